@@ -1,0 +1,78 @@
+VERSION := 0.1.0
+
+PREFIX ?= /usr/local
+BINDIR ?= $(PREFIX)/bin
+PKGLIBDIR ?= $(PREFIX)/lib/nat64srv
+DATADIR ?= $(PREFIX)/share
+UNITDIR ?= $(PREFIX)/lib/systemd/system
+SYSUSERSDIR ?= $(PREFIX)/lib/sysusers.d
+# Beside libc whatever PREFIX is, because chroots and static programs search nowhere else.
+NSSDIR ?= $(patsubst %/,%,$(dir $(realpath $(shell $(CC) -print-file-name=libc.so.6))))
+BUILD ?= build
+
+CFLAGS ?= -O2 -g -D_FORTIFY_SOURCE=2
+WARNINGS := -Wall -Wextra -Wconversion -Wshadow -Wformat=2 -Wstrict-prototypes \
+	-Wmissing-prototypes -Wvla -Wundef -Wwrite-strings -Wno-missing-field-initializers
+HARDENING := -fPIC -fvisibility=hidden -fstack-protector-strong -fstack-clash-protection \
+	$(if $(filter x86_64-%,$(shell $(CC) -dumpmachine)),-fcf-protection)
+PACKAGES := getdns yaml-0.1 libpsl jansson libmnl libevent_core
+LANGUAGE = -std=c11 -D_GNU_SOURCE -I. -Isrc -I$(BUILD) $(shell pkg-config --cflags $(PACKAGES))
+COMPILE = $(CC) $(LANGUAGE) $(WARNINGS) $(HARDENING) -ffunction-sections -fdata-sections \
+	$(CPPFLAGS) $(CFLAGS)
+LINK = $(CC) $(CFLAGS) -Wl,-z,relro,-z,now,-z,noexecstack,--gc-sections,--as-needed $(LDFLAGS)
+NO_UNDEFINED ?= -Wl,-z,defs
+LIBS = $(shell pkg-config --libs $(PACKAGES))
+
+objects = $(patsubst %.c,$(BUILD)/obj/%.o,$(sort $(shell find $(1) -name '*.c')))
+LIGHT := $(call objects,src/core src/state src/lookup)
+HEAVY := $(call objects,src/config src/dns src/discovery)
+NSS := $(BUILD)/libnss_nat64srv.so.2
+PRELOAD := $(BUILD)/libnat64srv-preload.so
+
+all: $(BUILD)/nat64srv $(NSS) $(PRELOAD)
+
+$(BUILD)/nat64srv: $(call objects,src/cli) $(HEAVY) $(LIGHT)
+	@echo "LD $@"
+	@$(LINK) -pie -o $@ $^ $(LIBS)
+
+$(NSS): $(call objects,nss) $(LIGHT) nss/exports.map
+$(PRELOAD): $(call objects,preload) $(LIGHT) preload/exports.map
+$(NSS) $(PRELOAD):
+	@echo "LD $@"
+	@$(LINK) -shared $(NO_UNDEFINED) -Wl,-z,nodelete,-soname,$(@F) \
+		-Wl,--version-script=$(filter %.map,$^) -o $@ $(filter %.o,$^)
+
+$(BUILD)/obj/%.o: %.c Makefile | $(BUILD)/paths.h
+	@mkdir -p $(@D)
+	@echo "CC $<"
+	@$(COMPILE) -MMD -MP -c -o $@ $<
+
+# Rewritten only when a value changes, so `make install PREFIX=...` rebuilds just what it must.
+$(BUILD)/paths.h: FORCE
+	@scripts/packages check
+	@mkdir -p $(@D)
+	@printf '#define %s "%s"\n' VERSION '$(VERSION)' BINDIR '$(BINDIR)' \
+		PKGLIBDIR '$(PKGLIBDIR)' > $@.new
+	@if cmp -s $@.new $@; then rm $@.new; else mv $@.new $@; fi
+
+install: all
+	install -D -m 755 $(BUILD)/nat64srv '$(DESTDIR)$(BINDIR)/nat64srv'
+	install -D -m 644 -t '$(DESTDIR)$(NSSDIR)' $(NSS)
+	install -D -m 644 -t '$(DESTDIR)$(PKGLIBDIR)' $(PRELOAD)
+	test -e '$(DESTDIR)/etc/nat64srv.yaml' || install -D -m 644 -t '$(DESTDIR)/etc' conf/nat64srv.yaml
+
+# The config stays if it was edited.
+uninstall:
+	rm -f '$(DESTDIR)$(BINDIR)/nat64srv' '$(DESTDIR)$(NSSDIR)/$(notdir $(NSS))' \
+		'$(DESTDIR)$(PKGLIBDIR)/$(notdir $(PRELOAD))'
+	test ! -d '$(DESTDIR)$(PKGLIBDIR)' || rmdir --ignore-fail-on-non-empty '$(DESTDIR)$(PKGLIBDIR)'
+	! cmp -s conf/nat64srv.yaml '$(DESTDIR)/etc/nat64srv.yaml' || rm '$(DESTDIR)/etc/nat64srv.yaml'
+
+clean:
+	rm -rf $(BUILD)
+
+.PHONY: all install uninstall clean FORCE
+.DELETE_ON_ERROR:
+
+-include tests/rules.mk
+-include $(shell find $(BUILD)/obj -name '*.d' 2>/dev/null)

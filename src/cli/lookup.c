@@ -1,0 +1,160 @@
+#include "lookup/lookup.h"
+#include "cli/cli.h"
+#include "cli/refresh.h"
+#include "cli/table.h"
+#include "state/system.h"
+
+#include <arpa/inet.h>
+#include <netdb.h>
+#include <stdio.h>
+#include <stdlib.h>
+
+static json_t *plain_string(const char *text)
+{
+    char plain[4 * NAME_SIZE];
+
+    text_format(plain, sizeof plain, "%s", text);
+    return json_string(plain);
+}
+
+static void add_note(void *notes, const char *message)
+{
+    json_array_append_new(notes, json_string(message));
+}
+
+static const char *error_of(enum outcome outcome)
+{
+    switch (outcome) {
+    case OUTCOME_FOUND:
+        return NULL;
+    case OUTCOME_NOT_FOUND:
+        return "no such name";
+    case OUTCOME_NO_DATA:
+        return "the name has no usable address";
+    case OUTCOME_TRY_AGAIN:
+        return "the resolver failed or did not answer";
+    default:
+        return "the system's resolver gave an unexpected error";
+    }
+}
+
+static json_t *describe_entry(const struct entry *entry, struct table *table)
+{
+    bool synthesised = entry->verdict == VERDICT_SYNTHESISED;
+    const char *action = synthesised ? "synthesised" : entry->removed ? "removed" : "kept";
+    struct in6_addr made =
+        synthesised ? prefix_embed(&entry->prefix, entry->address.v4) : in6addr_any;
+    struct row *row = table_add_row(table, synthesised      ? COLOUR_GOOD
+                                           : entry->removed ? COLOUR_WARNING
+                                                            : COLOUR_NONE);
+    char reason[MESSAGE_SIZE * 2];
+
+    text_format(reason, sizeof reason, "%s%s", verdict_texts[entry->verdict].explanation,
+                entry->removed && entry->address.family == AF_INET
+                    ? "; hide_unreachable_ipv4 hides the IPv4 address"
+                    : "");
+    row_add(row, "%s", action);
+    row_add(row, "%s%s%s", address_text(&entry->address).text, synthesised ? " -> " : "",
+            synthesised ? ip6_text(&made).text : "");
+    row_add(row, "%s", reason);
+    return json_pack("{ss ss ss ss ss?}", "address", address_text(&entry->address).text, "action",
+                     action, "verdict", verdict_texts[entry->verdict].name, "reason", reason,
+                     "synthesised", synthesised ? ip6_text(&made).text : NULL);
+}
+
+static int explain_name(const char *name, bool json)
+{
+    CLEANUP(answer_free) struct answer answer = {0};
+    json_t *notes = must(json_array());
+    json_t *decisions = must(json_array());
+    json_t *addresses = must(json_array());
+    struct request request = {.name = name,
+                              .family = AF_UNSPEC,
+                              .caller = CALLER_CHOSEN,
+                              .is_literal = inet_aton(name, NULL),
+                              .report = add_note,
+                              .context = notes};
+    const char *error = error_of(lookup_name(&request, &answer));
+    struct table table = {0};
+
+    table_add_titles(&table, "ACTION\tADDRESS\tWHY");
+    for (size_t i = 0; i < answer.entry_count; i++)
+        json_array_append_new(decisions, describe_entry(&answer.entries[i], &table));
+    for (size_t i = 0; i < answer.count; i++)
+        json_array_append_new(addresses, json_string(address_text(&answer.addresses[i]).text));
+
+    json_t *report =
+        must(json_pack("{so so ss? so so so}", "name", plain_string(name), "canonical",
+                       answer.canonical ? plain_string(answer.canonical) : json_null(), "error",
+                       error, "addresses", addresses, "decisions", decisions, "notes", notes));
+
+    if (json) {
+        print_json(json_incref(report));
+    } else {
+        printf("%s%s%s\n",
+               json_string_value(json_object_get(report, answer.canonical ? "canonical" : "name")),
+               error ? ": " : "", error ? error : "");
+        if (answer.entry_count > 0)
+            table_print(&table);
+        for (size_t i = 0; i < json_array_size(notes); i++)
+            printf("note: %s\n", json_string_value(json_array_get(notes, i)));
+    }
+    json_decref(report);
+    free(table.rows);
+    return error ? EXIT_NOT_FOUND : EXIT_GOOD;
+}
+
+static int explain_address(const struct setup *setup, const struct in6_addr *address, bool json)
+{
+    static struct state state;
+    union socket_address named = {.v6 = {.sin6_family = AF_INET6, .sin6_addr = *address}};
+    char found[NI_MAXHOST] = "";
+    char name[NI_MAXHOST];
+    struct in_addr v4;
+
+    state_obtain(setup, &state);
+    if (lookup_embedded(CALLER_CHOSEN, address, &v4))
+        named.v4 = (struct sockaddr_in){.sin_family = AF_INET, .sin_addr = v4};
+
+    const struct pool *pool = catalog_pool_of(&state.catalog, clock_now(), address, &v4);
+    bool has_name = getnameinfo(&named.any, socket_address_size(&named), found, sizeof found, NULL,
+                                0, NI_NAMEREQD) == 0;
+
+    text_format(name, sizeof name, "%s", has_name ? found : "(none)");
+    if (json)
+        print_json(json_pack("{ss ss? ss? ss?}", "address", ip6_text(address).text, "ipv4",
+                             pool ? ip4_text(v4).text : NULL, "prefix",
+                             pool ? prefix_text(&pool->prefix).text : NULL, "name",
+                             has_name ? name : NULL));
+    else if (pool)
+        printf("%s is %s through %s\nname: %s\n", ip6_text(address).text, ip4_text(v4).text,
+               prefix_text(&pool->prefix).text, name);
+    else
+        printf("%s is in no accepted prefix\nname: %s\n", ip6_text(address).text, name);
+    return pool || has_name ? EXIT_GOOD : EXIT_NOT_FOUND;
+}
+
+static int lookup(int argc, char **argv)
+{
+    bool json = read_json_option(argc, argv);
+    struct address address;
+
+    expect_arguments(argc, argv, 1, 1);
+
+    const struct setup *setup = setup_load_or_exit();
+
+    /* We are the lookup here, so the installed libraries must pass our inner call. */
+    setenv("NAT64SRV_DISABLE", "1", 1);
+    if (address_parse(argv[optind], &address) && address.family == AF_INET6)
+        return explain_address(setup, &address.v6, json);
+    return explain_name(argv[optind], json);
+}
+
+const struct command lookup_command = {
+    "lookup",
+    "[--json] NAME|ADDRESS",
+    "Resolve as programs do, and say what was done with each address",
+    "For an IPv6 address, it shows the IPv4 address inside and its name.\n\n"
+    "  --json  print JSON\n",
+    lookup,
+};

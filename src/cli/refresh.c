@@ -1,0 +1,106 @@
+#include "cli/refresh.h"
+
+#include "cli/cli.h"
+#include "discovery/compose.h"
+#include "state/reader.h"
+#include "state/system.h"
+#include "state/writer.h"
+
+#include <errno.h>
+#include <stdlib.h>
+#include <string.h>
+
+/* How long lookups wait for a discovery, and when they conclude that it has died. */
+static const millis WORTH_WAITING = 1900;
+static const millis PRESUMED_DEAD = SECONDS(5);
+static const millis BAD_CONFIG_PAUSE = SECONDS(60);
+
+/* A running daemon is the only writer of its file. Other results go to the user's own place. */
+static bool publish(struct state *state)
+{
+    CLEANUP(place_close) struct place place;
+    bool opened = place_open_writable(&place, PLACE_SHARED);
+
+    if (opened && place.kind == PLACE_SHARED && place_is_locked(&place, "daemon")) {
+        place_close(&place);
+        opened = place_open_writable(&place, PLACE_PRIVATE);
+    }
+    if (opened && state_write(&place, state))
+        return true;
+    say("cannot publish the state in %s: %s", place.path, strerror(errno));
+    return false;
+}
+
+/* Lets lookups have the policy and the static prefixes while the network is asked. */
+static bool publish_pending(const struct setup *setup, bool policy_only, struct state *state)
+{
+    static const struct findings nothing;
+    millis now = clock_now();
+
+    compose_catalog(&setup->config, &nothing, NULL, 0, state);
+    state->pending_until = policy_only ? 0 : now + WORTH_WAITING;
+    state->refresh_at = state->expires = policy_only ? 0 : now + PRESUMED_DEAD;
+    return publish(state);
+}
+
+/* Leaves in `state` what the last discovery with this config hands on, or nothing. */
+static void inherit(const struct setup *setup, struct state *state)
+{
+    enum place_kind kind;
+
+    if (!state_read(state, &kind) || state->config_stamp != setup->stamp)
+        memset(state, 0, sizeof *state);
+    state->from_daemon = false;
+    setup_label(setup, state);
+}
+
+bool refresh_state(const struct setup *setup, const struct refresh_options *options,
+                   struct state *state)
+{
+    inherit(setup, state);
+
+    struct catalog *previous = must(malloc(sizeof *previous));
+    struct findings *findings = must(malloc(sizeof *findings));
+    struct network network;
+
+    *previous = state->catalog;
+
+    bool published = catalog_active_pool(previous, clock_now()) ||
+                     publish_pending(setup, options->policy_only, state);
+
+    if (!options->policy_only) {
+        network_read(&network);
+        discovery_run(&(struct discovery_options){.config = &setup->config,
+                                                  .network = &network,
+                                                  .previous = previous,
+                                                  .find_translators = options->find_translators,
+                                                  .verbose = options->verbose},
+                      findings);
+        compose_catalog(&setup->config, findings, NULL, 0, state);
+        compose_schedule(findings, state);
+        published = published && publish(state);
+    }
+    free(findings);
+    free(previous);
+    return published;
+}
+
+void refresh_give_up(const struct setup *setup, const char *reason)
+{
+    static struct state state;
+
+    setup_label(setup, &state);
+    state.refresh_at = state.expires = clock_now() + BAD_CONFIG_PAUSE;
+    catalog_note(&state.catalog, "%s", reason);
+    publish(&state);
+}
+
+void state_obtain(const struct setup *setup, struct state *state)
+{
+    enum place_kind kind;
+    millis now = clock_now();
+
+    if (!state_read(state, &kind) || state->pending_until ||
+        !(state_is_current(state, now) || catalog_active_pool(&state->catalog, now)))
+        refresh_state(setup, &(struct refresh_options){0}, state);
+}

@@ -1,0 +1,13 @@
+/* Shows a state, as `discover` and `status` do. */
+#pragma once
+
+#include "state/format.h"
+
+/* Prints what has not expired. Returns the exit code: good if there is a usable prefix. */
+int report_state(const struct state *state, bool json);
+
+/* The rounded duration, such as "4m". */
+struct duration_text {
+    char text[24];
+};
+struct duration_text duration_text(millis duration);

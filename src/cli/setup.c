@@ -1,0 +1,59 @@
+#include "cli/setup.h"
+
+#include "cli/cli.h"
+#include "dns/anchors.h"
+#include "state/system.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/random.h>
+#include <unistd.h>
+
+bool setup_load(struct setup *setup, char error[CONFIG_ERROR_SIZE])
+{
+    const char *path = config_path();
+    char directory[PATH_MAX] = "";
+    bool relative = *path != '/' && getcwd(directory, sizeof directory);
+
+    config_set_defaults(&setup->config);
+    setup->stamp = file_stamp(path);
+    if (snprintf(setup->path, sizeof setup->path, "%s%s%s", directory, relative ? "/" : "", path) >=
+        (int)sizeof setup->path) {
+        text_format(error, CONFIG_ERROR_SIZE, "the config's path is longer than %d bytes",
+                    CONFIG_PATH_SIZE - 1);
+        return false;
+    }
+    if (!config_load(path, &setup->config, error))
+        return false;
+    if (!setup->config.trust_anchors[0])
+        return true;
+
+    getdns_list *anchors = anchors_load(&setup->config, error);
+
+    getdns_list_destroy(anchors);
+    return anchors;
+}
+
+struct setup *setup_load_or_exit(void)
+{
+    static struct setup setup;
+    char error[CONFIG_ERROR_SIZE];
+
+    if (!setup_load(&setup, error)) {
+        say("%s", error);
+        exit(EXIT_USAGE);
+    }
+    return &setup;
+}
+
+void setup_label(const struct setup *setup, struct state *state)
+{
+    memcpy(state->config_path, setup->path, sizeof state->config_path);
+    state->config_stamp = setup->stamp;
+    state->resolver_stamp = file_stamp(RESOLV_CONF_PATH);
+    site_read(&state->site);
+    if (!state->draw_seed &&
+        getrandom(&state->draw_seed, sizeof state->draw_seed, GRND_NONBLOCK) < 0)
+        state->draw_seed = (uint64_t)clock_now();
+}

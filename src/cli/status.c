@@ -1,0 +1,38 @@
+#include "cli/cli.h"
+#include "cli/report.h"
+#include "cli/setup.h"
+#include "state/reader.h"
+
+#include <string.h>
+
+static int status(int argc, char **argv)
+{
+    static struct state state;
+    static struct setup setup;
+    char error[CONFIG_ERROR_SIZE];
+    bool json = read_json_option(argc, argv);
+    enum place_kind kind;
+
+    expect_arguments(argc, argv, 0, 0);
+
+    bool found = state_read(&state, &kind);
+
+    /* A daemon goes on with its last good config, so its state is still what programs use. */
+    if (!setup_load(&setup, error) &&
+        !(found && state.config_stamp == setup.stamp && state.catalog.pool_count)) {
+        say("%s", error);
+        if (!found || !state.from_daemon)
+            return EXIT_USAGE;
+    }
+    if (!found)
+        memset(&state, 0, sizeof state);
+    return report_state(&state, json);
+}
+
+const struct command status_command = {
+    "status",
+    "[--json]",
+    "Print what is published and still valid, without sending anything",
+    "  --json  print JSON\n",
+    status,
+};

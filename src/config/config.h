@@ -1,0 +1,81 @@
+/* The YAML config, as a checked struct. */
+#pragma once
+
+#include "core/catalog.h"
+
+#include <limits.h>
+#include <net/if.h>
+
+enum {
+    MAX_CONFIG_SIZE = 128 * 1024,
+    MAX_CONFIG_DEPTH = 8,
+    MAX_CONFIG_ALIASES = 64,
+    MAX_RESOLVERS = 8,
+    MAX_DOMAINS = 16,
+    MAX_HOOK_ARGUMENTS = 32,
+    MAX_VALUE_SIZE = 1024,
+    MAX_LISTENERS = 8,
+    MAX_ALLOWED_CLIENTS = 64,
+    PRIORITY_OFF = -1,
+    CONFIG_ERROR_SIZE = 768,
+};
+
+enum domain_source {
+    SOURCE_PTR,
+    SOURCE_FQDN,
+    SOURCE_SEARCH,
+    SOURCE_RA,
+    SOURCE_DHCPV6,
+    SOURCE_COUNT,
+};
+
+extern const char *const domain_source_names[SOURCE_COUNT];
+
+/* A DNS server's address, or one to listen on. */
+struct endpoint {
+    struct address address;
+    char interface[IF_NAMESIZE]; /* of a link-local address */
+    uint16_t port;
+    char tls_name[NAME_SIZE]; /* empty for plain DNS */
+};
+
+struct config {
+    struct policy policy;
+    bool require_dnssec;
+    char trust_anchors[MAX_VALUE_SIZE]; /* empty: the distribution's root key */
+    size_t resolver_count;
+    struct endpoint resolvers[MAX_RESOLVERS];
+    size_t domain_count;
+    char domains[MAX_DOMAINS][NAME_SIZE];
+    bool domain_sources[SOURCE_COUNT];
+    int32_t priorities[METHOD_COUNT]; /* for SRV only PRIORITY_OFF matters */
+    char well_known_name[NAME_SIZE];
+    size_t prefix_count;
+    struct prefix prefixes[MAX_POOLS];
+    uint16_t dhcpv6_dns64; /* option codes, or 0 */
+    uint8_t ra_dns64;
+    size_t hook_argument_count;
+    char hook_arguments[MAX_HOOK_ARGUMENTS][MAX_VALUE_SIZE];
+    size_t listener_count;
+    struct endpoint listeners[MAX_LISTENERS];
+    size_t allowed_count;
+    struct ip6_range allowed[MAX_ALLOWED_CLIENTS]; /* IPv4 ranges are mapped */
+};
+
+void config_set_defaults(struct config *config);
+
+/* Both return false with "FILE:LINE: what is wrong" in `error`. Only the default file may be
+ * missing. */
+bool config_load(const char *path, struct config *config, char error[CONFIG_ERROR_SIZE]);
+bool config_parse(const char *path, const uint8_t *bytes, size_t size, struct config *config,
+                  char error[CONFIG_ERROR_SIZE]);
+
+/* These return NULL, or what is wrong with the text. */
+const char *endpoint_parse(const char *text, struct endpoint *endpoint);
+const char *config_add_listener(struct config *config, const char *text);
+const char *config_add_allowed(struct config *config, const char *text);
+
+struct endpoint_text {
+    char text[NAME_SIZE + 96];
+};
+struct endpoint_text endpoint_text(const struct endpoint *endpoint);

@@ -1,0 +1,75 @@
+/* IP addresses, ranges and the classes that matter to a translator. */
+#pragma once
+
+#include "core/base.h"
+
+#include <netinet/in.h>
+
+struct address {
+    int family;
+    uint32_t scope_id;
+    union {
+        struct in_addr v4;
+        struct in6_addr v6;
+    };
+};
+
+struct ip4_range {
+    struct in_addr base;
+    uint8_t length;
+};
+
+struct ip6_range {
+    struct in6_addr base;
+    uint8_t length;
+};
+
+union socket_address {
+    struct sockaddr any;
+    struct sockaddr_in v4;
+    struct sockaddr_in6 v6;
+};
+
+/* Returned by value, so that `ip6_text(&a).text` can be a printf argument. */
+struct address_text {
+    char text[INET6_ADDRSTRLEN + sizeof "/128"];
+};
+
+enum ip4_class {
+    IP4_GLOBAL,
+    IP4_NON_GLOBAL, /* not under 64:ff9b::/96 (RFC 6052, section 3.1) */
+    IP4_SPECIAL,    /* means nothing beyond this host or link */
+};
+
+enum ip4_class ip4_classify(struct in_addr address);
+
+bool ip4_in_range(struct in_addr address, const struct ip4_range *range);
+bool ip6_in_range(const struct in6_addr *address, const struct ip6_range *range);
+bool ip6_equal(const struct in6_addr *a, const struct in6_addr *b);
+
+/* Clears all but the first `length` bits. */
+struct in6_addr ip6_mask(const struct in6_addr *address, unsigned length);
+
+/* To and from ::ffff:0:0/96. */
+struct in6_addr ip4_to_mapped(struct in_addr address);
+struct in_addr ip4_from_mapped(const struct in6_addr *address);
+
+/* Read ADDRESS/LENGTH or a lone address. They return NULL, or what is wrong with the text. */
+const char *ip4_range_parse(const char *text, struct ip4_range *range);
+const char *ip6_range_parse(const char *text, struct ip6_range *range);
+
+bool address_parse(const char *text, struct address *address);
+struct address address_of_socket(const struct sockaddr *socket_address);
+socklen_t socket_address_size(const union socket_address *address);
+
+struct address_text ip4_text(struct in_addr address);
+struct address_text ip6_text(const struct in6_addr *address);
+struct address_text ip4_range_text(const struct ip4_range *range);
+struct address_text ip6_range_text(const struct ip6_range *range);
+struct address_text address_text(const struct address *address);
+
+/* The name under ip6.arpa of the first `nibbles` half-bytes, with no final dot. */
+struct reverse_name {
+    char text[64 + sizeof "ip6.arpa"];
+};
+struct reverse_name ip6_reverse_name(const struct in6_addr *address, unsigned nibbles);

@@ -1,0 +1,253 @@
+#include "core/catalog.h"
+
+#include <string.h>
+
+const char *const method_names[METHOD_COUNT] = {"static", "srv", "dhcpv6", "pcp", "ra", "ipv4only"};
+const char *const trust_names[TRUST_COUNT] = {"unvalidated", "dnssec", "config"};
+const char *const mode_names[MODE_COUNT] = {"local", "forward"};
+const char *const synthesize_names[SYNTHESIZE_COUNT] = {"auto", "always", "never"};
+
+bool offer_is_usable(const struct offer *offer, millis now)
+{
+    return !offer->rejected && !offer->overruled && now < offer->expires;
+}
+
+void offer_reject(struct offer *offer, const char *format, ...)
+{
+    va_list arguments;
+
+    if (offer->rejected)
+        return;
+    offer->rejected = true;
+    va_start(arguments, format);
+    text_vformat(offer->reason, sizeof offer->reason, format, arguments);
+    va_end(arguments);
+}
+
+const struct pool *catalog_active_pool(const struct catalog *catalog, millis now)
+{
+    for (size_t i = 0; i < catalog->pool_count; i++)
+        if (offer_is_usable(&catalog->pools[i].offer, now))
+            return &catalog->pools[i];
+    return NULL;
+}
+
+const struct pool *catalog_pool_of(const struct catalog *catalog, millis now,
+                                   const struct in6_addr *address, struct in_addr *v4)
+{
+    for (size_t i = 0; i < catalog->pool_count; i++) {
+        const struct pool *pool = &catalog->pools[i];
+
+        if (offer_is_usable(&pool->offer, now) && prefix_extract(&pool->prefix, address, v4))
+            return pool;
+    }
+    return NULL;
+}
+
+const struct offer *catalog_srv_veto(const struct catalog *catalog, millis now, bool only_validated,
+                                     uint16_t priority)
+{
+    for (size_t i = 0; i < catalog->pool_count; i++) {
+        const struct offer *offer = &catalog->pools[i].offer;
+
+        if (offer->method == METHOD_SRV && offer->priority < priority &&
+            offer_is_usable(offer, now) && (!only_validated || offer->trust == TRUST_DNSSEC))
+            return offer;
+    }
+    return now < catalog->denial.expires && catalog->denial.priority < priority ? &catalog->denial
+                                                                                : NULL;
+}
+
+bool catalog_is_inert(const struct catalog *catalog, millis now)
+{
+    return !catalog_active_pool(catalog, now) && catalog->resolver_prefix_count == 0 &&
+           catalog->policy.excluded_ipv6_count == 0 && !catalog->policy.hide_unreachable_ipv4;
+}
+
+static bool is_printable(const char *text, size_t size)
+{
+    for (size_t i = 0; i < size; i++)
+        if (text[i] < ' ' || text[i] > '~')
+            return text[i] == '\0';
+    return false;
+}
+
+static bool ip4_ranges_are_sound(const struct ip4_range *ranges, size_t count, size_t max)
+{
+    for (size_t i = 0; i < count; i++)
+        if (i == max || ranges[i].length > 32)
+            return false;
+    return true;
+}
+
+static bool policy_is_sound(const struct policy *policy)
+{
+    for (size_t i = 0; i < policy->excluded_ipv6_count; i++)
+        if (i == MAX_EXCLUDED_RANGES || policy->excluded_ipv6[i].length > 128)
+            return false;
+    return policy->mode < MODE_COUNT && policy->synthesize < SYNTHESIZE_COUNT &&
+           ip4_ranges_are_sound(policy->excluded_ipv4, policy->excluded_ipv4_count,
+                                MAX_EXCLUDED_RANGES) &&
+           !policy->excluded_names[EXCLUDED_NAMES_SIZE - 2] &&
+           !policy->excluded_names[EXCLUDED_NAMES_SIZE - 1];
+}
+
+static bool offer_is_sound(const struct offer *offer)
+{
+    return offer->method < METHOD_COUNT && offer->trust < TRUST_COUNT &&
+           is_printable(offer->source, sizeof offer->source) &&
+           is_printable(offer->domain, sizeof offer->domain) &&
+           is_printable(offer->reason, sizeof offer->reason);
+}
+
+static bool pool_is_sound(const struct pool *pool)
+{
+    return offer_is_sound(&pool->offer) && prefix_length_is_valid(pool->prefix.length) &&
+           ip4_ranges_are_sound(pool->destinations, pool->destination_count, MAX_DESTINATIONS);
+}
+
+bool catalog_is_sound(const struct catalog *catalog)
+{
+    for (size_t i = 0; i < catalog->resolver_prefix_count; i++)
+        if (i == MAX_RESOLVER_PREFIXES ||
+            !prefix_length_is_valid(catalog->resolver_prefixes[i].length))
+            return false;
+    for (size_t i = 0; i < catalog->note_count; i++)
+        if (i == MAX_NOTES || !is_printable(catalog->notes[i], MESSAGE_SIZE))
+            return false;
+    for (size_t i = 0; i < catalog->dns64_count; i++)
+        if (i == MAX_DNS64_SERVERS || !offer_is_sound(&catalog->dns64[i].offer))
+            return false;
+    for (size_t i = 0; i < catalog->pool_count; i++)
+        if (i == MAX_POOLS || !pool_is_sound(&catalog->pools[i]))
+            return false;
+    return policy_is_sound(&catalog->policy) && offer_is_sound(&catalog->denial);
+}
+
+void catalog_note(struct catalog *catalog, const char *format, ...)
+{
+    char note[MESSAGE_SIZE] = "";
+    va_list arguments;
+
+    va_start(arguments, format);
+    text_vformat(note, sizeof note, format, arguments);
+    va_end(arguments);
+    for (size_t i = 0; i < catalog->note_count; i++)
+        if (strcmp(catalog->notes[i], note) == 0)
+            return;
+    if (catalog->note_count < MAX_NOTES)
+        memcpy(catalog->notes[catalog->note_count++], note, sizeof note);
+    else
+        text_format(catalog->notes[MAX_NOTES - 1], MESSAGE_SIZE,
+                    "more notes were left out; `nat64srv discover -v` shows every step");
+}
+
+/* Which of two offers to keep when there is room for one. */
+static bool is_better(const struct offer *offer, const struct offer *other)
+{
+    if (offer->rejected != other->rejected)
+        return other->rejected;
+    if (offer->trust != other->trust)
+        return offer->trust > other->trust;
+    return offer->priority < other->priority;
+}
+
+/* A rejected SRV record is listed only until a sound one names the same thing. */
+static bool has_same_origin(const struct offer *a, const struct offer *b)
+{
+    return a->method == b->method && (a->ifindex == b->ifindex || a->rejected != b->rejected);
+}
+
+void catalog_add_pool(struct catalog *catalog, const struct pool *pool)
+{
+    struct pool *rival = NULL;
+
+    for (size_t i = 0; i < catalog->pool_count && !rival; i++)
+        if (has_same_origin(&catalog->pools[i].offer, &pool->offer) &&
+            prefix_equal(&catalog->pools[i].prefix, &pool->prefix))
+            rival = &catalog->pools[i];
+    if (!rival && catalog->pool_count < MAX_POOLS) {
+        catalog->pools[catalog->pool_count++] = *pool;
+        return;
+    }
+    if (!rival) {
+        catalog_note(catalog, "more than %d prefixes were offered; the worst are left out",
+                     MAX_POOLS);
+        rival = &catalog->pools[0];
+        for (size_t i = 1; i < MAX_POOLS; i++)
+            if (!is_better(&catalog->pools[i].offer, &rival->offer))
+                rival = &catalog->pools[i];
+    }
+    if (is_better(&pool->offer, &rival->offer))
+        *rival = *pool;
+}
+
+void catalog_add_dns64(struct catalog *catalog, const struct dns64_server *server)
+{
+    struct dns64_server *rival = NULL;
+
+    for (size_t i = 0; i < catalog->dns64_count && !rival; i++) {
+        struct dns64_server *listed = &catalog->dns64[i];
+
+        if (has_same_origin(&listed->offer, &server->offer) && listed->port == server->port &&
+            listed->tcp == server->tcp && ip6_equal(&listed->address, &server->address))
+            rival = listed;
+    }
+    if (!rival && catalog->dns64_count < MAX_DNS64_SERVERS) {
+        catalog->dns64[catalog->dns64_count++] = *server;
+        return;
+    }
+    if (!rival) {
+        catalog_note(catalog, "more than %d DNS64 servers were offered; the worst are left out",
+                     MAX_DNS64_SERVERS);
+        rival = &catalog->dns64[0];
+        for (size_t i = 1; i < MAX_DNS64_SERVERS; i++)
+            if (!is_better(&catalog->dns64[i].offer, &rival->offer))
+                rival = &catalog->dns64[i];
+    }
+    if (is_better(&server->offer, &rival->offer))
+        *rival = *server;
+}
+
+void catalog_add_resolver_prefix(struct catalog *catalog, const struct prefix *prefix)
+{
+    for (size_t i = 0; i < catalog->resolver_prefix_count; i++)
+        if (prefix_equal(&catalog->resolver_prefixes[i], prefix))
+            return;
+    if (catalog->resolver_prefix_count < MAX_RESOLVER_PREFIXES)
+        catalog->resolver_prefixes[catalog->resolver_prefix_count++] = *prefix;
+    else
+        catalog_note(catalog, "the resolver has more than %d prefixes; the rest are left out",
+                     MAX_RESOLVER_PREFIXES);
+}
+
+void catalog_copy_offers(struct catalog *to, const struct catalog *from,
+                         bool (*wanted)(const struct offer *offer, const void *context),
+                         const void *context)
+{
+    if (from->denial.expires && wanted(&from->denial, context) &&
+        (!to->denial.expires || from->denial.priority < to->denial.priority))
+        to->denial = from->denial;
+    for (size_t i = 0; i < from->pool_count; i++) {
+        struct pool pool = from->pools[i];
+
+        pool.offer.overruled = false;
+        if (wanted(&pool.offer, context))
+            catalog_add_pool(to, &pool);
+    }
+    for (size_t i = 0; i < from->dns64_count; i++) {
+        struct dns64_server server = from->dns64[i];
+
+        server.offer.overruled = false;
+        if (wanted(&server.offer, context))
+            catalog_add_dns64(to, &server);
+    }
+}
+
+bool policy_excludes_name(const struct policy *policy, const char *name)
+{
+    for (const char *suffix = policy->excluded_names; *suffix; suffix += strlen(suffix) + 1)
+        if (name_is_under(name, suffix))
+            return true;
+    return false;
+}

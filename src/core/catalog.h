@@ -1,0 +1,155 @@
+/* All that a lookup needs to know: the policy, and what the network offers, best first.
+ *
+ * These structs are stored in the state file as they are. They hold no pointers, and use uint8_t
+ * for flags and enums so that any byte is a legal value. Changing them needs a new STATE_VERSION.
+ */
+#pragma once
+
+#include "core/prefix.h"
+#include "core/text.h"
+
+enum {
+    MAX_POOLS = 48,
+    MAX_DNS64_SERVERS = 16,
+    MAX_DESTINATIONS = 16,
+    MAX_RESOLVER_PREFIXES = 8,
+    MAX_EXCLUDED_RANGES = 128,
+    EXCLUDED_NAMES_SIZE = 4096,
+    MAX_NOTES = 16,
+    NO_IPV4_LENGTH = 0xff,
+    /* What the SRV draft gives the host's own resolver, as a source of prefixes and as a DNS64. */
+    RESOLVER_PRIORITY = 250,
+};
+
+/* So that a TTL of 0 does not cause a discovery per lookup. */
+#define SHORTEST_LIFETIME SECONDS(5)
+
+enum method {
+    METHOD_STATIC,
+    METHOD_SRV,
+    METHOD_DHCPV6,
+    METHOD_PCP,
+    METHOD_RA,
+    METHOD_IPV4ONLY,
+    METHOD_COUNT,
+};
+
+enum trust {
+    TRUST_UNVALIDATED,
+    TRUST_DNSSEC,
+    TRUST_CONFIG,
+    TRUST_COUNT,
+};
+
+enum mode {
+    MODE_LOCAL,
+    MODE_FORWARD,
+    MODE_COUNT,
+};
+
+enum synthesize {
+    SYNTHESIZE_AUTO,
+    SYNTHESIZE_ALWAYS,
+    SYNTHESIZE_NEVER,
+    SYNTHESIZE_COUNT,
+};
+
+extern const char *const method_names[METHOD_COUNT];
+extern const char *const trust_names[TRUST_COUNT];
+extern const char *const mode_names[MODE_COUNT];
+extern const char *const synthesize_names[SYNTHESIZE_COUNT];
+
+/* All zeros are the defaults. */
+struct policy {
+    uint8_t mode;
+    uint8_t synthesize;
+    uint8_t private_under_wkp;
+    uint8_t hide_unreachable_ipv4;
+    uint16_t edns_prefix64; /* the option's code, or 0 */
+    uint32_t excluded_ipv4_count;
+    uint32_t excluded_ipv6_count;
+    struct ip4_range excluded_ipv4[MAX_EXCLUDED_RANGES];
+    struct ip6_range excluded_ipv6[MAX_EXCLUDED_RANGES];
+    char excluded_names[EXCLUDED_NAMES_SIZE]; /* strings end to end, up to an empty one */
+};
+
+/* What pools and DNS64 servers have in common: who offered them, and on what terms. */
+struct offer {
+    millis expires;
+    uint32_t ifindex; /* where it was learned, or 0 */
+    uint16_t priority;
+    uint16_t weight;
+    uint8_t method;
+    uint8_t trust;
+    uint8_t order;          /* among equals: the place of its domain, or of it in its answer */
+    uint8_t rejected;       /* faulty in itself */
+    uint8_t overruled;      /* sound, but the policy or a better offer rules it out */
+    char source[NAME_SIZE]; /* the SRV target, router or server */
+    char domain[128];
+    char reason[MESSAGE_SIZE];
+};
+
+struct pool {
+    struct offer offer;
+    struct prefix prefix;
+    struct in_addr translator; /* the base of its IPv4 pool, or 0 */
+    uint8_t ipv4_length;
+    uint8_t silent;            /* its translator stopped answering while another one answers */
+    uint8_t detoured;          /* the kernel routes it out of another interface than its own */
+    uint8_t destination_count; /* 0: it serves every destination */
+    struct ip4_range destinations[MAX_DESTINATIONS];
+};
+
+struct dns64_server {
+    struct offer offer;
+    struct in6_addr address;
+    uint16_t port;
+    uint8_t tcp;
+};
+
+struct catalog {
+    struct policy policy;
+    uint8_t strict; /* refuse a resolver's synthesis even with nothing to put in its place */
+    uint32_t resolver_prefix_count;
+    uint32_t note_count;
+    uint32_t dns64_count;
+    uint32_t pool_count;
+    struct offer denial; /* the best validated SRV record with target ".", if it has not expired */
+    struct prefix resolver_prefixes[MAX_RESOLVER_PREFIXES];
+    char notes[MAX_NOTES][MESSAGE_SIZE];
+    struct dns64_server dns64[MAX_DNS64_SERVERS];
+    struct pool pools[MAX_POOLS]; /* last, since the file leaves out the unused ones */
+};
+
+bool offer_is_usable(const struct offer *offer, millis now);
+void offer_reject(struct offer *offer, const char *format, ...) PRINTF_LIKE(2);
+
+/* The best usable pool, or NULL. */
+const struct pool *catalog_active_pool(const struct catalog *catalog, millis now);
+
+/* The usable pool that `address` was built from, or NULL. */
+const struct pool *catalog_pool_of(const struct catalog *catalog, millis now,
+                                   const struct in6_addr *address, struct in_addr *v4);
+
+/* The SRV pool or denial that rules out another method of this priority, or NULL. */
+const struct offer *catalog_srv_veto(const struct catalog *catalog, millis now, bool only_validated,
+                                     uint16_t priority);
+
+/* True if no answer could be changed, so that lookups need not be looked at. */
+bool catalog_is_inert(const struct catalog *catalog, millis now);
+
+/* True if bytes from outside are safe to use as a catalog. */
+bool catalog_is_sound(const struct catalog *catalog);
+
+/* These skip repeats. When the catalog is full they say so in a note. */
+void catalog_note(struct catalog *catalog, const char *format, ...) PRINTF_LIKE(2);
+void catalog_add_pool(struct catalog *catalog, const struct pool *pool);
+void catalog_add_dns64(struct catalog *catalog, const struct dns64_server *server);
+void catalog_add_resolver_prefix(struct catalog *catalog, const struct prefix *prefix);
+
+/* Copies the offers that `wanted` accepts, to be judged afresh in their new company. */
+void catalog_copy_offers(struct catalog *to, const struct catalog *from,
+                         bool (*wanted)(const struct offer *offer, const void *context),
+                         const void *context);
+
+bool policy_excludes_name(const struct policy *policy, const char *name);

@@ -1,0 +1,27 @@
+/* Domain names as text, and text that is safe to show. */
+#pragma once
+
+#include "core/base.h"
+
+#include <stdarg.h>
+
+enum {
+    NAME_SIZE = 256,
+    MESSAGE_SIZE = 224,
+};
+
+/* Like snprintf, but the result is printable ASCII (other bytes become \xNN), and text that does
+ * not fit ends in "...". All text from DNS or a config passes here before anyone sees it. */
+void text_format(char *out, size_t size, const char *format, ...) PRINTF_LIKE(3);
+void text_vformat(char *out, size_t size, const char *format, va_list arguments)
+    __attribute__((format(printf, 3, 0)));
+
+/* Reads a decimal number of at most `max`, with nothing around it. */
+bool text_to_number(const char *text, uint32_t max, uint32_t *number);
+
+/* Lower-cases a name and drops its final dot. Returns NULL, or why it is not a host name. */
+const char *name_normalise(const char *text, char name[NAME_SIZE]);
+
+/* Both ignore letter case and a final dot. A name is under itself. */
+bool name_equal(const char *a, const char *b);
+bool name_is_under(const char *name, const char *domain);

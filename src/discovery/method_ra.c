@@ -1,0 +1,41 @@
+/* PREF64 in Router Advertisements (RFC 8781). The kernel keeps none, so we solicit. */
+#include "discovery/method.h"
+#include "discovery/ra_socket.h"
+#include "state/system.h"
+
+#include <errno.h>
+#include <netinet/icmp6.h>
+#include <string.h>
+
+static const struct in6_addr all_routers = {.s6_addr = {0xff, 0x02, [15] = 2}};
+
+/* One solicitation only: RFC 4861 allows the next after 4 s. */
+static const char *start(struct probe *probe)
+{
+    const struct nd_router_solicit solicitation = {.nd_rs_hdr.icmp6_type = ND_ROUTER_SOLICIT};
+    int raw = ra_socket_open();
+
+    if (raw < 0)
+        return errno == EPERM ? "it needs CAP_NET_RAW" : strerror(errno);
+    probe_watch(probe, raw);
+    probe_multicast(probe, &all_routers, &solicitation, sizeof solicitation);
+    /* A link may have several routers, so no answer is known to be the last. */
+    probe->keeps_listening = true;
+    return NULL;
+}
+
+static void receive(struct probe *probe, int descriptor)
+{
+    struct discovery *discovery = probe->discovery;
+    struct notices notices;
+    struct sender sender;
+
+    if (!ra_socket_receive(descriptor, discovery->config->ra_dns64, &sender, &notices) ||
+        !network_link(discovery->options.network, sender.ifindex))
+        return;
+    probe_hear(probe, sender.ifindex, &sender.address);
+    board_post(&discovery->board, &sender, &notices, clock_now());
+}
+
+const struct method_operations ra_method = {
+    .id = METHOD_RA, .start = start, .receive = receive, .finish = probe_export_board};

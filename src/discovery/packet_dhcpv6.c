@@ -1,0 +1,108 @@
+#include "discovery/packets.h"
+
+#include <string.h>
+
+enum {
+    SERVER_PORT = 547,
+    UDP_HEADER_SIZE = 8,
+    HEADERS_SIZE = UDP_HEADER_SIZE + 1 + DHCPV6_ID_SIZE,
+    REPLY = 7,
+    INFORMATION_REQUEST = 11,
+    OPTION_SERVER_ID = 2,
+    OPTION_REQUEST = 6,
+    OPTION_ELAPSED_TIME = 8,
+    OPTION_DNS_SERVERS = 23,
+    OPTION_DOMAIN_LIST = 24,
+    OPTION_REFRESH_TIME = 32,
+    OPTION_ACCESS_DOMAIN = 57,
+    OPTION_RDNSS_SELECTION = 74,
+    OPTION_INF_MAX_RT = 83,
+    OPTION_PREFIX64 = 113,
+    /* RFC 8415, section 7.6 */
+    DEFAULT_REFRESH_TIME = 86400,
+    LEAST_REFRESH_TIME = 600,
+};
+
+/* It carries no client identifier, so no server can mistake it for the host's own client. */
+size_t dhcpv6_build_request(uint8_t out[DHCPV6_REQUEST_SIZE], const uint8_t id[DHCPV6_ID_SIZE],
+                            uint16_t dns64_code)
+{
+    const uint16_t wanted[] = {
+        OPTION_PREFIX64,      OPTION_DNS_SERVERS,     OPTION_DOMAIN_LIST, OPTION_REFRESH_TIME,
+        OPTION_ACCESS_DOMAIN, OPTION_RDNSS_SELECTION, OPTION_INF_MAX_RT,  dns64_code};
+    size_t count = COUNT_OF(wanted) - (dns64_code == 0);
+    uint8_t *next = out + UDP_HEADER_SIZE;
+
+    *next++ = INFORMATION_REQUEST;
+    next = mempcpy(next, id, DHCPV6_ID_SIZE);
+    next = write_be16(write_be16(write_be16(next, OPTION_ELAPSED_TIME), 2), 0);
+    next = write_be16(write_be16(next, OPTION_REQUEST), 2 * count);
+    for (size_t i = 0; i < count; i++)
+        next = write_be16(next, wanted[i]);
+
+    size_t size = (size_t)(next - out);
+
+    write_be16(write_be16(write_be16(write_be16(out, DHCPV6_CLIENT_PORT), SERVER_PORT), size), 0);
+    return size;
+}
+
+/* Three times a length in bits and a prefix: two for multicast, then the one for unicast. */
+static void read_prefix64(const uint8_t *bytes, size_t size, struct notices *notices)
+{
+    struct notice notice = {.kind = NOTICE_PREFIX, .lifetime = UINT32_MAX};
+    size_t at = 0;
+
+    for (int multicast = 0; multicast < 2 && at < size; multicast++)
+        at += 1 + (bytes[at] + 7U) / 8;
+    if (at < size && size - at - 1 >= bytes[at] / 8U &&
+        prefix_from_bytes(bytes + at + 1, bytes[at], &notice.prefix))
+        notices_add(notices, &notice);
+}
+
+static void read_option(uint16_t code, const uint8_t *bytes, size_t size, uint16_t dns64_code,
+                        struct notices *notices)
+{
+    const size_t address_and_flags = sizeof(struct in6_addr) + 1;
+
+    if (code == OPTION_PREFIX64)
+        read_prefix64(bytes, size, notices);
+    else if (code == OPTION_DNS_SERVERS)
+        notices_add_addresses(notices, NOTICE_RESOLVER, UINT32_MAX, bytes, size);
+    else if (code == OPTION_DOMAIN_LIST || code == OPTION_ACCESS_DOMAIN)
+        notices_add_domains(notices, UINT32_MAX, bytes, size);
+    else if (code == OPTION_RDNSS_SELECTION && size > address_and_flags)
+        notices_add_domains(notices, UINT32_MAX, bytes + address_and_flags,
+                            size - address_and_flags);
+    else if (dns64_code && code == dns64_code && size >= 4)
+        notices_add_addresses(notices, NOTICE_DNS64, read_be32(bytes + size - 4), bytes, size - 4);
+}
+
+bool dhcpv6_parse_reply(const uint8_t *bytes, size_t size, const uint8_t id[DHCPV6_ID_SIZE],
+                        uint16_t dns64_code, struct notices *notices)
+{
+    uint32_t refresh_time = DEFAULT_REFRESH_TIME;
+    bool has_server_id = false;
+
+    notices->count = 0;
+    notices->overflowed = false;
+    if (size < HEADERS_SIZE || read_be16(bytes + 2) != DHCPV6_CLIENT_PORT ||
+        bytes[UDP_HEADER_SIZE] != REPLY ||
+        memcmp(bytes + UDP_HEADER_SIZE + 1, id, DHCPV6_ID_SIZE) != 0)
+        return false;
+    for (size_t at = HEADERS_SIZE; at < size;) {
+        if (size - at < 4 || read_be16(bytes + at + 2) > size - at - 4)
+            return false;
+
+        uint16_t code = read_be16(bytes + at);
+        size_t length = read_be16(bytes + at + 2);
+
+        has_server_id |= code == OPTION_SERVER_ID;
+        if (code == OPTION_REFRESH_TIME && length == 4)
+            refresh_time = (uint32_t)latest(read_be32(bytes + at + 4), LEAST_REFRESH_TIME);
+        read_option(code, bytes + at + 4, length, dns64_code, notices);
+        at += 4 + length;
+    }
+    for (size_t i = 0; i < notices->count; i++)
+        notices->items[i].lifetime = (uint32_t)earliest(notices->items[i].lifetime, refresh_time);
+    return has_server_id;
+}

@@ -1,0 +1,67 @@
+/* A getdns response, boiled down to what discovery needs. */
+#pragma once
+
+#include "core/address.h"
+#include "core/text.h"
+
+#include <getdns/getdns.h>
+#include <time.h>
+
+enum {
+    MAX_RECORDS = 64,
+};
+
+enum result {
+    RESULT_PENDING,
+    RESULT_FAILED,
+    RESULT_NXDOMAIN,
+    RESULT_NO_DATA,
+    RESULT_FOUND,
+};
+
+enum security {
+    SECURITY_UNCHECKED,
+    SECURITY_UNSIGNED,
+    SECURITY_BOGUS,
+    SECURITY_SECURE,
+};
+
+struct record {
+    struct address address; /* A, AAAA */
+    char name[NAME_SIZE];   /* PTR, SRV; the root is "." and no other name ends in a dot */
+    uint16_t priority;
+    uint16_t weight;
+    uint16_t port;
+};
+
+struct reply {
+    enum result result;
+    enum security security;
+    char problem[MESSAGE_SIZE]; /* why it failed, or is not secure */
+    char chain[MESSAGE_SIZE];   /* the zones whose keys vouch for it, from the anchor down */
+    bool is_alias;
+    bool has_signatures;
+    time_t signatures_expire; /* the earliest of the answer's own, or 0 */
+    millis expires;           /* the least TTL or signature expiry behind it */
+    size_t count;
+    struct record *records; /* sorted, so that a resolver's rotation changes nothing */
+};
+
+/* The caller frees reply->records. */
+void reply_read(const getdns_dict *response, const char *name, uint16_t type, bool validated,
+                struct reply *reply);
+
+/* 0 if the field is missing. */
+uint32_t dict_number(const getdns_dict *dict, const char *path);
+
+/* An RR's A or AAAA data. */
+bool rr_address(const getdns_dict *rr, struct address *address);
+
+/* False if the field is missing or the name too long to be a host's. */
+bool dict_name(const getdns_dict *dict, const char *path, char name[NAME_SIZE]);
+
+/* The record at `index` of a section, or NULL past its end. */
+getdns_dict *section_at(const getdns_dict *message, const char *section, size_t index);
+
+/* Follows the answer section's CNAME records from `name`, in place. False if they loop. */
+bool follow_aliases(const getdns_dict *message, char name[NAME_SIZE]);

@@ -1,0 +1,8 @@
+/* Remembers for 30 s that a DNS64 server did not answer: in this process, and for this user's
+ * other processes, most of which live for one lookup. */
+#pragma once
+
+#include "core/catalog.h"
+
+bool server_is_dead(const struct dns64_server *server);
+void server_mark_dead(const struct dns64_server *server);

@@ -1,0 +1,7 @@
+#pragma once
+
+#include "core/address.h"
+
+/* Whether the kernel has a route to the address, policy rules included. Sends nothing. In doubt it
+ * says yes, which leaves the address alone. Safe in a signal handler. */
+bool route_exists(struct in_addr address);

@@ -1,0 +1,46 @@
+#include "state/format.h"
+
+#include "core/hash.h"
+
+#include <string.h>
+
+static const char MAGIC[8] = "NAT64SRV";
+
+static size_t size_with_pools(size_t count)
+{
+    return offsetof(struct state, catalog.pools) + count * sizeof(struct pool);
+}
+
+static uint64_t checksum(const struct state *state)
+{
+    size_t start = offsetof(struct state, checksum) + sizeof state->checksum;
+
+    return hash_bytes(0, (const uint8_t *)state + start, state->size - start);
+}
+
+void state_seal(struct state *state)
+{
+    memcpy(state->magic, MAGIC, sizeof MAGIC);
+    state->version = STATE_VERSION;
+    state->size = (uint32_t)size_with_pools(state->catalog.pool_count);
+    state->checksum = checksum(state);
+}
+
+const char *state_decode(const void *bytes, size_t size, struct state *state)
+{
+    if (size < size_with_pools(0) || size > sizeof *state)
+        return "it has the wrong size";
+    /* Only the copy is checked and used, so the file cannot change in between. */
+    memcpy(state, bytes, size);
+    if (memcmp(state->magic, MAGIC, sizeof MAGIC) != 0)
+        return "it is not a state file";
+    if (state->version != STATE_VERSION)
+        return "it has another version";
+    if (state->size != size || state->catalog.pool_count > MAX_POOLS ||
+        size != size_with_pools(state->catalog.pool_count))
+        return "it has the wrong size";
+    if (state->checksum != checksum(state) || state->site.count > MAX_SUBNETS ||
+        state->config_path[CONFIG_PATH_SIZE - 1] || !catalog_is_sound(&state->catalog))
+        return "it is damaged";
+    return NULL;
+}

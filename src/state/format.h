@@ -1,0 +1,46 @@
+/* The state file: a `struct state` in the host's byte order, cut off after the last pool. */
+#pragma once
+
+#include "core/catalog.h"
+#include "state/site.h"
+
+enum {
+    STATE_VERSION = 1,
+    CONFIG_PATH_SIZE = 1024,
+};
+
+struct state {
+    char magic[8];
+    uint32_t version;
+    uint32_t size;
+    uint64_t checksum; /* of all that follows */
+
+    /* What it was made for. */
+    uint64_t boot;
+    uint64_t network_namespace;
+    uint64_t config_stamp;
+    uint64_t resolver_stamp;
+    char config_path[CONFIG_PATH_SIZE];
+    struct site site;
+    uint32_t from_daemon; /* it follows the config and the network, so readers need not */
+
+    millis written;
+    millis pending_until; /* a discovery is under way, and worth waiting for until then */
+    millis refresh_at;
+    millis expires; /* of the result as a whole; each offer has its own expiry too */
+
+    /* What one discovery hands to the next. */
+    uint64_t draw_seed;
+    struct prefix drawn;
+    uint32_t failures;
+
+    struct catalog catalog;
+};
+
+_Static_assert(sizeof(struct state) <= 64 * 1024, "the state file is at most 64 KiB");
+
+/* Sets the magic number, version, size and checksum. */
+void state_seal(struct state *state);
+
+/* Copies a file's bytes into `state`. Returns NULL, or why they are not a state. */
+const char *state_decode(const void *bytes, size_t size, struct state *state);

@@ -1,0 +1,122 @@
+#include "state/reader.h"
+
+#include "state/system.h"
+
+#include <fcntl.h>
+#include <string.h>
+#include <sys/mman.h>
+
+static const char *read_file(const struct place *place, struct state *state)
+{
+    /* O_NONBLOCK: the name may be a FIFO. */
+    AUTO_CLOSE int file = openat(place->directory, place_file(place, "state").text,
+                                 O_RDONLY | O_CLOEXEC | O_NOFOLLOW | O_NONBLOCK | O_NOCTTY);
+    struct stat status;
+
+    if (file < 0 || fstat(file, &status) < 0)
+        return "it cannot be opened";
+    if (!place_trusts(place, &status))
+        return "it is not a regular file that only root or this user can write";
+    if (status.st_size == 0 || status.st_size > (off_t)sizeof *state)
+        return "it has the wrong size";
+
+    /* The mapping does not outlive the copy. If it did, someone who truncated the file by hand
+     * would kill every process on the host with SIGBUS. */
+    size_t size = (size_t)status.st_size;
+    void *bytes = mmap(NULL, size, PROT_READ, MAP_SHARED | MAP_POPULATE, file, 0);
+
+    if (bytes == MAP_FAILED)
+        return "it cannot be mapped";
+
+    const char *problem = state_decode(bytes, size, state);
+
+    munmap(bytes, size);
+    return problem;
+}
+
+static bool config_applies(const struct state *state)
+{
+    const char *own = environment_text("NAT64SRV_CONFIG");
+
+    if (state->from_daemon && (!own || strcmp(own, state->config_path) == 0))
+        return true;
+
+    uint64_t stamp = file_stamp(own ? own : state->config_path);
+
+    return stamp == state->config_stamp || (!own && stamp == STAMP_UNKNOWN);
+}
+
+static bool network_applies(struct state *state)
+{
+    struct site site;
+    bool changed = file_stamp(RESOLV_CONF_PATH) != state->resolver_stamp;
+
+    if (site_read(&site)) {
+        if (!site_includes(&site, &state->site))
+            return false;
+        changed |= site.count != state->site.count;
+    }
+    if (changed) {
+        state->refresh_at = state->expires = 0;
+        state->failures = 0;
+    }
+    return true;
+}
+
+const char *state_read_place(enum place_kind kind, uint64_t network_namespace, struct state *state)
+{
+    CLEANUP(place_close) struct place place;
+
+    if (!place_open(&place, kind, network_namespace))
+        return "its directory cannot be opened";
+
+    const char *problem = read_file(&place, state);
+
+    if (problem)
+        return problem;
+    if (state->network_namespace != network_namespace)
+        return "it is for another network namespace";
+
+    uint64_t boot = site_boot();
+
+    if ((boot && state->boot && boot != state->boot) || state->written > clock_now())
+        return "it is from before the last boot";
+    if (!config_applies(state))
+        return "it was made from another config";
+    if (!state->from_daemon && !network_applies(state))
+        return "it was made on another network";
+    return NULL;
+}
+
+bool state_is_current(const struct state *state, millis now)
+{
+    return now < (state->from_daemon ? state->expires : state->refresh_at);
+}
+
+static int freshness(const struct state *state, millis now)
+{
+    bool has_pool = catalog_active_pool(&state->catalog, now);
+    bool current = state_is_current(state, now) && (has_pool || !state->pending_until);
+
+    return current * 4 + has_pool * 2 + (now < state->expires);
+}
+
+bool state_read(struct state *state, enum place_kind *kind)
+{
+    uint64_t network_namespace = site_namespace();
+    millis now = clock_now();
+    int shared = -1;
+
+    *kind = PLACE_SHARED;
+    if (!state_read_place(PLACE_SHARED, network_namespace, state)) {
+        if (state_is_current(state, now) && !state->pending_until)
+            return true;
+        shared = freshness(state, now);
+    }
+    if (!state_read_place(PLACE_PRIVATE, network_namespace, state) &&
+        freshness(state, now) > shared) {
+        *kind = PLACE_PRIVATE;
+        return true;
+    }
+    return shared >= 0 && !state_read_place(PLACE_SHARED, network_namespace, state);
+}

@@ -1,0 +1,15 @@
+/* Finds the state that applies to this process. Safe in a signal handler. */
+#pragma once
+
+#include "state/format.h"
+#include "state/place.h"
+
+/* Reads one place's file. Returns NULL, or why it does not apply here and now. If the network has
+ * only grown, or the resolver changed, the state comes back as expired with its offers intact. */
+const char *state_read_place(enum place_kind kind, uint64_t network_namespace, struct state *state);
+
+/* Reads the freshest state that applies, the shared one among equals. False if there is none. */
+bool state_read(struct state *state, enum place_kind *kind);
+
+/* Whether a discovery would be wasted now. */
+bool state_is_current(const struct state *state, millis now);

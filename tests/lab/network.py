@@ -1,0 +1,197 @@
+"""The lab.
+
+    client ── 2001:db8:1::/64 ── router: BIND, Unbound, TAYGA and the IPv4-only site
+
+A scenario edits `lab.zones`, calls `lab.up()`, and works with the client that it returns.
+"""
+import os
+import re
+import shutil
+import tempfile
+from pathlib import Path
+
+from . import fakes
+from .client import Client
+from .host import Host
+from .zones import AUTHORITY, PREFIX, REVERSE, WEB, Signer, default_zones
+
+RESOLVER = "2001:db8:53::53"
+CLIENT = "2001:db8:1::10"
+ROUTER = "2001:db8:1::1"
+
+NAMED = """
+options {{
+    directory "{directory}"; pid-file none; session-keyfile none;
+    listen-on {{ {ipv4}; }}; listen-on-v6 {{ {address}; }};
+    dnssec-validation no; notify no; check-names primary ignore; max-cache-size 8m;
+    max-records-per-type 0;
+    {options}
+}};
+controls {{ }};
+{zones}
+"""
+
+UNBOUND = """
+server:
+    interface: {address}
+    username: ""
+    chroot: ""
+    directory: "/"
+    pidfile: ""
+    use-syslog: no
+    log-queries: yes
+    access-control: ::/0 allow
+    access-control: 0.0.0.0/0 allow
+    qname-minimisation: no
+    local-zone: "invalid." nodefault
+    local-zone: "100.51.198.in-addr.arpa." nodefault
+    local-zone: "{reverse}." nodefault
+    module-config: "{modules}"
+    {options}
+stub-zone:
+    name: "."
+    stub-addr: {authority}
+"""
+
+
+class Lab:
+    def __init__(self):
+        assert os.environ.get("NAT64SRV_LAB"), "run this through tests/lab/enter"
+        self.directory = Path(tempfile.mkdtemp())
+        self.directory.chmod(0o755)
+        self.zones = default_zones()
+        self.closables = []
+        self.addresses = 0x100
+        self.named = self.unbound = None
+        self.router = self.add_host(Host)
+        self.signer = Signer(self.router, self.directory)
+        self.router.sysctl("net.ipv6.conf.all.forwarding", 1)
+        self.router.sysctl("net.ipv4.ip_forward", 1)
+        self.router.ip(*(f"addr add {address} dev lo" for address in (AUTHORITY, RESOLVER, WEB)))
+        self.add_link("lan", "2001:db8:1")
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *failure):
+        for thing in reversed(self.closables):
+            thing.close()
+        shutil.rmtree(self.directory)
+
+    def keep(self, thing):
+        self.closables.append(thing)
+        return thing
+
+    def add_host(self, kind, **options):
+        return self.keep(kind(self.directory / f"host{len(self.closables)}", **options))
+
+    def add_link(self, name, subnet):
+        self.router.ip(f"link add {name} type bridge mcast_snooping 0",
+                       f"link set {name} addrgenmode none", f"addr add {subnet}::1/64 dev {name}",
+                       f"addr add fe80::1/64 dev {name}", f"link set {name} up")
+
+    def plug(self, host, device, link, address):
+        """Returns the name of the router's end of the cable."""
+        port = f"port{self.new_number():x}"
+        self.router.ip(f"link add {port} type veth peer name {device} netns {host.pid}",
+                       f"link set {port} addrgenmode none", f"link set {port} master {link} up")
+        host.ip(f"link set {device} addrgenmode none", f"link set {device} up",
+                f"addr add fe80::{address.rpartition(':')[2]}/64 dev {device}",
+                f"addr add {address}/64 dev {device}")
+        # Reading a link's state makes the kernel act on its carrier now, not within a second.
+        self.router.ip(f"link show {port}", f"link show {link}")
+        host.ip(f"link show {device}")
+        return port
+
+    def add_client(self, config="", front="nss", address=CLIENT, **options):
+        client = self.add_host(Client, **options)
+        client.port = self.plug(client, "eth0", "lan", address)
+        client.ip("route add ::/0 via fe80::1 dev eth0")
+        client.write("/etc/root.key", self.signer.record(".", "key"))
+        client.use_resolver(RESOLVER)
+        client.use(front)
+        if config is not None:
+            client.configure(config)
+        return client
+
+    def up(self, config="", front="nss", **options):
+        self.publish()
+        self.site = self.keep(fakes.Site(self.router, WEB))
+        self.add_translator(PREFIX, 255)
+        return self.add_client(config, front, **options)
+
+    def publish(self):
+        """Signs and serves `zones`, with an empty cache in the resolver."""
+        zones = "".join(
+            f'zone "{name}" {{ type primary; file "{self.signer.write(name, self.zones)}"; }};\n'
+            for name in self.zones)
+        for server in filter(None, (self.named, self.unbound)):
+            server.stop()
+        self.named = self.start_bind(AUTHORITY, "recursion no;", zones, ipv4=WEB)
+        self.unbound = self.start_unbound(RESOLVER)
+
+    def new_number(self):
+        self.addresses += 1
+        return self.addresses
+
+    def new_address(self):
+        address = f"2001:db8:53::{self.new_number():x}"
+        self.router.ip(f"addr add {address} dev lo")
+        return address
+
+    def write(self, text):
+        path = self.directory / f"{self.new_number()}.conf"
+        path.write_text(text)
+        return path
+
+    def start_bind(self, address, options, zones="", ipv4="none"):
+        config = self.write(NAMED.format(directory=self.directory, address=address, ipv4=ipv4,
+                                         options=options, zones=zones))
+        named = self.router.start(["named", "-g", "-n", "1", "-c", config]).wait_for(" running\n")
+        assert "not loaded" not in named.log, named.log
+        return named
+
+    def start_unbound(self, address, options="", modules="iterator"):
+        config = self.write(UNBOUND.format(address=address, authority=AUTHORITY, reverse=REVERSE,
+                                           modules=modules, options=options))
+        return self.router.start(["unbound", "-d", "-c", config]).wait_for("start of service")
+
+    def add_dns64(self, prefix=PREFIX, address=None, port=53):
+        """Unbound as a DNS64 server; its address is in `.address`."""
+        address = address or self.new_address()
+        server = self.start_unbound(f"{address}@{port}", f"dns64-prefix: {prefix}", "dns64 iterator")
+        server.address = address
+        return server
+
+    def add_tls_resolver(self, client):
+        """Unbound on port 853 with a certificate for dns.example, which the client trusts."""
+        key, certificate, address = self.write(""), self.write(""), self.new_address()
+        self.router.run(f"openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes "
+                        f"-subj /CN=dns.example -keyout {key} -out {certificate}")
+        self.start_unbound(f"{address}@853",
+                           f'tls-service-key: "{key}"\ntls-service-pem: "{certificate}"')
+        client.env["SSL_CERT_FILE"] = certificate
+        return address
+
+    def add_proxy(self, fault=None, upstream=RESOLVER, delay=0):
+        return self.keep(fakes.DnsProxy(self.router, self.new_address(), upstream, fault, delay))
+
+    def add_translator(self, prefix, pool):
+        """TAYGA, with the IPv4 pool 192.168.POOL.0/24. It answers pings at 192.168.POOL.1."""
+        device = f"nat{pool}"
+        config = self.write(f"tun-device {device}\nipv4-addr 192.168.{pool}.1\nprefix {prefix}\n"
+                            f"dynamic-pool 192.168.{pool}.0/24\n")
+        self.router.ip(f"tuntap add {device} mode tun", f"link set {device} up",
+                       f"route add {prefix} dev {device}",
+                       f"route add 192.168.{pool}.0/24 dev {device}")
+        tayga = self.router.start(["stdbuf", "-oL", "tayga", "-d", "-c", config])
+        tayga.wait_for("Using tun device")
+        self.router.ip(f"link show {device}")
+        return tayga
+
+    def queries(self, server=None):
+        """The (name, type) of each query that Unbound got since the last call."""
+        server = server or self.unbound
+        found = re.findall(r"info: [0-9a-f:.]+ (\S+)\. (\S+) IN$", server.log, re.MULTILINE)
+        start, server.queries_seen = getattr(server, "queries_seen", 0), len(found)
+        return found[start:]

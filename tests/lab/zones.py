@@ -1,0 +1,128 @@
+"""A DNS tree under a private root key, signed with ldns."""
+import ipaddress
+import time
+from dataclasses import dataclass
+
+PREFIX = "2001:db8:64::/96"
+BACKUP_PREFIX = "2001:db8:65::/96"
+WEB = "198.51.100.7"
+SYNTHESISED = "2001:db8:64::c633:6407"
+AUTHORITY = "2001:db8:53::1"
+REVERSE = "8.b.d.0.1.0.0.2.ip6.arpa"
+
+POOL = """
+_nat64._ipv6 SRV 10 10 9632 pool
+pool AAAA 2001:db8:64::c000:aa
+pool A 192.168.255.1
+"""
+
+SITES = f"""
+web A {WEB}
+two A {WEB}
+two A 203.0.113.9
+dual A {WEB}
+dual AAAA 2001:db8:1::1
+six AAAA 2001:db8:1::1
+several A {WEB}
+several A 203.0.113.9
+several AAAA 2001:db8:1::1
+several AAAA 2001:db8:ffff::1
+several AAAA fd00::1
+empty TXT "no address"
+alias CNAME hop
+hop CNAME web
+dual-alias CNAME dual
+empty-alias CNAME empty
+dangling CNAME missing
+loopback A 127.0.0.2
+private A 10.1.2.3
+global A 11.22.33.44
+mapped A {WEB}
+mapped AAAA ::ffff:{WEB}
+cdn A {WEB}
+cdn AAAA 2001:db8:cd::c633:6407
+renamed DNAME sites.example.
+*.any A {WEB}
+""" + "".join(f"many A 203.0.113.{n}\n" for n in range(1, 201))
+
+
+def reverse_name(network):
+    """The absolute name of an address, or of a network that ends on a nibble."""
+    network = ipaddress.ip_network(network)
+    labels = network.network_address.reverse_pointer.split(".")
+    return ".".join(labels[(network.max_prefixlen - network.prefixlen) // 4:]) + "."
+
+
+@dataclass
+class Zone:
+    records: str = ""
+    signing: str = "nsec"  # or nsec3, unsigned, expired, expiring, premature
+    ttl: int = 300
+
+
+def default_zones():
+    return {
+        ".": Zone(),
+        "net": Zone(),
+        "example.net": Zone(POOL),
+        "sites.example": Zone(SITES, "unsigned"),
+        REVERSE: Zone(f"*.{reverse_name('2001:db8:1::/64')} PTR host.clients.example.net.\n"),
+        "100.51.198.in-addr.arpa": Zone("7 PTR web.sites.example.\n", "unsigned"),
+        "ipv4only.arpa": Zone("@ A 192.0.0.170\n@ A 192.0.0.171\n", "unsigned"),
+    }
+
+
+def parent_of(name, zones):
+    while name != ".":
+        name = name.partition(".")[2] or "."
+        if name in zones:
+            return name
+    return None
+
+
+class Signer:
+    """Keeps its keys, so that a zone can be signed again while clients trust it."""
+
+    def __init__(self, host, directory):
+        self.host = host
+        self.directory = directory
+        self.keys = {}
+
+    def key(self, name):
+        if name not in self.keys:
+            made = self.host.run(["env", "-C", self.directory, "ldns-keygen", "-k", "-a",
+                                  "ECDSAP256SHA256", name])
+            self.keys[name] = self.directory / made.stdout.strip()
+        return self.keys[name]
+
+    def record(self, name, kind):
+        """The zone's "key" or "ds" record."""
+        path = self.key(name)
+        return path.with_name(f"{path.name}.{kind}").read_text()
+
+    def text(self, name, zones):
+        zone = zones[name]
+        text = (f"$ORIGIN {name.rstrip('.')}.\n$TTL {zone.ttl}\n"
+                f"@ SOA ns. hostmaster. 1 3600 600 86400 {zone.ttl}\n@ NS ns.\n")
+        if name == ".":
+            text += f"ns. AAAA {AUTHORITY}\n"
+        for child in zones:
+            if parent_of(child, zones) == name:
+                text += f"{child}. NS ns.\n"
+                if zones[child].signing != "unsigned":
+                    text += self.record(child, "ds")
+        return text + "".join(line.strip() + "\n" for line in zone.records.splitlines())
+
+    def write(self, name, zones):
+        """Returns the file to serve."""
+        signing = zones[name].signing
+        path = self.directory / f"{name}.zone"
+        path.write_text(self.text(name, zones))
+        if signing == "unsigned":
+            return path
+        start, end = {"expired": (-7200, -3600), "premature": (3600, 7200),
+                      "expiring": (-3600, 100)}.get(signing, (-3600, 30 * 86400))
+        now = int(time.time())
+        self.host.run(["ldns-signzone", *(["-n", "-t", "0"] if signing == "nsec3" else []),
+                       "-i", now + start, "-e", now + end, "-o", name, path, self.key(name)])
+        return path.with_name(path.name + ".signed")
