@@ -42,6 +42,7 @@ static enum nss_status finish(const struct call *call, enum outcome outcome)
         return NSS_STATUS_SUCCESS;
     case OUTCOME_NOT_FOUND:
     case OUTCOME_NO_DATA:
+    case OUTCOME_SERVER_FAILURE:
         return NSS_STATUS_NOTFOUND;
     case OUTCOME_TRY_AGAIN:
         *call->error = EAGAIN;

@@ -155,7 +155,7 @@ static bool is_better(const struct offer *offer, const struct offer *other)
 /* A rejected SRV record is listed only until a sound one names the same thing. */
 static bool has_same_origin(const struct offer *a, const struct offer *b)
 {
-    return a->method == b->method && (a->ifindex == b->ifindex || a->rejected != b->rejected);
+    return a->method == b->method && (a->ifindex == b->ifindex || a->method == METHOD_SRV);
 }
 
 void catalog_add_pool(struct catalog *catalog, const struct pool *pool)

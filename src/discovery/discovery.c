@@ -87,13 +87,14 @@ static void run_methods(struct discovery *discovery)
         probe_finish(&probes[i]);
 }
 
-void discovery_run(const struct discovery_options *options, struct findings *findings)
+void discover_here(const struct discovery_options *options, bool validate,
+                   struct findings *findings)
 {
     const struct config *config = options->config;
     struct discovery *discovery = must(calloc(1, sizeof *discovery));
     const struct resolv_conf *system = &discovery->resolv_conf;
     char error[CONFIG_ERROR_SIZE];
-    getdns_list *anchors = anchors_load(config, error);
+    getdns_list *anchors = validate ? anchors_load(config, error) : NULL;
 
     *findings = (struct findings){.recheck_at = clock_now() + LONGEST_DENIAL};
     discovery->options = *options;
@@ -102,7 +103,7 @@ void discovery_run(const struct discovery_options *options, struct findings *fin
     discovery->can_validate = anchors;
     if (options->heard)
         discovery->board = *options->heard;
-    if (!anchors && is_on(discovery, METHOD_SRV))
+    if (validate && !anchors && is_on(discovery, METHOD_SRV))
         discovery_note(discovery, "%s", error);
     if (options->network->overflowed)
         discovery_note(discovery, "only the first %d links, %d addresses and %d routers are used",

@@ -32,4 +32,5 @@ struct discovery_options {
     bool verbose;
 };
 
+/* Waits for a child process that does the work. */
 void discovery_run(const struct discovery_options *options, struct findings *findings);

@@ -67,6 +67,10 @@ struct method_operations {
 extern const struct method_operations srv_method, dhcpv6_method, pcp_method, ra_method,
     ipv4only_method;
 
+/* discovery_run without its protection. */
+void discover_here(const struct discovery_options *options, bool validate,
+                   struct findings *findings);
+
 /* Takes the descriptor over. */
 void probe_watch(struct probe *probe, int descriptor);
 

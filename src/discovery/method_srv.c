@@ -152,7 +152,7 @@ static void add_offers(struct discovery *discovery, struct walk *walk)
 
 static const char *start(struct probe *probe)
 {
-    return probe->discovery->can_validate ? NULL : "there is no trust anchor";
+    return probe->discovery->can_validate ? NULL : "nothing can be validated";
 }
 
 /* Each stage asks all of its questions before it waits for any. */

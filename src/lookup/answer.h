@@ -23,6 +23,7 @@ enum outcome {
     OUTCOME_NOT_FOUND,
     OUTCOME_NO_DATA,
     OUTCOME_TRY_AGAIN,
+    OUTCOME_SERVER_FAILURE, /* TRY_AGAIN as the dns module reports SERVFAIL: without an errno */
     OUTCOME_SHORT_BUFFER,
 };
 

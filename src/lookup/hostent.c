@@ -76,7 +76,7 @@ enum outcome outcome_of_hostent_call(int error, const struct hostent *result, in
     case NO_DATA:
         return OUTCOME_NO_DATA;
     case TRY_AGAIN:
-        return OUTCOME_TRY_AGAIN;
+        return error ? OUTCOME_TRY_AGAIN : OUTCOME_SERVER_FAILURE;
     default:
         return OUTCOME_STEP_ASIDE;
     }
@@ -92,6 +92,7 @@ int host_error_of(enum outcome outcome)
     case OUTCOME_NO_DATA:
         return NO_DATA;
     case OUTCOME_TRY_AGAIN:
+    case OUTCOME_SERVER_FAILURE:
         return TRY_AGAIN;
     case OUTCOME_SHORT_BUFFER:
         return NETDB_INTERNAL;

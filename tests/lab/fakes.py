@@ -95,7 +95,8 @@ def respond(query, *addresses, rcode=0):
 class DnsProxy(Service):
     """Stands before a real server to make faults.
 
-    `fault(query, relay)` returns a message, bytes, a list of those, or None for silence."""
+    `fault(query, relay)` returns a message, bytes, a list of those, or None for silence.
+    `relay()` returns the real server's bytes."""
 
     def __init__(self, host, address, upstream, fault=None, delay=0):
         super().__init__()
@@ -124,7 +125,7 @@ class DnsProxy(Service):
         else:
             query = dns.message.from_wire(wire)
             self.queries.append((query, peer, kind))
-            result = self.fault(query, lambda: dns.message.from_wire(self.relay(wire, kind)))
+            result = self.fault(query, lambda: self.relay(wire, kind))
         time.sleep(max(0, due - time.monotonic()))
         return [reply if isinstance(reply, bytes) else reply.to_wire(max_size=65535)
                 for reply in (result if isinstance(result, list) else [result]) if reply is not None]

@@ -44,7 +44,7 @@ def test_truncation_leads_to_tcp(lab, front):
     client = publish(lab, front, ("udp", 300, proxy.address, 53))
     assert len(client.addresses("many.sites.example")) == 200
     assert [kind for _, _, kind in proxy.queries] == [socket.SOCK_DGRAM, socket.SOCK_STREAM]
-    assert "forwarded" in client.run("nat64srv lookup many.sites.example").stdout
+    assert client.report("lookup many.sites.example")["notes"][0].endswith("answered")
 
 
 @pytest.mark.parametrize("priority, ipv4", [(249, "203.0.113.99"), (250, WEB)])

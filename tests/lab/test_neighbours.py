@@ -31,6 +31,7 @@ def test_with_systemd_resolved_behind_us(lab, front):
                  f"[Resolve]\nDNS={RESOLVER}\nFallbackDNS=\nLLMNR=no\nMulticastDNS=no\nDNSSEC=no\n")
     client.write("/etc/passwd", "root:x:0:0::/:\nsystemd-resolve:x:990:990::/:\n")
     client.use_resolver("127.0.0.53")
+    client.path("/run/systemd").mkdir()
     client.start("/usr/lib/systemd/systemd-resolved")
     client.use("plain", behind="resolve")
     wait_until(lambda: client.addresses("dual.sites.example") == [ROUTER])

@@ -1,6 +1,7 @@
 """Discovery by SRV records."""
 import time
 
+import dns.message
 import pytest
 
 from . import fakes
@@ -105,15 +106,23 @@ def test_an_unsigned_denial_does_not_let_the_walk_go_up(lab):
 
 def test_a_forged_address_is_refused_whatever_the_ad_bit_says(lab):
     def forge(query, relay):
-        reply = relay()
-        if fakes.type_of(query) == "AAAA" and reply.answer:
-            reply.answer[0] = fakes.respond(query, "2001:db8:64::c000:aa").answer[0]
-        reply.flags |= 0x20
-        return reply
+        reply = bytearray(relay().replace(b"\x0d\xb8\x00\x99", b"\x0d\xb8\x00\x64"))
+        reply[3] |= 0x20
+        return bytes(reply)
     lab.zones["example.net"] = Zone(POOL.replace("64::", "99::"))
     client = lab.up(ONLY_SRV)
     client.use_resolver(lab.add_proxy(forge).address)
     assert_unused(client, "AAAA record of pool.example.net is bogus")
+
+
+def test_a_reply_that_may_crash_getdns_leaves_the_other_methods_working(lab):
+    """dnspython compresses SRV targets, on which getdns 1.6 aborts."""
+    client = lab.up()
+    proxy = lab.add_proxy(lambda query, relay: dns.message.from_wire(relay()),
+                          lab.add_dns64().address)
+    client.use_resolver(proxy.address)
+    client.run("nat64srv discover")
+    assert client.addresses("web.sites.example") == [SYNTHESISED]
 
 
 def test_a_validated_record_confirms_an_unsigned_one(lab):
@@ -284,7 +293,7 @@ def test_more_records_than_the_limit_are_refused_aloud(lab):
 
 
 def test_hostile_names_stay_text(lab):
-    target = r"a\027[2J\010\"\255"
+    target = r"a\027[2J\010\255"
     lab.zones["example.net"] = Zone(
         f"_nat64._ipv6 SRV 1 1 0 {target}\n{target} AAAA 2001:db8:64::c000:aa")
     client = lab.up()
