@@ -29,7 +29,9 @@ HEAVY := $(call objects,src/config src/dns src/discovery)
 NSS := $(BUILD)/libnss_nat64srv.so.2
 PRELOAD := $(BUILD)/libnat64srv-preload.so
 
-all: $(BUILD)/nat64srv $(NSS) $(PRELOAD)
+UNITS := $(patsubst conf/%.in,$(BUILD)/%,$(wildcard conf/*.service.in))
+
+all: $(BUILD)/nat64srv $(NSS) $(PRELOAD) $(UNITS)
 
 $(BUILD)/nat64srv: $(call objects,src/cli) $(HEAVY) $(LIGHT)
 	@echo "LD $@"
@@ -47,6 +49,9 @@ $(BUILD)/obj/%.o: %.c Makefile | $(BUILD)/paths.h
 	@echo "CC $<"
 	@$(COMPILE) -MMD -MP -c -o $@ $<
 
+$(BUILD)/%.service: conf/%.service.in conf/hardening.inc $(BUILD)/paths.h
+	@sed -e 's|@BINDIR@|$(BINDIR)|' -e '/@HARDENING@/{r conf/hardening.inc' -e 'd}' $< > $@
+
 # Rewritten only when a value changes, so `make install PREFIX=...` rebuilds just what it must.
 $(BUILD)/paths.h: FORCE
 	@scripts/packages check
@@ -59,12 +64,16 @@ install: all
 	install -D -m 755 $(BUILD)/nat64srv '$(DESTDIR)$(BINDIR)/nat64srv'
 	install -D -m 644 -t '$(DESTDIR)$(NSSDIR)' $(NSS)
 	install -D -m 644 -t '$(DESTDIR)$(PKGLIBDIR)' $(PRELOAD)
+	install -D -m 644 -t '$(DESTDIR)$(UNITDIR)' $(UNITS)
+	install -D -m 644 conf/nat64srv.sysusers '$(DESTDIR)$(SYSUSERSDIR)/nat64srv.conf'
 	test -e '$(DESTDIR)/etc/nat64srv.yaml' || install -D -m 644 -t '$(DESTDIR)/etc' conf/nat64srv.yaml
 
 # The config stays if it was edited.
 uninstall:
 	rm -f '$(DESTDIR)$(BINDIR)/nat64srv' '$(DESTDIR)$(NSSDIR)/$(notdir $(NSS))' \
-		'$(DESTDIR)$(PKGLIBDIR)/$(notdir $(PRELOAD))'
+		'$(DESTDIR)$(PKGLIBDIR)/$(notdir $(PRELOAD))' \
+		'$(DESTDIR)$(SYSUSERSDIR)/nat64srv.conf' \
+		$(foreach unit,$(notdir $(UNITS)),'$(DESTDIR)$(UNITDIR)/$(unit)')
 	test ! -d '$(DESTDIR)$(PKGLIBDIR)' || rmdir --ignore-fail-on-non-empty '$(DESTDIR)$(PKGLIBDIR)'
 	! cmp -s conf/nat64srv.yaml '$(DESTDIR)/etc/nat64srv.yaml' || rm '$(DESTDIR)/etc/nat64srv.yaml'
 

@@ -21,7 +21,8 @@ struct command {
     int (*run)(int argc, char **argv);
 };
 
-extern const struct command discover_command, status_command, run_command, lookup_command;
+extern const struct command discover_command, status_command, run_command, lookup_command,
+    daemon_command;
 
 /* Prints "nat64srv: ..." on stderr, as plain text whatever the arguments hold. */
 void say(const char *format, ...) PRINTF_LIKE(1);

@@ -7,11 +7,11 @@
 #include "state/writer.h"
 
 #include <errno.h>
+#include <fcntl.h>
 #include <stdlib.h>
 #include <string.h>
 
-/* How long lookups wait for a discovery, and when they conclude that it has died. */
-static const millis WORTH_WAITING = 1900;
+/* When lookups conclude that a discovery under way has died. */
 static const millis PRESUMED_DEAD = SECONDS(5);
 static const millis BAD_CONFIG_PAUSE = SECONDS(60);
 
@@ -22,6 +22,10 @@ static bool publish(struct state *state)
     bool opened = place_open_writable(&place, PLACE_SHARED);
 
     if (opened && place.kind == PLACE_SHARED && place_is_locked(&place, "daemon")) {
+        /* The daemon takes this as a request to look again itself. */
+        if (!state->pending_until)
+            utimensat(place.directory, place_file(&place, "daemon").text, NULL,
+                      AT_SYMLINK_NOFOLLOW);
         place_close(&place);
         opened = place_open_writable(&place, PLACE_PRIVATE);
     }

@@ -124,6 +124,14 @@ bool catalog_is_sound(const struct catalog *catalog)
     return policy_is_sound(&catalog->policy) && offer_is_sound(&catalog->denial);
 }
 
+bool catalog_has_note(const struct catalog *catalog, const char *note)
+{
+    for (size_t i = 0; i < catalog->note_count; i++)
+        if (strcmp(catalog->notes[i], note) == 0)
+            return true;
+    return false;
+}
+
 void catalog_note(struct catalog *catalog, const char *format, ...)
 {
     char note[MESSAGE_SIZE] = "";
@@ -132,9 +140,8 @@ void catalog_note(struct catalog *catalog, const char *format, ...)
     va_start(arguments, format);
     text_vformat(note, sizeof note, format, arguments);
     va_end(arguments);
-    for (size_t i = 0; i < catalog->note_count; i++)
-        if (strcmp(catalog->notes[i], note) == 0)
-            return;
+    if (catalog_has_note(catalog, note))
+        return;
     if (catalog->note_count < MAX_NOTES)
         memcpy(catalog->notes[catalog->note_count++], note, sizeof note);
     else
@@ -219,6 +226,12 @@ void catalog_add_resolver_prefix(struct catalog *catalog, const struct prefix *p
     else
         catalog_note(catalog, "the resolver has more than %d prefixes; the rest are left out",
                      MAX_RESOLVER_PREFIXES);
+}
+
+void catalog_clear_offers(struct catalog *catalog)
+{
+    catalog->pool_count = catalog->dns64_count = 0;
+    catalog->denial = (struct offer){0};
 }
 
 void catalog_copy_offers(struct catalog *to, const struct catalog *from,

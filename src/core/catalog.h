@@ -147,6 +147,9 @@ void catalog_add_pool(struct catalog *catalog, const struct pool *pool);
 void catalog_add_dns64(struct catalog *catalog, const struct dns64_server *server);
 void catalog_add_resolver_prefix(struct catalog *catalog, const struct prefix *prefix);
 
+bool catalog_has_note(const struct catalog *catalog, const char *note);
+void catalog_clear_offers(struct catalog *catalog);
+
 /* Copies the offers that `wanted` accepts, to be judged afresh in their new company. */
 void catalog_copy_offers(struct catalog *to, const struct catalog *from,
                          bool (*wanted)(const struct offer *offer, const void *context),

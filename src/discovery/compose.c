@@ -139,8 +139,7 @@ static void gather(const struct config *config, const struct catalog *found, mil
 {
     *catalog = *found;
     catalog->policy = config->policy;
-    catalog->pool_count = catalog->dns64_count = 0;
-    catalog->denial = (struct offer){0};
+    catalog_clear_offers(catalog);
     for (size_t i = 0; i < config->prefix_count; i++)
         catalog_add_pool(catalog,
                          &(struct pool){
@@ -188,16 +187,17 @@ static void follow_offer(const struct offer *offer, millis now, struct state *st
 
 void compose_schedule(const struct findings *findings, struct state *state)
 {
-    const struct catalog *catalog = &state->catalog;
+    const struct catalog *catalog = &findings->catalog;
     millis now = clock_now();
 
-    state->failures = findings->failed ? state->failures + 1 : 0;
+    if (!findings->failed || !state->failing_since)
+        state->failing_since = findings->failed ? now : 0;
     state->pending_until = 0;
     state->expires = findings->recheck_at;
-    if (state->failures > 0)
-        state->expires = earliest(
-            state->expires,
-            now + earliest(SHORTEST_PAUSE << earliest(state->failures - 1, 12), LONGEST_PAUSE));
+    /* Waiting as long as the trouble has lasted doubles the pause, however often we are run. */
+    if (findings->failed)
+        state->expires =
+            earliest(state->expires, now + earliest(now - state->failing_since, LONGEST_PAUSE));
     state->refresh_at = state->expires;
     follow_offer(&catalog->denial, now, state);
     for (size_t i = 0; i < catalog->pool_count; i++)

@@ -39,10 +39,8 @@ struct probe {
     bool running;
     bool can_win;         /* false: it runs only for what else it tells us */
     bool heard;           /* it got an answer, even one without a prefix */
-    bool keeps_listening; /* to the end of the time allowed */
     size_t awaited;       /* how many answers may still come */
-    uint32_t asked_links; /* a bit for each of the network's links */
-    uint32_t heard_links;
+    uint32_t heard_links; /* a bit for each of the network's links */
     size_t socket_count;
     struct event *sockets[MAX_ROUTERS];
     uint8_t transaction[DHCPV6_ID_SIZE];
@@ -74,12 +72,8 @@ void discover_here(const struct discovery_options *options, bool validate,
 /* Takes the descriptor over. */
 void probe_watch(struct probe *probe, int descriptor);
 
-/* Sends to a link-local multicast group on every link that has not answered. */
-void probe_multicast(struct probe *probe, const struct in6_addr *group, const void *bytes,
-                     size_t size);
-
-/* Records an answer. */
-void probe_hear(struct probe *probe, uint32_t ifindex, const struct in6_addr *sender);
+/* Records an answer. True if it is the first from that link. */
+bool probe_hear(struct probe *probe, uint32_t ifindex, const struct in6_addr *sender);
 
 /* A `finish` for the methods that post to the board. */
 void probe_export_board(struct probe *probe);

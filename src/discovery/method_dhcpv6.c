@@ -37,11 +37,21 @@ static const char *start(struct probe *probe)
 
 static void ask(struct probe *probe)
 {
+    const struct network *network = probe->discovery->options.network;
     uint8_t request[DHCPV6_REQUEST_SIZE];
     size_t size =
         dhcpv6_build_request(request, probe->transaction, probe->discovery->config->dhcpv6_dns64);
 
-    probe_multicast(probe, &all_servers, request, size);
+    probe->awaited = 0;
+    for (size_t i = 0; i < network->link_count; i++) {
+        struct sockaddr_in6 to = {.sin6_family = AF_INET6,
+                                  .sin6_addr = all_servers,
+                                  .sin6_scope_id = network->links[i].ifindex};
+
+        if (!(probe->heard_links & 1U << i))
+            probe->awaited += sendto(event_get_fd(probe->sockets[0]), request, size, 0,
+                                     (struct sockaddr *)&to, sizeof to) > 0;
+    }
 }
 
 static void receive(struct probe *probe, int descriptor)
@@ -61,7 +71,8 @@ static void receive(struct probe *probe, int descriptor)
         !dhcpv6_parse_reply(bytes, (size_t)size, probe->transaction,
                             discovery->config->dhcpv6_dns64, &notices))
         return;
-    probe_hear(probe, ifindex, &from.sin6_addr);
+    if (probe_hear(probe, ifindex, &from.sin6_addr) && probe->awaited > 0)
+        probe->awaited--;
     board_post(&discovery->board, &(struct sender){METHOD_DHCPV6, ifindex, from.sin6_addr},
                &notices, clock_now());
 }

@@ -4,23 +4,20 @@
 #include "state/system.h"
 
 #include <errno.h>
-#include <netinet/icmp6.h>
 #include <string.h>
-
-static const struct in6_addr all_routers = {.s6_addr = {0xff, 0x02, [15] = 2}};
 
 /* One solicitation only: RFC 4861 allows the next after 4 s. */
 static const char *start(struct probe *probe)
 {
-    const struct nd_router_solicit solicitation = {.nd_rs_hdr.icmp6_type = ND_ROUTER_SOLICIT};
+    const struct network *network = probe->discovery->options.network;
     int raw = ra_socket_open();
 
     if (raw < 0)
         return errno == EPERM ? "it needs CAP_NET_RAW" : strerror(errno);
     probe_watch(probe, raw);
-    probe_multicast(probe, &all_routers, &solicitation, sizeof solicitation);
-    /* A link may have several routers, so no answer is known to be the last. */
-    probe->keeps_listening = true;
+    /* A link may have several routers, so `awaited` is never counted down. */
+    for (size_t i = 0; i < network->link_count; i++)
+        probe->awaited += ra_socket_solicit(raw, network->links[i].ifindex);
     return NULL;
 }
 

@@ -110,7 +110,7 @@ void board_sweep(struct board *board, millis now, uint32_t lost_ifindex)
 }
 
 void board_export(const struct board *board, enum method method, const struct config *config,
-                  struct catalog *catalog)
+                  const struct network *network, struct catalog *catalog)
 {
     bool is_on = config->priorities[method] != PRIORITY_OFF;
 
@@ -127,7 +127,7 @@ void board_export(const struct board *board, enum method method, const struct co
             .method = (uint8_t)method,
         };
 
-        if (posting->sender.method != method || !is_on)
+        if (posting->sender.method != method || !is_on || !network_link(network, offer.ifindex))
             continue;
         stpcpy(offer.source, ip6_text(&posting->sender.address).text);
         if (notice->kind == NOTICE_DNS64)

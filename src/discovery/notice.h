@@ -2,6 +2,7 @@
 #pragma once
 
 #include "config/config.h"
+#include "discovery/network.h"
 
 enum {
     MAX_NOTICES_PER_KIND = 16,
@@ -69,6 +70,6 @@ unsigned board_post(struct board *board, const struct sender *sender, const stru
 /* Drops what has expired, and all from `lost_ifindex`. */
 void board_sweep(struct board *board, millis now, uint32_t lost_ifindex);
 
-/* Adds one method's prefixes and DNS64 servers to the catalog. */
+/* Adds one method's prefixes and DNS64 servers, from the network's links, to the catalog. */
 void board_export(const struct board *board, enum method method, const struct config *config,
-                  struct catalog *catalog);
+                  const struct network *network, struct catalog *catalog);

@@ -23,33 +23,19 @@ void probe_watch(struct probe *probe, int descriptor)
     probe->sockets[probe->socket_count++] = event;
 }
 
-void probe_multicast(struct probe *probe, const struct in6_addr *group, const void *bytes,
-                     size_t size)
-{
-    const struct network *network = probe->discovery->options.network;
-
-    for (size_t i = 0; i < network->link_count; i++) {
-        struct sockaddr_in6 to = {.sin6_family = AF_INET6,
-                                  .sin6_addr = *group,
-                                  .sin6_scope_id = network->links[i].ifindex};
-
-        if (!(probe->heard_links & 1U << i) && sendto(event_get_fd(probe->sockets[0]), bytes, size,
-                                                      0, (struct sockaddr *)&to, sizeof to) > 0)
-            probe->asked_links |= 1U << i;
-    }
-}
-
-void probe_hear(struct probe *probe, uint32_t ifindex, const struct in6_addr *sender)
+bool probe_hear(struct probe *probe, uint32_t ifindex, const struct in6_addr *sender)
 {
     const struct network *network = probe->discovery->options.network;
     const struct link *link = network_link(network, ifindex);
     uint32_t bit = link ? 1U << (link - network->links) : 0;
+    bool is_first = link && !(probe->heard_links & bit);
 
-    if (link && !(probe->heard_links & bit))
+    if (is_first)
         discovery_tell(probe->discovery, "%s: answer from %s on %s",
                        method_names[probe->method->id], ip6_text(sender).text, link->name);
     probe->heard = true;
     probe->heard_links |= bit;
+    return is_first;
 }
 
 void probe_export_board(struct probe *probe)
@@ -58,7 +44,7 @@ void probe_export_board(struct probe *probe)
 
     if (probe->can_win)
         board_export(&discovery->board, probe->method->id, discovery->config,
-                     &discovery->findings->catalog);
+                     discovery->options.network, &discovery->findings->catalog);
 }
 
 void probe_start(struct probe *probe)
@@ -79,8 +65,7 @@ static bool awaits_answer(struct probe *probe)
         return false;
     if (probe->method->update)
         probe->method->update(probe);
-    return probe->awaited > 0 || probe->asked_links & ~probe->heard_links ||
-           (probe->keeps_listening && probe->asked_links);
+    return probe->awaited > 0;
 }
 
 static void listen_until(struct probe *probes, size_t count, millis deadline)
@@ -112,7 +97,7 @@ void probes_listen(struct probe *probes, size_t count, millis deadline)
             event_free(event);
             close(descriptor);
         }
-        probe->awaited = probe->asked_links = 0;
+        probe->awaited = 0;
     }
 }
 

@@ -29,6 +29,17 @@ int ra_socket_open(void)
     return raw;
 }
 
+bool ra_socket_solicit(int descriptor, uint32_t ifindex)
+{
+    const struct nd_router_solicit solicitation = {.nd_rs_hdr.icmp6_type = ND_ROUTER_SOLICIT};
+    struct sockaddr_in6 all_routers = {.sin6_family = AF_INET6,
+                                       .sin6_addr.s6_addr = {0xff, 0x02, [15] = 2},
+                                       .sin6_scope_id = ifindex};
+
+    return sendto(descriptor, &solicitation, sizeof solicitation, 0,
+                  (struct sockaddr *)&all_routers, sizeof all_routers) > 0;
+}
+
 /* Fragments are refused because they slip past RA guards (RFC 6980). */
 static bool came_whole_from_neighbour(struct msghdr *message)
 {

@@ -18,7 +18,30 @@ void loop_close(struct loop *loop);
 /* Handles what is ready, waiting until `deadline` at most. False once that has passed. */
 bool loop_step(struct loop *loop, millis deadline);
 
-struct timeval timeval_of(millis duration);
+/* These two stay in place, and in the loop, until the program ends. */
+struct timer {
+    struct event *event;
+    millis due;
+    void (*fire)(void *context);
+    void *context;
+};
+
+struct watcher {
+    int descriptor;
+    struct event *event;
+    void (*readable)(void *context, int descriptor);
+    void *context;
+};
+
+void timer_open(struct timer *timer, struct loop *loop, void (*fire)(void *context), void *context);
+/* NEVER cancels it. */
+void timer_set(struct timer *timer, millis due);
+/* The same, but it never postpones. */
+void timer_advance(struct timer *timer, millis due);
+
+/* A negative descriptor is never readable. */
+void watcher_start(struct watcher *watcher, struct loop *loop, int descriptor,
+                   void (*readable)(void *context, int descriptor), void *context);
 
 /* Returns `pointer`, or exits if an allocation gave NULL. */
 void *must(void *pointer) __attribute__((returns_nonnull));

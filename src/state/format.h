@@ -32,7 +32,7 @@ struct state {
     /* What one discovery hands to the next. */
     uint64_t draw_seed;
     struct prefix drawn;
-    uint32_t failures;
+    millis failing_since; /* or 0 */
 
     struct catalog catalog;
 };

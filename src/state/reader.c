@@ -58,7 +58,7 @@ static bool network_applies(struct state *state)
     }
     if (changed) {
         state->refresh_at = state->expires = 0;
-        state->failures = 0;
+        state->failing_since = 0;
     }
     return true;
 }

@@ -106,6 +106,15 @@ class Client(Host):
         return wait_until(lambda: (report := self.status(**options))["refresh_in"]
                           and not report["pending"] and report, what="a finished discovery")
 
+    def start_daemon(self, command="nat64srv daemon", **options):
+        """Returns when the daemon reports that it is ready."""
+        with self.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as manager:
+            manager.bind("\0manager")
+            manager.settimeout(20)
+            daemon = self.start(command, env={"NOTIFY_SOCKET": "@manager"}, **options)
+            assert manager.recv(100) == b"READY=1"
+        return daemon
+
     def state_file(self):
         [path] = self.path("/run/nat64srv").glob("state*")
         return path

@@ -10,7 +10,7 @@ import shutil
 import tempfile
 from pathlib import Path
 
-from . import fakes
+from . import fakes, link_fakes
 from .client import Client
 from .host import Host
 from .zones import AUTHORITY, PREFIX, REVERSE, WEB, Signer, default_zones
@@ -172,6 +172,19 @@ class Lab:
                            f'tls-service-key: "{key}"\ntls-service-pem: "{certificate}"')
         client.env["SSL_CERT_FILE"] = certificate
         return address
+
+    def add_dhcpv6(self, *options):
+        """dnsmasq on the LAN, with options such as "24,example.net"."""
+        return self.router.start([
+            "dnsmasq", "--no-daemon", "--conf-file=/dev/null", "--port=0", "--interface=lan",
+            "--dhcp-range=2001:db8:1::,static", "--leasefile-ro",
+            *(f"--dhcp-option=option6:{option}" for option in options)]).wait_for("DHCPv6, static")
+
+    def add_advertiser(self, *options, link="lan"):
+        return self.keep(link_fakes.Advertiser(self.router, link, options))
+
+    def add_pcp(self, *options):
+        return self.keep(link_fakes.PcpServer(self.router, "lan", options))
 
     def add_proxy(self, fault=None, upstream=RESOLVER, delay=0):
         return self.keep(fakes.DnsProxy(self.router, self.new_address(), upstream, fault, delay))

@@ -242,8 +242,9 @@ def test_finding_nothing_is_cached(lab):
 def test_errors_back_off_from_one_second(lab):
     client = lab.up(ONLY_SRV)
     client.use_resolver(lab.add_proxy(lambda query, relay: fakes.respond(query, rcode=2)).address)
-    pauses = [client.discover()["refresh_in"] for _ in range(14)]
-    assert pauses[:4] == [1, 2, 4, 8] and pauses[-2:] == [3600, 3600]
+    assert client.discover()["refresh_in"] == 1
+    time.sleep(2.1)
+    assert client.discover()["refresh_in"] > 2
 
 
 def test_static_prefixes_outrank_discovery(lab):

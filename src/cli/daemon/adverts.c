@@ -1,0 +1,122 @@
+#include "cli/daemon/adverts.h"
+
+#include "cli/cli.h"
+#include "discovery/packets.h"
+#include "discovery/ra_socket.h"
+#include "state/system.h"
+
+#include <libmnl/libmnl.h>
+#include <linux/rtnetlink.h>
+#include <netinet/icmp6.h>
+#include <string.h>
+
+static const millis SOLICITATION_INTERVAL = SECONDS(4); /* RFC 4861, section 10 */
+static const millis SOLICIT_BEFORE_EXPIRY = SECONDS(6);
+
+static bool is_offer(const struct posting *posting)
+{
+    return posting->notice.kind == NOTICE_PREFIX || posting->notice.kind == NOTICE_DNS64;
+}
+
+static void plan_solicitation(struct adverts *adverts)
+{
+    millis due = NEVER;
+
+    for (size_t i = 0; i < adverts->board.count && !adverts->kernel; i++)
+        if (is_offer(&adverts->board.postings[i]))
+            due = earliest(due, adverts->board.postings[i].expires - SOLICIT_BEFORE_EXPIRY);
+    timer_set(&adverts->solicit, latest(due, adverts->solicited + SOLICITATION_INTERVAL));
+}
+
+/* Routers normally repeat themselves in time, so this is for a lost packet or a short lifetime. */
+static void solicit(void *context)
+{
+    struct adverts *adverts = context;
+    uint32_t last = 0;
+
+    adverts->solicited = clock_now();
+    board_sweep(&adverts->board, adverts->solicited, 0);
+    for (size_t i = 0; i < adverts->board.count; i++) {
+        const struct posting *posting = &adverts->board.postings[i];
+
+        if (is_offer(posting) && posting->sender.ifindex != last &&
+            posting->expires <=
+                adverts->solicited + SOLICIT_BEFORE_EXPIRY + SOLICITATION_INTERVAL) {
+            last = posting->sender.ifindex;
+            ra_socket_solicit(adverts->socket.descriptor, last);
+        }
+    }
+    plan_solicitation(adverts);
+}
+
+static void post(struct adverts *adverts, const struct sender *sender,
+                 const struct notices *notices)
+{
+    if (notices->count == 0)
+        return;
+    adverts->on_change(adverts->context, board_post(&adverts->board, sender, notices, clock_now()));
+    plan_solicitation(adverts);
+}
+
+static void read_raw(void *context, int descriptor)
+{
+    struct adverts *adverts = context;
+    struct notices notices;
+    struct sender sender;
+
+    if (ra_socket_receive(descriptor, adverts->config->ra_dns64, &sender, &notices))
+        post(adverts, &sender, &notices);
+}
+
+static int on_sender(const struct nlattr *attribute, void *address)
+{
+    if (mnl_attr_get_type(attribute) == NDUSEROPT_SRCADDR &&
+        mnl_attr_get_payload_len(attribute) == sizeof(struct in6_addr))
+        memcpy(address, mnl_attr_get_payload(attribute), sizeof(struct in6_addr));
+    return MNL_CB_OK;
+}
+
+/* The kernel has made RFC 4861's checks. */
+static int on_option(const struct nlmsghdr *message, void *context)
+{
+    struct adverts *adverts = context;
+    const struct nduseroptmsg *header = mnl_nlmsg_get_payload(message);
+    struct sender sender = {.method = METHOD_RA, .ifindex = (uint32_t)header->nduseropt_ifindex};
+    struct notices notices;
+
+    mnl_attr_parse(message, (unsigned)sizeof *header + header->nduseropt_opts_len, on_sender,
+                   &sender.address);
+    if (header->nduseropt_icmp_type == ND_ROUTER_ADVERT &&
+        ra_parse_options((const uint8_t *)(header + 1), header->nduseropt_opts_len,
+                         adverts->config->ra_dns64, &notices))
+        post(adverts, &sender, &notices);
+    return MNL_CB_OK;
+}
+
+static void read_kernel(void *context, int descriptor)
+{
+    struct adverts *adverts = context;
+    _Alignas(struct nlmsghdr) char buffer[8192];
+    ssize_t size = mnl_socket_recvfrom(adverts->kernel, buffer, sizeof buffer);
+
+    (void)descriptor;
+    if (size > 0)
+        mnl_cb_run(buffer, (size_t)size, 0, 0, on_option, adverts);
+}
+
+void adverts_start(struct adverts *adverts, struct loop *loop)
+{
+    int raw = ra_socket_open();
+
+    timer_open(&adverts->solicit, loop, solicit, adverts);
+    if (raw >= 0) {
+        watcher_start(&adverts->socket, loop, raw, read_raw, adverts);
+        return;
+    }
+    say("without CAP_NET_RAW, only Router Advertisements that the kernel accepts are heard");
+    adverts->kernel = mnl_socket_open2(NETLINK_ROUTE, SOCK_CLOEXEC | SOCK_NONBLOCK);
+    if (adverts->kernel &&
+        mnl_socket_bind(adverts->kernel, 1U << (RTNLGRP_ND_USEROPT - 1), MNL_SOCKET_AUTOPID) == 0)
+        watcher_start(&adverts->socket, loop, mnl_socket_get_fd(adverts->kernel), read_kernel,
+                      adverts);
+}

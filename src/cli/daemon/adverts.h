@@ -1,0 +1,20 @@
+/* Keeps listening to Router Advertisements between discoveries. */
+#pragma once
+
+#include "discovery/notice.h"
+#include "dns/loop.h"
+
+struct adverts {
+    const struct config *config;
+    /* `kinds` has a bit for each kind of notice that appeared or went; 0 for new lifetimes. */
+    void (*on_change)(void *context, unsigned kinds);
+    void *context;
+    struct board board;
+    struct mnl_socket *kernel; /* NULL when we have a raw socket */
+    struct watcher socket;
+    struct timer solicit;
+    millis solicited;
+};
+
+/* The caller has set the first three fields. */
+void adverts_start(struct adverts *adverts, struct loop *loop);

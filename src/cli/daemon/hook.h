@@ -1,0 +1,19 @@
+/* Runs `on_change`: one at a time, and at last always for the newest prefix. */
+#pragma once
+
+#include "config/config.h"
+#include "dns/loop.h"
+
+struct hook {
+    const struct config *config;
+    struct timer timeout;
+    pid_t running;
+    struct address_text told; /* empty for no prefix */
+    struct address_text newest;
+};
+
+void hook_start(struct hook *hook, struct loop *loop, const struct config *config);
+void hook_announce(struct hook *hook, const struct address_text *prefix);
+
+/* Call it on SIGCHLD. */
+void hook_reap(struct hook *hook);

@@ -1,0 +1,39 @@
+/* Notices changes: to links, addresses and routes, to files, and to the clock. */
+#pragma once
+
+#include "discovery/network.h"
+#include "dns/loop.h"
+
+enum watched_file {
+    FILE_CONFIG,
+    FILE_RESOLV_CONF,
+    FILE_LOCK, /* `discover` touches it */
+    FILE_COUNT,
+};
+
+struct watch_handlers {
+    /* The link lost its carrier or one of its prefixes: it may now lead somewhere else. */
+    void (*link_lost)(void *context, uint32_t ifindex, bool was_way_out);
+    void (*network_changed)(void *context);
+    void (*routes_changed)(void *context);
+    void (*file_changed)(void *context, enum watched_file which);
+    void (*resumed)(void *context);
+};
+
+struct watch {
+    const struct watch_handlers *handlers;
+    void *context;
+    struct network network;
+    bool lost_a_link;
+    const char *paths[FILE_COUNT];
+    uint64_t stamps[FILE_COUNT];
+    struct mnl_socket *kernel;
+    struct watcher netlink;
+    struct watcher files;
+    struct watcher clock;
+    struct timer network_check;
+    struct timer file_check;
+};
+
+/* The caller has set the handlers, the context and the paths. False with errno set. */
+bool watch_start(struct watch *watch, struct loop *loop);

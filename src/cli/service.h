@@ -1,0 +1,12 @@
+/* What the long-running commands need from their service manager and the kernel. */
+#pragma once
+
+#include "dns/loop.h"
+
+/* Sends a message such as "READY=1" to $NOTIFY_SOCKET, if it is set; see sd_notify(3). */
+void service_notify(const char *message);
+
+/* Blocks SIGTERM, SIGINT, SIGHUP, SIGCHLD and SIGCONT, and hands them to `on_signal` in the loop.
+ */
+void service_watch_signals(struct loop *loop, void (*on_signal)(void *context, int number),
+                           void *context);
