@@ -79,7 +79,7 @@ struct storage {
 static bool answer_in_storage(const struct question *question, struct storage **storage,
                               struct hostent **result)
 {
-    struct hostent nowhere;
+    static struct hostent nowhere; /* nothing fits in no buffer, so it is never written */
     int error = ERANGE;
 
     for (;;) {

@@ -3,8 +3,19 @@
 
 #include "core/base.h"
 
+#include <fcntl.h>
 #include <netdb.h>
 #include <stdatomic.h>
+#include <sys/epoll.h>
+#include <sys/socket.h>
+#include <unistd.h>
+
+/* glibc declares these only under _FORTIFY_SOURCE. */
+/* NOLINTBEGIN(readability-redundant-declaration) */
+ssize_t __recv_chk(int descriptor, void *data, size_t length, size_t room, int flags);
+ssize_t __recvfrom_chk(int descriptor, void *data, size_t length, size_t room, int flags,
+                       struct sockaddr *address, socklen_t *size);
+/* NOLINTEND(readability-redundant-declaration) */
 
 #define WRAPPED_FUNCTIONS(X)                                                                       \
     X(getaddrinfo)                                                                                 \
@@ -14,7 +25,28 @@
     X(gethostbyname2)                                                                              \
     X(gethostbyname2_r)                                                                            \
     X(gethostbyaddr)                                                                               \
-    X(gethostbyaddr_r)
+    X(gethostbyaddr_r)                                                                             \
+    X(connect)                                                                                     \
+    X(bind)                                                                                        \
+    X(sendto)                                                                                      \
+    X(sendmsg)                                                                                     \
+    X(sendmmsg)                                                                                    \
+    X(getpeername)                                                                                 \
+    X(getsockname)                                                                                 \
+    X(recv)                                                                                        \
+    X(recvfrom)                                                                                    \
+    X(recvmsg)                                                                                     \
+    X(recvmmsg)                                                                                    \
+    X(__recv_chk)                                                                                  \
+    X(__recvfrom_chk)                                                                              \
+    X(getsockopt)                                                                                  \
+    X(setsockopt)                                                                                  \
+    X(dup)                                                                                         \
+    X(dup2)                                                                                        \
+    X(dup3)                                                                                        \
+    X(fcntl)                                                                                       \
+    X(fcntl64)                                                                                     \
+    X(epoll_ctl)
 
 #define NEXT_INDEX(name) NEXT_##name,
 enum next_function {

@@ -125,21 +125,20 @@ static bool learn_more(const struct request *request, const struct answer *answe
 static bool take_native_behind_hosts(const struct request *request, const struct rules *rules,
                                      struct answer *answer)
 {
-    CLEANUP(answer_free) struct answer ipv6 = {0};
+    struct answer ipv6 = {0};
 
     if (request->family != AF_INET6 || request->takes_mapped || request->is_literal ||
-        !hosts_file_has_name(request->name) ||
-        ask_resolver(request, AF_INET6, &ipv6) != OUTCOME_FOUND)
+        !hosts_file_has_name(request->name))
         return false;
-    decide_answer(rules, ipv6.entries, ipv6.entry_count);
-    if (!has_verdict(&ipv6, VERDICT_NATIVE))
-        return false;
+    if (ask_resolver(request, AF_INET6, &ipv6) == OUTCOME_FOUND)
+        decide_answer(rules, ipv6.entries, ipv6.entry_count);
 
-    struct answer replaced = *answer;
+    bool has_native = ipv6.canonical && has_verdict(&ipv6, VERDICT_NATIVE);
 
-    *answer = ipv6;
-    ipv6 = replaced;
-    return true;
+    answer_free(has_native ? answer : &ipv6);
+    if (has_native)
+        *answer = ipv6;
+    return has_native;
 }
 
 static bool should_forward(const struct request *request, const struct rules *rules,
@@ -152,7 +151,7 @@ static bool should_forward(const struct request *request, const struct rules *ru
 /* Synthesised addresses go first, where glibc's sorting would put them. */
 static bool list_addresses(const struct request *request, struct answer *answer)
 {
-    answer->addresses = calloc(answer->entry_count, 2 * sizeof *answer->addresses);
+    answer->addresses = calloc(2 * answer->entry_count + 1, sizeof *answer->addresses);
     if (!answer->addresses)
         return false;
     for (size_t i = 0; i < answer->entry_count; i++) {

@@ -68,6 +68,11 @@ bool read_small_file(const char *path, char *text, size_t size)
     return got >= 0;
 }
 
+void restore_errno(const int *saved)
+{
+    errno = *saved;
+}
+
 void close_descriptor(const int *descriptor)
 {
     int saved_errno = errno;

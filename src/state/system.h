@@ -28,6 +28,9 @@ uint64_t file_stamp(const char *path);
 /* Reads the start of a file as a string. False if it cannot be read. */
 bool read_small_file(const char *path, char *text, size_t size);
 
+/* For CLEANUP. */
+void restore_errno(const int *saved);
+
 /* For CLEANUP. Keeps errno, and skips a negative descriptor. */
 void close_descriptor(const int *descriptor);
 #define AUTO_CLOSE CLEANUP(close_descriptor)

@@ -64,7 +64,7 @@ class Client(Host):
         """Puts our NSS module, our preload library, both or neither ("plain") into lookups."""
         self.front = front
         module = "nat64srv [!UNAVAIL=return] " if front in ("nss", "both") else ""
-        self.write("/etc/nsswitch.conf", f"hosts: files {module}{behind}\nservices: files\n")
+        self.write("/etc/nsswitch.conf", f"hosts: files {module}{behind}\n")
 
     def use_resolver(self, address, more=""):
         self.write("/etc/resolv.conf", f"nameserver {address}\n{more}\n")

@@ -180,6 +180,17 @@ class Lab:
             "--dhcp-range=2001:db8:1::,static", "--leasefile-ro",
             *(f"--dhcp-option=option6:{option}" for option in options)]).wait_for("DHCPv6, static")
 
+    def start_sshd(self, host, address, options=""):
+        """Returns the start of an ssh command that may log in as root."""
+        key = self.directory / "ssh_key"
+        host.run(f"ssh-keygen -q -t ed25519 -N '' -f {key}")
+        host.write("/etc/passwd", "root:*:0:0::/:/bin/sh\nsshd:*:990:990::/:\n")
+        host.path("/run/sshd").mkdir()
+        config = self.write(f"ListenAddress {address}\nHostKey {key}\nAuthorizedKeysFile {key}.pub\n"
+                            f"StrictModes no\nPidFile none\n{options}\n")
+        self.sshd = host.start(f"/usr/sbin/sshd -D -e -f {config}").wait_for("Server listening")
+        return f"ssh -F none -i {key} -o StrictHostKeyChecking=no -o UserKnownHostsFile=/dev/null"
+
     def add_advertiser(self, *options, link="lan"):
         return self.keep(link_fakes.Advertiser(self.router, link, options))
 

@@ -286,7 +286,6 @@ def test_it_serves_everyone_with_the_user_and_capability_of_its_unit(lab):
     settings = dict(re.findall(r"^(\w+)=(.*)$", unit, re.MULTILINE))
     user, capability = settings["User"], settings["AmbientCapabilities"][4:].lower()
     client.run("systemd-sysusers /usr/local/lib/sysusers.d/nat64srv.conf")
-    client.write("/etc/nsswitch.conf", "passwd: files\ngroup: files\n" + client.path("/etc/nsswitch.conf").read_text())
     client.run(f"install -d -o {user} /run/{settings['RuntimeDirectory']}")
     client.start_daemon(
         f"setpriv --reuid={user} --regid={user} --clear-groups --no-new-privs --inh-caps=+{capability} "

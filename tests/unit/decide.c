@@ -112,8 +112,8 @@ TEST(a_full_catalog_keeps_the_best_and_says_so)
                         .prefix = well_known_prefix};
 
     memset(&catalog, 0, sizeof catalog);
-    for (uint8_t i = 0; i <= MAX_POOLS; i++) {
-        pool.prefix.bits.s6_addr[5] = i;
+    for (int i = 0; i <= MAX_POOLS; i++) {
+        pool.prefix.bits.s6_addr[5] = (uint8_t)i;
         pool.offer.priority = i == MAX_POOLS ? 1 : 20;
         catalog_add_pool(&catalog, &pool);
     }

@@ -1,0 +1,20 @@
+/* Marks a socket as translated. The mark is in the kernel, so it follows the socket through dup,
+ * fork, exec and SCM_RIGHTS, and is gone when the number is reused. */
+#pragma once
+
+#include "core/base.h"
+
+/* What the program believes that it has. */
+enum disguise {
+    DISGUISE_NONE,
+    DISGUISE_IPV4,   /* an AF_INET socket */
+    DISGUISE_MAPPED, /* an AF_INET6 socket that talks to ::ffff: addresses */
+};
+
+bool mark_set(int descriptor, enum disguise disguise);
+
+/* Asks the kernel, and corrects the descriptor's hint. Keeps errno. */
+enum disguise mark_read(int descriptor);
+
+/* The same, but with no system call unless the hint says translated. */
+enum disguise mark_read_if_hinted(int descriptor);
