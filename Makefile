@@ -20,7 +20,6 @@ LANGUAGE = -std=c11 -D_GNU_SOURCE -I. -Isrc -I$(BUILD) $(shell pkg-config --cfla
 COMPILE = $(CC) $(LANGUAGE) $(WARNINGS) $(HARDENING) -ffunction-sections -fdata-sections \
 	$(CPPFLAGS) $(CFLAGS)
 LINK = $(CC) $(CFLAGS) -Wl,-z,relro,-z,now,-z,noexecstack,--gc-sections,--as-needed $(LDFLAGS)
-NO_UNDEFINED ?= -Wl,-z,defs
 LIBS = $(shell pkg-config --libs $(PACKAGES))
 
 objects = $(patsubst %.c,$(BUILD)/obj/%.o,$(sort $(shell find $(1) -name '*.c')))
@@ -41,7 +40,7 @@ $(NSS): $(call objects,nss) $(LIGHT) nss/exports.map
 $(PRELOAD): $(call objects,preload) $(LIGHT) preload/exports.map
 $(NSS) $(PRELOAD):
 	@echo "LD $@"
-	@$(LINK) -shared $(NO_UNDEFINED) -Wl,-z,nodelete,-soname,$(@F) \
+	@$(LINK) -shared -Wl,-z,defs,-z,nodelete,-soname,$(@F) \
 		-Wl,--version-script=$(filter %.map,$^) -o $@ $(filter %.o,$^)
 
 $(BUILD)/obj/%.o: %.c Makefile | $(BUILD)/paths.h

@@ -2,7 +2,10 @@
 
 STAGE := build/stage
 IN_LAB := tests/lab/enter /usr/bin/python3
-PROGRAMS := $(patsubst tests/programs/%.c,$(BUILD)/programs/%,$(wildcard tests/programs/*.c))
+PROGRAMS := $(patsubst tests/programs/%.c,$(BUILD)/programs/%,$(wildcard tests/programs/*.c)) \
+	$(BUILD)/programs/resolve-static
+FUZZERS := $(basename $(notdir $(wildcard tests/fuzz/*.c)))
+FUZZ_SECONDS ?= 300
 SANITIZE := -O1 -g -fno-omit-frame-pointer -fno-sanitize-recover=all
 TESTS ?= tests
 
@@ -24,11 +27,41 @@ stage: all $(PROGRAMS)
 	install -m 755 -t $(STAGE)/usr/local/bin $(PROGRAMS)
 
 sanitized:
-	$(MAKE) BUILD=build/asan CFLAGS='$(SANITIZE) -fsanitize=address,undefined' all build/asan/unit
+	$(MAKE) BUILD=build/asan CFLAGS='$(SANITIZE) -fsanitize=address,undefined' \
+		all build/asan/unit build/asan/programs/library
+	$(MAKE) BUILD=build/tsan CFLAGS='$(SANITIZE) -fsanitize=thread' \
+		build/tsan/$(notdir $(NSS)) build/tsan/programs/library build/tsan/programs/state_stress
+
+bench:
+	@scripts/packages install bench
+	@$(MAKE) -s --no-print-directory stage
+	@$(IN_LAB) -m bench.main
+
+fuzz:
+	@scripts/packages install fuzz
+	@PYTHONPATH=tests /usr/bin/python3 -B -m fuzz.seed build/fuzz/corpus
+	@$(MAKE) -s --no-print-directory BUILD=build/fuzz CC=clang \
+		CFLAGS='$(SANITIZE) -fsanitize=address,undefined,fuzzer-no-link' $(FUZZERS:%=fuzz-%)
+
+$(FUZZERS:%=fuzz-%): fuzz-%: $(BUILD)/fuzzers/%
+	@$< -max_total_time=$(FUZZ_SECONDS) -timeout=10 -artifact_prefix=$<- $(BUILD)/corpus/$* \
+		> $<.log 2>&1 || { tail -n 60 $<.log; exit 1; }
+	@echo "$*: $$(tail -n 1 $<.log)"
+
+$(BUILD)/fuzzers/%: $(BUILD)/obj/tests/fuzz/%.o $(HEAVY) $(LIGHT)
+	@mkdir -p $(@D)
+	@$(LINK) -fsanitize=fuzzer -o $@ $^ $(LIBS)
 
 $(BUILD)/programs/%: $(BUILD)/obj/tests/programs/%.o
 	@mkdir -p $(@D)
-	@$(LINK) -o $@ $^
+	@$(LINK) -rdynamic -o $@ $^
+
+$(BUILD)/programs/state_stress: $(LIGHT)
+
+# The linker warns that this program will load NSS modules, which is its purpose.
+$(BUILD)/programs/resolve-static: $(BUILD)/obj/tests/programs/resolve.o
+	@mkdir -p $(@D)
+	@$(LINK) -static -o $@ $^ 2> $@.log || { cat $@.log; exit 1; }
 
 $(BUILD)/unit: $(call objects,tests/unit) $(HEAVY) $(LIGHT)
 	@$(LINK) -o $@ $^ $(LIBS) -lcmocka
@@ -45,5 +78,5 @@ lint:
 	shellcheck $(SHELL_FILES)
 	flake8 tests
 
-.PHONY: demo test stage sanitized lint
+.PHONY: demo test stage sanitized bench fuzz lint $(FUZZERS:%=fuzz-%)
 .SECONDARY:

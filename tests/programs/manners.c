@@ -1,0 +1,222 @@
+/* Programs that are hard to be a guest in. Each resolves an IPv4-only name with getaddrinfo. */
+#include "tests/programs/check.h"
+
+#include <dirent.h>
+#include <fcntl.h>
+#include <linux/filter.h>
+#include <linux/seccomp.h>
+#include <netdb.h>
+#include <pthread.h>
+#include <signal.h>
+#include <stddef.h>
+#include <sys/prctl.h>
+#include <sys/resource.h>
+#include <sys/syscall.h>
+#include <sys/wait.h>
+
+static struct addrinfo hints = {.ai_flags = AI_CANONNAME};
+
+/* The family of the first address, or the error. */
+static int resolve(void)
+{
+    struct addrinfo *list = NULL;
+    int error = getaddrinfo("web.sites.example", "80", &hints, &list);
+    int result = error ? error : list->ai_family;
+
+    if (!error)
+        freeaddrinfo(list);
+    return result;
+}
+
+static int count_entries(const char *path)
+{
+    DIR *directory = opendir(path);
+    int count = 0;
+
+    CHECK(directory != NULL);
+    while (readdir(directory))
+        count++;
+    closedir(directory);
+    return count;
+}
+
+static volatile sig_atomic_t got_sigchld;
+
+static void on_sigchld(int number)
+{
+    got_sigchld = number;
+}
+
+static void leaves_no_trace(void)
+{
+    sigset_t mask;
+    int ends[2];
+    char byte = 0;
+
+    CHECK(signal(SIGCHLD, on_sigchld) != SIG_ERR && pipe2(ends, O_NONBLOCK) == 0);
+
+    int descriptors = count_entries("/proc/self/fd");
+
+    CHECK(resolve() == AF_INET6);
+    CHECK(count_entries("/proc/self/fd") == descriptors && count_entries("/proc/self/task") == 3);
+    close(ends[1]);
+    CHECK(read(ends[0], &byte, 1) == 0); /* no helper holds the other end */
+    usleep(300000);
+    CHECK(!got_sigchld && waitpid(-1, NULL, WNOHANG | __WALL) < 0 && errno == ECHILD);
+    CHECK(sigprocmask(SIG_BLOCK, NULL, &mask) == 0 && !sigismember(&mask, SIGTERM));
+    CHECK(signal(SIGCHLD, SIG_DFL) == on_sigchld);
+}
+
+static void as_subreaper(void)
+{
+    CHECK(prctl(PR_SET_CHILD_SUBREAPER, 1) == 0);
+    leaves_no_trace();
+}
+
+static void ignoring_sigchld_without_stdio(void)
+{
+    CHECK(signal(SIGCHLD, SIG_IGN) != SIG_ERR);
+    closefrom(0);
+    CHECK(resolve() == AF_INET6 && open("/", O_RDONLY) == 0);
+}
+
+static void *keep_resolving(void *unused)
+{
+    for (;;)
+        CHECK(resolve() == AF_INET6);
+    return unused;
+}
+
+static void *wait_inside_a_lookup(void *unused)
+{
+    struct addrinfo *list = NULL;
+
+    getaddrinfo("silent.sites.example", NULL, NULL, &list);
+    return unused;
+}
+
+/* The other threads wait for a silent server, under our guard. They are not kept busy, because a
+ * fork that catches one in glibc's address sorting deadlocks the child with or without us. */
+static void fork_then_close_everything(void)
+{
+    pthread_t thread;
+
+    CHECK(resolve() == AF_INET6);
+    for (int i = 0; i < 4; i++)
+        pthread_create(&thread, NULL, wait_inside_a_lookup, NULL);
+    usleep(500000);
+    for (int i = 0; i < 20; i++) {
+        int status = -1;
+
+        if (fork() == 0) {
+            closefrom(3);
+            usleep(i == 0 ? 1000000 : 0);
+            CHECK(resolve() == AF_INET6 && open("/", O_RDONLY) == 3);
+            _exit(0);
+        }
+        CHECK(wait(&status) > 0 && status == 0);
+    }
+}
+
+static void many_descriptors(void)
+{
+    CHECK(setrlimit(RLIMIT_NOFILE, &(struct rlimit){2100, 2100}) == 0);
+    while (open("/", O_RDONLY) < 2000)
+        continue;
+    CHECK(resolve() == AF_INET6);
+}
+
+static void cancelled_threads(void)
+{
+    CHECK(resolve() == AF_INET6);
+    for (useconds_t delay = 0; delay < 300; delay++) {
+        pthread_t thread;
+        void *result = NULL;
+
+        pthread_create(&thread, NULL, keep_resolving, NULL);
+        usleep(delay * 10);
+        CHECK(pthread_cancel(thread) == 0 && pthread_join(thread, &result) == 0 &&
+              result == PTHREAD_CANCELED);
+    }
+    CHECK(resolve() == AF_INET6);
+}
+
+static void *resolve_once(void *result)
+{
+    *(int *)result = resolve();
+    return NULL;
+}
+
+/* The thread is cancelled while we wait for the helper, with a directory open. */
+static void cancelled_while_waiting(void)
+{
+    int descriptors = count_entries("/proc/self/fd");
+    pthread_t thread;
+    int result = 0;
+
+    hints.ai_family = AF_INET6; /* one address, as glibc leaks a socket if cancelled in sorting */
+    pthread_create(&thread, NULL, resolve_once, &result);
+    while (access("/run/nat64srv", F_OK) < 0)
+        usleep(100);
+    CHECK(pthread_cancel(thread) == 0 && pthread_join(thread, NULL) == 0);
+    CHECK(count_entries("/proc/self/fd") == descriptors && resolve() == AF_INET6);
+}
+
+static void small_stack(void)
+{
+    pthread_attr_t attributes;
+    pthread_t thread;
+    int result = 0;
+
+    pthread_attr_init(&attributes);
+    CHECK(pthread_attr_setstacksize(&attributes, 65536) == 0 ||
+          sysconf(_SC_THREAD_STACK_MIN) > 65536);
+    CHECK(pthread_create(&thread, &attributes, resolve_once, &result) == 0);
+    CHECK(pthread_join(thread, NULL) == 0 && result == AF_INET6);
+}
+
+static void filter_calls(unsigned first, unsigned second, unsigned action)
+{
+    struct sock_filter rules[] = {
+        BPF_STMT(BPF_LD | BPF_W | BPF_ABS, offsetof(struct seccomp_data, nr)),
+        BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, first, 1, 0),
+        BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, second, 0, 1),
+        BPF_STMT(BPF_RET | BPF_K, action),
+        BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ALLOW),
+    };
+
+    CHECK(prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0) == 0);
+    CHECK(prctl(PR_SET_SECCOMP, SECCOMP_MODE_FILTER, &(struct sock_fprog){5, rules}) == 0);
+}
+
+static void killed_for_spawning(void)
+{
+    filter_calls(SYS_clone, SYS_prctl, SECCOMP_RET_KILL_PROCESS);
+    printf("%d\n", resolve());
+}
+
+static void under_a_mild_filter(void)
+{
+    filter_calls(SYS_reboot, SYS_close_range, SECCOMP_RET_ERRNO | ENOSYS);
+    printf("%d\n", resolve());
+}
+
+int main(int argc, char **argv)
+{
+    static const struct scenario scenarios[] = {
+        SCENARIO(leaves_no_trace),
+        SCENARIO(as_subreaper),
+        SCENARIO(ignoring_sigchld_without_stdio),
+        SCENARIO(fork_then_close_everything),
+        SCENARIO(many_descriptors),
+        SCENARIO(cancelled_threads),
+        SCENARIO(cancelled_while_waiting),
+        SCENARIO(small_stack),
+        SCENARIO(killed_for_spawning),
+        SCENARIO(under_a_mild_filter),
+        {0},
+    };
+
+    (void)argc;
+    return run_scenario(scenarios, argv[1]);
+}
