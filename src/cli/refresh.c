@@ -8,8 +8,10 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <signal.h>
 #include <stdlib.h>
 #include <string.h>
+#include <unistd.h>
 
 /* When lookups conclude that a discovery under way has died. */
 static const millis PRESUMED_DEAD = SECONDS(5);
@@ -89,7 +91,8 @@ bool refresh_state(const struct setup *setup, const struct refresh_options *opti
     return published;
 }
 
-void refresh_give_up(const struct setup *setup, const char *reason)
+/* An empty state lets lookups go on without us, and keeps them from starting a helper each. */
+static void give_up(const struct setup *setup, const char *reason)
 {
     static struct state state;
 
@@ -97,6 +100,32 @@ void refresh_give_up(const struct setup *setup, const char *reason)
     state.refresh_at = state.expires = clock_now() + BAD_CONFIG_PAUSE;
     catalog_note(&state.catalog, "%s", reason);
     publish(&state);
+}
+
+/* No helper may hold the lock for ever, whatever a resolver or a config that is a FIFO does. */
+static const unsigned HELPER_SECONDS = 60;
+
+int refresh_as_helper(bool policy_only)
+{
+    static struct state state;
+    static struct setup setup;
+    char error[CONFIG_ERROR_SIZE];
+    enum place_kind kind;
+    sigset_t none;
+
+    sigemptyset(&none);
+    (void)signal(SIGALRM, SIG_DFL);
+    sigprocmask(SIG_SETMASK, &none, NULL);
+    alarm(HELPER_SECONDS);
+    if (state_read(&state, &kind) && (policy_only || state_is_current(&state, clock_now())))
+        return EXIT_GOOD;
+    if (!setup_load(&setup, error)) {
+        give_up(&setup, error);
+        return EXIT_USAGE;
+    }
+    return refresh_state(&setup, &(struct refresh_options){.policy_only = policy_only}, &state)
+               ? EXIT_GOOD
+               : EXIT_NOT_FOUND;
 }
 
 void state_obtain(const struct setup *setup, struct state *state)

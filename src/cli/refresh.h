@@ -14,9 +14,9 @@ struct refresh_options {
 bool refresh_state(const struct setup *setup, const struct refresh_options *options,
                    struct state *state);
 
-/* Publishes a state with nothing in it but the reason, so that lookups go on without us and do
- * not start a helper each. */
-void refresh_give_up(const struct setup *setup, const char *reason);
+/* The whole life of a helper process, which starts with the helper lock held and signals blocked.
+ * Returns its exit code. */
+int refresh_as_helper(bool policy_only);
 
 /* The published state if it is current or has a usable prefix; else discovers first. */
 void state_obtain(const struct setup *setup, struct state *state);

@@ -113,7 +113,6 @@ static bool find_prefix(const struct source *source, const struct in6_addr *addr
 static size_t read_source(struct probe *probe, const struct source *source, bool add_pools)
 {
     struct discovery *discovery = probe->discovery;
-    const struct sources *sources = probe->own;
     const struct reply *reply = question_peek(source->ipv6);
     size_t count = 0;
 
@@ -136,7 +135,7 @@ static size_t read_source(struct probe *probe, const struct source *source, bool
         pool.offer.order = (uint8_t)prefix_preference(&pool.prefix);
         text_format(pool.offer.source, sizeof pool.offer.source, "%s",
                     discovery->config->well_known_name);
-        if (source == sources->of_lookups)
+        if (!source->ifindex)
             catalog_add_resolver_prefix(&discovery->findings->catalog, &pool.prefix);
         if (add_pools)
             catalog_add_pool(&discovery->findings->catalog, &pool);
@@ -160,6 +159,7 @@ static void finish(struct probe *probe)
         }
     probe->heard |= found > 0;
     read_source(probe, sources->of_lookups, false);
+    read_source(probe, sources->configured, false);
     /* Only the discovery's resolvers give pools: resolv.conf may name a DNS64 that we feed. */
     if (probe->can_win && found == 0) {
         const struct reply *reply = question_await(sources->configured->ipv6, 0);

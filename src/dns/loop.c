@@ -14,7 +14,7 @@ void *must(void *pointer)
     return pointer;
 }
 
-static struct timeval timeval_of(millis duration)
+struct timeval timeval_of(millis duration)
 {
     duration = latest(duration, 0);
     return (struct timeval){.tv_sec = duration / 1000, .tv_usec = duration % 1000 * 1000};

@@ -18,6 +18,8 @@ void loop_close(struct loop *loop);
 /* Handles what is ready, waiting until `deadline` at most. False once that has passed. */
 bool loop_step(struct loop *loop, millis deadline);
 
+struct timeval timeval_of(millis duration);
+
 /* These two stay in place, and in the loop, until the program ends. */
 struct timer {
     struct event *event;

@@ -1,6 +1,7 @@
 #include "dns/reply.h"
 
 #include "core/catalog.h"
+#include "dns/dict.h"
 #include "dns/loop.h"
 #include "state/system.h"
 
@@ -9,83 +10,11 @@
 #include <string.h>
 
 enum {
-    MAX_ALIASES = 16,
     LONGEST_TTL = 24 * 60 * 60,
     TTL_WITHOUT_SOA = 60,
     /* A bogus answer may be the fault of a clock that is about to be set. */
     BOGUS_TTL = 60,
 };
-
-uint32_t dict_number(const getdns_dict *dict, const char *path)
-{
-    uint32_t number = 0;
-
-    getdns_dict_get_int(dict, path, &number);
-    return number;
-}
-
-bool dict_name(const getdns_dict *dict, const char *path, char name[NAME_SIZE])
-{
-    getdns_bindata *wire = NULL;
-    char *text = NULL;
-
-    if (getdns_dict_get_bindata(dict, path, &wire) || getdns_convert_dns_name_to_fqdn(wire, &text))
-        return false;
-
-    size_t length = strlen(text);
-
-    if (length < NAME_SIZE)
-        (void)snprintf(name, NAME_SIZE, "%.*s", (int)(length > 1 ? length - 1 : length), text);
-    free(text);
-    return length < NAME_SIZE;
-}
-
-getdns_dict *section_at(const getdns_dict *message, const char *section, size_t index)
-{
-    getdns_list *list = NULL;
-    getdns_dict *rr = NULL;
-
-    if (getdns_dict_get_list(message, section, &list) || getdns_list_get_dict(list, index, &rr))
-        return NULL;
-    return rr;
-}
-
-bool rr_address(const getdns_dict *rr, struct address *address)
-{
-    bool ipv4 = dict_number(rr, "type") == GETDNS_RRTYPE_A;
-    getdns_bindata *data = NULL;
-
-    if (getdns_dict_get_bindata(rr, ipv4 ? "/rdata/ipv4_address" : "/rdata/ipv6_address", &data) ||
-        data->size != (ipv4 ? sizeof address->v4 : sizeof address->v6))
-        return false;
-    *address = (struct address){.family = ipv4 ? AF_INET : AF_INET6};
-    memcpy(&address->v6, data->data, data->size);
-    return true;
-}
-
-static bool rr_is(const getdns_dict *rr, const char *name, uint16_t type)
-{
-    char owner[NAME_SIZE];
-
-    return dict_number(rr, "type") == type && dict_number(rr, "class") == GETDNS_RRCLASS_IN &&
-           dict_name(rr, "name", owner) && name_equal(owner, name);
-}
-
-bool follow_aliases(const getdns_dict *message, char name[NAME_SIZE])
-{
-    for (int hops = 0; hops < MAX_ALIASES; hops++) {
-        const getdns_dict *rr = NULL;
-
-        for (size_t i = 0; (rr = section_at(message, "answer", i)); i++)
-            if (rr_is(rr, name, GETDNS_RRTYPE_CNAME))
-                break;
-        if (!rr)
-            return true;
-        if (!dict_name(rr, "/rdata/cname", name))
-            return false;
-    }
-    return false;
-}
 
 static bool read_record(const getdns_dict *rr, uint16_t type, struct record *record)
 {

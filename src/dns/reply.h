@@ -50,18 +50,3 @@ struct reply {
 /* The caller frees reply->records. */
 void reply_read(const getdns_dict *response, const char *name, uint16_t type, bool validated,
                 struct reply *reply);
-
-/* 0 if the field is missing. */
-uint32_t dict_number(const getdns_dict *dict, const char *path);
-
-/* An RR's A or AAAA data. */
-bool rr_address(const getdns_dict *rr, struct address *address);
-
-/* False if the field is missing or the name too long to be a host's. */
-bool dict_name(const getdns_dict *dict, const char *path, char name[NAME_SIZE]);
-
-/* The record at `index` of a section, or NULL past its end. */
-getdns_dict *section_at(const getdns_dict *message, const char *section, size_t index);
-
-/* Follows the answer section's CNAME records from `name`, in place. False if they loop. */
-bool follow_aliases(const getdns_dict *message, char name[NAME_SIZE]);

@@ -1,5 +1,7 @@
 #include "dns/upstream.h"
 
+#include "dns/dict.h"
+
 #include <resolv.h>
 #include <string.h>
 
@@ -26,11 +28,6 @@ void resolv_conf_read(struct resolv_conf *resolv_conf)
     res_nclose(&state);
 }
 
-static void set_bytes(getdns_dict *dict, const char *name, const void *data, size_t size)
-{
-    getdns_dict_set_bindata(dict, name, &(getdns_bindata){size, (uint8_t *)data});
-}
-
 getdns_list *endpoint_list(const struct endpoint *endpoints, size_t count)
 {
     getdns_list *list = must(getdns_list_create());
@@ -40,26 +37,26 @@ getdns_list *endpoint_list(const struct endpoint *endpoints, size_t count)
         bool ipv4 = endpoint->address.family == AF_INET;
         getdns_dict *dict = must(getdns_dict_create());
 
-        set_bytes(dict, "address_type", ipv4 ? "IPv4" : "IPv6", 4);
-        set_bytes(dict, "address_data", &endpoint->address.v6, ipv4 ? 4 : 16);
+        dict_set_bytes(dict, "address_type", ipv4 ? "IPv4" : "IPv6", 4);
+        dict_set_bytes(dict, "address_data", &endpoint->address.v6, ipv4 ? 4 : 16);
         getdns_dict_set_int(dict, "port", endpoint->port);
         getdns_dict_set_int(dict, "tls_port", endpoint->port);
         if (endpoint->interface[0])
-            set_bytes(dict, "scope_id", endpoint->interface, strlen(endpoint->interface));
+            dict_set_bytes(dict, "scope_id", endpoint->interface, strlen(endpoint->interface));
         if (endpoint->tls_name[0])
-            set_bytes(dict, "tls_auth_name", endpoint->tls_name, strlen(endpoint->tls_name));
+            dict_set_bytes(dict, "tls_auth_name", endpoint->tls_name, strlen(endpoint->tls_name));
         getdns_list_set_dict(list, i, dict);
         getdns_dict_destroy(dict);
     }
     return list;
 }
 
-getdns_context *context_open(struct loop *loop)
+getdns_context *context_open(getdns_eventloop *loop)
 {
     getdns_context *context = NULL;
 
     getdns_context_create(&context, 0);
-    getdns_context_set_eventloop(must(context), &loop->for_getdns);
+    getdns_context_set_eventloop(must(context), loop);
     getdns_context_set_resolution_type(context, GETDNS_RESOLUTION_STUB);
     getdns_context_set_append_name(context, GETDNS_APPEND_NAME_NEVER);
     /* When the root keys look bogus, getdns would fetch new anchors over HTTP and store them under
@@ -70,7 +67,7 @@ getdns_context *context_open(struct loop *loop)
 
 getdns_context *upstream_open(struct loop *loop, const struct endpoint *endpoint)
 {
-    getdns_context *context = context_open(loop);
+    getdns_context *context = context_open(&loop->for_getdns);
     getdns_list *list = endpoint_list(endpoint, 1);
     bool refused = getdns_context_set_upstream_recursive_servers(context, list);
 

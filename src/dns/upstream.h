@@ -19,7 +19,7 @@ void resolv_conf_read(struct resolv_conf *resolv_conf);
 getdns_context *upstream_open(struct loop *loop, const struct endpoint *endpoint);
 
 /* A context with no resolver, to listen with. */
-getdns_context *context_open(struct loop *loop);
+getdns_context *context_open(getdns_eventloop *loop);
 
 /* The endpoints as getdns takes them. */
 getdns_list *endpoint_list(const struct endpoint *endpoints, size_t count);

@@ -83,16 +83,12 @@ static bool read_record(struct message *message, struct record *record)
 
 static bool read_options(const struct record *record, uint16_t wanted, struct dns_reply *reply)
 {
-    for (size_t at = 0; at < record->size;) {
-        const uint8_t *option = record->data + at;
+    const uint8_t *data = NULL;
+    size_t size = 0;
 
-        if (record->size - at < 4 || read_be16(option + 2) > record->size - at - 4)
-            return false;
-        if (read_be16(option) == wanted &&
-            prefix64_option_read(option + 4, read_be16(option + 2), &reply->prefix))
-            reply->has_prefix = true;
-        at += 4U + read_be16(option + 2);
-    }
+    if (!edns_find_option(record->data, record->size, wanted, &data, &size))
+        return false;
+    reply->has_prefix = data && prefix64_option_read(data, size, &reply->prefix);
     return true;
 }
 

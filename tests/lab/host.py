@@ -103,7 +103,7 @@ class Host:
         return ["nsenter", f"--target={self.pid}", "--net", "--mount", "--uts", *become,
                 "env", *(f"{name}={value}" for name, value in variables.items()), *words]
 
-    def run(self, command, *, user=None, env=None, status=0, stdin="", timeout=120):
+    def run(self, command, *, user=None, env=None, status=0, stdin="", timeout=60):
         """Asserts the exit status, unless `status` is None."""
         result = subprocess.run(self.command(command, user, env), capture_output=True, text=True,
                                 errors="replace", input=stdin, timeout=timeout)

@@ -163,6 +163,19 @@ class Lab:
         server.address = address
         return server
 
+    def add_bind_dns64(self, *prefixes, options="{ }"):
+        address = self.new_address()
+        self.start_bind(address, "allow-query { any; }; empty-zones-enable no; forward only;"
+                        f"forwarders {{ {RESOLVER}; }};"
+                        + "".join(f"dns64 {prefix} {options};" for prefix in prefixes))
+        return address
+
+    def add_validator(self):
+        address = self.new_address()
+        self.start_unbound(address, f'trust-anchor-file: "{self.signer.key(".")}.key"',
+                           "validator iterator")
+        return address
+
     def add_tls_resolver(self, client):
         """Unbound on port 853 with a certificate for dns.example, which the client trusts."""
         key, certificate, address = self.write(""), self.write(""), self.new_address()
@@ -196,6 +209,13 @@ class Lab:
 
     def add_pcp(self, *options):
         return self.keep(link_fakes.PcpServer(self.router, "lan", options))
+
+    def add_serve(self, config="", resolver=RESOLVER, address="2001:db8:1::53"):
+        """Another host on the LAN that runs `nat64srv serve` for it."""
+        host = self.add_client(f"resolvers: ['{resolver}']\n{config}", "plain", address)
+        host.start_daemon(f"nat64srv serve --listen {address} --allow 2001:db8::/32")
+        host.address = address
+        return host
 
     def add_proxy(self, fault=None, upstream=RESOLVER, delay=0):
         return self.keep(fakes.DnsProxy(self.router, self.new_address(), upstream, fault, delay))

@@ -158,17 +158,9 @@ def test_ra_that_fails_rfc_4861s_checks_is_ignored(lab):
     assert pools(client, "prefix") == [PREFIX]
 
 
-def bind_dns64(lab, prefixes):
-    address = lab.new_address()
-    lab.start_bind(address, "allow-query { any; }; empty-zones-enable no; forward only;"
-                   "forwarders { 2001:db8:53::53; };"
-                   + "".join(f"dns64 {prefix} {{ }};" for prefix in prefixes))
-    return address
-
-
 def test_ipv4only_finds_every_length_in_the_drafts_order(lab):
     client = lab.up()
-    client.use_resolver(bind_dns64(lab, [*reversed(LENGTHS), "64:ff9b::/96"]))
+    client.use_resolver(lab.add_bind_dns64(*reversed(LENGTHS), "64:ff9b::/96"))
     assert pools(client, "prefix") == [LENGTHS[0], "64:ff9b::/96", *LENGTHS[1:]]
 
 

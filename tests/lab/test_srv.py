@@ -260,9 +260,7 @@ def test_a_ds_record_serves_as_trust_anchor(lab):
 
 def test_a_validating_resolver_and_a_dead_one_before_it(lab):
     client = lab.up()
-    validator = lab.new_address()
-    lab.start_unbound(validator, f'trust-anchor-file: "{lab.signer.key(".")}.key"',
-                      "validator iterator")
+    validator = lab.add_validator()
     client.configure(f"resolvers: ['{lab.add_proxy(fakes.silence).address}', '{validator}']")
     assert pools(client, "state") == ["active"]
 

@@ -1,0 +1,20 @@
+/* One client's query, from its arrival to the reply. */
+#pragma once
+
+#include "cli/serve/gate.h"
+#include "cli/serve/relay.h"
+
+struct server {
+    struct gate gate;
+    struct relay relay;
+    getdns_context *listener;
+    size_t pending;
+};
+
+enum {
+    MAX_PENDING = 1000,
+};
+
+/* getdns's request handler; `server` is a struct server. */
+void transaction_begin(getdns_context *listener, getdns_callback_type_t type, getdns_dict *request,
+                       void *server, getdns_transaction_t id);

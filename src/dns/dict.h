@@ -1,0 +1,26 @@
+/* Reads getdns's dicts of messages and records. A NULL dict is an empty one. */
+#pragma once
+
+#include "core/address.h"
+#include "core/text.h"
+
+#include <getdns/getdns.h>
+
+void dict_set_bytes(getdns_dict *dict, const char *path, const void *data, size_t size);
+
+bool rr_is(const getdns_dict *rr, const char *owner, uint16_t type);
+
+/* 0 if the field is missing. */
+uint32_t dict_number(const getdns_dict *dict, const char *path);
+
+/* An RR's A or AAAA data. */
+bool rr_address(const getdns_dict *rr, struct address *address);
+
+/* False if the field is missing or the name too long to be a host's. */
+bool dict_name(const getdns_dict *dict, const char *path, char name[NAME_SIZE]);
+
+/* The record at `index` of a section, or NULL past its end. */
+getdns_dict *section_at(const getdns_dict *message, const char *section, size_t index);
+
+/* Follows the answer section's CNAME records from `name`, in place. False if they loop. */
+bool follow_aliases(const getdns_dict *message, char name[NAME_SIZE]);
