@@ -124,11 +124,9 @@ static int resolve_for_ipv4_only_program(const struct call *call, struct request
     CLEANUP(answer_free) struct answer answer = {0};
 
     request->family = AF_INET6;
-    request->takes_mapped = true;
     if (call->hints.ai_flags & AI_PASSIVE || lookup_name(request, &answer) != OUTCOME_FOUND)
         return UNHANDLED;
     request->family = AF_INET;
-    request->takes_mapped = false;
     for (size_t i = 0; i < answer.entry_count; i++)
         if (answer.entries[i].verdict == VERDICT_SYNTHESISED ||
             answer.entries[i].verdict == VERDICT_FORWARDED)

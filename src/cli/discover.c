@@ -12,7 +12,7 @@ static int discover(int argc, char **argv)
         {0},
     };
     static struct state state;
-    struct refresh_options refresh = {0};
+    struct refresh_options refresh = {.on_request = true};
     bool json = false;
 
     for (int option; (option = next_option(argc, argv, ":v", options)) != -1;) {

@@ -18,14 +18,15 @@ static const millis PRESUMED_DEAD = SECONDS(5);
 static const millis BAD_CONFIG_PAUSE = SECONDS(60);
 
 /* A running daemon is the only writer of its file. Other results go to the user's own place. */
-static bool publish(struct state *state)
+static bool publish(const struct refresh_options *options, struct state *state)
 {
     CLEANUP(place_close) struct place place;
-    bool opened = place_open_writable(&place, PLACE_SHARED);
+    bool opened =
+        place_open_writable(&place, options->on_request ? PLACE_SHARED : place_for_helper());
 
     if (opened && place.kind == PLACE_SHARED && place_is_locked(&place, "daemon")) {
         /* The daemon takes this as a request to look again itself. */
-        if (!state->pending_until)
+        if (options->on_request && !state->pending_until)
             utimensat(place.directory, place_file(&place, "daemon").text, NULL,
                       AT_SYMLINK_NOFOLLOW);
         place_close(&place);
@@ -37,16 +38,27 @@ static bool publish(struct state *state)
     return false;
 }
 
-/* Lets lookups have the policy and the static prefixes while the network is asked. */
-static bool publish_pending(const struct setup *setup, bool policy_only, struct state *state)
-{
-    static const struct findings nothing;
-    millis now = clock_now();
+struct refresh {
+    const struct setup *setup;
+    const struct refresh_options *options;
+    struct state *state;
+};
 
-    compose_catalog(&setup->config, &nothing, NULL, 0, state);
-    state->pending_until = policy_only ? 0 : now + WORTH_WAITING;
-    state->refresh_at = state->expires = policy_only ? 0 : now + PRESUMED_DEAD;
-    return publish(state);
+/* Lets lookups have the policy and what prefixes there are, while the network is still asked. */
+static bool publish_pending(const struct refresh *refresh, const struct findings *so_far,
+                            millis pending_until)
+{
+    struct state *state = refresh->state;
+
+    compose_catalog(&refresh->setup->config, so_far, NULL, 0, state);
+    state->pending_until = pending_until;
+    state->refresh_at = state->expires = pending_until ? clock_now() + PRESUMED_DEAD : 0;
+    return publish(refresh->options, state);
+}
+
+static void publish_interim(void *refresh, const struct findings *so_far)
+{
+    publish_pending(refresh, so_far, clock_now());
 }
 
 /* Leaves in `state` what the last discovery with this config hands on, or nothing. */
@@ -66,13 +78,15 @@ bool refresh_state(const struct setup *setup, const struct refresh_options *opti
     inherit(setup, state);
 
     struct catalog *previous = must(malloc(sizeof *previous));
-    struct findings *findings = must(malloc(sizeof *findings));
+    struct findings *findings = must(calloc(1, sizeof *findings));
+    struct refresh refresh = {setup, options, state};
     struct network network;
 
     *previous = state->catalog;
 
-    bool published = catalog_active_pool(previous, clock_now()) ||
-                     publish_pending(setup, options->policy_only, state);
+    bool published =
+        catalog_active_pool(previous, clock_now()) ||
+        publish_pending(&refresh, findings, options->policy_only ? 0 : clock_now() + WORTH_WAITING);
 
     if (!options->policy_only) {
         network_read(&network);
@@ -80,26 +94,30 @@ bool refresh_state(const struct setup *setup, const struct refresh_options *opti
                                                   .network = &network,
                                                   .previous = previous,
                                                   .find_translators = options->find_translators,
-                                                  .verbose = options->verbose},
+                                                  .verbose = options->verbose,
+                                                  .on_interim = publish_interim,
+                                                  .context = &refresh},
                       findings);
         compose_catalog(&setup->config, findings, NULL, 0, state);
         compose_schedule(findings, state);
-        published = published && publish(state);
+        published = published && publish(options, state);
     }
     free(findings);
     free(previous);
     return published;
 }
 
-/* An empty state lets lookups go on without us, and keeps them from starting a helper each. */
+/* Keeps lookups from starting a helper each. What root made of a config that we cannot read stays.
+ */
 static void give_up(const struct setup *setup, const char *reason)
 {
     static struct state state;
 
-    setup_label(setup, &state);
+    inherit(setup, &state);
+    state.pending_until = 0;
     state.refresh_at = state.expires = clock_now() + BAD_CONFIG_PAUSE;
     catalog_note(&state.catalog, "%s", reason);
-    publish(&state);
+    publish(&(struct refresh_options){0}, &state);
 }
 
 /* No helper may hold the lock for ever, whatever a resolver or a config that is a FIFO does. */

@@ -4,6 +4,7 @@
 #include "cli/setup.h"
 
 struct refresh_options {
+    bool on_request; /* the user asked for it: root publishes for the host, whatever the config */
     bool verbose;
     bool find_translators;
     bool policy_only; /* publish the config's part, and stop */

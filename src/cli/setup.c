@@ -52,7 +52,7 @@ void setup_label(const struct setup *setup, struct state *state)
     memcpy(state->config_path, setup->path, sizeof state->config_path);
     state->config_stamp = setup->stamp;
     state->resolver_stamp = file_stamp(RESOLV_CONF_PATH);
-    site_read(&state->site);
+    site_read(&state->site, &(struct site){0});
     if (!state->draw_seed &&
         getrandom(&state->draw_seed, sizeof state->draw_seed, GRND_NONBLOCK) < 0)
         state->draw_seed = (uint64_t)clock_now();

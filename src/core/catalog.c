@@ -61,6 +61,7 @@ const struct offer *catalog_srv_veto(const struct catalog *catalog, millis now, 
 bool catalog_is_inert(const struct catalog *catalog, millis now)
 {
     return !catalog_active_pool(catalog, now) && catalog->resolver_prefix_count == 0 &&
+           !catalog->strict && !catalog->resolver_unasked &&
            catalog->policy.excluded_ipv6_count == 0 && !catalog->policy.hide_unreachable_ipv4;
 }
 

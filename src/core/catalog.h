@@ -110,6 +110,7 @@ struct dns64_server {
 struct catalog {
     struct policy policy;
     uint8_t strict; /* refuse a resolver's synthesis even with nothing to put in its place */
+    uint8_t resolver_unasked; /* so it may synthesise although it has no prefixes listed */
     uint32_t resolver_prefix_count;
     uint32_t note_count;
     uint32_t dns64_count;

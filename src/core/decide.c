@@ -18,6 +18,7 @@ const struct verdict_text verdict_texts[VERDICT_COUNT] = {
     [VERDICT_NOT_SERVED] = {"not-served", "no prefix serves it: 64:ff9b::/96 takes only global "
                                           "addresses (see private_under_wkp), a PCP prefix only "
                                           "its listed ones"},
+    [VERDICT_HOSTS_FILE] = {"hosts-file", "it comes from /etc/hosts, which always wins"},
     [VERDICT_NO_PREFIX] = {"no-prefix", "no NAT64 prefix is known; see `nat64srv status`"},
 };
 
@@ -120,7 +121,8 @@ static bool is_in_known_prefix(const struct catalog *catalog, const struct in6_a
                                struct in_addr *v4)
 {
     for (size_t i = 0; i < catalog->pool_count; i++)
-        if (prefix_extract(&catalog->pools[i].prefix, address, v4))
+        if (!catalog->pools[i].offer.rejected &&
+            prefix_extract(&catalog->pools[i].prefix, address, v4))
             return true;
     for (size_t i = 0; i < catalog->resolver_prefix_count; i++)
         if (prefix_extract(&catalog->resolver_prefixes[i], address, v4))

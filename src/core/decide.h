@@ -23,6 +23,8 @@ enum verdict {
     VERDICT_SWITCHED_OFF,
     VERDICT_NOT_SERVED,
     VERDICT_NO_PREFIX,
+    /* either */
+    VERDICT_HOSTS_FILE,
     VERDICT_COUNT,
 };
 

@@ -82,6 +82,13 @@ static void inspect(const struct findings *findings, const struct prefix *silent
             pool->translator = findings->translators[i].address;
 }
 
+static void keep_translator(const struct catalog *previous, struct pool *pool)
+{
+    for (size_t i = 0; i < previous->pool_count && !pool->translator.s_addr; i++)
+        if (prefix_equal(&previous->pools[i].prefix, &pool->prefix))
+            pool->translator = previous->pools[i].translator;
+}
+
 enum fitness {
     FIT,
     DETOURED,
@@ -148,6 +155,7 @@ static void gather(const struct config *config, const struct catalog *found, mil
                              .ipv4_length = NO_IPV4_LENGTH,
                          });
     catalog_copy_offers(catalog, found, is_unexpired, &now);
+    catalog->resolver_unasked = config->priorities[METHOD_IPV4ONLY] == PRIORITY_OFF;
     catalog->strict =
         config->require_dnssec ||
         (catalog->denial.expires && catalog->denial.priority < config->priorities[METHOD_IPV4ONLY]);
@@ -163,6 +171,8 @@ void compose_catalog(const struct config *config, const struct findings *finding
     for (size_t i = 0; i < unranked->pool_count; i++) {
         apply_policy(config, unranked, now, &unranked->pools[i].offer);
         inspect(findings, silent, silent_count, &unranked->pools[i]);
+        if (findings->translators_unknown)
+            keep_translator(&state->catalog, &unranked->pools[i]);
     }
     for (size_t i = 0; i < unranked->pool_count; i++)
         distrust_resolver(unranked, now, &unranked->pools[i]);
@@ -192,6 +202,7 @@ void compose_schedule(const struct findings *findings, struct state *state)
 
     if (!findings->failed || !state->failing_since)
         state->failing_since = findings->failed ? now : 0;
+    state->discovered = true;
     state->pending_until = 0;
     state->expires = findings->recheck_at;
     /* Waiting as long as the trouble has lasted doubles the pause, however often we are run. */

@@ -19,6 +19,7 @@ struct findings {
     struct catalog catalog;
     bool failed;       /* some DNS question got no answer, so it is worth trying again soon */
     millis recheck_at; /* when the first DNS answer behind them expires, denials included */
+    bool translators_unknown; /* a question about one got no answer */
     size_t translator_count;
     struct translator translators[MAX_TRANSLATORS];
 };
@@ -30,6 +31,9 @@ struct discovery_options {
     const struct board *heard;      /* Router Advertisements received earlier; may be NULL */
     bool find_translators;
     bool verbose;
+    /* Gets what the other methods found while SRV is stalled. It is called in the child. */
+    void (*on_interim)(void *context, const struct findings *findings);
+    void *context;
 };
 
 /* Waits for a child process that does the work. */

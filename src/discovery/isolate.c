@@ -11,6 +11,8 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+static const unsigned LONGEST_DISCOVERY_SECONDS = 120;
+
 struct shared {
     struct findings findings;
     bool complete;
@@ -20,8 +22,11 @@ static bool run_child(const struct discovery_options *options, bool validate, st
 {
     pid_t child = fork();
 
-    if (child == 0)
+    if (child == 0) {
         prctl(PR_SET_PDEATHSIG, SIGKILL);
+        (void)signal(SIGALRM, SIG_DFL);
+        alarm(LONGEST_DISCOVERY_SECONDS);
+    }
     if (child <= 0) {
         discover_here(options, validate, &result->findings);
         result->complete = true;
@@ -43,8 +48,9 @@ void discovery_run(const struct discovery_options *options, struct findings *fin
         if (!run_child(options, false, result))
             result->findings = (struct findings){.recheck_at = NEVER};
         result->findings.failed = true;
-        catalog_note(&result->findings.catalog,
-                     "getdns crashed on an answer; try other `resolvers`, or a newer getdns");
+        catalog_note(
+            &result->findings.catalog,
+            "getdns crashed or hung on an answer; try other `resolvers`, or a newer getdns");
     }
     *findings = result->findings;
     munmap(result, sizeof *result);

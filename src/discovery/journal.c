@@ -40,12 +40,3 @@ void discovery_account(struct discovery *discovery, const struct reply *reply, c
         findings->recheck_at = earliest(findings->recheck_at, reply->expires);
     }
 }
-
-const struct reply *discovery_await(struct discovery *discovery, struct question *question,
-                                    const char *type, const char *name)
-{
-    const struct reply *reply = question_await(question, NEVER);
-
-    discovery_account(discovery, reply, type, name);
-    return reply;
-}

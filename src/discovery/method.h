@@ -7,6 +7,7 @@
 
 enum {
     MAX_LOCAL_DOMAINS = 64,
+    FALLBACK_COUNT = 4,
 };
 
 struct local_domain {
@@ -18,6 +19,22 @@ struct local_domain {
     char problem[MESSAGE_SIZE]; /* if set, its records are listed but not used */
 };
 
+/* One run of one method. */
+struct probe {
+    struct discovery *discovery;
+    const struct method_operations *method;
+    bool started;
+    bool running;         /* started, and not skipped */
+    bool can_win;         /* false: it runs only for what else it tells us */
+    bool heard;           /* it got an answer, even one without a prefix */
+    size_t awaited;       /* how many answers may still come */
+    uint32_t heard_links; /* a bit for each of the network's links */
+    size_t socket_count;
+    struct event *sockets[MAX_ROUTERS];
+    uint8_t transaction[DHCPV6_ID_SIZE];
+    void *own; /* the method's, to free in `finish` */
+};
+
 struct discovery {
     struct discovery_options options;
     const struct config *config;
@@ -27,24 +44,13 @@ struct discovery {
     struct client *dns; /* `resolvers`, or else resolv.conf's */
     bool can_validate;
     struct board board;
+    struct probe probes[FALLBACK_COUNT];
+    millis time_left; /* for the fallbacks to listen */
+    bool ran_fallbacks;
+    bool answered[METHOD_COUNT];
     bool has_domains;
     size_t domain_count;
     struct local_domain domains[MAX_LOCAL_DOMAINS];
-};
-
-/* One run of one method. */
-struct probe {
-    struct discovery *discovery;
-    const struct method_operations *method;
-    bool running;
-    bool can_win;         /* false: it runs only for what else it tells us */
-    bool heard;           /* it got an answer, even one without a prefix */
-    size_t awaited;       /* how many answers may still come */
-    uint32_t heard_links; /* a bit for each of the network's links */
-    size_t socket_count;
-    struct event *sockets[MAX_ROUTERS];
-    uint8_t transaction[DHCPV6_ID_SIZE];
-    void *own; /* the method's, to free in `finish` */
 };
 
 /* Only `finish` may wait. Any of them may be NULL. */

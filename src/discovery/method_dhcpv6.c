@@ -73,8 +73,8 @@ static void receive(struct probe *probe, int descriptor)
         return;
     if (probe_hear(probe, ifindex, &from.sin6_addr) && probe->awaited > 0)
         probe->awaited--;
-    board_post(&discovery->board, &(struct sender){METHOD_DHCPV6, ifindex, from.sin6_addr},
-               &notices, clock_now());
+    board_post(&discovery->board, discovery->options.network,
+               &(struct sender){METHOD_DHCPV6, ifindex, from.sin6_addr}, &notices, clock_now());
 }
 
 const struct method_operations dhcpv6_method = {.id = METHOD_DHCPV6,

@@ -31,7 +31,7 @@ static void receive(struct probe *probe, int descriptor)
         !network_link(discovery->options.network, sender.ifindex))
         return;
     probe_hear(probe, sender.ifindex, &sender.address);
-    board_post(&discovery->board, &sender, &notices, clock_now());
+    board_post(&discovery->board, discovery->options.network, &sender, &notices, clock_now());
 }
 
 const struct method_operations ra_method = {

@@ -56,6 +56,7 @@ static struct in_addr read_translator(struct discovery *discovery, const char *t
     const struct reply *reply =
         question_await(client_ask_validated(discovery->dns, target, GETDNS_RRTYPE_A), NEVER);
 
+    discovery->findings->translators_unknown |= reply->result == RESULT_FAILED;
     return reply->count > 0 && reply->security == SECURITY_SECURE ? reply->records[0].address.v4
                                                                   : (struct in_addr){0};
 }

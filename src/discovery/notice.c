@@ -59,17 +59,25 @@ static struct posting *find(struct board *board, const struct sender *sender,
     return NULL;
 }
 
-static bool has_room(const struct board *board, enum notice_kind kind)
+/* A free place, or one whose posting may be replaced, or NULL. */
+static struct posting *make_room(struct board *board, const struct network *network,
+                                 const struct sender *sender, enum notice_kind kind)
 {
+    struct posting *outsider = NULL;
     size_t count = 0;
 
-    for (size_t i = 0; i < board->count; i++)
-        count += board->postings[i].notice.kind == kind;
-    return count < MAX_NOTICES_PER_KIND;
+    for (struct posting *old = board->postings; old < board->postings + board->count; old++) {
+        count += old->notice.kind == kind;
+        if (old->notice.kind == kind && !network_link(network, old->sender.ifindex))
+            outsider = old;
+    }
+    if (count < MAX_NOTICES_PER_KIND)
+        return &board->postings[board->count++];
+    return network_link(network, sender->ifindex) ? outsider : NULL;
 }
 
-unsigned board_post(struct board *board, const struct sender *sender, const struct notices *notices,
-                    millis now)
+unsigned board_post(struct board *board, const struct network *network, const struct sender *sender,
+                    const struct notices *notices, millis now)
 {
     unsigned changed = 0;
 
@@ -79,17 +87,15 @@ unsigned board_post(struct board *board, const struct sender *sender, const stru
         const struct notice *notice = &notices->items[i];
         struct posting *posting = find(board, sender, notice);
         bool withdrawn = notice->lifetime == 0;
+        bool is_new = !posting && !withdrawn;
 
-        if (!posting && withdrawn)
-            continue;
-        if (!posting && !has_room(board, notice->kind)) {
-            board->overflowed = true;
-            continue;
-        }
-        if (!posting || withdrawn)
-            changed |= 1U << notice->kind;
+        if (is_new)
+            posting = make_room(board, network, sender, notice->kind);
+        board->overflowed |= is_new && !posting;
         if (!posting)
-            posting = &board->postings[board->count++];
+            continue;
+        if (is_new || withdrawn)
+            changed |= 1U << notice->kind;
         *posting = (struct posting){
             *notice, *sender,
             withdrawn ? now : now + latest(SECONDS(notice->lifetime), SHORTEST_LIFETIME)};

@@ -63,9 +63,10 @@ struct board {
     struct posting postings[MAX_NOTICES];
 };
 
-/* Returns a bit for each kind of which a notice appeared or went. */
-unsigned board_post(struct board *board, const struct sender *sender, const struct notices *notices,
-                    millis now);
+/* Returns a bit for each kind of which a notice appeared or went. Notices from outside the
+ * network's links, such as a container bridge, give way to those from within. */
+unsigned board_post(struct board *board, const struct network *network, const struct sender *sender,
+                    const struct notices *notices, millis now);
 
 /* Drops what has expired, and all from `lost_ifindex`. */
 void board_sweep(struct board *board, millis now, uint32_t lost_ifindex);

@@ -51,6 +51,7 @@ void probe_start(struct probe *probe)
 {
     const char *skipped = probe->method->start(probe);
 
+    probe->started = true;
     probe->running = !skipped;
     if (skipped)
         discovery_note(probe->discovery, "%s: skipped, since %s", method_names[probe->method->id],
@@ -112,6 +113,7 @@ void probe_finish(struct probe *probe)
 
     if (probe->running && probe->method->finish)
         probe->method->finish(probe);
+    discovery->answered[probe->method->id] = probe->heard;
     /* Silence is not a withdrawal: what the method said before stands until it expires. */
     if (!probe->heard && probe->can_win && discovery->options.previous)
         catalog_copy_offers(&discovery->findings->catalog, discovery->options.previous,

@@ -78,6 +78,7 @@ static void follow_name(struct discovery *discovery, struct pool *pool, const ch
 
     const struct reply *reply = ipv4 ? question_await(ipv4, deadline) : NULL;
 
+    findings->translators_unknown |= reply && reply->result == RESULT_FAILED;
     if (reply && reply->count > 0 && findings->translator_count < MAX_TRANSLATORS)
         findings->translators[findings->translator_count++] =
             (struct translator){pool->prefix, reply->records[0].address.v4};
@@ -97,6 +98,7 @@ static void find_name(struct discovery *discovery, struct pool *pool, millis dea
     for (unsigned which = 0; which < SPELLINGS; which++) {
         const struct reply *reply = question_await(ask_name(discovery, pool, which), deadline);
 
+        discovery->findings->translators_unknown |= reply->result == RESULT_FAILED;
         if (reply->count > 0 && !name_equal(reply->records[0].name, "ipv4only.arpa"))
             follow_name(discovery, pool, reply->records[0].name, deadline);
     }

@@ -166,6 +166,15 @@ static bool take_response(struct question *question, const getdns_dict *response
 static void on_response(getdns_context *context, getdns_callback_type_t type, getdns_dict *response,
                         void *argument, getdns_transaction_t transaction);
 
+/* The fallback methods have under a second in all, so a dead resolver must give way within it. */
+static millis timeout_for(struct question *question)
+{
+    size_t count = question->client->count;
+    size_t attempt = question->attempts++;
+
+    return !question->validate && attempt + 1 < count ? 300 : timeouts[attempt / count];
+}
+
 static void send_question(struct question *question)
 {
     struct client *client = question->client;
@@ -180,7 +189,7 @@ static void send_question(struct question *question)
     }
     for (bool sending = true; sending;) {
         getdns_context *context = client->contexts[question->resolver];
-        millis timeout = timeouts[question->attempts++ / client->count];
+        millis timeout = timeout_for(question);
 
         question->gives_up_at = clock_now() + timeout;
         sending = (!context || getdns_context_set_timeout(context, (uint64_t)timeout) ||

@@ -10,6 +10,7 @@
 #include <sys/socket.h>
 
 static const millis PATIENCE = 950;
+static const millis PATIENCE_FOR_THE_REST = 200; /* once the first query is answered */
 static const millis RESEND_AFTER = 400;
 
 struct conversation {
@@ -84,6 +85,8 @@ static void take_reply(struct conversation *talk, size_t size)
         else
             talk->out_of_memory = true;
     }
+    if (talk->exchanges[0].verdict == DNS_ANSWERED && !any_is(talk, DNS_TRUNCATED))
+        talk->deadline = earliest(talk->deadline, clock_now() + PATIENCE_FOR_THE_REST);
 }
 
 static void talk_udp(struct conversation *talk)

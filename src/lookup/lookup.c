@@ -87,20 +87,30 @@ static bool has_verdict(const struct answer *answer, enum verdict verdict)
     return false;
 }
 
-/* No proof of synthesis, but reason enough to find out what this network's prefixes are. */
-static bool hints_at_dns64(const struct answer *answer)
+/* Returns an IPv4 address of the answer that one of its IPv6 addresses embeds. That is no proof of
+ * synthesis, but reason enough to find out what this network's prefixes are. */
+static const struct in_addr *hint_of_dns64(const struct answer *answer)
 {
-    const struct address *first_ipv4 = NULL;
+    const struct in_addr *first_ipv4 = NULL;
     struct prefix prefix;
 
     for (size_t i = 0; i < answer->entry_count && !first_ipv4; i++)
         if (answer->entries[i].address.family == AF_INET)
-            first_ipv4 = &answer->entries[i].address;
+            first_ipv4 = &answer->entries[i].address.v4;
     for (size_t i = 0; i < answer->entry_count && first_ipv4; i++)
         if (answer->entries[i].address.family == AF_INET6 &&
-            prefix_locate(&answer->entries[i].address.v6, first_ipv4->v4, &prefix) > 0)
-            return true;
-    return false;
+            prefix_locate(&answer->entries[i].address.v6, *first_ipv4, &prefix) > 0)
+            return first_ipv4;
+    return NULL;
+}
+
+/* Worth one wait per network: traffic meant for a VPN must not leave through the translator. */
+static bool may_be_a_detour(const struct answer *answer)
+{
+    const struct in_addr *embedded = hint_of_dns64(answer);
+
+    return has_verdict(answer, VERDICT_DETOUR) ||
+           (embedded && ip4_classify(*embedded) != IP4_SPECIAL && route_exists(*embedded));
 }
 
 /* Returns true if the answer should be judged again, by a newer snapshot. */
@@ -111,12 +121,13 @@ static bool learn_more(const struct request *request, const struct answer *answe
     millis now = clock_now();
 
     if (!catalog_active_pool(&state->catalog, now) &&
-        (has_verdict(answer, VERDICT_NO_PREFIX) || has_verdict(answer, VERDICT_ACCEPTED)))
+        (has_verdict(answer, VERDICT_NO_PREFIX) || has_verdict(answer, VERDICT_ACCEPTED) ||
+         (!state->discovered && may_be_a_detour(answer))))
         return on_demand(request->caller, NEED_PREFIX, snapshot);
     /* Only the config can say whether a routable address needs a prefix too. */
     if (!(*snapshot)->found && has_verdict(answer, VERDICT_ROUTABLE) && file_stamp(config_path()))
         return on_demand(request->caller, NEED_POLICY, snapshot);
-    if (now < state->expires || catalog_active_pool(&state->catalog, now) || hints_at_dns64(answer))
+    if (now < state->expires || catalog_active_pool(&state->catalog, now) || hint_of_dns64(answer))
         on_demand(request->caller, NEED_REFRESH, snapshot);
     return false;
 }
@@ -139,6 +150,24 @@ static bool take_native_behind_hosts(const struct request *request, const struct
     if (has_native)
         *answer = ipv6;
     return has_native;
+}
+
+/* `files` comes before the NSS module and answers these by itself, so the preload library must
+ * leave them alone too. Only IPv6 for a name with an IPv4 line gets as far as us. */
+static bool is_settled_by_hosts(const struct request *request, const struct answer *answer)
+{
+    if (request->caller == CALLER_NSS || request->is_literal)
+        return false;
+    for (size_t i = 0; i < answer->entry_count; i++) {
+        const struct entry *entry = &answer->entries[i];
+        bool is_ipv6 = entry->address.family == AF_INET6;
+
+        if ((entry->removed && (is_ipv6 || request->family == AF_UNSPEC)) ||
+            (entry->verdict == VERDICT_SYNTHESISED &&
+             (request->family == AF_UNSPEC || request->takes_mapped)))
+            return hosts_file_has_name(request->name);
+    }
+    return false;
 }
 
 static bool should_forward(const struct request *request, const struct rules *rules,
@@ -196,9 +225,13 @@ static bool amend(const struct request *request, struct answer *answer)
         decide_answer(&rules, answer->entries, answer->entry_count);
     } while (rounds_left-- > 0 && learn_more(request, answer, &snapshot));
 
-    if (!snapshot->found)
-        for (size_t i = 0; i < answer->entry_count; i++)
-            answer->entries[i].removed = false;
+    bool from_hosts = is_settled_by_hosts(request, answer);
+
+    for (size_t i = 0; i < answer->entry_count; i++) {
+        answer->entries[i].removed &= snapshot->found && !from_hosts;
+        if (from_hosts)
+            answer->entries[i].verdict = VERDICT_HOSTS_FILE;
+    }
     if (has_verdict(answer, VERDICT_SYNTHESISED) &&
         !take_native_behind_hosts(request, &rules, answer) &&
         should_forward(request, &rules, answer))
@@ -212,7 +245,7 @@ enum outcome lookup_name(const struct request *request, struct answer *answer)
     *answer = (struct answer){0};
     /* Someone who asks for a report wants the verdicts even when they change nothing. */
     if (!request->report && can_step_aside(request)) {
-        request_report(request, "nothing to add or remove on this network");
+        request_report(request, "left to glibc: nothing could be added or removed");
         return OUTCOME_STEP_ASIDE;
     }
 
@@ -222,7 +255,9 @@ enum outcome lookup_name(const struct request *request, struct answer *answer)
         return outcome;
     if (!amend(request, answer))
         return OUTCOME_STEP_ASIDE;
-    if (request->family == AF_INET && !has_verdict(answer, VERDICT_FORWARDED))
+    if (request->family == AF_INET
+            ? !has_verdict(answer, VERDICT_FORWARDED)
+            : request->family == AF_INET6 && has_verdict(answer, VERDICT_HOSTS_FILE))
         return OUTCOME_ASK_AGAIN;
     if (answer_count(answer, request->family) > 0)
         return OUTCOME_FOUND;

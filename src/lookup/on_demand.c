@@ -98,7 +98,7 @@ bool on_demand(enum caller caller, enum need need, struct snapshot **snapshot)
 
     if (is_met(need, *snapshot, now) || now < SECONDS(atomic_load(&paused_until[need])))
         return false;
-    if (is_allowed(caller) && place_open_writable(&place, PLACE_SHARED)) {
+    if (is_allowed(caller) && place_open_writable(&place, place_for_helper())) {
         reloaded = need != NEED_REFRESH;
         if (!reloaded)
             spawn_helper(&place, needs[need].option, 0);

@@ -119,10 +119,12 @@ static int become_helper(void *argument)
     return 127;
 }
 
+/* The helper's own child dies with it, and comes to us as the nearest subreaper. */
 static void supervise(pid_t helper, millis deadline)
 {
-    while (waitpid(helper, NULL, WNOHANG | __WALL) == 0) {
-        if (clock_now() >= deadline)
+    for (pid_t ended; (ended = waitpid(-1, NULL, WNOHANG | __WALL)) >= 0;) {
+        helper = ended == helper ? 0 : helper;
+        if (helper && clock_now() >= deadline)
             kill(helper, SIGKILL);
         sleep_briefly();
     }
@@ -138,6 +140,8 @@ static int become_parent(void *argument)
         return errno == EAGAIN ? SPAWN_BUSY : SPAWN_FAILED;
     keep_only(lock);
     setsid();
+    if (launch->supervise_until)
+        prctl(PR_SET_CHILD_SUBREAPER, 1);
 
     pid_t helper = clone(become_helper, launch->helper_stack, CLONE_VM | CLONE_VFORK, launch);
 

@@ -22,7 +22,7 @@ struct state {
     uint64_t resolver_stamp;
     char config_path[CONFIG_PATH_SIZE];
     struct site site;
-    uint32_t from_daemon; /* it follows the config and the network, so readers need not */
+    uint32_t from_daemon; /* it refreshes the state and follows the config, so readers need not */
 
     millis written;
     millis pending_until; /* a discovery is under way, and worth waiting for until then */
@@ -30,6 +30,7 @@ struct state {
     millis expires; /* of the result as a whole; each offer has its own expiry too */
 
     /* What one discovery hands to the next. */
+    uint32_t discovered; /* some discovery has finished on this network */
     uint64_t draw_seed;
     struct prefix drawn;
     millis failing_since; /* or 0 */

@@ -120,6 +120,13 @@ bool place_open_writable(struct place *place, enum place_kind first)
     return false;
 }
 
+enum place_kind place_for_helper(void)
+{
+    return strcmp(config_path(), DEFAULT_CONFIG_PATH) == 0 || environment_text("NAT64SRV_STATE_DIR")
+               ? PLACE_SHARED
+               : PLACE_PRIVATE;
+}
+
 void place_close(struct place *place)
 {
     close_descriptor(&place->directory);

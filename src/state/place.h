@@ -28,6 +28,10 @@ struct file_name {
 bool place_open(struct place *place, enum place_kind kind, uint64_t network_namespace);
 /* The first place, from `first` on, where this user may publish. It is created if need be. */
 bool place_open_writable(struct place *place, enum place_kind first);
+
+/* Where state that nobody asked for goes first. A config of one's own is no business of the rest of
+ * the host, even for root. */
+enum place_kind place_for_helper(void);
 void place_close(struct place *place);
 
 /* "state", "helper" and so on, made unique to the network namespace. */

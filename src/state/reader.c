@@ -49,14 +49,16 @@ static bool config_applies(const struct state *state)
 static bool network_applies(struct state *state)
 {
     struct site site;
+    struct site ageing;
     bool changed = file_stamp(RESOLV_CONF_PATH) != state->resolver_stamp;
 
-    if (site_read(&site)) {
-        if (!site_includes(&site, &state->site))
+    if (site_read(&site, &ageing)) {
+        /* Even a daemon's state is checked, since the daemon may have been killed. */
+        if (!site_includes(&ageing, &state->site))
             return false;
-        changed |= site.count != state->site.count;
+        changed |= site.count != state->site.count || !site_includes(&site, &state->site);
     }
-    if (changed) {
+    if (changed && !state->from_daemon) {
         state->refresh_at = state->expires = 0;
         state->failing_since = 0;
     }
@@ -83,7 +85,7 @@ const char *state_read_place(enum place_kind kind, uint64_t network_namespace, s
         return "it is from before the last boot";
     if (!config_applies(state))
         return "it was made from another config";
-    if (!state->from_daemon && !network_applies(state))
+    if (!network_applies(state))
         return "it was made on another network";
     return NULL;
 }

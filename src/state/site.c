@@ -24,25 +24,32 @@ bool site_includes(const struct site *site, const struct site *part)
     return true;
 }
 
-static void add_address(struct site *site, struct nlmsghdr *message)
+static void add_subnet(struct site *site, const struct subnet *subnet)
+{
+    if (site->count < MAX_SUBNETS && !site_has(site, subnet))
+        site->subnets[site->count++] = *subnet;
+}
+
+static void add_address(struct site *site, struct site *ageing, struct nlmsghdr *message)
 {
     struct ifaddrmsg *address = NLMSG_DATA(message);
     struct subnet subnet = {.ifindex = address->ifa_index};
     ssize_t left = (ssize_t)IFA_PAYLOAD(message);
 
     if (address->ifa_family != AF_INET6 || address->ifa_scope != RT_SCOPE_UNIVERSE ||
-        address->ifa_flags & (IFA_F_DEPRECATED | IFA_F_TENTATIVE))
+        address->ifa_flags & IFA_F_TENTATIVE)
         return;
     for (struct rtattr *field = IFA_RTA(address); RTA_OK(field, left);
          field = RTA_NEXT(field, left))
         if (field->rta_type == IFA_ADDRESS && RTA_PAYLOAD(field) >= sizeof subnet.bits)
             memcpy(subnet.bits, RTA_DATA(field), sizeof subnet.bits);
-    if (site->count < MAX_SUBNETS && !site_has(site, &subnet))
-        site->subnets[site->count++] = subnet;
+    add_subnet(ageing, &subnet);
+    if (!(address->ifa_flags & IFA_F_DEPRECATED) && site_has(ageing, &subnet))
+        add_subnet(site, &subnet);
 }
 
 /* By hand: the libraries link no libmnl, and getifaddrs allocates. */
-bool site_read(struct site *site)
+bool site_read(struct site *site, struct site *ageing)
 {
     const struct {
         struct nlmsghdr header;
@@ -57,6 +64,7 @@ bool site_read(struct site *site)
     _Alignas(struct nlmsghdr) uint8_t buffer[8192];
 
     memset(site, 0, sizeof *site);
+    memset(ageing, 0, sizeof *ageing);
     if (kernel < 0 || send(kernel, &request, sizeof request, 0) < 0)
         return false;
     for (;;) {
@@ -69,7 +77,7 @@ bool site_read(struct site *site)
              message = NLMSG_NEXT(message, left)) {
             if (message->nlmsg_type != RTM_NEWADDR)
                 return message->nlmsg_type == NLMSG_DONE;
-            add_address(site, message);
+            add_address(site, ageing, message);
         }
     }
 }

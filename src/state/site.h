@@ -18,8 +18,9 @@ struct site {
     struct subnet subnets[MAX_SUBNETS];
 };
 
-/* False if the kernel cannot be asked. */
-bool site_read(struct site *site);
+/* False if the kernel cannot be asked. `ageing` gets the deprecated subnets as well: a network that
+ * renumbers leaves those, while a move takes them away. */
+bool site_read(struct site *site, struct site *ageing);
 
 bool site_has(const struct site *site, const struct subnet *subnet);
 bool site_includes(const struct site *site, const struct site *part);

@@ -13,7 +13,7 @@ static inline void require_sound_notices(const struct notices *notices, enum met
 
     board.count = 0;
     catalog_clear_offers(&catalog);
-    board_post(&board, &(struct sender){.method = method, .ifindex = 1}, notices, 0);
+    board_post(&board, &network, &(struct sender){.method = method, .ifindex = 1}, notices, 0);
     board_export(&board, method, &config, &network, &catalog);
     require(catalog_is_sound(&catalog));
 }

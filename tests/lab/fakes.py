@@ -164,5 +164,9 @@ def silence(query, relay):
     return None
 
 
+def lame_reverse_zone(query, relay):
+    return None if type_of(query) == "PTR" else relay()
+
+
 def relayed(query, relay):
     return relay()

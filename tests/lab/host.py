@@ -117,7 +117,9 @@ class Host:
         return self.processes[-1]
 
     def ip(self, *commands):
-        self.run("ip -batch -", stdin="\n".join(commands))
+        """An IPv6 address is usable at once only with nodad, even where detection is off."""
+        self.run("ip -batch -", stdin="\n".join(
+            line + " nodad" * (line.startswith("addr add") and ":" in line) for line in commands))
 
     def sysctl(self, name, value):
         with self.network():

@@ -65,7 +65,7 @@ def test_it_keeps_good_state_through_an_outage_until_it_expires_and_no_longer(la
     becomes_active(client, PREFIX, 15)
 
 
-@pytest.mark.parametrize("method", ["srv", "ra"])
+@pytest.mark.parametrize("method", ["srv", "ra", "ra with a lame reverse zone"])
 def test_after_a_move_a_running_process_drops_the_old_prefix_and_gets_the_new(lab, method):
     lab.add_link("lan2", "2001:db8:2")
     if method == "srv":
@@ -74,9 +74,12 @@ def test_after_a_move_a_running_process_drops_the_old_prefix_and_gets_the_new(la
     else:
         lab.add_advertiser(pref64(BACKUP_PREFIX), link="lan2")
     client = up(lab)
+    resolver = lab.add_proxy()
+    client.use_resolver(resolver.address)
     client.start_daemon()
     with client.resolver() as program:
         assert program.getaddrinfo(NAME).addresses == [SYNTHESISED]
+        resolver.fault = fakes.lame_reverse_zone if "lame" in method else None
         lab.router.ip(f"link set {client.port} master lan2")
         client.ip("addr del 2001:db8:1::10/64 dev eth0", "addr add 2001:db8:2::10/64 dev eth0",
                   "neigh flush dev eth0")
@@ -84,6 +87,51 @@ def test_after_a_move_a_running_process_drops_the_old_prefix_and_gets_the_new(la
         assert SYNTHESISED not in program.getaddrinfo(NAME).addresses
         time.sleep(1)
         assert program.getaddrinfo(NAME).addresses == [IN_BACKUP]
+
+
+def test_a_lame_reverse_zone_leaves_no_gap_in_another_methods_prefix(lab):
+    lab.zones["ipv4only.arpa"].ttl = 1
+    client = up(lab)
+    client.use_resolver(lab.add_proxy(fakes.lame_reverse_zone, lab.add_dns64().address).address)
+    daemon = client.start_daemon()
+    time.sleep(12)
+    assert client.active() == PREFIX and "no prefix" not in daemon.log
+
+
+def test_a_killed_daemons_prefix_does_not_follow_the_host_to_another_network(lab):
+    client = up(lab)
+    client.start_daemon().stop()
+    assert client.active() == PREFIX
+    client.ip("addr add 2001:db8:2::10/64 dev eth0", "addr del 2001:db8:1::10/64 dev eth0")
+    assert client.active() is None
+
+
+def test_renumbering_a_restart_and_a_noisy_bridge_cost_no_advertised_prefix(lab):
+    lab.zones["example.net"] = Zone()
+    lab.add_link("lan2", "2001:db8:2")
+    client = up(lab)
+    lab.plug(client, "bridge0", "lan2", "2001:db8:2::10")
+    client.ip("addr del 2001:db8:2::10/64 dev bridge0", "addr add fd00::10/64 dev eth0")
+    router, container = lab.add_advertiser(), lab.add_advertiser(link="lan2")
+    router.solicited = lambda: None
+    daemon = client.start_daemon()
+    for n in range(40):
+        container.send([pref64(f"2001:db8:f:{n:x}::/64")])
+    router.announce(pref64(PREFIX))
+    becomes_active(client, PREFIX)
+    client.ip("addr change fd00::10/64 dev eth0 preferred_lft 0")
+    time.sleep(1.5)
+    daemon.stop()
+    client.start_daemon()
+    assert client.active() == PREFIX
+
+
+def test_endless_changes_do_not_starve_discovery(lab):
+    client = up(lab)
+    slow = lab.add_proxy(delay=0.25)
+    client.use_resolver(slow.address)
+    client.start("nat64srv daemon")
+    wait_until(lambda: client.use_resolver(slow.address) or time.sleep(1.1) or client.active())
 
 
 def test_a_prefix_belongs_to_its_interface(lab):
@@ -202,9 +250,13 @@ def test_an_advertised_prefix_is_checked_through_its_ptr_record(lab):
                                    f"{reverse_name('2001:db8:64::c000:aa')} PTR b.example.net.\n")
     client = up(lab)
     lab.add_advertiser(pref64(BACKUP_PREFIX), pref64(PREFIX))
-    client.start_daemon()
+    daemon = client.start_daemon()
     assert client.active() == BACKUP_PREFIX
     becomes_active(client, PREFIX, 10)
+    client.use_resolver(lab.add_proxy(lambda query, relay: fakes.respond(query, rcode=2)).address)
+    daemon.wait_for("the resolver reported a failure")
+    time.sleep(0.2)
+    assert client.active() == PREFIX, "a resolver outage undid the move"
 
 
 def test_a_bad_config_is_logged_and_the_last_good_one_kept(lab):

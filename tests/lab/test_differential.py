@@ -12,8 +12,10 @@ HOSTS = """127.0.0.1 localhost
 2001:db8:7::1 both both-alias
 127.0.0.7 both
 2001:db8:7::2 only6
+64:ff9b::b16:212c foreign
+::ffff:11.22.33.44 mapped
 """
-NAMES = [None, "*", "localhost", "ip6-localhost", "myname", "both", "both-alias", "only6",
+NAMES = [None, "*", "localhost", "ip6-localhost", "myname", "both", "both-alias", "only6", "foreign", "mapped",
          "::1", "fe80::1%lo", "127.0.0.1", "127.1", "a..b", "x" * 300, "dual", "missing",
          *(f"{name}.sites.example" for name in (
              "dual", "DUAL", "six", "several", "empty", "missing", "dual-alias", "empty-alias",

@@ -81,6 +81,13 @@ def test_a_dead_server_is_waited_for_once_not_by_every_process(lab, front, proto
     assert len(dead.queries) == waited
 
 
+def test_a_server_that_drops_the_a_query_is_not_waited_for(lab, front):
+    proxy = lab.add_proxy(lambda query, relay: None if fakes.type_of(query) == "A" else theirs(query))
+    client = publish(lab, front, ("udp", 1, proxy.address, 53))
+    assert client.addresses(NAME, socket.AF_UNSPEC) == [THEIRS, WEB]
+    assert len(proxy.queries) == 2, "it waited long enough to send again"
+
+
 def test_a_foreign_answer_is_refused_and_local_synthesis_is_the_last_resort(lab, front):
     foreign = lab.add_dns64(BACKUP_PREFIX)
     failing = lab.add_proxy(lambda query, relay: fakes.respond(query, rcode=2))

@@ -93,6 +93,19 @@ def test_an_address_with_a_route_never_goes_to_the_translator(up, dns64, routes,
     assert client.addresses(NAME, AF_INET6, AI_V4MAPPED) == [f"::ffff:{WEB}"]
 
 
+def test_the_first_lookup_on_a_vpn_host_is_not_sent_to_the_translator(lab, front):
+    client = lab.up(front=front)
+    client.use_resolver(lab.add_dns64().address)
+    client.add_ipv4("198.51.100.0/24")
+    assert client.addresses(NAME, AF_UNSPEC) == [WEB]
+
+
+def test_require_dnssec_refuses_the_well_known_prefix_unasked(lab, up):
+    lab.zones["example.net"].records = ""
+    client = up("require_dnssec: true\nmethods: {ipv4only: off}", dns64="64:ff9b::/96")
+    assert client.addresses("global.sites.example") == []
+
+
 def test_a_blackhole_route_is_not_bypassed(up):
     client = up()
     client.ip("route add blackhole 198.51.100.0/24")
@@ -194,6 +207,7 @@ def test_an_ipv4_line_in_hosts_does_not_hide_the_aaaa_in_dns(up):
     assert client.addresses("six.sites.example") == [ROUTER]
     assert client.addresses("dual.sites.example") == [ROUTER]
     assert client.addresses("pin") == [SECOND]
+    assert client.addresses("pin", AF_UNSPEC) == ["203.0.113.9"]
 
 
 @pytest.mark.parametrize("front", FRONTS)

@@ -164,6 +164,12 @@ def test_ipv4only_finds_every_length_in_the_drafts_order(lab):
     assert pools(client, "prefix") == [LENGTHS[0], "64:ff9b::/96", *LENGTHS[1:]]
 
 
+def test_ipv4only_gets_past_a_dead_first_resolver(lab):
+    client = lab.up("methods: {srv: off}")
+    client.use_resolver(lab.add_proxy(fakes.silence).address, f"nameserver {lab.add_dns64().address}")
+    assert pools(client, "prefix") == [PREFIX]
+
+
 def test_ipv4only_uses_the_second_address_when_the_first_appears_twice(lab):
     lab.zones["ipv4only.arpa"].records += """
         @ AAAA 2001:db8:c000:aa:c0:0:aa00:1

@@ -2,9 +2,13 @@
 import socket
 import time
 
+import pytest
+
 from . import fakes
 from .client import NOBODY
 from .host import wait_until
+from .link_fakes import pref64
+from .network import RESOLVER
 from .zones import BACKUP_PREFIX, PREFIX, SYNTHESISED, WEB
 
 NAME = "web.sites.example"
@@ -125,6 +129,29 @@ def test_a_user_with_their_own_config_leaves_the_systems_state_alone(client):
     own = {"NAT64SRV_CONFIG": "/tmp/own.yaml"}
     assert client.addresses(NAME, user=NOBODY, env=own) == ["2001:db8:65::c633:6407"]
     assert client.addresses(NAME, user=NOBODY) == [SYNTHESISED]
+
+
+def test_roots_lookup_with_its_own_config_leaves_the_systems_state_alone(client):
+    client.discover()
+    client.write("/tmp/own.yaml", f"prefixes: {BACKUP_PREFIX}")
+    for path in "/tmp/own.yaml", "/tmp/mistyped.yaml":
+        assert client.addresses(NAME, env={"NAT64SRV_CONFIG": path}) != [SYNTHESISED]
+        assert client.active(user=NOBODY) == PREFIX
+
+
+def test_a_user_who_cannot_read_the_config_keeps_roots_prefix(client):
+    client.path("/etc/nat64srv.yaml").chmod(0o600)
+    client.discover()
+    client.use_resolver(RESOLVER)
+    client.run("nat64srv discover --on-demand", user=NOBODY, status=2)
+    assert client.addresses(NAME, user=NOBODY) == [SYNTHESISED]
+
+
+@pytest.mark.parametrize("scenario", ["leaves_no_trace", "as_subreaper"])
+def test_a_lame_reverse_zone_does_not_hold_back_the_other_methods(lab, client, scenario):
+    lab.add_advertiser(pref64(PREFIX))
+    client.use_resolver(lab.add_proxy(fakes.lame_reverse_zone).address)
+    client.run(f"manners {scenario}")
 
 
 def test_the_environment_switches(lab, front):

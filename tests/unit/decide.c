@@ -102,7 +102,16 @@ TEST(a_native_address_inside_a_short_prefix_stays_native)
     struct in6_addr address = ip6("2001:db8:1::1");
 
     start_with("2001:db8:64::/96");
-    add_pool("2001:db8::/32")->offer.rejected = true;
+    add_pool("2001:db8::/32");
+    assert_int_equal(decide_ipv6(&rules, &address), VERDICT_NATIVE);
+}
+
+TEST(a_pool_that_failed_validation_takes_no_address_away)
+{
+    struct in6_addr address = ip6("2001:db8:1::1");
+
+    start_with("2001:db8:64::/96");
+    add_pool("2001:db8:1::/96")->offer.rejected = true;
     assert_int_equal(decide_ipv6(&rules, &address), VERDICT_NATIVE);
 }
 

@@ -54,7 +54,8 @@ static void post(struct adverts *adverts, const struct sender *sender,
 {
     if (notices->count == 0)
         return;
-    adverts->on_change(adverts->context, board_post(&adverts->board, sender, notices, clock_now()));
+    adverts->on_change(adverts->context,
+                       board_post(&adverts->board, adverts->network, sender, notices, clock_now()));
     plan_solicitation(adverts);
 }
 
@@ -119,4 +120,21 @@ void adverts_start(struct adverts *adverts, struct loop *loop)
         mnl_socket_bind(adverts->kernel, 1U << (RTNLGRP_ND_USEROPT - 1), MNL_SOCKET_AUTOPID) == 0)
         watcher_start(&adverts->socket, loop, mnl_socket_get_fd(adverts->kernel), read_kernel,
                       adverts);
+}
+
+void adverts_inherit(struct adverts *adverts, const struct catalog *catalog)
+{
+    for (const struct pool *pool = catalog->pools; pool < catalog->pools + catalog->pool_count;
+         pool++) {
+        millis left = pool->offer.expires - clock_now();
+        struct notices one = {1, .items = {{NOTICE_PREFIX, (uint32_t)(left / 1000), pool->prefix}}};
+        struct address router;
+
+        if (pool->offer.method == METHOD_RA && left >= SHORTEST_LIFETIME &&
+            address_parse(pool->offer.source, &router))
+            board_post(&adverts->board, adverts->network,
+                       &(struct sender){METHOD_RA, pool->offer.ifindex, router.v6}, &one,
+                       clock_now());
+    }
+    plan_solicitation(adverts);
 }

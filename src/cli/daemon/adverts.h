@@ -6,6 +6,7 @@
 
 struct adverts {
     const struct config *config;
+    const struct network *network;
     /* `kinds` has a bit for each kind of notice that appeared or went; 0 for new lifetimes. */
     void (*on_change)(void *context, unsigned kinds);
     void *context;
@@ -16,5 +17,8 @@ struct adverts {
     millis solicited;
 };
 
-/* The caller has set the first three fields. */
+/* The caller has set the first four fields. */
 void adverts_start(struct adverts *adverts, struct loop *loop);
+
+/* Takes over the prefixes that an earlier run heard, since we may be unable to solicit. */
+void adverts_inherit(struct adverts *adverts, const struct catalog *catalog);

@@ -47,7 +47,6 @@ static void rediscover(void *context)
     struct daemon *daemon = context;
     millis when = throttle_admit(&daemon->for_host);
 
-    /* If changes never cease, some discovery must still get to finish. */
     keeper_discover_at(&daemon->keeper, when, when <= clock_now());
 }
 
@@ -69,10 +68,12 @@ static void reload(struct daemon *daemon)
 static void on_file(void *context, enum watched_file which)
 {
     struct daemon *daemon = context;
+    uint64_t stamp = file_stamp(daemon->setup->path);
 
+    /* An editor may remove the config while saving, so only SIGHUP returns to the defaults. */
     if (which != FILE_CONFIG)
         rediscover(daemon);
-    else if (file_stamp(daemon->setup->path) != daemon->setup->stamp)
+    else if (stamp && stamp != daemon->setup->stamp)
         reload(daemon);
 }
 
@@ -167,6 +168,7 @@ static int run_daemon(int argc, char **argv)
     keeper->place = &daemon.place;
     keeper->network = &daemon.watch.network;
     keeper->adverts.config = &daemon.setup->config;
+    keeper->adverts.network = keeper->network;
     keeper->adverts.on_change = on_advert;
     keeper->adverts.context = &daemon;
     keeper_start(keeper, &daemon.loop);

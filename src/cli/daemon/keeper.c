@@ -122,12 +122,22 @@ static void abandon_worker(struct keeper *keeper)
     keeper->worker = 0;
 }
 
+static void post_interim(void *context, const struct findings *findings)
+{
+    struct mailbox *mailbox = context;
+
+    mailbox->interim = *findings;
+    mailbox->has_interim = true;
+    kill(mailbox->daemon, SIGCHLD);
+}
+
 static void start_worker(void *context)
 {
     struct keeper *keeper = context;
 
     keeper->worker_network = *keeper->network;
     keeper->rerun_at = NEVER;
+    keeper->mailbox->has_interim = false;
     keeper->worker = fork();
     if (keeper->worker < 0) {
         say("cannot start a discovery: %s", strerror(errno));
@@ -141,15 +151,19 @@ static void start_worker(void *context)
                                                   .previous = &keeper->findings.catalog,
                                                   .heard = &keeper->adverts.board,
                                                   .find_translators = true,
-                                                  .verbose = keeper->verbose},
-                      keeper->worker_findings);
+                                                  .verbose = keeper->verbose,
+                                                  .on_interim = post_interim,
+                                                  .context = keeper->mailbox},
+                      &keeper->mailbox->final);
         _exit(EXIT_SUCCESS);
     }
 }
 
 void keeper_discover_at(struct keeper *keeper, millis when, bool abandon)
 {
-    if (abandon) {
+    /* However often things change, every other discovery gets to finish. */
+    if (abandon && !keeper->abandoned_last) {
+        keeper->abandoned_last = keeper->worker;
         abandon_worker(keeper);
         keeper->state.failing_since = 0;
     }
@@ -166,13 +180,23 @@ static void log_new_notes(const struct catalog *before, const struct catalog *no
             say("%s", now->notes[i]);
 }
 
-static void take_findings(struct keeper *keeper)
+static void take_findings(struct keeper *keeper, const struct findings *findings)
 {
-    log_new_notes(&keeper->findings.catalog, &keeper->worker_findings->catalog);
-    keeper->findings = *keeper->worker_findings;
+    keeper->findings = *findings;
     keeper->surveyed = keeper->worker_network;
     /* Our own board is the authority on Router Advertisements. */
     filter_findings(&keeper->findings, is_not_of_method, &(enum method){METHOD_RA});
+}
+
+/* The notes stay, so that those which come again are not logged again. */
+static void take_interim(struct keeper *keeper)
+{
+    struct findings *interim = &keeper->mailbox->interim;
+
+    memcpy(interim->catalog.notes, keeper->findings.catalog.notes, sizeof interim->catalog.notes);
+    interim->catalog.note_count = keeper->findings.catalog.note_count;
+    interim->translators_unknown = true;
+    take_findings(keeper, interim);
 }
 
 void keeper_reap(struct keeper *keeper)
@@ -181,11 +205,17 @@ void keeper_reap(struct keeper *keeper)
     int status = 0;
 
     hook_reap(&keeper->hook);
+    if (keeper->worker && atomic_exchange(&keeper->mailbox->has_interim, false)) {
+        take_interim(keeper);
+        publish(keeper);
+    }
     if (!keeper->worker || waitpid(keeper->worker, &status, WNOHANG) <= 0)
         return;
     keeper->worker = 0;
+    keeper->abandoned_last = false;
     if (status == 0) {
-        take_findings(keeper);
+        log_new_notes(&keeper->findings.catalog, &keeper->mailbox->final.catalog);
+        take_findings(keeper, &keeper->mailbox->final);
     } else {
         say("a discovery ended abnormally");
         keeper->findings.failed = true;
@@ -229,25 +259,25 @@ void keeper_forget(struct keeper *keeper, uint32_t ifindex, bool was_way_out)
 static void inherit(struct keeper *keeper)
 {
     struct state *state = &keeper->state;
-    struct site here;
 
     if (state_read_place(keeper->place->kind, keeper->place->network_namespace, state) ||
-        state->config_stamp != keeper->setup->stamp || !site_read(&here) ||
-        !site_includes(&here, &state->site))
+        state->config_stamp != keeper->setup->stamp)
         memset(state, 0, sizeof *state);
     keeper->findings.catalog = state->catalog;
     keeper->findings.catalog.note_count = 0;
     filter_findings(&keeper->findings, is_not_of_method, &(enum method){METHOD_STATIC});
+    adverts_inherit(&keeper->adverts, &state->catalog);
     state->from_daemon = true;
     state->failing_since = 0;
 }
 
 void keeper_start(struct keeper *keeper, struct loop *loop)
 {
-    void *shared = mmap(NULL, sizeof *keeper->worker_findings, PROT_READ | PROT_WRITE,
+    void *shared = mmap(NULL, sizeof *keeper->mailbox, PROT_READ | PROT_WRITE,
                         MAP_SHARED | MAP_ANONYMOUS, -1, 0);
 
-    keeper->worker_findings = must(shared == MAP_FAILED ? NULL : shared);
+    keeper->mailbox = must(shared == MAP_FAILED ? NULL : shared);
+    keeper->mailbox->daemon = getpid();
     timer_open(&keeper->publication, loop, publish, keeper);
     timer_open(&keeper->discovery, loop, start_worker, keeper);
     adverts_start(&keeper->adverts, loop);

@@ -8,6 +8,16 @@
 #include "discovery/discovery.h"
 #include "state/place.h"
 
+#include <stdatomic.h>
+
+/* Memory shared with the worker. */
+struct mailbox {
+    atomic_bool has_interim;
+    pid_t daemon;
+    struct findings interim;
+    struct findings final;
+};
+
 struct keeper {
     const struct setup *setup;
     const struct place *place;
@@ -26,12 +36,13 @@ struct keeper {
     struct timer discovery;
     /* A discovery runs in a child, so that it can be abandoned and leaves no memory behind. */
     pid_t worker;
-    struct findings *worker_findings;
+    bool abandoned_last;
+    struct mailbox *mailbox;
     struct network worker_network;
     millis rerun_at;
 };
 
-/* The caller has set the first four fields, and the adverts' first three. */
+/* The caller has set the first four fields, and the adverts' first four. */
 void keeper_start(struct keeper *keeper, struct loop *loop);
 
 /* Leaves a state that readers check for themselves, as when there is no daemon. */

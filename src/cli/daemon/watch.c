@@ -1,6 +1,7 @@
 #include "cli/daemon/watch.h"
 
 #include "cli/cli.h"
+#include "state/site.h"
 #include "state/system.h"
 
 #include <errno.h>
@@ -54,12 +55,28 @@ static bool includes(const struct network *network, const struct network *part)
     return true;
 }
 
+static bool has_address_on(const struct network *network, uint32_t ifindex)
+{
+    for (size_t i = 0; i < network->address_count; i++)
+        if (network->addresses[i].ifindex == ifindex)
+            return true;
+    return false;
+}
+
+/* A prefix that is only deprecated, beside another that is not, is being renumbered. */
 static bool has_left(const struct network *before, const struct network *now, uint32_t ifindex)
 {
-    for (size_t i = 0; i < before->address_count; i++)
-        if (before->addresses[i].ifindex == ifindex &&
-            !contains(now->addresses, now->address_count, &before->addresses[i], 8))
+    for (size_t i = 0; i < before->address_count; i++) {
+        struct subnet subnet = {.ifindex = before->addresses[i].ifindex};
+        struct site ageing;
+
+        memcpy(subnet.bits, &before->addresses[i].address, sizeof subnet.bits);
+        if (subnet.ifindex == ifindex &&
+            !contains(now->addresses, now->address_count, &before->addresses[i], 8) &&
+            !(has_address_on(now, ifindex) && site_read(&(struct site){0}, &ageing) &&
+              site_has(&ageing, &subnet)))
             return true;
+    }
     return !network_link(now, ifindex);
 }
 
@@ -81,7 +98,9 @@ static void check_network(void *context)
 
     watch->network = now;
     watch->lost_a_link = false;
-    (changed ? watch->handlers->network_changed : watch->handlers->routes_changed)(watch->context);
+    watch->handlers->routes_changed(watch->context);
+    if (changed)
+        watch->handlers->network_changed(watch->context);
 }
 
 static int on_kernel_message(const struct nlmsghdr *message, void *context)

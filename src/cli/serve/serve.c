@@ -90,7 +90,7 @@ static void refresh_in_background(struct serving *serving)
     struct place place;
 
     closefrom(STDERR_FILENO + 1);
-    _exit(place_open_writable(&place, PLACE_SHARED) && place_lock(&place, "helper") >= 0
+    _exit(place_open_writable(&place, place_for_helper()) && place_lock(&place, "helper") >= 0
               ? refresh_as_helper(false)
               : EXIT_NOT_FOUND);
 }
