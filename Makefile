@@ -29,6 +29,9 @@ NSS := $(BUILD)/libnss_nat64srv.so.2
 PRELOAD := $(BUILD)/libnat64srv-preload.so
 
 UNITS := $(patsubst conf/%.in,$(BUILD)/%,$(wildcard conf/*.service.in))
+MANUALS := $(wildcard docs/man/*)
+manual_path = $(DATADIR)/man/man$(patsubst .%,%,$(suffix $(1)))/$(notdir $(1))
+COMPLETION := $(DATADIR)/bash-completion/completions/nat64srv
 
 all: $(BUILD)/nat64srv $(NSS) $(PRELOAD) $(UNITS)
 
@@ -65,21 +68,33 @@ install: all
 	install -D -m 644 -t '$(DESTDIR)$(PKGLIBDIR)' $(PRELOAD)
 	install -D -m 644 -t '$(DESTDIR)$(UNITDIR)' $(UNITS)
 	install -D -m 644 conf/nat64srv.sysusers '$(DESTDIR)$(SYSUSERSDIR)/nat64srv.conf'
+	$(foreach page,$(MANUALS),install -D -m 644 $(page) '$(DESTDIR)$(call manual_path,$(page))' &&) true
+	install -D -m 644 conf/nat64srv.bash '$(DESTDIR)$(COMPLETION)'
 	test -e '$(DESTDIR)/etc/nat64srv.yaml' || install -D -m 644 -t '$(DESTDIR)/etc' conf/nat64srv.yaml
 
 # The config stays if it was edited.
 uninstall:
 	rm -f '$(DESTDIR)$(BINDIR)/nat64srv' '$(DESTDIR)$(NSSDIR)/$(notdir $(NSS))' \
 		'$(DESTDIR)$(PKGLIBDIR)/$(notdir $(PRELOAD))' \
-		'$(DESTDIR)$(SYSUSERSDIR)/nat64srv.conf' \
+		'$(DESTDIR)$(SYSUSERSDIR)/nat64srv.conf' '$(DESTDIR)$(COMPLETION)' \
+		$(foreach page,$(MANUALS),'$(DESTDIR)$(call manual_path,$(page))') \
 		$(foreach unit,$(notdir $(UNITS)),'$(DESTDIR)$(UNITDIR)/$(unit)')
 	test ! -d '$(DESTDIR)$(PKGLIBDIR)' || rmdir --ignore-fail-on-non-empty '$(DESTDIR)$(PKGLIBDIR)'
 	! cmp -s conf/nat64srv.yaml '$(DESTDIR)/etc/nat64srv.yaml' || rm '$(DESTDIR)/etc/nat64srv.yaml'
 
+# In a copy of the tree, since dpkg-buildpackage cleans it and writes beside it.
+deb:
+	@scripts/packages install deb
+	rm -rf build/deb
+	mkdir -p build/deb/source
+	cp -r $(filter-out build,$(wildcard *)) build/deb/source
+	cd build/deb/source && env -u MAKEFLAGS -u MAKELEVEL dpkg-buildpackage -b --no-sign -Jauto
+	@ls build/deb/nat64srv_*.deb
+
 clean:
 	rm -rf $(BUILD)
 
-.PHONY: all install uninstall clean FORCE
+.PHONY: all install uninstall deb clean FORCE
 .DELETE_ON_ERROR:
 
 -include tests/rules.mk

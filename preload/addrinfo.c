@@ -2,6 +2,7 @@
 #include "lookup/guard.h"
 #include "lookup/lookup.h"
 #include "preload/next.h"
+#include "state/system.h"
 
 #include <arpa/inet.h>
 #include <errno.h>
@@ -147,7 +148,7 @@ static int resolve(const struct call *call, struct addrinfo **result)
     };
 
     if (flags & AI_NUMERICHOST || strchr(call->node, ':') || strcmp(call->node, "*") == 0 ||
-        (request.is_literal && flags & AI_PASSIVE) || !arguments_are_valid(call))
+        (request.is_literal && flags & AI_PASSIVE) || lookup_can_step_aside(flags & AI_ADDRCONFIG ? AF_UNSPEC : request.family) || !arguments_are_valid(call))
         return UNHANDLED;
     if (flags & AI_ADDRCONFIG && !narrow_family(&request.family))
         return request.family == AF_INET ? resolve_for_ipv4_only_program(call, &request, result)
@@ -178,10 +179,9 @@ EXPORT int getaddrinfo(const char *node, const char *service, const struct addri
     CLEANUP(guard_leave) struct guard guard = guard_enter();
 
     if (guard.entered && node) {
-        int saved_errno = errno;
+        CLEANUP(restore_errno) int saved_errno = errno;
         int error = resolve(&(struct call){node, service, hints ? *hints : glibc_defaults}, result);
 
-        errno = saved_errno;
         if (error != UNHANDLED)
             return error;
     }

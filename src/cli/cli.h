@@ -22,7 +22,7 @@ struct command {
 };
 
 extern const struct command discover_command, status_command, run_command, lookup_command,
-    daemon_command, serve_command;
+    daemon_command, serve_command, check_command, zone_command, export_command;
 
 /* Prints "nat64srv: ..." on stderr, as plain text whatever the arguments hold. */
 void say(const char *format, ...) PRINTF_LIKE(1);

@@ -12,10 +12,11 @@ enum colour {
 
 enum {
     MAX_COLUMNS = 8,
+    CELL_SIZE = 1024,
 };
 
 struct row {
-    char cells[MAX_COLUMNS][NAME_SIZE];
+    char cells[MAX_COLUMNS][CELL_SIZE];
     size_t count;
     enum colour colour;            /* of the first cell */
     char remark[2 * MESSAGE_SIZE]; /* goes on a line of its own below */

@@ -44,14 +44,23 @@ bool ip4_in_range(struct in_addr address, const struct ip4_range *range)
     return ((address.s_addr ^ range->base.s_addr) & ip4_netmask(range->length)) == 0;
 }
 
+bool ip4_class_range(size_t index, struct ip4_range *range, enum ip4_class *class)
+{
+    if (index >= COUNT_OF(ip4_classes))
+        return false;
+    *range = (struct ip4_range){{htonl(ip4_classes[index].base)}, ip4_classes[index].length};
+    *class = ip4_classes[index].class;
+    return true;
+}
+
 enum ip4_class ip4_classify(struct in_addr address)
 {
-    for (size_t i = 0; i < COUNT_OF(ip4_classes); i++) {
-        struct ip4_range range = {{htonl(ip4_classes[i].base)}, ip4_classes[i].length};
+    struct ip4_range range;
+    enum ip4_class class;
 
+    for (size_t i = 0; ip4_class_range(i, &range, &class); i++)
         if (ip4_in_range(address, &range))
-            return ip4_classes[i].class;
-    }
+            return class;
     return IP4_GLOBAL;
 }
 

@@ -43,6 +43,9 @@ enum ip4_class {
 
 enum ip4_class ip4_classify(struct in_addr address);
 
+/* Row `index` of the table behind that, in which the first match decides. False past its end. */
+bool ip4_class_range(size_t index, struct ip4_range *range, enum ip4_class *class);
+
 bool ip4_in_range(struct in_addr address, const struct ip4_range *range);
 bool ip6_in_range(const struct in6_addr *address, const struct ip6_range *range);
 bool ip6_equal(const struct in6_addr *a, const struct in6_addr *b);

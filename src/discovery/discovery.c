@@ -140,7 +140,8 @@ void discover_here(const struct discovery_options *options, bool validate,
 {
     const struct config *config = options->config;
     struct discovery *discovery = must(calloc(1, sizeof *discovery));
-    const struct resolv_conf *system = &discovery->resolv_conf;
+    struct endpoint resolvers[MAX_RESOLVERS];
+    size_t resolver_count = resolvers_in_use(config, resolvers);
     char error[CONFIG_ERROR_SIZE];
     getdns_list *anchors = validate ? anchors_load(config, error) : NULL;
 
@@ -158,10 +159,8 @@ void discover_here(const struct discovery_options *options, bool validate,
                        MAX_LINKS, MAX_HOST_ADDRESSES, MAX_ROUTERS);
     resolv_conf_read(&discovery->resolv_conf);
     loop_open(&discovery->loop);
-    discovery->dns = client_open(
-        &discovery->loop, config->resolver_count ? config->resolvers : system->resolvers,
-        config->resolver_count ? config->resolver_count : system->resolver_count, anchors,
-        options->verbose);
+    discovery->dns =
+        client_open(&discovery->loop, resolvers, resolver_count, anchors, options->verbose);
 
     run_methods(discovery);
 

@@ -5,17 +5,10 @@
 #include <stdlib.h>
 #include <string.h>
 
-static const char *const dns64_services[] = {"_dns64._udp", "_dns64._tcp"};
-
-static bool is_root(const struct record *record)
-{
-    return strcmp(record->name, ".") == 0;
-}
-
 static bool names_a_target(const struct reply *reply)
 {
     for (size_t i = 0; reply && i < reply->count; i++)
-        if (!is_root(&reply->records[i]))
+        if (!record_is_root(&reply->records[i]))
             return true;
     return false;
 }
@@ -30,7 +23,7 @@ static struct question *ask_dns64(struct discovery *discovery, const struct walk
 static void ask_targets(struct discovery *discovery, const struct reply *reply, uint16_t type)
 {
     for (size_t i = 0; i < reply->count; i++)
-        if (!is_root(&reply->records[i]))
+        if (!record_is_root(&reply->records[i]))
             client_ask_validated(discovery->dns, reply->records[i].name, type);
 }
 
@@ -106,7 +99,7 @@ static void add_dns64_servers(struct discovery *discovery, const struct walk *wa
         struct dns64_server server = {walk->terms, .port = reply->records[i].port,
                                       .tcp = service == 1};
 
-        if (is_root(&reply->records[i]))
+        if (record_is_root(&reply->records[i]))
             continue;
         offer_depend_on(&server.offer, reply, "SRV record", name.text);
 
@@ -144,7 +137,7 @@ static void add_offers(struct discovery *discovery, struct walk *walk)
     for (size_t i = 0; i < walk->reply->count; i++) {
         const struct record *record = &walk->reply->records[i];
 
-        (is_root(record) ? add_denial : add_pools)(discovery, walk, record);
+        (record_is_root(record) ? add_denial : add_pools)(discovery, walk, record);
     }
     for (size_t service = 0; names_a_target(walk->reply) && service < COUNT_OF(dns64_services);
          service++)

@@ -39,6 +39,7 @@ static void read_destinations(const uint8_t *bytes, size_t size, struct pool *po
             continue;
         range->length = entry[1];
         memcpy(&range->base, entry + 2, sizeof range->base);
+        range->base.s_addr &= range->length ? htonl(UINT32_MAX << (32 - range->length)) : 0;
         pool->destination_count++;
     }
     if (count > 0 && pool->destination_count == 0)

@@ -3,6 +3,8 @@
 #include <stdio.h>
 #include <string.h>
 
+const char *const dns64_services[2] = {"_dns64._udp", "_dns64._tcp"};
+
 struct service_name service_name(const char *service, const char *domain)
 {
     struct service_name name;

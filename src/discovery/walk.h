@@ -5,6 +5,8 @@
 
 #define NAT64_SERVICE "_nat64._ipv6"
 
+extern const char *const dns64_services[2]; /* UDP, then TCP */
+
 struct service_name {
     char text[NAME_SIZE + 16];
 };

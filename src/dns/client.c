@@ -81,27 +81,11 @@ void client_close(struct client **pointer)
     *pointer = NULL;
 }
 
-static const char *type_name(uint16_t type)
-{
-    switch (type) {
-    case GETDNS_RRTYPE_A:
-        return "A";
-    case GETDNS_RRTYPE_AAAA:
-        return "AAAA";
-    case GETDNS_RRTYPE_PTR:
-        return "PTR";
-    case GETDNS_RRTYPE_SRV:
-        return "SRV";
-    default:
-        return "DNSKEY";
-    }
-}
-
 static void tell(const struct question *question)
 {
     const struct reply *reply = &question->reply;
 
-    (void)fprintf(stderr, "%-4s %s @%s\n", type_name(question->type), question->name,
+    (void)fprintf(stderr, "%-4s %s @%s\n", record_type_name(question->type), question->name,
                   endpoint_text(&question->client->resolvers[question->resolver]).text);
     for (size_t i = 0; i < reply->count; i++) {
         const struct record *record = &reply->records[i];

@@ -140,6 +140,7 @@ static bool blame_dates(const getdns_dict *message, const char *section, struct 
         text_format(reply->problem, sizeof reply->problem,
                     "bogus: a signature %s %s by this host's clock",
                     to_end < 0 ? "expired on" : "is not valid until", date);
+        reply->is_out_of_date = true;
         return true;
     }
     return false;
@@ -223,4 +224,25 @@ void reply_read(const getdns_dict *response, const char *name, uint16_t type, bo
     if (validated)
         read_security(response, message, reply);
     reply->expires = clock_now() + lifetime(response, message, reply);
+}
+
+bool record_is_root(const struct record *record)
+{
+    return strcmp(record->name, ".") == 0;
+}
+
+const char *record_type_name(uint16_t type)
+{
+    switch (type) {
+    case GETDNS_RRTYPE_A:
+        return "A";
+    case GETDNS_RRTYPE_AAAA:
+        return "AAAA";
+    case GETDNS_RRTYPE_PTR:
+        return "PTR";
+    case GETDNS_RRTYPE_SRV:
+        return "SRV";
+    default:
+        return "DNSKEY";
+    }
 }

@@ -41,6 +41,7 @@ struct reply {
     char chain[MESSAGE_SIZE];   /* the zones whose keys vouch for it, from the anchor down */
     bool is_alias;
     bool has_signatures;
+    bool is_out_of_date;      /* bogus, with a signature that is expired or not yet valid */
     time_t signatures_expire; /* the earliest of the answer's own, or 0 */
     millis expires;           /* the least TTL or signature expiry behind it */
     size_t count;
@@ -50,3 +51,8 @@ struct reply {
 /* The caller frees reply->records. */
 void reply_read(const getdns_dict *response, const char *name, uint16_t type, bool validated,
                 struct reply *reply);
+
+/* The SRV target that means "no such service". */
+bool record_is_root(const struct record *record);
+
+const char *record_type_name(uint16_t type);

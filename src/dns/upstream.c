@@ -28,6 +28,16 @@ void resolv_conf_read(struct resolv_conf *resolv_conf)
     res_nclose(&state);
 }
 
+size_t resolvers_in_use(const struct config *config, struct endpoint resolvers[MAX_RESOLVERS])
+{
+    struct resolv_conf system;
+
+    resolv_conf_read(&system);
+    memcpy(resolvers, config->resolver_count ? config->resolvers : system.resolvers,
+           sizeof system.resolvers);
+    return config->resolver_count ? config->resolver_count : system.resolver_count;
+}
+
 getdns_list *endpoint_list(const struct endpoint *endpoints, size_t count)
 {
     getdns_list *list = must(getdns_list_create());

@@ -14,6 +14,9 @@ struct resolv_conf {
 /* As glibc reads it. */
 void resolv_conf_read(struct resolv_conf *resolv_conf);
 
+/* `resolvers`, or else those of resolv.conf. Returns their count. */
+size_t resolvers_in_use(const struct config *config, struct endpoint resolvers[MAX_RESOLVERS]);
+
 /* A stub that talks to this one resolver, so that the caller decides when to try another. It
  * never fetches trust anchors or writes a file. NULL if getdns refuses the endpoint. */
 getdns_context *upstream_open(struct loop *loop, const struct endpoint *endpoint);

@@ -10,7 +10,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-static bool can_step_aside(const struct request *request)
+bool lookup_can_step_aside(int family)
 {
     CLEANUP(restore_cancellation) int cancellation = defer_cancellation();
     millis now = clock_now();
@@ -21,7 +21,7 @@ static bool can_step_aside(const struct request *request)
 
     const struct state *state = &snapshot->state;
 
-    if (request->family == AF_INET)
+    if (family == AF_INET)
         return !forward_supplies_ipv4(&state->catalog, now);
     if (!snapshot->found)
         return process_is_privileged();
@@ -244,7 +244,7 @@ enum outcome lookup_name(const struct request *request, struct answer *answer)
 {
     *answer = (struct answer){0};
     /* Someone who asks for a report wants the verdicts even when they change nothing. */
-    if (!request->report && can_step_aside(request)) {
+    if (!request->report && lookup_can_step_aside(request->family)) {
         request_report(request, "left to glibc: nothing could be added or removed");
         return OUTCOME_STEP_ASIDE;
     }

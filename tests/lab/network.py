@@ -86,7 +86,8 @@ class Lab:
         return self.keep(kind(self.directory / f"host{len(self.closables)}", **options))
 
     def add_link(self, name, subnet):
-        self.router.ip(f"link add {name} type bridge mcast_snooping 0",
+        # Without an address of its own, a bridge changes it as hosts are plugged in.
+        self.router.ip(f"link add {name} address 02:00:00:00:00:01 type bridge mcast_snooping 0",
                        f"link set {name} addrgenmode none", f"addr add {subnet}::1/64 dev {name}",
                        f"addr add fe80::1/64 dev {name}", f"link set {name} up")
 
@@ -163,12 +164,14 @@ class Lab:
         server.address = address
         return server
 
-    def add_bind_dns64(self, *prefixes, options="{ }"):
+    def add_bind_forwarder(self, options):
         address = self.new_address()
         self.start_bind(address, "allow-query { any; }; empty-zones-enable no; forward only;"
-                        f"forwarders {{ {RESOLVER}; }};"
-                        + "".join(f"dns64 {prefix} {options};" for prefix in prefixes))
+                        f"forwarders {{ {RESOLVER}; }};\n{options}")
         return address
+
+    def add_bind_dns64(self, *prefixes, options="{ }"):
+        return self.add_bind_forwarder("".join(f"dns64 {prefix} {options};" for prefix in prefixes))
 
     def add_validator(self):
         address = self.new_address()

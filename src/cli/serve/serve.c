@@ -45,15 +45,11 @@ static bool choose_upstreams(struct serving *serving)
 {
     const struct config *config = &serving->config;
     struct endpoint others[MAX_RESOLVERS];
-    struct resolv_conf system;
+    struct endpoint named[MAX_RESOLVERS];
+    size_t named_count = resolvers_in_use(config, named);
     size_t count = 0;
 
-    resolv_conf_read(&system);
-
-    const struct endpoint *named = config->resolver_count ? config->resolvers : system.resolvers;
-
-    for (size_t i = 0;
-         i < (config->resolver_count ? config->resolver_count : system.resolver_count); i++)
+    for (size_t i = 0; i < named_count; i++)
         if (is_this_server(config, &named[i]))
             say("the upstream %s is this server itself; name others under `resolvers`",
                 endpoint_text(&named[i]).text);

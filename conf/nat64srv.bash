@@ -1,0 +1,28 @@
+# bash completion for nat64srv(1)
+# shellcheck shell=bash
+
+_nat64srv() {
+    local word=${COMP_WORDS[COMP_CWORD]} choices start=2
+
+    case $COMP_CWORD,${COMP_WORDS[1]} in
+    1,*) choices="discover status run lookup daemon serve check zone export --version" ;;
+    *,discover) choices="--verbose --json" ;;
+    *,status | *,lookup | *,check) choices="--json" ;;
+    *,daemon) choices="--verbose" ;;
+    *,serve) choices="--listen --allow" ;;
+    *,zone) choices="--domain --prefix --pool --priority --weight --dns64 --clients --ttl" ;;
+    2,export) choices="unbound bind clatd tayga" ;;
+    *,run)
+        [[ ${COMP_WORDS[2]} == -- ]] && start=3
+        if declare -F _command_offset >/dev/null; then
+            _command_offset "$start"
+        else
+            mapfile -t COMPREPLY < <(compgen -c -- "$word")
+        fi
+        return
+        ;;
+    esac
+    mapfile -t COMPREPLY < <(compgen -W "$choices --help" -- "$word")
+}
+
+complete -F _nat64srv nat64srv

@@ -1,0 +1,33 @@
+/* What `check` finds, and the parts that find it. */
+#pragma once
+
+#include "cli/cli.h"
+#include "cli/setup.h"
+#include "cli/table.h"
+#include "dns/client.h"
+
+enum level {
+    LEVEL_OK,
+    LEVEL_SKIPPED,
+    LEVEL_WARNING,
+    LEVEL_FAILED,
+};
+
+struct checkup {
+    const struct setup *setup;
+    struct loop loop;
+    struct client *dns;
+    bool can_validate;
+    const char *subject; /* of the next findings */
+    bool failed;
+    json_t *list;
+    struct table table;
+};
+
+/* `advice` says what to do, and is NULL where all is well. */
+void found(struct checkup *checkup, enum level level, const char *advice, const char *format, ...)
+    PRINTF_LIKE(4);
+
+void check_nsswitch(struct checkup *checkup);
+void check_host(struct checkup *checkup);
+void check_domain(struct checkup *checkup, const char *domain);
