@@ -35,7 +35,7 @@ sanitized:
 bench:
 	@scripts/packages install bench
 	@$(MAKE) -s --no-print-directory stage
-	@$(IN_LAB) -m bench.main
+	@$(IN_LAB) -m bench.main $(BENCHMARKS)
 
 fuzz:
 	@scripts/packages install fuzz

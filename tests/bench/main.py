@@ -1,0 +1,220 @@
+"""`make bench`: each figure is a ratio to a peer that is measured in turns with it."""
+import itertools
+import re
+import socket
+import sys
+import time
+from statistics import median
+
+from lab.client import PRELOAD
+from lab.network import Lab
+from lab.zones import PREFIX, SYNTHESISED, WEB, Zone
+
+NAME = "web.sites.example"
+QUIET = "log-queries: no"
+fresh_names = (f"n{number}.any.sites.example" for number in itertools.count())
+
+
+def show(what, value, most=None, least=None, detail=""):
+    target = f"at most {most}" if most else f"at least {least}" if least else ""
+    missed = value > most if most else value < least if least else False
+    print(f"{what:<58}{value:>9.{0 if value >= 100 else 2}f}  {target:<16}{'MISSED' * missed:<8}{detail}".rstrip(), flush=True)
+
+
+def stopwatch(client, front):
+    """The NSS module is chosen when a process first resolves, so each front has its own host."""
+    client.use(front)
+    return client.resolver("stopwatch")
+
+
+def lookups(program, name, family=socket.AF_UNSPEC, count=1, threads=1):
+    """Microseconds per lookup, and resident kilobytes."""
+    nanoseconds, kilobytes = program.ask("lookup", name, int(family), count, threads)
+    return int(nanoseconds) / 1000 / count / threads, int(kilobytes)
+
+
+def in_turns(rounds, **contestants):
+    """Runs them in rotating order. Returns each one's results, without the first round's."""
+    names = list(contestants)
+    results = {name: [] for name in names}
+    for turn in range(rounds + 1):
+        for name in names[turn % len(names):] + names[:turn % len(names)]:
+            results[name].append(contestants[name]())
+    return {name: values[1:] for name, values in results.items()}
+
+
+def compare(what, results, ours, peer, most=None):
+    show(what, median(a / b for a, b in zip(results[ours], results[peer])), most,
+         detail=f"{median(results[ours]):.0f} against {median(results[peer]):.0f} us")
+
+
+def hosts(lab, resolvers, config=""):
+    """One host for each resolver, with a daemon that has finished."""
+    lab.up()
+    for resolver in resolvers:
+        client = lab.add_client(config, "plain", f"2001:db8:1::{lab.new_number():x}")
+        client.use_resolver(resolver)
+        client.start_daemon()
+        yield client
+
+
+def quiet_resolver(lab, options="", modules="iterator"):
+    address = lab.new_address()
+    lab.start_unbound(address, f"{QUIET}\n{options}", modules)
+    return address
+
+
+def start_local_unbound(lab, client, config):
+    client.start(["unbound", "-d", "-c", lab.write(f"""
+        server: username: "" chroot: "" directory: "/" pidfile: "" use-syslog: no
+            so-rcvbuf: 4m num-queries-per-thread: 4096 do-not-query-localhost: no
+        {config}\n""")]).wait_for("start of service")
+
+
+def start_local_dns64(lab, client, upstream):
+    start_local_unbound(lab, client, f"""
+        interface: ::1 module-config: "dns64 iterator" dns64-prefix: {PREFIX}
+        forward-zone: name: "." forward-addr: {upstream}""")
+    client.use_resolver("::1")
+
+
+def new_name(lab):
+    far = lab.add_proxy(upstream=quiet_resolver(lab), delay=0.02).address
+    nss, preload, plain, local = hosts(lab, [far] * 4)
+    start_local_dns64(lab, local, far)
+
+    def timed(client, front, family=socket.AF_INET6):
+        program = stopwatch(client, front)
+        return lambda: lookups(program, next(fresh_names), family)[0]
+    results = in_turns(100, nss=timed(nss, "nss"), preload=timed(preload, "preload"),
+                       plain=timed(plain, "plain", socket.AF_UNSPEC), unbound=timed(local, "plain"))
+    for front in "nss", "preload":
+        compare(f"new name, 20 ms away, {front} / local Unbound DNS64", results, front, "unbound", 0.55)
+        compare(f"new name, 20 ms away, {front} / plain A+AAAA", results, front, "plain", 1.03)
+
+
+def repeat(client, front, name=NAME):
+    program = stopwatch(client, front)
+    return lambda: lookups(program, name, count=50)[0]
+
+
+def same_name(lab):
+    plain, dns64 = quiet_resolver(lab), quiet_resolver(lab, f"dns64-prefix: {PREFIX}", "dns64 iterator")
+    nss, preload, peer = hosts(lab, [plain, plain, dns64])
+    results = in_turns(300, nss=repeat(nss, "nss"), preload=repeat(preload, "preload"), peer=repeat(peer, "plain"))
+    for front in "nss", "preload":
+        compare(f"same name again, {front} / glibc with a network DNS64", results, front, "peer", 1.3)
+
+
+def native_name(lab):
+    resolver = quiet_resolver(lab)
+    results = in_turns(300, **{front: repeat(client, front, "dual.sites.example") for front, client
+                               in zip(("nss", "preload", "plain"), hosts(lab, [resolver] * 3))})
+    for front in "nss", "preload":
+        compare(f"dual-stack name again, {front} / plain glibc", results, front, "plain")
+
+
+def no_nat64(lab):
+    lab.zones["example.net"] = Zone()
+    resolver = quiet_resolver(lab)
+    results = in_turns(1000, **{front: repeat(client, front) for front, client
+                                in zip(("nss", "preload", "plain"), hosts(lab, [resolver] * 3))})
+    for front in "nss", "preload":
+        compare(f"no NAT64 on the network, {front} / plain glibc", results, front, "plain", 1.02)
+
+
+def loading(lab):
+    client = lab.up(front="plain")
+    for label, path in ("NSS module", "libnss_nat64srv.so.2"), ("preload library", PRELOAD):
+        runs = [client.run("stopwatch", stdin=f"load {path}\n").stdout.split() for _ in range(50)]
+        show(f"loading the {label}, ms", median(int(run[0]) for run in runs) / 1e6, 0.5)
+        show(f"loading the {label}, KB", median(int(run[1]) for run in runs), 300)
+
+
+def discovery_time(client):
+    client.run("rm -rf /run/nat64srv")
+    start = time.perf_counter()
+    client.run("nat64srv discover")
+    return (time.perf_counter() - start) * 1e6
+
+
+def cold_discovery(lab):
+    client = lab.up()
+    proxy = lab.add_proxy()
+    client.use_resolver(proxy.address)
+
+    def at(delay):
+        proxy.delay = delay
+        return discovery_time(client)
+    for label, more in ("", ""), (" and DNS64 servers", "_dns64._udp SRV 1 1 53 d\nd AAAA 2001:db8::53"):
+        lab.zones["example.net"].records += more
+        lab.publish()
+        results = in_turns(5, near=lambda: at(0.05), far=lambda: at(0.15))
+        trips = (median(results["far"]) - median(results["near"])) / 1e5
+        show(f"cold discovery of a pool{label}, round trips", round(trips), 8, detail=f"{trips:.2f} before rounding")
+
+
+def growth(what, small, large):
+    results = in_turns(20, small=small, large=large)
+    times, sizes = ({side: [pair[n] for pair in pairs] for side, pairs in results.items()} for n in (0, 1))
+    compare(f"ten times the {what}: time", times, "large", "small", 10)
+    show(f"ten times the {what}: memory", median(sizes["large"]) / median(sizes["small"]), 10)
+
+
+def scaling(lab):
+    lab.zones["sites.example"].records += "".join(f"twenty A 203.0.113.{n}\n" for n in range(20))
+    for count in 4, 40:
+        lab.zones[f"pools{count}.example"] = Zone("".join(
+            f"_nat64._ipv6 SRV 10 10 0 p{n}\np{n} AAAA 2001:db8:6{n:02}::c000:aa\n" for n in range(count)))
+    one, few, many = hosts(lab, [quiet_resolver(lab)] * 3)
+    small, large = stopwatch(one, "nss"), stopwatch(one, "nss")
+    growth("addresses (20, 200)", lambda: lookups(small, "twenty.sites.example", count=10),
+           lambda: lookups(large, "many.sites.example", count=10))
+    small, large = stopwatch(one, "nss"), stopwatch(one, "nss")
+
+    def whole(program, threads):
+        each, kilobytes = lookups(program, NAME, count=200, threads=threads)
+        return each * 200 * threads, kilobytes
+    growth("threads (4, 40)", lambda: whole(small, 4), lambda: whole(large, 40))
+    programs = []
+    for client, count in (few, 4), (many, 40):
+        client.processes[0].stop()
+        client.configure(f"domains: pools{count}.example\ndomain_sources: []")
+        assert len(client.discover()["prefixes"]) == count
+        programs.append(stopwatch(client, "nss"))
+    growth("pools (4, 40), lookup", *(lambda program=program: lookups(program, NAME, count=100) for program in programs))
+    compare("ten times the pools (4, 40), discovery: time",
+            in_turns(5, few=lambda: discovery_time(few), many=lambda: discovery_time(many)), "many", "few", 10)
+
+
+def serve(lab):
+    ours = lab.up(f"resolvers: ['[::1]:5353']\nprefixes: {PREFIX}\nmethods: {{srv: off}}", "plain")
+    peer = lab.add_client(front="plain", address="2001:db8:1::11")
+    for client in ours, peer:
+        start_local_unbound(lab, client, f"""
+            interface: ::1@5353 local-zone: "." static local-zone: "any.sites.example." redirect
+            local-data: "any.sites.example. A {WEB}"
+            local-data: "any.sites.example. SOA . . 1 1 1 1 300" """)
+    ours.start_daemon("nat64srv serve")
+    start_local_dns64(lab, peer, "::1@5353")
+
+    def dnsperf(client):
+        names = "".join(f"{name} AAAA\n" for name in itertools.islice(fresh_names, 30000))
+        report = client.run("dnsperf -s ::1 -q 100", stdin=names).stdout
+        assert re.search(r"Response codes: +NOERROR \d+ \(100", report), report
+        return [float(re.search(rf"{label}: +([\d.]+)", report)[1]) for label in ("Queries per second", "Queries lost")]
+    ours.use_resolver("::1")
+    assert ours.addresses(next(fresh_names)) == peer.addresses(next(fresh_names)) == [SYNTHESISED]
+    results = in_turns(5, ours=lambda: dnsperf(ours), peer=lambda: dnsperf(peer))
+    speeds = {name: median(speed for speed, _ in runs) for name, runs in results.items()}
+    show("serve, uncached names a second", speeds["ours"], least=10000,
+         detail=f"{sum(lost for _, lost in results['ours']):.0f} lost")
+    show("serve / Unbound's DNS64, names a second", speeds["ours"] / speeds["peer"], detail=f"Unbound: {speeds['peer']:.0f}")
+
+
+ALL = [new_name, same_name, native_name, no_nat64, loading, cold_discovery, scaling, serve]
+
+for benchmark in ALL:
+    if benchmark.__name__ in sys.argv or len(sys.argv) == 1:
+        with Lab() as running:
+            benchmark(running)
