@@ -1,0 +1,1 @@
+hosts before=resolve,dns nat64srv [!UNAVAIL=return]
