@@ -148,7 +148,9 @@ static int resolve(const struct call *call, struct addrinfo **result)
     };
 
     if (flags & AI_NUMERICHOST || strchr(call->node, ':') || strcmp(call->node, "*") == 0 ||
-        (request.is_literal && flags & AI_PASSIVE) || lookup_can_step_aside(flags & AI_ADDRCONFIG ? AF_UNSPEC : request.family) || !arguments_are_valid(call))
+        (request.is_literal && flags & AI_PASSIVE) ||
+        lookup_can_step_aside(flags & AI_ADDRCONFIG ? AF_UNSPEC : request.family) ||
+        !arguments_are_valid(call))
         return UNHANDLED;
     if (flags & AI_ADDRCONFIG && !narrow_family(&request.family))
         return request.family == AF_INET ? resolve_for_ipv4_only_program(call, &request, result)

@@ -25,6 +25,9 @@ def pytest_unconfigure(config):
     reporter = config.pluginmanager.get_plugin("terminalreporter")
     if reporter and not hasattr(config, "workerinput"):
         passed, failed, errors, skipped = (
-            len(reporter.stats.get(kind, [])) for kind in ("passed", "failed", "error", "skipped"))
-        print(f"{passed} passed, {failed + errors} failed"
-              + (f", {skipped} skipped" if skipped else ""))
+            len(reporter.stats.get(kind, [])) for kind in ("passed", "failed", "error", "skipped")
+        )
+        print(
+            f"{passed} passed, {failed + errors} failed"
+            + (f", {skipped} skipped" if skipped else "")
+        )

@@ -16,11 +16,13 @@ static int status(int argc, char **argv)
     expect_arguments(argc, argv, 0, 0);
 
     bool found = state_read(&state, &kind);
+    bool loaded = setup_load(&setup, error);
+    /* As when root has read a config that this user cannot. */
+    bool was_usable = found && state.discovered && state.config_stamp == setup.stamp;
 
-    /* A daemon goes on with its last good config, so its state is still what programs use. */
-    if (!setup_load(&setup, error) &&
-        !(found && state.config_stamp == setup.stamp && state.catalog.pool_count)) {
+    if (!loaded && !was_usable) {
         say("%s", error);
+        /* A daemon goes on with its last good config, so its state is still what programs use. */
         if (!found || !state.from_daemon)
             return EXIT_USAGE;
     }

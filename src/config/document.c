@@ -36,16 +36,21 @@ static bool PRINTF_LIKE(3)
 static bool fail_syntax(const struct reader *reader, const yaml_parser_t *parser)
 {
     const char *line = reader->text;
+    const char *line_before = line;
 
-    for (size_t i = 0; i < parser->problem_mark.line && strchr(line, '\n'); i++)
+    for (size_t i = 0; i < parser->problem_mark.line && strchr(line, '\n'); i++) {
+        line_before = line;
         line = strchr(line, '\n') + 1;
+    }
 
     size_t length = strcspn(line, "\n");
     const char *hint = "";
 
     if (memchr(line, '\t', strspn(line, " \t-")))
         return fail(reader, parser->problem_mark, "a tab indents this line; YAML needs spaces");
-    if (memmem(line, length, "]:", 2))
+    if (memmem(line_before, (size_t)(line - line_before) + length, "\xc2\xa0", 2))
+        hint = "; this line or the one before has a no-break space, which YAML takes for a letter";
+    else if (memmem(line, length, "]:", 2))
         hint = "; put quotes around [ADDRESS]:PORT";
     return fail(reader, parser->problem_mark, "not valid YAML: %s in \"%.*s\"%s",
                 parser->problem ? parser->problem : "out of memory",
@@ -184,19 +189,19 @@ static bool fail_unknown(const struct reader *reader, const struct key *keys,
                          const yaml_node_t *node)
 {
     const char *typed = text_of(node) ? text_of(node) : "";
-    const struct key *closest = keys;
+    const char *closest = "";
     char all[CONFIG_ERROR_SIZE / 2] = "";
 
     for (const struct key *key = keys; key->name; key++) {
         size_t used = strlen(all);
 
-        if (edit_distance(typed, key->name) < edit_distance(typed, closest->name))
-            closest = key;
+        if (!*closest || edit_distance(typed, key->name) < edit_distance(typed, closest))
+            closest = key->name;
         (void)snprintf(all + used, sizeof all - used, "%s%s", used ? ", " : "", key->name);
     }
-    if (edit_distance(typed, closest->name) <= strlen(closest->name) / 2)
+    if (edit_distance(typed, closest) <= strlen(closest) / 2)
         return fail(reader, node->start_mark, "unknown key \"%.100s\"; did you mean \"%s\"?", typed,
-                    closest->name);
+                    closest);
     return fail(reader, node->start_mark, "unknown key \"%.100s\"; expected one of %s", typed, all);
 }
 

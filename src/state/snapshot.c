@@ -6,7 +6,8 @@
 #include <string.h>
 #include <sys/mman.h>
 
-/* Leaves the daemon time to withdraw a prefix and still be noticed within a second. */
+/* Leaves the daemon time to withdraw a prefix and still be noticed within a second. While a
+ * discovery is under way, its result is looked for more often. */
 static const millis CHECK_INTERVAL = 800;
 
 /* Snapshots are reused but never unmapped, so a late reader can always touch `users` safely.
@@ -49,10 +50,14 @@ struct snapshot *snapshot_reload(void)
 
     if (!fresh)
         return NULL;
-    fresh->check_at = clock_now() + CHECK_INTERVAL;
+
+    millis now = clock_now();
+
     fresh->found = state_read(&fresh->state, &kind);
     if (!fresh->found)
         memset(&fresh->state, 0, offsetof(struct state, catalog.notes));
+    fresh->check_at =
+        now + (now < fresh->state.pending_until ? CHECK_INTERVAL / 8 : CHECK_INTERVAL);
     atomic_fetch_add(&fresh->users, 1);
 
     struct snapshot *old = atomic_exchange(&current, fresh);

@@ -18,7 +18,9 @@ fresh_names = (f"n{number}.any.sites.example" for number in itertools.count())
 def show(what, value, most=None, least=None, detail=""):
     target = f"at most {most}" if most else f"at least {least}" if least else ""
     missed = value > most if most else value < least if least else False
-    print(f"{what:<58}{value:>9.{0 if value >= 100 else 2}f}  {target:<16}{'MISSED' * missed:<8}{detail}".rstrip(), flush=True)
+    figure = f"{value:.{0 if value >= 100 else 2}f}"
+    line = f"{what:<58}{figure:>9}  {target:<16}{'MISSED' * missed:<8}{detail}"
+    print(line.rstrip(), flush=True)
 
 
 def stopwatch(client, front):
@@ -38,14 +40,18 @@ def in_turns(rounds, **contestants):
     names = list(contestants)
     results = {name: [] for name in names}
     for turn in range(rounds + 1):
-        for name in names[turn % len(names):] + names[:turn % len(names)]:
+        for name in names[turn % len(names) :] + names[: turn % len(names)]:
             results[name].append(contestants[name]())
     return {name: values[1:] for name, values in results.items()}
 
 
 def compare(what, results, ours, peer, most=None):
-    show(what, median(a / b for a, b in zip(results[ours], results[peer])), most,
-         detail=f"{median(results[ours]):.0f} against {median(results[peer]):.0f} us")
+    show(
+        what,
+        median(a / b for a, b in zip(results[ours], results[peer])),
+        most,
+        detail=f"{median(results[ours]):.0f} against {median(results[peer]):.0f} us",
+    )
 
 
 def hosts(lab, resolvers, config=""):
@@ -65,16 +71,29 @@ def quiet_resolver(lab, options="", modules="iterator"):
 
 
 def start_local_unbound(lab, client, config):
-    client.start(["unbound", "-d", "-c", lab.write(f"""
+    client.start(
+        [
+            "unbound",
+            "-d",
+            "-c",
+            lab.write(
+                f"""
         server: username: "" chroot: "" directory: "/" pidfile: "" use-syslog: no
             so-rcvbuf: 4m num-queries-per-thread: 4096 do-not-query-localhost: no
-        {config}\n""")]).wait_for("start of service")
+        {config}\n"""
+            ),
+        ]
+    ).wait_for("start of service")
 
 
 def start_local_dns64(lab, client, upstream):
-    start_local_unbound(lab, client, f"""
+    start_local_unbound(
+        lab,
+        client,
+        f"""
         interface: ::1 module-config: "dns64 iterator" dns64-prefix: {PREFIX}
-        forward-zone: name: "." forward-addr: {upstream}""")
+        forward-zone: name: "." forward-addr: {upstream}""",
+    )
     client.use_resolver("::1")
 
 
@@ -86,10 +105,18 @@ def new_name(lab):
     def timed(client, front, family=socket.AF_INET6):
         program = stopwatch(client, front)
         return lambda: lookups(program, next(fresh_names), family)[0]
-    results = in_turns(100, nss=timed(nss, "nss"), preload=timed(preload, "preload"),
-                       plain=timed(plain, "plain", socket.AF_UNSPEC), unbound=timed(local, "plain"))
+
+    results = in_turns(
+        100,
+        nss=timed(nss, "nss"),
+        preload=timed(preload, "preload"),
+        plain=timed(plain, "plain", socket.AF_UNSPEC),
+        unbound=timed(local, "plain"),
+    )
     for front in "nss", "preload":
-        compare(f"new name, 20 ms away, {front} / local Unbound DNS64", results, front, "unbound", 0.55)
+        compare(
+            f"new name, 20 ms away, {front} / local Unbound DNS64", results, front, "unbound", 0.55
+        )
         compare(f"new name, 20 ms away, {front} / plain A+AAAA", results, front, "plain", 1.03)
 
 
@@ -99,17 +126,28 @@ def repeat(client, front, name=NAME):
 
 
 def same_name(lab):
-    plain, dns64 = quiet_resolver(lab), quiet_resolver(lab, f"dns64-prefix: {PREFIX}", "dns64 iterator")
+    plain, dns64 = quiet_resolver(lab), quiet_resolver(
+        lab, f"dns64-prefix: {PREFIX}", "dns64 iterator"
+    )
     nss, preload, peer = hosts(lab, [plain, plain, dns64])
-    results = in_turns(300, nss=repeat(nss, "nss"), preload=repeat(preload, "preload"), peer=repeat(peer, "plain"))
+    results = in_turns(
+        300, nss=repeat(nss, "nss"), preload=repeat(preload, "preload"), peer=repeat(peer, "plain")
+    )
     for front in "nss", "preload":
-        compare(f"same name again, {front} / glibc with a network DNS64", results, front, "peer", 1.3)
+        compare(
+            f"same name again, {front} / glibc with a network DNS64", results, front, "peer", 1.3
+        )
 
 
 def native_name(lab):
     resolver = quiet_resolver(lab)
-    results = in_turns(300, **{front: repeat(client, front, "dual.sites.example") for front, client
-                               in zip(("nss", "preload", "plain"), hosts(lab, [resolver] * 3))})
+    results = in_turns(
+        300,
+        **{
+            front: repeat(client, front, "dual.sites.example")
+            for front, client in zip(("nss", "preload", "plain"), hosts(lab, [resolver] * 3))
+        },
+    )
     for front in "nss", "preload":
         compare(f"dual-stack name again, {front} / plain glibc", results, front, "plain")
 
@@ -117,8 +155,13 @@ def native_name(lab):
 def no_nat64(lab):
     lab.zones["example.net"] = Zone()
     resolver = quiet_resolver(lab)
-    results = in_turns(1000, **{front: repeat(client, front) for front, client
-                                in zip(("nss", "preload", "plain"), hosts(lab, [resolver] * 3))})
+    results = in_turns(
+        1000,
+        **{
+            front: repeat(client, front)
+            for front, client in zip(("nss", "preload", "plain"), hosts(lab, [resolver] * 3))
+        },
+    )
     for front in "nss", "preload":
         compare(f"no NAT64 on the network, {front} / plain glibc", results, front, "plain", 1.02)
 
@@ -146,17 +189,28 @@ def cold_discovery(lab):
     def at(delay):
         proxy.delay = delay
         return discovery_time(client)
-    for label, more in ("", ""), (" and DNS64 servers", "_dns64._udp SRV 1 1 53 d\nd AAAA 2001:db8::53"):
+
+    for label, more in ("", ""), (
+        " and DNS64 servers",
+        "_dns64._udp SRV 1 1 53 d\nd AAAA 2001:db8::53",
+    ):
         lab.zones["example.net"].records += more
         lab.publish()
         results = in_turns(5, near=lambda: at(0.05), far=lambda: at(0.15))
         trips = (median(results["far"]) - median(results["near"])) / 1e5
-        show(f"cold discovery of a pool{label}, round trips", round(trips), 8, detail=f"{trips:.2f} before rounding")
+        show(
+            f"cold discovery of a pool{label}, round trips",
+            round(trips),
+            8,
+            detail=f"{trips:.2f} before rounding",
+        )
 
 
 def growth(what, small, large):
     results = in_turns(20, small=small, large=large)
-    times, sizes = ({side: [pair[n] for pair in pairs] for side, pairs in results.items()} for n in (0, 1))
+    times, sizes = (
+        {side: [pair[n] for pair in pairs] for side, pairs in results.items()} for n in (0, 1)
+    )
     compare(f"ten times the {what}: time", times, "large", "small", 10)
     show(f"ten times the {what}: memory", median(sizes["large"]) / median(sizes["small"]), 10)
 
@@ -164,17 +218,25 @@ def growth(what, small, large):
 def scaling(lab):
     lab.zones["sites.example"].records += "".join(f"twenty A 203.0.113.{n}\n" for n in range(20))
     for count in 4, 40:
-        lab.zones[f"pools{count}.example"] = Zone("".join(
-            f"_nat64._ipv6 SRV 10 10 0 p{n}\np{n} AAAA 2001:db8:6{n:02}::c000:aa\n" for n in range(count)))
+        lab.zones[f"pools{count}.example"] = Zone(
+            "".join(
+                f"_nat64._ipv6 SRV 10 10 0 p{n}\np{n} AAAA 2001:db8:6{n:02}::c000:aa\n"
+                for n in range(count)
+            )
+        )
     one, few, many = hosts(lab, [quiet_resolver(lab)] * 3)
     small, large = stopwatch(one, "nss"), stopwatch(one, "nss")
-    growth("addresses (20, 200)", lambda: lookups(small, "twenty.sites.example", count=10),
-           lambda: lookups(large, "many.sites.example", count=10))
+    growth(
+        "addresses (20, 200)",
+        lambda: lookups(small, "twenty.sites.example", count=10),
+        lambda: lookups(large, "many.sites.example", count=10),
+    )
     small, large = stopwatch(one, "nss"), stopwatch(one, "nss")
 
     def whole(program, threads):
         each, kilobytes = lookups(program, NAME, count=200, threads=threads)
         return each * 200 * threads, kilobytes
+
     growth("threads (4, 40)", lambda: whole(small, 4), lambda: whole(large, 40))
     programs = []
     for client, count in (few, 4), (many, 40):
@@ -182,19 +244,31 @@ def scaling(lab):
         client.configure(f"domains: pools{count}.example\ndomain_sources: []")
         assert len(client.discover()["prefixes"]) == count
         programs.append(stopwatch(client, "nss"))
-    growth("pools (4, 40), lookup", *(lambda program=program: lookups(program, NAME, count=100) for program in programs))
-    compare("ten times the pools (4, 40), discovery: time",
-            in_turns(5, few=lambda: discovery_time(few), many=lambda: discovery_time(many)), "many", "few", 10)
+    growth(
+        "pools (4, 40), lookup",
+        *(lambda program=program: lookups(program, NAME, count=100) for program in programs),
+    )
+    compare(
+        "ten times the pools (4, 40), discovery: time",
+        in_turns(5, few=lambda: discovery_time(few), many=lambda: discovery_time(many)),
+        "many",
+        "few",
+        10,
+    )
 
 
 def serve(lab):
     ours = lab.up(f"resolvers: ['[::1]:5353']\nprefixes: {PREFIX}\nmethods: {{srv: off}}", "plain")
     peer = lab.add_client(front="plain", address="2001:db8:1::11")
     for client in ours, peer:
-        start_local_unbound(lab, client, f"""
+        start_local_unbound(
+            lab,
+            client,
+            f"""
             interface: ::1@5353 local-zone: "." static local-zone: "any.sites.example." redirect
             local-data: "any.sites.example. A {WEB}"
-            local-data: "any.sites.example. SOA . . 1 1 1 1 300" """)
+            local-data: "any.sites.example. SOA . . 1 1 1 1 300" """,
+        )
     ours.start_daemon("nat64srv serve")
     start_local_dns64(lab, peer, "::1@5353")
 
@@ -202,14 +276,26 @@ def serve(lab):
         names = "".join(f"{name} AAAA\n" for name in itertools.islice(fresh_names, 30000))
         report = client.run("dnsperf -s ::1 -q 100", stdin=names).stdout
         assert re.search(r"Response codes: +NOERROR \d+ \(100", report), report
-        return [float(re.search(rf"{label}: +([\d.]+)", report)[1]) for label in ("Queries per second", "Queries lost")]
+        return [
+            float(re.search(rf"{label}: +([\d.]+)", report)[1])
+            for label in ("Queries per second", "Queries lost")
+        ]
+
     ours.use_resolver("::1")
     assert ours.addresses(next(fresh_names)) == peer.addresses(next(fresh_names)) == [SYNTHESISED]
     results = in_turns(5, ours=lambda: dnsperf(ours), peer=lambda: dnsperf(peer))
     speeds = {name: median(speed for speed, _ in runs) for name, runs in results.items()}
-    show("serve, uncached names a second", speeds["ours"], least=10000,
-         detail=f"{sum(lost for _, lost in results['ours']):.0f} lost")
-    show("serve / Unbound's DNS64, names a second", speeds["ours"] / speeds["peer"], detail=f"Unbound: {speeds['peer']:.0f}")
+    show(
+        "serve, uncached names a second",
+        speeds["ours"],
+        least=10000,
+        detail=f"{sum(lost for _, lost in results['ours']):.0f} lost",
+    )
+    show(
+        "serve / Unbound's DNS64, names a second",
+        speeds["ours"] / speeds["peer"],
+        detail=f"Unbound: {speeds['peer']:.0f}",
+    )
 
 
 ALL = [new_name, same_name, native_name, no_nat64, loading, cold_discovery, scaling, serve]

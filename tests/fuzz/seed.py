@@ -8,7 +8,16 @@ import dns.edns
 import dns.message
 import dns.rrset
 
-from lab.link_fakes import (advertisement, packed, pcp_response, pref64, prefix64, ra_option, udp, wire_names)
+from lab.link_fakes import (
+    advertisement,
+    packed,
+    pcp_response,
+    pref64,
+    prefix64,
+    ra_option,
+    udp,
+    wire_names,
+)
 
 ADDRESS = packed("2001:db8::1")
 
@@ -17,30 +26,59 @@ def dns_reply(number, kind, *answers):
     query = dns.message.make_query("a", kind, id=number)
     reply = dns.message.make_response(query)
     reply.use_edns(options=[dns.edns.GenericOption(65001, ADDRESS[:9])])
-    reply.answer = [dns.rrset.from_text("a.", 60, "IN", "CNAME", "b."),
-                    dns.rrset.from_text("b.", 60, "IN", kind, *answers)]
+    reply.answer = [
+        dns.rrset.from_text("a.", 60, "IN", "CNAME", "b."),
+        dns.rrset.from_text("b.", 60, "IN", kind, *answers),
+    ]
     reply.authority = [dns.rrset.from_text("b.", 60, "IN", "SOA", "b. b. 1 1 1 1 1")]
     return reply.to_wire()
 
 
 def dhcpv6_reply(*options):
-    return udp(547, 546, b"\x07abc" + b"".join(struct.pack("!HH", code, len(data)) + data for code, data in options))
+    return udp(
+        547,
+        546,
+        b"\x07abc" + b"".join(struct.pack("!HH", code, len(data)) + data for code, data in options),
+    )
 
 
 SEEDS = {
-    "ra": [advertisement([pref64("64:ff9b::/96"), ra_option(25, ADDRESS), ra_option(253, ADDRESS),
-                          ra_option(31, wire_names("a.example", "b.example"))])],
-    "dhcpv6": [dhcpv6_reply((2, b"id"), (113, b"\0\0\x20" + ADDRESS[:4]), (23, ADDRESS), (32, bytes(4)),
-                            (74, ADDRESS + b"\0" + wire_names("a.example")), (65002, ADDRESS + b"long"))],
-    "pcp": [pcp_response([prefix64("2001:db8::/48", b"\1", ["10.0.0.0/8"]), prefix64("64:ff9b::/96")])],
+    "ra": [
+        advertisement(
+            [
+                pref64("64:ff9b::/96"),
+                ra_option(25, ADDRESS),
+                ra_option(253, ADDRESS),
+                ra_option(31, wire_names("a.example", "b.example")),
+            ]
+        )
+    ],
+    "dhcpv6": [
+        dhcpv6_reply(
+            (2, b"id"),
+            (113, b"\0\0\x20" + ADDRESS[:4]),
+            (23, ADDRESS),
+            (32, bytes(4)),
+            (74, ADDRESS + b"\0" + wire_names("a.example")),
+            (65002, ADDRESS + b"long"),
+        )
+    ],
+    "pcp": [
+        pcp_response([prefix64("2001:db8::/48", b"\1", ["10.0.0.0/8"]), prefix64("64:ff9b::/96")])
+    ],
     "dns_reply": [dns_reply(0, "A", "192.0.2.1"), dns_reply(0x101, "AAAA", "::1", "::2")],
-    "dns_query": [dns.message.make_query(
-        "a.example", "AAAA", options=[dns.edns.GenericOption(65001, ADDRESS[:9])]).to_wire()],
+    "dns_query": [
+        dns.message.make_query(
+            "a.example", "AAAA", options=[dns.edns.GenericOption(65001, ADDRESS[:9])]
+        ).to_wire()
+    ],
     "state": [bytes(3)],
-    "config": [re.sub(rb"(?m)^#(?=\w)|^#.*\n", b"", Path("conf/nat64srv.yaml").read_bytes()),
-               b"resolvers: ['tls://[fe80::1%a]:1#b', 1.2.3.4:5]\nprefixes: &a 64:ff9b::/96\n"
-               b"exclude: {ipv4: 10.0.0.0/8, ipv6: [*a], names: a.b}\nserve: {allow: 1.0.0.0/8}\n",
-               "mode: forward\r\n".encode("utf-16")],
+    "config": [
+        re.sub(rb"(?m)^#(?=\w)|^#.*\n", b"", Path("conf/nat64srv.yaml").read_bytes()),
+        b"resolvers: ['tls://[fe80::1%a]:1#b', 1.2.3.4:5]\nprefixes: &a 64:ff9b::/96\n"
+        b"exclude: {ipv4: 10.0.0.0/8, ipv6: [*a], names: a.b}\nserve: {allow: 1.0.0.0/8}\n",
+        "mode: forward\r\n".encode("utf-16"),
+    ],
 }
 
 for target, inputs in SEEDS.items():

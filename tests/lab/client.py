@@ -28,25 +28,40 @@ class Resolver:
         assert failure or (self.process.wait(), self.process.log) == (0, "")
 
     def ask(self, *words):
-        print(*("-" if word is None else word for word in words), file=self.process.stdin,
-              flush=True)
+        print(
+            *("-" if word is None else word for word in words), file=self.process.stdin, flush=True
+        )
         line = self.process.stdout.readline()
         assert line, f"the program ended with {self.process.wait()}: {self.process.log}"
         return line.split()
 
-    def getaddrinfo(self, name, family=socket.AF_INET6, flags=0, kind=socket.SOCK_STREAM,
-                    service=None):
+    def getaddrinfo(
+        self, name, family=socket.AF_INET6, flags=0, kind=socket.SOCK_STREAM, service=None
+    ):
         """A family of None means NULL hints."""
         error, canonical, *nodes = self.ask(
-            "getaddrinfo", name, service, -1 if family is None else int(family), int(kind),
-            int(flags))
-        return Answer(int(error), None if canonical == "-" else canonical,
-                      [node.split(",")[0] for node in nodes], nodes)
+            "getaddrinfo",
+            name,
+            service,
+            -1 if family is None else int(family),
+            int(kind),
+            int(flags),
+        )
+        return Answer(
+            int(error),
+            None if canonical == "-" else canonical,
+            [node.split(",")[0] for node in nodes],
+            nodes,
+        )
 
     def hostent(self, function, subject, family=socket.AF_INET6):
         error, name, *rest = self.ask(function, subject, int(family))
-        return HostEntry(int(error), name, [word for word in rest if word[0] != "="],
-                         [word[1:] for word in rest if word[0] == "="])
+        return HostEntry(
+            int(error),
+            name,
+            [word for word in rest if word[0] != "="],
+            [word[1:] for word in rest if word[0] == "="],
+        )
 
     def getnameinfo(self, address, flags=0):
         error, name = self.ask("getnameinfo", address, int(flags))
@@ -70,8 +85,10 @@ class Client(Host):
         self.write("/etc/resolv.conf", f"nameserver {address}\n{more}\n")
 
     def front_env(self, env=None):
-        return {**({"LD_PRELOAD": PRELOAD} if self.front in ("preload", "both") else {}),
-                **(env or {})}
+        return {
+            **({"LD_PRELOAD": PRELOAD} if self.front in ("preload", "both") else {}),
+            **(env or {}),
+        }
 
     def resolver(self, command="resolve", env=None, **options):
         return Resolver(self, command, env=self.front_env(env), **options)
@@ -103,8 +120,12 @@ class Client(Host):
         return next((pool["prefix"] for pool in pools if pool["state"] == "active"), None)
 
     def settled(self, **options):
-        return wait_until(lambda: (report := self.status(**options))["refresh_in"]
-                          and not report["pending"] and report, what="a finished discovery")
+        return wait_until(
+            lambda: (report := self.status(**options))["refresh_in"]
+            and not report["pending"]
+            and report,
+            what="a finished discovery",
+        )
 
     def start_daemon(self, command="nat64srv daemon", **options):
         """Returns when the daemon reports that it is ready."""
@@ -121,9 +142,13 @@ class Client(Host):
 
     def add_ipv4(self, *routes):
         """An interface with an IPv4 address, as a container bridge or a VPN has."""
-        self.ip("link add tun0 type veth peer name tun1", "addr add 172.17.0.1/16 dev tun0",
-                "link set tun0 up", "link set tun1 up",
-                *(f"route add {route} dev tun0" for route in routes))
+        self.ip(
+            "link add tun0 type veth peer name tun1",
+            "addr add 172.17.0.1/16 dev tun0",
+            "link set tun0 up",
+            "link set tun1 up",
+            *(f"route add {route} dev tun0" for route in routes),
+        )
 
 
 def columns(items, *keys):

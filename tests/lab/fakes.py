@@ -42,6 +42,7 @@ class Service:
         def quietly():
             with contextlib.suppress(OSError, EOFError):
                 function(*arguments)
+
         threading.Thread(target=quietly, daemon=True).start()
 
     def close(self):
@@ -76,7 +77,8 @@ class Site(Service):
             while request.readline().strip():
                 pass
             connection.sendall(
-                f"HTTP/1.0 200 OK\r\nContent-Length: {len(GREETING)}\r\n\r\n{GREETING}".encode())
+                f"HTTP/1.0 200 OK\r\nContent-Length: {len(GREETING)}\r\n\r\n{GREETING}".encode()
+            )
 
 
 def type_of(query):
@@ -88,7 +90,8 @@ def respond(query, *addresses, rcode=0):
     response.set_rcode(rcode)
     if addresses:
         response.answer.append(
-            dns.rrset.from_text(query.question[0].name, 300, "IN", type_of(query), *addresses))
+            dns.rrset.from_text(query.question[0].name, 300, "IN", type_of(query), *addresses)
+        )
     return response
 
 
@@ -104,7 +107,8 @@ class DnsProxy(Service):
         self.fault, self.delay = fault, delay
         self.queries = []
         self.bind(host, socket.SOCK_DGRAM, address, 53).setsockopt(
-            socket.SOL_SOCKET, socket.SO_RCVBUF, 1 << 20)
+            socket.SOL_SOCKET, socket.SO_RCVBUF, 1 << 20
+        )
         self.bind(host, socket.SOCK_STREAM, address, 53)
         self.thread.start()
 
@@ -127,8 +131,11 @@ class DnsProxy(Service):
             self.queries.append((query, peer, kind))
             result = self.fault(query, lambda: self.relay(wire, kind))
         time.sleep(max(0, due - time.monotonic()))
-        return [reply if isinstance(reply, bytes) else reply.to_wire(max_size=65535)
-                for reply in (result if isinstance(result, list) else [result]) if reply is not None]
+        return [
+            reply if isinstance(reply, bytes) else reply.to_wire(max_size=65535)
+            for reply in (result if isinstance(result, list) else [result])
+            if reply is not None
+        ]
 
     def answer_udp(self, server, wire, peer):
         for reply in self.replies(wire, peer, socket.SOCK_DGRAM):

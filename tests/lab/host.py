@@ -55,8 +55,11 @@ class Process(subprocess.Popen):
         return self.log_path.read_text(errors="replace")
 
     def wait_for(self, text, seconds=20):
-        wait_until(lambda: text in self.log or self.poll() is not None, seconds,
-                   f"{text!r} from {self.args}")
+        wait_until(
+            lambda: text in self.log or self.poll() is not None,
+            seconds,
+            f"{text!r} from {self.args}",
+        )
         assert text in self.log, f"{self.args} ended with:\n{self.log}"
         return self
 
@@ -74,7 +77,8 @@ class Host:
         lower = ":".join(f"{REPO}/{layer}/usr" for layer in layers)
         self.init = subprocess.Popen(
             ["unshare", "--net", "--mount", "--uts", "sh", "-ec", BOOT, "boot", directory, lower],
-            stdout=subprocess.PIPE)
+            stdout=subprocess.PIPE,
+        )
         assert self.init.stdout.readline() == b"ready\n", "the host did not come up"
         self.pid = self.init.pid
         self.write("/etc/hosts", "127.0.0.1 localhost\n::1 localhost\n")
@@ -97,18 +101,38 @@ class Host:
 
     def command(self, command, user=None, env=None):
         words = shlex.split(command) if isinstance(command, str) else [str(w) for w in command]
-        become = [] if user is None else [
-            "setpriv", f"--reuid={user}", f"--regid={user}", "--clear-groups"]
+        become = (
+            []
+            if user is None
+            else ["setpriv", f"--reuid={user}", f"--regid={user}", "--clear-groups"]
+        )
         variables = {"TMPDIR": "/tmp", "HOME": "/tmp", **self.env, **(env or {})}
-        return ["nsenter", f"--target={self.pid}", "--net", "--mount", "--uts", *become,
-                "env", *(f"{name}={value}" for name, value in variables.items()), *words]
+        return [
+            "nsenter",
+            f"--target={self.pid}",
+            "--net",
+            "--mount",
+            "--uts",
+            *become,
+            "env",
+            *(f"{name}={value}" for name, value in variables.items()),
+            *words,
+        ]
 
     def run(self, command, *, user=None, env=None, status=0, stdin="", timeout=60):
         """Asserts the exit status, unless `status` is None."""
-        result = subprocess.run(self.command(command, user, env), capture_output=True, text=True,
-                                errors="replace", input=stdin, timeout=timeout)
-        assert status in (None, result.returncode), \
-            f"{command} ended with {result.returncode}:\n{result.stdout}{result.stderr}"
+        result = subprocess.run(
+            self.command(command, user, env),
+            capture_output=True,
+            text=True,
+            errors="replace",
+            input=stdin,
+            timeout=timeout,
+        )
+        assert status in (
+            None,
+            result.returncode,
+        ), f"{command} ended with {result.returncode}:\n{result.stdout}{result.stderr}"
         return result
 
     def start(self, command, *, user=None, env=None, **options):
@@ -118,8 +142,12 @@ class Host:
 
     def ip(self, *commands):
         """An IPv6 address is usable at once only with nodad, even where detection is off."""
-        self.run("ip -batch -", stdin="\n".join(
-            line + " nodad" * (line.startswith("addr add") and ":" in line) for line in commands))
+        self.run(
+            "ip -batch -",
+            stdin="\n".join(
+                line + " nodad" * (line.startswith("addr add") and ":" in line) for line in commands
+            ),
+        )
 
     def sysctl(self, name, value):
         with self.network():

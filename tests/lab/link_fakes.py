@@ -14,7 +14,7 @@ def packed(*addresses):
 
 def prefix_bytes(prefix):
     network = ipaddress.ip_network(prefix)
-    return network.network_address.packed[:network.prefixlen // 8]
+    return network.network_address.packed[: network.prefixlen // 8]
 
 
 def wire_names(*names):
@@ -48,10 +48,19 @@ class Advertiser(Service):
         self.thread.start()
 
     def send(self, options, source="fe80::1", hops=255, code=0):
-        self.raw.sendmsg([advertisement(options, code)], [
-            (socket.IPPROTO_IPV6, socket.IPV6_HOPLIMIT, struct.pack("i", hops)),
-            (socket.IPPROTO_IPV6, socket.IPV6_PKTINFO,
-             packed(source) + struct.pack("i", self.ifindex))], 0, ("ff02::1", 0, 0, self.ifindex))
+        self.raw.sendmsg(
+            [advertisement(options, code)],
+            [
+                (socket.IPPROTO_IPV6, socket.IPV6_HOPLIMIT, struct.pack("i", hops)),
+                (
+                    socket.IPPROTO_IPV6,
+                    socket.IPV6_PKTINFO,
+                    packed(source) + struct.pack("i", self.ifindex),
+                ),
+            ],
+            0,
+            ("ff02::1", 0, 0, self.ifindex),
+        )
 
     def announce(self, *options):
         self.options = options
@@ -73,7 +82,8 @@ def prefix64(prefix, suffix=b"", destinations=()):
     if destinations:
         data += struct.pack("!H", len(destinations)) + b"".join(
             struct.pack("!H", network.prefixlen) + network.network_address.packed
-            for network in map(ipaddress.ip_network, destinations))
+            for network in map(ipaddress.ip_network, destinations)
+        )
     return struct.pack("!BBH", 129, 0, len(data)) + data + bytes(-len(data) % 4)
 
 
@@ -109,12 +119,29 @@ def dhcpv6_prefix64(prefix, multicast=b"\0\0"):
 
 def decoded_by_tshark(host, protocol, payload, *fields):
     """The values of the fields in one IPv6 packet from fe80::1."""
-    packet = struct.pack("!IHBB", 6 << 28, len(payload), protocol, 255) + packed(
-        "fe80::1", "ff02::1") + payload
-    host.write("/tmp/packet.pcap", struct.pack(
-        "=IHHIIIIIIII", 0xa1b2c3d4, 2, 4, 0, 0, 65535, 101, 0, 0, len(packet), len(packet)) + packet)
-    result = host.run(["tshark", "-n", "-r", "/tmp/packet.pcap", "-T", "fields",
-                       *(f"-e{field}" for field in (*fields, "_ws.malformed"))])
+    packet = (
+        struct.pack("!IHBB", 6 << 28, len(payload), protocol, 255)
+        + packed("fe80::1", "ff02::1")
+        + payload
+    )
+    host.write(
+        "/tmp/packet.pcap",
+        struct.pack(
+            "=IHHIIIIIIII", 0xA1B2C3D4, 2, 4, 0, 0, 65535, 101, 0, 0, len(packet), len(packet)
+        )
+        + packet,
+    )
+    result = host.run(
+        [
+            "tshark",
+            "-n",
+            "-r",
+            "/tmp/packet.pcap",
+            "-T",
+            "fields",
+            *(f"-e{field}" for field in (*fields, "_ws.malformed")),
+        ]
+    )
     *values, malformed = result.stdout.rstrip("\n").split("\t")
     assert not malformed
     return values

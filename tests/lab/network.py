@@ -87,18 +87,28 @@ class Lab:
 
     def add_link(self, name, subnet):
         # Without an address of its own, a bridge changes it as hosts are plugged in.
-        self.router.ip(f"link add {name} address 02:00:00:00:00:01 type bridge mcast_snooping 0",
-                       f"link set {name} addrgenmode none", f"addr add {subnet}::1/64 dev {name}",
-                       f"addr add fe80::1/64 dev {name}", f"link set {name} up")
+        self.router.ip(
+            f"link add {name} address 02:00:00:00:00:01 type bridge mcast_snooping 0",
+            f"link set {name} addrgenmode none",
+            f"addr add {subnet}::1/64 dev {name}",
+            f"addr add fe80::1/64 dev {name}",
+            f"link set {name} up",
+        )
 
     def plug(self, host, device, link, address):
         """Returns the name of the router's end of the cable."""
         port = f"port{self.new_number():x}"
-        self.router.ip(f"link add {port} type veth peer name {device} netns {host.pid}",
-                       f"link set {port} addrgenmode none", f"link set {port} master {link} up")
-        host.ip(f"link set {device} addrgenmode none", f"link set {device} up",
-                f"addr add fe80::{address.rpartition(':')[2]}/64 dev {device}",
-                f"addr add {address}/64 dev {device}")
+        self.router.ip(
+            f"link add {port} type veth peer name {device} netns {host.pid}",
+            f"link set {port} addrgenmode none",
+            f"link set {port} master {link} up",
+        )
+        host.ip(
+            f"link set {device} addrgenmode none",
+            f"link set {device} up",
+            f"addr add fe80::{address.rpartition(':')[2]}/64 dev {device}",
+            f"addr add {address}/64 dev {device}",
+        )
         # Reading a link's state makes the kernel act on its carrier now, not within a second.
         self.router.ip(f"link show {port}", f"link show {link}")
         host.ip(f"link show {device}")
@@ -125,7 +135,8 @@ class Lab:
         """Signs and serves `zones`, with an empty cache in the resolver."""
         zones = "".join(
             f'zone "{name}" {{ type primary; file "{self.signer.write(name, self.zones)}"; }};\n'
-            for name in self.zones)
+            for name in self.zones
+        )
         for server in filter(None, (self.named, self.unbound)):
             server.stop()
         self.named = self.start_bind(AUTHORITY, "recursion no;", zones, ipv4=WEB)
@@ -146,28 +157,43 @@ class Lab:
         return path
 
     def start_bind(self, address, options, zones="", ipv4="none"):
-        config = self.write(NAMED.format(directory=self.directory, address=address, ipv4=ipv4,
-                                         options=options, zones=zones))
+        config = self.write(
+            NAMED.format(
+                directory=self.directory, address=address, ipv4=ipv4, options=options, zones=zones
+            )
+        )
         named = self.router.start(["named", "-g", "-n", "1", "-c", config]).wait_for(" running\n")
         assert "not loaded" not in named.log, named.log
         return named
 
     def start_unbound(self, address, options="", modules="iterator"):
-        config = self.write(UNBOUND.format(address=address, authority=AUTHORITY, reverse=REVERSE,
-                                           modules=modules, options=options))
+        config = self.write(
+            UNBOUND.format(
+                address=address,
+                authority=AUTHORITY,
+                reverse=REVERSE,
+                modules=modules,
+                options=options,
+            )
+        )
         return self.router.start(["unbound", "-d", "-c", config]).wait_for("start of service")
 
     def add_dns64(self, prefix=PREFIX, address=None, port=53):
         """Unbound as a DNS64 server; its address is in `.address`."""
         address = address or self.new_address()
-        server = self.start_unbound(f"{address}@{port}", f"dns64-prefix: {prefix}", "dns64 iterator")
+        server = self.start_unbound(
+            f"{address}@{port}", f"dns64-prefix: {prefix}", "dns64 iterator"
+        )
         server.address = address
         return server
 
     def add_bind_forwarder(self, options):
         address = self.new_address()
-        self.start_bind(address, "allow-query { any; }; empty-zones-enable no; forward only;"
-                        f"forwarders {{ {RESOLVER}; }};\n{options}")
+        self.start_bind(
+            address,
+            "allow-query { any; }; empty-zones-enable no; forward only;"
+            f"forwarders {{ {RESOLVER}; }};\n{options}",
+        )
         return address
 
     def add_bind_dns64(self, *prefixes, options="{ }"):
@@ -175,26 +201,38 @@ class Lab:
 
     def add_validator(self):
         address = self.new_address()
-        self.start_unbound(address, f'trust-anchor-file: "{self.signer.key(".")}.key"',
-                           "validator iterator")
+        self.start_unbound(
+            address, f'trust-anchor-file: "{self.signer.key(".")}.key"', "validator iterator"
+        )
         return address
 
     def add_tls_resolver(self, client):
         """Unbound on port 853 with a certificate for dns.example, which the client trusts."""
         key, certificate, address = self.write(""), self.write(""), self.new_address()
-        self.router.run(f"openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes "
-                        f"-subj /CN=dns.example -keyout {key} -out {certificate}")
-        self.start_unbound(f"{address}@853",
-                           f'tls-service-key: "{key}"\ntls-service-pem: "{certificate}"')
+        self.router.run(
+            f"openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes "
+            f"-subj /CN=dns.example -keyout {key} -out {certificate}"
+        )
+        self.start_unbound(
+            f"{address}@853", f'tls-service-key: "{key}"\ntls-service-pem: "{certificate}"'
+        )
         client.env["SSL_CERT_FILE"] = certificate
         return address
 
     def add_dhcpv6(self, *options):
         """dnsmasq on the LAN, with options such as "24,example.net"."""
-        return self.router.start([
-            "dnsmasq", "--no-daemon", "--conf-file=/dev/null", "--port=0", "--interface=lan",
-            "--dhcp-range=2001:db8:1::,static", "--leasefile-ro",
-            *(f"--dhcp-option=option6:{option}" for option in options)]).wait_for("DHCPv6, static")
+        return self.router.start(
+            [
+                "dnsmasq",
+                "--no-daemon",
+                "--conf-file=/dev/null",
+                "--port=0",
+                "--interface=lan",
+                "--dhcp-range=2001:db8:1::,static",
+                "--leasefile-ro",
+                *(f"--dhcp-option=option6:{option}" for option in options),
+            ]
+        ).wait_for("DHCPv6, static")
 
     def start_sshd(self, host, address, options=""):
         """Returns the start of an ssh command that may log in as root."""
@@ -202,8 +240,10 @@ class Lab:
         host.run(f"ssh-keygen -q -t ed25519 -N '' -f {key}")
         host.write("/etc/passwd", "root:*:0:0::/:/bin/sh\nsshd:*:990:990::/:\n")
         host.path("/run/sshd").mkdir()
-        config = self.write(f"ListenAddress {address}\nHostKey {key}\nAuthorizedKeysFile {key}.pub\n"
-                            f"StrictModes no\nPidFile none\n{options}\n")
+        config = self.write(
+            f"ListenAddress {address}\nHostKey {key}\nAuthorizedKeysFile {key}.pub\n"
+            f"StrictModes no\nPidFile none\n{options}\n"
+        )
         self.sshd = host.start(f"/usr/sbin/sshd -D -e -f {config}").wait_for("Server listening")
         return f"ssh -F none -i {key} -o StrictHostKeyChecking=no -o UserKnownHostsFile=/dev/null"
 
@@ -226,11 +266,16 @@ class Lab:
     def add_translator(self, prefix, pool):
         """TAYGA, with the IPv4 pool 192.168.POOL.0/24. It answers pings at 192.168.POOL.1."""
         device = f"nat{pool}"
-        config = self.write(f"tun-device {device}\nipv4-addr 192.168.{pool}.1\nprefix {prefix}\n"
-                            f"dynamic-pool 192.168.{pool}.0/24\n")
-        self.router.ip(f"tuntap add {device} mode tun", f"link set {device} up",
-                       f"route add {prefix} dev {device}",
-                       f"route add 192.168.{pool}.0/24 dev {device}")
+        config = self.write(
+            f"tun-device {device}\nipv4-addr 192.168.{pool}.1\nprefix {prefix}\n"
+            f"dynamic-pool 192.168.{pool}.0/24\n"
+        )
+        self.router.ip(
+            f"tuntap add {device} mode tun",
+            f"link set {device} up",
+            f"route add {prefix} dev {device}",
+            f"route add 192.168.{pool}.0/24 dev {device}",
+        )
         tayga = self.router.start(["stdbuf", "-oL", "tayga", "-d", "-c", config])
         tayga.wait_for("Using tun device")
         self.router.ip(f"link show {device}")

@@ -78,16 +78,30 @@ def mapped_addresses_on_ipv6_sockets():
 
 @scenario
 def flags_options_and_port_are_kept():
-    options = [(SOL_SOCKET, socket.SO_KEEPALIVE, 1), (SOL_SOCKET, socket.SO_RCVBUF, 20000),
-               (SOL_SOCKET, socket.SO_MARK, 7), (SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 3)),
-               (SOL_SOCKET, socket.SO_SNDTIMEO, struct.pack("ll", 4, 0)), (IPPROTO_TCP, socket.TCP_NODELAY, 1),
-               (IPPROTO_TCP, socket.TCP_KEEPIDLE, 77), (IPPROTO_TCP, socket.TCP_CONGESTION, b"reno"),
-               (IPPROTO_IP, socket.IP_TOS, 0x10), (IPPROTO_IP, socket.IP_TTL, 33), (SOL_SOCKET, socket.SO_REUSEADDR, 0)]
+    options = [
+        (SOL_SOCKET, socket.SO_KEEPALIVE, 1),
+        (SOL_SOCKET, socket.SO_RCVBUF, 20000),
+        (SOL_SOCKET, socket.SO_MARK, 7),
+        (SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 3)),
+        (SOL_SOCKET, socket.SO_SNDTIMEO, struct.pack("ll", 4, 0)),
+        (IPPROTO_TCP, socket.TCP_NODELAY, 1),
+        (IPPROTO_TCP, socket.TCP_KEEPIDLE, 77),
+        (IPPROTO_TCP, socket.TCP_CONGESTION, b"reno"),
+        (IPPROTO_IP, socket.IP_TOS, 0x10),
+        (IPPROTO_IP, socket.IP_TTL, 33),
+        (SOL_SOCKET, socket.SO_REUSEADDR, 0),
+    ]
     for flag in False, True:
         with socket.socket() as connection:
+
             def traits():
-                return ([connection.getsockopt(level, name, 16) for level, name, _ in options],
-                        os.get_blocking(connection.fileno()), connection.get_inheritable(), connection.getsockname()[1])
+                return (
+                    [connection.getsockopt(level, name, 16) for level, name, _ in options],
+                    os.get_blocking(connection.fileno()),
+                    connection.get_inheritable(),
+                    connection.getsockname()[1],
+                )
+
             for option in options:
                 connection.setsockopt(*option)
             connection.setblocking(flag)
@@ -137,8 +151,16 @@ def fork_exec_and_passing_to_another_process():
         if os.fork() == 0:
             os._exit(shared.recvfrom(9) != (b"a", ECHO))
         assert os.wait()[1] == 0
-        subprocess.run([sys.executable, "-c", "import socket; s = socket.socket(fileno=0);"
-                        f"assert (s.family, s.recvfrom(9)[1]) == (2, {ECHO})"], stdin=shared, check=True)
+        subprocess.run(
+            [
+                sys.executable,
+                "-c",
+                "import socket; s = socket.socket(fileno=0);"
+                f"assert (s.family, s.recvfrom(9)[1]) == (2, {ECHO})",
+            ],
+            stdin=shared,
+            check=True,
+        )
         near, far = socket.socketpair()
         socket.send_fds(near, [b"x"], [shared.fileno()])
         with socket.socket(AF_INET, SOCK_DGRAM, 0, socket.recv_fds(far, 1, 1)[1][0]) as passed:

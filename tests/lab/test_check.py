@@ -30,11 +30,12 @@ def test_a_working_host_passes_with_or_without_a_daemon(client):
 
 def test_the_module_must_be_installed_and_placed(client):
     for line, fault in [
-            ("files dns # nat64srv", "failed nsswitch: nat64srv is not on the hosts line"),
-            ("files dns nat64srv", "failed nsswitch: nat64srv comes after dns"),
-            ("resolve [!UNAVAIL=return] nat64srv dns", "failed nsswitch: nat64srv comes after resolve"),
-            ("files nat64srv", "failed nsswitch: neither dns nor resolve follows"),
-            ("files nat64srv resolve [!UNAVAIL=return] dns", "warning nsswitch: without [!UNAVAIL")]:
+        ("files dns # nat64srv", "failed nsswitch: nat64srv is not on the hosts line"),
+        ("files dns nat64srv", "failed nsswitch: nat64srv comes after dns"),
+        ("resolve [!UNAVAIL=return] nat64srv dns", "failed nsswitch: nat64srv comes after resolve"),
+        ("files nat64srv", "failed nsswitch: neither dns nor resolve follows"),
+        ("files nat64srv resolve [!UNAVAIL=return] dns", "warning nsswitch: without [!UNAVAIL"),
+    ]:
         client.write("/etc/nsswitch.conf", f"hosts:\t{line}\n")
         assert_first_fault(client, fault)
     client.run("sh -c 'rm /usr/lib/*/libnss_nat64srv.so.2'")
@@ -46,7 +47,7 @@ def test_the_config_the_anchor_and_the_state(lab, client):
     client.discover()
     client.state_file().write_bytes(b"junk")
     assert_first_fault(client, "warning state: the file in /run/nat64srv is ignored")
-    client.write("/etc/root.key", "." + lab.signer.record("net", "key")[len("net."):])
+    client.write("/etc/root.key", "." + lab.signer.record("net", "key")[len("net.") :])
     assert_first_fault(client, "failed trust anchor: /etc/root.key does not match")
     client.write("/etc/nat64srv.yaml", "")
     client.run("rm -f /usr/share/dns/root.key /etc/trusted-key.key")
@@ -57,20 +58,26 @@ def test_the_config_the_anchor_and_the_state(lab, client):
 
 def test_a_wrong_clock(lab):
     lab.zones["."].signing = "premature"
-    assert_first_fault(lab.up(), "failed clock: the root zone is bogus: a signature is not valid until")
+    assert_first_fault(
+        lab.up(), "failed clock: the root zone is bogus: a signature is not valid until"
+    )
 
 
 def test_the_resolver(lab, client):
     def without_dnssec(query, relay):
         query.want_dnssec(False)
         return proxy.relay(query.to_wire(), 2)
+
     proxy = lab.add_proxy(without_dnssec)
     client.use_resolver(proxy.address)
     assert_first_fault(client, "failed resolver: it strips DNSSEC signatures")
     proxy.fault = lambda query, relay: fakes.respond(query, rcode=5)
     assert_first_fault(client, "failed resolver: the resolver refused")
     client.use_resolver(lab.add_dns64("64:ff9b::/96").address)
-    assert faults(client) == ["warning DNS64: the resolver synthesises with 64:ff9b::/96, which is not the network's prefix"]
+    assert faults(client) == [
+        "warning DNS64: the resolver synthesises with 64:ff9b::/96, "
+        "which is not the network's prefix"
+    ]
 
 
 def test_a_silent_translator(lab, client):
@@ -78,30 +85,77 @@ def test_a_silent_translator(lab, client):
     assert_first_fault(client, "failed translator: 192.168.255.1 does not answer pings")
 
 
-@pytest.mark.parametrize("records, signing, fault", [
-    ("", "nsec", "failed record: _nat64._ipv6.example.org has no SRV record"),
-    (POOL, "unsigned", "failed signature: _nat64._ipv6.example.org SRV is unsigned"),
-    (POOL, "expired", "failed signature: _nat64._ipv6.example.org SRV is bogus: a signature expired"),
-    (POOL, "expiring", "warning signature: _nat64._ipv6.example.org SRV is valid for another"),
-    (POOL.replace("9632", "6432"), "nsec", "failed pool: pool.example.org: port 6432 says /64"),
-    (POOL.replace("c000:aa", "1"), "nsec", "failed pool: 2001:db8:64::1, the address of"),
-    (POOL.replace("9632 pool", "9632 alias") + "alias CNAME pool", "nsec", "failed target: alias.example.org is an alias"),
-    (POOL.replace("9632 pool", "9632 gone"), "nsec", "failed target: gone.example.org has no AAAA"),
-    (POOL.replace("9632", "9600") + "pool AAAA ff3e::c000:aa", "nsec", "failed pool: pool.example.org mixes unicast with multicast"),
-    (POOL.replace("2001:db8:64", "ff3e"), "nsec", "failed pool: pool.example.org is multicast, but its port is 9632"),
-    (POOL.replace("10 10", "250 10"), "nsec", "warning priority: pool.example.org has priority 250"),
-    (POOL.replace("64::", "64:ff9b:abc::"), "nsec", "warning pool: 2001:db8:64:ff9b:abc::/96 sets bits 64-71"),
-    (POOL + "_nat64._ipv6 SRV 0 0 0 .", "nsec", 'warning record: _nat64._ipv6.example.org has the target "."')],
-    ids=lambda value: value[:40] if ": " in value else "")
+@pytest.mark.parametrize(
+    "records, signing, fault",
+    [
+        ("", "nsec", "failed record: _nat64._ipv6.example.org has no SRV record"),
+        (POOL, "unsigned", "failed signature: _nat64._ipv6.example.org SRV is unsigned"),
+        (
+            POOL,
+            "expired",
+            "failed signature: _nat64._ipv6.example.org SRV is bogus: a signature expired",
+        ),
+        (POOL, "expiring", "warning signature: _nat64._ipv6.example.org SRV is valid for another"),
+        (POOL.replace("9632", "6432"), "nsec", "failed pool: pool.example.org: port 6432 says /64"),
+        (POOL.replace("c000:aa", "1"), "nsec", "failed pool: 2001:db8:64::1, the address of"),
+        (
+            POOL.replace("9632 pool", "9632 alias") + "alias CNAME pool",
+            "nsec",
+            "failed target: alias.example.org is an alias",
+        ),
+        (
+            POOL.replace("9632 pool", "9632 gone"),
+            "nsec",
+            "failed target: gone.example.org has no AAAA",
+        ),
+        (
+            POOL.replace("9632", "9600") + "pool AAAA ff3e::c000:aa",
+            "nsec",
+            "failed pool: pool.example.org mixes unicast with multicast",
+        ),
+        (
+            POOL.replace("2001:db8:64", "ff3e"),
+            "nsec",
+            "failed pool: pool.example.org is multicast, but its port is 9632",
+        ),
+        (
+            POOL.replace("10 10", "250 10"),
+            "nsec",
+            "warning priority: pool.example.org has priority 250",
+        ),
+        (
+            POOL.replace("64::", "64:ff9b:abc::"),
+            "nsec",
+            "warning pool: 2001:db8:64:ff9b:abc::/96 sets bits 64-71",
+        ),
+        (
+            POOL + "_nat64._ipv6 SRV 0 0 0 .",
+            "nsec",
+            'warning record: _nat64._ipv6.example.org has the target "."',
+        ),
+    ],
+    ids=lambda value: value[:40] if ": " in value else "",
+)
 def test_each_fault_in_an_operators_records(lab, records, signing, fault):
     lab.zones["example.org"] = Zone(records, signing)
     assert_first_fault(lab.up(), fault, "example.org")
 
 
 def test_each_dns64_server_must_answer_inside_a_pool(lab):
-    addresses = [lab.add_dns64().address, lab.add_dns64(BACKUP_PREFIX).address, "2001:db8:53::53", lab.new_address()]
+    addresses = [
+        lab.add_dns64().address,
+        lab.add_dns64(BACKUP_PREFIX).address,
+        "2001:db8:53::53",
+        lab.new_address(),
+    ]
     lab.zones["example.net"].records += "_dns64._tcp SRV 1 0 53 d0\n" + "".join(
-        f"_dns64._udp SRV {n} 0 53 d{n}\nd{n} AAAA {address}\n" for n, address in enumerate(addresses))
+        f"_dns64._udp SRV {n} 0 53 d{n}\nd{n} AAAA {address}\n"
+        for n, address in enumerate(addresses)
+    )
     found = faults(lab.up(), "example.net")
     assert [fault.split()[2] for fault in found] == [f"d{n}.example.net" for n in (1, 2, 3)]
-    assert "outside every pool" in found[0] and "does not synthesise" in found[1] and "does not answer" in found[2]
+    assert (
+        "outside every pool" in found[0]
+        and "does not synthesise" in found[1]
+        and "does not answer" in found[2]
+    )

@@ -33,8 +33,11 @@ def becomes_active(client, prefix, seconds=5):
 
 
 def status_field(process, name):
-    return int(re.search(rf"^{name}:\s+(\d+)", Path(f"/proc/{process.pid}/status").read_text(),
-                         re.MULTILINE)[1])
+    return int(
+        re.search(
+            rf"^{name}:\s+(\d+)", Path(f"/proc/{process.pid}/status").read_text(), re.MULTILINE
+        )[1]
+    )
 
 
 def test_it_refreshes_with_no_gap(lab):
@@ -81,8 +84,11 @@ def test_after_a_move_a_running_process_drops_the_old_prefix_and_gets_the_new(la
         assert program.getaddrinfo(NAME).addresses == [SYNTHESISED]
         resolver.fault = fakes.lame_reverse_zone if "lame" in method else None
         lab.router.ip(f"link set {client.port} master lan2")
-        client.ip("addr del 2001:db8:1::10/64 dev eth0", "addr add 2001:db8:2::10/64 dev eth0",
-                  "neigh flush dev eth0")
+        client.ip(
+            "addr del 2001:db8:1::10/64 dev eth0",
+            "addr add 2001:db8:2::10/64 dev eth0",
+            "neigh flush dev eth0",
+        )
         time.sleep(1)
         assert SYNTHESISED not in program.getaddrinfo(NAME).addresses
         time.sleep(1)
@@ -143,7 +149,9 @@ def test_a_prefix_belongs_to_its_interface(lab):
     lab.add_advertiser(pref64(BACKUP_PREFIX), link="lan2")
     client.start_daemon()
     assert columns(client.status()["prefixes"], "prefix", "interface") == [
-        (PREFIX, "eth0"), (BACKUP_PREFIX, "eth1")]
+        (PREFIX, "eth0"),
+        (BACKUP_PREFIX, "eth1"),
+    ]
     client.ip("route add ::/1 via fe80::1 dev eth1")
     becomes_active(client, BACKUP_PREFIX)
     client.ip("route del ::/1")
@@ -194,8 +202,11 @@ def fire_clock_timer(daemon):
     """What a resume does to the daemon, short of suspending this machine: its wall-clock timer,
     which must be one that the kernel cancels on resume, becomes readable."""
     libc = ctypes.CDLL(None, use_errno=True)
-    [timer] = [path for path in Path(f"/proc/{daemon.pid}/fdinfo").iterdir()
-               if "clockid: 0" in path.read_text()]
+    [timer] = [
+        path
+        for path in Path(f"/proc/{daemon.pid}/fdinfo").iterdir()
+        if "clockid: 0" in path.read_text()
+    ]
     assert "settime flags: 03" in timer.read_text()
     process = os.pidfd_open(daemon.pid)
     copy = libc.syscall(438, process, int(timer.name), 0)  # pidfd_getfd
@@ -211,14 +222,19 @@ def test_it_looks_again_after_a_resume_and_when_asked(lab, event):
     lab.zones["example.net"] = Zone(OTHER_POOL)
     lab.publish()
     assert client.active() == PREFIX
-    {"resume": lambda: fire_clock_timer(daemon), "discover": client.discover,
-     "thaw": lambda: daemon.send_signal(signal.SIGCONT)}[event]()
+    {
+        "resume": lambda: fire_clock_timer(daemon),
+        "discover": client.discover,
+        "thaw": lambda: daemon.send_signal(signal.SIGCONT),
+    }[event]()
     becomes_active(client, BACKUP_PREFIX)
     assert client.status()["daemon"]
 
 
 def two_pools(lab):
-    lab.zones["example.net"].records += OTHER_POOL.replace("10 10", "20 10").replace("pool", "spare")
+    lab.zones["example.net"].records += OTHER_POOL.replace("10 10", "20 10").replace(
+        "pool", "spare"
+    )
     client = up(lab)
     lab.add_translator(BACKUP_PREFIX, 254)
     return client
@@ -229,7 +245,9 @@ def test_it_moves_to_a_backup_that_answers_and_back(lab):
     client.start_daemon()
     lab.router.ip(f"route add blackhole {PREFIX} metric 1")
     becomes_active(client, BACKUP_PREFIX, 10)
-    assert client.curl().stdout == fakes.GREETING and lab.site.peers[-1][0].startswith("192.168.254.")
+    assert client.curl().stdout == fakes.GREETING and lab.site.peers[-1][0].startswith(
+        "192.168.254."
+    )
     assert "does not answer pings" in client.status()["prefixes"][1]["reason"]
     lab.router.ip(f"route del blackhole {PREFIX} metric 1")
     becomes_active(client, PREFIX, 10)
@@ -237,17 +255,26 @@ def test_it_moves_to_a_backup_that_answers_and_back(lab):
 
 def test_filtered_pings_drop_no_pool_after_three_tries(lab):
     client = two_pools(lab)
-    lab.router.run("nft -f -", stdin="""table ip6 t { chain c { type filter hook forward priority 0;
-        ip6 daddr 2001:db8:64::c0a8:ff01 icmpv6 type echo-request counter; icmpv6 type echo-request drop; }; }""")
+    lab.router.run(
+        "nft -f -",
+        stdin="""table ip6 t { chain c { type filter hook forward priority 0;
+        ip6 daddr 2001:db8:64::c0a8:ff01 icmpv6 type echo-request counter
+        icmpv6 type echo-request drop; }; }""",
+    )
     client.start_daemon().wait_for("does not answer pings")
     assert "packets 3 " in lab.router.run("nft list ruleset").stdout
-    assert columns(client.status()["prefixes"], "prefix", "state") == [(PREFIX, "active"), (BACKUP_PREFIX, "backup")]
+    assert columns(client.status()["prefixes"], "prefix", "state") == [
+        (PREFIX, "active"),
+        (BACKUP_PREFIX, "backup"),
+    ]
 
 
 def test_an_advertised_prefix_is_checked_through_its_ptr_record(lab):
     lab.zones["example.net"] = Zone("a A 192.168.253.1\nb A 192.168.255.1")
-    lab.zones[REVERSE].records += (f"{reverse_name('2001:db8:65::')} PTR a.example.net.\n"
-                                   f"{reverse_name('2001:db8:64::c000:aa')} PTR b.example.net.\n")
+    lab.zones[REVERSE].records += (
+        f"{reverse_name('2001:db8:65::')} PTR a.example.net.\n"
+        f"{reverse_name('2001:db8:64::c000:aa')} PTR b.example.net.\n"
+    )
     client = up(lab)
     lab.add_advertiser(pref64(BACKUP_PREFIX), pref64(PREFIX))
     daemon = client.start_daemon()
@@ -274,14 +301,20 @@ def test_a_bad_config_is_logged_and_the_last_good_one_kept(lab):
 def test_on_change_runs_with_no_shell_and_only_on_a_change(lab):
     hook = "on_change: [/tmp/hook, '$(touch /tmp/shell); a b']"
     client = up(lab, hook)
-    client.write("/tmp/hook", '#!/bin/sh\necho "$#|$1|$NAT64SRV_OLD_PREFIX|$NAT64SRV_PREFIX" >> /tmp/log\nexit 3', 0o755)
+    client.write(
+        "/tmp/hook",
+        '#!/bin/sh\necho "$#|$1|$NAT64SRV_OLD_PREFIX|$NAT64SRV_PREFIX" >> /tmp/log\nexit 3',
+        0o755,
+    )
     daemon = client.start_daemon().wait_for("on_change exited with status 3")
     daemon.send_signal(signal.SIGHUP)
     daemon.wait_for("again")
     client.configure(f"{hook}\nprefixes: {BACKUP_PREFIX}")
     wait_until(lambda: daemon.log.count("on_change exited") == 2)
     assert client.path("/tmp/log").read_text().splitlines() == [
-        f"1|$(touch /tmp/shell); a b||{PREFIX}", f"1|$(touch /tmp/shell); a b|{PREFIX}|{BACKUP_PREFIX}"]
+        f"1|$(touch /tmp/shell); a b||{PREFIX}",
+        f"1|$(touch /tmp/shell); a b|{PREFIX}|{BACKUP_PREFIX}",
+    ]
     assert not client.path("/tmp/shell").exists()
 
 
@@ -307,8 +340,13 @@ def test_a_flood_of_advertisements_grows_neither_memory_nor_queries(lab):
 
     def flood(start):
         for n in range(start, start + 10000):
-            router.send([pref64(f"2001:db8:f:{n:x}::/64", n % 2 * 8), ra_option(25, resolver, n % 2 * 99),
-                         ra_option(31, wire_names(f"d{n}.example.net"))])
+            router.send(
+                [
+                    pref64(f"2001:db8:f:{n:x}::/64", n % 2 * 8),
+                    ra_option(25, resolver, n % 2 * 99),
+                    ra_option(31, wire_names(f"d{n}.example.net")),
+                ]
+            )
             if n % 25 == 0:
                 time.sleep(0.005)
         time.sleep(2)
@@ -340,10 +378,16 @@ def test_it_serves_everyone_with_the_user_and_capability_of_its_unit(lab):
     client.run("systemd-sysusers /usr/local/lib/sysusers.d/nat64srv.conf")
     client.run(f"install -d -o {user} /run/{settings['RuntimeDirectory']}")
     client.start_daemon(
-        f"setpriv --reuid={user} --regid={user} --clear-groups --no-new-privs --inh-caps=+{capability} "
+        f"setpriv --reuid={user} --regid={user} --clear-groups --no-new-privs "
+        f"--inh-caps=+{capability} "
         f"--ambient-caps=+{capability} --bounding-set=-all,+{capability} "
-        f"sh -c 'umask {settings['UMask']}; exec {settings['ExecStart']}'")
-    assert client.addresses(NAME, socket.AF_INET6) == client.addresses(NAME, user=NOBODY) == [SYNTHESISED]
+        f"sh -c 'umask {settings['UMask']}; exec {settings['ExecStart']}'"
+    )
+    assert (
+        client.addresses(NAME, socket.AF_INET6)
+        == client.addresses(NAME, user=NOBODY)
+        == [SYNTHESISED]
+    )
 
 
 def test_systemd_accepts_the_units_and_rates_them_as_hardened(lab):

@@ -15,8 +15,9 @@ THEIRS = "2001:db8:64::cb00:7163"
 def publish(lab, front, *records, config=""):
     """Each record is (protocol, priority, address, port)."""
     for n, (protocol, priority, address, port) in enumerate(records):
-        lab.zones["example.net"].records += (
-            f"_dns64._{protocol} SRV {priority} 0 {port} d{n}\nd{n} AAAA {address}\n")
+        lab.zones[
+            "example.net"
+        ].records += f"_dns64._{protocol} SRV {priority} 0 {port} d{n}\nd{n} AAAA {address}\n"
     client = lab.up(f"mode: forward\n{config}", front)
     assert client.discover()["dns64"]
     return client
@@ -61,12 +62,15 @@ def test_ids_and_ports_are_random_and_stray_replies_ignored(lab, front):
         wrong_name.question = dns.message.make_query("other.example", "AAAA").question
         not_a_reply.flags &= ~dns.flags.QR
         return [b"", b"junk", wrong_id, wrong_name, not_a_reply, theirs(query)]
+
     proxy = lab.add_proxy(strays_first)
     with publish(lab, front, ("udp", 300, proxy.address, 53)).resolver() as program:
         for _ in range(20):
             assert program.getaddrinfo(NAME).addresses == [THEIRS]
-    for values in ([query.id for query, _, _ in proxy.queries],
-                   [peer[1] for _, peer, _ in proxy.queries]):
+    for values in (
+        [query.id for query, _, _ in proxy.queries],
+        [peer[1] for _, peer, _ in proxy.queries],
+    ):
         assert len({after - before for before, after in zip(values, values[1:])}) > 15
 
 
@@ -82,7 +86,9 @@ def test_a_dead_server_is_waited_for_once_not_by_every_process(lab, front, proto
 
 
 def test_a_server_that_drops_the_a_query_is_not_waited_for(lab, front):
-    proxy = lab.add_proxy(lambda query, relay: None if fakes.type_of(query) == "A" else theirs(query))
+    proxy = lab.add_proxy(
+        lambda query, relay: None if fakes.type_of(query) == "A" else theirs(query)
+    )
     client = publish(lab, front, ("udp", 1, proxy.address, 53))
     assert client.addresses(NAME, socket.AF_UNSPEC) == [THEIRS, WEB]
     assert len(proxy.queries) == 2, "it waited long enough to send again"
@@ -91,8 +97,13 @@ def test_a_server_that_drops_the_a_query_is_not_waited_for(lab, front):
 def test_a_foreign_answer_is_refused_and_local_synthesis_is_the_last_resort(lab, front):
     foreign = lab.add_dns64(BACKUP_PREFIX)
     failing = lab.add_proxy(lambda query, relay: fakes.respond(query, rcode=2))
-    client = publish(lab, front, ("udp", 1, foreign.address, 53), ("udp", 2, failing.address, 53),
-                     ("tcp", 3, lab.new_address(), 53))
+    client = publish(
+        lab,
+        front,
+        ("udp", 1, foreign.address, 53),
+        ("udp", 2, failing.address, 53),
+        ("tcp", 3, lab.new_address(), 53),
+    )
     assert client.addresses(NAME) == [SYNTHESISED]
     assert client.report(f"lookup {NAME}")["notes"] == [
         f"DNS64 server [{foreign.address}]:53/udp: refused 2001:db8:65::c633:6407: "
@@ -100,7 +111,8 @@ def test_a_foreign_answer_is_refused_and_local_synthesis_is_the_last_resort(lab,
         f"DNS64 server [{failing.address}]:53/udp: no addresses (rcode 2)",
         f"DNS64 server [{client.status()['dns64'][2]['address']}]:53/tcp: "
         "skipped, since it was silent just now",
-        "no DNS64 server gave a usable answer, so it is built here"]
+        "no DNS64 server gave a usable answer, so it is built here",
+    ]
 
 
 def test_routes_and_the_hosts_file_still_rule(lab, front):

@@ -6,20 +6,37 @@ import pytest
 from . import fakes
 from .host import REPO
 
-DEBIAN_HOSTS = "hosts:          files mdns4_minimal [NOTFOUND=return] resolve [!UNAVAIL=return] dns\n"
+DEBIAN_HOSTS = (
+    "hosts:          files mdns4_minimal [NOTFOUND=return] resolve [!UNAVAIL=return] dns\n"
+)
 
 
 @pytest.fixture
 def client(lab):
     client = lab.up(config=None, front="plain", layers=["build/servers"])
-    client.run(["sh", "-ec", "mkdir /tmp/var /tmp/var.work; mount -t overlay -o lowerdir=/var,upperdir=/tmp/var,workdir=/tmp/var.work overlay /var"])
-    client.run("sh -c 'dpkg --purge nat64srv; rm -f /usr/local/bin/nat64srv /usr/lib/*/libnss_nat64srv*'")
+    client.run(
+        [
+            "sh",
+            "-ec",
+            "mkdir /tmp/var /tmp/var.work; mount -t overlay "
+            "-o lowerdir=/var,upperdir=/tmp/var,workdir=/tmp/var.work overlay /var",
+        ]
+    )
+    client.run(
+        "sh -c 'dpkg --purge nat64srv; rm -f /usr/local/bin/nat64srv /usr/lib/*/libnss_nat64srv*'"
+    )
     # The lab's root key stands in for the real one, so that the default config is what is tested.
     client.write("/usr/share/dns/root.key", lab.signer.record(".", "key"))
-    client.run(["sh", "-ec", f"""mkdir /tmp/origin; cd /tmp/origin
+    client.run(
+        [
+            "sh",
+            "-ec",
+            f"""mkdir /tmp/origin; cd /tmp/origin
         tar -C {REPO} --exclude=./build --exclude=./.git -c . | tar -x --no-same-owner
         git init -q; git add -A; git -c user.name=test -c user.email=test@example.org commit -qm all
-        git clone -q file:///tmp/origin /tmp/source; rm -r /tmp/origin"""])
+        git clone -q file:///tmp/origin /tmp/source; rm -r /tmp/origin""",
+        ]
+    )
     return client
 
 
@@ -30,13 +47,17 @@ def assert_main_job(client):
 
 
 def changed_files(client):
-    return {str(path.relative_to(client.directory)) for top in ("usr", "etc")
-            for path in (client.directory / top).rglob("*") if path.is_file() or path.is_symlink()}
+    return {
+        str(path.relative_to(client.directory))
+        for top in ("usr", "etc")
+        for path in (client.directory / top).rglob("*")
+        if path.is_file() or path.is_symlink()
+    }
 
 
 def test_make_install_from_a_clone_works_with_the_source_gone_and_uninstalls(client):
     before = changed_files(client)
-    client.run("make -C /tmp/source -j2 install", timeout=600)
+    client.run("nice make -C /tmp/source -j2 install", timeout=600)
     assert "nat64srv" not in client.path("/etc/nsswitch.conf").read_text()
     client.run("mv /tmp/source /tmp/elsewhere")
     client.use("nss")
@@ -53,12 +74,21 @@ def test_make_install_from_a_clone_works_with_the_source_gone_and_uninstalls(cli
 
 def test_the_package_is_lintian_clean_does_the_main_job_and_goes_cleanly(client):
     client.write("/etc/nsswitch.conf", DEBIAN_HOSTS)
-    client.run("make -C /tmp/source deb", timeout=900)
-    client.run("sh -c 'cd /tmp/source/build/deb; lintian --allow-root --fail-on error,warning *.changes &&"
-               " mv nat64srv_*.deb /tmp/package.deb; rm -r /tmp/source'", timeout=600)
+    client.run("nice make -C /tmp/source deb", timeout=900)
+    client.run(
+        "sh -c 'cd /tmp/source/build/deb;"
+        " nice lintian --allow-root --fail-on error,warning *.changes &&"
+        " mv nat64srv_*.deb /tmp/package.deb; rm -r /tmp/source'",
+        timeout=600,
+    )
     client.run("dpkg -i /tmp/package.deb")
-    assert client.path("/etc/nsswitch.conf").read_text() == DEBIAN_HOSTS.replace("resolve", "nat64srv [!UNAVAIL=return] resolve")
-    assert [path.name for path in client.path("/etc/systemd/system/multi-user.target.wants").glob("nat64*")] == ["nat64srv.service"]
+    assert client.path("/etc/nsswitch.conf").read_text() == DEBIAN_HOSTS.replace(
+        "resolve", "nat64srv [!UNAVAIL=return] resolve"
+    )
+    assert [
+        path.name
+        for path in client.path("/etc/systemd/system/multi-user.target.wants").glob("nat64*")
+    ] == ["nat64srv.service"]
     client.run("getent passwd _nat64srv")
     assert_main_job(client)
     client.run("dpkg --remove nat64srv")

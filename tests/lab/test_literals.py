@@ -31,6 +31,8 @@ public class Main {{
 }}
 """
 
+PYTHON = f"from urllib.request import urlopen; print(end=urlopen({URL!r}).read().decode())"
+
 NODE = f"""
 const udp = require("dgram").createSocket("udp4");
 udp.send("a", 7, "{WEB}", error => {{ if (error) throw error; }});
@@ -50,10 +52,18 @@ def test_getaddrinfo_synthesises_for_a_literal_under_the_usual_rules(lab):
     client = lab.up("exclude: {ipv4: 10.0.0.0/8}", "preload")
     with client.resolver() as program:
         assert program.getaddrinfo(WEB, AF_UNSPEC).addresses == [SYNTHESISED, WEB]
-        assert program.getaddrinfo(WEB, AF_INET6, socket.AI_CANONNAME)[:3] == (0, WEB, [SYNTHESISED])
+        assert program.getaddrinfo(WEB, AF_INET6, socket.AI_CANONNAME)[:3] == (
+            0,
+            WEB,
+            [SYNTHESISED],
+        )
         assert program.getaddrinfo(WEB, None).addresses == [SYNTHESISED] * 3
-        for family, flags in ((AF_UNSPEC, socket.AI_NUMERICHOST), (AF_UNSPEC, socket.AI_PASSIVE),
-                              (AF_INET, 0), (AF_INET, socket.AI_ADDRCONFIG)):
+        for family, flags in (
+            (AF_UNSPEC, socket.AI_NUMERICHOST),
+            (AF_UNSPEC, socket.AI_PASSIVE),
+            (AF_INET, 0),
+            (AF_INET, socket.AI_ADDRCONFIG),
+        ):
             assert program.getaddrinfo(WEB, family, flags).addresses == [WEB]
         for literal in "127.0.0.1", "10.1.2.3":
             assert program.getaddrinfo(literal, AF_UNSPEC).addresses == [literal]
@@ -61,14 +71,24 @@ def test_getaddrinfo_synthesises_for_a_literal_under_the_usual_rules(lab):
     assert WEB not in [name for name, _ in lab.queries()]
 
 
-@pytest.mark.parametrize("command", [
-    f"curl -sS {URL}", f"curl -4 -sS {URL}", "curl -4 -sS http://web.sites.example/",
-    f"wget -t1 -qO- {URL}", "wget -t1 -4 -qO- http://dual.sites.example/",
-    f"/usr/bin/python3 -c 'from urllib.request import *; print(end=urlopen(\"{URL}\").read().decode())'",
-    "node /tmp/main.js", "java /tmp/Main.java", "java -Djava.net.preferIPv4Stack=true /tmp/Main.java"])
+@pytest.mark.parametrize(
+    "command",
+    [
+        f"curl -sS {URL}",
+        f"curl -4 -sS {URL}",
+        "curl -4 -sS http://web.sites.example/",
+        f"wget -t1 -qO- {URL}",
+        "wget -t1 -4 -qO- http://dual.sites.example/",
+        "/usr/bin/python3 /tmp/main.py",
+        "node /tmp/main.js",
+        "java /tmp/Main.java",
+        "java -Djava.net.preferIPv4Stack=true /tmp/Main.java",
+    ],
+)
 def test_real_programs_cross_the_translator_without_root(client, command):
     client.write("/tmp/Main.java", JAVA)
     client.write("/tmp/main.js", NODE)
+    client.write("/tmp/main.py", PYTHON)
     assert client.run(f"nat64srv run -- {command}", user=NOBODY).stdout == fakes.GREETING
     assert client.run(command, status=None).returncode != 0
 
@@ -82,14 +102,22 @@ def test_dig_at_a_literal(client, transport):
 @pytest.mark.parametrize("target", [WEB, "-4 web.sites.example"])
 def test_ssh(lab, client, target):
     ssh = lab.start_sshd(lab.router, WEB)
-    assert client.run(f"nat64srv run -- {ssh} {target} 'echo $SSH_CONNECTION'").stdout.startswith("192.168.255.")
+    assert client.run(f"nat64srv run -- {ssh} {target} 'echo $SSH_CONNECTION'").stdout.startswith(
+        "192.168.255."
+    )
 
 
 def test_nginx_which_registers_with_epoll_before_it_connects(client):
-    temporary = "".join(f"{kind}_temp_path /tmp/{kind};" for kind in ("client_body", "proxy", "fastcgi", "uwsgi", "scgi"))
-    client.write("/tmp/nginx.conf", f"""daemon off; master_process off; pid /tmp/pid; events {{ use epoll; }}
+    temporary = "".join(
+        f"{kind}_temp_path /tmp/{kind};"
+        for kind in ("client_body", "proxy", "fastcgi", "uwsgi", "scgi")
+    )
+    client.write(
+        "/tmp/nginx.conf",
+        f"""daemon off; master_process off; pid /tmp/pid; events {{ use epoll; }}
         http {{ access_log off; {temporary}
-                server {{ listen 127.0.0.1:8080; location / {{ proxy_pass {URL}; }} }} }}""")
+                server {{ listen 127.0.0.1:8080; location / {{ proxy_pass {URL}; }} }} }}""",
+    )
     client.start("nat64srv run -- nginx -e stderr -c /tmp/nginx.conf")
     wait_until(client.path("/tmp/pid").exists)
     for _ in range(3):
@@ -99,11 +127,22 @@ def test_nginx_which_registers_with_epoll_before_it_connects(client):
 @pytest.mark.parametrize("name", SCENARIOS)
 def test_sockets(client, name):
     client.add_ipv4()
-    client.run(f"nat64srv run -- /usr/bin/python3 {REPO}/tests/lab/socket_scenarios.py {name}", timeout=30)
+    client.run(
+        f"nat64srv run -- /usr/bin/python3 {REPO}/tests/lab/socket_scenarios.py {name}", timeout=30
+    )
 
 
-@pytest.mark.parametrize("name", ["round_trip", "batches", "waiting_receiver", "racing_senders",
-                                  "in_signal_handler", "after_fork"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "round_trip",
+        "batches",
+        "waiting_receiver",
+        "racing_senders",
+        "in_signal_handler",
+        "after_fork",
+    ],
+)
 def test_sockets_in_c(client, name):
     client.run(f"nat64srv run -- sockets {name}")
 
@@ -117,12 +156,23 @@ def test_the_fortified_call_still_catches_an_overflow(client):
 def test_an_untouched_connected_socket_pays_no_system_call(client):
     trace = client.run(f"strace -E LD_PRELOAD={PRELOAD} sockets data_path").stderr
     assert re.findall(r"^(\w+)\(", trace.split("getppid")[1], re.MULTILINE) == [
-        "sendto", "recvfrom", "sendmsg", "recvmsg", "sendmmsg", "recvmmsg"]
+        "sendto",
+        "recvfrom",
+        "sendmsg",
+        "recvmsg",
+        "sendmmsg",
+        "recvmmsg",
+    ]
 
 
 def test_with_no_prefix_or_when_disabled_the_error_is_the_kernels(lab, client):
-    connect = ["nat64srv", "run", "/usr/bin/python3", "-c",
-               f"import socket; s = socket.socket(); print(s.connect_ex(('{WEB}', 80)), s.getsockname())"]
+    connect = [
+        "nat64srv",
+        "run",
+        "/usr/bin/python3",
+        "-c",
+        f"import socket; s = socket.socket(); print(s.connect_ex(('{WEB}', 80)), s.getsockname())",
+    ]
     assert client.run(connect, env={"NAT64SRV_DISABLE": 1}).stdout == "101 ('0.0.0.0', 0)\n"
     lab.zones["example.net"] = Zone()
     lab.publish()

@@ -17,20 +17,24 @@ SECOND = "2001:db8:64::cb00:7109"
 @pytest.fixture
 def up(lab, front):
     """Brings the lab up with a finished discovery."""
+
     def bring_up(config="", dns64=None):
         client = lab.up(config, front)
         if dns64:
             client.use_resolver(lab.add_dns64(dns64).address)
         client.discover()
         return client
+
     return bring_up
 
 
 @pytest.mark.parametrize("front", FRONTS)
 def test_families_and_flags(up):
     with up().resolver() as program:
+
         def addresses(*arguments):
             return program.getaddrinfo(NAME, *arguments).addresses
+
         assert addresses(AF_INET6) == [SYNTHESISED]
         assert addresses(AF_UNSPEC) == [SYNTHESISED, WEB]
         assert addresses(AF_INET) == [WEB]
@@ -39,7 +43,9 @@ def test_families_and_flags(up):
         assert addresses(AF_INET6, AI_V4MAPPED | AI_ALL) == [SYNTHESISED, f"::ffff:{WEB}"]
         assert addresses(None) == [SYNTHESISED] * 3
         assert program.getaddrinfo(NAME, AF_INET6, 0, 0, "https").details == [
-            f"{SYNTHESISED},443,10,1,6,0", f"{SYNTHESISED},443,10,2,17,0"]
+            f"{SYNTHESISED},443,10,1,6,0",
+            f"{SYNTHESISED},443,10,2,17,0",
+        ]
 
 
 @pytest.mark.parametrize("front", FRONTS)
@@ -66,7 +72,11 @@ def test_the_gethostbyname_family(up):
     with up().resolver() as program:
         for function in "gethostbyname2", "gethostbyname2_r":
             assert program.hostent(function, "alias.sites.example") == (
-                0, NAME, [SYNTHESISED], ["alias.sites.example"])
+                0,
+                NAME,
+                [SYNTHESISED],
+                ["alias.sites.example"],
+            )
             assert len(program.hostent(function, "many.sites.example").addresses) == 200
             assert program.hostent(function, "missing.sites.example").error == 1
             assert program.hostent(function, "empty.sites.example").error == 4
@@ -82,14 +92,19 @@ def test_a_container_bridge_does_not_switch_synthesis_off(up):
 
 
 @pytest.mark.parametrize("dns64", [None, PREFIX, "2001:db8:99::/96"])
-@pytest.mark.parametrize("routes, synthesised", [
-    (["0.0.0.0/0"], []), (["0.0.0.0/1", "128.0.0.0/1"], []), (["198.51.100.0/24"], [SECOND])])
+@pytest.mark.parametrize(
+    "routes, synthesised",
+    [(["0.0.0.0/0"], []), (["0.0.0.0/1", "128.0.0.0/1"], []), (["198.51.100.0/24"], [SECOND])],
+)
 def test_an_address_with_a_route_never_goes_to_the_translator(up, dns64, routes, synthesised):
     client = up(dns64=dns64)
     client.add_ipv4(*routes)
     assert client.addresses("two.sites.example") == synthesised
     assert set(client.addresses("two.sites.example", AF_UNSPEC)) == {
-        WEB, "203.0.113.9", *synthesised}
+        WEB,
+        "203.0.113.9",
+        *synthesised,
+    }
     assert client.addresses(NAME, AF_INET6, AI_V4MAPPED) == [f"::ffff:{WEB}"]
 
 
@@ -129,8 +144,19 @@ def test_a_dual_stack_host_discovers_nothing_unasked(lab, front):
 
 
 def test_special_and_excluded_addresses_do_not_cancel_the_others(lab, up):
-    lab.zones["sites.example"].records += "".join(f"mixed A {address}\n" for address in (
-        "0.1.2.3", "127.0.0.1", "169.254.1.1", "192.0.0.2", "224.0.0.1", "240.0.0.1", "10.1.2.3", WEB))
+    lab.zones["sites.example"].records += "".join(
+        f"mixed A {address}\n"
+        for address in (
+            "0.1.2.3",
+            "127.0.0.1",
+            "169.254.1.1",
+            "192.0.0.2",
+            "224.0.0.1",
+            "240.0.0.1",
+            "10.1.2.3",
+            WEB,
+        )
+    )
     assert up("exclude: {ipv4: 10.0.0.0/8}").addresses("mixed.sites.example") == [SYNTHESISED]
 
 
@@ -168,6 +194,13 @@ def test_a_third_partys_prefix_gives_way_to_the_networks(up, dns64):
     assert client.curl().stdout == fakes.GREETING
 
 
+def test_all_of_a_resolvers_prefixes_are_recognised(lab, front):
+    client = lab.up(front=front)
+    client.use_resolver(lab.add_bind_dns64("2001:db8:98::/48", "2001:db8:99::/96"))
+    client.discover()
+    assert client.addresses(NAME) == [SYNTHESISED]
+
+
 def test_the_well_known_prefix_is_replaced_from_the_first_lookup(lab, front):
     client = lab.up(front=front)
     client.use_resolver(lab.add_dns64("64:ff9b::/96").address)
@@ -178,6 +211,7 @@ def test_servfail_on_the_aaaa_query_alone_is_synthesised(lab, up):
     def fail(query, relay):
         failing = fakes.type_of(query) == "AAAA" or "dual" in str(query.question[0].name)
         return fakes.respond(query, rcode=2) if failing else relay()
+
     client = up()
     client.use_resolver(lab.add_proxy(fail).address)
     assert client.addresses(NAME) == [SYNTHESISED]
@@ -195,7 +229,8 @@ def test_200_addresses_cost_no_more_queries_than_without_us(lab, up, family):
     answer = client.addresses("many.sites.example", family)
     ours = len(lab.queries())
     assert {address for address in answer if ":" in address} == {
-        str(ipaddress.ip_address("2001:db8:64::cb00:7100") + n) for n in range(1, 201)}
+        str(ipaddress.ip_address("2001:db8:64::cb00:7100") + n) for n in range(1, 201)
+    }
     client.use("plain")
     client.addresses("many.sites.example", AF_UNSPEC)
     assert ours == len(lab.queries())

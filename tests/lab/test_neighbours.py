@@ -27,8 +27,10 @@ def assert_main_cases(client):
 @pytest.mark.parametrize("front", FRONTS)
 def test_with_systemd_resolved_behind_us(lab, front):
     client = lab.up(f"resolvers: ['{RESOLVER}']")
-    client.write("/etc/systemd/resolved.conf",
-                 f"[Resolve]\nDNS={RESOLVER}\nFallbackDNS=\nLLMNR=no\nMulticastDNS=no\nDNSSEC=no\n")
+    client.write(
+        "/etc/systemd/resolved.conf",
+        f"[Resolve]\nDNS={RESOLVER}\nFallbackDNS=\nLLMNR=no\nMulticastDNS=no\nDNSSEC=no\n",
+    )
     client.write("/etc/passwd", "root:x:0:0::/:\nsystemd-resolve:x:990:990::/:\n")
     client.use_resolver("127.0.0.53")
     client.path("/run/systemd").mkdir()
@@ -42,8 +44,11 @@ def test_with_systemd_resolved_behind_us(lab, front):
 @pytest.mark.parametrize("front", FRONTS)
 def test_with_nscd_in_front(lab, front):
     client = lab.up(front=front)
-    client.write("/etc/nscd.conf", "enable-cache hosts yes\npersistent hosts no\nshared hosts no\n"
-                                   "positive-time-to-live hosts 3600\n")
+    client.write(
+        "/etc/nscd.conf",
+        "enable-cache hosts yes\npersistent hosts no\nshared hosts no\n"
+        "positive-time-to-live hosts 3600\n",
+    )
     client.path("/run/nscd").mkdir()
     client.start("nscd --foreground")
     wait_until(client.path("/run/nscd/socket").exists)

@@ -35,8 +35,10 @@ def test_a_users_state_goes_to_their_runtime_directory(client):
 
 def test_run_works_from_the_build_tree(lab):
     client = lab.up(front="plain")
-    client.run("sh -c 'cp -r /run/lab/repo/build/nat64srv /run/lab/repo/build/lib*.so /tmp;"
-               " chmod a+rx /tmp/*nat64srv*; rm -r /usr/local/bin/nat64srv /usr/local/lib/nat64srv'")
+    client.run(
+        "sh -c 'cp -r /run/lab/repo/build/nat64srv /run/lab/repo/build/lib*.so /tmp;"
+        " chmod a+rx /tmp/*nat64srv*; rm -r /usr/local/bin/nat64srv /usr/local/lib/nat64srv'"
+    )
     result = client.run(f"/tmp/nat64srv run -- curl -sS http://{NAME}/", user=NOBODY)
     assert result.stdout == fakes.GREETING
 
@@ -82,8 +84,9 @@ def test_a_silent_resolver_delays_one_lookup_and_not_the_next(lab, front):
     client.configure(f"resolvers: ['{lab.add_proxy(fakes.silence).address}']")
     assert client.addresses(NAME, socket.AF_UNSPEC) == [WEB]
     assert client.status()["refresh_in"] > 0, "it returned while the helper still waited"
-    trace = client.run(f"strace -f -e trace=clone,clock_nanosleep getent ahosts {NAME}",
-                       env=client.front_env())
+    trace = client.run(
+        f"strace -f -e trace=clone,clock_nanosleep getent ahosts {NAME}", env=client.front_env()
+    )
     assert WEB in trace.stdout and "(" not in trace.stderr
 
 

@@ -42,15 +42,23 @@ def serve(client, options=""):
 
 def ask(host, name=NAME, kind="AAAA", server="::1", tcp=False, option=None, flags="RD", **options):
     query = dns.message.make_query(
-        name, kind, **{"use_edns": 0, **options},
-        options=None if option is None else [dns.edns.GenericOption(CODE, option)])
+        name,
+        kind,
+        **{"use_edns": 0, **options},
+        options=None if option is None else [dns.edns.GenericOption(CODE, option)],
+    )
     query.flags = dns.flags.from_text(flags)
     with host.network():
         return (dns.query.tcp if tcp else dns.query.udp)(query, server, timeout=10)
 
 
 def data(section, kind="AAAA"):
-    return sorted(str(rr) for rrset in section for rr in rrset if rrset.rdtype == dns.rdatatype.from_text(kind))
+    return sorted(
+        str(rr)
+        for rrset in section
+        for rr in rrset
+        if rrset.rdtype == dns.rdatatype.from_text(kind)
+    )
 
 
 def echoed(reply):
@@ -80,36 +88,74 @@ def test_dig_and_a_pure_go_program_work_through_it(lab):
 
 
 def test_it_agrees_with_binds_dns64_apart_from_the_listed_differences(lab):
-    lab.zones["signed.example"] = Zone(SITES + "short 30 A 11.0.0.1\nlong 9999 A 11.0.0.1\n"
-                                       "both AAAA ::ffff:1.2.3.4\nboth AAAA 2001:db8::1\n")
+    lab.zones["signed.example"] = Zone(
+        SITES + "short 30 A 11.0.0.1\nlong 9999 A 11.0.0.1\n"
+        "both AAAA ::ffff:1.2.3.4\nboth AAAA 2001:db8::1\n"
+    )
     client = lab.up()
     serve(client)
     bind = lab.add_bind_dns64(PREFIX, options="{ break-dnssec yes; }")
-    names = {line.split()[0].replace("*", "x") for line in lab.zones["signed.example"].records.splitlines() if line}
-    questions = [(f"{name}.{zone}", kind) for name in sorted(names | {"missing", "web.renamed"})
-                 for zone in ("sites.example", "signed.example") for kind in ("AAAA", "A", "TXT")]
-    questions += [(reverse_name(address), "PTR") for address in (SYNTHESISED, ROUTER, "2001:db8:64::c633:6408")]
-    questions += [("ipv4only.arpa", "AAAA"), ("example.net", "SOA"), ("_nat64._ipv6.example.net", "SRV")]
+    names = {
+        line.split()[0].replace("*", "x")
+        for line in lab.zones["signed.example"].records.splitlines()
+        if line
+    }
+    questions = [
+        (f"{name}.{zone}", kind)
+        for name in sorted(names | {"missing", "web.renamed"})
+        for zone in ("sites.example", "signed.example")
+        for kind in ("AAAA", "A", "TXT")
+    ]
+    questions += [
+        (reverse_name(address), "PTR")
+        for address in (SYNTHESISED, ROUTER, "2001:db8:64::c633:6408")
+    ]
+    questions += [
+        ("ipv4only.arpa", "AAAA"),
+        ("example.net", "SOA"),
+        ("_nat64._ipv6.example.net", "SRV"),
+    ]
 
     def summary(server, name, kind, checking):
-        reply = ask(client, name, kind, server, tcp=True, want_dnssec=checking, flags="RD CD" if checking else "RD")
-        return reply.rcode(), sorted((str(rrset.name), rrset.rdtype, str(rr)) for rrset in reply.answer for rr in rrset)
+        reply = ask(
+            client,
+            name,
+            kind,
+            server,
+            tcp=True,
+            want_dnssec=checking,
+            flags="RD CD" if checking else "RD",
+        )
+        return reply.rcode(), sorted(
+            (str(rrset.name), rrset.rdtype, str(rr)) for rrset in reply.answer for rr in rrset
+        )
 
     def differences(reference, checking):
-        return {question for question in questions
-                if summary("::1", *question, checking) != summary(reference, *question, checking)}
+        return {
+            question
+            for question in questions
+            if summary("::1", *question, checking) != summary(reference, *question, checking)
+        }
 
     assert differences(bind, False) == {
-        ("loopback.sites.example", "AAAA"), ("loopback.signed.example", "AAAA"),
-        (reverse_name("2001:db8:64::c633:6408"), "PTR")}
+        ("loopback.sites.example", "AAAA"),
+        ("loopback.signed.example", "AAAA"),
+        (reverse_name("2001:db8:64::c633:6408"), "PTR"),
+    }
     # With DO and CD we change nothing, so the resolver's own answer is the reference.
     assert differences(RESOLVER, True) == set()
 
 
 def test_the_ttl_is_the_lesser_of_the_a_records_and_the_soas(lab):
-    lab.zones["sites.example"].records += f"short 30 A {WEB}\nlong 9999 A {WEB}\nfailing 9999 A {WEB}\n"
-    client, _, _ = through(lab, lambda query, relay: fakes.respond(query, rcode=2)
-                           if str(query.question[0]) == "failing.sites.example. IN AAAA" else relay())
+    lab.zones[
+        "sites.example"
+    ].records += f"short 30 A {WEB}\nlong 9999 A {WEB}\nfailing 9999 A {WEB}\n"
+    client, _, _ = through(
+        lab,
+        lambda query, relay: fakes.respond(query, rcode=2)
+        if str(query.question[0]) == "failing.sites.example. IN AAAA"
+        else relay(),
+    )
     for name, ttl in ("short", 30), ("long", 300), ("failing", 600):
         assert ttl - 2 <= ask(client, f"{name}.sites.example").answer[0].ttl <= ttl
 
@@ -120,8 +166,14 @@ def test_synthesised_records_carry_no_signature_and_no_ad_bit(lab):
     validator = lab.add_validator()
     client.configure(f"resolvers: ['{validator}']")
     serve(client)
-    made, passed = (ask(client, "web.example.net", kind, want_dnssec=True) for kind in ("AAAA", "A"))
-    assert (data(made.answer), data(made.answer, "RRSIG"), made.flags & dns.flags.AD) == ([SYNTHESISED], [], 0)
+    made, passed = (
+        ask(client, "web.example.net", kind, want_dnssec=True) for kind in ("AAAA", "A")
+    )
+    assert (data(made.answer), data(made.answer, "RRSIG"), made.flags & dns.flags.AD) == (
+        [SYNTHESISED],
+        [],
+        0,
+    )
     assert data(passed.answer, "RRSIG") and passed.flags & dns.flags.AD
     assert not ask(client, "web.example.net", "A").flags & dns.flags.AD
     assert data(ask(client, "web.example.net", flags="RD CD").answer) == [SYNTHESISED]
@@ -139,6 +191,7 @@ def test_a_and_aaaa_are_asked_together_and_queries_do_not_queue(lab):
     def hold_until_all_are_here(query, relay):
         wait_until(lambda: len(upstream.queries) >= 40)
         return relay()
+
     client, upstream, _ = through(lab, hold_until_all_are_here)
     with client.socket(socket.AF_INET6, socket.SOCK_STREAM) as connection:
         connection.settimeout(10)
@@ -179,7 +232,9 @@ def test_it_detects_an_upstream_that_is_itself(lab, client):
     assert "is this server itself" in client.run("nat64srv serve", status=2).stderr
     detour = lab.add_proxy(upstream=CLIENT)
     client.configure(f"resolvers: ['{detour.address}', '{RESOLVER}']")
-    serve(client, f"--listen {CLIENT} --listen ::1 --allow 2001:db8::/32").wait_for("leads back to this server")
+    serve(client, f"--listen {CLIENT} --listen ::1 --allow 2001:db8::/32").wait_for(
+        "leads back to this server"
+    )
     assert data(ask(client).answer) == [SYNTHESISED]
 
 
@@ -197,7 +252,9 @@ def test_it_follows_the_state_and_speaks_tls_upstream(lab):
 def test_a_dead_upstream_gives_servfail_or_gives_way_to_the_next(lab):
     client, upstream, server = through(lab, fakes.silence, f"prefixes: {PREFIX}")
     assert ask(client).rcode() == dns.rcode.SERVFAIL
-    upstream.fault = lambda query, relay: fakes.respond(dns.message.make_query("other.example", "TXT", id=query.id))
+    upstream.fault = lambda query, relay: fakes.respond(
+        dns.message.make_query("other.example", "TXT", id=query.id)
+    )
     assert ask(client, kind="A").rcode() == dns.rcode.SERVFAIL
     client.configure(f"resolvers: ['{upstream.address}', '{RESOLVER}']")
     wait_until(lambda: data(ask(client).answer) == [SYNTHESISED])
@@ -205,11 +262,22 @@ def test_a_dead_upstream_gives_servfail_or_gives_way_to_the_next(lab):
 
 def test_malformed_queries_get_the_right_rcode_or_silence(client):
     server = serve(client)
-    good = dns.message.make_query(NAME, "AAAA", use_edns=0, options=[dns.edns.GenericOption(CODE, b"abcd")]).to_wire()
+    good = dns.message.make_query(
+        NAME, "AAAA", use_edns=0, options=[dns.edns.GenericOption(CODE, b"abcd")]
+    ).to_wire()
     header = good[:4] + struct.pack("!4H", 1, 0, 0, 0)
-    cases = [(b"", None), (good[:11], None), (good[:2] + b"\x81" + good[3:], None), (good[:2] + b"\x28" + good[3:], 4),
-             (good[:12], 1), (good[:-1], 1), (good + b"x", 1), (header + b"\xc0\x0c\0\1\0\1", 1),
-             (header + (b"\x3f" + b"a" * 63) * 4 + b"\0\0\1\0\1", 1), (good[:5] + b"\2" + good[6:], 1)]
+    cases = [
+        (b"", None),
+        (good[:11], None),
+        (good[:2] + b"\x81" + good[3:], None),
+        (good[:2] + b"\x28" + good[3:], 4),
+        (good[:12], 1),
+        (good[:-1], 1),
+        (good + b"x", 1),
+        (header + b"\xc0\x0c\0\1\0\1", 1),
+        (header + (b"\x3f" + b"a" * 63) * 4 + b"\0\0\1\0\1", 1),
+        (good[:5] + b"\2" + good[6:], 1),
+    ]
     with client.socket(socket.AF_INET6, socket.SOCK_DGRAM) as udp:
         udp.settimeout(5)
         udp.connect(("::1", 53))
@@ -227,7 +295,9 @@ def test_malformed_queries_get_the_right_rcode_or_silence(client):
             if round_number % 5 == 0:
                 with client.socket(socket.AF_INET6, socket.SOCK_STREAM) as tcp:
                     tcp.connect(("::1", 53))
-                    tcp.send((struct.pack("!H", len(wire)) + wire)[:generator.randint(1, 2 * len(wire))])
+                    tcp.send(
+                        (struct.pack("!H", len(wire)) + wire)[: generator.randint(1, 2 * len(wire))]
+                    )
     assert "status: BADVERS" in client.run(f"dig @::1 +edns=1 +noednsneg {NAME}").stdout
     assert ask(client, kind="AXFR", tcp=True).rcode() == dns.rcode.NOTIMP
     assert data(ask(client, tcp=True).answer) == [SYNTHESISED]
@@ -241,6 +311,7 @@ def test_pending_queries_and_connections_are_bounded(lab):
 
     def descriptors():
         return len(list(client.path(f"/proc/{server.pid}/fd").iterdir()))
+
     with client.socket(socket.AF_INET6, socket.SOCK_DGRAM) as udp:
         udp.settimeout(10)
         wire = dns.message.make_query(NAME, "A").to_wire()
@@ -265,10 +336,12 @@ def test_the_option_as_a_server(lab):
     serve(client)
     ours = packed("2001:db8:64::")[:9]
     for option, address, echo in [
-            (packed("2001:db8:122::")[:6], "2001:db8:122:c633:64:700::", None),
-            (packed("2001:db8:65::")[:9], IN_BACKUP, None),
-            (packed("2001:db8:64:ff9b:1::")[:12], "2001:db8:64:ff9b:1:0:c633:6407", None),
-            (packed("2001:db8:65::")[:10], SYNTHESISED, ours), (b"\x20\x01", SYNTHESISED, ours)]:
+        (packed("2001:db8:122::")[:6], "2001:db8:122:c633:64:700::", None),
+        (packed("2001:db8:65::")[:9], IN_BACKUP, None),
+        (packed("2001:db8:64:ff9b:1::")[:12], "2001:db8:64:ff9b:1:0:c633:6407", None),
+        (packed("2001:db8:65::")[:10], SYNTHESISED, ours),
+        (b"\x20\x01", SYNTHESISED, ours),
+    ]:
         reply = ask(client, option=option)
         assert (data(reply.answer), echoed(reply)) == ([address], [echo or option])
     assert echoed(ask(client, "dual.sites.example", option=ours)) == []
@@ -285,14 +358,18 @@ def test_the_option_is_off_until_it_has_a_code(client):
 
 def test_an_upstream_that_honours_the_empty_option_is_spared_the_a_query(lab):
     client = lab.up()
-    upstream = lab.add_proxy(fakes.relayed, lab.add_serve(f"{OPTION_ON}\nprefixes: {BACKUP_PREFIX}").address)
+    upstream = lab.add_proxy(
+        fakes.relayed, lab.add_serve(f"{OPTION_ON}\nprefixes: {BACKUP_PREFIX}").address
+    )
     client.configure(f"{OPTION_ON}\nresolvers: ['{upstream.address}']\nmethods: {{ipv4only: off}}")
     serve(client)
     assert data(ask(client).answer) == [SYNTHESISED]
     wait_until(lambda: "A" in [fakes.type_of(query) for query, _, _ in upstream.queries[-3:]])
     upstream.queries = []
     assert data(ask(client, "alias.sites.example").answer) == [SYNTHESISED]
-    assert [(fakes.type_of(query), echoed(query)) for query, _, _ in upstream.queries] == [("AAAA", [b""])]
+    assert [(fakes.type_of(query), echoed(query)) for query, _, _ in upstream.queries] == [
+        ("AAAA", [b""])
+    ]
     upstream.upstream = RESOLVER
     assert data(ask(client, "x.any.sites.example").answer) == [SYNTHESISED]
 
@@ -306,17 +383,32 @@ def test_forward_mode_gets_its_own_prefix_from_serve(lab, front):
     client = forwarding_to(lab, "2001:db8:1::53", front)
     lab.add_serve(f"{OPTION_ON}\nprefixes: {BACKUP_PREFIX}")
     assert client.curl().stdout == fakes.GREETING
-    assert client.report(f"lookup {NAME}")["notes"] == ["DNS64 server [2001:db8:1::53]:53/udp: answered"]
+    assert client.report(f"lookup {NAME}")["notes"] == [
+        "DNS64 server [2001:db8:1::53]:53/udp: answered"
+    ]
 
 
-@pytest.mark.parametrize("echo, address, complaint", [
-    ("2001:db8:65::", "2001:db8:64::102:304", f"its PREFIX64 option says {BACKUP_PREFIX}, ours {PREFIX}"),
-    ("2001:db8:64::", "2001:db8:65::102:304", f"2001:db8:65::102:304 is outside {PREFIX}, the prefix we sent")])
+@pytest.mark.parametrize(
+    "echo, address, complaint",
+    [
+        (
+            "2001:db8:65::",
+            "2001:db8:64::102:304",
+            f"its PREFIX64 option says {BACKUP_PREFIX}, ours {PREFIX}",
+        ),
+        (
+            "2001:db8:64::",
+            "2001:db8:65::102:304",
+            f"2001:db8:65::102:304 is outside {PREFIX}, the prefix we sent",
+        ),
+    ],
+)
 def test_forward_mode_refuses_a_reply_that_disagrees(lab, echo, address, complaint):
     def disagree(query, relay):
         reply = fakes.respond(query, address)
         reply.use_edns(options=[dns.edns.GenericOption(CODE, packed(echo)[:9])])
         return reply
+
     server = lab.add_proxy(disagree)
     client = forwarding_to(lab, server.address)
     assert client.addresses(NAME) == [SYNTHESISED]

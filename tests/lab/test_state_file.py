@@ -18,6 +18,7 @@ def patch(offset):
         data = bytearray(path.read_bytes())
         data[offset] ^= 1
         path.write_bytes(data)
+
     return flip
 
 
@@ -25,6 +26,7 @@ def replace_with(make):
     def replace(path):
         path.rename(path.with_name("moved"))
         make(path)
+
     return replace
 
 
@@ -74,7 +76,9 @@ def test_truncating_it_under_a_running_process_does_no_harm(client):
         assert program.getaddrinfo(NAME, socket.AF_UNSPEC).addresses == [WEB]
 
 
-@pytest.mark.parametrize("squat", ["install -d -o 1000 -m 777 /tmp/nat64srv-65534", "ln -s /tmp /tmp/nat64srv-65534"])
+@pytest.mark.parametrize(
+    "squat", ["install -d -o 1000 -m 777 /tmp/nat64srv-65534", "ln -s /tmp /tmp/nat64srv-65534"]
+)
 def test_a_squatted_private_directory_is_not_used(client, squat):
     client.run(squat)
     assert client.addresses(NAME, socket.AF_UNSPEC, user=NOBODY) == [WEB]

@@ -43,14 +43,16 @@ cdn A {WEB}
 cdn AAAA 2001:db8:cd::c633:6407
 renamed DNAME sites.example.
 *.any A {WEB}
-""" + "".join(f"many A 203.0.113.{n}\n" for n in range(1, 201))
+""" + "".join(
+    f"many A 203.0.113.{n}\n" for n in range(1, 201)
+)
 
 
 def reverse_name(network):
     """The absolute name of an address, or of a network that ends on a nibble."""
     network = ipaddress.ip_network(network)
     labels = network.network_address.reverse_pointer.split(".")
-    return ".".join(labels[(network.max_prefixlen - network.prefixlen) // 4:]) + "."
+    return ".".join(labels[(network.max_prefixlen - network.prefixlen) // 4 :]) + "."
 
 
 @dataclass
@@ -90,8 +92,9 @@ class Signer:
 
     def key(self, name):
         if name not in self.keys:
-            made = self.host.run(["env", "-C", self.directory, "ldns-keygen", "-k", "-a",
-                                  "ECDSAP256SHA256", name])
+            made = self.host.run(
+                ["env", "-C", self.directory, "ldns-keygen", "-k", "-a", "ECDSAP256SHA256", name]
+            )
             self.keys[name] = self.directory / made.stdout.strip()
         return self.keys[name]
 
@@ -102,8 +105,10 @@ class Signer:
 
     def text(self, name, zones):
         zone = zones[name]
-        text = (f"$ORIGIN {name.rstrip('.')}.\n$TTL {zone.ttl}\n"
-                f"@ SOA ns. hostmaster. 1 3600 600 86400 {zone.ttl}\n@ NS ns.\n")
+        text = (
+            f"$ORIGIN {name.rstrip('.')}.\n$TTL {zone.ttl}\n"
+            f"@ SOA ns. hostmaster. 1 3600 600 86400 {zone.ttl}\n@ NS ns.\n"
+        )
         if name == ".":
             text += f"ns. AAAA {AUTHORITY}\n"
         for child in zones:
@@ -120,9 +125,24 @@ class Signer:
         path.write_text(self.text(name, zones))
         if signing == "unsigned":
             return path
-        start, end = {"expired": (-7200, -3600), "premature": (3600, 7200),
-                      "expiring": (-3600, 100)}.get(signing, (-3600, 30 * 86400))
+        start, end = {
+            "expired": (-7200, -3600),
+            "premature": (3600, 7200),
+            "expiring": (-3600, 100),
+        }.get(signing, (-3600, 30 * 86400))
         now = int(time.time())
-        self.host.run(["ldns-signzone", *(["-n", "-t", "0"] if signing == "nsec3" else []),
-                       "-i", now + start, "-e", now + end, "-o", name, path, self.key(name)])
+        self.host.run(
+            [
+                "ldns-signzone",
+                *(["-n", "-t", "0"] if signing == "nsec3" else []),
+                "-i",
+                now + start,
+                "-e",
+                now + end,
+                "-o",
+                name,
+                path,
+                self.key(name),
+            ]
+        )
         return path.with_name(path.name + ".signed")

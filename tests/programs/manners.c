@@ -91,7 +91,7 @@ static void *wait_inside_a_lookup(void *unused)
 {
     struct addrinfo *list = NULL;
 
-    getaddrinfo("silent.sites.example", NULL, NULL, &list);
+    CHECK(getaddrinfo("silent.sites.example", NULL, NULL, &list) != 0);
     return unused;
 }
 

@@ -90,8 +90,9 @@ static void writer_killed(void)
         pid_t writer = fork();
         int status = 0;
 
-        for (uint32_t generation = round * 1000; writer == 0; generation++)
-            write_generation(generation);
+        if (writer == 0)
+            for (uint32_t generation = round * 1000;; generation++)
+                write_generation(generation);
         usleep((useconds_t)(random_next(&seed) % 2000));
         CHECK(!state_read_place(PLACE_SHARED, site_namespace(), &state));
         check_whole(&state);

@@ -165,6 +165,7 @@ TEST(a_mistake_is_named_with_its_line_its_value_and_what_was_expected)
         {"domains: \"a\\e[2J\"", "bad value \"a\\x1b[2J\""},
         {"trust_anchors: \"a\\0b\"", "control character"},
         {"resolvers: [::1]:53", "put quotes around"},
+        {"mode:\xc2\xa0local\nsynthesize: auto", "no-break space"},
         {"resolvers: fe80::1", "needs its interface"},
         {"resolvers: tls://::1", "#name"},
         {"resolvers: dns.example", "not an IP address"},

@@ -1,5 +1,6 @@
 #include "discovery/compose.h"
 #include "discovery/packets.h"
+#include "discovery/ping.h"
 #include "state/system.h"
 #include "tests/unit/unit.h"
 
@@ -20,6 +21,18 @@ TEST(errors_back_off_from_one_second_to_one_hour)
     }
     compose_schedule(&(struct findings){.recheck_at = NEVER}, &state);
     assert_int_equal(state.failing_since, 0);
+}
+
+TEST(the_well_known_addresses_are_never_pinged)
+{
+    static const char *const translators[] = {"192.0.0.170", "192.0.0.171", "0.0.0.0",
+                                              "192.0.0.172"};
+
+    for (size_t i = 0; i < COUNT_OF(translators); i++) {
+        struct pool pool = {.prefix = well_known_prefix, .translator = ip4(translators[i])};
+
+        assert_int_equal(ping_target(&pool, &(struct in6_addr){0}), i == 3);
+    }
 }
 
 TEST(a_pref64_option_of_a_wrong_size_or_length_code_is_skipped_alone)
