@@ -34,7 +34,7 @@ EXPORT int connect(int descriptor, const struct sockaddr *address, socklen_t siz
     enum disguise disguise = is_internet(address, size) ? mark_read(descriptor) : DISGUISE_NONE;
     struct sockaddr_in6 to;
 
-    if (translate_for_marked(disguise, address, size, &to)) {
+    if (translate_for_marked(descriptor, disguise, address, size, &to)) {
         prepare_to_reconnect(descriptor, &to);
     } else {
         int result = NEXT(connect)(descriptor, address, size);
@@ -45,20 +45,36 @@ EXPORT int connect(int descriptor, const struct sockaddr *address, socklen_t siz
     return NEXT(connect)(descriptor, (struct sockaddr *)&to, sizeof to);
 }
 
+static int bind_as_ipv6(int descriptor, const struct sockaddr_in *own)
+{
+    struct sockaddr_in6 both = {
+        .sin6_family = AF_INET6,
+        .sin6_port = own->sin_port,
+        .sin6_addr = own->sin_addr.s_addr ? ip4_to_mapped(own->sin_addr) : in6addr_any,
+    };
+
+    return NEXT(bind)(descriptor, (struct sockaddr *)&both, sizeof both);
+}
+
 EXPORT int bind(int descriptor, const struct sockaddr *address, socklen_t size)
 {
+    bool is_disguised = mark_read_if_hinted(descriptor) == DISGUISE_IPV4;
     struct sockaddr_in own;
 
     descriptor_add(descriptor); /* so that a thread which waits on it is counted */
-    if (mark_read_if_hinted(descriptor) != DISGUISE_IPV4 || !read_ipv4_peer(address, size, &own))
-        return NEXT(bind)(descriptor, address, size);
 
-    struct sockaddr_in6 both = {.sin6_family = AF_INET6,
-                                .sin6_port = own.sin_port,
-                                .sin6_addr = own.sin_addr.s_addr ? ip4_to_mapped(own.sin_addr)
-                                                                 : in6addr_any};
+    int result = is_disguised && read_ipv4_peer(address, size, &own)
+                     ? bind_as_ipv6(descriptor, &own)
+                     : NEXT(bind)(descriptor, address, size);
 
-    return NEXT(bind)(descriptor, (struct sockaddr *)&both, sizeof both);
+    if (result == 0 || errno != EADDRNOTAVAIL || !read_ipv4_peer(address, size, &own) ||
+        own.sin_addr.s_addr != htonl(OWN_IPV4))
+        return result;
+    /* The program took this address from getsockname, and means "wherever the last one went". */
+    own.sin_addr.s_addr = INADDR_ANY;
+    return is_disguised || address->sa_family == AF_INET6
+               ? bind_as_ipv6(descriptor, &own)
+               : NEXT(bind)(descriptor, (struct sockaddr *)&own, sizeof own);
 }
 
 EXPORT ssize_t sendto(int descriptor, const void *data, size_t length, int flags,
@@ -66,7 +82,8 @@ EXPORT ssize_t sendto(int descriptor, const void *data, size_t length, int flags
 {
     struct sockaddr_in6 to;
 
-    if (!address || !translate_for_marked(mark_read_if_hinted(descriptor), address, size, &to)) {
+    if (!address ||
+        !translate_for_marked(descriptor, mark_read_if_hinted(descriptor), address, size, &to)) {
         ssize_t sent = NEXT(sendto)(descriptor, data, length, flags, address, size);
 
         if (sent >= 0 || !translate_after_failure(descriptor, address, size, &to))
@@ -81,7 +98,7 @@ static ssize_t send_message(int descriptor, const struct msghdr *message, int fl
 
     if (!message || !message->msg_name)
         return NEXT(sendmsg)(descriptor, message, flags);
-    if (!translate_for_marked(mark_read_if_hinted(descriptor), message->msg_name,
+    if (!translate_for_marked(descriptor, mark_read_if_hinted(descriptor), message->msg_name,
                               message->msg_namelen, &to)) {
         ssize_t sent = NEXT(sendmsg)(descriptor, message, flags);
 

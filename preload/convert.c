@@ -20,19 +20,23 @@ static bool copy_file_status(int from, int to)
     return NEXT(fcntl)(to, F_SETFL, NEXT(fcntl)(from, F_GETFL)) == 0;
 }
 
-/* Both sockets hold the port for a moment, so that no one else can take it in between. */
-static bool share_port(int old, int fresh, in_port_t port)
+/* Both sockets hold the port for a moment, so that no one else can take it in between. For UDP,
+ * SO_REUSEADDR would also let us take the datagrams of a socket that has the port for IPv6. */
+static bool share_port(int old, int fresh, int type, in_port_t port)
 {
     struct sockaddr_in6 any = {.sin6_family = AF_INET6, .sin6_port = port};
-    int reuse = option_get(old, SOL_SOCKET, SO_REUSEADDR);
+    int sharing = type == SOCK_DGRAM ? SO_REUSEPORT : SO_REUSEADDR;
+    int was_sharing = option_get(old, SOL_SOCKET, sharing);
 
-    option_set(old, SOL_SOCKET, SO_REUSEADDR, 1);
-    option_set(fresh, SOL_SOCKET, SO_REUSEADDR, 1);
+    option_set(fresh, SOL_SOCKET, SO_REUSEADDR, 0);
+    option_set(old, SOL_SOCKET, sharing, 1);
+    option_set(fresh, SOL_SOCKET, sharing, 1);
 
     bool bound = NEXT(bind)(fresh, (struct sockaddr *)&any, sizeof any) == 0;
 
-    option_set(old, SOL_SOCKET, SO_REUSEADDR, reuse);
-    option_set(fresh, SOL_SOCKET, SO_REUSEADDR, reuse);
+    option_set(old, SOL_SOCKET, sharing, was_sharing);
+    option_set(fresh, SOL_SOCKET, sharing, was_sharing);
+    option_set(fresh, SOL_SOCKET, SO_REUSEADDR, option_get(old, SOL_SOCKET, SO_REUSEADDR));
     return bound;
 }
 
@@ -82,18 +86,20 @@ static bool swap_everywhere(int descriptor, int old, int fresh)
 
 static bool replace(int descriptor, int type, in_port_t port, enum disguise disguise)
 {
+    /* Declared first, so that it is delivered after the old socket has let go of the port. */
+    CLEANUP(rescue_deliver) struct rescue rescued = {.port = port};
     AUTO_CLOSE int fresh = socket(AF_INET6, type | SOCK_CLOEXEC, 0);
     AUTO_CLOSE int old = NEXT(fcntl)(descriptor, F_DUPFD_CLOEXEC, 0);
 
     if (fresh < 0 || old < 0 || !option_set(fresh, IPPROTO_IPV6, IPV6_V6ONLY, 0) ||
         !mark_set(fresh, disguise) || !options_copy(old, fresh) || !copy_file_status(old, fresh) ||
-        (port && !share_port(old, fresh, port)))
+        (port && !share_port(old, fresh, type, port)))
         return false;
 
     bool has_receivers = swap_everywhere(descriptor, old, fresh);
 
     if (type == SOCK_DGRAM && port)
-        rescue_datagrams(old, port);
+        rescue_take(&rescued, old);
     /* They return with nothing, see that the socket was replaced, and wait on the new one. */
     if (type == SOCK_DGRAM && has_receivers)
         shutdown(old, SHUT_RD);

@@ -31,6 +31,7 @@ struct descriptor {
     atomic_uchar next_registration;
     atomic_uint receivers;    /* threads inside a receiving call */
     atomic_uint replacements; /* of its socket by ours */
+    atomic_uint confined_at;  /* see prefixes.h */
     struct registration registrations[MAX_REGISTRATIONS];
 };
 

@@ -1,8 +1,10 @@
 #include "preload/rescue.h"
 
 #include "preload/next.h"
+#include "preload/options.h"
 #include "state/system.h"
 
+#include <string.h>
 #include <sys/mman.h>
 
 enum {
@@ -52,30 +54,50 @@ static void pass_on(const void *data, size_t size, const struct sockaddr_in *sen
         NEXT(sendto)(relay, data, size, MSG_DONTWAIT, (struct sockaddr *)&to, sizeof to);
 }
 
-void rescue_datagrams(int old_socket, in_port_t port)
+struct queued {
+    struct sockaddr_in sender;
+    size_t size; /* of the data that follows */
+};
+
+void rescue_take(struct rescue *rescue, int old_socket)
 {
-    /* Connected to itself, the old socket keeps its queue but takes nothing new, ours included. */
-    struct sockaddr_in itself = {
-        .sin_family = AF_INET, .sin_port = port, .sin_addr = {htonl(INADDR_LOOPBACK)}};
+    const size_t largest = sizeof(struct queued) + UINT16_MAX;
     char first = 0;
 
-    if (NEXT(recv)(old_socket, &first, 1, MSG_PEEK | MSG_DONTWAIT) < 0 ||
-        NEXT(connect)(old_socket, (struct sockaddr *)&itself, sizeof itself) < 0)
+    if (NEXT(recv)(old_socket, &first, 1, MSG_PEEK | MSG_DONTWAIT) < 0)
         return;
 
-    void *data = mmap(NULL, UINT16_MAX, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    /* The kernel counts more per datagram against the buffer than we add. */
+    size_t size = (size_t)option_get(old_socket, SOL_SOCKET, SO_RCVBUF) + 2 * largest;
+    void *queue = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
 
-    if (data == MAP_FAILED)
+    if (queue == MAP_FAILED)
         return;
-    for (;;) {
-        struct sockaddr_in sender = {0};
-        socklen_t sender_size = sizeof sender;
-        ssize_t size = NEXT(recvfrom)(old_socket, data, UINT16_MAX, MSG_DONTWAIT,
-                                      (struct sockaddr *)&sender, &sender_size);
+    rescue->queue = queue;
+    rescue->size = size;
+    while (size - rescue->used >= largest) {
+        uint8_t *place = rescue->queue + rescue->used;
+        struct queued item = {0};
+        socklen_t sender_size = sizeof item.sender;
+        ssize_t got = NEXT(recvfrom)(old_socket, place + sizeof item, UINT16_MAX, MSG_DONTWAIT,
+                                     (struct sockaddr *)&item.sender, &sender_size);
 
-        if (size < 0 || sender.sin_family != AF_INET)
-            break;
-        pass_on(data, (size_t)size, &sender, port);
+        if (got < 0 || item.sender.sin_family != AF_INET)
+            return;
+        item.size = (size_t)got;
+        memcpy(place, &item, sizeof item);
+        rescue->used += sizeof item + item.size;
     }
-    munmap(data, UINT16_MAX);
+}
+
+void rescue_deliver(struct rescue *rescue)
+{
+    struct queued item;
+
+    for (size_t at = 0; at < rescue->used; at += sizeof item + item.size) {
+        memcpy(&item, rescue->queue + at, sizeof item);
+        pass_on(rescue->queue + at + sizeof item, item.size, &item.sender, rescue->port);
+    }
+    if (rescue->queue)
+        munmap(rescue->queue, rescue->size);
 }

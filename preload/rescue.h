@@ -6,8 +6,17 @@
 
 #include "core/address.h"
 
-/* `port` is the new socket's, in network order. */
-void rescue_datagrams(int old_socket, in_port_t port);
+struct rescue {
+    in_port_t port; /* of both sockets, in network order */
+    uint8_t *queue;
+    size_t used;
+    size_t size;
+};
+
+void rescue_take(struct rescue *rescue, int old_socket);
+
+/* Call it once the old socket is closed, since the kernel would prefer that one. */
+void rescue_deliver(struct rescue *rescue);
 
 /* If `source` is such a stand-in, replaces it with the real sender. */
 void rescue_restore_sender(struct sockaddr_in *source);

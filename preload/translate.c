@@ -6,54 +6,26 @@
 #include "lookup/route.h"
 #include "preload/convert.h"
 #include "preload/next.h"
+#include "preload/prefixes.h"
 #include "preload/rescue.h"
 #include "state/system.h"
 
 #include <errno.h>
 #include <string.h>
 
-/* 192.0.0.2, from the range that a CLAT would use for the same purpose (RFC 7335). */
-static const uint32_t OWN_IPV4 = 0xc0000002;
+/* A dual-stack socket may reach one host as ::ffff: and by its synthesised address. Replies are
+ * shown in the form that was used last, so we note the hosts for which that was the synthesised. */
+static atomic_uint addressed_natively[64];
 
-/* A connection outlives its prefix's place in the state, so we keep the last ones used. */
-static struct {
-    atomic_uint words[4];
-    atomic_uchar length;
-} used[16];
-static atomic_uint used_count;
-
-static bool extract_from_used(const struct in6_addr *address, struct in_addr *v4)
+static atomic_uint *native_slot(struct in_addr v4)
 {
-    for (size_t i = 0; i < COUNT_OF(used); i++) {
-        struct prefix prefix = {.length = used[i].length};
-
-        for (size_t word = 0; word < 4; word++)
-            prefix.bits.s6_addr32[word] = used[i].words[word];
-        if (prefix.length && prefix_extract(&prefix, address, v4))
-            return true;
-    }
-    return false;
-}
-
-static void remember(const struct prefix *prefix, const struct in6_addr *address)
-{
-    struct in_addr v4;
-
-    if (extract_from_used(address, &v4))
-        return;
-
-    size_t slot = atomic_fetch_add(&used_count, 1) % COUNT_OF(used);
-
-    used[slot].length = 0;
-    for (size_t word = 0; word < 4; word++)
-        used[slot].words[word] = prefix->bits.s6_addr32[word];
-    used[slot].length = prefix->length;
+    return &addressed_natively[ntohl(v4.s_addr) % COUNT_OF(addressed_natively)];
 }
 
 /* The state is for a socket that another process translated. */
 static bool extract(const struct in6_addr *address, struct in_addr *v4)
 {
-    if (extract_from_used(address, v4))
+    if (prefixes_extract(address, v4))
         return true;
 
     CLEANUP(restore_errno) int saved_errno = errno;
@@ -63,7 +35,7 @@ static bool extract(const struct in6_addr *address, struct in_addr *v4)
         snapshot ? catalog_pool_of(&snapshot->state.catalog, 0, address, v4) : NULL;
 
     if (pool)
-        remember(&pool->prefix, address);
+        prefixes_remember(&pool->prefix);
     return pool;
 }
 
@@ -91,7 +63,8 @@ static bool synthesise(struct in_addr v4, struct in6_addr *address)
     if (decide(snapshot, v4, &prefix) != VERDICT_SYNTHESISED)
         return false;
     *address = prefix_embed(&prefix, v4);
-    remember(&prefix, address);
+    prefixes_remember(&prefix);
+    atomic_compare_exchange_strong(native_slot(v4), &(unsigned){v4.s_addr}, 0);
     return true;
 }
 
@@ -110,13 +83,30 @@ bool read_ipv4_peer(const struct sockaddr *address, socklen_t size, struct socka
            IN6_IS_ADDR_V4MAPPED(&copy.v6.sin6_addr);
 }
 
-bool translate_for_marked(enum disguise disguise, const struct sockaddr *address, socklen_t size,
-                          struct sockaddr_in6 *to)
+static void note_native_peer(const struct sockaddr *address, socklen_t size)
+{
+    struct in_addr v4;
+
+    if (size < sizeof(struct sockaddr_in6) || address->sa_family != AF_INET6)
+        return;
+
+    struct address peer = address_of_socket(address);
+
+    if (prefixes_extract(&peer.v6, &v4))
+        *native_slot(v4) = v4.s_addr;
+}
+
+bool translate_for_marked(int descriptor, enum disguise disguise, const struct sockaddr *address,
+                          socklen_t size, struct sockaddr_in6 *to)
 {
     struct sockaddr_in peer;
 
-    if (disguise == DISGUISE_NONE || !read_ipv4_peer(address, size, &peer))
+    if (disguise == DISGUISE_NONE)
         return false;
+    if (!read_ipv4_peer(address, size, &peer)) {
+        note_native_peer(address, size);
+        return false;
+    }
 
     CLEANUP(restore_errno) int saved_errno = errno;
     CLEANUP(restore_cancellation) int cancellation = defer_cancellation();
@@ -124,6 +114,8 @@ bool translate_for_marked(enum disguise disguise, const struct sockaddr *address
     *to = (struct sockaddr_in6){.sin6_family = AF_INET6, .sin6_port = peer.sin_port};
     if (!synthesise(peer.sin_addr, &to->sin6_addr))
         to->sin6_addr = ip4_to_mapped(peer.sin_addr);
+    else if (disguise == DISGUISE_IPV4)
+        prefixes_confine(descriptor, false);
     return true;
 }
 
@@ -139,7 +131,13 @@ bool translate_after_failure(int descriptor, const struct sockaddr *address, soc
     CLEANUP(restore_cancellation) int cancellation = defer_cancellation();
 
     *to = (struct sockaddr_in6){.sin6_family = AF_INET6, .sin6_port = peer.sin_port};
-    return synthesise(peer.sin_addr, &to->sin6_addr) && convert_socket(descriptor) != DISGUISE_NONE;
+
+    enum disguise disguise =
+        synthesise(peer.sin_addr, &to->sin6_addr) ? convert_socket(descriptor) : DISGUISE_NONE;
+
+    if (disguise == DISGUISE_IPV4)
+        prefixes_confine(descriptor, true);
+    return disguise != DISGUISE_NONE;
 }
 
 static void show_as(enum disguise disguise, const struct sockaddr_in *v4,
@@ -163,6 +161,8 @@ bool disguise_peer(enum disguise disguise, union socket_address *address)
         rescue_restore_sender(&peer);
     else if (!extract(&address->v6.sin6_addr, &peer.sin_addr))
         return disguise != DISGUISE_IPV4;
+    else if (disguise == DISGUISE_MAPPED && *native_slot(peer.sin_addr) == peer.sin_addr.s_addr)
+        return true;
     show_as(disguise, &peer, address);
     return true;
 }

@@ -5,13 +5,16 @@
 #include "core/address.h"
 #include "preload/mark.h"
 
+/* What a translated socket shows as its own: 192.0.0.2, from a CLAT's range (RFC 7335). */
+#define OWN_IPV4 0xc0000002
+
 /* Reads an AF_INET or a ::ffff: address. */
 bool read_ipv4_peer(const struct sockaddr *address, socklen_t size, struct sockaddr_in *peer);
 
 /* Rewrites an IPv4 destination for a socket that is translated already: into the NAT64 prefix if
  * it has no route, else as ::ffff:. False if the call should go ahead as it is. */
-bool translate_for_marked(enum disguise disguise, const struct sockaddr *address, socklen_t size,
-                          struct sockaddr_in6 *to);
+bool translate_for_marked(int descriptor, enum disguise disguise, const struct sockaddr *address,
+                          socklen_t size, struct sockaddr_in6 *to);
 
 /* Call it when a call failed. If that was for want of an IPv4 route and there is a prefix to use,
  * converts the socket and returns true with the destination to try. */

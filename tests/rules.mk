@@ -28,7 +28,7 @@ stage: all $(PROGRAMS)
 
 sanitized:
 	$(MAKE) BUILD=build/asan CFLAGS='$(SANITIZE) -fsanitize=address,undefined' \
-		all build/asan/unit build/asan/programs/library
+		all build/asan/unit build/asan/programs/library build/asan/programs/sockets
 	$(MAKE) BUILD=build/tsan CFLAGS='$(SANITIZE) -fsanitize=thread' \
 		build/tsan/$(notdir $(NSS)) build/tsan/programs/library build/tsan/programs/state_stress
 

@@ -63,7 +63,9 @@ static const char *describe_prefix(struct zone *zone, int option, const char *te
 
         pool->translator = range.base;
         pool->ipv4_length = range.length;
-        return problem;
+        return !problem && ip4_classify(range.base) == IP4_SPECIAL
+                   ? "no translator can have such an address"
+                   : problem;
     }
     if (!text_to_number(text, UINT16_MAX, &number))
         return "it is not a number from 0 to 65535";
@@ -79,8 +81,8 @@ static const char *add_dns64(struct zone *zone, const char *text)
     struct endpoint *server = &zone->dns64[zone->dns64_count++];
     const char *problem = endpoint_parse(text, server);
 
-    if (!problem &&
-        (server->address.family != AF_INET6 || server->tls_name[0] || server->interface[0]))
+    if (!problem && (server->address.family != AF_INET6 || server->tls_name[0] ||
+                     server->interface[0] || !ip6_may_be_a_peer(&server->address.v6)))
         return "it must be a global IPv6 address, with or without a port";
     return problem;
 }

@@ -79,6 +79,12 @@ bool ip6_equal(const struct in6_addr *a, const struct in6_addr *b)
     return memcmp(a->s6_addr, b->s6_addr, sizeof a->s6_addr) == 0;
 }
 
+bool ip6_may_be_a_peer(const struct in6_addr *address)
+{
+    return !IN6_IS_ADDR_UNSPECIFIED(address) && !IN6_IS_ADDR_LOOPBACK(address) &&
+           !IN6_IS_ADDR_MULTICAST(address) && !IN6_IS_ADDR_V4MAPPED(address);
+}
+
 bool ip6_in_range(const struct in6_addr *address, const struct ip6_range *range)
 {
     struct in6_addr masked = ip6_mask(address, range->length);

@@ -50,6 +50,9 @@ bool ip4_in_range(struct in_addr address, const struct ip4_range *range);
 bool ip6_in_range(const struct in6_addr *address, const struct ip6_range *range);
 bool ip6_equal(const struct in6_addr *a, const struct in6_addr *b);
 
+/* False for ::, ::1, multicast and ::ffff:0:0/96. */
+bool ip6_may_be_a_peer(const struct in6_addr *address);
+
 /* Clears all but the first `length` bits. */
 struct in6_addr ip6_mask(const struct in6_addr *address, unsigned length);
 

@@ -109,7 +109,11 @@ static void add_dns64_servers(struct discovery *discovery, const struct walk *wa
             offer_reject(&server.offer, "its port is 0");
         for (size_t j = 0; j < addresses->count; j++) {
             server.address = addresses->records[j].address.v6;
-            catalog_add_dns64(&discovery->findings->catalog, &server);
+            if (ip6_may_be_a_peer(&server.address))
+                catalog_add_dns64(&discovery->findings->catalog, &server);
+            else
+                discovery_note(discovery, "%s cannot be a DNS64 server's address",
+                               ip6_text(&server.address).text);
         }
     }
 }

@@ -22,8 +22,7 @@ void notices_add_addresses(struct notices *notices, enum notice_kind kind, uint3
     for (size_t at = 0; at < size; at += sizeof *address) {
         memcpy(&notice.address, bytes + at, sizeof *address);
         /* A neighbour must not be able to aim our queries at this host's own services. */
-        if (!IN6_IS_ADDR_UNSPECIFIED(address) && !IN6_IS_ADDR_LOOPBACK(address) &&
-            !IN6_IS_ADDR_MULTICAST(address) && !IN6_IS_ADDR_V4MAPPED(address))
+        if (ip6_may_be_a_peer(address))
             notices_add(notices, &notice);
     }
 }

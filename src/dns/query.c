@@ -29,6 +29,7 @@ static bool read_opt(const uint8_t *record, size_t size, uint16_t option_code, s
         !edns_find_option(record + fixed, size - fixed, option_code, &data, &length))
         return false;
     query->has_edns = true;
+    query->udp_size = read_be16(record + 3);
     query->edns_version = record[6];
     query->dnssec_ok = record[7] & 0x80;
     if (data && length == 0)

@@ -18,6 +18,7 @@ enum prefix_option {
 struct query {
     bool has_edns;
     uint8_t edns_version;
+    uint16_t udp_size;
     bool dnssec_ok;
     enum prefix_option option;
     struct prefix prefix;

@@ -6,6 +6,8 @@
 #include <string.h>
 #include <sys/mman.h>
 
+const char state_outdated[] = "it was made for another boot, config or network";
+
 static const char *read_file(const struct place *place, struct state *state)
 {
     /* O_NONBLOCK: the name may be a FIFO. */
@@ -82,12 +84,8 @@ const char *state_read_place(enum place_kind kind, uint64_t network_namespace, s
     uint64_t boot = site_boot();
 
     if ((boot && state->boot && boot != state->boot) || state->written > clock_now())
-        return "it is from before the last boot";
-    if (!config_applies(state))
-        return "it was made from another config";
-    if (!network_applies(state))
-        return "it was made on another network";
-    return NULL;
+        return state_outdated;
+    return config_applies(state) && network_applies(state) ? NULL : state_outdated;
 }
 
 bool state_is_current(const struct state *state, millis now)

@@ -4,6 +4,9 @@
 #include "state/format.h"
 #include "state/place.h"
 
+/* The one reason to ignore a file that is no sign of trouble. */
+extern const char state_outdated[];
+
 /* Reads one place's file. Returns NULL, or why it does not apply here and now. If the network has
  * only grown, or the resolver changed, the state comes back as expired with its offers intact. */
 const char *state_read_place(enum place_kind kind, uint64_t network_namespace, struct state *state);

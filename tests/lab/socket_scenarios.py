@@ -202,6 +202,57 @@ def one_udp_socket_for_loopback_and_a_translated_peer():
 
 
 @scenario
+def native_ipv6_peers_never_reach_an_ipv4_socket():
+    with udp() as converted, udp(AF_INET6) as stranger:
+        converted.sendto(b"a", ECHO)
+        assert converted.recv(9) == b"a"
+        stranger.sendto(b"stray", ("::1", converted.getsockname()[1]))
+        assert not select.select([converted], [], [], 0.2)[0]
+
+
+@scenario
+def a_port_that_is_held_for_ipv6_is_not_taken_over():
+    with udp(AF_INET6) as owner, udp() as ours:
+        owner.setsockopt(IPPROTO_IPV6, socket.IPV6_V6ONLY, 1)
+        owner.setsockopt(SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        owner.bind(("::", 5001))
+        ours.bind(("0.0.0.0", 5001))
+        assert_unreachable(ours, ECHO)
+        udp(AF_INET6).sendto(b"a", ("::1", 5001))
+        assert owner.recv(9) == b"a"
+
+
+@scenario
+def a_child_that_translates_leaves_the_parents_socket_working():
+    with udp() as shared, udp() as local:
+        shared.bind(("0.0.0.0", 5003))
+        local.sendto(b"queued", ("127.0.0.1", 5003))
+        if os.fork() == 0:
+            shared.sendto(b"a", ECHO)
+            os._exit(shared.recvfrom(9) != (b"a", ECHO))
+        assert os.wait()[1] == 0
+        local.sendto(b"later", ("127.0.0.1", 5003))
+        assert [shared.recv(9), shared.recv(9)] == [b"queued", b"later"]
+
+
+@scenario
+def replies_come_from_the_address_that_was_used():
+    with udp(AF_INET6) as both:
+        for peer in ["::ffff:198.51.100.7", "2001:db8:64::c633:6407"] * 2:
+            both.sendto(b"a", (peer, 7))
+            assert both.recvfrom(9)[1][0] == peer
+
+
+@scenario
+def the_reported_own_address_can_be_bound():
+    with udp() as first, udp() as second:
+        first.connect(ECHO)
+        second.bind((first.getsockname()[0], 0))
+        second.sendto(b"a", ECHO)
+        assert second.recvfrom(9) == (b"a", ECHO)
+
+
+@scenario
 def a_connection_outlives_its_prefix():
     with socket.socket() as connection:
         connection.connect(WEB)

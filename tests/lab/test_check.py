@@ -52,6 +52,8 @@ def test_the_config_the_anchor_and_the_state(lab, client):
     client.write("/etc/nat64srv.yaml", "")
     client.run("rm -f /usr/share/dns/root.key /etc/trusted-key.key")
     assert_first_fault(client, "failed trust anchor: cannot read the trust anchors")
+    client.configure(f"synthesize: never\nprefixes: {PREFIX}")
+    assert "warning prefix: nothing is synthesised" in "".join(faults(client))
     client.configure("mode: fast")
     assert "nat64srv.yaml:2: mode" in client.run("nat64srv check", status=2).stdout
 
@@ -71,6 +73,10 @@ def test_the_resolver(lab, client):
     proxy = lab.add_proxy(without_dnssec)
     client.use_resolver(proxy.address)
     assert_first_fault(client, "failed resolver: it strips DNSSEC signatures")
+    client.configure(f"prefixes: {PREFIX}")
+    assert_first_fault(client, "warning resolver: it strips DNSSEC signatures")
+    client.run("nat64srv check")
+    client.configure()
     proxy.fault = lambda query, relay: fakes.respond(query, rcode=5)
     assert_first_fault(client, "failed resolver: the resolver refused")
     client.use_resolver(lab.add_dns64("64:ff9b::/96").address)

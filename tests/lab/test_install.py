@@ -1,5 +1,6 @@
 """Installing, on a host whose /etc, /usr and /var are throwaway overlays with nothing staged."""
 import re
+import shutil
 
 import pytest
 
@@ -72,6 +73,7 @@ def test_make_install_from_a_clone_works_with_the_source_gone_and_uninstalls(cli
     assert client.path("/etc/nat64srv.yaml").read_text() == "mode: forward\n"
 
 
+@pytest.mark.skipif(not shutil.which("dh_installnss"), reason="this release has no dh-nss")
 def test_the_package_is_lintian_clean_does_the_main_job_and_goes_cleanly(client):
     client.write("/etc/nsswitch.conf", DEBIAN_HOSTS)
     client.run("nice make -C /tmp/source deb", timeout=900)

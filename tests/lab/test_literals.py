@@ -145,6 +145,36 @@ def test_sockets(client, name):
 )
 def test_sockets_in_c(client, name):
     client.run(f"nat64srv run -- sockets {name}")
+    if name not in ("in_signal_handler", "after_fork"):  # ASan's own allocator is safe in neither
+        client.run(
+            f"{REPO}/build/asan/programs/sockets {name}",
+            env={
+                "LD_PRELOAD": f"{REPO}/build/asan/libnat64srv-preload.so",
+                "ASAN_OPTIONS": "verify_asan_link_order=0",
+            },
+        )
+
+
+def test_a_udp_socket_follows_a_change_to_a_prefix_of_another_length(lab, client):
+    lab.add_translator("2001:db8:100::/40", 254)
+    client.run(
+        [
+            "nat64srv",
+            "run",
+            "/usr/bin/python3",
+            "-c",
+            f"""if True:
+        import pathlib, socket, time
+        udp = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
+        for _ in range(2):
+            udp.sendto(b"a", ("{WEB}", 7))
+            assert udp.recvfrom(9) == (b"a", ("{WEB}", 7))
+            pathlib.Path("/etc/nat64srv.yaml").write_text("prefixes: 2001:db8:100::/40")
+            time.sleep(1)""",
+        ],
+        timeout=15,
+    )
+    assert [peer[0].split(".")[2] for peer in lab.site.peers] == ["255", "254"]
 
 
 def test_the_fortified_call_still_catches_an_overflow(client):

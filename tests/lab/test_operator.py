@@ -51,6 +51,8 @@ def test_zone_refuses_bad_arguments_by_name(lab):
         ("--domain a --prefix 64:ff9b::1/96", "host bits"),
         ("--pool 10.0.0.0/8", "must follow the --prefix"),
         ("--dns64 192.0.2.1", "global IPv6 address"),
+        ("--dns64 ::1", "global IPv6 address"),
+        ("--prefix 64:ff9b::/96 --pool 0.0.0.0/0", "no translator can"),
         ("--ttl", "--ttl needs a value"),
     ]:
         assert message in lab.router.run(f"nat64srv zone {arguments}", status=2).stderr
@@ -135,7 +137,7 @@ def test_a_home_router_serves_its_providers_prefix_through_unbound(lab):
         "/etc/unbound/unbound.conf",
         f"""include-toplevel: "/etc/unbound/unbound.conf.d/nat64.conf"
         server: interface: 2001:db8:a::1 access-control: ::/0 allow
-            username: "" chroot: "" use-syslog: no
+            username: nobody chroot: "" use-syslog: no
             local-zone: "example." nodefault
         remote-control: control-enable: yes control-interface: /run/unbound.ctl
         forward-zone: name: "." forward-addr: {RESOLVER}\n""",
@@ -155,7 +157,7 @@ def test_a_home_router_serves_its_providers_prefix_through_unbound(lab):
     lab.router.ip("route add 2001:db8:a::/64 via fe80::10 dev lan")
     lab.add_translator(BACKUP_PREFIX, 254)
     home.start("unbound -d").wait_for("start of service")
-    home.start_daemon()
+    home.start_daemon("sh -c 'umask 077; exec nat64srv daemon'")  # as in the unit
     wait_until(lambda: dig(laptop, "2001:db8:a::1", NAME) == [SYNTHESISED])
     assert laptop.curl().stdout == fakes.GREETING
 

@@ -181,7 +181,8 @@ def test_synthesised_records_carry_no_signature_and_no_ad_bit(lab):
 
 def test_a_large_answer_is_truncated_over_udp_and_whole_over_tcp(client):
     serve(client)
-    assert ask(client, "many.sites.example").flags & dns.flags.TC
+    truncated = ask(client, "many.sites.example")
+    assert truncated.flags & dns.flags.TC and truncated.edns == 0
     assert len(data(ask(client, "many.sites.example", tcp=True).answer)) == 200
     plain = ask(client, "WeB.sites.example", use_edns=False)
     assert plain.edns == -1 and str(plain.question[0].name) == "WeB.sites.example."
@@ -201,6 +202,7 @@ def test_a_and_aaaa_are_asked_together_and_queries_do_not_queue(lab):
             for piece in b"\0", bytes([len(wire)]) + wire[:5], wire[5:]:
                 connection.sendall(piece)
                 time.sleep(0.002)
+        connection.shutdown(socket.SHUT_WR)
         replies = [dns.message.from_wire(fakes.read_framed(connection)) for _ in range(20)]
     assert [data(reply.answer) for reply in replies] == [[SYNTHESISED]] * 20
     assert len(upstream.queries) == 40
@@ -236,6 +238,29 @@ def test_it_detects_an_upstream_that_is_itself(lab, client):
         "leads back to this server"
     )
     assert data(ask(client).answer) == [SYNTHESISED]
+
+
+def test_it_detects_a_loop_that_begins_later(lab, client):
+    detour = lab.add_proxy()
+    client.configure(f"resolvers: ['{detour.address}', '{RESOLVER}']")
+    server = serve(client, f"--listen {CLIENT} --listen ::1 --allow 2001:db8::/32")
+    time.sleep(2)
+    detour.upstream = CLIENT
+    assert data(ask(client, kind="A").answer, "A") == [WEB]
+    server.wait_for("leads back to this server")
+
+
+def test_servfail_gives_way_to_the_next_upstream_and_an_empty_a_answer_stands(lab, client):
+    broken = lab.add_proxy(lambda query, relay: fakes.respond(query, rcode=2))
+    half = lab.add_proxy(
+        lambda query, relay: fakes.respond(query, rcode=2)
+        if fakes.type_of(query) == "AAAA"
+        else relay()
+    )
+    client.configure(f"resolvers: ['{broken.address}', '{half.address}']\nprefixes: {PREFIX}")
+    serve(client)
+    assert data(ask(client).answer) == [SYNTHESISED]
+    assert ask(client, "empty.sites.example").rcode() == dns.rcode.NOERROR
 
 
 def test_it_follows_the_state_and_speaks_tls_upstream(lab):

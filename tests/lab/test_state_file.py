@@ -86,7 +86,8 @@ def test_a_squatted_private_directory_is_not_used(client, squat):
 
 
 def test_a_full_disk_keeps_the_old_state_and_is_reported(client):
-    client.run("mount --mkdir -t tmpfs -o size=64k,mode=755 tmpfs /run/nat64srv")
+    client.path("/run/nat64srv").mkdir()
+    client.run("mount -t tmpfs -o size=64k,mode=755 tmpfs /run/nat64srv")
     client.discover()
     client.run("sh -c 'cat /dev/zero > /run/nat64srv/filler'", status=1)
     assert "No space left on device" in client.run("nat64srv discover", status=1).stderr

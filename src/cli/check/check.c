@@ -26,6 +26,12 @@ void found(struct checkup *checkup, enum level level, const char *advice, const 
     checkup->failed |= level == LEVEL_FAILED;
 }
 
+void report_missing_anchor(struct checkup *checkup, enum level level)
+{
+    checkup->subject = "trust anchor";
+    found(checkup, level, "No SRV record can be used without one.", "%s", checkup->anchor_problem);
+}
+
 static bool check_config(struct checkup *checkup, struct setup *setup)
 {
     char error[CONFIG_ERROR_SIZE];
@@ -48,16 +54,16 @@ static void check_network(struct checkup *checkup, const char *domain)
     struct endpoint resolvers[MAX_RESOLVERS];
     size_t count = resolvers_in_use(config, resolvers);
 
-    checkup->subject = "trust anchor";
-    checkup->can_validate = anchors;
-    if (!anchors)
-        found(checkup, LEVEL_FAILED, "No SRV record can be used without one.", "%s", error);
+    checkup->anchor_problem = anchors ? NULL : error;
     loop_open(&checkup->loop);
     checkup->dns = client_open(&checkup->loop, resolvers, count, anchors, false);
     if (!domain)
         check_host(checkup);
     else if (anchors)
         check_domain(checkup, domain);
+    else
+        report_missing_anchor(checkup, LEVEL_FAILED);
+    checkup->anchor_problem = NULL;
     client_close(&checkup->dns);
     loop_close(&checkup->loop);
     getdns_list_destroy(anchors);

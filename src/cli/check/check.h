@@ -17,8 +17,8 @@ struct checkup {
     const struct setup *setup;
     struct loop loop;
     struct client *dns;
-    bool can_validate;
-    const char *subject; /* of the next findings */
+    const char *anchor_problem; /* NULL if answers can be validated */
+    const char *subject;        /* of the next findings */
     bool failed;
     json_t *list;
     struct table table;
@@ -27,6 +27,8 @@ struct checkup {
 /* `advice` says what to do, and is NULL where all is well. */
 void found(struct checkup *checkup, enum level level, const char *advice, const char *format, ...)
     PRINTF_LIKE(4);
+
+void report_missing_anchor(struct checkup *checkup, enum level level);
 
 void check_nsswitch(struct checkup *checkup);
 void check_host(struct checkup *checkup);

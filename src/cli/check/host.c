@@ -14,7 +14,7 @@
     "Name a resolver that passes DNSSEC records under `resolvers` in the config."
 
 /* The root's keys show at once whether the resolver, the clock and the anchor are right. */
-static void check_dnssec(struct checkup *checkup)
+static void check_dnssec(struct checkup *checkup, enum level fault)
 {
     const struct reply *reply =
         question_await(client_ask_validated(checkup->dns, ".", GETDNS_RRTYPE_DNSKEY), NEVER);
@@ -26,21 +26,21 @@ static void check_dnssec(struct checkup *checkup)
         return;
     }
     if (!reply->has_signatures) {
-        found(checkup, LEVEL_FAILED, OTHER_RESOLVERS,
+        found(checkup, fault, OTHER_RESOLVERS,
               "it strips DNSSEC signatures, so no SRV record can be validated");
         return;
     }
     found(checkup, LEVEL_OK, NULL, "it answers, with DNSSEC signatures");
     checkup->subject = "clock";
     if (reply->is_out_of_date) {
-        found(checkup, LEVEL_FAILED, "Set this host's clock; see timedatectl(1).",
-              "the root zone is %s", reply->problem);
+        found(checkup, fault, "Set this host's clock; see timedatectl(1).", "the root zone is %s",
+              reply->problem);
         return;
     }
     found(checkup, LEVEL_OK, NULL, "it agrees with the root zone's signatures");
     checkup->subject = "trust anchor";
     if (reply->security == SECURITY_BOGUS)
-        found(checkup, LEVEL_FAILED, "Update dns-root-data, or correct trust_anchors.",
+        found(checkup, fault, "Update dns-root-data, or correct trust_anchors.",
               "%s does not match the root zone's keys", anchors_path(&checkup->setup->config));
     else
         found(checkup, LEVEL_OK, NULL, "%s %s", anchors_path(&checkup->setup->config),
@@ -73,7 +73,7 @@ static bool check_daemon(struct checkup *checkup, struct state *state)
         found(checkup, LEVEL_OK, NULL,
               "none runs, so programs start discoveries as they need them");
     checkup->subject = "state";
-    if (has_file && problem)
+    if (has_file && problem && problem != state_outdated)
         found(checkup, LEVEL_WARNING, "Root's next discovery replaces it.",
               "the file in %s is ignored: %s", place.path, problem);
     return alive;
@@ -90,6 +90,9 @@ static void check_pools(struct checkup *checkup, const struct catalog *catalog,
         found(checkup, LEVEL_FAILED,
               "Run `nat64srv discover -v` as root. If you know the prefix, set `prefixes`.",
               "no usable NAT64 prefix was found");
+    if (catalog->policy.synthesize == SYNTHESIZE_NEVER)
+        found(checkup, LEVEL_WARNING, "Remove that line, unless it is meant.",
+              "nothing is synthesised, as the config says synthesize: never");
     for (const struct pool *pool = catalog->pools; pool < catalog->pools + catalog->pool_count;
          pool++)
         if ((pool->offer.rejected && !IN6_IS_ADDR_MULTICAST(&pool->prefix.bits)) ||
@@ -161,8 +164,6 @@ void check_host(struct checkup *checkup)
 {
     static struct state state;
 
-    if (checkup->can_validate)
-        check_dnssec(checkup);
     if (check_daemon(checkup, &state) ||
         refresh_state(checkup->setup, &(struct refresh_options){.find_translators = true}, &state))
         found(checkup, LEVEL_OK, NULL, "it is published and current");
@@ -171,7 +172,13 @@ void check_host(struct checkup *checkup)
               "it cannot be published");
 
     const struct pool *active = catalog_active_pool(&state.catalog, clock_now());
+    /* A host that has its prefix by other means works without DNSSEC. */
+    enum level fault = active ? LEVEL_WARNING : LEVEL_FAILED;
 
+    if (checkup->anchor_problem)
+        report_missing_anchor(checkup, fault);
+    else
+        check_dnssec(checkup, fault);
     check_pools(checkup, &state.catalog, active);
     check_resolver_prefixes(checkup, &state.catalog);
     if (active)

@@ -166,10 +166,14 @@ static getdns_dict *without_absent(const struct dns64_case *asked)
 
 static getdns_dict *without_synthesis(const struct dns64_case *asked, struct tally tally)
 {
-    /* If the A query failed or found no such name, that is the answer (section 5.1.6). */
+    /* The A query's error or empty result is the answer (section 5.1.6), though a proper empty
+     * answer to AAAA is kept for its proof of denial. */
     if (lacks_ipv6(asked, tally) && asked->ipv4_failed)
         return message_start(asked->request, GETDNS_RCODE_SERVFAIL);
-    if (lacks_ipv6(asked, tally) && asked->ipv4 && rcode_of(asked->ipv4) != GETDNS_RCODE_NOERROR)
+    if (lacks_ipv6(asked, tally) && asked->ipv4 &&
+        (rcode_of(asked->ipv4) != GETDNS_RCODE_NOERROR ||
+         (rcode_of(asked->ipv6) != GETDNS_RCODE_NOERROR &&
+          !dns64_has_ipv4(asked->ipv4, "answer", asked->name))))
         return message_pass(asked->request, asked->query, asked->ipv4);
     return tally.absent > 0 ? without_absent(asked)
                             : message_pass(asked->request, asked->query, asked->ipv6);

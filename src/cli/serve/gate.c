@@ -90,6 +90,7 @@ static void on_datagrams(evutil_socket_t descriptor, short ready, void *argument
             query_parse(bytes, (size_t)size, gate->config->policy.edns_prefix64, &gate->query);
 
         gate->client = classify(gate->config, &peer);
+        gate->is_over_udp = true;
         if (!fault) {
             guarded->inner->read_cb(guarded->inner->userarg);
             continue;
@@ -134,17 +135,35 @@ static int wake_at(int descriptor, int bytes)
     return before;
 }
 
-static void read_stream(struct gate *gate, int descriptor, getdns_eventloop_event *inner)
+/* A client may close its half and still wait for replies, which getdns would then discard. Its
+ * timeout handler closes the connection only when none is pending. */
+static void close_when_answered(const struct guarded *guarded)
 {
+    struct timeval soon = timeval_of(20);
+
+    event_del(guarded->event);
+    event_assign(guarded->event, guarded->gate->loop->base, -1, 0,
+                 event_get_callback(guarded->event), (void *)guarded);
+    event_add(guarded->event, &soon);
+}
+
+static void read_stream(const struct guarded *guarded, int descriptor)
+{
+    struct gate *gate = guarded->gate;
+    getdns_eventloop_event *inner = guarded->inner;
     uint8_t bytes[2 + LARGEST_QUERY];
     ssize_t size = recv(descriptor, bytes, sizeof bytes, MSG_PEEK | MSG_DONTWAIT);
     int whole = size < 2 ? 2 : 2 + read_be16(bytes);
 
     if (size < 0 && errno == EAGAIN)
         return;
+    if (size == 0) {
+        close_when_answered(guarded);
+        return;
+    }
     if (size < whole) {
         /* Woken again with no more than that, we are at the end of the stream. */
-        if (size <= 0 || whole > (int)sizeof bytes || wake_at(descriptor, whole) == whole)
+        if (size < 0 || whole > (int)sizeof bytes || wake_at(descriptor, whole) == whole)
             hang_up(descriptor, inner);
         return;
     }
@@ -162,6 +181,7 @@ static void read_stream(struct gate *gate, int descriptor, getdns_eventloop_even
     }
     wake_at(descriptor, 1);
     gate->client = classify_connection(gate->config, descriptor);
+    gate->is_over_udp = false;
     inner->read_cb(inner->userarg); /* the length */
     inner->read_cb(inner->userarg); /* the query */
 }
@@ -174,7 +194,7 @@ static void on_connection(evutil_socket_t descriptor, short ready, void *argumen
     if (ready & EV_WRITE)
         inner->write_cb(inner->userarg);
     else if (ready & EV_READ)
-        read_stream(guarded->gate, descriptor, inner);
+        read_stream(guarded, descriptor);
     else
         inner->timeout_cb(inner->userarg);
 }

@@ -27,6 +27,7 @@ struct gate {
     size_t connections;
     /* About the query that the request handler is being called for. */
     enum client_kind client;
+    bool is_over_udp;
     struct query query;
 };
 

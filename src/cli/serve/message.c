@@ -6,10 +6,18 @@
 
 static const char *const sections[] = {"answer", "authority", "additional"};
 
+static void clear_sections(getdns_dict *message)
+{
+    getdns_list *empty = must(getdns_list_create());
+
+    for (size_t i = 0; i < COUNT_OF(sections); i++)
+        getdns_dict_set_list(message, sections[i], empty);
+    getdns_list_destroy(empty);
+}
+
 getdns_dict *message_start(const getdns_dict *request, uint32_t rcode)
 {
     getdns_dict *message = must(getdns_dict_create());
-    getdns_list *empty = must(getdns_list_create());
     getdns_dict *question = NULL;
 
     getdns_dict_set_int(message, "/header/id", dict_number(request, "/header/id"));
@@ -20,9 +28,7 @@ getdns_dict *message_start(const getdns_dict *request, uint32_t rcode)
     getdns_dict_set_int(message, "/header/rcode", rcode);
     if (!getdns_dict_get_dict(request, "question", &question))
         getdns_dict_set_dict(message, "question", question);
-    for (size_t i = 0; i < COUNT_OF(sections); i++)
-        getdns_dict_set_list(message, sections[i], empty);
-    getdns_list_destroy(empty);
+    clear_sections(message);
     return message;
 }
 
@@ -105,6 +111,19 @@ void message_add_opt(getdns_dict *message, const struct query *query, uint16_t o
     }
     message_append(message, "additional", rr);
     getdns_dict_destroy(rr);
+}
+
+void message_fit_datagram(getdns_dict *message, const struct query *query)
+{
+    uint8_t wire[DNS_UDP_SIZE];
+    size_t room = (size_t)earliest(query->udp_size, sizeof wire);
+
+    if (!query->has_edns ||
+        getdns_msg_dict2wire_buf(message, wire, &room) != GETDNS_RETURN_NEED_MORE_SPACE)
+        return;
+    getdns_dict_set_int(message, "/header/tc", 1);
+    clear_sections(message);
+    message_add_opt(message, query, 0, NULL);
 }
 
 bool message_echoed_prefix(const getdns_dict *message, uint16_t option_code, struct prefix *prefix)

@@ -23,6 +23,9 @@ getdns_dict *message_pass(const getdns_dict *request, const struct query *query,
 void message_add_opt(getdns_dict *message, const struct query *query, uint16_t option_code,
                      const getdns_bindata *option);
 
+/* Truncates a reply that is too large for UDP. getdns would too, but would drop the OPT record. */
+void message_fit_datagram(getdns_dict *message, const struct query *query);
+
 /* The prefix that an upstream says it synthesised with. */
 bool message_echoed_prefix(const getdns_dict *message, uint16_t option_code, struct prefix *prefix);
 

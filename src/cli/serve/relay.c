@@ -2,6 +2,7 @@
 
 #include "cli/cli.h"
 #include "dns/dict.h"
+#include "state/system.h"
 
 #include <inttypes.h>
 #include <stdio.h>
@@ -11,6 +12,8 @@
 /* With one or two upstreams, a client hears of failure before its own 5 s are up. */
 static const uint64_t TIMEOUT_MS = 1500;
 static const uint64_t LAST_TIMEOUT_MS = 2500;
+
+static const millis BETWEEN_PROBES = SECONDS(2);
 
 static getdns_dict *make_extensions(unsigned flags, uint16_t option_code)
 {
@@ -49,6 +52,19 @@ static void discard(getdns_context *context, getdns_callback_type_t type, getdns
     getdns_dict_destroy(response);
 }
 
+void relay_probe(struct relay *relay)
+{
+    if (clock_now() < relay->next_probe)
+        return;
+    relay->next_probe = clock_now() + BETWEEN_PROBES;
+    /* A new name each time, so that no cache on the way answers it. */
+    if (getrandom(&relay->probe_token, sizeof relay->probe_token, 0) < 0)
+        relay->probe_token++;
+    for (size_t i = 0; i < relay->count; i++)
+        getdns_general(relay->upstreams[i].context, probe_name(relay, i).text, GETDNS_RRTYPE_TXT,
+                       NULL, NULL, NULL, discard);
+}
+
 void relay_configure(struct relay *relay, const struct endpoint *upstreams, size_t count,
                      uint16_t option_code)
 {
@@ -61,8 +77,6 @@ void relay_configure(struct relay *relay, const struct endpoint *upstreams, size
         getdns_dict_destroy(relay->extensions[flags]);
         relay->extensions[flags] = make_extensions(flags, option_code);
     }
-    if (getrandom(&relay->probe_token, sizeof relay->probe_token, 0) < 0)
-        relay->probe_token++;
     for (size_t i = 0; i < count; i++) {
         getdns_context *context = upstream_open(relay->loop, &upstreams[i]);
 
@@ -70,10 +84,10 @@ void relay_configure(struct relay *relay, const struct endpoint *upstreams, size
             say("cannot use the upstream %s", endpoint_text(&upstreams[i]).text);
             continue;
         }
-        getdns_general(context, probe_name(relay, relay->count).text, GETDNS_RRTYPE_TXT, NULL, NULL,
-                       NULL, discard);
         relay->upstreams[relay->count++] = (struct upstream){upstreams[i], context};
     }
+    relay->next_probe = 0;
+    relay_probe(relay);
 }
 
 bool relay_catch_probe(struct relay *relay, const char *name)
@@ -124,6 +138,13 @@ static void try_next(struct errand *errand)
     finish(errand);
 }
 
+static bool has_failed(const getdns_dict *message)
+{
+    uint32_t rcode = dict_number(message, "/header/rcode");
+
+    return rcode != GETDNS_RCODE_NOERROR && rcode != GETDNS_RCODE_NXDOMAIN;
+}
+
 /* getdns checks a reply's id, but not that it is about the question. */
 static bool is_usable(const struct errand *errand, const getdns_dict *message)
 {
@@ -145,12 +166,14 @@ static void on_response(getdns_context *context, getdns_callback_type_t type, ge
 
     (void)context;
     (void)transaction;
-    if (!is_usable(errand, message)) {
+    if (!is_usable(errand, message) ||
+        (has_failed(message) && errand->attempts < errand->relay->count)) {
         getdns_dict_destroy(response);
         try_next(errand);
         return;
     }
-    errand->relay->preferred = errand->upstream;
+    if (!has_failed(message))
+        errand->relay->preferred = errand->upstream;
     errand->response = response;
     errand->message = message;
     finish(errand);

@@ -21,6 +21,7 @@ struct relay {
     struct loop *loop;
     bool is_closing;
     uint64_t probe_token;
+    millis next_probe;
     size_t count;
     size_t preferred;
     struct upstream upstreams[MAX_RESOLVERS];
@@ -49,6 +50,9 @@ void relay_configure(struct relay *relay, const struct endpoint *upstreams, size
                      uint16_t option_code);
 
 void relay_ask(struct errand *errand);
+
+/* Sends each upstream a question that comes back only through a loop; at most every 2 s. */
+void relay_probe(struct relay *relay);
 
 /* True if the name is one of our probes; that upstream is then not used again. */
 bool relay_catch_probe(struct relay *relay, const char *name);

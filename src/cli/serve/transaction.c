@@ -13,6 +13,7 @@ struct transaction {
     getdns_dict *request;
     struct query query;
     enum client_kind client;
+    bool is_over_udp;
     char *name;
     char ipv4_name[NAME_SIZE];
     bool is_answered;
@@ -37,6 +38,8 @@ static void send_reply(struct transaction *transaction, getdns_dict *reply)
 {
     getdns_context *listener = transaction->server->listener;
 
+    if (transaction->is_over_udp)
+        message_fit_datagram(reply, &transaction->query);
     /* It fails if the reply is over 64 KiB, which getdns writes without compression. */
     if (getdns_reply(listener, reply, transaction->id)) {
         getdns_dict *failure = message_start(transaction->request, GETDNS_RCODE_SERVFAIL);
@@ -221,10 +224,14 @@ void transaction_begin(getdns_context *listener, getdns_callback_type_t type, ge
 
     (void)listener;
     (void)type;
-    *transaction = (struct transaction){server, id, request, gate->query, gate->client, .holds = 1};
+    *transaction = (struct transaction){
+        server, id, request, gate->query, gate->client, gate->is_over_udp, .holds = 1};
     transaction->server->pending++;
     if (!getdns_dict_get_bindata(request, "/question/qname", &name))
         getdns_convert_dns_name_to_fqdn(name, &transaction->name);
     dispatch(transaction);
+    /* A loop that began after the start shows as a pile of queries. */
+    if (transaction->server->pending > MAX_PENDING / 4)
+        relay_probe(&transaction->server->relay);
     release(transaction);
 }
