@@ -84,6 +84,14 @@ static bool swap_everywhere(int descriptor, int old, int fresh)
     return has_receivers;
 }
 
+/* The count of receivers may have come from a parent's threads, whose socket must go on working. */
+static bool has_other_threads(void)
+{
+    struct stat tasks;
+
+    return stat("/proc/self/task", &tasks) < 0 || tasks.st_nlink > 3;
+}
+
 static bool replace(int descriptor, int type, in_port_t port, enum disguise disguise)
 {
     /* Declared first, so that it is delivered after the old socket has let go of the port. */
@@ -101,7 +109,7 @@ static bool replace(int descriptor, int type, in_port_t port, enum disguise disg
     if (type == SOCK_DGRAM && port)
         rescue_take(&rescued, old);
     /* They return with nothing, see that the socket was replaced, and wait on the new one. */
-    if (type == SOCK_DGRAM && has_receivers)
+    if (type == SOCK_DGRAM && has_receivers && has_other_threads())
         shutdown(old, SHUT_RD);
     return true;
 }

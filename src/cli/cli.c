@@ -40,7 +40,7 @@ void usage_error(const char *format, ...)
     exit(EXIT_USAGE);
 }
 
-void print_command_help(const struct command *command)
+static void print_command_help(const struct command *command)
 {
     printf("Usage: nat64srv %s %s\n\n%s.\n\n%s", command->name, command->arguments,
            command->summary, command->details);

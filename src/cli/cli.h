@@ -42,5 +42,5 @@ bool read_json_option(int argc, char **argv);
 /* Prints and frees it. */
 void print_json(json_t *value);
 
-void print_command_help(const struct command *command);
+/* Tells the functions above whose help to show. */
 void cli_set_command(const struct command *command);

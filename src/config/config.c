@@ -60,7 +60,7 @@ static bool means_off(const char *text)
     return !read_boolean(text, &on) && !on;
 }
 
-/* The keys that set one byte of the policy. */
+/* The keys that take one of a few words. */
 enum {
     MODE,
     SYNTHESIZE,

@@ -160,61 +160,73 @@ static bool is_better(const struct offer *offer, const struct offer *other)
     return offer->priority < other->priority;
 }
 
-/* A rejected SRV record is listed only until a sound one names the same thing. */
+/* A rejected SRV record is listed only until a sound one, from any link, names the same thing. */
 static bool has_same_origin(const struct offer *a, const struct offer *b)
 {
     return a->method == b->method && (a->ifindex == b->ifindex || a->method == METHOD_SRV);
 }
 
-void catalog_add_pool(struct catalog *catalog, const struct pool *pool)
-{
-    struct pool *rival = NULL;
+/* The pools or the DNS64 servers. Each item starts with its offer. */
+struct offer_list {
+    void *items;
+    size_t item_size;
+    uint32_t *count;
+    size_t room;
+    const char *name;
+    bool (*is_same)(const void *a, const void *b);
+};
 
-    for (size_t i = 0; i < catalog->pool_count && !rival; i++)
-        if (has_same_origin(&catalog->pools[i].offer, &pool->offer) &&
-            prefix_equal(&catalog->pools[i].prefix, &pool->prefix))
-            rival = &catalog->pools[i];
-    if (!rival && catalog->pool_count < MAX_POOLS) {
-        catalog->pools[catalog->pool_count++] = *pool;
+static void add_offer(struct catalog *catalog, struct offer_list list, const struct offer *offer)
+{
+    struct offer *twin = NULL;
+    struct offer *worst = list.items;
+
+    for (size_t i = 0; i < *list.count && !twin; i++) {
+        struct offer *listed = (void *)((char *)list.items + i * list.item_size);
+
+        if (has_same_origin(listed, offer) && list.is_same(listed, offer))
+            twin = listed;
+        if (!is_better(listed, worst))
+            worst = listed;
+    }
+    if (!twin && *list.count < list.room) {
+        memcpy((char *)list.items + (*list.count)++ * list.item_size, offer, list.item_size);
         return;
     }
-    if (!rival) {
-        catalog_note(catalog, "more than %d prefixes were offered; the worst are left out",
-                     MAX_POOLS);
-        rival = &catalog->pools[0];
-        for (size_t i = 1; i < MAX_POOLS; i++)
-            if (!is_better(&catalog->pools[i].offer, &rival->offer))
-                rival = &catalog->pools[i];
-    }
-    if (is_better(&pool->offer, &rival->offer))
-        *rival = *pool;
+    if (!twin)
+        catalog_note(catalog, "more than %zu %s were offered; the worst are left out", list.room,
+                     list.name);
+    if (is_better(offer, twin ? twin : worst))
+        memcpy(twin ? twin : worst, offer, list.item_size);
+}
+
+static bool is_same_pool(const void *a, const void *b)
+{
+    return prefix_equal(&((const struct pool *)a)->prefix, &((const struct pool *)b)->prefix);
+}
+
+static bool is_same_server(const void *left, const void *right)
+{
+    const struct dns64_server *a = left;
+    const struct dns64_server *b = right;
+
+    return a->port == b->port && a->tcp == b->tcp && ip6_equal(&a->address, &b->address);
+}
+
+void catalog_add_pool(struct catalog *catalog, const struct pool *pool)
+{
+    struct offer_list pools = {catalog->pools, sizeof *pool, &catalog->pool_count,
+                               MAX_POOLS,      "prefixes",   is_same_pool};
+
+    add_offer(catalog, pools, (const struct offer *)pool);
 }
 
 void catalog_add_dns64(struct catalog *catalog, const struct dns64_server *server)
 {
-    struct dns64_server *rival = NULL;
+    struct offer_list servers = {catalog->dns64,    sizeof *server,  &catalog->dns64_count,
+                                 MAX_DNS64_SERVERS, "DNS64 servers", is_same_server};
 
-    for (size_t i = 0; i < catalog->dns64_count && !rival; i++) {
-        struct dns64_server *listed = &catalog->dns64[i];
-
-        if (has_same_origin(&listed->offer, &server->offer) && listed->port == server->port &&
-            listed->tcp == server->tcp && ip6_equal(&listed->address, &server->address))
-            rival = listed;
-    }
-    if (!rival && catalog->dns64_count < MAX_DNS64_SERVERS) {
-        catalog->dns64[catalog->dns64_count++] = *server;
-        return;
-    }
-    if (!rival) {
-        catalog_note(catalog, "more than %d DNS64 servers were offered; the worst are left out",
-                     MAX_DNS64_SERVERS);
-        rival = &catalog->dns64[0];
-        for (size_t i = 1; i < MAX_DNS64_SERVERS; i++)
-            if (!is_better(&catalog->dns64[i].offer, &rival->offer))
-                rival = &catalog->dns64[i];
-    }
-    if (is_better(&server->offer, &rival->offer))
-        *rival = *server;
+    add_offer(catalog, servers, (const struct offer *)server);
 }
 
 void catalog_add_resolver_prefix(struct catalog *catalog, const struct prefix *prefix)

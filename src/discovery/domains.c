@@ -5,7 +5,8 @@
 #include <string.h>
 #include <unistd.h>
 
-bool domain_find_top(struct local_domain *domain)
+/* False if the name has no registrable domain. */
+static bool find_top(struct local_domain *domain)
 {
     psl_ctx_t *suffixes = psl_latest(NULL);
     const char *top = suffixes ? psl_registrable_domain(suffixes, domain->name) : NULL;
@@ -31,7 +32,7 @@ static void add(struct discovery *discovery, const char *name, struct local_doma
             return;
     }
     /* The admin may name a private top-level domain; nobody else may name a public suffix. */
-    if (!domain_find_top(&domain) && domain.trust != TRUST_CONFIG)
+    if (!find_top(&domain) && domain.trust != TRUST_CONFIG)
         discovery_tell(discovery, "%s is a public suffix, not a local domain", domain.name);
     else if (discovery->domain_count == MAX_LOCAL_DOMAINS)
         discovery_note(discovery, "more than %d local domains; the rest are ignored",

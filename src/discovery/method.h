@@ -53,7 +53,7 @@ struct discovery {
     struct local_domain domains[MAX_LOCAL_DOMAINS];
 };
 
-/* Only `finish` may wait. Any of them may be NULL. */
+/* Only `finish` may wait. All but `start` may be NULL. */
 struct method_operations {
     enum method id;
     /* Returns NULL, or why the method is skipped. */
@@ -84,8 +84,7 @@ bool probe_hear(struct probe *probe, uint32_t ifindex, const struct in6_addr *se
 /* A `finish` for the methods that post to the board. */
 void probe_export_board(struct probe *probe);
 
-/* The steps of a probe's life. probes_listen returns when no answer is awaited, or at the deadline.
- */
+/* A probe's life. probes_listen returns when no answer is awaited, or at the deadline. */
 void probe_start(struct probe *probe);
 void probes_listen(struct probe *probes, size_t count, millis deadline);
 void probe_finish(struct probe *probe);
@@ -98,15 +97,12 @@ void discovery_note(struct discovery *discovery, const char *format, ...) PRINTF
 void discovery_account(struct discovery *discovery, const struct reply *reply, const char *type,
                        const char *name);
 
-/* Waits for a reply and accounts for it. */
+/* Waits for a reply and accounts for it. If it is slow to come, the fallbacks run meanwhile. */
 const struct reply *discovery_await(struct discovery *discovery, struct question *question,
                                     const char *type, const char *name);
 
 /* Fills discovery->domains, once. */
 void domains_collect(struct discovery *discovery);
-
-/* Sets `top`. False if the name has no registrable domain. */
-bool domain_find_top(struct local_domain *domain);
 
 /* Looks up the translator's name for each usable pool that needs it: to confirm a prefix from
  * ipv4only.arpa, or to have an address to ping. */

@@ -8,6 +8,7 @@ import struct
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 from socket import AF_INET, AF_INET6, IPPROTO_IP, IPPROTO_IPV6, IPPROTO_TCP, SOCK_DGRAM, SOL_SOCKET
 
 WEB = ("198.51.100.7", 80)
@@ -233,6 +234,20 @@ def a_child_that_translates_leaves_the_parents_socket_working():
         assert os.wait()[1] == 0
         local.sendto(b"later", ("127.0.0.1", 5003))
         assert [shared.recv(9), shared.recv(9)] == [b"queued", b"later"]
+
+
+@scenario
+def a_child_that_translates_does_not_wake_the_parents_receiver():
+    with udp() as shared, udp() as local, ThreadPoolExecutor() as pool:
+        shared.bind(("0.0.0.0", 5004))
+        waiting = pool.submit(shared.recv, 9)
+        time.sleep(0.2)
+        if os.fork() == 0:
+            os._exit(shared.sendto(b"a", ECHO) != 1)
+        assert os.wait()[1] == 0
+        time.sleep(0.1)
+        local.sendto(b"later", ("127.0.0.1", 5004))
+        assert waiting.result() == b"later"
 
 
 @scenario
