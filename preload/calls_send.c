@@ -14,8 +14,7 @@ static bool is_internet(const struct sockaddr *address, socklen_t size)
            (address->sa_family == AF_INET || address->sa_family == AF_INET6);
 }
 
-/* A UDP socket keeps the source address of its last peer, which is of no use in the other family.
- */
+/* A UDP socket keeps the source address of its last peer, which is useless in the other family. */
 static void prepare_to_reconnect(int descriptor, const struct sockaddr_in6 *to)
 {
     struct sockaddr_in6 peer = {0};

@@ -107,8 +107,7 @@ bool refresh_state(const struct setup *setup, const struct refresh_options *opti
     return published;
 }
 
-/* Keeps lookups from starting a helper each. What root made of a config that we cannot read stays.
- */
+/* Keeps lookups from starting a helper each. What root made of an unreadable config stays. */
 static void give_up(const struct setup *setup, const char *reason)
 {
     static struct state state;

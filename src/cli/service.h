@@ -6,7 +6,6 @@
 /* Sends a message such as "READY=1" to $NOTIFY_SOCKET, if it is set; see sd_notify(3). */
 void service_notify(const char *message);
 
-/* Blocks SIGTERM, SIGINT, SIGHUP, SIGCHLD and SIGCONT, and hands them to `on_signal` in the loop.
- */
+/* Blocks SIGTERM, SIGINT, SIGHUP, SIGCHLD and SIGCONT, and gives them to `on_signal`. */
 void service_watch_signals(struct loop *loop, void (*on_signal)(void *context, int number),
                            void *context);

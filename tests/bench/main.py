@@ -18,7 +18,7 @@ fresh_names = (f"n{number}.any.sites.example" for number in itertools.count())
 def show(what, value, most=None, least=None, detail=""):
     target = f"at most {most}" if most else f"at least {least}" if least else ""
     missed = value > most if most else value < least if least else False
-    figure = f"{value:.{0 if value >= 100 else 2}f}"
+    figure = f"{value:.{0 if value >= 100 else 3 if abs(value - 1) < 0.05 else 2}f}"
     line = f"{what:<58}{figure:>9}  {target:<16}{'MISSED' * missed:<8}{detail}"
     print(line.rstrip(), flush=True)
 
@@ -153,17 +153,18 @@ def native_name(lab):
 
 
 def no_nat64(lab):
+    """Where a process lands in memory moves it by more than we cost, so many are measured."""
     lab.zones["example.net"] = Zone()
-    resolver = quiet_resolver(lab)
-    results = in_turns(
-        1000,
-        **{
-            front: repeat(client, front)
-            for front, client in zip(("nss", "preload", "plain"), hosts(lab, [resolver] * 3))
-        },
-    )
+    fronts = {"nss": "nss", "preload": "preload", "plain": "plain", "control": "plain"}
+    clients = dict(zip(fronts, hosts(lab, [quiet_resolver(lab)] * len(fronts))))
+    results = {name: [] for name in fronts}
+    for _ in range(40):
+        batch = in_turns(25, **{name: repeat(clients[name], fronts[name]) for name in fronts})
+        for name in fronts:
+            results[name] += batch[name]
     for front in "nss", "preload":
         compare(f"no NAT64 on the network, {front} / plain glibc", results, front, "plain", 1.02)
+    compare("the same, plain glibc / plain glibc (the noise)", results, "control", "plain")
 
 
 def loading(lab):
