@@ -1,6 +1,7 @@
 /* glibc's entry points for the hosts database. */
 #include "lookup/guard.h"
 #include "lookup/hostent.h"
+#include "lookup/idle.h"
 #include "lookup/retry.h"
 
 #include <errno.h>
@@ -90,6 +91,10 @@ enum nss_status _nss_nat64srv_gethostbyname4_r(const char *name, struct gaih_add
                                                int *h_errnop, int32_t *ttlp)
 {
     struct call call = begin(errnop, h_errnop, ttlp);
+
+    if (idle_still())
+        return finish(&call, OUTCOME_STEP_ASIDE);
+
     CLEANUP(guard_leave) struct guard guard = guard_enter();
     CLEANUP(answer_free) struct answer answer = {0};
     struct request request = {.name = name, .family = AF_UNSPEC, .caller = CALLER_NSS};

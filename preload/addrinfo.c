@@ -1,5 +1,6 @@
 /* getaddrinfo and getnameinfo. */
 #include "lookup/guard.h"
+#include "lookup/idle.h"
 #include "lookup/lookup.h"
 #include "preload/next.h"
 #include "state/system.h"
@@ -149,8 +150,7 @@ static int resolve(const struct call *call, struct addrinfo **result)
 
     if (flags & AI_NUMERICHOST || strchr(call->node, ':') || strcmp(call->node, "*") == 0 ||
         (request.is_literal && flags & AI_PASSIVE) ||
-        lookup_can_step_aside(flags & AI_ADDRCONFIG ? AF_UNSPEC : request.family) ||
-        !arguments_are_valid(call))
+        idle_for(flags & AI_ADDRCONFIG ? AF_UNSPEC : request.family) || !arguments_are_valid(call))
         return UNHANDLED;
     if (flags & AI_ADDRCONFIG && !narrow_family(&request.family))
         return request.family == AF_INET ? resolve_for_ipv4_only_program(call, &request, result)
@@ -178,6 +178,10 @@ EXPORT int getaddrinfo(const char *node, const char *service, const struct addri
                        struct addrinfo **result)
 {
     static const struct addrinfo glibc_defaults = {.ai_flags = AI_V4MAPPED | AI_ADDRCONFIG};
+
+    if (idle_still())
+        return NEXT(getaddrinfo)(node, service, hints, result);
+
     CLEANUP(guard_leave) struct guard guard = guard_enter();
 
     if (guard.entered && node) {

@@ -3,30 +3,13 @@
 #include "lookup/forward.h"
 #include "lookup/guard.h"
 #include "lookup/hosts_file.h"
+#include "lookup/idle.h"
 #include "lookup/route.h"
 #include "state/system.h"
 
 #include <netdb.h>
 #include <stdlib.h>
 #include <string.h>
-
-bool lookup_can_step_aside(int family)
-{
-    CLEANUP(restore_cancellation) int cancellation = defer_cancellation();
-    millis now = clock_now();
-    CLEANUP(snapshot_release) struct snapshot *snapshot = snapshot_acquire(now);
-
-    if (!snapshot)
-        return true;
-
-    const struct state *state = &snapshot->state;
-
-    if (family == AF_INET)
-        return !forward_supplies_ipv4(&state->catalog, now);
-    if (!snapshot->found)
-        return process_is_privileged();
-    return now < state->expires && !state->pending_until && catalog_is_inert(&state->catalog, now);
-}
 
 static enum outcome outcome_of_error(int error)
 {
@@ -244,7 +227,7 @@ enum outcome lookup_name(const struct request *request, struct answer *answer)
 {
     *answer = (struct answer){0};
     /* Someone who asks for a report wants the verdicts even when they change nothing. */
-    if (!request->report && lookup_can_step_aside(request->family)) {
+    if (!request->report && idle_for(request->family)) {
         request_report(request, "left to glibc: nothing could be added or removed");
         return OUTCOME_STEP_ASIDE;
     }

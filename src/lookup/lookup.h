@@ -3,9 +3,6 @@
 
 #include "lookup/answer.h"
 
-/* True if no answer of this family could be changed. It takes no system call on warm state. */
-bool lookup_can_step_aside(int family);
-
 /* Asks the host's resolver chain for both families at once, then adds and removes addresses.
  * The caller frees the answer, whatever the outcome. */
 enum outcome lookup_name(const struct request *request, struct answer *answer);

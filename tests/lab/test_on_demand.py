@@ -116,6 +116,17 @@ def test_a_running_process_follows_the_config(lab, front):
         assert program.getaddrinfo(NAME).addresses == ["2001:db8:65::c633:6407"]
 
 
+def test_a_running_process_that_stood_aside_notices_a_prefix(lab, front):
+    client = lab.up("methods: {srv: off}", front)
+    client.discover()
+    with client.resolver() as program:
+        for _ in range(2):
+            assert program.getaddrinfo(NAME, socket.AF_UNSPEC).addresses == [WEB]
+        client.configure()
+        time.sleep(1)
+        assert program.getaddrinfo(NAME, socket.AF_UNSPEC).addresses == [SYNTHESISED, WEB]
+
+
 def test_a_running_process_drops_the_prefix_of_a_network_that_it_left(lab):
     client = lab.up()
     lab.router.ip("addr add 2001:db8:2::1/64 dev lan")

@@ -1,0 +1,11 @@
+/* Knowing early that a lookup needs nothing from us. */
+#pragma once
+
+#include "core/base.h"
+
+/* True if no answer of this family could be changed. It takes no system call on warm state. */
+bool idle_for(int family);
+
+/* True if idle_for has just found that for all families. On a host with no NAT64 this is all that
+ * we cost, so it touches as little memory as it can. */
+bool idle_still(void);
