@@ -222,6 +222,16 @@ def test_only_allowed_clients_are_served_and_routes_count_only_for_this_host(lab
     assert ask(friend, "two.sites.example", server=CLIENT).answer == []
 
 
+def test_each_address_is_judged_by_the_routes_of_the_moment(client):
+    serve(client)
+    assert data(ask(client).answer) == [SYNTHESISED]
+    client.add_ipv4(f"{WEB}/32")
+    assert ask(client).answer == []
+    client.ip(f"route del {WEB}/32")
+    assert data(ask(client).answer) == [SYNTHESISED]
+    wait_until(lambda: client.run("ss -4Hanu").stdout == "")
+
+
 def test_it_listens_on_loopback_by_default_and_says_when_it_cannot(client):
     serve(client)
     assert set(re.findall(r"(\S+):53 ", client.run("ss -Hlntu").stdout)) == {"[::1]"}

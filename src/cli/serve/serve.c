@@ -105,6 +105,7 @@ static void check(void *context)
     serving->resolver_stamp = resolver_stamp;
     if (serving->helper <= 0 && !state_is_current(&snapshot->state, clock_now()))
         refresh_in_background(serving);
+    transaction_close_spare_socket();
     timer_set(&serving->check, clock_now() + SECONDS(1));
 }
 

@@ -64,6 +64,20 @@ static bool may_synthesise(const struct transaction *transaction)
     return !(transaction->query.dnssec_ok && dict_number(transaction->request, "/header/cd"));
 }
 
+/* Opening a socket for each address would take a twentieth of our time. */
+static int route_probe = -1;
+
+static bool has_route(struct in_addr address)
+{
+    return route_exists_by_probe(&route_probe, address);
+}
+
+void transaction_close_spare_socket(void)
+{
+    close_descriptor(&route_probe);
+    route_probe = -1;
+}
+
 /* This host's routes say nothing about where another host can go. */
 static struct rules rules_for(const struct transaction *transaction, struct snapshot **snapshot)
 {
@@ -73,7 +87,7 @@ static struct rules rules_for(const struct transaction *transaction, struct snap
     return (struct rules){
         .catalog = &(*snapshot)->state.catalog,
         .now = now,
-        .has_route = transaction->client == CLIENT_THIS_HOST ? route_exists : NULL,
+        .has_route = transaction->client == CLIENT_THIS_HOST ? has_route : NULL,
         .client_prefix =
             transaction->query.option == OPTION_PREFIX ? &transaction->query.prefix : NULL,
     };

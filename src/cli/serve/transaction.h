@@ -18,3 +18,6 @@ enum {
 /* getdns's request handler; `server` is a struct server. */
 void transaction_begin(getdns_context *listener, getdns_callback_type_t type, getdns_dict *request,
                        void *server, getdns_transaction_t id);
+
+/* To be called now and then, so that an idle server holds only the ports that it listens on. */
+void transaction_close_spare_socket(void);
