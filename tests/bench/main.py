@@ -153,13 +153,16 @@ def native_name(lab):
 
 
 def no_nat64(lab):
-    """Where a process lands in memory moves it by more than we cost, so many are measured."""
+    """Processes and hosts differ by more than we cost, so each front gets many, and all hosts."""
     lab.zones["example.net"] = Zone()
     fronts = {"nss": "nss", "preload": "preload", "plain": "plain", "control": "plain"}
-    clients = dict(zip(fronts, hosts(lab, [quiet_resolver(lab)] * len(fronts))))
+    clients = list(hosts(lab, [quiet_resolver(lab)] * len(fronts)))
     results = {name: [] for name in fronts}
     for _ in range(40):
-        batch = in_turns(25, **{name: repeat(clients[name], fronts[name]) for name in fronts})
+        clients.append(clients.pop(0))
+        batch = in_turns(
+            25, **{name: repeat(client, fronts[name]) for name, client in zip(fronts, clients)}
+        )
         for name in fronts:
             results[name] += batch[name]
     for front in "nss", "preload":
