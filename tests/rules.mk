@@ -72,7 +72,7 @@ SHELL_FILES = .ci/run scripts/packages tests/lab/enter $(wildcard conf/*.bash)
 lint:
 	@scripts/packages install lint
 	$(MAKE) -s --no-print-directory BUILD=build/strict CFLAGS='$(CFLAGS) -Werror' all
-	clang-format --dry-run --Werror $(C_FILES)
+	@clang-format --dry-run --Werror $(C_FILES)
 	@printf '%s\n' $(filter %.c,$(C_FILES)) | \
 		xargs -P "$$(nproc)" -I {} clang-tidy --quiet {} -- $(LANGUAGE) -Ibuild/strict
 	shellcheck $(SHELL_FILES)
