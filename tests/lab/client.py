@@ -24,8 +24,9 @@ class Resolver:
         return self
 
     def __exit__(self, failure, *details):
-        self.process.stdin.close()
-        assert failure or (self.process.wait(), self.process.log) == (0, "")
+        with self.process.stdout:
+            self.process.stdin.close()
+            assert failure or (self.process.wait(), self.process.log) == (0, "")
 
     def ask(self, *words):
         print(
