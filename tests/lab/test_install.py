@@ -83,7 +83,8 @@ def test_the_package_is_lintian_clean_does_the_main_job_and_goes_cleanly(client)
         " mv nat64srv_*.deb /tmp/package.deb; rm -r /tmp/source'",
         timeout=600,
     )
-    client.run("dpkg -i /tmp/package.deb")
+    # The lab lays systemd's files over /usr, where dpkg does not know of them.
+    client.run("dpkg -i --ignore-depends=systemd /tmp/package.deb")
     assert client.path("/etc/nsswitch.conf").read_text() == DEBIAN_HOSTS.replace(
         "resolve", "nat64srv [!UNAVAIL=return] resolve"
     )
