@@ -90,6 +90,7 @@ static void writer_killed(void)
         pid_t writer = fork();
         int status = 0;
 
+        CHECK(writer >= 0);
         if (writer == 0)
             for (uint32_t generation = round * 1000;; generation++)
                 write_generation(generation);
