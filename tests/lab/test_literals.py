@@ -9,6 +9,8 @@ import pytest
 from . import fakes
 from .client import NOBODY, PRELOAD
 from .host import REPO, wait_until
+from .link_fakes import packed
+from .network import CLIENT
 from .socket_scenarios import SCENARIOS
 from .zones import SYNTHESISED, WEB, Zone
 
@@ -132,6 +134,14 @@ def test_sockets(client, name):
     )
 
 
+def port_that_tayga_garbles(payload):
+    """Where an echo's checksum comes to 0, TAYGA 0.9.2 does not send it as 0xffff, so the client's
+    kernel drops it. A scenario that goes through thousands of ports would meet that one."""
+    length = 8 + len(payload)
+    summed = packed(SYNTHESISED) + packed(CLIENT) + payload
+    return -(int.from_bytes(summed, "big") + socket.IPPROTO_UDP + 7 + 2 * length) % 0xFFFF
+
+
 @pytest.mark.parametrize(
     "name",
     [
@@ -144,6 +154,7 @@ def test_sockets(client, name):
     ],
 )
 def test_sockets_in_c(client, name):
+    client.sysctl("net.ipv4.ip_local_reserved_ports", port_that_tayga_garbles(b"ping"))
     client.run(f"nat64srv run -- sockets {name}")
     if name not in ("in_signal_handler", "after_fork"):  # ASan's own allocator is safe in neither
         client.run(
