@@ -56,9 +56,12 @@ static bool publish_pending(const struct refresh *refresh, const struct findings
     return publish(refresh->options, state);
 }
 
-static void publish_interim(void *refresh, const struct findings *so_far)
+/* If there is no prefix yet, lookups wait out their time, since SRV may still answer in it. */
+static void publish_interim(void *context, const struct findings *so_far)
 {
-    publish_pending(refresh, so_far, clock_now());
+    const struct refresh *refresh = context;
+
+    publish_pending(refresh, so_far, latest(refresh->state->pending_until, clock_now()));
 }
 
 /* Leaves in `state` what the last discovery with this config hands on, or nothing. */

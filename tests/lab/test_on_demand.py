@@ -168,6 +168,20 @@ def test_a_lame_reverse_zone_does_not_hold_back_the_other_methods(lab, client, s
     client.run(f"manners {scenario}")
 
 
+def test_the_first_lookup_outlasts_a_lost_query(lab, front):
+    """Meanwhile the other methods go ahead, and publish that they have found nothing."""
+    client = lab.up("methods: {dhcpv6: off, pcp: off, ra: off, ipv4only: off}", front)
+    lost = []
+
+    def lose_the_first_ptr(query, relay):
+        if lost or fakes.type_of(query) != "PTR":
+            return relay()
+        lost.append(query)
+
+    client.use_resolver(lab.add_proxy(lose_the_first_ptr).address)
+    assert client.addresses(NAME) == [SYNTHESISED] and lost
+
+
 def test_the_environment_switches(lab, front):
     client = lab.up(front=front)
     assert client.addresses(NAME, env={"NAT64SRV_ON_DEMAND": 0}) == []
