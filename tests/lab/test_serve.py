@@ -226,6 +226,8 @@ def test_each_address_is_judged_by_the_routes_of_the_moment(client):
     serve(client)
     assert data(ask(client).answer) == [SYNTHESISED]
     client.add_ipv4(f"{WEB}/32")
+    # A probe that kept the tunnel's source address would find a route to everything.
+    client.ip("rule add from 172.17.0.1 table 5", "route add default dev tun0 table 5")
     assert ask(client).answer == []
     client.ip(f"route del {WEB}/32")
     assert data(ask(client).answer) == [SYNTHESISED]
