@@ -23,7 +23,6 @@ bool route_exists_by_probe(int *probe, struct in_addr address)
 
     /* It now has a source address, which would bias the next answer. */
     close_descriptor(probe);
-    *probe = -1;
     return true;
 }
 

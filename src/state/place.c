@@ -130,7 +130,6 @@ enum place_kind place_for_helper(void)
 void place_close(struct place *place)
 {
     close_descriptor(&place->directory);
-    place->directory = -1;
 }
 
 struct file_name place_file(const struct place *place, const char *role)

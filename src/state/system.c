@@ -73,11 +73,12 @@ void restore_errno(const int *saved)
     errno = *saved;
 }
 
-void close_descriptor(const int *descriptor)
+void close_descriptor(int *descriptor)
 {
     int saved_errno = errno;
 
     if (*descriptor >= 0)
         close(*descriptor);
+    *descriptor = -1;
     errno = saved_errno;
 }

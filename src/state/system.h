@@ -31,6 +31,6 @@ bool read_small_file(const char *path, char *text, size_t size);
 /* For CLEANUP. */
 void restore_errno(const int *saved);
 
-/* For CLEANUP. Keeps errno, and skips a negative descriptor. */
-void close_descriptor(const int *descriptor);
+/* For CLEANUP. Keeps errno, skips a negative descriptor, and leaves -1. */
+void close_descriptor(int *descriptor);
 #define AUTO_CLOSE CLEANUP(close_descriptor)

@@ -75,7 +75,6 @@ static bool has_route(struct in_addr address)
 void transaction_close_spare_socket(void)
 {
     close_descriptor(&route_probe);
-    route_probe = -1;
 }
 
 /* This host's routes say nothing about where another host can go. */
