@@ -6,6 +6,6 @@
 /* True if no answer of this family could be changed. It takes no system call on warm state. */
 bool idle_for(int family);
 
-/* True if idle_for has just found that for all families. On a host with no NAT64 this is all that
- * we cost, so it touches as little memory as it can. */
+/* True if idle_for has just found that for all families. On a host with no NAT64, most getaddrinfo
+ * calls pay for this alone, so it touches as little memory as it can. */
 bool idle_still(void);
