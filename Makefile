@@ -25,7 +25,7 @@ LIBS = $(shell pkg-config --libs $(PACKAGES))
 
 objects = $(patsubst %.c,$(BUILD)/obj/%.o,$(sort $(shell find $(1) -name '*.c')))
 LIGHT := $(call objects,src/core src/state src/lookup)
-HEAVY := $(call objects,src/config src/dns src/discovery)
+HEAVY := $(call objects,src/config src/net src/dns src/discovery src/wire)
 NSS := $(BUILD)/libnss_nat64srv.so.2
 PRELOAD := $(BUILD)/libnat64srv-preload.so
 

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "config/config.h"
-#include "dns/loop.h"
+#include "net/loop.h"
 
 #include <getopt.h>
 #include <jansson.h>

@@ -1,7 +1,7 @@
 #include "cli/refresh.h"
 
 #include "cli/cli.h"
-#include "discovery/compose.h"
+#include "discovery/ranking.h"
 #include "state/reader.h"
 #include "state/system.h"
 #include "state/writer.h"

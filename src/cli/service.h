@@ -1,7 +1,7 @@
 /* What the long-running commands need from their service manager and the kernel. */
 #pragma once
 
-#include "dns/loop.h"
+#include "net/loop.h"
 
 /* Sends a message such as "READY=1" to $NOTIFY_SOCKET, if it is set; see sd_notify(3). */
 void service_notify(const char *message);

@@ -1,6 +1,6 @@
 #include "cli/table.h"
 
-#include "dns/loop.h"
+#include "net/loop.h"
 #include "state/system.h"
 
 #include <stdio.h>

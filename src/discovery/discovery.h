@@ -1,8 +1,8 @@
 /* One run of every method that is worth running. */
 #pragma once
 
-#include "discovery/network.h"
-#include "discovery/notice.h"
+#include "discovery/announcement_cache.h"
+#include "net/network.h"
 
 enum {
     MAX_TRANSLATORS = 16,

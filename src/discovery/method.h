@@ -2,8 +2,8 @@
 #pragma once
 
 #include "discovery/discovery.h"
-#include "discovery/packets.h"
 #include "dns/client.h"
+#include "wire/packets.h"
 
 enum {
     MAX_LOCAL_DOMAINS = 64,

@@ -1,6 +1,6 @@
 #include "dns/anchors.h"
 
-#include "dns/loop.h"
+#include "net/loop.h"
 
 #include <errno.h>
 #include <stdio.h>

@@ -2,7 +2,7 @@
 
 #include "core/catalog.h"
 #include "dns/dict.h"
-#include "dns/loop.h"
+#include "net/loop.h"
 #include "state/system.h"
 
 #include <stdio.h>

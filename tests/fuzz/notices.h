@@ -1,7 +1,7 @@
 #pragma once
 
-#include "discovery/packets.h"
 #include "tests/fuzz/fuzz.h"
+#include "wire/packets.h"
 
 /* Whatever a parser accepts must end up as a catalog that a reader accepts. */
 static inline void require_sound_notices(const struct notices *notices, enum method method)

@@ -1,5 +1,5 @@
 #include "config/config.h"
-#include "dns/loop.h"
+#include "net/loop.h"
 #include "tests/unit/unit.h"
 
 #include <iconv.h>

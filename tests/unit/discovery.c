@@ -1,8 +1,8 @@
-#include "discovery/compose.h"
-#include "discovery/packets.h"
-#include "discovery/ping.h"
+#include "discovery/ranking.h"
+#include "net/ping.h"
 #include "state/system.h"
 #include "tests/unit/unit.h"
+#include "wire/packets.h"
 
 static uint8_t bytes[512];
 static struct notices notices;

@@ -3,7 +3,7 @@
 
 #include "cli/report.h"
 #include "core/srv_pool.h"
-#include "discovery/walk.h"
+#include "discovery/methods/srv/walk.h"
 #include "lookup/dns_exchange.h"
 
 #include <stdlib.h>

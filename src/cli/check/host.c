@@ -1,8 +1,8 @@
 #include "cli/check/check.h"
 
 #include "cli/refresh.h"
-#include "discovery/ping.h"
 #include "dns/anchors.h"
+#include "net/ping.h"
 #include "state/reader.h"
 #include "state/system.h"
 

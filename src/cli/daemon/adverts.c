@@ -1,9 +1,9 @@
 #include "cli/daemon/adverts.h"
 
 #include "cli/cli.h"
-#include "discovery/packets.h"
-#include "discovery/ra_socket.h"
+#include "net/ra_socket.h"
 #include "state/system.h"
+#include "wire/packets.h"
 
 #include <libmnl/libmnl.h>
 #include <linux/rtnetlink.h>

@@ -1,8 +1,8 @@
 /* Keeps listening to Router Advertisements between discoveries. */
 #pragma once
 
-#include "discovery/notice.h"
-#include "dns/loop.h"
+#include "discovery/announcement_cache.h"
+#include "net/loop.h"
 
 struct adverts {
     const struct config *config;

@@ -2,7 +2,7 @@
 
 #include "cli/cli.h"
 #include "core/hash.h"
-#include "discovery/ping.h"
+#include "net/ping.h"
 #include "state/system.h"
 
 #include <errno.h>

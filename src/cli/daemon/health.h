@@ -2,7 +2,7 @@
 #pragma once
 
 #include "core/catalog.h"
-#include "dns/loop.h"
+#include "net/loop.h"
 
 enum {
     MAX_CANDIDATES = 8,

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "config/config.h"
-#include "dns/loop.h"
+#include "net/loop.h"
 
 struct hook {
     const struct config *config;

@@ -2,7 +2,7 @@
 
 #include "cli/cli.h"
 #include "cli/service.h"
-#include "discovery/compose.h"
+#include "discovery/ranking.h"
 #include "state/reader.h"
 #include "state/system.h"
 #include "state/writer.h"

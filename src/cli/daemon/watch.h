@@ -1,8 +1,8 @@
 /* Notices changes: to links, addresses and routes, to files, and to the clock. */
 #pragma once
 
-#include "discovery/network.h"
-#include "dns/loop.h"
+#include "net/loop.h"
+#include "net/network.h"
 
 enum watched_file {
     FILE_CONFIG,

@@ -5,8 +5,8 @@
 #pragma once
 
 #include "config/config.h"
-#include "dns/loop.h"
 #include "dns/query.h"
+#include "net/loop.h"
 
 enum {
     MAX_CONNECTIONS = 128,

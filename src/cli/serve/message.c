@@ -1,8 +1,8 @@
 #include "cli/serve/message.h"
 
 #include "core/prefix64_option.h"
-#include "dns/loop.h"
 #include "lookup/dns_message.h"
+#include "net/loop.h"
 
 static const char *const sections[] = {"answer", "authority", "additional"};
 

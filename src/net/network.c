@@ -1,4 +1,4 @@
-#include "discovery/network.h"
+#include "net/network.h"
 
 #include <libmnl/libmnl.h>
 #include <linux/if.h>

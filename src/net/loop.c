@@ -1,4 +1,4 @@
-#include "dns/loop.h"
+#include "net/loop.h"
 
 #include "state/system.h"
 

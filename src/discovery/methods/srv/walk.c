@@ -1,4 +1,4 @@
-#include "discovery/walk.h"
+#include "discovery/methods/srv/walk.h"
 
 #include <stdio.h>
 #include <string.h>

@@ -1,6 +1,6 @@
 /* PREF64 in Router Advertisements (RFC 8781). The kernel keeps none, so we solicit. */
 #include "discovery/method.h"
-#include "discovery/ra_socket.h"
+#include "net/ra_socket.h"
 #include "state/system.h"
 
 #include <errno.h>

@@ -1,4 +1,4 @@
-#include "discovery/packets.h"
+#include "wire/packets.h"
 
 #include <string.h>
 

@@ -2,7 +2,7 @@
  * packet that must be ignored as a whole. */
 #pragma once
 
-#include "discovery/notice.h"
+#include "discovery/announcement_cache.h"
 
 /* Router Advertisements (RFC 4861, 8106, 8781). `dns64_type` is 0 when that option is off. */
 bool ra_parse(const uint8_t *bytes, size_t size, uint8_t dns64_type, struct notices *notices);

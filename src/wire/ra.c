@@ -1,4 +1,4 @@
-#include "discovery/packets.h"
+#include "wire/packets.h"
 
 #include <netinet/icmp6.h>
 

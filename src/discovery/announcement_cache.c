@@ -1,4 +1,4 @@
-#include "discovery/notice.h"
+#include "discovery/announcement_cache.h"
 
 #include <resolv.h>
 #include <string.h>

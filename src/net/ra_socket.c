@@ -1,7 +1,7 @@
-#include "discovery/ra_socket.h"
+#include "net/ra_socket.h"
 
-#include "discovery/packets.h"
 #include "state/system.h"
+#include "wire/packets.h"
 
 #include <netinet/icmp6.h>
 #include <string.h>

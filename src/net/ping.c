@@ -1,4 +1,4 @@
-#include "discovery/ping.h"
+#include "net/ping.h"
 
 #include <netinet/icmp6.h>
 #include <sys/socket.h>

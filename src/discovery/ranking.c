@@ -1,7 +1,7 @@
-#include "discovery/compose.h"
+#include "discovery/ranking.h"
 
 #include "core/rank.h"
-#include "dns/loop.h"
+#include "net/loop.h"
 #include "state/system.h"
 
 #include <stdlib.h>

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "config/config.h"
-#include "discovery/network.h"
+#include "net/network.h"
 
 enum {
     MAX_NOTICES_PER_KIND = 16,

@@ -1,6 +1,6 @@
 /* Pools and DNS64 servers from SRV records (draft-hunek-v6ops-nat64-srv). */
 #include "core/srv_pool.h"
-#include "discovery/walk.h"
+#include "discovery/methods/srv/walk.h"
 
 #include <stdlib.h>
 #include <string.h>

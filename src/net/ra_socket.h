@@ -1,7 +1,7 @@
 /* Receives Router Advertisements. */
 #pragma once
 
-#include "discovery/notice.h"
+#include "discovery/announcement_cache.h"
 
 /* A raw socket, which works whatever accept_ra says. It needs CAP_NET_RAW; else -1 and errno. */
 int ra_socket_open(void);
