@@ -23,6 +23,7 @@ COMPILE = $(CC) $(LANGUAGE) $(WARNINGS) $(HARDENING) -ffunction-sections -fdata-
 LINK = $(CC) $(CFLAGS) -Wl,-z,relro,-z,now,-z,noexecstack,--gc-sections,--as-needed $(LDFLAGS)
 LIBS = $(shell pkg-config --libs $(PACKAGES))
 
+SOURCES := $(shell find src nss preload -name '*.[ch]')
 objects = $(patsubst %.c,$(BUILD)/obj/%.o,$(sort $(shell find $(1) -name '*.c')))
 LIGHT := $(call objects,src/core src/state src/lookup)
 HEAVY := $(call objects,src/config src/net src/dns src/discovery src/wire)
@@ -36,9 +37,16 @@ COMPLETION := $(DATADIR)/bash-completion/completions/nat64srv
 
 all: $(BUILD)/nat64srv $(NSS) $(PRELOAD) $(UNITS)
 
-$(BUILD)/nat64srv: $(call objects,src/cli) $(HEAVY) $(LIGHT)
+$(BUILD)/nat64srv: $(call objects,src/cli) $(HEAVY) $(LIGHT) | $(BUILD)/headers.checked
 	@echo "LD $@"
 	@$(LINK) -pie -o $@ $^ $(LIBS)
+
+# A system header that is included after one of ours can silently turn a name of ours into its own
+# macro. With all system headers first, every such clash is an error.
+$(BUILD)/headers.checked: $(SOURCES) | $(BUILD)/paths.h
+	@{ grep -h '^#include <' $^ | LC_ALL=C sort -ru; printf '#include "%s"\n' $(filter %.h,$^); } | \
+		$(CC) $(LANGUAGE) $(CPPFLAGS) -Werror -fsyntax-only -x c -
+	@touch $@
 
 $(NSS): $(call objects,nss) $(LIGHT) nss/exports.map
 $(PRELOAD): $(call objects,preload) $(LIGHT) preload/exports.map

@@ -17,7 +17,8 @@ static int discover(int argc, char **argv)
 
     for (int option; (option = next_option(argc, argv, ":v", options)) != -1;) {
         if (option == 'o' || option == 'p')
-            return refresh_as_helper(option == 'p');
+            return refresh_as_helper(
+                &(struct refresh_options){.policy_only = option == 'p', .keeps_listening = true});
         json |= option == 'j';
         refresh.verbose |= option == 'v';
     }

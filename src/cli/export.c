@@ -98,7 +98,7 @@ static int export(int argc, char **argv)
         if (++format == formats + COUNT_OF(formats))
             usage_error("unknown program \"%s\"; expected unbound, bind, clatd or tayga",
                         argv[optind]);
-    state_obtain(setup_load_or_exit(), &state);
+    state_obtain(setup_load_or_exit(), false, &state);
 
     const struct pool *active = catalog_active_pool(catalog, clock_now());
 

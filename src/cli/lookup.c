@@ -112,7 +112,7 @@ static int explain_address(const struct setup *setup, const struct in6_addr *add
     char name[NI_MAXHOST];
     struct in_addr v4;
 
-    state_obtain(setup, &state);
+    state_obtain(setup, false, &state);
     if (lookup_embedded(CALLER_CHOSEN, address, &v4))
         named.v4 = (struct sockaddr_in){.sin_family = AF_INET, .sin_addr = v4};
 

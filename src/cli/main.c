@@ -43,8 +43,10 @@ static int dispatch(int argc, char **argv)
         if (strcmp(argv[1], commands[i]->name) != 0)
             continue;
         /* getdns writes to TCP and TLS peers that may have gone. `run` passes signals on as is. */
-        if (commands[i] != &run_command)
+        if (commands[i] != &run_command) {
             (void)signal(SIGPIPE, SIG_IGN);
+            (void)signal(SIGCHLD, SIG_DFL); /* if it came ignored, children would go unreported */
+        }
         cli_set_command(commands[i]);
         return commands[i]->run(argc - 1, argv + 1);
     }

@@ -2,6 +2,9 @@
 
 #include "cli/cli.h"
 #include "discovery/ranking.h"
+#include "discovery/schedule.h"
+#include "discovery/worker.h"
+#include "lookup/spawn.h"
 #include "state/reader.h"
 #include "state/system.h"
 #include "state/writer.h"
@@ -42,71 +45,109 @@ struct refresh {
     const struct setup *setup;
     const struct refresh_options *options;
     struct state *state;
+    struct network network;
+    struct catalog previous;
+    struct worker worker;
+    bool is_settled;
+    bool can_publish;
 };
 
 /* Lets lookups have the policy and what prefixes there are, while the network is still asked. */
-static bool publish_pending(const struct refresh *refresh, const struct findings *so_far,
+static void publish_pending(struct refresh *refresh, const struct findings *so_far,
                             millis pending_until)
 {
     struct state *state = refresh->state;
 
-    compose_catalog(&refresh->setup->config, so_far, NULL, 0, state);
+    rank_findings(&refresh->setup->config, so_far, NULL, 0, state);
     state->pending_until = pending_until;
     state->refresh_at = state->expires = pending_until ? clock_now() + PRESUMED_DEAD : 0;
-    return publish(refresh->options, state);
+    refresh->can_publish = refresh->can_publish && publish(refresh->options, state);
 }
 
-/* If there is no prefix yet, lookups wait out their time, since SRV may still answer in it. */
-static void publish_interim(void *context, const struct findings *so_far)
+static bool is_still_published(const struct state *state)
 {
-    const struct refresh *refresh = context;
+    static struct state published;
+    enum place_kind kind;
 
-    publish_pending(refresh, so_far, latest(refresh->state->pending_until, clock_now()));
+    return state_read(&published, &kind) && published.written == state->written;
+}
+
+static void on_findings(void *context, const struct findings *findings)
+{
+    struct refresh *refresh = context;
+    struct state *state = refresh->state;
+
+    /* If there is no prefix yet, lookups wait out their time, since one may still come in it. */
+    if (!findings->is_settled) {
+        publish_pending(refresh, findings,
+                        state->pending_until ? state->pending_until : clock_now());
+        return;
+    }
+    /* A late reply must not undo the work of a newer discovery. */
+    if (refresh->is_settled && !is_still_published(state))
+        return;
+    refresh->is_settled = true;
+    rank_findings(&refresh->setup->config, findings, NULL, 0, state);
+    schedule_refresh(findings, clock_now(), state);
+    refresh->can_publish = refresh->can_publish && publish(refresh->options, state);
 }
 
 /* Leaves in `state` what the last discovery with this config hands on, or nothing. */
-static void inherit(const struct setup *setup, struct state *state)
+static void inherit(const struct setup *setup, struct network *network, struct state *state)
 {
     enum place_kind kind;
 
     if (!state_read(state, &kind) || state->config_stamp != setup->stamp)
         memset(state, 0, sizeof *state);
     state->from_daemon = false;
-    setup_label(setup, state);
+    network_read(network);
+    setup_label(setup, network, state);
+}
+
+static void run_discovery(struct refresh *refresh)
+{
+    static struct loop loop;
+    const struct refresh_options *options = refresh->options;
+    millis hurry_at = options->in_a_hurry ? clock_now() + WORTH_WAITING : NEVER;
+
+    loop_open(&loop);
+    worker_start(&refresh->worker, &loop,
+                 &(struct discovery_options){.config = &refresh->setup->config,
+                                             .network = &refresh->network,
+                                             .previous = &refresh->previous,
+                                             .find_translators = options->find_translators,
+                                             .verbose = options->verbose,
+                                             .on_findings = on_findings,
+                                             .context = refresh});
+    while (!refresh->is_settled && clock_now() < hurry_at)
+        loop_step(&loop);
+    /* With no daemon to do it, the helper stays to send lost packets again. */
+    if (options->keeps_listening) {
+        fcntl(HELPER_LOCK_DESCRIPTOR, F_OFD_SETLK, &(struct flock){.l_type = F_UNLCK});
+        while (refresh->worker.pid && !catalog_active_pool(&refresh->state->catalog, clock_now()))
+            loop_step(&loop);
+    }
+    worker_stop(&refresh->worker);
 }
 
 bool refresh_state(const struct setup *setup, const struct refresh_options *options,
                    struct state *state)
 {
-    inherit(setup, state);
+    static const struct findings nothing;
+    struct refresh *refresh = must(malloc(sizeof *refresh));
 
-    struct catalog *previous = must(malloc(sizeof *previous));
-    struct findings *findings = must(calloc(1, sizeof *findings));
-    struct refresh refresh = {setup, options, state};
-    struct network network;
+    *refresh = (struct refresh){setup, options, state, .can_publish = true};
+    inherit(setup, &refresh->network, state);
+    refresh->previous = state->catalog;
+    catalog_keep_discovered(&refresh->previous);
+    if (!catalog_active_pool(&state->catalog, clock_now()))
+        publish_pending(refresh, &nothing, options->policy_only ? 0 : clock_now() + WORTH_WAITING);
+    if (!options->policy_only)
+        run_discovery(refresh);
 
-    *previous = state->catalog;
+    bool published = refresh->can_publish;
 
-    bool published =
-        catalog_active_pool(previous, clock_now()) ||
-        publish_pending(&refresh, findings, options->policy_only ? 0 : clock_now() + WORTH_WAITING);
-
-    if (!options->policy_only) {
-        network_read(&network);
-        discovery_run(&(struct discovery_options){.config = &setup->config,
-                                                  .network = &network,
-                                                  .previous = previous,
-                                                  .find_translators = options->find_translators,
-                                                  .verbose = options->verbose,
-                                                  .on_interim = publish_interim,
-                                                  .context = &refresh},
-                      findings);
-        compose_catalog(&setup->config, findings, NULL, 0, state);
-        compose_schedule(findings, state);
-        published = published && publish(options, state);
-    }
-    free(findings);
-    free(previous);
+    free(refresh);
     return published;
 }
 
@@ -115,7 +156,7 @@ static void give_up(const struct setup *setup, const char *reason)
 {
     static struct state state;
 
-    inherit(setup, &state);
+    inherit(setup, &(struct network){0}, &state);
     state.pending_until = 0;
     state.refresh_at = state.expires = clock_now() + BAD_CONFIG_PAUSE;
     catalog_note(&state.catalog, "%s", reason);
@@ -123,9 +164,9 @@ static void give_up(const struct setup *setup, const char *reason)
 }
 
 /* No helper may hold the lock for ever, whatever a resolver or a config that is a FIFO does. */
-static const unsigned HELPER_SECONDS = 60;
+static const unsigned HELPER_SECONDS = 150;
 
-int refresh_as_helper(bool policy_only)
+int refresh_as_helper(const struct refresh_options *options)
 {
     static struct state state;
     static struct setup setup;
@@ -137,23 +178,22 @@ int refresh_as_helper(bool policy_only)
     (void)signal(SIGALRM, SIG_DFL);
     sigprocmask(SIG_SETMASK, &none, NULL);
     alarm(HELPER_SECONDS);
-    if (state_read(&state, &kind) && (policy_only || state_is_current(&state, clock_now())))
+    if (state_read(&state, &kind) &&
+        (options->policy_only || state_is_current(&state, clock_now())))
         return EXIT_GOOD;
     if (!setup_load(&setup, error)) {
         give_up(&setup, error);
         return EXIT_USAGE;
     }
-    return refresh_state(&setup, &(struct refresh_options){.policy_only = policy_only}, &state)
-               ? EXIT_GOOD
-               : EXIT_NOT_FOUND;
+    return refresh_state(&setup, options, &state) ? EXIT_GOOD : EXIT_NOT_FOUND;
 }
 
-void state_obtain(const struct setup *setup, struct state *state)
+void state_obtain(const struct setup *setup, bool in_a_hurry, struct state *state)
 {
     enum place_kind kind;
     millis now = clock_now();
 
     if (!state_read(state, &kind) || state->pending_until ||
         !(state_is_current(state, now) || catalog_active_pool(&state->catalog, now)))
-        refresh_state(setup, &(struct refresh_options){0}, state);
+        refresh_state(setup, &(struct refresh_options){.in_a_hurry = in_a_hurry}, state);
 }

@@ -47,7 +47,6 @@ void service_watch_signals(struct loop *loop, void (*on_signal)(void *context, i
     for (size_t i = 0; i < COUNT_OF(numbers); i++)
         sigaddset(&set, numbers[i]);
     sigprocmask(SIG_BLOCK, &set, NULL);
-    (void)signal(SIGCHLD, SIG_DFL); /* if it came ignored, children would vanish unreported */
     signal_handler = on_signal;
     watcher_start(&watcher, loop, signalfd(-1, &set, SFD_CLOEXEC | SFD_NONBLOCK), read_signals,
                   context);

@@ -47,12 +47,24 @@ struct setup *setup_load_or_exit(void)
     return &setup;
 }
 
-void setup_label(const struct setup *setup, struct state *state)
+/* Where links are too many to list, they are containers', whose coming and going means nothing. */
+static void read_site(const struct network *network, struct site *site)
+{
+    *site = (struct site){0};
+    site_add(site, 0);
+    if (!site->is_partial || !network->links[0].is_uplink)
+        return;
+    *site = (struct site){.is_partial = true};
+    for (size_t i = 0; i < network->link_count && network->links[i].is_uplink; i++)
+        site_add(site, network->links[i].ifindex);
+}
+
+void setup_label(const struct setup *setup, const struct network *network, struct state *state)
 {
     memcpy(state->config_path, setup->path, sizeof state->config_path);
     state->config_stamp = setup->stamp;
     state->resolver_stamp = file_stamp(RESOLV_CONF_PATH);
-    site_read(&state->site, &(struct site){0});
+    read_site(network, &state->site);
     if (!state->draw_seed &&
         getrandom(&state->draw_seed, sizeof state->draw_seed, GRND_NONBLOCK) < 0)
         state->draw_seed = (uint64_t)clock_now();

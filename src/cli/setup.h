@@ -2,6 +2,7 @@
 #pragma once
 
 #include "config/config.h"
+#include "net/network.h"
 #include "state/format.h"
 
 struct setup {
@@ -17,4 +18,4 @@ bool setup_load(struct setup *setup, char error[CONFIG_ERROR_SIZE]);
 struct setup *setup_load_or_exit(void);
 
 /* Labels the state with this config and the network as it is now. */
-void setup_label(const struct setup *setup, struct state *state);
+void setup_label(const struct setup *setup, const struct network *network, struct state *state);

@@ -79,3 +79,4 @@ struct endpoint_text {
     char text[NAME_SIZE + 96];
 };
 struct endpoint_text endpoint_text(const struct endpoint *endpoint);
+bool endpoint_equal(const struct endpoint *a, const struct endpoint *b);

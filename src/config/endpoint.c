@@ -82,3 +82,8 @@ struct endpoint_text endpoint_text(const struct endpoint *endpoint)
                 endpoint->port, tls ? "#" : "", endpoint->tls_name);
     return out;
 }
+
+bool endpoint_equal(const struct endpoint *a, const struct endpoint *b)
+{
+    return strcmp(endpoint_text(a).text, endpoint_text(b).text) == 0;
+}

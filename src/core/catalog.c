@@ -254,20 +254,27 @@ void catalog_copy_offers(struct catalog *to, const struct catalog *from,
     if (from->denial.expires && wanted(&from->denial, context) &&
         (!to->denial.expires || from->denial.priority < to->denial.priority))
         to->denial = from->denial;
-    for (size_t i = 0; i < from->pool_count; i++) {
-        struct pool pool = from->pools[i];
+    for (size_t i = 0; i < from->pool_count; i++)
+        if (wanted(&from->pools[i].offer, context))
+            catalog_add_pool(to, &from->pools[i]);
+    for (size_t i = 0; i < from->dns64_count; i++)
+        if (wanted(&from->dns64[i].offer, context))
+            catalog_add_dns64(to, &from->dns64[i]);
+}
 
-        pool.offer.overruled = false;
-        if (wanted(&pool.offer, context))
-            catalog_add_pool(to, &pool);
-    }
-    for (size_t i = 0; i < from->dns64_count; i++) {
-        struct dns64_server server = from->dns64[i];
+void catalog_keep_discovered(struct catalog *catalog)
+{
+    uint32_t kept = 0;
 
-        server.offer.overruled = false;
-        if (wanted(&server.offer, context))
-            catalog_add_dns64(to, &server);
+    catalog->note_count = 0;
+    for (size_t i = 0; i < catalog->pool_count; i++) {
+        catalog->pools[i].offer.overruled = false;
+        if (catalog->pools[i].offer.method != METHOD_STATIC)
+            catalog->pools[kept++] = catalog->pools[i];
     }
+    catalog->pool_count = kept;
+    for (size_t i = 0; i < catalog->dns64_count; i++)
+        catalog->dns64[i].offer.overruled = false;
 }
 
 bool policy_excludes_name(const struct policy *policy, const char *name)

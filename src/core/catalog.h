@@ -151,7 +151,10 @@ void catalog_add_resolver_prefix(struct catalog *catalog, const struct prefix *p
 bool catalog_has_note(const struct catalog *catalog, const char *note);
 void catalog_clear_offers(struct catalog *catalog);
 
-/* Copies the offers that `wanted` accepts, to be judged afresh in their new company. */
+/* Turns a published catalog back into findings: without notes, static prefixes or overruling. */
+void catalog_keep_discovered(struct catalog *catalog);
+
+/* Copies the offers that `wanted` accepts. */
 void catalog_copy_offers(struct catalog *to, const struct catalog *from,
                          bool (*wanted)(const struct offer *offer, const void *context),
                          const void *context);

@@ -1,149 +1,113 @@
 #include "discovery/announcement_cache.h"
 
-#include <resolv.h>
+#include <arpa/nameser.h>
 #include <string.h>
 
-void notices_add(struct notices *notices, const struct notice *notice)
+static struct cached_announcement *find(struct announcement_cache *cache,
+                                        const struct sender *sender,
+                                        const struct announcement *announcement)
 {
-    if (notices->count < MAX_NOTICES)
-        notices->items[notices->count++] = *notice;
-    else
-        notices->overflowed = true;
-}
-
-void notices_add_addresses(struct notices *notices, enum notice_kind kind, uint32_t lifetime,
-                           const uint8_t *bytes, size_t size)
-{
-    struct notice notice = {.kind = kind, .lifetime = lifetime};
-    const struct in6_addr *address = &notice.address;
-
-    if (size % sizeof *address != 0)
-        return;
-    for (size_t at = 0; at < size; at += sizeof *address) {
-        memcpy(&notice.address, bytes + at, sizeof *address);
-        /* A neighbour must not be able to aim our queries at this host's own services. */
-        if (ip6_may_be_a_peer(address))
-            notices_add(notices, &notice);
-    }
-}
-
-void notices_add_domains(struct notices *notices, uint32_t lifetime, const uint8_t *bytes,
-                         size_t size)
-{
-    const uint8_t *end = bytes + size;
-
-    while (bytes < end && *bytes) {
-        struct notice notice = {.kind = NOTICE_DOMAIN, .lifetime = lifetime};
-        char text[NS_MAXDNAME];
-        int used = dn_expand(bytes, end, bytes, text, sizeof text);
-
-        if (used <= 0)
-            return;
-        if (!name_normalise(text, notice.domain))
-            notices_add(notices, &notice);
-        bytes += used;
-    }
-}
-
-static struct posting *find(struct board *board, const struct sender *sender,
-                            const struct notice *notice)
-{
-    for (struct posting *old = board->postings; old < board->postings + board->count; old++)
+    for (struct cached_announcement *old = cache->items; old < cache->items + cache->count; old++)
         if (old->sender.method == sender->method && old->sender.ifindex == sender->ifindex &&
-            ip6_equal(&old->sender.address, &sender->address) && old->notice.kind == notice->kind &&
-            prefix_equal(&old->notice.prefix, &notice->prefix) &&
-            ip6_equal(&old->notice.address, &notice->address) &&
-            strcmp(old->notice.domain, notice->domain) == 0)
+            ip6_equal(&old->sender.address, &sender->address) &&
+            old->announcement.kind == announcement->kind &&
+            prefix_equal(&old->announcement.prefix, &announcement->prefix) &&
+            ip6_equal(&old->announcement.address, &announcement->address) &&
+            strcmp(old->announcement.domain, announcement->domain) == 0)
             return old;
     return NULL;
 }
 
-/* A free place, or one whose posting may be replaced, or NULL. */
-static struct posting *make_room(struct board *board, const struct network *network,
-                                 const struct sender *sender, enum notice_kind kind)
+/* A free slot, or one that may be overwritten, or NULL. */
+static struct cached_announcement *make_room(struct announcement_cache *cache,
+                                             const struct network *network,
+                                             const struct sender *sender,
+                                             enum announcement_kind kind)
 {
-    struct posting *outsider = NULL;
+    struct cached_announcement *outsider = NULL;
     size_t count = 0;
 
-    for (struct posting *old = board->postings; old < board->postings + board->count; old++) {
-        count += old->notice.kind == kind;
-        if (old->notice.kind == kind && !network_link(network, old->sender.ifindex))
+    for (struct cached_announcement *old = cache->items; old < cache->items + cache->count; old++) {
+        count += old->announcement.kind == kind;
+        if (old->announcement.kind == kind && !network_link(network, old->sender.ifindex))
             outsider = old;
     }
-    if (count < MAX_NOTICES_PER_KIND)
-        return &board->postings[board->count++];
+    if (count < MAX_ANNOUNCEMENTS_PER_KIND)
+        return &cache->items[cache->count++];
     return network_link(network, sender->ifindex) ? outsider : NULL;
 }
 
-unsigned board_post(struct board *board, const struct network *network, const struct sender *sender,
-                    const struct notices *notices, millis now)
+unsigned announcement_cache_add(struct announcement_cache *cache, const struct network *network,
+                                const struct sender *sender,
+                                const struct announcements *announcements, millis now)
 {
     unsigned changed = 0;
 
-    board_sweep(board, now, 0);
-    board->overflowed |= notices->overflowed;
-    for (size_t i = 0; i < notices->count; i++) {
-        const struct notice *notice = &notices->items[i];
-        struct posting *posting = find(board, sender, notice);
-        bool withdrawn = notice->lifetime == 0;
-        bool is_new = !posting && !withdrawn;
+    announcement_cache_expire(cache, now, 0);
+    cache->overflowed |= announcements->overflowed;
+    for (size_t i = 0; i < announcements->count; i++) {
+        const struct announcement *announcement = &announcements->items[i];
+        struct cached_announcement *cached = find(cache, sender, announcement);
+        bool withdrawn = announcement->lifetime == 0;
+        bool is_new = !cached && !withdrawn;
 
         if (is_new)
-            posting = make_room(board, network, sender, notice->kind);
-        board->overflowed |= is_new && !posting;
-        if (!posting)
+            cached = make_room(cache, network, sender, announcement->kind);
+        cache->overflowed |= is_new && !cached;
+        if (!cached)
             continue;
         if (is_new || withdrawn)
-            changed |= 1U << notice->kind;
-        *posting = (struct posting){
-            *notice, *sender,
-            withdrawn ? now : now + latest(SECONDS(notice->lifetime), SHORTEST_LIFETIME)};
+            changed |= 1U << announcement->kind;
+        *cached = (struct cached_announcement){
+            *announcement, *sender,
+            withdrawn ? now : now + latest(SECONDS(announcement->lifetime), SHORTEST_LIFETIME)};
     }
-    board_sweep(board, now, 0);
+    announcement_cache_expire(cache, now, 0);
     return changed;
 }
 
-void board_sweep(struct board *board, millis now, uint32_t lost_ifindex)
+void announcement_cache_expire(struct announcement_cache *cache, millis now, uint32_t lost_ifindex)
 {
     size_t kept = 0;
 
-    for (size_t i = 0; i < board->count; i++)
-        if (now < board->postings[i].expires && board->postings[i].sender.ifindex != lost_ifindex)
-            board->postings[kept++] = board->postings[i];
-    board->overflowed &= kept == board->count;
-    board->count = kept;
+    for (size_t i = 0; i < cache->count; i++)
+        if (now < cache->items[i].expires && cache->items[i].sender.ifindex != lost_ifindex)
+            cache->items[kept++] = cache->items[i];
+    cache->overflowed &= kept == cache->count;
+    cache->count = kept;
 }
 
-void board_export(const struct board *board, enum method method, const struct config *config,
-                  const struct network *network, struct catalog *catalog)
+void announcement_cache_export(const struct announcement_cache *cache, enum method method,
+                               const struct config *config, const struct network *network,
+                               struct catalog *catalog)
 {
     bool is_on = config->priorities[method] != PRIORITY_OFF;
 
-    if (board->overflowed)
+    if (cache->overflowed)
         catalog_note(catalog, "the link announces more than %d of a kind; the newest are ignored",
-                     MAX_NOTICES_PER_KIND);
-    for (size_t i = 0; i < board->count; i++) {
-        const struct posting *posting = &board->postings[i];
-        const struct notice *notice = &posting->notice;
+                     MAX_ANNOUNCEMENTS_PER_KIND);
+    for (size_t i = 0; i < cache->count; i++) {
+        const struct cached_announcement *cached = &cache->items[i];
+        const struct announcement *announcement = &cached->announcement;
         struct offer offer = {
-            .expires = posting->expires,
-            .ifindex = posting->sender.ifindex,
+            .expires = cached->expires,
+            .ifindex = cached->sender.ifindex,
             .priority = (uint16_t)config->priorities[method],
             .method = (uint8_t)method,
         };
 
-        if (posting->sender.method != method || !is_on || !network_link(network, offer.ifindex))
+        if (cached->sender.method != method || !is_on || !network_link(network, offer.ifindex))
             continue;
-        stpcpy(offer.source, ip6_text(&posting->sender.address).text);
-        if (notice->kind == NOTICE_DNS64)
-            catalog_add_dns64(
-                catalog, &(struct dns64_server){offer, notice->address, NAMESERVER_PORT, false});
-        if (notice->kind != NOTICE_PREFIX)
+        stpcpy(offer.source, ip6_text(&cached->sender.address).text);
+        if (announcement->kind == ANNOUNCED_DNS64)
+            catalog_add_dns64(catalog, &(struct dns64_server){offer, announcement->address,
+                                                              NAMESERVER_PORT, false});
+        if (announcement->kind != ANNOUNCED_PREFIX)
             continue;
-        if (prefix_unicast_problem(&notice->prefix))
-            offer_reject(&offer, "%s", prefix_unicast_problem(&notice->prefix));
+        if (prefix_unicast_problem(&announcement->prefix))
+            offer_reject(&offer, "%s", prefix_unicast_problem(&announcement->prefix));
         catalog_add_pool(catalog, &(struct pool){.offer = offer,
-                                                 .prefix = notice->prefix,
+                                                 .prefix = announcement->prefix,
                                                  .ipv4_length = NO_IPV4_LENGTH});
     }
 }

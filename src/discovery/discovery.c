@@ -1,29 +1,40 @@
-/* Which methods run, and in what order. */
-#include "discovery/method.h"
+/* The pipeline: which methods run, in what order, and when their findings are reported. */
+#include "discovery/discovery.h"
 
+#include "core/hash.h"
+#include "discovery/captive_portal.h"
+#include "discovery/link_exchange.h"
+#include "discovery/methods/ipv4only.h"
+#include "discovery/methods/srv/srv.h"
+#include "discovery/translators.h"
 #include "dns/anchors.h"
+#include "dns/resolved.h"
 #include "state/system.h"
 
 #include <stdlib.h>
+#include <string.h>
 
-/* Routers may delay an answer by half a second; a silent network must cost under one. */
-static const millis LISTENING_TIME = 750;
-static const millis GRACE_TIME = 50;
-static const millis STALLED_AFTER = 600;
-static const millis LONGEST_DENIAL = SECONDS(3600);
+/* A lame reverse zone takes seconds to time out, so the other methods do not wait that long. */
+static const millis SRV_STALLED_AFTER = 600;
+/* While answers are awaited the findings are reported this often, to show that we are alive. */
+static const millis REPORT_INTERVAL = SECONDS(2);
+static const millis LONGEST_EXTENSION = SECONDS(30);
+/* A rejected offer is listed, with its reason, for as long as the next discovery may be away. */
+static const millis REJECTED_LIFETIME = SECONDS(3600);
 
-enum {
-    DHCPV6,
-    RA,
-    PCP,
-    IPV4ONLY,
-};
+static const struct link_protocol *const link_protocols[] = {&dhcpv6_protocol, &pcp_protocol,
+                                                             &ra_protocol};
 
-static const struct method_operations *const fallbacks[FALLBACK_COUNT] = {
-    [DHCPV6] = &dhcpv6_method,
-    [RA] = &ra_method,
-    [PCP] = &pcp_method,
-    [IPV4ONLY] = &ipv4only_method,
+struct pipeline {
+    struct discovery discovery; /* first, so that a pointer to it is a pointer to us */
+    char anchor_problem[CONFIG_ERROR_SIZE];
+    millis started;
+    millis took;
+    millis alive_at; /* now, until the findings are settled */
+    bool srv_is_done_or_stalled;
+    bool is_settled;
+    bool is_over;
+    uint64_t reported; /* a hash of the last findings that were reported */
 };
 
 static bool is_on(const struct discovery *discovery, enum method method)
@@ -35,137 +46,247 @@ static bool can_win(const struct discovery *discovery, enum method method)
 {
     const struct config *config = discovery->config;
 
-    /* Of the fallbacks, only ipv4only.arpa can be confirmed by DNSSEC. */
+    /* Of the other methods, only ipv4only.arpa can be confirmed by DNSSEC. */
     return is_on(discovery, method) && (!config->require_dnssec || method == METHOD_IPV4ONLY) &&
-           !catalog_srv_veto(&discovery->findings->catalog, clock_now(), config->require_dnssec,
+           !catalog_srv_veto(&discovery->findings.catalog, discovery->now, config->require_dnssec,
                              (uint16_t)config->priorities[method]);
 }
 
-/* Domains from the link are needed before SRV. All fallbacks then share that one wait. */
-static void start_early_probes(struct discovery *discovery)
+static bool gives_domains(const struct discovery *discovery, enum method method)
 {
     const bool *sources = discovery->config->domain_sources;
-    bool needs_link = sources[SOURCE_DHCPV6] || sources[SOURCE_RA];
-    const bool early[FALLBACK_COUNT] = {
-        [DHCPV6] = sources[SOURCE_DHCPV6] || (needs_link && can_win(discovery, METHOD_DHCPV6)),
-        [RA] = sources[SOURCE_RA] || (needs_link && can_win(discovery, METHOD_RA)),
-        [IPV4ONLY] = is_on(discovery, METHOD_IPV4ONLY),
-    };
-    millis start = clock_now();
 
-    for (size_t i = 0; i < FALLBACK_COUNT; i++) {
-        discovery->probes[i] = (struct probe){.discovery = discovery, .method = fallbacks[i]};
-        if (early[i])
-            probe_start(&discovery->probes[i]);
+    return (method == METHOD_RA && sources[SOURCE_RA]) ||
+           (method == METHOD_DHCPV6 && sources[SOURCE_DHCPV6]);
+}
+
+/* A caching resolver's last answer before expiry has a TTL near 0, and yet it must last until the
+ * next discovery has a new one. */
+static void extend_lifetimes(struct pipeline *pipeline, enum method method)
+{
+    struct catalog *catalog = &pipeline->discovery.findings.catalog;
+
+    for (struct pool *pool = catalog->pools; pool < catalog->pools + catalog->pool_count; pool++) {
+        if (pool->offer.method != method)
+            continue;
+        if (!pipeline->took)
+            pipeline->took = latest(pipeline->discovery.now - pipeline->started, 1);
+
+        millis least = latest(SHORTEST_LIFETIME, earliest(3 * pipeline->took, LONGEST_EXTENSION));
+
+        pool->offer.expires =
+            latest(pool->offer.expires,
+                   pipeline->alive_at + (pool->offer.rejected ? REJECTED_LIFETIME : least));
     }
-    if (needs_link)
-        probes_listen(discovery->probes, PCP, start + LISTENING_TIME);
-    discovery->time_left = latest(start + LISTENING_TIME - clock_now(), 3 * GRACE_TIME);
 }
 
-static void run_fallbacks(struct discovery *discovery)
-{
-    bool any_can_win = false;
+struct silence {
+    const struct discovery *discovery;
+    enum method method;
+    struct method_report report;
+};
 
-    discovery->ran_fallbacks = true;
-    for (struct probe *probe = discovery->probes; probe < discovery->probes + FALLBACK_COUNT;
-         probe++) {
-        probe->can_win = can_win(discovery, probe->method->id);
-        any_can_win |= probe->can_win;
-        if (probe->can_win && !probe->started)
-            probe_start(probe);
+static bool is_unanswered(const struct offer *offer, const void *context)
+{
+    const struct silence *silence = context;
+
+    return offer->method == silence->method && silence->discovery->now < offer->expires &&
+           (silence->report.progress != PROGRESS_ANSWERED ||
+            silence->report.silent_links & discovery_link_bit(silence->discovery, offer->ifindex));
+}
+
+/* Only an answer withdraws an offer. Through silence and errors it stands until it expires. */
+static enum progress take_report(struct pipeline *pipeline, enum method method,
+                                 struct method_report report)
+{
+    struct discovery *discovery = &pipeline->discovery;
+
+    if (method == METHOD_SRV || method == METHOD_IPV4ONLY)
+        progress_add(&report.progress, captive_portal_check(discovery));
+    extend_lifetimes(pipeline, method);
+    catalog_copy_offers(&discovery->findings.catalog, discovery->options.previous, is_unanswered,
+                        &(struct silence){discovery, method, report});
+    return report.progress;
+}
+
+static enum progress run_srv(struct pipeline *pipeline)
+{
+    struct discovery *discovery = &pipeline->discovery;
+    struct method_report report = {PROGRESS_FAILED};
+    millis stalls_at = client_last_answer(discovery->dns) + SRV_STALLED_AFTER;
+
+    if (discovery->validator.anchors) {
+        report = srv_report(discovery);
+    } else {
+        discovery_note(discovery, "%s", pipeline->anchor_problem);
+        discovery_note(discovery, "srv: skipped, since nothing can be validated");
     }
-    probes_listen(discovery->probes, FALLBACK_COUNT,
-                  clock_now() + (any_can_win ? discovery->time_left : GRACE_TIME));
-    for (size_t i = 0; i < FALLBACK_COUNT; i++)
-        probe_finish(&discovery->probes[i]);
+    if (report.progress != PROGRESS_WAITING) {
+        pipeline->srv_is_done_or_stalled = true;
+    } else if (discovery->now < stalls_at) {
+        timer_advance(&discovery->step, stalls_at);
+    } else {
+        discovery_tell(discovery, "srv: no answer yet, so the other methods go ahead");
+        pipeline->srv_is_done_or_stalled = true;
+    }
+    return take_report(pipeline, METHOD_SRV, report);
 }
 
-/* A caching resolver's last answer before expiry must last until the next discovery has ended. */
-static void extend_to_floor(struct discovery *discovery)
+/* Returns PROGRESS_WAITING for under a second. Sets `is_open` if a reply may come after that. */
+static enum progress run_link_methods(struct pipeline *pipeline, bool *is_open)
 {
-    struct catalog *catalog = &discovery->findings->catalog;
-    millis floor = clock_now() + SHORTEST_LIFETIME;
+    struct discovery *discovery = &pipeline->discovery;
+    enum progress progress = PROGRESS_ANSWERED;
+    bool listens_anyway =
+        gives_domains(discovery, METHOD_RA) || gives_domains(discovery, METHOD_DHCPV6);
 
-    for (struct pool *pool = catalog->pools; pool < catalog->pools + catalog->pool_count; pool++)
-        if (discovery->answered[pool->offer.method])
-            pool->offer.expires = latest(pool->offer.expires, floor);
+    for (size_t i = 0; i < COUNT_OF(link_protocols); i++) {
+        enum method method = link_protocols[i]->method;
+
+        if ((pipeline->srv_is_done_or_stalled || listens_anyway) && can_win(discovery, method)) {
+            link_exchange_run(discovery, link_protocols[i]);
+            progress_add(
+                &progress,
+                take_report(pipeline, method, link_exchange_report(discovery->exchanges[method])));
+        } else if (!gives_domains(discovery, method)) {
+            continue;
+        }
+        *is_open |= link_exchange_is_open(discovery->exchanges[method]);
+    }
+    return progress;
 }
 
-/* A lame reverse zone takes seconds to time out. Unless SRV has served here before, the other
- * methods go ahead meanwhile, and SRV can still overrule them when it is done. */
-static void go_ahead_without_srv(struct discovery *discovery)
+static enum progress run_ipv4only(struct pipeline *pipeline)
 {
-    const struct discovery_options *options = &discovery->options;
+    struct discovery *discovery = &pipeline->discovery;
+    struct method_report report = ipv4only_report(discovery);
 
-    if (discovery->ran_fallbacks ||
-        (options->previous && catalog_srv_veto(options->previous, clock_now(), false, UINT16_MAX)))
+    /* With require_dnssec, a prefix is of no use until it is confirmed. */
+    if (discovery->validator.anchors)
+        progress_add(discovery->config->require_dnssec ? &report.progress : &discovery->extras,
+                     translators_confirm(discovery));
+    return take_report(pipeline, METHOD_IPV4ONLY, report);
+}
+
+static void begin_step(struct pipeline *pipeline)
+{
+    struct discovery *discovery = &pipeline->discovery;
+
+    discovery->now = clock_now();
+    memset(&discovery->findings, 0, sizeof discovery->findings);
+    discovery->findings.recheck_at = NEVER;
+    discovery->extras = PROGRESS_ANSWERED;
+    discovery->has_made_up_answer = false;
+    if (!pipeline->is_settled)
+        pipeline->alive_at = discovery->now;
+    if (discovery->options.network->overflowed)
+        discovery_note(discovery,
+                       "only %d links, %d addresses and %d routers are used, those with a default "
+                       "route first",
+                       MAX_HOST_LINKS, MAX_HOST_ADDRESSES, MAX_ROUTERS);
+}
+
+/* The extras get the time for a few tries. The findings then settle without them. */
+static void settle_if_done(struct pipeline *pipeline, enum progress progress)
+{
+    struct discovery *discovery = &pipeline->discovery;
+    millis deadline = client_last_answer(discovery->dns) + 4 * client_resend_time(discovery->dns);
+
+    if (pipeline->is_settled)
         return;
-    discovery_tell(discovery, "srv: no answer yet, so the other methods go ahead");
-    run_fallbacks(discovery);
-    extend_to_floor(discovery);
-    options->on_interim(options->context, discovery->findings);
+    if (progress == PROGRESS_WAITING)
+        timer_advance(&discovery->step, discovery->now + REPORT_INTERVAL);
+    else if (discovery->extras == PROGRESS_WAITING && discovery->now < deadline)
+        timer_advance(&discovery->step, deadline);
+    else
+        pipeline->is_settled = true;
 }
 
-const struct reply *discovery_await(struct discovery *discovery, struct question *question,
-                                    const char *type, const char *name)
+static void report_if_changed(struct pipeline *pipeline)
 {
-    question_await(question, clock_now() + STALLED_AFTER);
-    if (question_peek(question)->result == RESULT_PENDING)
-        go_ahead_without_srv(discovery);
+    struct discovery *discovery = &pipeline->discovery;
+    struct findings *findings = &discovery->findings;
 
-    const struct reply *reply = question_await(question, NEVER);
+    findings->is_settled = pipeline->is_settled;
+    findings->took = pipeline->took;
+    findings->failed |= discovery->options.skip_validation || discovery->extras == PROGRESS_WAITING;
 
-    discovery_account(discovery, reply, type, name);
-    return reply;
+    uint64_t hash = hash_bytes(0, findings, sizeof *findings);
+
+    if (pipeline->is_settled && hash == pipeline->reported)
+        return;
+    pipeline->reported = hash;
+    findings->query_count = discovery->query_count;
+    if (discovery->options.keys)
+        key_cache_save(discovery->options.keys, discovery->dns);
+    discovery->options.on_findings(discovery->options.context, findings);
 }
 
-static void run_methods(struct discovery *discovery)
+static void step(void *context)
 {
-    struct probe srv = {.discovery = discovery, .method = &srv_method, .can_win = true};
+    struct pipeline *pipeline = context;
+    struct discovery *discovery = &pipeline->discovery;
+    enum progress progress = PROGRESS_ANSWERED;
+    bool links_are_open = false;
 
-    start_early_probes(discovery);
-    if (is_on(discovery, METHOD_SRV)) {
-        probe_start(&srv);
-        probe_finish(&srv);
-    }
-    if (!discovery->ran_fallbacks)
-        run_fallbacks(discovery);
-    translators_find(discovery);
-    extend_to_floor(discovery);
+    begin_step(pipeline);
+    for (size_t i = 0; i < COUNT_OF(link_protocols); i++)
+        if (gives_domains(discovery, link_protocols[i]->method))
+            link_exchange_run(discovery, link_protocols[i]);
+    if (is_on(discovery, METHOD_IPV4ONLY))
+        ipv4only_list_resolver_prefixes(discovery);
+    if (is_on(discovery, METHOD_SRV))
+        progress = run_srv(pipeline);
+
+    enum progress links = run_link_methods(pipeline, &links_are_open);
+
+    if (!pipeline->srv_is_done_or_stalled)
+        return;
+    if (can_win(discovery, METHOD_IPV4ONLY))
+        progress_add(&progress, run_ipv4only(pipeline));
+    if (discovery->options.find_translators)
+        progress_add(&discovery->extras, translators_find(discovery));
+    if (links == PROGRESS_WAITING)
+        return;
+    settle_if_done(pipeline, progress);
+    report_if_changed(pipeline);
+    pipeline->is_over = progress != PROGRESS_WAITING && discovery->extras != PROGRESS_WAITING &&
+                        !links_are_open &&
+                        (!discovery->next_portal_poll || discovery->findings.is_outdated);
 }
 
-void discover_here(const struct discovery_options *options, bool validate,
-                   struct findings *findings)
+struct discovery *discovery_start(struct loop *loop, const struct discovery_options *options)
 {
-    const struct config *config = options->config;
-    struct discovery *discovery = must(calloc(1, sizeof *discovery));
-    struct endpoint resolvers[MAX_RESOLVERS];
-    size_t resolver_count = resolvers_in_use(config, resolvers);
-    char error[CONFIG_ERROR_SIZE];
-    getdns_list *anchors = validate ? anchors_load(config, error) : NULL;
+    struct pipeline *pipeline = must(calloc(1, sizeof *pipeline));
+    struct discovery *discovery = &pipeline->discovery;
 
-    *findings = (struct findings){.recheck_at = clock_now() + LONGEST_DENIAL};
+    pipeline->started = clock_now();
     discovery->options = *options;
-    discovery->config = config;
-    discovery->findings = findings;
-    discovery->can_validate = anchors;
+    discovery->config = options->config;
+    pipeline->srv_is_done_or_stalled = !is_on(discovery, METHOD_SRV);
     if (options->heard)
-        discovery->board = *options->heard;
-    if (validate && !anchors && is_on(discovery, METHOD_SRV))
-        discovery_note(discovery, "%s", error);
-    if (options->network->overflowed)
-        discovery_note(discovery, "only the first %d links, %d addresses and %d routers are used",
-                       MAX_LINKS, MAX_HOST_ADDRESSES, MAX_ROUTERS);
-    resolv_conf_read(&discovery->resolv_conf);
-    loop_open(&discovery->loop);
-    discovery->dns =
-        client_open(&discovery->loop, resolvers, resolver_count, anchors, options->verbose);
+        discovery->announcements = *options->heard;
+    resolv_conf_read_for_dnssec(&discovery->resolv_conf);
 
-    run_methods(discovery);
+    struct resolvers resolvers = resolvers_in_use(options->config, &discovery->resolv_conf);
 
-    client_close(&discovery->dns);
-    loop_close(&discovery->loop);
-    getdns_list_destroy(anchors);
-    free(discovery);
+    discovery->client_options =
+        (struct client_options){loop, &discovery->step, &discovery->query_count, options->verbose};
+    discovery->dns = client_open(&discovery->client_options, &resolvers);
+    discovery->validator =
+        (struct validator){.client = discovery->dns, .verbose = options->verbose};
+    if (options->skip_validation)
+        text_format(pipeline->anchor_problem, CONFIG_ERROR_SIZE, CRASH_NOTE);
+    else
+        discovery->validator.anchors = anchors_load(options->config, pipeline->anchor_problem);
+    if (options->keys)
+        key_cache_restore(options->keys, discovery->dns);
+    timer_open(&discovery->step, loop, step, pipeline);
+    timer_set(&discovery->step, clock_now());
+    return discovery;
+}
+
+bool discovery_is_over(const struct discovery *discovery)
+{
+    return ((const struct pipeline *)discovery)->is_over;
 }

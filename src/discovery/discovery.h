@@ -1,40 +1,14 @@
-/* One run of every method that is worth running. */
+/* One run of every method that is worth running, on the caller's event loop. */
 #pragma once
 
-#include "discovery/announcement_cache.h"
-#include "net/network.h"
+#include "discovery/findings.h"
 
-enum {
-    MAX_TRANSLATORS = 16,
-};
+#define CRASH_NOTE "getdns crashed or hung on an answer; try other `resolvers`, or a newer getdns"
 
-/* The IPv4 address at which a prefix's translator answers pings. */
-struct translator {
-    struct prefix prefix;
-    struct in_addr address;
-};
+struct discovery;
 
-/* Unranked, and without the config's static prefixes. It holds no pointers. */
-struct findings {
-    struct catalog catalog;
-    bool failed;       /* some DNS question got no answer, so it is worth trying again soon */
-    millis recheck_at; /* when the first DNS answer behind them expires, denials included */
-    bool translators_unknown; /* a question about one got no answer */
-    size_t translator_count;
-    struct translator translators[MAX_TRANSLATORS];
-};
+/* Returns at once. The discovery lasts until the process ends; worker.h runs one in a child. */
+struct discovery *discovery_start(struct loop *loop, const struct discovery_options *options);
 
-struct discovery_options {
-    const struct config *config;
-    const struct network *network;
-    const struct catalog *previous; /* its offers outlast a method's silence; may be NULL */
-    const struct board *heard;      /* Router Advertisements received earlier; may be NULL */
-    bool find_translators;
-    bool verbose;
-    /* Gets what the other methods found while SRV is stalled. It is called in the child. */
-    void (*on_interim)(void *context, const struct findings *findings);
-    void *context;
-};
-
-/* Waits for a child process that does the work. */
-void discovery_run(const struct discovery_options *options, struct findings *findings);
+/* True once its findings are settled and nothing more can change them. */
+bool discovery_is_over(const struct discovery *discovery);

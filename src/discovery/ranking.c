@@ -6,10 +6,6 @@
 
 #include <stdlib.h>
 
-static const millis REFRESH_MARGIN = SECONDS(10); /* RFC 7050, section 3 */
-static const millis SHORTEST_PAUSE = SECONDS(1);
-static const millis LONGEST_PAUSE = SECONDS(3600);
-
 static bool is_unexpired(const struct offer *offer, const void *now)
 {
     return *(const millis *)now < offer->expires;
@@ -161,8 +157,8 @@ static void gather(const struct config *config, const struct catalog *found, mil
         (catalog->denial.expires && catalog->denial.priority < config->priorities[METHOD_IPV4ONLY]);
 }
 
-void compose_catalog(const struct config *config, const struct findings *findings,
-                     const struct prefix *silent, size_t silent_count, struct state *state)
+void rank_findings(const struct config *config, const struct findings *findings,
+                   const struct prefix *silent, size_t silent_count, struct state *state)
 {
     struct catalog *unranked = must(malloc(sizeof *unranked));
     millis now = clock_now();
@@ -183,38 +179,4 @@ void compose_catalog(const struct config *config, const struct findings *finding
     rank_pools(unranked, now, state);
     rank_dns64(unranked, state);
     free(unranked);
-}
-
-/* A caching resolver counts the TTL down, so the margin shrinks with what is left of it. */
-static void follow_offer(const struct offer *offer, millis now, struct state *state)
-{
-    if (!offer_is_usable(offer, now))
-        return;
-    state->expires = earliest(state->expires, offer->expires);
-    state->refresh_at = earliest(
-        state->refresh_at, offer->expires - earliest(REFRESH_MARGIN, (offer->expires - now) / 2));
-}
-
-void compose_schedule(const struct findings *findings, struct state *state)
-{
-    const struct catalog *catalog = &findings->catalog;
-    millis now = clock_now();
-
-    if (!findings->failed || !state->failing_since)
-        state->failing_since = findings->failed ? now : 0;
-    state->discovered = true;
-    state->pending_until = 0;
-    state->expires = findings->recheck_at;
-    /* Waiting as long as the trouble has lasted doubles the pause, however often we are run. */
-    if (findings->failed)
-        state->expires =
-            earliest(state->expires, now + earliest(now - state->failing_since, LONGEST_PAUSE));
-    state->refresh_at = state->expires;
-    follow_offer(&catalog->denial, now, state);
-    for (size_t i = 0; i < catalog->pool_count; i++)
-        follow_offer(&catalog->pools[i].offer, now, state);
-    for (size_t i = 0; i < catalog->dns64_count; i++)
-        follow_offer(&catalog->dns64[i].offer, now, state);
-    state->refresh_at = latest(state->refresh_at, now + SHORTEST_PAUSE);
-    state->expires = latest(state->expires, state->refresh_at);
 }

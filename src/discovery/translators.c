@@ -1,10 +1,7 @@
-/* The translator's name, from the PTR of its prefix. Its signed AAAA confirms the prefix, and its
- * A is the address to ping (the heuristic draft, sections 3.1.2 and 3.2). */
-#include "discovery/method.h"
-#include "state/system.h"
+#include "discovery/translators.h"
 
-/* A lookup may be waiting, and the prefix is usable without this. */
-static const millis PATIENCE = 600;
+#include "discovery/methods/srv/local_domains.h"
+#include "discovery/methods/srv/walk.h"
 
 /* The draft puts the PTR at the bare prefix, and RFC 7050 at the well-known addresses in it. */
 enum {
@@ -17,102 +14,117 @@ static struct in6_addr spelling(const struct prefix *prefix, unsigned which)
                       : prefix_embed(prefix, well_known_address(which - 1));
 }
 
-static struct question *ask_name(struct discovery *discovery, const struct pool *pool,
-                                 unsigned which)
+/* Many networks fail these questions, which is no reason to discover again. NULL for no record. */
+static const struct record *ask_quietly(struct discovery *discovery, const char *name,
+                                        uint16_t type, enum progress *progress)
 {
-    struct in6_addr address = spelling(&pool->prefix, which);
+    const struct question *question = client_ask(discovery->dns, name, type, false);
 
-    return client_ask(discovery->dns, ip6_reverse_name(&address, 32).text, GETDNS_RRTYPE_PTR);
+    if (!reply_is_answer(&question->reply))
+        progress_add(progress, question->is_open ? PROGRESS_WAITING : PROGRESS_FAILED);
+    return question->reply.count > 0 ? question->reply.records : NULL;
+}
+
+static const char *name_of(struct discovery *discovery, const struct prefix *prefix, unsigned which,
+                           enum progress *progress)
+{
+    struct in6_addr address = spelling(prefix, which);
+    const struct record *ptr =
+        ask_quietly(discovery, ip6_reverse_name(&address, 32).text, GETDNS_RRTYPE_PTR, progress);
+
+    return ptr && !name_equal(ptr->name, "ipv4only.arpa") ? ptr->name : NULL;
+}
+
+static bool has_address_in(const struct reply *reply, const struct prefix *prefix)
+{
+    for (size_t i = 0; i < reply->count; i++)
+        for (unsigned which = 0; which < SPELLINGS; which++) {
+            struct in6_addr expected = spelling(prefix, which);
+
+            if (ip6_equal(&reply->records[i].address.v6, &expected))
+                return true;
+        }
+    return false;
 }
 
 /* Anyone can sign a name of their own, so it must lie in a domain that we know to be local. */
-static const struct local_domain *trusted_domain_of(struct discovery *discovery, const char *name)
-{
-    domains_collect(discovery);
-    for (size_t i = 0; i < discovery->domain_count; i++) {
-        const struct local_domain *domain = &discovery->domains[i];
-
-        if (domain->trust != TRUST_UNVALIDATED && !domain->problem[0] &&
-            name_is_under(name, domain->trust == TRUST_CONFIG ? domain->name : domain->top))
-            return domain;
-    }
-    return NULL;
-}
-
 static void confirm(struct discovery *discovery, struct pool *pool, const char *name,
-                    millis deadline)
+                    enum progress *progress)
 {
-    const struct local_domain *domain = trusted_domain_of(discovery, name);
+    progress_add(progress, local_domains_collect(discovery).progress);
+    for (const struct local_domain *domain = discovery->domains;
+         domain < discovery->domains + discovery->domain_count; domain++) {
+        struct claim claim = {pool->offer};
 
-    if (!domain) {
-        discovery_tell(discovery, "the translator %s is not under a trusted local domain", name);
-        return;
-    }
+        if (domain->trust == TRUST_UNVALIDATED ||
+            !name_is_under(name, domain->trust == TRUST_CONFIG ? domain->name : domain->top))
+            continue;
 
-    const struct reply *reply =
-        question_await(client_ask_validated(discovery->dns, name, GETDNS_RRTYPE_AAAA), deadline);
+        struct question *question = client_ask(discovery->dns, name, GETDNS_RRTYPE_AAAA, true);
 
-    for (size_t i = 0; i < reply->count && reply->security == SECURITY_SECURE; i++)
-        for (unsigned which = 0; which < SPELLINGS; which++) {
-            struct in6_addr expected = spelling(&pool->prefix, which);
-
-            if (!ip6_equal(&reply->records[i].address.v6, &expected))
-                continue;
+        if (domain->ptr)
+            claim_depend_on(discovery, &claim, domain->ptr, "PTR record of", domain->address.text);
+        claim_depend_on(discovery, &claim, question, "AAAA record of", NULL);
+        progress_add(progress, claim.progress);
+        if (claim.progress == PROGRESS_ANSWERED && !claim.offer.rejected &&
+            has_address_in(&question->reply, &pool->prefix)) {
+            pool->offer = claim.offer;
             pool->offer.trust = TRUST_DNSSEC;
-            pool->offer.expires =
-                earliest(pool->offer.expires, earliest(reply->expires, domain->expires));
             text_format(pool->offer.source, sizeof pool->offer.source, "%s", name);
+            return;
         }
+    }
+    if (*progress == PROGRESS_ANSWERED)
+        discovery_tell(discovery,
+                       "the translator %s has no signed address under a trusted local domain",
+                       name);
 }
 
-static void follow_name(struct discovery *discovery, struct pool *pool, const char *name,
-                        millis deadline)
+enum progress translators_confirm(struct discovery *discovery)
 {
-    struct findings *findings = discovery->findings;
-    struct question *ipv4 = discovery->options.find_translators
-                                ? client_ask(discovery->dns, name, GETDNS_RRTYPE_A)
-                                : NULL;
+    struct catalog *catalog = &discovery->findings.catalog;
+    enum progress progress = PROGRESS_ANSWERED;
 
-    if (pool->offer.method == METHOD_IPV4ONLY && discovery->can_validate)
-        confirm(discovery, pool, name, deadline);
+    for (struct pool *pool = catalog->pools; pool < catalog->pools + catalog->pool_count; pool++)
+        for (unsigned which = 0; which < SPELLINGS && pool->offer.method == METHOD_IPV4ONLY;
+             which++) {
+            const char *name = name_of(discovery, &pool->prefix, which, &progress);
 
-    const struct reply *reply = ipv4 ? question_await(ipv4, deadline) : NULL;
-
-    findings->translators_unknown |= reply && reply->result == RESULT_FAILED;
-    if (reply && reply->count > 0 && findings->translator_count < MAX_TRANSLATORS)
-        findings->translators[findings->translator_count++] =
-            (struct translator){pool->prefix, reply->records[0].address.v4};
+            if (name)
+                confirm(discovery, pool, name, &progress);
+        }
+    return progress;
 }
 
-static bool needs_name(const struct discovery *discovery, const struct pool *pool)
+static void find(struct discovery *discovery, const struct prefix *prefix, enum progress *progress)
 {
-    return !pool->offer.rejected &&
-           ((pool->offer.method == METHOD_IPV4ONLY && discovery->can_validate) ||
-            (discovery->options.find_translators && !pool->translator.s_addr));
-}
+    struct findings *findings = &discovery->findings;
 
-static void find_name(struct discovery *discovery, struct pool *pool, millis deadline)
-{
-    for (unsigned which = 0; which < SPELLINGS; which++)
-        ask_name(discovery, pool, which);
     for (unsigned which = 0; which < SPELLINGS; which++) {
-        const struct reply *reply = question_await(ask_name(discovery, pool, which), deadline);
+        const char *name = name_of(discovery, prefix, which, progress);
+        const struct record *ipv4 =
+            name ? ask_quietly(discovery, name, GETDNS_RRTYPE_A, progress) : NULL;
 
-        discovery->findings->translators_unknown |= reply->result == RESULT_FAILED;
-        if (reply->count > 0 && !name_equal(reply->records[0].name, "ipv4only.arpa"))
-            follow_name(discovery, pool, reply->records[0].name, deadline);
+        if (ipv4 && findings->translator_count < MAX_TRANSLATORS)
+            findings->translators[findings->translator_count++] =
+                (struct translator){*prefix, ipv4->address.v4};
     }
 }
 
-void translators_find(struct discovery *discovery)
+enum progress translators_find(struct discovery *discovery)
 {
-    const struct config *config = discovery->config;
-    struct catalog *catalog = &discovery->findings->catalog;
-    millis deadline = clock_now() + (config->require_dnssec ? 10 * PATIENCE : PATIENCE);
+    struct findings *findings = &discovery->findings;
+    const struct catalog *catalog = &findings->catalog;
+    enum progress progress = PROGRESS_ANSWERED;
 
-    for (size_t i = 0; i < catalog->pool_count; i++)
-        if (needs_name(discovery, &catalog->pools[i]))
-            find_name(discovery, &catalog->pools[i], deadline);
-    for (size_t i = 0; discovery->options.find_translators && i < config->prefix_count; i++)
-        find_name(discovery, &(struct pool){.prefix = config->prefixes[i]}, deadline);
+    /* An SRV pool's own A record may be on its way. */
+    for (const struct pool *pool = catalog->pools; pool < catalog->pools + catalog->pool_count;
+         pool++)
+        if (!pool->offer.rejected && !pool->translator.s_addr &&
+            !(pool->offer.method == METHOD_SRV && findings->translators_unknown))
+            find(discovery, &pool->prefix, &progress);
+    for (size_t i = 0; i < discovery->config->prefix_count; i++)
+        find(discovery, &discovery->config->prefixes[i], &progress);
+    findings->translators_unknown |= progress != PROGRESS_ANSWERED;
+    return progress;
 }

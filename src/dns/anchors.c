@@ -1,12 +1,21 @@
 #include "dns/anchors.h"
 
+#include "dns/dict.h"
 #include "net/loop.h"
 
 #include <errno.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
 #include <unistd.h>
+
+#define NO_KEYS "hold no DNSKEY or DS record in zone file format, or only revoked and pending ones"
+
+enum {
+    LARGEST_FILE = 1024 * 1024,
+    KEY_IS_REVOKED = 0x80, /* RFC 5011, section 3 */
+};
 
 static const char *const distribution_keys[] = {
     "/usr/share/dns/root.key",   /* Debian, Ubuntu */
@@ -24,29 +33,84 @@ const char *anchors_path(const struct config *config)
     return distribution_keys[0];
 }
 
-static getdns_list *read_keys(FILE *file)
+/* Unbound notes each key's RFC 5011 state. Only VALID (2) and MISSING (3) are trusted. */
+static bool has_untrusted_state(const char *line)
 {
+    const char *state = strstr(line, ";;state=");
+
+    return state && !strchr("23", state[strlen(";;state=")]);
+}
+
+static bool opens_bind_statement(const char *line)
+{
+    static const char *const statements[] = {"trust-anchors", "managed-keys", "trusted-keys"};
+
+    line += strspn(line, " \t");
+    for (size_t i = 0; i < COUNT_OF(statements); i++)
+        if (strncmp(line, statements[i], strlen(statements[i])) == 0 &&
+            strchr(" \t\r\n{", line[strlen(statements[i])]))
+            return true;
+    return false;
+}
+
+static bool is_anchor(const getdns_dict *rr)
+{
+    uint32_t type = dict_number(rr, "type");
+
+    return type == GETDNS_RRTYPE_DS ||
+           (type == GETDNS_RRTYPE_DNSKEY && !(dict_number(rr, "/rdata/flags") & KEY_IS_REVOKED));
+}
+
+static getdns_list *parse_keys(char *text, size_t size)
+{
+    FILE *file = must(fmemopen(text, size, "r"));
     getdns_list *records = NULL;
     getdns_list *keys = NULL;
-    getdns_dict *record = NULL;
-    struct stat status;
+    getdns_dict *rr = NULL;
     size_t count = 0;
 
-    /* getdns never stops reading a directory or a device. */
-    if (fstat(fileno(file), &status) < 0 || !S_ISREG(status.st_mode) ||
-        getdns_fp2rr_list(file, &records, NULL, 3600))
-        return NULL;
-    for (size_t i = 0; !getdns_list_get_dict(records, i, &record); i++) {
-        uint32_t type = 0;
-
-        getdns_dict_get_int(record, "type", &type);
-        if (type != GETDNS_RRTYPE_DNSKEY && type != GETDNS_RRTYPE_DS)
+    getdns_fp2rr_list(file, &records, NULL, 3600);
+    for (size_t i = 0; !getdns_list_get_dict(records, i, &rr); i++) {
+        if (!is_anchor(rr))
             continue;
         keys = keys ? keys : must(getdns_list_create());
-        getdns_list_set_dict(keys, count++, record);
+        getdns_list_set_dict(keys, count++, rr);
     }
     getdns_list_destroy(records);
+    (void)fclose(file);
     return keys;
+}
+
+/* Returns NULL, or what is wrong with the file. */
+static const char *read_keys(FILE *file, getdns_list **keys)
+{
+    struct stat status;
+
+    if (fstat(fileno(file), &status) < 0 || !S_ISREG(status.st_mode))
+        return NO_KEYS;
+    if (status.st_size > LARGEST_FILE)
+        return "are larger than the limit of 1 MiB";
+
+    char *text = NULL;
+    size_t size = 0;
+    FILE *trusted = must(open_memstream(&text, &size));
+    char *line = NULL;
+    size_t room = 0;
+    bool is_binds = false;
+
+    while (getline(&line, &room, file) > 0) {
+        is_binds |= opens_bind_statement(line);
+        (void)fputs(has_untrusted_state(line) ? "" : line, trusted);
+    }
+    (void)fputc('\n', trusted);
+    (void)fclose(trusted);
+    *keys = is_binds ? NULL : parse_keys(must(text), size);
+    free(line);
+    free(text);
+    if (is_binds)
+        return "are in BIND's trust-anchors syntax; write each key as in a zone file, such as "
+               "`. DNSKEY 257 3 8 AwEAA...`, or use /usr/share/dns/root.key";
+    return *keys ? NULL : NO_KEYS;
 }
 
 getdns_list *anchors_load(const struct config *config, char error[CONFIG_ERROR_SIZE])
@@ -62,11 +126,11 @@ getdns_list *anchors_load(const struct config *config, char error[CONFIG_ERROR_S
         return NULL;
     }
 
-    getdns_list *keys = read_keys(file);
+    getdns_list *keys = NULL;
+    const char *problem = read_keys(file, &keys);
 
     (void)fclose(file);
-    if (!keys)
-        text_format(error, CONFIG_ERROR_SIZE,
-                    "the trust anchors %s hold no DNSKEY or DS record in zone file format", path);
+    if (problem)
+        text_format(error, CONFIG_ERROR_SIZE, "the trust anchors %s %s", path, problem);
     return keys;
 }

@@ -1,5 +1,7 @@
 #include "dns/client.h"
 
+#include "dns/dict.h"
+#include "dns/upstream.h"
 #include "state/system.h"
 
 #include <stdio.h>
@@ -7,257 +9,358 @@
 #include <string.h>
 
 enum {
-    /* A validated question opens up to a dozen sockets. */
-    MAX_IN_FLIGHT = 24,
-    ROUNDS = 2,
+    MAX_QUESTIONS = 4096,
+    /* Each try has a socket of its own, and getdns fails on descriptors above 1024. */
+    MAX_OPEN = 48,
+    MAX_TRIES = 16,
+    ERRORS_PER_RESOLVER = 2,
+    UDP_SIZE = 1232,
 };
 
-/* Per resolver, and for validation's two round trips together. */
-static const millis timeouts[ROUNDS] = {1000, 2500};
+static const millis FIRST_RESEND_TIME = 400;
+static const millis LEAST_RESEND_TIME = 300;
 
-struct question {
-    struct question *next;
-    struct client *client;
-    char name[NAME_SIZE];
-    uint16_t type;
-    bool validate;
-    bool done;
-    size_t attempts;
+/* One query. It stays open while later ones are sent, since a late answer is still an answer. */
+struct query_try {
+    struct request *request;
+    getdns_context *context; /* NULL once getdns is done with it */
+    getdns_transaction_t id;
     size_t resolver;
-    millis gives_up_at;
-    struct reply reply;
+    bool over_tcp;
+    millis sent;
+};
+
+struct request {
+    struct question question; /* first, so that a pointer to it is a pointer to us */
+    struct client *client;
+    struct request *next;
+    unsigned answered_by; /* a bit for each resolver */
+    struct {
+        millis deadline; /* 0 until the first try */
+        millis resend_at;
+        size_t resolver; /* of the next try */
+        bool is_truncated;
+        const char *problem; /* the last error */
+        uint8_t errors[MAX_RESOLVERS];
+        size_t try_count;
+        struct query_try tries[MAX_TRIES];
+    } round;
 };
 
 struct client {
-    struct loop *loop;
-    bool verbose;
-    bool has_anchors;
-    bool closing;
-    size_t count;
+    struct client_options options;
+    struct resolvers resolvers;
+    /* getdns's own retries over TCP fail when several queries are truncated at once. */
+    getdns_context *contexts[MAX_RESOLVERS][2]; /* UDP, then TCP */
+    struct timer sender;
     size_t preferred;
-    size_t in_flight;
-    getdns_context *contexts[MAX_RESOLVERS];
-    struct endpoint resolvers[MAX_RESOLVERS];
-    struct question *questions;
-    struct question **end;
-    struct question *first_unsent;
+    millis round_trip; /* smoothed; 0 until it is measured */
+    millis last_answer;
+    size_t count;
+    struct request *requests;
+    struct request **end;
 };
 
-struct client *client_open(struct loop *loop, const struct endpoint *resolvers, size_t count,
-                           getdns_list *anchors, bool verbose)
+millis client_resend_time(const struct client *client)
 {
-    struct client *client = must(calloc(1, sizeof *client));
-
-    client->loop = loop;
-    client->verbose = verbose;
-    client->has_anchors = anchors;
-    client->end = &client->questions;
-    client->count = count;
-    for (size_t i = 0; i < count; i++) {
-        client->resolvers[i] = resolvers[i];
-        client->contexts[i] = upstream_open(loop, &resolvers[i]);
-        if (client->contexts[i] && anchors)
-            getdns_context_set_dnssec_trust_anchors(client->contexts[i], anchors);
-    }
-    return client;
+    return client->round_trip ? latest(2 * client->round_trip, LEAST_RESEND_TIME)
+                              : FIRST_RESEND_TIME;
 }
 
-void client_close(struct client **pointer)
+millis client_last_answer(const struct client *client)
 {
-    struct client *client = *pointer;
-
-    if (!client)
-        return;
-    client->closing = true;
-    for (size_t i = 0; i < client->count; i++)
-        if (client->contexts[i])
-            getdns_context_destroy(client->contexts[i]);
-    for (struct question *question = client->questions, *next; question; question = next) {
-        next = question->next;
-        free(question->reply.records);
-        free(question);
-    }
-    free(client);
-    *pointer = NULL;
+    return client->last_answer;
 }
 
-static void tell(const struct question *question)
+static void settle(struct request *request, size_t resolver)
 {
-    const struct reply *reply = &question->reply;
+    struct client *client = request->client;
 
-    (void)fprintf(stderr, "%-4s %s @%s\n", record_type_name(question->type), question->name,
-                  endpoint_text(&question->client->resolvers[question->resolver]).text);
-    for (size_t i = 0; i < reply->count; i++) {
-        const struct record *record = &reply->records[i];
-
-        if (question->type == GETDNS_RRTYPE_SRV)
-            (void)fprintf(stderr, "       %u %u %u %s\n", record->priority, record->weight,
-                          record->port, record->name);
-        else
-            (void)fprintf(stderr, "       %s%s\n", record->name,
-                          address_text(&record->address).text);
-    }
-    if (reply->result == RESULT_NXDOMAIN || reply->result == RESULT_NO_DATA)
-        (void)fprintf(stderr, "       no such %s\n",
-                      reply->result == RESULT_NO_DATA ? "record" : "name");
-    if (reply->security == SECURITY_SECURE)
-        (void)fprintf(stderr, "       validated: %s\n", reply->chain);
-    else if (reply->problem[0])
-        (void)fprintf(stderr, "       %s\n", reply->problem);
+    request->question.is_open = false;
+    client->last_answer = clock_now();
+    if (client->options.verbose)
+        question_print(&request->question, endpoint_text(&client->resolvers.items[resolver]).text);
+    if (client->options.on_answer)
+        timer_advance(client->options.on_answer, clock_now());
 }
 
-/* Bogus may be one resolver's doing, so each gets a chance. Silence gets a second round. */
-static bool is_worth_retrying(const struct question *question)
+static void fail(struct request *request)
 {
-    size_t count = question->client->count;
+    struct reply *reply = &request->question.reply;
+    const char *problem = request->round.problem;
 
-    if (question->reply.result == RESULT_FAILED)
-        return question->attempts < ROUNDS * count;
-    return question->reply.security == SECURITY_BOGUS && question->attempts < count;
+    if (request->round.is_truncated && !problem)
+        problem = "the answer is too large for UDP, and the resolver does not answer over TCP";
+    if (!reply_is_answer(reply)) {
+        reply->result = RESULT_FAILED;
+        reply->needs_tcp = request->round.is_truncated && !request->round.problem;
+        stpcpy(reply->problem, problem ? problem : "no answer from the resolver");
+    }
+    request->answered_by = ~0U;
+    settle(request, request->client->preferred);
 }
 
-/* Returns true if the question should go to the next resolver. */
-static bool take_response(struct question *question, const getdns_dict *response)
+static void take_answer(const struct query_try *try, const getdns_bindata *wire)
 {
-    struct client *client = question->client;
-    struct reply reply;
+    struct request *request = try->request;
+    struct client *client = request->client;
+    millis took = latest(clock_now() - try->sent, 1);
 
-    reply_read(response, question->name, question->type, question->validate, &reply);
-    /* When a key of the chain times out, getdns calls the answer bogus. */
-    if (reply.security == SECURITY_BOGUS && clock_now() >= question->gives_up_at - 20) {
-        free(reply.records);
-        reply_read(NULL, question->name, question->type, false, &reply);
-    }
-    if (reply.result == RESULT_FAILED && question->reply.security == SECURITY_BOGUS) {
-        free(reply.records);
+    if (!try->over_tcp)
+        client->round_trip = client->round_trip ? (3 * client->round_trip + took) / 4 : took;
+    client->preferred = try->resolver;
+    request->answered_by |= 1U << try->resolver;
+    question_answer(&request->question, wire);
+    settle(request, try->resolver);
+}
+
+/* `problem` is NULL if the resolver could not be reached. */
+static void take_error(const struct query_try *try, const char *problem)
+{
+    struct request *request = try->request;
+
+    request->round.errors[try->resolver]++;
+    request->round.resend_at = 0;
+    if (problem)
+        request->round.problem = problem;
+}
+
+static void take_response(const struct query_try *try, const getdns_dict *response)
+{
+    const getdns_dict *message = section_at(response, "replies_tree", 0);
+    struct request *request = try->request;
+    uint32_t rcode = dict_number(message, "/header/rcode");
+    getdns_bindata *wire = NULL;
+    char name[NAME_SIZE];
+
+    if (!message || getdns_dict_get_bindata(response, "/replies_full/0", &wire)) {
+        take_error(try, NULL);
+    } else if (rcode != GETDNS_RCODE_NOERROR && rcode != GETDNS_RCODE_NXDOMAIN) {
+        take_error(try, rcode == GETDNS_RCODE_REFUSED ? "the resolver refused the query"
+                                                      : "the resolver reported a failure");
+    } else if (dict_number(message, "/header/tc") && !try->over_tcp) {
+        if (!request->round.is_truncated) {
+            request->round.resolver = try->resolver;
+            request->round.resend_at = 0;
+        }
+        request->round.is_truncated = true;
+    } else if (!dict_number(message, "/header/qr") || dict_number(message, "/header/tc") ||
+               dict_number(message, "/question/qtype") != request->question.type ||
+               !dict_name(message, "/question/qname", name) ||
+               !name_equal(name, request->question.name)) {
+        /* getdns checks only the id. */
+        take_error(try, "the resolver's reply does not fit the query");
     } else {
-        free(question->reply.records);
-        question->reply = reply;
+        take_answer(try, wire);
     }
-    if (client->verbose)
-        tell(question);
-    if (is_worth_retrying(question)) {
-        question->resolver = (question->resolver + 1) % client->count;
-        return true;
-    }
-    if (reply.result != RESULT_FAILED && reply.security != SECURITY_BOGUS)
-        client->preferred = question->resolver;
-    question->done = true;
-    client->in_flight--;
-    return false;
 }
 
+/* It only takes note. Sending or cancelling from inside getdns's callback is not safe. */
 static void on_response(getdns_context *context, getdns_callback_type_t type, getdns_dict *response,
-                        void *argument, getdns_transaction_t transaction);
-
-/* The fallback methods have under a second in all, so a dead resolver must give way within it. */
-static millis timeout_for(struct question *question)
+                        void *argument, getdns_transaction_t id)
 {
-    size_t count = question->client->count;
-    size_t attempt = question->attempts++;
-
-    return !question->validate && attempt + 1 < count ? 300 : timeouts[attempt / count];
-}
-
-static void send_question(struct question *question)
-{
-    struct client *client = question->client;
-    getdns_dict *extensions = must(getdns_dict_create());
-    char absolute[NAME_SIZE + 1];
-
-    (void)snprintf(absolute, sizeof absolute, "%s.",
-                   strcmp(question->name, ".") ? question->name : "");
-    if (question->validate) {
-        getdns_dict_set_int(extensions, "dnssec_return_all_statuses", GETDNS_EXTENSION_TRUE);
-        getdns_dict_set_int(extensions, "dnssec_return_validation_chain", GETDNS_EXTENSION_TRUE);
-    }
-    for (bool sending = true; sending;) {
-        getdns_context *context = client->contexts[question->resolver];
-        millis timeout = timeout_for(question);
-
-        question->gives_up_at = clock_now() + timeout;
-        sending = (!context || getdns_context_set_timeout(context, (uint64_t)timeout) ||
-                   getdns_general(context, absolute, question->type, extensions, question, NULL,
-                                  on_response)) &&
-                  take_response(question, NULL);
-    }
-    getdns_dict_destroy(extensions);
-}
-
-static void send_waiting(struct client *client)
-{
-    while (client->first_unsent && client->in_flight < MAX_IN_FLIGHT) {
-        struct question *question = client->first_unsent;
-
-        client->first_unsent = question->next;
-        if (question->done)
-            continue;
-        client->in_flight++;
-        question->resolver = client->preferred;
-        send_question(question);
-    }
-}
-
-static void on_response(getdns_context *context, getdns_callback_type_t type, getdns_dict *response,
-                        void *argument, getdns_transaction_t transaction)
-{
-    struct question *question = argument;
+    struct query_try *try = argument;
 
     (void)context;
-    (void)transaction;
-    if (!question->client->closing) {
-        if (take_response(question, type == GETDNS_CALLBACK_COMPLETE ? response : NULL))
-            send_question(question);
-        send_waiting(question->client);
-    }
+    (void)id;
+    try->context = NULL;
+    if (type != GETDNS_CALLBACK_CANCEL && type != GETDNS_CALLBACK_TIMEOUT &&
+        try->request->question.is_open)
+        take_response(try, response);
+    timer_advance(&try->request->client->sender, clock_now());
     getdns_dict_destroy(response);
 }
 
-static struct question *ask(struct client *client, const char *name, uint16_t type, bool validate)
+static void cancel_tries(struct request *request)
 {
-    for (struct question *asked = client->questions; asked; asked = asked->next)
-        if (asked->type == type && asked->validate == validate && name_equal(asked->name, name))
-            return asked;
+    for (size_t i = 0; i < request->round.try_count; i++) {
+        struct query_try *try = &request->round.tries[i];
 
-    struct question *question = must(calloc(1, sizeof *question));
-
-    *question = (struct question){.client = client, .type = type, .validate = validate};
-    text_format(question->name, sizeof question->name, "%s", name);
-    if (client->count == 0 || (validate && !client->has_anchors)) {
-        question->done = true;
-        question->reply.result = RESULT_FAILED;
-        stpcpy(question->reply.problem, client->count ? "no trust anchor" : "no resolver");
+        if (try->context)
+            getdns_cancel_callback(try->context, try->id);
+        try->context = NULL;
     }
-    *client->end = question;
-    client->end = &question->next;
-    if (!client->first_unsent)
-        client->first_unsent = question;
-    send_waiting(client);
-    return question;
 }
 
-struct question *client_ask(struct client *client, const char *name, uint16_t type)
+static void send_try(struct query_try *try)
 {
-    return ask(client, name, type, false);
+    const struct question *question = &try->request->question;
+    struct client *client = try->request->client;
+    getdns_context **context = &client->contexts[try->resolver][try->over_tcp];
+    getdns_dict *extensions = must(getdns_dict_create());
+    char absolute[NAME_SIZE + 1];
+
+    if (!*context)
+        *context = upstream_open(client->options.loop, &client->resolvers.items[try->resolver],
+                                 try->over_tcp ? TRANSPORT_TCP : TRANSPORT_UDP);
+    (void)snprintf(absolute, sizeof absolute, "%s.",
+                   strcmp(question->name, ".") ? question->name : "");
+    getdns_dict_set_int(extensions, "/header/rd", 1);
+    getdns_dict_set_int(extensions, "/header/cd", question->dnssec);
+    getdns_dict_set_int(extensions, "/add_opt_parameters/do_bit", question->dnssec);
+    getdns_dict_set_int(extensions, "/add_opt_parameters/maximum_udp_payload_size", UDP_SIZE);
+    try->context = *context;
+    if (!*context || getdns_context_set_timeout(*context, (uint64_t)client->resolvers.patience) ||
+        getdns_general(*context, absolute, question->type, extensions, try, &try->id,
+                       on_response)) {
+        try->context = NULL;
+        take_error(try, NULL);
+    }
+    if (client->options.query_count)
+        ++*client->options.query_count;
+    getdns_dict_destroy(extensions);
 }
 
-struct question *client_ask_validated(struct client *client, const char *name, uint16_t type)
+/* The next resolver in turn that is still worth asking. False if there is none. */
+static bool choose_resolver(struct request *request, size_t *resolver)
 {
-    return ask(client, name, type, true);
+    size_t count = request->client->resolvers.count;
+
+    for (size_t i = 0; i < count; i++) {
+        *resolver = request->round.resolver++ % count;
+        if (!(request->answered_by & 1U << *resolver) &&
+            request->round.errors[*resolver] < ERRORS_PER_RESOLVER)
+            return true;
+    }
+    return false;
 }
 
-const struct reply *question_peek(const struct question *question)
+static void send_or_fail(struct request *request, millis now)
 {
-    static const struct reply pending = {.result = RESULT_PENDING};
+    struct client *client = request->client;
+    size_t sent = request->round.try_count;
+    struct query_try try = {.request = request, .sent = now};
 
-    return question->done ? &question->reply : &pending;
+    if (sent == 0) {
+        request->round.deadline = now + client->resolvers.patience;
+        request->round.resolver = client->preferred;
+    }
+    if (now >= request->round.deadline || !choose_resolver(request, &try.resolver)) {
+        fail(request);
+        return;
+    }
+    request->round.resend_at = request->round.deadline;
+    if (sent == MAX_TRIES)
+        return;
+    /* The root's keys outgrow UDP during each rollover, and this saves finding that out. */
+    try.over_tcp = !client->resolvers.items[try.resolver].tls_name[0] &&
+                   (request->round.is_truncated ||
+                    (sent == 0 && request->question.type == GETDNS_RRTYPE_DNSKEY &&
+                     strcmp(request->question.name, ".") == 0));
+
+    /* TCP takes two round trips. The wait doubles after each resolver has had two more tries. */
+    millis wait = client_resend_time(client) << (try.over_tcp + sent / 2 / client->resolvers.count);
+
+    request->round.resend_at = earliest(now + wait, request->round.deadline);
+    request->round.tries[request->round.try_count++] = try;
+    send_try(&request->round.tries[sent]);
 }
 
-const struct reply *question_await(struct question *question, millis deadline)
+static void send_due(void *context)
 {
-    static const struct reply late = {.result = RESULT_FAILED, .problem = "no answer in time"};
+    struct client *client = context;
+    millis now = clock_now();
+    size_t open = 0;
 
-    while (!question->done && loop_step(question->client->loop, deadline))
-        continue;
-    return question->done ? &question->reply : &late;
+    for (const struct request *request = client->requests; request; request = request->next)
+        open += request->question.is_open && request->round.deadline;
+    for (struct request *request = client->requests; request; request = request->next) {
+        if (request->question.is_open && !request->round.deadline && open++ >= MAX_OPEN)
+            continue;
+        while (request->question.is_open && now >= request->round.resend_at)
+            send_or_fail(request, now);
+        if (request->question.is_open)
+            timer_advance(&client->sender, request->round.resend_at);
+        else
+            cancel_tries(request);
+    }
+    /* A failure just now may have made room for a question that waits. */
+    if (client->last_answer >= now && open > MAX_OPEN)
+        timer_advance(&client->sender, now);
+}
+
+struct client *client_open(const struct client_options *options, const struct resolvers *resolvers)
+{
+    struct client *client = must(malloc(sizeof *client));
+
+    *client =
+        (struct client){*options, *resolvers, .last_answer = clock_now(), .end = &client->requests};
+    timer_open(&client->sender, options->loop, send_due, client);
+    return client;
+}
+
+static void open_round(struct request *request)
+{
+    cancel_tries(request);
+    memset(&request->round, 0, sizeof request->round);
+    request->question.is_open = true;
+    timer_advance(&request->client->sender, clock_now());
+}
+
+struct question *client_next(const struct client *client, const struct question *question)
+{
+    return (struct question *)(question ? ((const struct request *)question)->next
+                                        : client->requests);
+}
+
+struct question *client_find(const struct client *client, const char *name, uint16_t type,
+                             bool dnssec)
+{
+    struct question *asked = NULL;
+
+    while ((asked = client_next(client, asked)))
+        if (asked->type == type && asked->dnssec == dnssec && name_equal(asked->name, name))
+            break;
+    return asked;
+}
+
+static struct request *add_request(struct client *client, const char *name, uint16_t type,
+                                   bool dnssec)
+{
+    struct request *request = must(malloc(sizeof *request));
+
+    *request = (struct request){.question = {.type = type, .dnssec = dnssec}, .client = client};
+    text_format(request->question.name, sizeof request->question.name, "%s", name);
+    *client->end = request;
+    client->end = &request->next;
+    client->count++;
+    return request;
+}
+
+struct question *client_add_cached(struct client *client, const char *name, uint16_t type)
+{
+    return &add_request(client, name, type, true)->question;
+}
+
+struct question *client_ask(struct client *client, const char *name, uint16_t type, bool dnssec)
+{
+    static struct request refused = {
+        .question.reply = {RESULT_FAILED, .problem = "the limit of 4096 questions was reached"},
+        .answered_by = ~0U};
+    struct question *asked = client_find(client, name, type, dnssec);
+
+    if (asked || client->count >= MAX_QUESTIONS)
+        return asked ? asked : &refused.question;
+
+    struct request *request = add_request(client, name, type, dnssec);
+
+    open_round(request);
+    return &request->question;
+}
+
+bool client_ask_others(struct question *question)
+{
+    struct request *request = (struct request *)question;
+
+    if (!question->is_open && request->client &&
+        ~request->answered_by & ((1U << request->client->resolvers.count) - 1))
+        open_round(request);
+    return question->is_open;
+}
+
+void client_ask_again(struct question *question)
+{
+    ((struct request *)question)->answered_by = 0;
+    question->reply.result = RESULT_PENDING;
+    open_round((struct request *)question);
 }

@@ -1,24 +1,46 @@
-/* Asks many questions at once, each of them once, with fail-over between resolvers. */
+/* Asks many questions at once, each of them once. It sends again what is lost, turns to TCP for
+ * what is truncated, and fails over between resolvers. It validates nothing.
+ *
+ * A client and its questions last until the process ends. */
 #pragma once
 
-#include "dns/reply.h"
-#include "dns/upstream.h"
+#include "dns/question.h"
+#include "dns/resolvers.h"
+#include "net/loop.h"
 
 struct client;
-struct question;
 
-/* With `anchors`, which stay the caller's, questions can be validated. `verbose` tells stderr of
- * each answer. */
-struct client *client_open(struct loop *loop, const struct endpoint *resolvers, size_t count,
-                           getdns_list *anchors, bool verbose);
-void client_close(struct client **client);
+struct client_options {
+    struct loop *loop;
+    struct timer *on_answer; /* set to fire at once when a question is settled; may be NULL */
+    size_t *query_count;     /* counts each query that is sent; may be NULL */
+    bool verbose;            /* shows each answer on stderr */
+};
 
-/* These return at once. A question lives as long as its client. */
-struct question *client_ask(struct client *client, const char *name, uint16_t type);
-struct question *client_ask_validated(struct client *client, const char *name, uint16_t type);
+struct client *client_open(const struct client_options *options, const struct resolvers *resolvers);
 
-/* The reply so far; its result may be RESULT_PENDING. */
-const struct reply *question_peek(const struct question *question);
+/* Returns at once, with the same question if it was asked before. */
+struct question *client_ask(struct client *client, const char *name, uint16_t type, bool dnssec);
 
-/* Waits for the reply. At the deadline it counts as failed. */
-const struct reply *question_await(struct question *question, millis deadline);
+/* NULL if it has not been asked. */
+struct question *client_find(const struct client *client, const char *name, uint16_t type,
+                             bool dnssec);
+
+/* Adds a DNSSEC question that is not sent, for the caller to answer from a cache. */
+struct question *client_add_cached(struct client *client, const char *name, uint16_t type);
+
+/* The question that was added after this one, or the first for NULL. */
+struct question *client_next(const struct client *client, const struct question *question);
+
+/* Opens the question again for the resolvers that have not answered it. If they all fail, the
+ * present answer stands. False if there are none. */
+bool client_ask_others(struct question *question);
+
+/* Opens the question again for all resolvers. */
+void client_ask_again(struct question *question);
+
+/* How long a query goes unanswered before it is sent again. It follows the round trip. */
+millis client_resend_time(const struct client *client);
+
+/* When a question was last settled, or else when the client was opened. */
+millis client_last_answer(const struct client *client);

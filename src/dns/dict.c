@@ -3,6 +3,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <time.h>
 
 enum {
     MAX_ALIASES = 16,
@@ -82,4 +83,25 @@ bool follow_aliases(const getdns_dict *message, char name[NAME_SIZE])
             return false;
     }
     return false;
+}
+
+const getdns_dict *section_find(const getdns_dict *message, const char *section, uint16_t type)
+{
+    const getdns_dict *rr = NULL;
+
+    for (size_t i = 0; (rr = section_at(message, section, i)); i++)
+        if (dict_number(rr, "type") == type)
+            break;
+    return rr;
+}
+
+bool rr_is_signature(const getdns_dict *rr)
+{
+    return dict_number(rr, "type") == GETDNS_RRTYPE_RRSIG;
+}
+
+/* Signature times are serial numbers (RFC 4034, section 3.1.5). */
+int32_t rr_seconds_until(const getdns_dict *rr, const char *path)
+{
+    return (int32_t)(dict_number(rr, path) - (uint32_t)time(NULL));
 }

@@ -24,3 +24,11 @@ getdns_dict *section_at(const getdns_dict *message, const char *section, size_t 
 
 /* Follows the answer section's CNAME records from `name`, in place. False if they loop. */
 bool follow_aliases(const getdns_dict *message, char name[NAME_SIZE]);
+
+/* The section's first record of the type, or NULL. */
+const getdns_dict *section_find(const getdns_dict *message, const char *section, uint16_t type);
+
+bool rr_is_signature(const getdns_dict *rr);
+
+/* From now to a signature's inception or expiration. */
+int32_t rr_seconds_until(const getdns_dict *rr, const char *path);

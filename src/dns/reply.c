@@ -12,8 +12,6 @@
 enum {
     LONGEST_TTL = 24 * 60 * 60,
     TTL_WITHOUT_SOA = 60,
-    /* A bogus answer may be the fault of a clock that is about to be set. */
-    BOGUS_TTL = 60,
 };
 
 static bool read_record(const getdns_dict *rr, uint16_t type, struct record *record)
@@ -65,49 +63,16 @@ static const char *read_records(const getdns_dict *message, const char *asked, u
     return NULL;
 }
 
-/* Signature times are serial numbers (RFC 4034, section 3.1.5). */
-static int32_t seconds_until(const getdns_dict *rr, const char *path)
-{
-    return (int32_t)(dict_number(rr, path) - (uint32_t)time(NULL));
-}
-
-static bool is_signature(const getdns_dict *rr)
-{
-    return dict_number(rr, "type") == GETDNS_RRTYPE_RRSIG;
-}
-
-static millis least_ttl(const getdns_dict *message, const char *section, bool secure, millis ttl)
+static millis least_ttl(const getdns_dict *message, const char *section, millis ttl)
 {
     const getdns_dict *rr = NULL;
 
     for (size_t i = 0; (rr = section_at(message, section, i)); i++) {
-        /* getdns pads the chain with empty DS records. */
-        if (dict_number(rr, "type") == GETDNS_RRTYPE_DS && !dict_number(rr, "/rdata/algorithm"))
-            continue;
         ttl = earliest(ttl, dict_number(rr, "ttl"));
         if (dict_number(rr, "type") == GETDNS_RRTYPE_SOA)
             ttl = earliest(ttl, dict_number(rr, "/rdata/minimum"));
-        if (secure && is_signature(rr))
-            ttl = earliest(earliest(ttl, dict_number(rr, "/rdata/original_ttl")),
-                           seconds_until(rr, "/rdata/signature_expiration"));
     }
     return ttl;
-}
-
-static millis lifetime(const getdns_dict *response, const getdns_dict *message,
-                       const struct reply *reply)
-{
-    bool secure = reply->security == SECURITY_SECURE;
-    millis ttl = least_ttl(message, "answer", secure, LONGEST_TTL);
-
-    if (reply->count == 0)
-        ttl = section_at(message, "authority", 0) ? least_ttl(message, "authority", secure, ttl)
-                                                  : earliest(ttl, TTL_WITHOUT_SOA);
-    if (secure)
-        ttl = least_ttl(response, "validation_chain", true, ttl);
-    if (reply->security == SECURITY_BOGUS)
-        ttl = earliest(ttl, BOGUS_TTL);
-    return latest(SECONDS(ttl), SHORTEST_LIFETIME);
 }
 
 static void note_signatures(const getdns_dict *message, const char *section, struct reply *reply)
@@ -115,115 +80,43 @@ static void note_signatures(const getdns_dict *message, const char *section, str
     const getdns_dict *rr = NULL;
 
     for (size_t i = 0; (rr = section_at(message, section, i)); i++) {
-        time_t end = time(NULL) + seconds_until(rr, "/rdata/signature_expiration");
+        time_t end = time(NULL) + rr_seconds_until(rr, "/rdata/signature_expiration");
 
-        if (is_signature(rr) && (!reply->has_signatures || end < reply->signatures_expire))
+        if (rr_is_signature(rr) && (!reply->has_signatures || end < reply->signatures_expire))
             reply->signatures_expire = end;
-        reply->has_signatures |= is_signature(rr);
+        reply->has_signatures |= rr_is_signature(rr);
     }
 }
 
-static bool blame_dates(const getdns_dict *message, const char *section, struct reply *reply)
+void reply_read(const getdns_dict *message, const char *name, uint16_t type, struct reply *reply)
 {
-    const getdns_dict *rr = NULL;
-
-    for (size_t i = 0; (rr = section_at(message, section, i)); i++) {
-        int32_t to_end = seconds_until(rr, "/rdata/signature_expiration");
-        int32_t to_start = seconds_until(rr, "/rdata/signature_inception");
-        time_t moment = time(NULL) + (to_end < 0 ? to_end : to_start);
-        char date[32];
-        struct tm fields;
-
-        if (!is_signature(rr) || (to_end >= 0 && to_start <= 0))
-            continue;
-        (void)strftime(date, sizeof date, "%F %R UTC", gmtime_r(&moment, &fields));
-        text_format(reply->problem, sizeof reply->problem,
-                    "bogus: a signature %s %s by this host's clock",
-                    to_end < 0 ? "expired on" : "is not valid until", date);
-        reply->is_out_of_date = true;
-        return true;
-    }
-    return false;
-}
-
-static void explain_bogus(const getdns_dict *response, const getdns_dict *message,
-                          struct reply *reply)
-{
-    if (blame_dates(message, "answer", reply) || blame_dates(message, "authority", reply) ||
-        blame_dates(response, "validation_chain", reply))
-        return;
-    text_format(reply->problem, sizeof reply->problem, "bogus: %s",
-                reply->has_signatures
-                    ? "its signatures do not lead to the trust anchor"
-                    : "its signatures are missing; the resolver may strip DNSSEC");
-}
-
-/* getdns lists the keys from the answer's zone up. */
-static void describe_chain(const getdns_dict *response, struct reply *reply)
-{
-    const getdns_dict *rr = NULL;
-    char last[NAME_SIZE] = "";
-
-    for (size_t i = 0; (rr = section_at(response, "validation_chain", i)); i++) {
-        char below[sizeof reply->chain];
-        char zone[NAME_SIZE];
-
-        if (dict_number(rr, "type") != GETDNS_RRTYPE_DNSKEY || !dict_name(rr, "name", zone) ||
-            (*last && (strcmp(zone, last) == 0 || !(name_is_under(last, zone) || *zone == '.'))))
-            continue;
-        memcpy(below, reply->chain, sizeof below);
-        text_format(reply->chain, sizeof reply->chain, "%s%s%s", zone, *below ? " > " : "", below);
-        stpcpy(last, zone);
-    }
-}
-
-/* A bogus answer can come with status GOOD, so only dnssec_status counts. */
-static void read_security(const getdns_dict *response, const getdns_dict *message,
-                          struct reply *reply)
-{
-    switch (dict_number(message, "dnssec_status")) {
-    case GETDNS_DNSSEC_SECURE:
-        reply->security = SECURITY_SECURE;
-        describe_chain(response, reply);
-        break;
-    case GETDNS_DNSSEC_BOGUS:
-        reply->security = SECURITY_BOGUS;
-        explain_bogus(response, message, reply);
-        break;
-    default:
-        reply->security = SECURITY_UNSIGNED;
-        stpcpy(reply->problem, reply->has_signatures
-                                   ? "unsigned, in that no chain of trust leads to its zone"
-                                   : "unsigned");
-    }
-}
-
-void reply_read(const getdns_dict *response, const char *name, uint16_t type, bool validated,
-                struct reply *reply)
-{
-    const getdns_dict *message = section_at(response, "replies_tree", 0);
-    uint32_t rcode = dict_number(message, "/header/rcode");
-    const char *problem = message ? NULL : "no answer from the resolver";
-
     *reply = (struct reply){.result = RESULT_FAILED};
-    if (message && rcode != GETDNS_RCODE_NOERROR && rcode != GETDNS_RCODE_NXDOMAIN)
-        problem = rcode == GETDNS_RCODE_REFUSED ? "the resolver refused the query"
-                                                : "the resolver reported a failure";
-    if (!problem)
-        problem = read_records(message, name, type, reply);
+
+    const char *problem = read_records(message, name, type, reply);
+    bool has_soa = section_find(message, "authority", GETDNS_RRTYPE_SOA);
+    millis ttl = least_ttl(message, "answer", LONGEST_TTL);
+
     if (problem) {
         reply->count = 0;
         stpcpy(reply->problem, problem);
         return;
     }
-    if (reply->count > 0)
+    if (reply->count > 0) {
         reply->result = RESULT_FOUND;
-    else
-        reply->result = rcode == GETDNS_RCODE_NXDOMAIN ? RESULT_NXDOMAIN : RESULT_NO_DATA;
+    } else {
+        reply->result = dict_number(message, "/header/rcode") == GETDNS_RCODE_NXDOMAIN
+                            ? RESULT_NXDOMAIN
+                            : RESULT_NO_DATA;
+        ttl = least_ttl(message, "authority", has_soa ? ttl : earliest(ttl, TTL_WITHOUT_SOA));
+    }
     note_signatures(message, reply->count > 0 ? "answer" : "authority", reply);
-    if (validated)
-        read_security(response, message, reply);
-    reply->expires = clock_now() + lifetime(response, message, reply);
+    reply->looks_made_up = !reply->has_signatures && (reply->count > 0 ? ttl == 0 : !has_soa);
+    reply->expires = clock_now() + latest(SECONDS(ttl), SHORTEST_LIFETIME);
+}
+
+bool reply_is_answer(const struct reply *reply)
+{
+    return reply->result != RESULT_PENDING && reply->result != RESULT_FAILED;
 }
 
 bool record_is_root(const struct record *record)
@@ -242,6 +135,10 @@ const char *record_type_name(uint16_t type)
         return "PTR";
     case GETDNS_RRTYPE_SRV:
         return "SRV";
+    case GETDNS_RRTYPE_SOA:
+        return "SOA";
+    case GETDNS_RRTYPE_DS:
+        return "DS";
     default:
         return "DNSKEY";
     }

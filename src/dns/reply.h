@@ -1,4 +1,4 @@
-/* A getdns response, boiled down to what discovery needs. */
+/* A DNS message, boiled down to what discovery needs. */
 #pragma once
 
 #include "core/address.h"
@@ -20,7 +20,8 @@ enum result {
 };
 
 enum security {
-    SECURITY_UNCHECKED,
+    SECURITY_UNCHECKED, /* not asked for, or its keys have yet to come */
+    SECURITY_UNKNOWN,   /* a key could not be fetched */
     SECURITY_UNSIGNED,
     SECURITY_BOGUS,
     SECURITY_SECURE,
@@ -39,8 +40,10 @@ struct reply {
     enum security security;
     char problem[MESSAGE_SIZE]; /* why it failed, or is not secure */
     char chain[MESSAGE_SIZE];   /* the zones whose keys vouch for it, from the anchor down */
+    bool needs_tcp;             /* it, or a key, failed because TCP does not work */
     bool is_alias;
     bool has_signatures;
+    bool looks_made_up;       /* unsigned, and a denial with no SOA or an answer with TTL 0 */
     bool is_out_of_date;      /* bogus, with a signature that is expired or not yet valid */
     time_t signatures_expire; /* the earliest of the answer's own, or 0 */
     millis expires;           /* the least TTL or signature expiry behind it */
@@ -48,9 +51,11 @@ struct reply {
     struct record *records; /* sorted, so that a resolver's rotation changes nothing */
 };
 
-/* The caller frees reply->records. */
-void reply_read(const getdns_dict *response, const char *name, uint16_t type, bool validated,
-                struct reply *reply);
+/* Reads a message whose rcode is NOERROR or NXDOMAIN. The caller frees reply->records. */
+void reply_read(const getdns_dict *message, const char *name, uint16_t type, struct reply *reply);
+
+/* False while it is pending, and if it failed. */
+bool reply_is_answer(const struct reply *reply);
 
 /* The SRV target that means "no such service". */
 bool record_is_root(const struct record *record);

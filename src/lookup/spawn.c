@@ -20,7 +20,6 @@
 
 enum {
     STACK_SIZE = 64 * 1024,
-    LOCK_DESCRIPTOR = 3,
 };
 
 static const char *const passed_variables[] = {
@@ -101,11 +100,12 @@ static void place_descriptor(int from, int to)
 
 static void keep_only(int lock)
 {
-    place_descriptor(lock, LOCK_DESCRIPTOR);
-    if (syscall(SYS_close_range, LOCK_DESCRIPTOR + 1, ~0U, 0) < 0)
-        for (long descriptor = sysconf(_SC_OPEN_MAX); descriptor > LOCK_DESCRIPTOR; descriptor--)
+    place_descriptor(lock, HELPER_LOCK_DESCRIPTOR);
+    if (syscall(SYS_close_range, HELPER_LOCK_DESCRIPTOR + 1, ~0U, 0) < 0)
+        for (long descriptor = sysconf(_SC_OPEN_MAX); descriptor > HELPER_LOCK_DESCRIPTOR;
+             descriptor--)
             syscall(SYS_close, descriptor);
-    for (int standard = 0; standard < LOCK_DESCRIPTOR; standard++) {
+    for (int standard = 0; standard < HELPER_LOCK_DESCRIPTOR; standard++) {
         syscall(SYS_close, standard);
         syscall(SYS_openat, AT_FDCWD, "/dev/null", O_RDWR);
     }
@@ -119,12 +119,21 @@ static int become_helper(void *argument)
     return 127;
 }
 
+/* A helper that has published its result releases the lock, and may stay for late replies. */
+static bool helper_is_done(void)
+{
+    struct flock lock = {.l_type = F_WRLCK};
+
+    return syscall(SYS_fcntl, HELPER_LOCK_DESCRIPTOR, F_GETLK, &lock) == 0 &&
+           lock.l_type == F_UNLCK;
+}
+
 /* The helper's own child dies with it, and comes to us as the nearest subreaper. */
 static void supervise(pid_t helper, millis deadline)
 {
     for (pid_t ended; (ended = waitpid(-1, NULL, WNOHANG | __WALL)) >= 0;) {
         helper = ended == helper ? 0 : helper;
-        if (helper && clock_now() >= deadline)
+        if (helper && (clock_now() >= deadline || helper_is_done()))
             kill(helper, SIGKILL);
         sleep_briefly();
     }

@@ -3,6 +3,10 @@
 
 #include "state/place.h"
 
+enum {
+    HELPER_LOCK_DESCRIPTOR = 3,
+};
+
 enum spawn_result {
     SPAWN_STARTED,
     SPAWN_BUSY, /* another process's helper has the lock */

@@ -82,32 +82,9 @@ void loop_open(struct loop *loop)
     event_config_free(config);
 }
 
-void loop_close(struct loop *loop)
+void loop_step(struct loop *loop)
 {
-    event_base_free(loop->base);
-}
-
-static void wake(evutil_socket_t descriptor, short ready, void *argument)
-{
-    (void)descriptor;
-    (void)ready;
-    (void)argument;
-}
-
-bool loop_step(struct loop *loop, millis deadline)
-{
-    millis left = deadline - clock_now();
-
-    if (left <= 0)
-        return false;
-
-    struct event *alarm = must(evtimer_new(loop->base, wake, NULL));
-    struct timeval delay = timeval_of(earliest(left, SECONDS(3600)));
-
-    event_add(alarm, &delay);
     event_base_loop(loop->base, EVLOOP_ONCE);
-    event_free(alarm);
-    return true;
 }
 
 static void on_timer(evutil_socket_t descriptor, short ready, void *argument)
@@ -161,4 +138,13 @@ void watcher_start(struct watcher *watcher, struct loop *loop, int descriptor,
     watcher->event =
         must(event_new(loop->base, descriptor, EV_READ | EV_PERSIST, on_readable, watcher));
     event_add(watcher->event, NULL);
+}
+
+void watcher_stop(struct watcher *watcher)
+{
+    if (!watcher->event)
+        return;
+    event_free(watcher->event);
+    watcher->event = NULL;
+    close_descriptor(&watcher->descriptor);
 }

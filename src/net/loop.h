@@ -11,16 +11,16 @@ struct loop {
     struct event_base *base;
 };
 
-/* Exits when out of memory, as all of the executable does. */
+/* A loop lasts until the program ends. It exits when out of memory, as all of the executable does.
+ */
 void loop_open(struct loop *loop);
-void loop_close(struct loop *loop);
 
-/* Handles what is ready, waiting until `deadline` at most. False once that has passed. */
-bool loop_step(struct loop *loop, millis deadline);
+/* Waits for something to happen, and handles it. */
+void loop_step(struct loop *loop);
 
 struct timeval timeval_of(millis duration);
 
-/* These two stay in place, and in the loop, until the program ends. */
+/* The loop keeps pointers to these two, so they must stay in place. */
 struct timer {
     struct event *event;
     millis due;
@@ -44,6 +44,9 @@ void timer_advance(struct timer *timer, millis due);
 /* A negative descriptor is never readable. */
 void watcher_start(struct watcher *watcher, struct loop *loop, int descriptor,
                    void (*readable)(void *context, int descriptor), void *context);
+
+/* Closes its descriptor too. */
+void watcher_stop(struct watcher *watcher);
 
 /* Returns `pointer`, or exits if an allocation gave NULL. */
 void *must(void *pointer) __attribute__((returns_nonnull));

@@ -1,9 +1,12 @@
 #include "net/network.h"
 
+#include "net/loop.h"
+
 #include <libmnl/libmnl.h>
 #include <linux/if.h>
 #include <linux/rtnetlink.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
 
 /* Sends one request of `size` bytes that starts with an address family, and reads the answers. */
@@ -61,6 +64,49 @@ static bool read_address(const struct nlattr *attribute, struct in6_addr *addres
     return true;
 }
 
+/* Every link that has carrier, while we choose among them. */
+struct survey {
+    struct network *network;
+    bool wants_uplinks; /* in this pass over the addresses */
+    size_t link_count;
+    struct link *links;
+};
+
+static int on_link(const struct nlmsghdr *message, void *context)
+{
+    struct survey *survey = context;
+    const struct ifinfomsg *header = mnl_nlmsg_get_payload(message);
+    const struct nlattr *name = find(message, sizeof *header, IFLA_IFNAME);
+    struct link link = {.ifindex = (uint32_t)header->ifi_index};
+
+    if (!name || !(header->ifi_flags & IFF_LOWER_UP))
+        return MNL_CB_OK;
+    (void)snprintf(link.name, sizeof link.name, "%s", mnl_attr_get_str(name));
+    survey->links = must(reallocarray(survey->links, survey->link_count + 1, sizeof link));
+    survey->links[survey->link_count++] = link;
+    return MNL_CB_OK;
+}
+
+/* Adds the link to the network. NULL if it has no carrier, or there is no room. */
+static const struct link *take_link(struct survey *survey, uint32_t ifindex, bool is_uplink)
+{
+    struct network *network = survey->network;
+    const struct link *taken = network_link(network, ifindex);
+
+    for (size_t i = 0; i < survey->link_count && !taken; i++) {
+        if (survey->links[i].ifindex != ifindex)
+            continue;
+        if (network->link_count == MAX_HOST_LINKS) {
+            network->overflowed = true;
+            break;
+        }
+        survey->links[i].is_uplink = is_uplink;
+        network->links[network->link_count] = survey->links[i];
+        taken = &network->links[network->link_count++];
+    }
+    return taken;
+}
+
 static void append(struct network *network, struct link_address *list, size_t *count, size_t max,
                    const struct link_address *item)
 {
@@ -73,31 +119,16 @@ static void append(struct network *network, struct link_address *list, size_t *c
         network->overflowed = true;
 }
 
-static int on_address(const struct nlmsghdr *message, void *context)
+static void add_default_route(struct survey *survey, uint32_t ifindex, const struct nlattr *gateway)
 {
-    struct network *network = context;
-    const struct ifaddrmsg *header = mnl_nlmsg_get_payload(message);
-    struct link_address item = {.ifindex = header->ifa_index,
-                                .temporary = header->ifa_flags & IFA_F_TEMPORARY};
+    struct network *network = survey->network;
+    struct link_address router = {.ifindex = ifindex};
 
-    /* On a point-to-point link IFA_ADDRESS is the peer, and only then is there an IFA_LOCAL. */
-    if (header->ifa_scope == RT_SCOPE_UNIVERSE &&
-        !(header->ifa_flags & (IFA_F_DEPRECATED | IFA_F_TENTATIVE)) &&
-        (read_address(find(message, sizeof *header, IFA_LOCAL), &item.address) ||
-         read_address(find(message, sizeof *header, IFA_ADDRESS), &item.address)))
-        append(network, network->addresses, &network->address_count, MAX_HOST_ADDRESSES, &item);
-    return MNL_CB_OK;
+    if (take_link(survey, ifindex, true) && read_address(gateway, &router.address))
+        append(network, network->routers, &network->router_count, MAX_ROUTERS, &router);
 }
 
-static void add_router(struct network *network, uint32_t ifindex, const struct nlattr *gateway)
-{
-    struct link_address item = {.ifindex = ifindex};
-
-    if (read_address(gateway, &item.address))
-        append(network, network->routers, &network->router_count, MAX_ROUTERS, &item);
-}
-
-static int on_route(const struct nlmsghdr *message, void *network)
+static int on_route(const struct nlmsghdr *message, void *survey)
 {
     const struct rtmsg *header = mnl_nlmsg_get_payload(message);
     const struct nlattr *interface = find(message, sizeof *header, RTA_OIF);
@@ -106,73 +137,62 @@ static int on_route(const struct nlmsghdr *message, void *network)
     if (header->rtm_dst_len != 0 || header->rtm_type != RTN_UNICAST)
         return MNL_CB_OK;
     if (interface)
-        add_router(network, mnl_attr_get_u32(interface),
-                   find(message, sizeof *header, RTA_GATEWAY));
+        add_default_route(survey, mnl_attr_get_u32(interface),
+                          find(message, sizeof *header, RTA_GATEWAY));
     for (size_t at = 0;
          paths && at + sizeof(struct rtnexthop) <= mnl_attr_get_payload_len(paths);) {
         const struct rtnexthop *hop =
             (const void *)((const char *)mnl_attr_get_payload(paths) + at);
 
-        add_router(network, (uint32_t)hop->rtnh_ifindex,
-                   find_in(hop + 1, hop->rtnh_len - sizeof *hop, RTA_GATEWAY));
+        add_default_route(survey, (uint32_t)hop->rtnh_ifindex,
+                          find_in(hop + 1, hop->rtnh_len - sizeof *hop, RTA_GATEWAY));
         at += hop->rtnh_len;
     }
     return MNL_CB_OK;
 }
 
-static bool mentions(const struct link_address *list, size_t count, uint32_t ifindex)
+static int on_address(const struct nlmsghdr *message, void *context)
 {
-    for (size_t i = 0; i < count; i++)
-        if (list[i].ifindex == ifindex)
-            return true;
-    return false;
-}
+    struct survey *survey = context;
+    struct network *network = survey->network;
+    const struct ifaddrmsg *header = mnl_nlmsg_get_payload(message);
+    const struct link *link = network_link(network, header->ifa_index);
+    struct link_address item = {.ifindex = header->ifa_index,
+                                .temporary = header->ifa_flags & IFA_F_TEMPORARY};
 
-static int on_link(const struct nlmsghdr *message, void *context)
-{
-    struct network *network = context;
-    const struct ifinfomsg *header = mnl_nlmsg_get_payload(message);
-    const struct nlattr *name = find(message, sizeof *header, IFLA_IFNAME);
-    struct link link = {.ifindex = (uint32_t)header->ifi_index};
-
-    if (!name || !(header->ifi_flags & IFF_LOWER_UP) ||
-        !(mentions(network->addresses, network->address_count, link.ifindex) ||
-          mentions(network->routers, network->router_count, link.ifindex)))
-        return MNL_CB_OK;
-    (void)snprintf(link.name, sizeof link.name, "%s", mnl_attr_get_str(name));
-    if (network->link_count < MAX_LINKS)
-        network->links[network->link_count++] = link;
-    else
-        network->overflowed = true;
+    /* On a point-to-point link IFA_ADDRESS is the peer, and only then is there an IFA_LOCAL. */
+    if ((link && link->is_uplink) == survey->wants_uplinks &&
+        header->ifa_scope == RT_SCOPE_UNIVERSE &&
+        !(header->ifa_flags & (IFA_F_DEPRECATED | IFA_F_TENTATIVE)) &&
+        (read_address(find(message, sizeof *header, IFA_LOCAL), &item.address) ||
+         read_address(find(message, sizeof *header, IFA_ADDRESS), &item.address)) &&
+        take_link(survey, item.ifindex, false))
+        append(network, network->addresses, &network->address_count, MAX_HOST_ADDRESSES, &item);
     return MNL_CB_OK;
 }
 
-static void keep_those_on_links(const struct network *network, struct link_address *list,
-                                size_t *count)
+static bool read_addresses(struct survey *survey, bool of_uplinks)
 {
-    size_t kept = 0;
-
-    for (size_t i = 0; i < *count; i++)
-        if (network_link(network, list[i].ifindex))
-            list[kept++] = list[i];
-    *count = kept;
+    survey->wants_uplinks = of_uplinks;
+    return ask_kernel(RTM_GETADDR, sizeof(struct ifaddrmsg), NULL, on_address, survey);
 }
 
 bool network_read(struct network *network)
 {
+    bool complete = false;
+
     /* A dump fails if what it lists changes under it. */
-    for (int tries = 0; tries < 5; tries++) {
-        memset(network, 0, sizeof *network);
-        if (ask_kernel(RTM_GETADDR, sizeof(struct ifaddrmsg), NULL, on_address, network) &&
-            ask_kernel(RTM_GETROUTE, sizeof(struct rtmsg), NULL, on_route, network) &&
-            ask_kernel(RTM_GETLINK, sizeof(struct ifinfomsg), NULL, on_link, network)) {
-            keep_those_on_links(network, network->addresses, &network->address_count);
-            keep_those_on_links(network, network->routers, &network->router_count);
-            return true;
-        }
+    for (int tries = 0; tries < 5 && !complete; tries++) {
+        struct survey survey = {.network = memset(network, 0, sizeof *network)};
+
+        complete = ask_kernel(RTM_GETLINK, sizeof(struct ifinfomsg), NULL, on_link, &survey) &&
+                   ask_kernel(RTM_GETROUTE, sizeof(struct rtmsg), NULL, on_route, &survey) &&
+                   read_addresses(&survey, true) && read_addresses(&survey, false);
+        free(survey.links);
     }
-    memset(network, 0, sizeof *network);
-    return false;
+    if (!complete)
+        memset(network, 0, sizeof *network);
+    return complete;
 }
 
 const struct link *network_link(const struct network *network, uint32_t ifindex)
@@ -198,4 +218,10 @@ uint32_t network_exit_for(const struct in6_addr *address)
 
     ask_kernel(RTM_GETROUTE, sizeof(struct rtmsg), address, on_chosen_route, &ifindex);
     return ifindex;
+}
+
+/* Only a link-local address comes with its interface. */
+uint32_t network_link_of(const struct sockaddr_in6 *sender)
+{
+    return sender->sin6_scope_id ? sender->sin6_scope_id : network_exit_for(&sender->sin6_addr);
 }

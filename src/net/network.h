@@ -6,14 +6,15 @@
 #include <net/if.h>
 
 enum {
-    MAX_LINKS = 16,
+    MAX_HOST_LINKS = 16,
     MAX_HOST_ADDRESSES = 64,
-    MAX_ROUTERS = 8,
+    MAX_ROUTERS = 16,
 };
 
 struct link {
     uint32_t ifindex;
     char name[IF_NAMESIZE];
+    bool is_uplink; /* it has a default route, with or without a gateway */
 };
 
 struct link_address {
@@ -22,13 +23,14 @@ struct link_address {
     bool temporary;
 };
 
-/* Only links that have carrier, and a global IPv6 address or a default router. */
+/* Only links that have carrier, and a default route or a global IPv6 address. Uplinks and their
+ * addresses come first, so they are the last to be left out when there are too many. */
 struct network {
     bool overflowed;
     size_t link_count;
     size_t address_count;
     size_t router_count;
-    struct link links[MAX_LINKS];
+    struct link links[MAX_HOST_LINKS];
     struct link_address addresses[MAX_HOST_ADDRESSES];
     struct link_address routers[MAX_ROUTERS];
 };
@@ -37,6 +39,9 @@ bool network_read(struct network *network);
 
 /* NULL if the interface is not one of the network's links. */
 const struct link *network_link(const struct network *network, uint32_t ifindex);
+
+/* The interface that a packet from this sender came in by, as far as it can be told. */
+uint32_t network_link_of(const struct sockaddr_in6 *sender);
 
 /* The interface that packets to the address would leave by, or 0. */
 uint32_t network_exit_for(const struct in6_addr *address);

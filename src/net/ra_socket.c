@@ -1,7 +1,7 @@
 #include "net/ra_socket.h"
 
 #include "state/system.h"
-#include "wire/packets.h"
+#include "wire/ra.h"
 
 #include <netinet/icmp6.h>
 #include <string.h>
@@ -55,7 +55,7 @@ static bool came_whole_from_neighbour(struct msghdr *message)
 }
 
 bool ra_socket_receive(int descriptor, uint8_t dns64_type, struct sender *sender,
-                       struct notices *notices)
+                       struct announcements *announcements)
 {
     _Alignas(struct cmsghdr) uint8_t control[2 * CMSG_SPACE(sizeof(int))];
     uint8_t bytes[9216];
@@ -73,5 +73,5 @@ bool ra_socket_receive(int descriptor, uint8_t dns64_type, struct sender *sender
     *sender = (struct sender){METHOD_RA, from.sin6_scope_id, from.sin6_addr};
     return size > 0 && IN6_IS_ADDR_LINKLOCAL(&from.sin6_addr) &&
            came_whole_from_neighbour(&message) &&
-           ra_parse(bytes, (size_t)size, dns64_type, notices);
+           ra_parse(bytes, (size_t)size, dns64_type, announcements);
 }

@@ -5,8 +5,17 @@
 #include "state/site.h"
 
 enum {
-    STATE_VERSION = 1,
+    STATE_VERSION = 2,
     CONFIG_PATH_SIZE = 1024,
+};
+
+/* How discoveries on this network have gone, which sets the pause before the next. All zeros
+ * after a change of network. */
+struct history {
+    millis failing_since; /* or 0 */
+    millis unchanged_since;
+    uint64_t result;     /* a hash of what has been found since then */
+    uint32_t is_captive; /* the result was a captive portal */
 };
 
 struct state {
@@ -33,7 +42,7 @@ struct state {
     uint32_t discovered; /* some discovery has finished on this network */
     uint64_t draw_seed;
     struct prefix drawn;
-    millis failing_since; /* or 0 */
+    struct history history;
 
     struct catalog catalog;
 };

@@ -50,21 +50,15 @@ static bool config_applies(const struct state *state)
 
 static bool network_applies(struct state *state)
 {
-    struct site site;
-    struct site ageing;
-    bool changed = file_stamp(RESOLV_CONF_PATH) != state->resolver_stamp;
+    /* Even a daemon's state is checked, since the daemon may have been killed. */
+    enum site_change change = site_compare(&state->site);
 
-    if (site_read(&site, &ageing)) {
-        /* Even a daemon's state is checked, since the daemon may have been killed. */
-        if (!site_includes(&ageing, &state->site))
-            return false;
-        changed |= site.count != state->site.count || !site_includes(&site, &state->site);
-    }
-    if (changed && !state->from_daemon) {
+    if (!state->from_daemon &&
+        (change != SITE_SAME || file_stamp(RESOLV_CONF_PATH) != state->resolver_stamp)) {
         state->refresh_at = state->expires = 0;
-        state->failing_since = 0;
+        state->history = (struct history){0};
     }
-    return true;
+    return change != SITE_LEFT;
 }
 
 const char *state_read_place(enum place_kind kind, uint64_t network_namespace, struct state *state)

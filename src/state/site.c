@@ -8,29 +8,19 @@
 #include <sys/socket.h>
 #include <sys/stat.h>
 
-bool site_has(const struct site *site, const struct subnet *subnet)
+/* Its place in the list, or the list's length. */
+static size_t find(const struct site *site, const struct subnet *subnet)
 {
-    for (size_t i = 0; i < site->count; i++)
-        if (memcmp(&site->subnets[i], subnet, sizeof *subnet) == 0)
-            return true;
-    return false;
+    size_t at = 0;
+
+    while (at < site->count && memcmp(&site->subnets[at], subnet, sizeof *subnet) != 0)
+        at++;
+    return at;
 }
 
-bool site_includes(const struct site *site, const struct site *part)
-{
-    for (size_t i = 0; i < part->count; i++)
-        if (!site_has(site, &part->subnets[i]))
-            return false;
-    return true;
-}
+typedef void visitor(void *context, const struct subnet *subnet, bool is_deprecated);
 
-static void add_subnet(struct site *site, const struct subnet *subnet)
-{
-    if (site->count < MAX_SUBNETS && !site_has(site, subnet))
-        site->subnets[site->count++] = *subnet;
-}
-
-static void add_address(struct site *site, struct site *ageing, struct nlmsghdr *message)
+static void visit_address(struct nlmsghdr *message, visitor *visit, void *context)
 {
     struct ifaddrmsg *address = NLMSG_DATA(message);
     struct subnet subnet = {.ifindex = address->ifa_index};
@@ -39,17 +29,19 @@ static void add_address(struct site *site, struct site *ageing, struct nlmsghdr 
     if (address->ifa_family != AF_INET6 || address->ifa_scope != RT_SCOPE_UNIVERSE ||
         address->ifa_flags & IFA_F_TENTATIVE)
         return;
+    /* On a point-to-point link IFA_ADDRESS is the peer, and comes after the host's own. */
     for (struct rtattr *field = IFA_RTA(address); RTA_OK(field, left);
          field = RTA_NEXT(field, left))
-        if (field->rta_type == IFA_ADDRESS && RTA_PAYLOAD(field) >= sizeof subnet.bits)
+        if ((field->rta_type == IFA_LOCAL || field->rta_type == IFA_ADDRESS) &&
+            RTA_PAYLOAD(field) >= sizeof subnet.bits) {
             memcpy(subnet.bits, RTA_DATA(field), sizeof subnet.bits);
-    add_subnet(ageing, &subnet);
-    if (!(address->ifa_flags & IFA_F_DEPRECATED) && site_has(ageing, &subnet))
-        add_subnet(site, &subnet);
+            visit(context, &subnet, address->ifa_flags & IFA_F_DEPRECATED);
+            return;
+        }
 }
 
 /* By hand: the libraries link no libmnl, and getifaddrs allocates. */
-bool site_read(struct site *site, struct site *ageing)
+static bool for_each_subnet(visitor *visit, void *context)
 {
     const struct {
         struct nlmsghdr header;
@@ -63,8 +55,6 @@ bool site_read(struct site *site, struct site *ageing)
     AUTO_CLOSE int kernel = socket(AF_NETLINK, SOCK_RAW | SOCK_CLOEXEC, NETLINK_ROUTE);
     _Alignas(struct nlmsghdr) uint8_t buffer[8192];
 
-    memset(site, 0, sizeof *site);
-    memset(ageing, 0, sizeof *ageing);
     if (kernel < 0 || send(kernel, &request, sizeof request, 0) < 0)
         return false;
     for (;;) {
@@ -77,9 +67,70 @@ bool site_read(struct site *site, struct site *ageing)
              message = NLMSG_NEXT(message, left)) {
             if (message->nlmsg_type != RTM_NEWADDR)
                 return message->nlmsg_type == NLMSG_DONE;
-            add_address(site, ageing, message);
+            visit_address(message, visit, context);
         }
     }
+}
+
+struct addition {
+    struct site *site;
+    uint32_t ifindex;
+};
+
+static void add_subnet(void *context, const struct subnet *subnet, bool is_deprecated)
+{
+    const struct addition *addition = context;
+    struct site *site = addition->site;
+
+    if (is_deprecated || (addition->ifindex && addition->ifindex != subnet->ifindex) ||
+        find(site, subnet) < site->count)
+        return;
+    if (site->count < MAX_SUBNETS)
+        site->subnets[site->count++] = *subnet;
+    else
+        site->is_partial = true;
+}
+
+void site_add(struct site *site, uint32_t ifindex)
+{
+    for_each_subnet(add_subnet, &(struct addition){site, ifindex});
+}
+
+/* The masks have a bit for each known subnet. */
+struct comparison {
+    const struct site *known;
+    uint64_t present;
+    uint64_t preferred;
+    bool has_new;
+};
+
+static void compare_subnet(void *context, const struct subnet *subnet, bool is_deprecated)
+{
+    struct comparison *comparison = context;
+    const struct site *known = comparison->known;
+    size_t at = find(known, subnet);
+
+    if (at < known->count) {
+        comparison->present |= UINT64_C(1) << at;
+        comparison->preferred |= (uint64_t)!is_deprecated << at;
+        return;
+    }
+    /* Of a partial list, only the interfaces on it can be compared. */
+    for (size_t i = 0; i < known->count; i++)
+        comparison->has_new |= !is_deprecated && known->subnets[i].ifindex == subnet->ifindex;
+    comparison->has_new |= !is_deprecated && !known->is_partial;
+}
+
+enum site_change site_compare(const struct site *known)
+{
+    struct comparison comparison = {.known = known};
+    uint64_t all = (UINT64_C(1) << known->count) - 1;
+
+    if (!for_each_subnet(compare_subnet, &comparison))
+        return SITE_SAME;
+    if (comparison.present != all)
+        return SITE_LEFT;
+    return comparison.has_new || comparison.preferred != all ? SITE_CHANGED : SITE_SAME;
 }
 
 /* The cookie needs no /proc and, unlike the inode number, is never reused. It needs Linux 5.14. */

@@ -15,15 +15,20 @@ struct subnet {
 /* The /64 of each usable global IPv6 address, so that temporary addresses change nothing. */
 struct site {
     uint32_t count;
+    uint32_t is_partial; /* the host has more */
     struct subnet subnets[MAX_SUBNETS];
 };
 
-/* False if the kernel cannot be asked. `ageing` gets the deprecated subnets as well: a network that
- * renumbers leaves those, while a move takes them away. */
-bool site_read(struct site *site, struct site *ageing);
+enum site_change {
+    SITE_SAME,    /* also when the kernel cannot be asked */
+    SITE_CHANGED, /* a subnet is new, or deprecated, as when a network renumbers */
+    SITE_LEFT,    /* a subnet is gone, so the host may have moved */
+};
 
-bool site_has(const struct site *site, const struct subnet *subnet);
-bool site_includes(const struct site *site, const struct site *part);
+/* Adds the subnets of one interface, or with 0 those of all, as far as there is room. */
+void site_add(struct site *site, uint32_t ifindex);
+
+enum site_change site_compare(const struct site *known);
 
 /* Identify this thread's network namespace, and this boot. 0 if unknown. */
 uint64_t site_namespace(void);

@@ -1,4 +1,4 @@
-#include "wire/packets.h"
+#include "wire/dhcpv6.h"
 
 #include <string.h>
 
@@ -25,8 +25,9 @@ enum {
 
 /* It carries no client identifier, so no server can mistake it for the host's own client. */
 size_t dhcpv6_build_request(uint8_t out[DHCPV6_REQUEST_SIZE], const uint8_t id[DHCPV6_ID_SIZE],
-                            uint16_t dns64_code)
+                            uint16_t dns64_code, millis elapsed)
 {
+    const size_t hundredths = (size_t)earliest(elapsed / 10, UINT16_MAX);
     const uint16_t wanted[] = {
         OPTION_PREFIX64,      OPTION_DNS_SERVERS,     OPTION_DOMAIN_LIST, OPTION_REFRESH_TIME,
         OPTION_ACCESS_DOMAIN, OPTION_RDNSS_SELECTION, OPTION_INF_MAX_RT,  dns64_code};
@@ -35,7 +36,7 @@ size_t dhcpv6_build_request(uint8_t out[DHCPV6_REQUEST_SIZE], const uint8_t id[D
 
     *next++ = INFORMATION_REQUEST;
     next = mempcpy(next, id, DHCPV6_ID_SIZE);
-    next = write_be16(write_be16(write_be16(next, OPTION_ELAPSED_TIME), 2), 0);
+    next = write_be16(write_be16(write_be16(next, OPTION_ELAPSED_TIME), 2), hundredths);
     next = write_be16(write_be16(next, OPTION_REQUEST), 2 * count);
     for (size_t i = 0; i < count; i++)
         next = write_be16(next, wanted[i]);
@@ -47,44 +48,45 @@ size_t dhcpv6_build_request(uint8_t out[DHCPV6_REQUEST_SIZE], const uint8_t id[D
 }
 
 /* Three times a length in bits and a prefix: two for multicast, then the one for unicast. */
-static void read_prefix64(const uint8_t *bytes, size_t size, struct notices *notices)
+static void read_prefix64(const uint8_t *bytes, size_t size, struct announcements *announcements)
 {
-    struct notice notice = {.kind = NOTICE_PREFIX, .lifetime = UINT32_MAX};
+    struct announcement announcement = {.kind = ANNOUNCED_PREFIX, .lifetime = UINT32_MAX};
     size_t at = 0;
 
     for (int multicast = 0; multicast < 2 && at < size; multicast++)
         at += 1 + (bytes[at] + 7U) / 8;
     if (at < size && size - at - 1 >= bytes[at] / 8U &&
-        prefix_from_bytes(bytes + at + 1, bytes[at], &notice.prefix))
-        notices_add(notices, &notice);
+        prefix_from_bytes(bytes + at + 1, bytes[at], &announcement.prefix))
+        announcements_add(announcements, &announcement);
 }
 
 static void read_option(uint16_t code, const uint8_t *bytes, size_t size, uint16_t dns64_code,
-                        struct notices *notices)
+                        struct announcements *announcements)
 {
     const size_t address_and_flags = sizeof(struct in6_addr) + 1;
 
     if (code == OPTION_PREFIX64)
-        read_prefix64(bytes, size, notices);
+        read_prefix64(bytes, size, announcements);
     else if (code == OPTION_DNS_SERVERS)
-        notices_add_addresses(notices, NOTICE_RESOLVER, UINT32_MAX, bytes, size);
+        announcements_add_addresses(announcements, ANNOUNCED_RESOLVER, UINT32_MAX, bytes, size);
     else if (code == OPTION_DOMAIN_LIST || code == OPTION_ACCESS_DOMAIN)
-        notices_add_domains(notices, UINT32_MAX, bytes, size);
+        announcements_add_domains(announcements, UINT32_MAX, bytes, size);
     else if (code == OPTION_RDNSS_SELECTION && size > address_and_flags)
-        notices_add_domains(notices, UINT32_MAX, bytes + address_and_flags,
-                            size - address_and_flags);
+        announcements_add_domains(announcements, UINT32_MAX, bytes + address_and_flags,
+                                  size - address_and_flags);
     else if (dns64_code && code == dns64_code && size >= 4)
-        notices_add_addresses(notices, NOTICE_DNS64, read_be32(bytes + size - 4), bytes, size - 4);
+        announcements_add_addresses(announcements, ANNOUNCED_DNS64, read_be32(bytes + size - 4),
+                                    bytes, size - 4);
 }
 
 bool dhcpv6_parse_reply(const uint8_t *bytes, size_t size, const uint8_t id[DHCPV6_ID_SIZE],
-                        uint16_t dns64_code, struct notices *notices)
+                        uint16_t dns64_code, struct announcements *announcements)
 {
     uint32_t refresh_time = DEFAULT_REFRESH_TIME;
     bool has_server_id = false;
 
-    notices->count = 0;
-    notices->overflowed = false;
+    announcements->count = 0;
+    announcements->overflowed = false;
     if (size < HEADERS_SIZE || read_be16(bytes + 2) != DHCPV6_CLIENT_PORT ||
         bytes[UDP_HEADER_SIZE] != REPLY ||
         memcmp(bytes + UDP_HEADER_SIZE + 1, id, DHCPV6_ID_SIZE) != 0)
@@ -99,10 +101,11 @@ bool dhcpv6_parse_reply(const uint8_t *bytes, size_t size, const uint8_t id[DHCP
         has_server_id |= code == OPTION_SERVER_ID;
         if (code == OPTION_REFRESH_TIME && length == 4)
             refresh_time = (uint32_t)latest(read_be32(bytes + at + 4), LEAST_REFRESH_TIME);
-        read_option(code, bytes + at + 4, length, dns64_code, notices);
+        read_option(code, bytes + at + 4, length, dns64_code, announcements);
         at += 4 + length;
     }
-    for (size_t i = 0; i < notices->count; i++)
-        notices->items[i].lifetime = (uint32_t)earliest(notices->items[i].lifetime, refresh_time);
+    for (size_t i = 0; i < announcements->count; i++)
+        announcements->items[i].lifetime =
+            (uint32_t)earliest(announcements->items[i].lifetime, refresh_time);
     return has_server_id;
 }

@@ -1,4 +1,4 @@
-#include "wire/packets.h"
+#include "wire/pcp.h"
 
 #include <string.h>
 

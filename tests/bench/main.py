@@ -6,9 +6,11 @@ import sys
 import time
 from statistics import median
 
+from lab.cable import Cable
 from lab.client import PRELOAD
+from lab.fakes import relayed
 from lab.network import Lab
-from lab.zones import PREFIX, SYNTHESISED, WEB, Zone
+from lab.zones import PREFIX, REVERSE, SYNTHESISED, WEB, Zone
 
 NAME = "web.sites.example"
 QUIET = "log-queries: no"
@@ -185,29 +187,46 @@ def discovery_time(client):
     return (time.perf_counter() - start) * 1e6
 
 
+def publication_and_end(client):
+    """Seconds until a prefix is in the state file, and until the command ends."""
+    client.run("rm -rf /run/nat64srv")
+    prefix = socket.inet_pton(socket.AF_INET6, PREFIX.partition("/")[0])
+    start = time.perf_counter()
+    command = client.start("nat64srv discover")
+    while not any(prefix in path.read_bytes() for path in client.path("/run").glob("nat*/state*")):
+        time.sleep(0.001)
+    published = time.perf_counter() - start
+    assert command.wait() == 0
+    return published, time.perf_counter() - start
+
+
 def cold_discovery(lab):
-    client = lab.up()
-    proxy = lab.add_proxy()
-    client.use_resolver(proxy.address)
+    lab.zones["example.net"].records += "_dns64._udp SRV 1 1 53 d\nd AAAA 2001:db8::53"
+    cable = Cable()
+    client = lab.up(cable=cable)
 
     def at(delay):
-        proxy.delay = delay
-        return discovery_time(client)
+        cable.delay = delay
+        return publication_and_end(client)
 
-    for label, more in ("", ""), (
-        " and DNS64 servers",
-        "_dns64._udp SRV 1 1 53 d\nd AAAA 2001:db8::53",
-    ):
-        lab.zones["example.net"].records += more
-        lab.publish()
-        results = in_turns(5, near=lambda: at(0.05), far=lambda: at(0.15))
-        trips = (median(results["far"]) - median(results["near"])) / 1e5
-        show(
-            f"cold discovery of a pool{label}, round trips",
-            round(trips),
-            8,
-            detail=f"{trips:.2f} before rounding",
-        )
+    results = in_turns(7, near=lambda: at(0.05), far=lambda: at(0.15))
+    for index, (what, most) in enumerate([("the prefix is published", 3), ("it ends", 4)]):
+        near, far = (median(pair[index] for pair in results[side]) for side in ("near", "far"))
+        trips = (far - near) / 0.1
+        detail = f"{trips:.2f} before rounding"
+        show(f"cold discovery, round trips until {what}", round(trips), most, detail=detail)
+    cable.delay = 0
+    proxy = lab.add_proxy(relayed)
+    client.use_resolver(proxy.address)
+    publication_and_end(client)
+    asked = proxy.questions()
+    detail = f"{len(proxy.queries)} for {len(asked)}"
+    show("cold discovery, queries for each question", asked.total() / len(asked), 1, detail=detail)
+    lab.zones[REVERSE].signing = "unsigned"
+    lab.publish()
+    del proxy.queries[:]
+    client.discover()
+    show("discovery from an unsigned PTR, queries", len(proxy.queries), 30)
 
 
 def growth(what, small, large):

@@ -1,5 +1,5 @@
+#include "wire/pcp.h"
 #include "tests/fuzz/fuzz.h"
-#include "wire/packets.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {

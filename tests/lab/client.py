@@ -9,6 +9,12 @@ from .host import Host, wait_until
 PRELOAD = "/usr/local/lib/nat64srv/libnat64srv-preload.so"
 NOBODY = 65534
 FRONTS = ["nss", "preload", "both"]
+OPEN_BUS = """<busconfig>
+  <listen>unix:path=/run/dbus/system_bus_socket</listen>
+  <policy context="default">
+    <allow user="*"/><allow own="*"/><allow send_destination="*"/><allow receive_sender="*"/>
+  </policy>
+</busconfig>"""
 
 Answer = namedtuple("Answer", "error canonical addresses details")
 HostEntry = namedtuple("HostEntry", "error name addresses aliases")
@@ -136,6 +142,23 @@ class Client(Host):
             daemon = self.start(command, env={"NOTIFY_SOCKET": "@manager"}, **options)
             assert manager.recv(100) == b"READY=1"
         return daemon
+
+    def start_resolved(self, settings, with_bus=False):
+        """systemd-resolved with Debian's defaults but for `settings`, behind its stub."""
+        self.write("/etc/systemd/resolved.conf", f"[Resolve]\n{settings}\n")
+        self.write("/etc/passwd", "root:x:0:0::/:\nsystemd-resolve:x:990:990::/:\n")
+        if with_bus:
+            self.write("/etc/bus.conf", OPEN_BUS)
+            self.path("/run/dbus").mkdir()
+            self.start("dbus-daemon --config-file=/etc/bus.conf")
+            wait_until(self.path("/run/dbus/system_bus_socket").exists)
+        self.use_resolver("127.0.0.53", "options edns0 trust-ad")
+        self.path("/run/systemd").mkdir(exist_ok=True)
+        resolved = self.start("/usr/lib/systemd/systemd-resolved")
+        wait_until(lambda: "127.0.0.53" in self.run("ss -Hlnu").stdout, what="resolved's stub")
+        if with_bus:
+            wait_until(lambda: self.run("resolvectl status", status=None).returncode == 0)
+        return resolved
 
     def state_file(self):
         [path] = self.path("/run/nat64srv").glob("state*")

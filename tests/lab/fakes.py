@@ -1,4 +1,5 @@
 """Servers in threads of the test: the IPv4-only site, and what no real server will do."""
+import collections
 import contextlib
 import select
 import socket
@@ -6,6 +7,7 @@ import struct
 import threading
 import time
 
+import dns.flags
 import dns.message
 import dns.rdatatype
 import dns.rrset
@@ -85,12 +87,16 @@ def type_of(query):
     return dns.rdatatype.to_text(query.question[0].rdtype)
 
 
-def respond(query, *addresses, rcode=0):
+def question_of(query):
+    return str(query.question[0].name), type_of(query)
+
+
+def respond(query, *addresses, rcode=0, ttl=300):
     response = dns.message.make_response(query, recursion_available=True)
     response.set_rcode(rcode)
     if addresses:
         response.answer.append(
-            dns.rrset.from_text(query.question[0].name, 300, "IN", type_of(query), *addresses)
+            dns.rrset.from_text(query.question[0].name, ttl, "IN", type_of(query), *addresses)
         )
     return response
 
@@ -99,18 +105,23 @@ class DnsProxy(Service):
     """Stands before a real server to make faults.
 
     `fault(query, relay)` returns a message, bytes, a list of those, or None for silence.
-    `relay()` returns the real server's bytes."""
+    `relay()` returns the real server's bytes for the query, which the fault may edit first."""
 
     def __init__(self, host, address, upstream, fault=None, delay=0):
         super().__init__()
         self.host, self.address, self.upstream = host, address, upstream
         self.fault, self.delay = fault, delay
         self.queries = []
+        self.truncates = False
         self.bind(host, socket.SOCK_DGRAM, address, 53).setsockopt(
             socket.SOL_SOCKET, socket.SO_RCVBUF, 1 << 20
         )
         self.bind(host, socket.SOCK_STREAM, address, 53)
         self.thread.start()
+
+    def questions(self):
+        """How often each pair of name and type was asked."""
+        return collections.Counter(question_of(query) for query, _, _ in self.queries)
 
     def relay(self, wire, kind):
         with self.host.socket(socket.AF_INET6, kind) as upstream:
@@ -129,7 +140,7 @@ class DnsProxy(Service):
         else:
             query = dns.message.from_wire(wire)
             self.queries.append((query, peer, kind))
-            result = self.fault(query, lambda: self.relay(wire, kind))
+            result = self.fault(query, lambda: self.relay(query.to_wire(), kind))
         time.sleep(max(0, due - time.monotonic()))
         return [
             reply if isinstance(reply, bytes) else reply.to_wire(max_size=65535)
@@ -138,6 +149,11 @@ class DnsProxy(Service):
         ]
 
     def answer_udp(self, server, wire, peer):
+        if self.truncates:
+            reply = respond(dns.message.from_wire(wire))
+            reply.flags |= dns.flags.TC
+            server.sendto(reply.to_wire(), peer)
+            return
         for reply in self.replies(wire, peer, socket.SOCK_DGRAM):
             server.sendto(reply, peer)
 
@@ -177,3 +193,37 @@ def lame_reverse_zone(query, relay):
 
 def relayed(query, relay):
     return relay()
+
+
+def made_up_ptr(query, relay):
+    return respond(query, "host.lan.", ttl=0) if type_of(query) == "PTR" else relay()
+
+
+def without_dnssec(query, relay):
+    query.want_dnssec(False)
+    return relay()
+
+
+class Rounds:
+    """A fault that holds queries until the client has fallen silent, and then answers them all.
+
+    `seen` has what `before_release()` returned in each such round."""
+
+    def __init__(self):
+        self.before_release = lambda: None
+        self.seen = []
+        self.lock = threading.Lock()
+        self.released = None
+
+    def hold(self, query, relay):
+        reply = relay()
+        with self.lock:
+            leads = self.released is None
+            released = self.released = self.released or threading.Event()
+        if leads:
+            time.sleep(0.25)
+            self.seen.append(self.before_release())
+            self.released = None
+            released.set()
+        released.wait()
+        return reply

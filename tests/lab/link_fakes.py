@@ -2,6 +2,7 @@
 import ipaddress
 import socket
 import struct
+import time
 
 import dns.name
 
@@ -32,24 +33,25 @@ def ra_option(kind, body, lifetime=1800):
     return struct.pack("!BBHI", kind, 1 + len(body) // 8, 0, lifetime) + body
 
 
-def advertisement(options, code=0):
-    return struct.pack("!BBHBBHII", 134, code, 0, 64, 0, 0, 0, 0) + b"".join(options)
+def advertisement(options, code=0, lifetime=0):
+    return struct.pack("!BBHBBHII", 134, code, 0, 64, 0, lifetime, 0, 0) + b"".join(options)
 
 
 class Advertiser(Service):
-    """Answers solicitations with `options`."""
+    """Answers solicitations with `options`, but for the first `lose`. Keeps their times."""
 
     def __init__(self, router, link, options):
         super().__init__()
-        self.options, self.ifindex, self.solicitations = options, router.ifindex(link), 0
+        self.options, self.ifindex, self.solicitations = options, router.ifindex(link), []
+        self.lose = 0
         self.raw = router.socket(socket.AF_INET6, socket.SOCK_RAW, socket.IPPROTO_ICMPV6)
         self.raw.setsockopt(socket.SOL_SOCKET, socket.SO_BINDTODEVICE, link.encode())
         self.sockets.append(self.raw)
         self.thread.start()
 
-    def send(self, options, source="fe80::1", hops=255, code=0):
+    def send(self, options, source="fe80::1", hops=255, code=0, lifetime=0):
         self.raw.sendmsg(
-            [advertisement(options, code)],
+            [advertisement(options, code, lifetime)],
             [
                 (socket.IPPROTO_IPV6, socket.IPV6_HOPLIMIT, struct.pack("i", hops)),
                 (
@@ -72,8 +74,9 @@ class Advertiser(Service):
 
     def readable(self, ready):
         if ready.recv(65535)[0] == 133:
-            self.solicitations += 1
-            self.solicited()
+            self.solicitations.append(time.monotonic())
+            if len(self.solicitations) > self.lose:
+                self.solicited()
 
 
 def prefix64(prefix, suffix=b"", destinations=()):
@@ -92,19 +95,37 @@ def pcp_response(options):
 
 
 class PcpServer(Service):
-    """Answers with `options`, or keeps silent if there are none."""
+    """Answers with `options`, or keeps silent if there are none and for the first `lose`."""
 
     def __init__(self, router, link, options):
         super().__init__()
-        self.options, self.requests = options, []
+        self.options, self.requests, self.lose = options, [], 0
         self.bind(router, socket.SOCK_DGRAM, f"fe80::1%{link}", 5351)
         self.thread.start()
 
     def readable(self, ready):
         request, peer = ready.recvfrom(2048)
         self.requests.append(request)
+        if len(self.requests) <= self.lose:
+            return
         if self.options and request[8:24] == packed(peer[0].partition("%")[0]):
             ready.sendto(pcp_response(self.options), peer)
+
+
+class Dhcpv6Listener(Service):
+    """Keeps the time, the transaction and the Elapsed Time in seconds of each request."""
+
+    def __init__(self, router):
+        super().__init__()
+        self.requests = []
+        self.sockets.append(router.socket(socket.AF_INET6, socket.SOCK_RAW, socket.IPPROTO_UDP))
+        self.thread.start()
+
+    def readable(self, ready):
+        packet = ready.recv(65535)
+        if packet[2:4] == (547).to_bytes(2, "big") and packet[12:16] == b"\0\x08\0\x02":
+            elapsed = int.from_bytes(packet[16:18], "big") / 100
+            self.requests.append((time.monotonic(), packet[9:12], elapsed))
 
 
 def dhcpv6_bytes(code, data):

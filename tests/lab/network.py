@@ -95,14 +95,14 @@ class Lab:
             f"link set {name} up",
         )
 
-    def plug(self, host, device, link, address):
-        """Returns the name of the router's end of the cable."""
+    def plug(self, host, device, link, address, cable=None):
+        """Returns the name of the router's end of the cable, by default a perfect one."""
         port = f"port{self.new_number():x}"
-        self.router.ip(
-            f"link add {port} type veth peer name {device} netns {host.pid}",
-            f"link set {port} addrgenmode none",
-            f"link set {port} master {link} up",
-        )
+        if cable:
+            self.keep(cable).connect((self.router, port), (host, device))
+        else:
+            self.router.ip(f"link add {port} type veth peer name {device} netns {host.pid}")
+        self.router.ip(f"link set {port} addrgenmode none", f"link set {port} master {link} up")
         host.ip(
             f"link set {device} addrgenmode none",
             f"link set {device} up",
@@ -114,9 +114,9 @@ class Lab:
         host.ip(f"link show {device}")
         return port
 
-    def add_client(self, config="", front="nss", address=CLIENT, **options):
+    def add_client(self, config="", front="nss", address=CLIENT, cable=None, **options):
         client = self.add_host(Client, **options)
-        client.port = self.plug(client, "eth0", "lan", address)
+        client.port = self.plug(client, "eth0", "lan", address, cable)
         client.ip("route add ::/0 via fe80::1 dev eth0")
         client.write("/etc/root.key", self.signer.record(".", "key"))
         client.use_resolver(RESOLVER)
@@ -233,6 +233,23 @@ class Lab:
                 *(f"--dhcp-option=option6:{option}" for option in options),
             ]
         ).wait_for("DHCPv6, static")
+
+    def add_dhcpv6_listener(self):
+        return self.keep(link_fakes.Dhcpv6Listener(self.router))
+
+    def add_dnsmasq(self, upstream, options=""):
+        """dnsmasq as a home router's forwarder. Returns its address."""
+        address = self.new_address()
+        self.router.start(
+            f"dnsmasq --no-daemon --conf-file=/dev/null --no-resolv --no-hosts --bind-interfaces "
+            f"--listen-address={address} --server={upstream} {options}"
+        ).wait_for("using nameserver")
+        return address
+
+    def filter(self, rule, host=None, hook="input"):
+        """Adds an nftables rule, by default to the router."""
+        chain = f"chain {hook} {{ type filter hook {hook} priority 0; {rule}; }}"
+        (host or self.router).run("nft -f -", stdin=f"table inet t {{ {chain}; }}")
 
     def start_sshd(self, host, address, options=""):
         """Returns the start of an ssh command that may log in as root."""

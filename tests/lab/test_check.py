@@ -66,11 +66,7 @@ def test_a_wrong_clock(lab):
 
 
 def test_the_resolver(lab, client):
-    def without_dnssec(query, relay):
-        query.want_dnssec(False)
-        return proxy.relay(query.to_wire(), 2)
-
-    proxy = lab.add_proxy(without_dnssec)
+    proxy = lab.add_proxy(fakes.without_dnssec)
     client.use_resolver(proxy.address)
     assert_first_fault(client, "failed resolver: it strips DNSSEC signatures")
     client.configure(f"prefixes: {PREFIX}")
@@ -84,6 +80,25 @@ def test_the_resolver(lab, client):
         "warning DNS64: the resolver synthesises with 64:ff9b::/96, "
         "which is not the network's prefix"
     ]
+
+
+def test_blocked_tcp_is_this_hosts_fault_and_not_the_operators(lab, client):
+    assert faults(client, "example.net") == []
+    lab.filter("tcp dport 53 reject with tcp reset")
+    for domain in "", "example.net":
+        first = next(c for c in client.report(f"check {domain}")["checks"] if c["advice"])
+        assert first["check"] == "resolver" and "does not answer over TCP" in first["message"]
+        assert "TCP port 53" in first["advice"]
+    assert not [fault for fault in faults(client, "example.net") if "resolver:" not in fault]
+
+
+@pytest.mark.parametrize("signing, works", [("nsec3", True), ("opt-out", False)])
+def test_it_agrees_with_hosts_about_nsec3_opt_out(lab, signing, works):
+    lab.zones["example.net"].signing = signing
+    client = lab.up()
+    assert (columns(client.discover()["prefixes"], "state") == ["active"]) == works
+    found = faults(client, "example.net")
+    assert found == [] if works else "NSEC3 opt-out" in found[0] and found[0].startswith("failed")
 
 
 def test_a_silent_translator(lab, client):

@@ -26,15 +26,8 @@ def assert_main_cases(client):
 
 @pytest.mark.parametrize("front", FRONTS)
 def test_with_systemd_resolved_behind_us(lab, front):
-    client = lab.up(f"resolvers: ['{RESOLVER}']")
-    client.write(
-        "/etc/systemd/resolved.conf",
-        f"[Resolve]\nDNS={RESOLVER}\nFallbackDNS=\nLLMNR=no\nMulticastDNS=no\nDNSSEC=no\n",
-    )
-    client.write("/etc/passwd", "root:x:0:0::/:\nsystemd-resolve:x:990:990::/:\n")
-    client.use_resolver("127.0.0.53")
-    client.path("/run/systemd").mkdir()
-    client.start("/usr/lib/systemd/systemd-resolved")
+    client = lab.up()
+    client.start_resolved(f"DNS={RESOLVER}")
     client.use("plain", behind="resolve")
     wait_until(lambda: client.addresses("dual.sites.example") == [ROUTER])
     client.use(front, behind="resolve")

@@ -1,4 +1,6 @@
 """Discovery by SRV records."""
+import os
+import signal
 import time
 
 import dns.message
@@ -132,14 +134,23 @@ def test_a_forged_address_is_refused_whatever_the_ad_bit_says(lab):
     assert_unused(client, "AAAA record of pool.example.net is bogus")
 
 
-def test_a_reply_that_may_crash_getdns_leaves_the_other_methods_working(lab):
-    """dnspython compresses SRV targets, on which getdns 1.6 aborts."""
+def test_a_compressed_srv_target_is_validated(lab):
+    """dnspython compresses it, as some forwarders do, and getdns 1.6 alone would abort."""
     client = lab.up()
-    proxy = lab.add_proxy(
-        lambda query, relay: dns.message.from_wire(relay()), lab.add_dns64().address
-    )
-    client.use_resolver(proxy.address)
-    client.run("nat64srv discover")
+    client.use_resolver(lab.add_proxy(lambda query, relay: dns.message.from_wire(relay())).address)
+    assert pools(client, "method", "trust") == [("srv", "dnssec")]
+
+
+def test_a_crash_while_validating_leaves_the_other_methods_working(lab):
+    def crash_on_srv(query, relay):
+        if fakes.type_of(query) == "SRV":
+            os.kill(max(client.pids()), signal.SIGSEGV)
+            return None
+        return relay()
+
+    client = lab.up("domains: example.net\ndomain_sources: []")
+    client.use_resolver(lab.add_proxy(crash_on_srv, lab.add_dns64().address).address)
+    assert "getdns crashed" in client.run("nat64srv discover").stdout
     assert client.addresses("web.sites.example") == [SYNTHESISED]
 
 

@@ -1,7 +1,9 @@
 """A DNS tree under a private root key, signed with ldns."""
 import ipaddress
+import tempfile
 import time
 from dataclasses import dataclass
+from pathlib import Path
 
 PREFIX = "2001:db8:64::/96"
 BACKUP_PREFIX = "2001:db8:65::/96"
@@ -58,7 +60,7 @@ def reverse_name(network):
 @dataclass
 class Zone:
     records: str = ""
-    signing: str = "nsec"  # or nsec3, unsigned, expired, expiring, premature
+    signing: str = "nsec"  # or nsec3, opt-out, unsigned, expired, expiring, premature
     ttl: int = 300
 
 
@@ -85,17 +87,26 @@ def parent_of(name, zones):
 class Signer:
     """Keeps its keys, so that a zone can be signed again while clients trust it."""
 
+    # As in the real root during a rollover: the KSK and the ZSK that sign, then a standby of each.
+    # Their answer does not fit in 1,232 bytes. RSA keys are slow to make, so labs share them.
+    root_keys = []
+
     def __init__(self, host, directory):
         self.host = host
         self.directory = directory
-        self.keys = {}
+        if not self.root_keys:
+            shared = Path(tempfile.mkdtemp())
+            self.root_keys += [
+                self.make_key(shared, f"{role} -a RSASHA256 -b 2048 .") for role in ("-k", "") * 2
+            ]
+        self.keys = {".": self.root_keys[0]}
+
+    def make_key(self, directory, options):
+        return directory / self.host.run(f"env -C {directory} ldns-keygen {options}").stdout.strip()
 
     def key(self, name):
         if name not in self.keys:
-            made = self.host.run(
-                ["env", "-C", self.directory, "ldns-keygen", "-k", "-a", "ECDSAP256SHA256", name]
-            )
-            self.keys[name] = self.directory / made.stdout.strip()
+            self.keys[name] = self.make_key(self.directory, f"-k -a ECDSAP256SHA256 {name}")
         return self.keys[name]
 
     def record(self, name, kind):
@@ -111,6 +122,7 @@ class Signer:
         )
         if name == ".":
             text += f"ns. AAAA {AUTHORITY}\n"
+            text += "".join(Path(f"{key}.key").read_text() for key in self.root_keys[2:])
         for child in zones:
             if parent_of(child, zones) == name:
                 text += f"{child}. NS ns.\n"
@@ -134,7 +146,7 @@ class Signer:
         self.host.run(
             [
                 "ldns-signzone",
-                *(["-n", "-t", "0"] if signing == "nsec3" else []),
+                *{"nsec3": ["-n", "-t", "0"], "opt-out": ["-n", "-t", "0", "-p"]}.get(signing, []),
                 "-i",
                 now + start,
                 "-e",
@@ -142,7 +154,7 @@ class Signer:
                 "-o",
                 name,
                 path,
-                self.key(name),
+                *(self.root_keys[:2] if name == "." else [self.key(name)]),
             ]
         )
         return path.with_name(path.name + ".signed")

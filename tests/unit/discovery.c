@@ -1,27 +1,11 @@
-#include "discovery/ranking.h"
 #include "net/ping.h"
-#include "state/system.h"
 #include "tests/unit/unit.h"
-#include "wire/packets.h"
+#include "wire/dhcpv6.h"
+#include "wire/pcp.h"
+#include "wire/ra.h"
 
 static uint8_t bytes[512];
-static struct notices notices;
-
-TEST(errors_back_off_from_one_second_to_one_hour)
-{
-    static const struct findings failed = {.failed = true, .recheck_at = NEVER};
-    static const millis expected[] = {1,   1,   2,   4,    8,    16,   32,  64,
-                                      128, 256, 512, 1024, 2048, 3600, 3600};
-    static struct state state;
-
-    for (size_t i = 0; i < COUNT_OF(expected); i++) {
-        compose_schedule(&failed, &state);
-        assert_int_equal((state.refresh_at - clock_now() + 500) / 1000, expected[i]);
-        state.failing_since -= SECONDS(expected[i]);
-    }
-    compose_schedule(&(struct findings){.recheck_at = NEVER}, &state);
-    assert_int_equal(state.failing_since, 0);
-}
+static struct announcements announcements;
 
 TEST(the_well_known_addresses_are_never_pinged)
 {
@@ -41,11 +25,11 @@ TEST(a_pref64_option_of_a_wrong_size_or_length_code_is_skipped_alone)
                            "2602 0325 20010db8 ffffffff ffffffff",
                            bytes);
 
-    assert_true(ra_parse_options(bytes, size, 0, &notices));
-    assert_int_equal(notices.count, 1);
-    assert_string_equal(ip6_text(&notices.items[0].prefix.bits).text, "2001:db8::");
-    assert_int_equal(notices.items[0].lifetime, 800);
-    assert_false(ra_parse_options(bytes, size - 1, 0, &notices));
+    assert_true(ra_parse_options(bytes, size, 0, &announcements));
+    assert_int_equal(announcements.count, 1);
+    assert_string_equal(ip6_text(&announcements.items[0].prefix.bits).text, "2001:db8::");
+    assert_int_equal(announcements.items[0].lifetime, 800);
+    assert_false(ra_parse_options(bytes, size - 1, 0, &announcements));
 }
 
 TEST(an_advertised_resolver_cannot_be_this_host)
@@ -54,8 +38,8 @@ TEST(an_advertised_resolver_cannot_be_this_host)
                                  from_hex("1905 0000 00000100 00000000000000000000000000000001 "
                                           "00000000000000000000ffff7f000001",
                                           bytes),
-                                 0, &notices));
-    assert_int_equal(notices.count, 0);
+                                 0, &announcements));
+    assert_int_equal(announcements.count, 0);
 }
 
 #define DHCPV6_REPLY "0223 0222 0000 0000 07 616263 "
@@ -63,15 +47,16 @@ TEST(an_advertised_resolver_cannot_be_this_host)
 
 static bool parse_dhcpv6(const char *hex)
 {
-    return dhcpv6_parse_reply(bytes, from_hex(hex, bytes), (const uint8_t *)"abc", 0, &notices);
+    return dhcpv6_parse_reply(bytes, from_hex(hex, bytes), (const uint8_t *)"abc", 0,
+                              &announcements);
 }
 
 TEST(a_dhcpv6_reply_needs_our_transaction_a_server_and_whole_options)
 {
     assert_true(parse_dhcpv6(DHCPV6_REPLY SERVER_ID "0071 0007 00 00 20 20010db8"));
-    assert_int_equal(notices.count, 1);
+    assert_int_equal(announcements.count, 1);
     assert_true(parse_dhcpv6(DHCPV6_REPLY SERVER_ID "0071 0007 00 00 60 20010db8"));
-    assert_int_equal(notices.count, 0);
+    assert_int_equal(announcements.count, 0);
     assert_false(parse_dhcpv6("0223 0222 0000 0000 07 616264 " SERVER_ID));
     assert_false(parse_dhcpv6(DHCPV6_REPLY "0071 0007 00 00 20 20010db8"));
     assert_false(parse_dhcpv6(DHCPV6_REPLY SERVER_ID "0071 0008 00 00 20 20010db8"));

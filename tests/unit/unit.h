@@ -12,9 +12,9 @@ void register_test(const char *name, CMUnitTestFunction function);
 
 #define TEST(name)                                                                                 \
     static void name(void);                                                                        \
-    static void run_##name(void **state)                                                           \
+    static void run_##name(void **unused)                                                          \
     {                                                                                              \
-        (void)state;                                                                               \
+        (void)unused;                                                                              \
         name();                                                                                    \
     }                                                                                              \
     __attribute__((constructor)) static void register_##name(void)                                 \

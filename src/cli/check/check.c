@@ -1,6 +1,7 @@
 #include "cli/check/check.h"
 
 #include "dns/anchors.h"
+#include "dns/resolved.h"
 
 #include <stdlib.h>
 
@@ -24,6 +25,22 @@ void found(struct checkup *checkup, enum level level, const char *advice, const 
                           json_pack("{ss ss ss ss?}", "check", checkup->subject, "result",
                                     names[level], "message", message, "advice", advice));
     checkup->failed |= level == LEVEL_FAILED;
+}
+
+const struct reply *fetch_validated(struct checkup *checkup, const char *name, uint16_t type)
+{
+    struct question *question = client_ask(checkup->validator.client, name, type, true);
+
+    while (!validator_judge(&checkup->validator, question))
+        loop_step(&checkup->loop);
+    return &question->reply;
+}
+
+const char *resolver_advice(const struct reply *reply)
+{
+    return reply->needs_tcp ? "Let this host reach its resolver on TCP port 53, or name another "
+                              "under `resolvers` in the config."
+                            : "Check /etc/resolv.conf, or `resolvers` in the config.";
 }
 
 void report_missing_anchor(struct checkup *checkup, enum level level)
@@ -51,12 +68,16 @@ static void check_network(struct checkup *checkup, const char *domain)
     const struct config *config = &checkup->setup->config;
     char error[CONFIG_ERROR_SIZE];
     getdns_list *anchors = anchors_load(config, error);
-    struct endpoint resolvers[MAX_RESOLVERS];
-    size_t count = resolvers_in_use(config, resolvers);
+    struct resolv_conf system;
+
+    resolv_conf_read_for_dnssec(&system);
+
+    struct resolvers resolvers = resolvers_in_use(config, &system);
 
     checkup->anchor_problem = anchors ? NULL : error;
     loop_open(&checkup->loop);
-    checkup->dns = client_open(&checkup->loop, resolvers, count, anchors, false);
+    checkup->validator = (struct validator){
+        client_open(&(struct client_options){.loop = &checkup->loop}, &resolvers), anchors};
     if (!domain)
         check_host(checkup);
     else if (anchors)
@@ -64,14 +85,12 @@ static void check_network(struct checkup *checkup, const char *domain)
     else
         report_missing_anchor(checkup, LEVEL_FAILED);
     checkup->anchor_problem = NULL;
-    client_close(&checkup->dns);
-    loop_close(&checkup->loop);
-    getdns_list_destroy(anchors);
 }
 
 static int check(int argc, char **argv)
 {
     static struct setup setup;
+    static struct checkup checkup;
     bool json = read_json_option(argc, argv);
     char domain[NAME_SIZE];
 
@@ -80,7 +99,8 @@ static int check(int argc, char **argv)
         usage_error("\"%s\" is not a domain: %s", argv[optind],
                     name_normalise(argv[optind], domain));
 
-    struct checkup checkup = {.setup = &setup, .list = must(json_array())};
+    checkup = (struct checkup){.setup = &setup, .list = must(json_array())};
+
     bool has_config = check_config(&checkup, &setup);
 
     if (optind == argc)

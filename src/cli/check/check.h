@@ -4,7 +4,7 @@
 #include "cli/cli.h"
 #include "cli/setup.h"
 #include "cli/table.h"
-#include "dns/client.h"
+#include "dns/validator.h"
 
 enum level {
     LEVEL_OK,
@@ -16,7 +16,7 @@ enum level {
 struct checkup {
     const struct setup *setup;
     struct loop loop;
-    struct client *dns;
+    struct validator validator;
     const char *anchor_problem; /* NULL if answers can be validated */
     const char *subject;        /* of the next findings */
     bool failed;
@@ -27,6 +27,12 @@ struct checkup {
 /* `advice` says what to do, and is NULL where all is well. */
 void found(struct checkup *checkup, enum level level, const char *advice, const char *format, ...)
     PRINTF_LIKE(4);
+
+/* Asks and validates as a discovery does, and waits for the verdict. */
+const struct reply *fetch_validated(struct checkup *checkup, const char *name, uint16_t type);
+
+/* For an answer or a key that this host could not get. */
+const char *resolver_advice(const struct reply *reply);
 
 void report_missing_anchor(struct checkup *checkup, enum level level);
 

@@ -16,19 +16,34 @@ struct audit {
     struct catalog pools;
 };
 
+/* True, having said so, if this host could not get the answer or its keys. */
+static bool report_failure(struct checkup *checkup, const char *name, const char *kind,
+                           const struct reply *reply)
+{
+    bool is_ours = reply->needs_tcp || reply->security == SECURITY_UNKNOWN;
+
+    if (reply->result != RESULT_FAILED && !is_ours)
+        return false;
+    checkup->subject = is_ours ? "resolver" : "signature";
+    found(checkup, LEVEL_FAILED,
+          is_ours
+              ? resolver_advice(reply)
+              : "Check this host's resolver with `nat64srv check`, then the zone's name servers.",
+          "%s %s: %s", name, kind, reply->problem);
+    return true;
+}
+
 /* Returns the reply, having reported on its signatures. */
 static const struct reply *fetch(struct checkup *checkup, const char *name, uint16_t type)
 {
-    const struct reply *reply =
-        question_await(client_ask_validated(checkup->dns, name, type), NEVER);
+    const struct reply *reply = fetch_validated(checkup, name, type);
     time_t left = reply->signatures_expire - time(NULL);
     const char *kind = record_type_name(type);
 
+    if (report_failure(checkup, name, kind, reply))
+        return reply;
     checkup->subject = "signature";
-    if (reply->result == RESULT_FAILED)
-        found(checkup, LEVEL_FAILED, "Check the zone's name servers.", "%s %s: %s", name, kind,
-              reply->problem);
-    else if (reply->count > 0 && reply->security != SECURITY_SECURE)
+    if (reply->count > 0 && reply->security != SECURITY_SECURE)
         found(checkup, LEVEL_FAILED, "Sign the zone, and publish its DS record in the parent.",
               "%s %s is %s", name, kind, reply->problem);
     else if (reply->count > 0)
@@ -151,6 +166,25 @@ static void audit_dns64(struct audit *audit, const char *domain, bool tcp)
     }
 }
 
+/* A host whose name lies below the domain must prove that each level on the way has no record. */
+static void audit_denials(struct checkup *checkup, const char *domain)
+{
+    struct service_name name = service_name(NAT64_SERVICE ".any-host", domain);
+    char checked[NAME_SIZE];
+
+    if (name_normalise(name.text, checked))
+        return;
+
+    const struct reply *reply = fetch_validated(checkup, checked, GETDNS_RRTYPE_SRV);
+
+    if (report_failure(checkup, checked, "SRV", reply) || reply->security == SECURITY_SECURE)
+        return;
+    checkup->subject = "denial";
+    found(checkup, LEVEL_FAILED, "Sign the zone with NSEC, or with NSEC3 and no opt-out.",
+          "hosts named below %s refuse its records, since the denial of %s is %s", domain, checked,
+          reply->problem);
+}
+
 void check_domain(struct checkup *checkup, const char *domain)
 {
     static struct audit audit;
@@ -174,6 +208,8 @@ void check_domain(struct checkup *checkup, const char *domain)
             found(checkup, LEVEL_OK, NULL, "%s says that there is no NAT64, with priority %u",
                   name.text, reply->records[i].priority);
     }
+    if (reply->count > 0 && reply->security == SECURITY_SECURE)
+        audit_denials(checkup, domain);
     audit_dns64(&audit, domain, false);
     audit_dns64(&audit, domain, true);
 }

@@ -16,12 +16,11 @@
 /* The root's keys show at once whether the resolver, the clock and the anchor are right. */
 static void check_dnssec(struct checkup *checkup, enum level fault)
 {
-    const struct reply *reply =
-        question_await(client_ask_validated(checkup->dns, ".", GETDNS_RRTYPE_DNSKEY), NEVER);
+    const struct reply *reply = fetch_validated(checkup, ".", GETDNS_RRTYPE_DNSKEY);
 
     checkup->subject = "resolver";
     if (reply->result == RESULT_FAILED) {
-        found(checkup, LEVEL_FAILED, "Check /etc/resolv.conf, or `resolvers` in the config.", "%s",
+        found(checkup, reply->needs_tcp ? fault : LEVEL_FAILED, resolver_advice(reply), "%s",
               reply->problem);
         return;
     }

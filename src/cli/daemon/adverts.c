@@ -3,7 +3,7 @@
 #include "cli/cli.h"
 #include "net/ra_socket.h"
 #include "state/system.h"
-#include "wire/packets.h"
+#include "wire/ra.h"
 
 #include <libmnl/libmnl.h>
 #include <linux/rtnetlink.h>
@@ -13,18 +13,19 @@
 static const millis SOLICITATION_INTERVAL = SECONDS(4); /* RFC 4861, section 10 */
 static const millis SOLICIT_BEFORE_EXPIRY = SECONDS(6);
 
-static bool is_offer(const struct posting *posting)
+static bool is_offer(const struct cached_announcement *cached)
 {
-    return posting->notice.kind == NOTICE_PREFIX || posting->notice.kind == NOTICE_DNS64;
+    return cached->announcement.kind == ANNOUNCED_PREFIX ||
+           cached->announcement.kind == ANNOUNCED_DNS64;
 }
 
 static void plan_solicitation(struct adverts *adverts)
 {
     millis due = NEVER;
 
-    for (size_t i = 0; i < adverts->board.count && !adverts->kernel; i++)
-        if (is_offer(&adverts->board.postings[i]))
-            due = earliest(due, adverts->board.postings[i].expires - SOLICIT_BEFORE_EXPIRY);
+    for (size_t i = 0; i < adverts->cache.count && !adverts->kernel; i++)
+        if (is_offer(&adverts->cache.items[i]))
+            due = earliest(due, adverts->cache.items[i].expires - SOLICIT_BEFORE_EXPIRY);
     timer_set(&adverts->solicit, latest(due, adverts->solicited + SOLICITATION_INTERVAL));
 }
 
@@ -35,14 +36,13 @@ static void solicit(void *context)
     uint32_t last = 0;
 
     adverts->solicited = clock_now();
-    board_sweep(&adverts->board, adverts->solicited, 0);
-    for (size_t i = 0; i < adverts->board.count; i++) {
-        const struct posting *posting = &adverts->board.postings[i];
+    announcement_cache_expire(&adverts->cache, adverts->solicited, 0);
+    for (size_t i = 0; i < adverts->cache.count; i++) {
+        const struct cached_announcement *cached = &adverts->cache.items[i];
 
-        if (is_offer(posting) && posting->sender.ifindex != last &&
-            posting->expires <=
-                adverts->solicited + SOLICIT_BEFORE_EXPIRY + SOLICITATION_INTERVAL) {
-            last = posting->sender.ifindex;
+        if (is_offer(cached) && cached->sender.ifindex != last &&
+            cached->expires <= adverts->solicited + SOLICIT_BEFORE_EXPIRY + SOLICITATION_INTERVAL) {
+            last = cached->sender.ifindex;
             ra_socket_solicit(adverts->socket.descriptor, last);
         }
     }
@@ -50,23 +50,24 @@ static void solicit(void *context)
 }
 
 static void post(struct adverts *adverts, const struct sender *sender,
-                 const struct notices *notices)
+                 const struct announcements *announcements)
 {
-    if (notices->count == 0)
+    if (announcements->count == 0)
         return;
     adverts->on_change(adverts->context,
-                       board_post(&adverts->board, adverts->network, sender, notices, clock_now()));
+                       announcement_cache_add(&adverts->cache, adverts->network, sender,
+                                              announcements, clock_now()));
     plan_solicitation(adverts);
 }
 
 static void read_raw(void *context, int descriptor)
 {
     struct adverts *adverts = context;
-    struct notices notices;
+    struct announcements announcements;
     struct sender sender;
 
-    if (ra_socket_receive(descriptor, adverts->config->ra_dns64, &sender, &notices))
-        post(adverts, &sender, &notices);
+    if (ra_socket_receive(descriptor, adverts->config->ra_dns64, &sender, &announcements))
+        post(adverts, &sender, &announcements);
 }
 
 static int on_sender(const struct nlattr *attribute, void *address)
@@ -83,14 +84,14 @@ static int on_option(const struct nlmsghdr *message, void *context)
     struct adverts *adverts = context;
     const struct nduseroptmsg *header = mnl_nlmsg_get_payload(message);
     struct sender sender = {.method = METHOD_RA, .ifindex = (uint32_t)header->nduseropt_ifindex};
-    struct notices notices;
+    struct announcements announcements;
 
     mnl_attr_parse(message, (unsigned)sizeof *header + header->nduseropt_opts_len, on_sender,
                    &sender.address);
     if (header->nduseropt_icmp_type == ND_ROUTER_ADVERT &&
         ra_parse_options((const uint8_t *)(header + 1), header->nduseropt_opts_len,
-                         adverts->config->ra_dns64, &notices))
-        post(adverts, &sender, &notices);
+                         adverts->config->ra_dns64, &announcements))
+        post(adverts, &sender, &announcements);
     return MNL_CB_OK;
 }
 
@@ -127,14 +128,15 @@ void adverts_inherit(struct adverts *adverts, const struct catalog *catalog)
     for (const struct pool *pool = catalog->pools; pool < catalog->pools + catalog->pool_count;
          pool++) {
         millis left = pool->offer.expires - clock_now();
-        struct notices one = {1, .items = {{NOTICE_PREFIX, (uint32_t)(left / 1000), pool->prefix}}};
+        struct announcements one = {
+            1, .items = {{ANNOUNCED_PREFIX, (uint32_t)(left / 1000), pool->prefix}}};
         struct address router;
 
         if (pool->offer.method == METHOD_RA && left >= SHORTEST_LIFETIME &&
             address_parse(pool->offer.source, &router))
-            board_post(&adverts->board, adverts->network,
-                       &(struct sender){METHOD_RA, pool->offer.ifindex, router.v6}, &one,
-                       clock_now());
+            announcement_cache_add(&adverts->cache, adverts->network,
+                                   &(struct sender){METHOD_RA, pool->offer.ifindex, router.v6},
+                                   &one, clock_now());
     }
     plan_solicitation(adverts);
 }

@@ -7,10 +7,11 @@
 struct adverts {
     const struct config *config;
     const struct network *network;
-    /* `kinds` has a bit for each kind of notice that appeared or went; 0 for new lifetimes. */
+    /* `kinds` has a bit for each kind of announcement that appeared or went; 0 for new lifetimes.
+     */
     void (*on_change)(void *context, unsigned kinds);
     void *context;
-    struct board board;
+    struct announcement_cache cache;
     struct mnl_socket *kernel; /* NULL when we have a raw socket */
     struct watcher socket;
     struct timer solicit;

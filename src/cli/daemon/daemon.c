@@ -3,6 +3,7 @@
 #include "cli/daemon/keeper.h"
 #include "cli/daemon/watch.h"
 #include "cli/service.h"
+#include "dns/resolved.h"
 #include "state/system.h"
 
 #include <errno.h>
@@ -47,6 +48,7 @@ static void rediscover(void *context)
     struct daemon *daemon = context;
     millis when = throttle_admit(&daemon->for_host);
 
+    daemon->keeper.state.history = (struct history){0};
     keeper_discover_at(&daemon->keeper, when, when <= clock_now());
 }
 
@@ -99,9 +101,9 @@ static void on_advert(void *context, unsigned kinds)
     struct daemon *daemon = context;
 
     if (!daemon->setup->config.domain_sources[SOURCE_RA])
-        kinds &= ~(1U << NOTICE_DOMAIN);
+        kinds &= ~(1U << ANNOUNCED_DOMAIN);
     keeper_publish_soon(&daemon->keeper);
-    if (kinds & ~(1U << NOTICE_DNS64))
+    if (kinds & ~(1U << ANNOUNCED_DNS64))
         keeper_discover_at(&daemon->keeper, throttle_admit(&daemon->for_adverts), false);
 }
 
@@ -110,7 +112,7 @@ static void on_signal(void *context, int number)
     struct daemon *daemon = context;
 
     if (number == SIGCHLD)
-        keeper_reap(&daemon->keeper);
+        hook_reap(&daemon->keeper.hook);
     else if (number == SIGHUP)
         reload(daemon);
     else if (number == SIGCONT)
@@ -156,10 +158,10 @@ static int run_daemon(int argc, char **argv)
     loop_open(&daemon.loop);
     service_watch_signals(&daemon.loop, on_signal, &daemon);
 
-    daemon.watch =
-        (struct watch){.handlers = &handlers,
-                       .context = &daemon,
-                       .paths = {daemon.setup->path, RESOLV_CONF_PATH, daemon.lock_path}};
+    daemon.watch = (struct watch){
+        .handlers = &handlers,
+        .context = &daemon,
+        .paths = {daemon.setup->path, RESOLV_CONF_PATH, RESOLVED_UPSTREAMS_PATH, daemon.lock_path}};
     if (!watch_start(&daemon.watch, &daemon.loop)) {
         say("cannot follow the network: %s", strerror(errno));
         return EXIT_NOT_FOUND;

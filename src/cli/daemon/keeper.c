@@ -3,17 +3,14 @@
 #include "cli/cli.h"
 #include "cli/service.h"
 #include "discovery/ranking.h"
+#include "discovery/schedule.h"
 #include "state/reader.h"
 #include "state/system.h"
 #include "state/writer.h"
 
 #include <errno.h>
-#include <signal.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/mman.h>
-#include <sys/prctl.h>
-#include <sys/wait.h>
 #include <unistd.h>
 
 static const millis PUBLICATION_DELAY = 50;
@@ -44,11 +41,12 @@ static void compose(struct keeper *keeper)
     struct findings *all = must(malloc(sizeof *all));
 
     *all = keeper->findings;
-    board_export(&keeper->adverts.board, METHOD_RA, config, &keeper->surveyed, &all->catalog);
-    compose_catalog(config, all, NULL, 0, &keeper->state);
+    announcement_cache_export(&keeper->adverts.cache, METHOD_RA, config, &keeper->surveyed,
+                              &all->catalog);
+    rank_findings(config, all, NULL, 0, &keeper->state);
     health_follow(&keeper->health, &keeper->state.catalog);
     if (health->silent_count > 0)
-        compose_catalog(config, all, health->silent, health->silent_count, &keeper->state);
+        rank_findings(config, all, health->silent, health->silent_count, &keeper->state);
     free(all);
 }
 
@@ -92,7 +90,7 @@ static void publish(void *context)
     const struct catalog *catalog = &keeper->state.catalog;
 
     compose(keeper);
-    setup_label(keeper->setup, &keeper->state);
+    setup_label(keeper->setup, keeper->network, &keeper->state);
 
     millis next = catalog->denial.expires ? catalog->denial.expires : NEVER;
 
@@ -115,20 +113,66 @@ static void publish_as_pending(struct keeper *keeper)
     publish(keeper);
 }
 
-static void abandon_worker(struct keeper *keeper)
+/* A worker whose findings are settled only awaits late replies, and gives way to a new one. */
+static bool is_discovering(const struct keeper *keeper)
 {
-    if (keeper->worker && kill(keeper->worker, SIGKILL) == 0)
-        waitpid(keeper->worker, NULL, 0);
-    keeper->worker = 0;
+    return keeper->worker.pid && !keeper->worker.is_settled;
 }
 
-static void post_interim(void *context, const struct findings *findings)
+void keeper_discover_at(struct keeper *keeper, millis when, bool abandon)
 {
-    struct mailbox *mailbox = context;
+    /* However often things change, every other discovery gets to finish. */
+    if (abandon && !keeper->abandoned_last) {
+        keeper->abandoned_last = is_discovering(keeper);
+        worker_stop(&keeper->worker);
+    }
+    keeper->rerun_at = earliest(keeper->rerun_at, when);
+    if (!is_discovering(keeper))
+        timer_advance(&keeper->discovery, when);
+}
 
-    mailbox->interim = *findings;
-    mailbox->has_interim = true;
-    kill(mailbox->daemon, SIGCHLD);
+/* Only settled findings change the notes, so that those which come again are not logged again. */
+static void take_findings(struct keeper *keeper, const struct findings *findings)
+{
+    struct catalog *catalog = &keeper->findings.catalog;
+    struct catalog *before = must(malloc(sizeof *before));
+
+    *before = *catalog;
+    keeper->findings = *findings;
+    keeper->surveyed = keeper->worker_network;
+    /* Our own cache is the authority on Router Advertisements. */
+    filter_findings(&keeper->findings, is_not_of_method, &(enum method){METHOD_RA});
+    if (!findings->is_settled) {
+        memcpy(catalog->notes, before->notes, sizeof catalog->notes);
+        catalog->note_count = before->note_count;
+    }
+    for (size_t i = 0; i < catalog->note_count; i++)
+        if (!catalog_has_note(before, catalog->notes[i]))
+            say("%s", catalog->notes[i]);
+    free(before);
+}
+
+static void on_findings(void *context, const struct findings *findings)
+{
+    struct keeper *keeper = context;
+    struct state *state = &keeper->state;
+    millis now = clock_now();
+
+    take_findings(keeper, findings);
+    if (findings->is_settled) {
+        keeper->abandoned_last = false;
+        compose(keeper);
+        schedule_refresh(&keeper->findings, now, state);
+        timer_set(&keeper->discovery,
+                  findings->is_outdated ? now : earliest(state->refresh_at, keeper->rerun_at));
+    }
+    state->expires = latest(state->refresh_at, now) + READERS_PATIENCE;
+    publish(keeper);
+    /* A silent resolver must not hold up the services that start after us. */
+    if (!keeper->ready && now >= state->pending_until) {
+        service_notify("READY=1");
+        keeper->ready = true;
+    }
 }
 
 static void start_worker(void *context)
@@ -137,97 +181,18 @@ static void start_worker(void *context)
 
     keeper->worker_network = *keeper->network;
     keeper->rerun_at = NEVER;
-    keeper->mailbox->has_interim = false;
-    keeper->worker = fork();
-    if (keeper->worker < 0) {
-        say("cannot start a discovery: %s", strerror(errno));
-        keeper->worker = 0;
-        timer_set(&keeper->discovery, clock_now() + SECONDS(10));
-    } else if (keeper->worker == 0) {
-        prctl(PR_SET_PDEATHSIG, SIGKILL);
-        closefrom(STDERR_FILENO + 1);
-        discovery_run(&(struct discovery_options){.config = &keeper->setup->config,
-                                                  .network = &keeper->worker_network,
-                                                  .previous = &keeper->findings.catalog,
-                                                  .heard = &keeper->adverts.board,
-                                                  .find_translators = true,
-                                                  .verbose = keeper->verbose,
-                                                  .on_interim = post_interim,
-                                                  .context = keeper->mailbox},
-                      &keeper->mailbox->final);
-        _exit(EXIT_SUCCESS);
-    }
-}
-
-void keeper_discover_at(struct keeper *keeper, millis when, bool abandon)
-{
-    /* However often things change, every other discovery gets to finish. */
-    if (abandon && !keeper->abandoned_last) {
-        keeper->abandoned_last = keeper->worker;
-        abandon_worker(keeper);
-        keeper->state.failing_since = 0;
-    }
-    if (keeper->worker)
-        keeper->rerun_at = earliest(keeper->rerun_at, when);
-    else
-        timer_advance(&keeper->discovery, when);
-}
-
-static void log_new_notes(const struct catalog *before, const struct catalog *now)
-{
-    for (size_t i = 0; i < now->note_count; i++)
-        if (!catalog_has_note(before, now->notes[i]))
-            say("%s", now->notes[i]);
-}
-
-static void take_findings(struct keeper *keeper, const struct findings *findings)
-{
-    keeper->findings = *findings;
-    keeper->surveyed = keeper->worker_network;
-    /* Our own board is the authority on Router Advertisements. */
-    filter_findings(&keeper->findings, is_not_of_method, &(enum method){METHOD_RA});
-}
-
-/* The notes stay, so that those which come again are not logged again. */
-static void take_interim(struct keeper *keeper)
-{
-    struct findings *interim = &keeper->mailbox->interim;
-
-    memcpy(interim->catalog.notes, keeper->findings.catalog.notes, sizeof interim->catalog.notes);
-    interim->catalog.note_count = keeper->findings.catalog.note_count;
-    interim->translators_unknown = true;
-    take_findings(keeper, interim);
-}
-
-void keeper_reap(struct keeper *keeper)
-{
-    struct state *state = &keeper->state;
-    int status = 0;
-
-    hook_reap(&keeper->hook);
-    if (keeper->worker && atomic_exchange(&keeper->mailbox->has_interim, false)) {
-        take_interim(keeper);
-        publish(keeper);
-    }
-    if (!keeper->worker || waitpid(keeper->worker, &status, WNOHANG) <= 0)
-        return;
-    keeper->worker = 0;
-    keeper->abandoned_last = false;
-    if (status == 0) {
-        log_new_notes(&keeper->findings.catalog, &keeper->mailbox->final.catalog);
-        take_findings(keeper, &keeper->mailbox->final);
-    } else {
-        say("a discovery ended abnormally");
-        keeper->findings.failed = true;
-        keeper->findings.recheck_at = NEVER;
-    }
-    compose_schedule(&keeper->findings, state);
-    state->expires = state->refresh_at + READERS_PATIENCE;
-    timer_set(&keeper->discovery, earliest(state->refresh_at, keeper->rerun_at));
-    publish(keeper);
-    if (!keeper->ready)
-        service_notify("READY=1");
-    keeper->ready = true;
+    worker_start(&keeper->worker, keeper->loop,
+                 &(struct discovery_options){.config = &keeper->setup->config,
+                                             .network = &keeper->worker_network,
+                                             .previous = &keeper->findings.catalog,
+                                             .heard = &keeper->adverts.cache,
+                                             .keys = &keeper->keys,
+                                             .watch_portal_closely_until = schedule_portal_watch(
+                                                 &keeper->state.history, clock_now()),
+                                             .find_translators = true,
+                                             .verbose = keeper->verbose,
+                                             .on_findings = on_findings,
+                                             .context = keeper});
 }
 
 struct loss {
@@ -244,11 +209,11 @@ static bool survives(const struct offer *offer, const void *context)
 
 void keeper_forget(struct keeper *keeper, uint32_t ifindex, bool was_way_out)
 {
-    abandon_worker(keeper);
+    worker_stop(&keeper->worker);
     filter_findings(&keeper->findings, survives, &(struct loss){ifindex, was_way_out});
     if (was_way_out)
         keeper->findings.catalog.resolver_prefix_count = 0;
-    board_sweep(&keeper->adverts.board, clock_now(), ifindex);
+    announcement_cache_expire(&keeper->adverts.cache, clock_now(), ifindex);
     for (size_t i = 0; i < keeper->surveyed.link_count; i++)
         if (keeper->surveyed.links[i].ifindex == ifindex)
             keeper->surveyed.links[i].ifindex = 0;
@@ -264,20 +229,15 @@ static void inherit(struct keeper *keeper)
         state->config_stamp != keeper->setup->stamp)
         memset(state, 0, sizeof *state);
     keeper->findings.catalog = state->catalog;
-    keeper->findings.catalog.note_count = 0;
-    filter_findings(&keeper->findings, is_not_of_method, &(enum method){METHOD_STATIC});
+    catalog_keep_discovered(&keeper->findings.catalog);
     adverts_inherit(&keeper->adverts, &state->catalog);
     state->from_daemon = true;
-    state->failing_since = 0;
+    state->history = (struct history){0};
 }
 
 void keeper_start(struct keeper *keeper, struct loop *loop)
 {
-    void *shared = mmap(NULL, sizeof *keeper->mailbox, PROT_READ | PROT_WRITE,
-                        MAP_SHARED | MAP_ANONYMOUS, -1, 0);
-
-    keeper->mailbox = must(shared == MAP_FAILED ? NULL : shared);
-    keeper->mailbox->daemon = getpid();
+    keeper->loop = loop;
     timer_open(&keeper->publication, loop, publish, keeper);
     timer_open(&keeper->discovery, loop, start_worker, keeper);
     adverts_start(&keeper->adverts, loop);
@@ -290,10 +250,10 @@ void keeper_start(struct keeper *keeper, struct loop *loop)
 
 void keeper_stop(struct keeper *keeper)
 {
-    abandon_worker(keeper);
+    worker_stop(&keeper->worker);
     keeper->state.from_daemon = false;
     keeper->state.expires = keeper->state.refresh_at;
     keeper->state.pending_until = 0;
-    setup_label(keeper->setup, &keeper->state);
+    setup_label(keeper->setup, keeper->network, &keeper->state);
     write_if_changed(keeper);
 }

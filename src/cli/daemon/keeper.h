@@ -5,18 +5,8 @@
 #include "cli/daemon/health.h"
 #include "cli/daemon/hook.h"
 #include "cli/setup.h"
-#include "discovery/discovery.h"
+#include "discovery/worker.h"
 #include "state/place.h"
-
-#include <stdatomic.h>
-
-/* Memory shared with the worker. */
-struct mailbox {
-    atomic_bool has_interim;
-    pid_t daemon;
-    struct findings interim;
-    struct findings final;
-};
 
 struct keeper {
     const struct setup *setup;
@@ -34,10 +24,10 @@ struct keeper {
     struct network surveyed;
     struct timer publication;
     struct timer discovery;
-    /* A discovery runs in a child, so that it can be abandoned and leaves no memory behind. */
-    pid_t worker;
+    struct loop *loop;
+    struct worker worker;
+    struct key_cache keys;
     bool abandoned_last;
-    struct mailbox *mailbox;
     struct network worker_network;
     millis rerun_at;
 };
@@ -55,6 +45,3 @@ void keeper_publish_soon(struct keeper *keeper);
 
 /* Drops what was learned on the link; with `was_way_out` also what came through the resolver. */
 void keeper_forget(struct keeper *keeper, uint32_t ifindex, bool was_way_out);
-
-/* Call it on SIGCHLD. */
-void keeper_reap(struct keeper *keeper);

@@ -18,12 +18,10 @@
 /* Changes come in bursts. */
 static const millis SETTLING_TIME = 40;
 
+/* With no default route anywhere, any link may lead to the resolver. */
 static bool is_way_out(const struct network *network, uint32_t ifindex)
 {
-    for (size_t i = 0; i < network->router_count; i++)
-        if (network->routers[i].ifindex == ifindex)
-            return true;
-    return network->router_count == 0;
+    return network_link(network, ifindex)->is_uplink || !network->links[0].is_uplink;
 }
 
 static void lose(struct watch *watch, uint32_t ifindex)
@@ -52,6 +50,12 @@ static bool includes(const struct network *network, const struct network *part)
     for (size_t i = 0; i < part->router_count; i++)
         if (!contains(network->routers, network->router_count, &part->routers[i], 16))
             return false;
+    for (size_t i = 0; i < part->link_count; i++) {
+        const struct link *link = network_link(network, part->links[i].ifindex);
+
+        if (!link || link->is_uplink != part->links[i].is_uplink)
+            return false;
+    }
     return true;
 }
 
@@ -67,14 +71,12 @@ static bool has_address_on(const struct network *network, uint32_t ifindex)
 static bool has_left(const struct network *before, const struct network *now, uint32_t ifindex)
 {
     for (size_t i = 0; i < before->address_count; i++) {
-        struct subnet subnet = {.ifindex = before->addresses[i].ifindex};
-        struct site ageing;
+        struct site site = {.count = 1, .subnets = {{.ifindex = before->addresses[i].ifindex}}};
 
-        memcpy(subnet.bits, &before->addresses[i].address, sizeof subnet.bits);
-        if (subnet.ifindex == ifindex &&
+        memcpy(site.subnets->bits, &before->addresses[i].address, sizeof site.subnets->bits);
+        if (site.subnets->ifindex == ifindex &&
             !contains(now->addresses, now->address_count, &before->addresses[i], 8) &&
-            !(has_address_on(now, ifindex) && site_read(&(struct site){0}, &ageing) &&
-              site_has(&ageing, &subnet)))
+            (!has_address_on(now, ifindex) || site_compare(&site) == SITE_LEFT))
             return true;
     }
     return !network_link(now, ifindex);
@@ -152,8 +154,8 @@ static void check_files(void *context)
 {
     struct watch *watch = context;
 
-    watch_file(watch->files.descriptor, watch->paths[FILE_CONFIG]);
-    watch_file(watch->files.descriptor, watch->paths[FILE_RESOLV_CONF]);
+    for (enum watched_file which = 0; which < FILE_LOCK; which++)
+        watch_file(watch->files.descriptor, watch->paths[which]);
     for (enum watched_file which = 0; which < FILE_COUNT; which++) {
         uint64_t stamp = file_stamp(watch->paths[which]);
 

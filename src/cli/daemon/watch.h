@@ -7,6 +7,7 @@
 enum watched_file {
     FILE_CONFIG,
     FILE_RESOLV_CONF,
+    FILE_RESOLVED_UPSTREAMS,
     FILE_LOCK, /* `discover` touches it */
     FILE_COUNT,
 };

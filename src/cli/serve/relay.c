@@ -78,7 +78,7 @@ void relay_configure(struct relay *relay, const struct endpoint *upstreams, size
         relay->extensions[flags] = make_extensions(flags, option_code);
     }
     for (size_t i = 0; i < count; i++) {
-        getdns_context *context = upstream_open(relay->loop, &upstreams[i]);
+        getdns_context *context = upstream_open(relay->loop, &upstreams[i], TRANSPORT_UDP_THEN_TCP);
 
         if (!context) {
             say("cannot use the upstream %s", endpoint_text(&upstreams[i]).text);

@@ -3,6 +3,7 @@
 #include "cli/refresh.h"
 #include "cli/serve/transaction.h"
 #include "cli/service.h"
+#include "dns/resolvers.h"
 #include "state/reader.h"
 #include "state/snapshot.h"
 #include "state/system.h"
@@ -45,16 +46,19 @@ static bool choose_upstreams(struct serving *serving)
 {
     const struct config *config = &serving->config;
     struct endpoint others[MAX_RESOLVERS];
-    struct endpoint named[MAX_RESOLVERS];
-    size_t named_count = resolvers_in_use(config, named);
+    struct resolv_conf system;
     size_t count = 0;
 
-    for (size_t i = 0; i < named_count; i++)
-        if (is_this_server(config, &named[i]))
+    resolv_conf_read(&system);
+
+    struct resolvers named = resolvers_in_use(config, &system);
+
+    for (size_t i = 0; i < named.count; i++)
+        if (is_this_server(config, &named.items[i]))
             say("the upstream %s is this server itself; name others under `resolvers`",
-                endpoint_text(&named[i]).text);
+                endpoint_text(&named.items[i]).text);
         else
-            others[count++] = named[i];
+            others[count++] = named.items[i];
     if (count > 0)
         relay_configure(&serving->server.relay, others, count, config->policy.edns_prefix64);
     return count > 0;
@@ -87,7 +91,7 @@ static void refresh_in_background(struct serving *serving)
 
     closefrom(STDERR_FILENO + 1);
     _exit(place_open_writable(&place, place_for_helper()) && place_lock(&place, "helper") >= 0
-              ? refresh_as_helper(false)
+              ? refresh_as_helper(&(struct refresh_options){0})
               : EXIT_NOT_FOUND);
 }
 
@@ -177,7 +181,7 @@ static int serve(int argc, char **argv)
     serving.resolver_stamp = file_stamp(RESOLV_CONF_PATH);
     apply_options(&given, &serving.config);
     raise_descriptor_limit();
-    state_obtain(setup, &state);
+    state_obtain(setup, true, &state);
     loop_open(&serving.loop);
     server->relay.loop = &serving.loop;
     if (!choose_upstreams(&serving))

@@ -2,7 +2,8 @@
  *
  * Replies go to port 546, which the host's own client may hold. A raw socket gets a copy of each
  * without binding the port, and that client ignores a transaction that is not its own. */
-#include "discovery/method.h"
+#include "wire/dhcpv6.h"
+#include "discovery/link_exchange.h"
 #include "state/system.h"
 
 #include <errno.h>
@@ -12,7 +13,11 @@
 
 static const struct in6_addr all_servers = {.s6_addr = {0xff, 0x02, [13] = 1, [15] = 2}};
 
-static const char *start(struct probe *probe)
+/* RFC 8415, section 15, doubles the pause from 1 s. One repeat comes before that, while the result
+ * still waits for us. We give up early, since most links have no server. */
+static const millis pauses[] = {330, SECONDS(1), SECONDS(2), SECONDS(4), SECONDS(2), 0};
+
+static const char *open_socket(struct link_exchange *exchange)
 {
     static struct sock_filter only_client_port[] = {
         BPF_STMT(BPF_LD | BPF_H | BPF_ABS, 2),
@@ -26,59 +31,55 @@ static const char *start(struct probe *probe)
 
     if (raw < 0)
         return errno == EPERM ? "it needs CAP_NET_RAW" : strerror(errno);
-    probe_watch(probe, raw);
+    link_exchange_watch(exchange, raw);
     if (setsockopt(raw, IPPROTO_IPV6, IPV6_CHECKSUM, &checksum_offset, sizeof checksum_offset) <
             0 ||
         setsockopt(raw, SOL_SOCKET, SO_ATTACH_FILTER, &filter, sizeof filter) < 0 ||
-        getrandom(probe->transaction, sizeof probe->transaction, 0) < 0)
+        getrandom(exchange->transaction, DHCPV6_ID_SIZE, 0) < 0)
         return strerror(errno);
     return NULL;
 }
 
-static void ask(struct probe *probe)
+static bool send_request(struct link_exchange *exchange, size_t link)
 {
-    const struct network *network = probe->discovery->options.network;
+    const struct discovery *discovery = exchange->discovery;
+    const struct sockaddr_in6 to = {.sin6_family = AF_INET6,
+                                    .sin6_addr = all_servers,
+                                    .sin6_scope_id =
+                                        discovery->options.network->links[link].ifindex};
     uint8_t request[DHCPV6_REQUEST_SIZE];
     size_t size =
-        dhcpv6_build_request(request, probe->transaction, probe->discovery->config->dhcpv6_dns64);
+        dhcpv6_build_request(request, exchange->transaction, discovery->config->dhcpv6_dns64,
+                             discovery->now - exchange->started);
 
-    probe->awaited = 0;
-    for (size_t i = 0; i < network->link_count; i++) {
-        struct sockaddr_in6 to = {.sin6_family = AF_INET6,
-                                  .sin6_addr = all_servers,
-                                  .sin6_scope_id = network->links[i].ifindex};
-
-        if (!(probe->heard_links & 1U << i))
-            probe->awaited += sendto(event_get_fd(probe->sockets[0]), request, size, 0,
-                                     (struct sockaddr *)&to, sizeof to) > 0;
-    }
+    return sendto(exchange->sockets[0].descriptor, request, size, 0, (const struct sockaddr *)&to,
+                  sizeof to) > 0;
 }
 
-static void receive(struct probe *probe, int descriptor)
+static void receive(void *context, int descriptor)
 {
-    struct discovery *discovery = probe->discovery;
+    struct link_exchange *exchange = context;
+    struct discovery *discovery = exchange->discovery;
     struct sockaddr_in6 from = {0};
     socklen_t from_size = sizeof from;
     uint8_t bytes[UINT16_MAX];
-    struct notices notices;
+    struct announcements announcements;
     ssize_t size =
         recvfrom(descriptor, bytes, sizeof bytes, 0, (struct sockaddr *)&from, &from_size);
-    const struct network *network = discovery->options.network;
-    /* A server that answers from a global address leaves the link unsaid. */
-    uint32_t ifindex = from.sin6_scope_id ? from.sin6_scope_id : network_exit_for(&from.sin6_addr);
 
-    if (size <= 0 || !network_link(network, ifindex) ||
-        !dhcpv6_parse_reply(bytes, (size_t)size, probe->transaction,
-                            discovery->config->dhcpv6_dns64, &notices))
+    if (size <= 0 || !dhcpv6_parse_reply(bytes, (size_t)size, exchange->transaction,
+                                         discovery->config->dhcpv6_dns64, &announcements))
         return;
-    if (probe_hear(probe, ifindex, &from.sin6_addr) && probe->awaited > 0)
-        probe->awaited--;
-    board_post(&discovery->board, discovery->options.network,
-               &(struct sender){METHOD_DHCPV6, ifindex, from.sin6_addr}, &notices, clock_now());
+
+    struct sender sender = {METHOD_DHCPV6, network_link_of(&from), from.sin6_addr};
+
+    if (!network_link(discovery->options.network, sender.ifindex))
+        return;
+    announcement_cache_add(&discovery->announcements, discovery->options.network, &sender,
+                           &announcements, clock_now());
+    link_exchange_hear(exchange, &sender);
+    link_exchange_stop_asking(exchange, discovery_link_bit(discovery, sender.ifindex));
 }
 
-const struct method_operations dhcpv6_method = {.id = METHOD_DHCPV6,
-                                                .start = start,
-                                                .ask = ask,
-                                                .receive = receive,
-                                                .finish = probe_export_board};
+const struct link_protocol dhcpv6_protocol = {METHOD_DHCPV6, pauses,       false,
+                                              open_socket,   send_request, receive};

@@ -1,185 +1,213 @@
-/* The prefix in a DNS64 resolver's answer for a name that has only A records (RFC 7050 and its
- * draft, draft-ietf-behave-nat64-discovery-heuristic-05). The answer also tells which addresses of
- * the host's own resolver are synthesised, so that part runs even when another method wins. */
-#include "discovery/method.h"
+#include "discovery/methods/ipv4only.h"
+
+#include "discovery/link_exchange.h"
+#include "dns/resolved.h"
 
 #include <stdlib.h>
 #include <string.h>
 
 enum {
-    MAX_SOURCES = 6,
+    MAX_ADVERTISED = 4,
 };
 
-struct source {
-    struct client *own_client; /* NULL for the discovery's */
-    struct endpoint resolver;
-    uint32_t ifindex; /* of the link that advertised it, or 0 */
+/* Those that we ask beside the discovery's own. */
+struct resolver_list {
+    struct client *of_programs; /* resolv.conf's, if `resolvers` names others */
+    size_t advertised_count;
+    struct advertised {
+        struct client *client;
+        struct in6_addr address;
+        uint32_t ifindex;
+    } advertised[MAX_ADVERTISED];
+};
+
+struct answers {
     struct question *ipv6;
     struct question *ipv4; /* NULL for ipv4only.arpa, whose addresses are known */
 };
 
-struct sources {
-    size_t count;
-    struct source *configured; /* the discovery's resolvers */
-    struct source *of_lookups; /* resolv.conf's; the same unless `resolvers` is set */
-    struct source items[MAX_SOURCES];
-};
-
-static struct source *add_source(struct probe *probe, const struct endpoint *resolvers,
-                                 size_t count, bool own_client)
+static struct resolver_list *resolver_list(struct discovery *discovery)
 {
-    struct discovery *discovery = probe->discovery;
-    struct sources *sources = probe->own;
-    struct source *source = &sources->items[sources->count++];
+    if (!discovery->asked_for_ipv4only)
+        discovery->asked_for_ipv4only = must(calloc(1, sizeof(struct resolver_list)));
+    return discovery->asked_for_ipv4only;
+}
+
+static struct answers ask(const struct discovery *discovery, struct client *client)
+{
     const char *name = discovery->config->well_known_name;
-    struct client *client = discovery->dns;
+    struct answers answers = {client_ask(client, name, GETDNS_RRTYPE_AAAA, false)};
 
-    if (own_client)
-        client = source->own_client =
-            client_open(&discovery->loop, resolvers, count, NULL, discovery->options.verbose);
-    source->resolver = resolvers[0];
-    source->ipv6 = client_ask(client, name, GETDNS_RRTYPE_AAAA);
     if (!name_equal(name, "ipv4only.arpa"))
-        source->ipv4 = client_ask(client, name, GETDNS_RRTYPE_A);
-    return source;
+        answers.ipv4 = client_ask(client, name, GETDNS_RRTYPE_A, false);
+    return answers;
 }
 
-static const char *start(struct probe *probe)
+static enum progress progress_of(struct answers answers)
 {
-    const struct config *config = probe->discovery->config;
-    const struct resolv_conf *system = &probe->discovery->resolv_conf;
-    struct sources *sources = probe->own = must(calloc(1, sizeof *sources));
+    const struct question *ipv4 = answers.ipv4 ? answers.ipv4 : answers.ipv6;
 
-    sources->configured = sources->of_lookups =
-        add_source(probe, system->resolvers, system->resolver_count, config->resolver_count > 0);
-    if (config->resolver_count > 0)
-        sources->configured = add_source(probe, config->resolvers, config->resolver_count, false);
-    return NULL;
-}
-
-/* A VPN's or a public resolver cannot know this network's prefix (RFC 8880, section 7.1). */
-static void ask_advertised(struct probe *probe, const struct posting *posting)
-{
-    struct sources *sources = probe->own;
-    const struct link *link =
-        network_link(probe->discovery->options.network, posting->sender.ifindex);
-    struct endpoint resolver = {.address = {.family = AF_INET6, .v6 = posting->notice.address},
-                                .port = 53};
-
-    if (!link || sources->count == MAX_SOURCES)
-        return;
-    if (IN6_IS_ADDR_LINKLOCAL(&resolver.address.v6))
-        stpcpy(resolver.interface, link->name);
-    for (size_t i = 0; i < sources->count; i++)
-        if (sources->items[i].ifindex == link->ifindex &&
-            endpoint_equal(&sources->items[i].resolver, &resolver))
-            return;
-    add_source(probe, &resolver, 1, true)->ifindex = link->ifindex;
-}
-
-static bool is_pending(const struct question *question)
-{
-    return question && question_peek(question)->result == RESULT_PENDING;
-}
-
-static void update(struct probe *probe)
-{
-    const struct board *board = &probe->discovery->board;
-    const struct sources *sources = probe->own;
-
-    for (size_t i = 0; probe->can_win && i < board->count; i++)
-        if (board->postings[i].notice.kind == NOTICE_RESOLVER)
-            ask_advertised(probe, &board->postings[i]);
-    probe->awaited = 0;
-    for (size_t i = 0; i < sources->count; i++)
-        probe->awaited += is_pending(sources->items[i].ipv6) || is_pending(sources->items[i].ipv4);
+    if (answers.ipv6->is_open || ipv4->is_open)
+        return PROGRESS_WAITING;
+    return reply_is_answer(&answers.ipv6->reply) && reply_is_answer(&ipv4->reply)
+               ? PROGRESS_ANSWERED
+               : PROGRESS_FAILED;
 }
 
 /* A well-known address that appears twice proves nothing; the other one then settles it. */
-static bool find_prefix(const struct source *source, const struct in6_addr *address,
+static bool find_prefix(struct answers answers, const struct in6_addr *address,
                         struct prefix *prefix)
 {
-    const struct reply *known = source->ipv4 ? question_peek(source->ipv4) : NULL;
-
-    if (!known)
+    if (!answers.ipv4)
         return prefix_locate_well_known(address, prefix);
-    for (size_t i = 0; i < known->count; i++)
-        if (prefix_locate(address, known->records[i].address.v4, prefix) == 1)
+    for (size_t i = 0; i < answers.ipv4->reply.count; i++)
+        if (prefix_locate(address, answers.ipv4->reply.records[i].address.v4, prefix) == 1)
             return true;
     return false;
 }
 
-/* Returns how many prefixes the source shows. */
-static size_t read_source(struct probe *probe, const struct source *source, bool add_pools)
+/* Returns how many prefixes the answers show. */
+static size_t read_prefixes(struct discovery *discovery, struct answers answers,
+                            struct prefix prefixes[MAX_RECORDS])
 {
-    struct discovery *discovery = probe->discovery;
-    const struct reply *reply = question_peek(source->ipv6);
+    const struct reply *reply = &answers.ipv6->reply;
     size_t count = 0;
 
-    for (size_t i = 0; i < reply->count; i++) {
+    for (size_t i = 0; i < reply->count && progress_of(answers) == PROGRESS_ANSWERED; i++)
+        if (find_prefix(answers, &reply->records[i].address.v6, &prefixes[count]) &&
+            !prefix_unicast_problem(&prefixes[count]))
+            count++;
+        else
+            discovery_note(discovery, "%s, an address of %s, shows no usable prefix",
+                           address_text(&reply->records[i].address).text, answers.ipv6->name);
+    return count;
+}
+
+static void list_prefixes_of(struct discovery *discovery, struct client *client)
+{
+    const struct catalog *previous = discovery->options.previous;
+    struct answers answers = ask(discovery, client);
+    struct prefix prefixes[MAX_RECORDS];
+    size_t count = read_prefixes(discovery, answers, prefixes);
+
+    progress_add(&discovery->extras, progress_of(answers));
+    for (size_t i = 0; i < count; i++)
+        catalog_add_resolver_prefix(&discovery->findings.catalog, &prefixes[i]);
+    for (size_t i = 0;
+         i < previous->resolver_prefix_count && progress_of(answers) != PROGRESS_ANSWERED; i++)
+        catalog_add_resolver_prefix(&discovery->findings.catalog, &previous->resolver_prefixes[i]);
+}
+
+void ipv4only_list_resolver_prefixes(struct discovery *discovery)
+{
+    struct resolver_list *list = resolver_list(discovery);
+
+    if (discovery->config->resolver_count > 0 && !list->of_programs)
+        list->of_programs =
+            client_open(&discovery->client_options, &discovery->resolv_conf.resolvers);
+    if (list->of_programs)
+        list_prefixes_of(discovery, list->of_programs);
+    list_prefixes_of(discovery, discovery->dns);
+}
+
+/* Returns how many there are. */
+static size_t add_pools(struct discovery *discovery, struct answers answers, uint32_t ifindex)
+{
+    struct prefix prefixes[MAX_RECORDS];
+    size_t count = read_prefixes(discovery, answers, prefixes);
+
+    for (size_t i = 0; i < count; i++) {
         struct pool pool = {
-            .offer = {.expires = reply->expires,
-                      .ifindex = source->ifindex,
+            .offer = {.expires = answers.ipv6->reply.expires,
+                      .ifindex = ifindex,
                       .priority = (uint16_t)discovery->config->priorities[METHOD_IPV4ONLY],
-                      .method = METHOD_IPV4ONLY},
+                      .method = METHOD_IPV4ONLY,
+                      .order = (uint8_t)prefix_preference(&prefixes[i])},
+            .prefix = prefixes[i],
             .ipv4_length = NO_IPV4_LENGTH};
 
-        if (!find_prefix(source, &reply->records[i].address.v6, &pool.prefix) ||
-            prefix_unicast_problem(&pool.prefix)) {
-            discovery_note(discovery, "%s, an address of %s, shows no usable prefix",
-                           address_text(&reply->records[i].address).text,
-                           discovery->config->well_known_name);
-            continue;
-        }
-        count++;
-        pool.offer.order = (uint8_t)prefix_preference(&pool.prefix);
-        text_format(pool.offer.source, sizeof pool.offer.source, "%s",
-                    discovery->config->well_known_name);
-        if (!source->ifindex)
-            catalog_add_resolver_prefix(&discovery->findings->catalog, &pool.prefix);
-        if (add_pools)
-            catalog_add_pool(&discovery->findings->catalog, &pool);
+        stpcpy(pool.offer.source, answers.ipv6->name);
+        catalog_add_pool(&discovery->findings.catalog, &pool);
     }
     return count;
 }
 
-static void finish(struct probe *probe)
+static void add_advertised(struct discovery *discovery, const struct cached_announcement *cached)
 {
-    struct discovery *discovery = probe->discovery;
-    struct sources *sources = probe->own;
-    const char *name = discovery->config->well_known_name;
-    const struct catalog *previous = discovery->options.previous;
-    size_t found = 0;
+    struct resolver_list *list = resolver_list(discovery);
+    const struct link *link = network_link(discovery->options.network, cached->sender.ifindex);
+    const struct in6_addr *address = &cached->announcement.address;
+    struct resolvers one = {
+        1, {{{AF_INET6, .v6 = *address}, .port = 53}}, discovery->resolv_conf.patience_for_one};
 
-    probe->heard = true;
-    for (size_t i = 0; i < sources->count; i++)
-        if (sources->items[i].ifindex) {
-            found += read_source(probe, &sources->items[i], true);
-            probe->heard &= question_peek(sources->items[i].ipv6)->result > RESULT_FAILED;
-        }
-    probe->heard |= found > 0;
-    read_source(probe, sources->of_lookups, false);
-    read_source(probe, sources->configured, false);
-    /* Only the discovery's resolvers give pools: resolv.conf may name a DNS64 that we feed. */
-    if (probe->can_win && found == 0) {
-        const struct reply *reply = question_await(sources->configured->ipv6, 0);
-
-        discovery_account(discovery, reply, "AAAA", name);
-        probe->heard &= reply->result != RESULT_FAILED;
-        if (read_source(probe, sources->configured, true) == 0 && reply->result != RESULT_FAILED)
-            discovery_note(discovery, "%s %s", name,
-                           reply->result == RESULT_NXDOMAIN
-                               ? "does not exist, so that method is not available"
-                               : "shows no DNS64 at the resolver");
+    if (!link || list->advertised_count == MAX_ADVERTISED)
+        return;
+    for (size_t i = 0; i < list->advertised_count; i++)
+        if (list->advertised[i].ifindex == link->ifindex &&
+            ip6_equal(&list->advertised[i].address, address))
+            return;
+    if (resolved_requires_tls()) {
+        discovery_note(discovery, "the network's own resolvers are not asked, since "
+                                  "systemd-resolved is set to use only TLS");
+        return;
     }
-    if (previous && question_peek(sources->of_lookups->ipv6)->result <= RESULT_FAILED)
-        for (size_t i = 0; i < previous->resolver_prefix_count; i++)
-            catalog_add_resolver_prefix(&discovery->findings->catalog,
-                                        &previous->resolver_prefixes[i]);
-    for (size_t i = 0; i < sources->count; i++)
-        client_close(&sources->items[i].own_client);
-    free(sources);
+    if (IN6_IS_ADDR_LINKLOCAL(address))
+        stpcpy(one.items[0].interface, link->name);
+    list->advertised[list->advertised_count++] =
+        (struct advertised){client_open(&discovery->client_options, &one), *address, link->ifindex};
 }
 
-const struct method_operations ipv4only_method = {
-    .id = METHOD_IPV4ONLY, .start = start, .update = update, .finish = finish};
+/* A VPN's or a public resolver cannot know this network's prefix, so the resolvers that the links
+ * advertise come first (RFC 8880, section 7.1). Returns how many pools they give. */
+static size_t ask_advertised(struct discovery *discovery, struct method_report *report)
+{
+    const struct announcement_cache *cache = &discovery->announcements;
+    const struct resolver_list *list = resolver_list(discovery);
+    uint32_t answered_links = 0;
+    uint32_t asked_links = 0;
+    size_t found = 0;
+
+    for (size_t i = 0; i < cache->count; i++)
+        if (cache->items[i].announcement.kind == ANNOUNCED_RESOLVER)
+            add_advertised(discovery, &cache->items[i]);
+    for (size_t i = 0; i < list->advertised_count; i++) {
+        struct answers answers = ask(discovery, list->advertised[i].client);
+        uint32_t link = discovery_link_bit(discovery, list->advertised[i].ifindex);
+
+        found += add_pools(discovery, answers, list->advertised[i].ifindex);
+        asked_links |= link;
+        answered_links |= progress_of(answers) == PROGRESS_ANSWERED ? link : 0;
+        if (progress_of(answers) == PROGRESS_WAITING)
+            report->progress = PROGRESS_WAITING;
+    }
+    /* A link that advertises no resolver any more has answered too. */
+    for (enum method method = 0; method < METHOD_COUNT; method++)
+        if (method != METHOD_PCP && discovery->exchanges[method])
+            answered_links |= discovery->exchanges[method]->heard_links & ~asked_links;
+    report->silent_links = ~answered_links;
+    return found;
+}
+
+struct method_report ipv4only_report(struct discovery *discovery)
+{
+    /* Not resolv.conf's where `resolvers` is set: that may be a DNS64 which we feed. */
+    struct answers answers = ask(discovery, discovery->dns);
+    struct method_report report = {0};
+
+    if (ask_advertised(discovery, &report) > 0) {
+        progress_add(&discovery->extras, report.progress);
+        report.progress = PROGRESS_ANSWERED;
+        return report;
+    }
+
+    const struct reply *reply = discovery_answer(discovery, answers.ipv6, NULL, &report.progress);
+
+    if (reply && answers.ipv4 && !discovery_answer(discovery, answers.ipv4, NULL, &report.progress))
+        return report;
+    if (reply && add_pools(discovery, answers, 0) == 0)
+        discovery_note(discovery, "%s %s", answers.ipv6->name,
+                       reply->result == RESULT_NXDOMAIN
+                           ? "does not exist, so that method is not available"
+                           : "shows no DNS64 at the resolver");
+    return report;
+}

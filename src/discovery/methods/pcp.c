@@ -1,8 +1,10 @@
 /* The PREFIX64 option of PCP (RFC 7225), from each default router. */
-#include "discovery/method.h"
+#include "wire/pcp.h"
+#include "discovery/link_exchange.h"
 #include "state/system.h"
 
 #include <errno.h>
+#include <stdlib.h>
 #include <string.h>
 
 enum {
@@ -12,10 +14,16 @@ enum {
 /* The option has no lifetime of its own. */
 static const millis LIFETIME = SECONDS(600);
 
-static const char *start(struct probe *probe)
-{
-    const struct network *network = probe->discovery->options.network;
+/* RFC 6887, section 8.1.1, doubles the pause from 3 s. One repeat comes before that, while the
+ * result still waits for us. We give up early, since most routers have no server. */
+static const millis pauses[] = {330, SECONDS(3), SECONDS(6), SECONDS(2), 0};
 
+static const char *open_sockets(struct link_exchange *exchange)
+{
+    const struct network *network = exchange->discovery->options.network;
+
+    exchange->offers = must(calloc(1, sizeof *exchange->offers));
+    exchange->unanswered = 0;
     for (size_t i = 0; i < network->router_count; i++) {
         const struct link_address *router = &network->routers[i];
         struct sockaddr_in6 server = {.sin6_family = AF_INET6,
@@ -25,71 +33,69 @@ static const char *start(struct probe *probe)
         int descriptor = socket(AF_INET6, SOCK_DGRAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0);
 
         if (descriptor >= 0 && connect(descriptor, (struct sockaddr *)&server, sizeof server) == 0)
-            probe_watch(probe, descriptor);
+            exchange->unanswered |= 1U << i;
         else
             close_descriptor(&descriptor);
+        link_exchange_watch(exchange, descriptor);
     }
-    probe->awaited = probe->socket_count;
-    return probe->awaited > 0 ? NULL : "there is no default router to ask";
+    return exchange->unanswered ? NULL : "there is no default router to ask";
 }
 
-static void ask(struct probe *probe)
+static bool send_request(struct link_exchange *exchange, size_t router)
 {
-    for (size_t i = 0; i < probe->socket_count; i++) {
-        int descriptor = event_get_fd(probe->sockets[i]);
-        uint8_t request[PCP_REQUEST_SIZE];
-        struct sockaddr_in6 own = {0};
-        socklen_t size = sizeof own;
+    int descriptor = exchange->sockets[router].descriptor;
+    uint8_t request[PCP_REQUEST_SIZE];
+    struct sockaddr_in6 own = {0};
+    socklen_t size = sizeof own;
 
-        if (!event_pending(probe->sockets[i], EV_READ, NULL) ||
-            getsockname(descriptor, (struct sockaddr *)&own, &size) < 0)
-            continue;
-        pcp_build_request(request, &own.sin6_addr);
-        send(descriptor, request, sizeof request, 0);
-    }
+    if (getsockname(descriptor, (struct sockaddr *)&own, &size) < 0)
+        return false;
+    pcp_build_request(request, &own.sin6_addr);
+    return send(descriptor, request, sizeof request, 0) > 0;
 }
 
-static void stop_asking(struct probe *probe, int descriptor)
+static void take_pools(struct link_exchange *exchange, const struct sender *sender,
+                       struct pcp_response *response)
 {
-    for (size_t i = 0; i < probe->socket_count; i++)
-        if (event_get_fd(probe->sockets[i]) == descriptor)
-            event_del(probe->sockets[i]);
-    probe->awaited--;
-}
-
-static void receive(struct probe *probe, int descriptor)
-{
-    struct discovery *discovery = probe->discovery;
-    struct pcp_response response;
-    struct sockaddr_in6 from = {0};
-    socklen_t from_size = sizeof from;
-    uint8_t bytes[2048];
-    ssize_t size =
-        recvfrom(descriptor, bytes, sizeof bytes, 0, (struct sockaddr *)&from, &from_size);
-
-    if (size < 0 && errno != EAGAIN)
-        stop_asking(probe, descriptor);
-    if (size < 0 || !pcp_parse_response(bytes, (size_t)size, &response))
-        return;
-
-    uint32_t ifindex = from.sin6_scope_id ? from.sin6_scope_id : network_exit_for(&from.sin6_addr);
-
-    stop_asking(probe, descriptor);
-    probe_hear(probe, ifindex, &from.sin6_addr);
-    if (response.overflowed)
-        discovery_note(discovery, "PCP offers more than %d prefixes; the rest are ignored",
-                       MAX_PCP_POOLS);
-    for (size_t i = 0; i < response.count; i++) {
-        struct offer *offer = &response.pools[i].offer;
+    if (response->overflowed)
+        catalog_note(exchange->offers, "PCP offers more than %d prefixes; the rest are ignored",
+                     MAX_PCP_POOLS);
+    for (size_t i = 0; i < response->count; i++) {
+        struct offer *offer = &response->pools[i].offer;
 
         offer->expires = clock_now() + LIFETIME;
-        offer->ifindex = ifindex;
-        offer->priority = (uint16_t)discovery->config->priorities[METHOD_PCP];
+        offer->ifindex = sender->ifindex;
+        offer->priority = (uint16_t)exchange->discovery->config->priorities[METHOD_PCP];
         offer->method = METHOD_PCP;
-        stpcpy(offer->source, ip6_text(&from.sin6_addr).text);
-        catalog_add_pool(&discovery->findings->catalog, &response.pools[i]);
+        stpcpy(offer->source, ip6_text(&sender->address).text);
+        catalog_add_pool(exchange->offers, &response->pools[i]);
     }
 }
 
-const struct method_operations pcp_method = {
-    .id = METHOD_PCP, .start = start, .ask = ask, .receive = receive};
+static void receive(void *context, int descriptor)
+{
+    struct link_exchange *exchange = context;
+    struct pcp_response response;
+    uint8_t bytes[2048];
+    ssize_t size = recv(descriptor, bytes, sizeof bytes, 0);
+    size_t peer = 0;
+
+    while (exchange->sockets[peer].descriptor != descriptor)
+        peer++;
+    /* Any other error says that the router has no server. */
+    if (size < 0 ? errno == EAGAIN : !pcp_parse_response(bytes, (size_t)size, &response))
+        return;
+    watcher_stop(&exchange->sockets[peer]);
+    link_exchange_stop_asking(exchange, 1U << peer);
+    if (size < 0)
+        return;
+
+    const struct link_address *router = &exchange->discovery->options.network->routers[peer];
+    struct sender sender = {METHOD_PCP, router->ifindex, router->address};
+
+    link_exchange_hear(exchange, &sender);
+    take_pools(exchange, &sender, &response);
+}
+
+const struct link_protocol pcp_protocol = {METHOD_PCP,   pauses,       false,
+                                           open_sockets, send_request, receive};

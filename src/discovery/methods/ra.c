@@ -1,38 +1,59 @@
 /* PREF64 in Router Advertisements (RFC 8781). The kernel keeps none, so we solicit. */
-#include "discovery/method.h"
+#include "discovery/link_exchange.h"
 #include "net/ra_socket.h"
 #include "state/system.h"
 
 #include <errno.h>
 #include <string.h>
 
-/* One solicitation only: RFC 4861 allows the next after 4 s. */
-static const char *start(struct probe *probe)
+/* Three solicitations, 4 s apart (RFC 4861, section 6.3.7). */
+static const millis pauses[] = {SECONDS(4), SECONDS(4), SECONDS(1), 0};
+
+static const char *open_socket(struct link_exchange *exchange)
 {
-    const struct network *network = probe->discovery->options.network;
     int raw = ra_socket_open();
 
     if (raw < 0)
         return errno == EPERM ? "it needs CAP_NET_RAW" : strerror(errno);
-    probe_watch(probe, raw);
-    /* A link may have several routers, so `awaited` is never counted down. */
-    for (size_t i = 0; i < network->link_count; i++)
-        probe->awaited += ra_socket_solicit(raw, network->links[i].ifindex);
+    link_exchange_watch(exchange, raw);
     return NULL;
 }
 
-static void receive(struct probe *probe, int descriptor)
+static bool solicit(struct link_exchange *exchange, size_t link)
 {
-    struct discovery *discovery = probe->discovery;
-    struct notices notices;
-    struct sender sender;
-
-    if (!ra_socket_receive(descriptor, discovery->config->ra_dns64, &sender, &notices) ||
-        !network_link(discovery->options.network, sender.ifindex))
-        return;
-    probe_hear(probe, sender.ifindex, &sender.address);
-    board_post(&discovery->board, discovery->options.network, &sender, &notices, clock_now());
+    return ra_socket_solicit(exchange->sockets[0].descriptor,
+                             exchange->discovery->options.network->links[link].ifindex);
 }
 
-const struct method_operations ra_method = {
-    .id = METHOD_RA, .start = start, .receive = receive, .finish = probe_export_board};
+/* A device that only announces routes, such as a Thread border router, does not speak for the link.
+ */
+static bool ends_soliciting(const struct announcements *announcements)
+{
+    for (size_t i = 0; i < announcements->count; i++)
+        if (announcements->items[i].kind == ANNOUNCED_PREFIX)
+            return true;
+    return announcements->from_default_router;
+}
+
+static void receive(void *context, int descriptor)
+{
+    struct link_exchange *exchange = context;
+    struct discovery *discovery = exchange->discovery;
+    struct announcements announcements;
+    struct sender sender;
+
+    if (!ra_socket_receive(descriptor, discovery->config->ra_dns64, &sender, &announcements) ||
+        !network_link(discovery->options.network, sender.ifindex))
+        return;
+    /* Later ones are the daemon's to follow, which limits how many queries they can cause. */
+    if (!link_exchange_is_awaited(exchange) &&
+        !(exchange->unanswered & discovery_link_bit(discovery, sender.ifindex)))
+        return;
+    announcement_cache_add(&discovery->announcements, discovery->options.network, &sender,
+                           &announcements, clock_now());
+    link_exchange_hear(exchange, &sender);
+    if (ends_soliciting(&announcements))
+        exchange->unanswered &= ~discovery_link_bit(discovery, sender.ifindex);
+}
+
+const struct link_protocol ra_protocol = {METHOD_RA, pauses, true, open_socket, solicit, receive};

@@ -1,5 +1,7 @@
-/* The domains in which this host looks for SRV records, in order. */
-#include "discovery/method.h"
+#include "discovery/methods/srv/local_domains.h"
+
+#include "discovery/link_exchange.h"
+#include "dns/key_chain.h"
 
 #include <libpsl.h>
 #include <string.h>
@@ -8,11 +10,14 @@
 /* False if the name has no registrable domain. */
 static bool find_top(struct local_domain *domain)
 {
-    psl_ctx_t *suffixes = psl_latest(NULL);
+    static const psl_ctx_t *suffixes;
+
+    if (!suffixes)
+        suffixes = psl_latest(NULL);
+
     const char *top = suffixes ? psl_registrable_domain(suffixes, domain->name) : NULL;
 
     stpcpy(domain->top, top ? top : domain->name);
-    psl_free(suffixes);
     return top;
 }
 
@@ -27,7 +32,7 @@ static void add(struct discovery *discovery, const char *name, struct local_doma
     for (size_t i = 0; i < discovery->domain_count; i++) {
         const struct local_domain *known = &discovery->domains[i];
 
-        if (strcmp(known->name, domain.name) == 0 && !known->problem[0] &&
+        if (strcmp(known->name, domain.name) == 0 && !known->ptr &&
             (known->ifindex == domain.ifindex || !known->ifindex))
             return;
     }
@@ -60,34 +65,40 @@ static bool stands_for_its_prefix(const struct network *network, size_t index)
     return true;
 }
 
-static void add_from_ptr(struct discovery *discovery)
+static void add_from_ptr(struct discovery *discovery, const struct link_address *own,
+                         struct method_report *report)
 {
-    const struct network *network = discovery->options.network;
-    struct question *questions[MAX_HOST_ADDRESSES] = {0};
+    struct local_domain domain = {.trust = TRUST_DNSSEC,
+                                  .ifindex = own->ifindex,
+                                  .expires = NEVER,
+                                  .ptr = client_ask(discovery->dns,
+                                                    ip6_reverse_name(&own->address, 32).text,
+                                                    GETDNS_RRTYPE_PTR, true),
+                                  .address = ip6_text(&own->address)};
 
-    for (size_t i = 0; i < network->address_count; i++)
-        if (stands_for_its_prefix(network, i))
-            questions[i] = client_ask_validated(
-                discovery->dns, ip6_reverse_name(&network->addresses[i].address, 32).text,
-                GETDNS_RRTYPE_PTR);
-    for (size_t i = 0; i < network->address_count; i++) {
-        if (!questions[i])
-            continue;
+    /* Forwarders such as dnsmasq make up the names of their own hosts' addresses. */
+    if (domain.ptr->reply.looks_made_up)
+        client_ask_others(domain.ptr);
 
-        struct address_text address = ip6_text(&network->addresses[i].address);
-        const struct reply *reply = discovery_await(discovery, questions[i], "PTR", address.text);
-        struct local_domain domain = {.trust = TRUST_DNSSEC,
-                                      .ifindex = network->addresses[i].ifindex,
-                                      .expires = reply->expires};
+    const struct reply *reply =
+        discovery_answer(discovery, domain.ptr, domain.address.text, &report->progress);
 
-        if (reply->security != SECURITY_SECURE)
-            text_format(domain.problem, sizeof domain.problem, "the PTR record of %s is %s",
-                        address.text, reply->problem);
-        if (reply->count == 0 && reply->result != RESULT_FAILED)
-            discovery_note(discovery, "%s has no PTR record", address.text);
-        for (size_t j = 0; j < reply->count; j++)
-            add(discovery, reply->records[j].name, domain);
+    if (!reply)
+        return;
+    if (reply->count == 0)
+        discovery_note(discovery, "%s has no PTR record", domain.address.text);
+    /* Such a name can never be validated. resolved also gives one when its upstream fails. */
+    if (reply->count > 0 && reply->looks_made_up) {
+        discovery_note(discovery,
+                       "the PTR record of %s is unsigned and seems made up by the resolver; if the "
+                       "network has SRV records, name their domain under `domains`",
+                       domain.address.text);
+        report->silent_links |= discovery_link_bit(discovery, own->ifindex);
+        return;
     }
+    key_chain_prefetch(discovery->dns, discovery->validator.anchors, domain.ptr);
+    for (size_t i = 0; i < reply->count; i++)
+        add(discovery, reply->records[i].name, domain);
 }
 
 /* Only the kernel's host name: resolving it would come back to us. */
@@ -99,36 +110,42 @@ static void add_from_host_name(struct discovery *discovery)
         add_unauthenticated(discovery, name, 0, NEVER);
 }
 
-static void add_from_board(struct discovery *discovery, enum method method)
+static void add_announced(struct discovery *discovery, enum method method, enum progress *progress)
 {
-    for (size_t i = 0; i < discovery->board.count; i++) {
-        const struct posting *posting = &discovery->board.postings[i];
+    if (link_exchange_is_awaited(discovery->exchanges[method]))
+        progress_add(progress, PROGRESS_WAITING);
+    for (size_t i = 0; i < discovery->announcements.count; i++) {
+        const struct cached_announcement *cached = &discovery->announcements.items[i];
 
-        if (posting->sender.method == method && posting->notice.kind == NOTICE_DOMAIN)
-            add_unauthenticated(discovery, posting->notice.domain, posting->sender.ifindex,
-                                posting->expires);
+        if (cached->sender.method == method && cached->announcement.kind == ANNOUNCED_DOMAIN)
+            add_unauthenticated(discovery, cached->announcement.domain, cached->sender.ifindex,
+                                cached->expires);
     }
 }
 
-void domains_collect(struct discovery *discovery)
+struct method_report local_domains_collect(struct discovery *discovery)
 {
+    const struct network *network = discovery->options.network;
     const struct config *config = discovery->config;
     const bool *sources = config->domain_sources;
+    struct method_report report = {PROGRESS_ANSWERED};
 
-    if (discovery->has_domains)
-        return;
-    discovery->has_domains = true;
+    discovery->domain_count = 0;
     for (size_t i = 0; i < config->domain_count; i++)
         add(discovery, config->domains[i],
             (struct local_domain){.trust = TRUST_CONFIG, .expires = NEVER});
-    if (sources[SOURCE_PTR])
-        add_from_ptr(discovery);
+    for (size_t i = 0; sources[SOURCE_PTR] && i < network->address_count; i++)
+        if (stands_for_its_prefix(network, i))
+            add_from_ptr(discovery, &network->addresses[i], &report);
+    for (size_t i = 0; i < discovery->domain_count; i++)
+        report.silent_links &= ~discovery_link_bit(discovery, discovery->domains[i].ifindex);
     if (sources[SOURCE_FQDN])
         add_from_host_name(discovery);
     for (size_t i = 0; sources[SOURCE_SEARCH] && i < discovery->resolv_conf.search_count; i++)
         add_unauthenticated(discovery, discovery->resolv_conf.search[i], 0, NEVER);
     if (sources[SOURCE_RA])
-        add_from_board(discovery, METHOD_RA);
+        add_announced(discovery, METHOD_RA, &report.progress);
     if (sources[SOURCE_DHCPV6])
-        add_from_board(discovery, METHOD_DHCPV6);
+        add_announced(discovery, METHOD_DHCPV6, &report.progress);
+    return report;
 }

@@ -26,63 +26,72 @@ static struct question *ask_level(struct client *dns, const char *level)
 
     if (name_normalise(name.text, checked))
         return NULL;
-    return client_ask_validated(dns, checked, GETDNS_RRTYPE_SRV);
+    return client_ask(dns, checked, GETDNS_RRTYPE_SRV, true);
 }
 
-void walk_start(struct client *dns, const struct local_domain *domain)
+void claim_depend_on(struct discovery *discovery, struct claim *claim, struct question *question,
+                     const char *what, const char *name)
 {
-    for (const char *level = domain->name; level; level = level_above(domain, level))
-        ask_level(dns, level);
-}
+    const struct reply *reply = discovery_verdict(discovery, question, name, &claim->progress);
 
-void offer_depend_on(struct offer *offer, const struct reply *reply, const char *what,
-                     const char *name)
-{
-    offer->expires = earliest(offer->expires, reply->expires);
+    if (!reply)
+        return;
+    claim->offer.expires = earliest(claim->offer.expires, reply->expires);
     if (reply->security == SECURITY_SECURE)
         return;
-    offer->trust = TRUST_UNVALIDATED;
-    offer_reject(offer, "the %s %s is %s", what, name, reply->problem);
+    claim->offer.trust = TRUST_UNVALIDATED;
+    offer_reject(&claim->offer, "the %s %s is %s", what, name ? name : question->name,
+                 reply->problem);
 }
 
-struct walk walk_finish(struct discovery *discovery, const struct local_domain *domain)
+static void validate(struct discovery *discovery, const struct local_domain *domain,
+                     struct walk *walk)
 {
-    struct walk walk = {.terms = {.expires = domain->expires,
-                                  .ifindex = domain->ifindex,
-                                  .method = METHOD_SRV,
-                                  .order = (uint8_t)(domain - discovery->domains)}};
-    struct offer skipped = {.expires = NEVER};
+    if (domain->ptr)
+        claim_depend_on(discovery, &walk->claim, domain->ptr, "PTR record of",
+                        domain->address.text);
+    claim_depend_on(discovery, &walk->claim, ask_level(discovery->dns, walk->level), "SRV record",
+                    NULL);
+    /* A forged denial could hide a more specific record. */
+    for (const char *level = domain->name; level != walk->level; level = level_above(domain, level))
+        if (ask_level(discovery->dns, level))
+            claim_depend_on(discovery, &walk->claim, ask_level(discovery->dns, level), "denial of",
+                            NULL);
+}
 
-    if (domain->problem[0])
-        offer_reject(&walk.terms, "%s", domain->problem);
-    else if (domain->trust != TRUST_UNVALIDATED)
-        walk.terms.trust = TRUST_DNSSEC;
+struct walk walk_up(struct discovery *discovery, const struct local_domain *domain)
+{
+    struct walk walk = {.claim.offer = {.expires = domain->expires,
+                                        .ifindex = domain->ifindex,
+                                        .method = METHOD_SRV,
+                                        .trust = domain->trust == TRUST_UNVALIDATED
+                                                     ? TRUST_UNVALIDATED
+                                                     : TRUST_DNSSEC,
+                                        .order = (uint8_t)(domain - discovery->domains)}};
+
+    for (const char *level = domain->name; level; level = level_above(domain, level))
+        ask_level(discovery->dns, level);
     for (walk.level = domain->name; walk.level; walk.level = level_above(domain, walk.level)) {
-        struct service_name name = service_name(NAT64_SERVICE, walk.level);
         struct question *question = ask_level(discovery->dns, walk.level);
 
         if (!question)
             continue;
+        if (question->reply.looks_made_up)
+            client_ask_others(question);
 
-        const struct reply *reply = discovery_await(discovery, question, "SRV", name.text);
+        const struct reply *reply =
+            discovery_answer(discovery, question, NULL, &walk.claim.progress);
 
-        if (reply->result == RESULT_FAILED)
+        if (!reply)
             return walk;
         if (reply->count > 0) {
-            offer_depend_on(&walk.terms, reply, "SRV record", name.text);
             walk.reply = reply;
-            break;
+            text_format(walk.claim.offer.domain, sizeof walk.claim.offer.domain, "%s", walk.level);
+            validate(discovery, domain, &walk);
+            return walk;
         }
-        /* After a denial that is not validated, we go on only to list what is there. */
-        offer_depend_on(&skipped, reply, "denial of", name.text);
     }
-    if (!walk.reply)
-        discovery_note(discovery, "no " NAT64_SERVICE " SRV record from %s up to %s", domain->name,
-                       domain->top);
-    walk.terms.expires = earliest(walk.terms.expires, skipped.expires);
-    if (skipped.rejected) {
-        walk.terms.trust = TRUST_UNVALIDATED;
-        offer_reject(&walk.terms, "%s", skipped.reason);
-    }
+    discovery_note(discovery, "no " NAT64_SERVICE " SRV record from %s up to %s", domain->name,
+                   domain->top);
     return walk;
 }

@@ -1,7 +1,7 @@
 /* Finds the _nat64._ipv6 SRV records that apply to a local domain. */
 #pragma once
 
-#include "discovery/method.h"
+#include "discovery/context.h"
 
 #define NAT64_SERVICE "_nat64._ipv6"
 
@@ -13,18 +13,22 @@ struct service_name {
 
 struct service_name service_name(const char *service, const char *domain);
 
-struct walk {
-    const char *level;         /* the domain that has the records */
-    const struct reply *reply; /* NULL if no level has any */
-    struct offer terms;        /* the trust, expiry and faults of the way there */
+/* An offer in the making, with the trust, expiry and faults of the records that led to it. */
+struct claim {
+    struct offer offer;
+    enum progress progress; /* the offer counts only once this is PROGRESS_ANSWERED */
 };
 
-/* Asks all levels at once, without waiting. */
-void walk_start(struct client *dns, const struct local_domain *domain);
+struct walk {
+    const char *level;         /* the domain that has the records */
+    const struct reply *reply; /* NULL if no level has any, or that is not known yet */
+    struct claim claim;
+};
 
-/* Waits for the levels from the most specific up, as far as needed. */
-struct walk walk_finish(struct discovery *discovery, const struct local_domain *domain);
+/* Asks all levels at once, and takes the most specific that has records. Only if there is one are
+ * the answers validated, so a network without NAT64 is asked for next to no keys. */
+struct walk walk_up(struct discovery *discovery, const struct local_domain *domain);
 
-/* Makes an offer depend on one more reply. */
-void offer_depend_on(struct offer *offer, const struct reply *reply, const char *what,
-                     const char *name);
+/* Makes a claim depend on one more answer, which must be secure. `name` may be NULL. */
+void claim_depend_on(struct discovery *discovery, struct claim *claim, struct question *question,
+                     const char *what, const char *name);

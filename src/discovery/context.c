@@ -1,0 +1,83 @@
+#include "discovery/context.h"
+
+#include "core/hash.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+static void tell_once(struct discovery *discovery, const char *message)
+{
+    uint64_t hash = hash_bytes(0, message, strlen(message));
+
+    if (!discovery->options.verbose)
+        return;
+    for (size_t i = 0; i < discovery->told_count; i++)
+        if (discovery->told[i] == hash)
+            return;
+    discovery->told = must(reallocarray(discovery->told, discovery->told_count + 1, sizeof hash));
+    discovery->told[discovery->told_count++] = hash;
+    (void)fprintf(stderr, "%s\n", message);
+}
+
+void discovery_tell(struct discovery *discovery, const char *format, ...)
+{
+    char message[2 * MESSAGE_SIZE];
+    va_list arguments;
+
+    va_start(arguments, format);
+    text_vformat(message, sizeof message, format, arguments);
+    va_end(arguments);
+    tell_once(discovery, message);
+}
+
+void discovery_note(struct discovery *discovery, const char *format, ...)
+{
+    char message[2 * MESSAGE_SIZE];
+    va_list arguments;
+
+    va_start(arguments, format);
+    text_vformat(message, sizeof message, format, arguments);
+    va_end(arguments);
+    tell_once(discovery, message);
+    catalog_note(&discovery->findings.catalog, "%s", message);
+}
+
+const struct reply *discovery_answer(struct discovery *discovery, const struct question *question,
+                                     const char *subject, enum progress *progress)
+{
+    const struct reply *reply = &question->reply;
+    struct findings *findings = &discovery->findings;
+
+    if (question->is_open) {
+        progress_add(progress, PROGRESS_WAITING);
+        return NULL;
+    }
+    if (reply->result == RESULT_FAILED || reply->security == SECURITY_UNKNOWN) {
+        progress_add(progress, PROGRESS_FAILED);
+        findings->failed = true;
+        discovery_note(discovery, "%s of %s: %s", record_type_name(question->type),
+                       subject ? subject : question->name, reply->problem);
+        return NULL;
+    }
+    findings->recheck_at = earliest(findings->recheck_at, reply->expires);
+    discovery->has_made_up_answer |= reply->looks_made_up;
+    return reply;
+}
+
+const struct reply *discovery_verdict(struct discovery *discovery, struct question *question,
+                                      const char *subject, enum progress *progress)
+{
+    if (validator_judge(&discovery->validator, question))
+        return discovery_answer(discovery, question, subject, progress);
+    progress_add(progress, PROGRESS_WAITING);
+    return NULL;
+}
+
+uint32_t discovery_link_bit(const struct discovery *discovery, uint32_t ifindex)
+{
+    const struct network *network = discovery->options.network;
+    const struct link *link = network_link(network, ifindex);
+
+    return link ? 1U << (link - network->links) : 0;
+}

@@ -1,0 +1,46 @@
+/* What a discovery is given, and what it finds. */
+#pragma once
+
+#include "discovery/announcement_cache.h"
+#include "dns/key_cache.h"
+
+enum {
+    MAX_TRANSLATORS = 16,
+};
+
+/* The IPv4 address at which a prefix's translator answers pings. */
+struct translator {
+    struct prefix prefix;
+    struct in_addr address;
+};
+
+/* Unranked, and without the config's static prefixes. It holds no pointers. */
+struct findings {
+    struct catalog catalog;
+    bool is_settled;   /* else answers are still awaited, but these offers can be used meanwhile */
+    bool failed;       /* some DNS question got no answer, so it is worth trying again soon */
+    bool is_captive;   /* a captive portal answers in place of the DNS */
+    bool is_outdated;  /* the portal has opened since */
+    millis recheck_at; /* when the first DNS answer behind them expires, denials included */
+    millis took;       /* until the first prefix was found */
+    size_t query_count;
+    bool translators_unknown; /* a question about one has no answer */
+    size_t translator_count;
+    struct translator translators[MAX_TRANSLATORS];
+};
+
+struct discovery_options {
+    const struct config *config;
+    const struct network *network;
+    const struct catalog *previous;         /* unranked; outlasts silence and errors */
+    const struct announcement_cache *heard; /* earlier Router Advertisements; may be NULL */
+    struct key_cache *keys;                 /* used and updated; may be NULL */
+    millis watch_portal_closely_until;      /* 0: a captive portal is not watched at all */
+    bool find_translators;
+    bool skip_validation; /* since it has just crashed */
+    bool verbose;
+    /* Called as soon as offers can be ranked, and again whenever the findings change. That goes on
+     * after they are settled, while lost packets are sent again and late replies may come. */
+    void (*on_findings)(void *context, const struct findings *findings);
+    void *context;
+};

@@ -1,0 +1,11 @@
+/* The prefix in a DNS64 resolver's answer for a name that has only A records (RFC 7050 and its
+ * draft, draft-ietf-behave-nat64-discovery-heuristic-05). */
+#pragma once
+
+#include "discovery/context.h"
+
+/* Lists the prefixes that the host's own resolvers synthesise with. Lookups need those to
+ * recognise synthesised addresses, whichever method wins. */
+void ipv4only_list_resolver_prefixes(struct discovery *discovery);
+
+struct method_report ipv4only_report(struct discovery *discovery);

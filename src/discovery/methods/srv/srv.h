@@ -1,0 +1,7 @@
+/* Pools and DNS64 servers from SRV records (draft-hunek-v6ops-nat64-srv). */
+#pragma once
+
+#include "discovery/context.h"
+
+/* The progress is that of the pools. DNS64 servers and translators count among the extras. */
+struct method_report srv_report(struct discovery *discovery);

@@ -1,0 +1,11 @@
+/* The translator's name, from the PTR of its prefix. Its signed AAAA confirms the prefix, and its
+ * A is the address to ping (the heuristic draft, sections 3.1.2 and 3.2). */
+#pragma once
+
+#include "discovery/context.h"
+
+/* Confirms the prefixes from ipv4only.arpa, where it can. */
+enum progress translators_confirm(struct discovery *discovery);
+
+/* Finds an address to ping for each prefix that has none. */
+enum progress translators_find(struct discovery *discovery);

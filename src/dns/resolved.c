@@ -1,0 +1,154 @@
+#include "dns/resolved.h"
+
+#include "net/loop.h"
+#include "state/system.h"
+
+#include <fcntl.h>
+#include <glob.h>
+#include <regex.h>
+#include <spawn.h>
+#include <stdio.h>
+#include <string.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+#define SETTINGS_PATHS                                                                             \
+    "{/{etc,run,usr/local/lib,usr/lib}/systemd/resolved.conf{,.d/*.conf},"                         \
+    "/run/systemd/netif/links/*}"
+/* A line of resolved.conf, of networkd's state of a link, or from `resolvectl dnsovertls`. */
+#define TLS_ONLY_LINE                                                                              \
+    "^([[:space:]]*DNS_?Over_?TLS[[:space:]]*=|Global:|Link .*:)[[:space:]]*"                      \
+    "(1|y|yes|t|true|on)[[:space:]]*$"
+
+enum {
+    STUB_ADDRESS = 0x7f000035,
+    PROXY_ADDRESS = 0x7f000036,
+    DNS_PORT = 53,
+};
+
+static bool listens_at(uint32_t address)
+{
+    const struct sockaddr_in server = {AF_INET, htons(DNS_PORT), {htonl(address)}};
+    const struct timeval limit = timeval_of(100);
+    AUTO_CLOSE int probe = socket(AF_INET, SOCK_STREAM | SOCK_CLOEXEC, 0);
+
+    return probe >= 0 && setsockopt(probe, SOL_SOCKET, SO_SNDTIMEO, &limit, sizeof limit) == 0 &&
+           connect(probe, (const struct sockaddr *)&server, sizeof server) == 0;
+}
+
+/* Closes the file, which may be NULL. */
+static bool says_tls_only(FILE *file)
+{
+    bool found = false;
+    regex_t pattern;
+    char line[256];
+
+    if (!file)
+        return false;
+    must(regcomp(&pattern, TLS_ONLY_LINE, REG_EXTENDED | REG_ICASE | REG_NOSUB) ? NULL : &pattern);
+    while (fgets(line, sizeof line, file))
+        found |= regexec(&pattern, line, 0, NULL, 0) == 0;
+    regfree(&pattern);
+    (void)fclose(file);
+    return found;
+}
+
+/* A later file may turn TLS off again. Erring toward TLS costs only the advertised resolvers. */
+static bool files_say_tls_only(void)
+{
+    glob_t paths = {0};
+    bool found = false;
+
+    glob(SETTINGS_PATHS, GLOB_BRACE, NULL, &paths);
+    for (size_t i = 0; i < paths.gl_pathc; i++)
+        found |= says_tls_only(fopen(paths.gl_pathv[i], "re"));
+    globfree(&paths);
+    return found;
+}
+
+/* What NetworkManager or resolvectl has set for a link can be read only over D-Bus. */
+static bool resolvectl_says_tls_only(void)
+{
+    static const char *const arguments[] = {"resolvectl", "dnsovertls", NULL};
+    static const char *const environment[] = {"SYSTEMD_BUS_TIMEOUT=1", NULL};
+    posix_spawn_file_actions_t actions;
+    pid_t child = 0;
+    int ends[2];
+
+    if (pipe2(ends, O_CLOEXEC) < 0)
+        return false;
+    posix_spawn_file_actions_init(&actions);
+    posix_spawn_file_actions_adddup2(&actions, ends[1], STDOUT_FILENO);
+    posix_spawn_file_actions_adddup2(&actions, ends[1], STDERR_FILENO);
+
+    int error = posix_spawnp(&child, arguments[0], &actions, NULL, (char *const *)arguments,
+                             (char *const *)environment);
+
+    posix_spawn_file_actions_destroy(&actions);
+    close(ends[1]);
+
+    bool found = says_tls_only(fdopen(ends[0], "r"));
+
+    if (!error)
+        waitpid(child, NULL, 0);
+    return found;
+}
+
+bool resolved_requires_tls(void)
+{
+    static bool is_known;
+    static bool answer;
+
+    if (!is_known)
+        answer = access(RESOLVED_UPSTREAMS_PATH, F_OK) == 0 && listens_at(STUB_ADDRESS) &&
+                 (files_say_tls_only() || resolvectl_says_tls_only());
+    is_known = true;
+    return answer;
+}
+
+/* Leaves the list as it is if resolved names none. */
+static void read_upstreams(struct resolvers *resolvers)
+{
+    FILE *file = fopen(RESOLVED_UPSTREAMS_PATH, "re");
+    size_t count = 0;
+    char line[256];
+
+    if (!file)
+        return;
+    while (count < MAX_RESOLVERS && fgets(line, sizeof line, file)) {
+        struct endpoint upstream;
+        char text[128];
+
+        if (sscanf(line, "nameserver %127s", text) == 1 && !endpoint_parse(text, &upstream)) {
+            resolvers->items[count++] = upstream;
+            resolvers->count = count;
+        }
+    }
+    (void)fclose(file);
+}
+
+void resolv_conf_read_for_dnssec(struct resolv_conf *resolv_conf)
+{
+    struct resolvers *resolvers = &resolv_conf->resolvers;
+    const struct endpoint stub = {{AF_INET, .v4 = {htonl(STUB_ADDRESS)}}, .port = DNS_PORT};
+    bool names_stub = false;
+
+    resolv_conf_read(resolv_conf);
+    for (size_t i = 0; i < resolvers->count; i++)
+        names_stub |= endpoint_equal(&resolvers->items[i], &stub);
+    /* resolv.conf may list resolved's upstreams, while programs reach resolved through NSS. */
+    if (!(names_stub && resolvers->count == 1) && resolved_requires_tls()) {
+        resolvers->items[0] = stub;
+        resolvers->count = 1;
+        names_stub = true;
+    }
+    if (!names_stub)
+        return;
+    if (listens_at(PROXY_ADDRESS)) {
+        for (size_t i = 0; i < resolvers->count; i++)
+            if (endpoint_equal(&resolvers->items[i], &stub))
+                resolvers->items[i].address.v4.s_addr = htonl(PROXY_ADDRESS);
+    } else if (resolvers->count == 1 && !resolved_requires_tls()) {
+        read_upstreams(resolvers); /* before systemd 250 there is no proxy */
+    }
+}

@@ -1,0 +1,48 @@
+#include "dns/resolvers.h"
+
+#include <resolv.h>
+#include <string.h>
+
+static const millis LEAST_PATIENCE = SECONDS(5);
+static const millis MOST_PATIENCE = SECONDS(30);
+
+/* glibc waits for each resolver in turn, and still takes a reply to an earlier try. */
+static millis patience_for(const struct resolv_conf *system, size_t count)
+{
+    return earliest(system->patience_for_one * (millis)count, MOST_PATIENCE);
+}
+
+void resolv_conf_read(struct resolv_conf *resolv_conf)
+{
+    struct resolvers *resolvers = &resolv_conf->resolvers;
+    struct __res_state state = {0};
+
+    *resolv_conf = (struct resolv_conf){.patience_for_one = LEAST_PATIENCE};
+    if (res_ninit(&state) < 0)
+        return;
+    for (int i = 0; i < state.nscount; i++) {
+        struct endpoint *endpoint = &resolvers->items[resolvers->count++];
+        const struct sockaddr_in6 *ipv6 = state._u._ext.nsaddrs[i];
+
+        endpoint->address = address_of_socket(
+            ipv6 ? (const struct sockaddr *)ipv6 : (const struct sockaddr *)&state.nsaddr_list[i]);
+        endpoint->port = NAMESERVER_PORT;
+        if (endpoint->address.scope_id)
+            if_indextoname(endpoint->address.scope_id, endpoint->interface);
+    }
+    resolv_conf->patience_for_one = latest(SECONDS(state.retrans) * state.retry, LEAST_PATIENCE);
+    resolvers->patience = patience_for(resolv_conf, resolvers->count);
+    for (char **domain = state.dnsrch; *domain; domain++)
+        if (!name_normalise(*domain, resolv_conf->search[resolv_conf->search_count]))
+            resolv_conf->search_count++;
+    res_nclose(&state);
+}
+
+struct resolvers resolvers_in_use(const struct config *config, const struct resolv_conf *system)
+{
+    struct resolvers own = {.count = config->resolver_count,
+                            .patience = patience_for(system, config->resolver_count)};
+
+    memcpy(own.items, config->resolvers, sizeof own.items);
+    return own.count > 0 ? own : system->resolvers;
+}

@@ -1,0 +1,23 @@
+/* Which resolvers to ask. */
+#pragma once
+
+#include "config/config.h"
+
+struct resolvers {
+    size_t count;
+    struct endpoint items[MAX_RESOLVERS];
+    millis patience; /* how long glibc would wait for one answer from that many */
+};
+
+struct resolv_conf {
+    struct resolvers resolvers;
+    millis patience_for_one;
+    size_t search_count;
+    char search[MAX_DOMAINS][NAME_SIZE];
+};
+
+/* As glibc reads it. */
+void resolv_conf_read(struct resolv_conf *resolv_conf);
+
+/* The config's `resolvers`, or else those of resolv.conf. */
+struct resolvers resolvers_in_use(const struct config *config, const struct resolv_conf *system);
