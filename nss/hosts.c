@@ -1,8 +1,8 @@
 /* glibc's entry points for the hosts database. */
-#include "lookup/guard.h"
+#include "lookup/fast_path.h"
 #include "lookup/hostent.h"
-#include "lookup/idle.h"
-#include "lookup/retry.h"
+#include "lookup/reentry_guard.h"
+#include "lookup/short_buffer_retry.h"
 
 #include <errno.h>
 #include <nss.h>

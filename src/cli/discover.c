@@ -1,6 +1,6 @@
-#include "cli/cli.h"
-#include "cli/refresh.h"
-#include "cli/report.h"
+#include "cli/command.h"
+#include "cli/state_report.h"
+#include "discovery/refresh.h"
 
 static int discover(int argc, char **argv)
 {

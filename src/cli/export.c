@@ -1,7 +1,7 @@
 /* Only addresses go into the output, never text from DNS or the config. */
-#include "cli/cli.h"
-#include "cli/refresh.h"
-#include "state/system.h"
+#include "cli/command.h"
+#include "discovery/refresh.h"
+#include "os/files.h"
 
 #include <stdio.h>
 #include <string.h>

@@ -1,8 +1,8 @@
 #include "lookup/lookup.h"
-#include "cli/cli.h"
-#include "cli/refresh.h"
+#include "cli/command.h"
 #include "cli/table.h"
-#include "state/system.h"
+#include "discovery/refresh.h"
+#include "os/files.h"
 
 #include <arpa/inet.h>
 #include <netdb.h>

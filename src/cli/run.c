@@ -1,7 +1,7 @@
-#include "cli/cli.h"
-#include "cli/setup.h"
+#include "cli/command.h"
+#include "discovery/loaded_config.h"
+#include "os/files.h"
 #include "paths.h"
-#include "state/system.h"
 
 #include <errno.h>
 #include <stdio.h>

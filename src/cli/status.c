@@ -1,6 +1,6 @@
-#include "cli/cli.h"
-#include "cli/report.h"
-#include "cli/setup.h"
+#include "cli/command.h"
+#include "cli/state_report.h"
+#include "discovery/loaded_config.h"
 #include "state/reader.h"
 
 #include <string.h>

@@ -1,7 +1,7 @@
 #include "cli/table.h"
 
 #include "net/loop.h"
-#include "state/system.h"
+#include "os/files.h"
 
 #include <stdio.h>
 #include <stdlib.h>

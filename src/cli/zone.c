@@ -1,4 +1,4 @@
-#include "cli/cli.h"
+#include "cli/command.h"
 #include "core/srv_pool.h"
 
 #include <stdio.h>

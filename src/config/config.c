@@ -1,9 +1,9 @@
 /* The keys, their defaults, and what each value means. */
 #include "config/config.h"
 
-#include "config/document.h"
 #include "config/encoding.h"
-#include "state/system.h"
+#include "config/yaml_reader.h"
+#include "os/files.h"
 
 #include <errno.h>
 #include <stdio.h>

@@ -7,9 +7,9 @@
 #include "discovery/methods/ipv4only.h"
 #include "discovery/methods/srv/srv.h"
 #include "discovery/translators.h"
-#include "dns/anchors.h"
 #include "dns/resolved.h"
-#include "state/system.h"
+#include "dns/trust_anchors.h"
+#include "os/files.h"
 
 #include <stdlib.h>
 #include <string.h>

@@ -1,6 +1,6 @@
 #include "discovery/link_exchange.h"
 
-#include "state/system.h"
+#include "os/files.h"
 
 #include <stdlib.h>
 #include <sys/random.h>

@@ -1,8 +1,8 @@
 #include "discovery/ranking.h"
 
-#include "core/rank.h"
+#include "core/weighted_order.h"
 #include "net/loop.h"
-#include "state/system.h"
+#include "os/files.h"
 
 #include <stdlib.h>
 

@@ -1,7 +1,7 @@
 #include "discovery/worker.h"
 
 #include "discovery/discovery.h"
-#include "state/system.h"
+#include "os/files.h"
 
 #include <errno.h>
 #include <fcntl.h>

@@ -1,8 +1,8 @@
 #include "dns/client.h"
 
-#include "dns/dict.h"
-#include "dns/upstream.h"
-#include "state/system.h"
+#include "dns/getdns_context.h"
+#include "dns/getdns_dict.h"
+#include "os/files.h"
 
 #include <stdio.h>
 #include <stdlib.h>

@@ -1,6 +1,6 @@
 #include "dns/key_cache.h"
 
-#include "state/system.h"
+#include "os/files.h"
 
 #include <string.h>
 

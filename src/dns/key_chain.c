@@ -1,6 +1,6 @@
 #include "dns/key_chain.h"
 
-#include "dns/dict.h"
+#include "dns/getdns_dict.h"
 
 #include <string.h>
 

@@ -1,6 +1,6 @@
 #include "dns/question.h"
 
-#include "dns/dict.h"
+#include "dns/getdns_dict.h"
 #include "net/loop.h"
 
 #include <stdio.h>

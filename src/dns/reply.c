@@ -1,9 +1,9 @@
 #include "dns/reply.h"
 
 #include "core/catalog.h"
-#include "dns/dict.h"
+#include "dns/getdns_dict.h"
 #include "net/loop.h"
-#include "state/system.h"
+#include "os/files.h"
 
 #include <stdio.h>
 #include <stdlib.h>

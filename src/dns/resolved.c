@@ -1,7 +1,7 @@
 #include "dns/resolved.h"
 
 #include "net/loop.h"
-#include "state/system.h"
+#include "os/files.h"
 
 #include <fcntl.h>
 #include <glob.h>

@@ -1,8 +1,8 @@
 #include "dns/validator.h"
 
-#include "dns/dict.h"
+#include "dns/getdns_dict.h"
 #include "dns/key_chain.h"
-#include "state/system.h"
+#include "os/files.h"
 
 #include <stdio.h>
 #include <string.h>

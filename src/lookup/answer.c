@@ -1,6 +1,6 @@
 #include "lookup/answer.h"
 
-#include "state/system.h"
+#include "os/files.h"
 
 #include <stdio.h>
 #include <stdlib.h>

@@ -1,8 +1,8 @@
 /* What a lookup is asked, and what it returns. */
 #pragma once
 
-#include "core/decide.h"
-#include "lookup/on_demand.h"
+#include "core/synthesis.h"
+#include "helper/on_demand.h"
 
 struct request {
     const char *name;

@@ -1,7 +1,7 @@
 #include "lookup/hostent.h"
 
 #include "lookup/lookup.h"
-#include "lookup/retry.h"
+#include "lookup/short_buffer_retry.h"
 
 #include <errno.h>
 #include <string.h>

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "lookup/answer.h"
-#include "lookup/packer.h"
+#include "lookup/buffer_packer.h"
 
 #include <netdb.h>
 

@@ -1,11 +1,11 @@
 #include "lookup/lookup.h"
 
-#include "lookup/forward.h"
-#include "lookup/guard.h"
+#include "lookup/fast_path.h"
+#include "lookup/forward_mode.h"
 #include "lookup/hosts_file.h"
-#include "lookup/idle.h"
-#include "lookup/route.h"
-#include "state/system.h"
+#include "lookup/reentry_guard.h"
+#include "os/files.h"
+#include "os/route_probe.h"
 
 #include <netdb.h>
 #include <stdlib.h>

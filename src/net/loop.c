@@ -1,6 +1,6 @@
 #include "net/loop.h"
 
-#include "state/system.h"
+#include "os/files.h"
 
 #include <stdio.h>
 #include <stdlib.h>

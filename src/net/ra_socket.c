@@ -1,6 +1,6 @@
 #include "net/ra_socket.h"
 
-#include "state/system.h"
+#include "os/files.h"
 #include "wire/ra.h"
 
 #include <netinet/icmp6.h>

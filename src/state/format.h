@@ -2,7 +2,7 @@
 #pragma once
 
 #include "core/catalog.h"
-#include "state/site.h"
+#include "os/subnets.h"
 
 enum {
     STATE_VERSION = 2,

@@ -1,6 +1,6 @@
 #include "state/reader.h"
 
-#include "state/system.h"
+#include "os/files.h"
 
 #include <fcntl.h>
 #include <string.h>

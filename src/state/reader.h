@@ -2,7 +2,7 @@
 #pragma once
 
 #include "state/format.h"
-#include "state/place.h"
+#include "state/state_directory.h"
 
 /* The one reason to ignore a file that is no sign of trouble. */
 extern const char state_outdated[];

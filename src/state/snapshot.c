@@ -1,7 +1,7 @@
 #include "state/snapshot.h"
 
+#include "os/files.h"
 #include "state/reader.h"
-#include "state/system.h"
 
 #include <string.h>
 #include <sys/mman.h>

@@ -1,6 +1,6 @@
 #include "state/writer.h"
 
-#include "state/system.h"
+#include "os/files.h"
 
 #include <dirent.h>
 #include <errno.h>

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "state/format.h"
-#include "state/place.h"
+#include "state/state_directory.h"
 
 /* Seals the state and replaces the place's file in one step. False with errno set, and the old
  * file untouched, if it cannot. */

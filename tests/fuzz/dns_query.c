@@ -1,5 +1,5 @@
 /* What our check lets through, getdns must be able to read safely. */
-#include "dns/query.h"
+#include "server/query_check.h"
 #include "tests/fuzz/fuzz.h"
 
 #include <getdns/getdns_extra.h>

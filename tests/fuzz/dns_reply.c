@@ -1,5 +1,5 @@
-#include "lookup/dns_message.h"
 #include "tests/fuzz/fuzz.h"
+#include "wire/dns.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {

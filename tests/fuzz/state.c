@@ -1,6 +1,6 @@
 /* The input is tried as a file, and then as edits to a good state that is sealed again, since no
  * fuzzer would get past the checksum. */
-#include "core/decide.h"
+#include "core/synthesis.h"
 #include "state/format.h"
 #include "tests/fuzz/fuzz.h"
 

@@ -1,8 +1,8 @@
 /* The state's own reader and writer, far busier than any lookup makes them. */
 #include "core/hash.h"
+#include "os/files.h"
 #include "state/reader.h"
 #include "state/snapshot.h"
-#include "state/system.h"
 #include "state/writer.h"
 #include "tests/programs/check.h"
 

@@ -1,5 +1,5 @@
-#include "lookup/dns_message.h"
 #include "tests/unit/unit.h"
+#include "wire/dns.h"
 
 #define QUESTION "01 61 00 001c 0001 "
 #define ADDRESS "001c 0001 0000003c 0010 20010db8006400000000000001020304 "

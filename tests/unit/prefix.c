@@ -1,7 +1,7 @@
 #include "core/hash.h"
-#include "core/prefix64_option.h"
 #include "core/srv_pool.h"
 #include "tests/unit/unit.h"
+#include "wire/prefix64_option.h"
 
 /* RFC 6052, section 2.4, for 192.0.2.33. */
 static const char *const examples[][2] = {

@@ -4,7 +4,7 @@
  * without binding the port, and that client ignores a transaction that is not its own. */
 #include "wire/dhcpv6.h"
 #include "discovery/link_exchange.h"
-#include "state/system.h"
+#include "os/files.h"
 
 #include <errno.h>
 #include <linux/filter.h>

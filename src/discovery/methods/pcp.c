@@ -1,7 +1,7 @@
 /* The PREFIX64 option of PCP (RFC 7225), from each default router. */
 #include "wire/pcp.h"
 #include "discovery/link_exchange.h"
-#include "state/system.h"
+#include "os/files.h"
 
 #include <errno.h>
 #include <stdlib.h>

@@ -1,7 +1,7 @@
 /* PREF64 in Router Advertisements (RFC 8781). The kernel keeps none, so we solicit. */
 #include "discovery/link_exchange.h"
 #include "net/ra_socket.h"
-#include "state/system.h"
+#include "os/files.h"
 
 #include <errno.h>
 #include <string.h>

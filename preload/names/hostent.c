@@ -1,0 +1,178 @@
+/* The gethostbyname and gethostbyaddr families. */
+#include "lookup/hostent.h"
+#include "lookup/reentry_guard.h"
+#include "lookup/short_buffer_retry.h"
+#include "preload/real_calls.h"
+
+#include <arpa/inet.h>
+#include <errno.h>
+#include <stdlib.h>
+#include <string.h>
+
+/* A name, or else an address. */
+struct question {
+    const char *name;
+    const void *address;
+    socklen_t size;
+    int family;
+};
+
+static enum outcome find_by_name(const struct question *question, struct hostent *host,
+                                 struct packer packer)
+{
+    CLEANUP(answer_free) struct answer answer = {0};
+    struct request request = {
+        .name = question->name, .family = question->family, .caller = CALLER_CHOSEN};
+
+    if ((request.family != AF_INET && request.family != AF_INET6) || strchr(request.name, ':') ||
+        inet_aton(request.name, NULL))
+        return OUTCOME_STEP_ASIDE;
+
+    enum outcome outcome = retry_or_lookup(&request, &answer);
+
+    /* Only glibc's own call has every alias, and the addresses unsorted. */
+    if (outcome == OUTCOME_ASK_AGAIN || (outcome == OUTCOME_FOUND && !answer.changed))
+        return OUTCOME_STEP_ASIDE;
+    return outcome == OUTCOME_FOUND ? hostent_pack(&request, &answer, host, packer) : outcome;
+}
+
+static enum outcome find(const struct question *question, struct hostent *host,
+                         struct packer packer)
+{
+    int saved_errno = errno;
+    enum outcome outcome = OUTCOME_STEP_ASIDE;
+
+    if (question->name)
+        outcome = find_by_name(question, host, packer);
+    else if (question->address)
+        outcome = hostent_by_address(CALLER_CHOSEN, question->address, question->size,
+                                     question->family, host, packer);
+    errno = saved_errno;
+    return outcome;
+}
+
+/* For the _r functions. Returns false to leave the question to glibc. */
+static bool answer_in_buffer(const struct question *question, struct hostent *host,
+                             struct packer packer, struct hostent **result, int *host_error,
+                             int *error)
+{
+    enum outcome outcome = find(question, host, packer);
+
+    if (outcome == OUTCOME_STEP_ASIDE)
+        return false;
+    *result = outcome == OUTCOME_FOUND ? host : NULL;
+    *host_error = host_error_of(outcome);
+    *error = outcome == OUTCOME_SHORT_BUFFER ? ERANGE : outcome == OUTCOME_TRY_AGAIN ? EAGAIN : 0;
+    if (*error)
+        errno = *error;
+    return true;
+}
+
+/* As in glibc, each function's next call overwrites its result. Unlike there, it is per thread,
+ * since we take no lock; a thread that ends leaves its one buffer behind. */
+struct storage {
+    size_t size;
+    struct hostent host;
+    char buffer[];
+};
+
+static bool answer_in_storage(const struct question *question, struct storage **storage,
+                              struct hostent **result)
+{
+    static struct hostent nowhere; /* nothing fits in no buffer, so it is never written */
+    int error = ERANGE;
+
+    for (;;) {
+        struct storage *have = *storage;
+        struct packer packer = {have ? have->buffer : NULL, have ? have->size : 0, false};
+
+        if (!answer_in_buffer(question, have ? &have->host : &nowhere, packer, result, &h_errno,
+                              &error))
+            return false;
+        if (error != ERANGE)
+            return true;
+
+        size_t size = have ? 2 * have->size : 512;
+
+        have = realloc(have, sizeof *have + size);
+        if (!have)
+            return false;
+        have->size = size;
+        *storage = have;
+    }
+}
+
+EXPORT int gethostbyname2_r(const char *name, int family, struct hostent *host, char *buffer,
+                            size_t size, struct hostent **result, int *host_error)
+{
+    CLEANUP(guard_leave) struct guard guard = guard_enter();
+    struct question question = {.name = name, .family = family};
+    struct packer packer = {buffer, size, false};
+    int error = 0;
+
+    if (guard.entered && answer_in_buffer(&question, host, packer, result, host_error, &error))
+        return error;
+    return NEXT(gethostbyname2_r)(name, family, host, buffer, size, result, host_error);
+}
+
+EXPORT int gethostbyname_r(const char *name, struct hostent *host, char *buffer, size_t size,
+                           struct hostent **result, int *host_error)
+{
+    CLEANUP(guard_leave) struct guard guard = guard_enter();
+    struct question question = {.name = name, .family = AF_INET};
+    struct packer packer = {buffer, size, false};
+    int error = 0;
+
+    if (guard.entered && answer_in_buffer(&question, host, packer, result, host_error, &error))
+        return error;
+    return NEXT(gethostbyname_r)(name, host, buffer, size, result, host_error);
+}
+
+EXPORT int gethostbyaddr_r(const void *address, socklen_t length, int family, struct hostent *host,
+                           char *buffer, size_t size, struct hostent **result, int *host_error)
+{
+    CLEANUP(guard_leave) struct guard guard = guard_enter();
+    struct question question = {NULL, address, length, family};
+    struct packer packer = {buffer, size, false};
+    int error = 0;
+
+    if (guard.entered && answer_in_buffer(&question, host, packer, result, host_error, &error))
+        return error;
+    return NEXT(gethostbyaddr_r)(address, length, family, host, buffer, size, result, host_error);
+}
+
+EXPORT struct hostent *gethostbyname2(const char *name, int family)
+{
+    static THREAD_LOCAL struct storage *storage;
+    CLEANUP(guard_leave) struct guard guard = guard_enter();
+    struct question question = {.name = name, .family = family};
+    struct hostent *result = NULL;
+
+    if (guard.entered && answer_in_storage(&question, &storage, &result))
+        return result;
+    return NEXT(gethostbyname2)(name, family);
+}
+
+EXPORT struct hostent *gethostbyname(const char *name)
+{
+    static THREAD_LOCAL struct storage *storage;
+    CLEANUP(guard_leave) struct guard guard = guard_enter();
+    struct question question = {.name = name, .family = AF_INET};
+    struct hostent *result = NULL;
+
+    if (guard.entered && answer_in_storage(&question, &storage, &result))
+        return result;
+    return NEXT(gethostbyname)(name);
+}
+
+EXPORT struct hostent *gethostbyaddr(const void *address, socklen_t length, int family)
+{
+    static THREAD_LOCAL struct storage *storage;
+    CLEANUP(guard_leave) struct guard guard = guard_enter();
+    struct question question = {NULL, address, length, family};
+    struct hostent *result = NULL;
+
+    if (guard.entered && answer_in_storage(&question, &storage, &result))
+        return result;
+    return NEXT(gethostbyaddr)(address, length, family);
+}

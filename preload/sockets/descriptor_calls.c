@@ -1,0 +1,123 @@
+/* The calls that we only take note of, so that a socket can be replaced later without loss. */
+#include "preload/real_calls.h"
+#include "preload/sockets/descriptor_table.h"
+#include "preload/sockets/socket_options.h"
+#include "preload/sockets/translation_mark.h"
+
+#include <netinet/in.h>
+#include <stdarg.h>
+#include <string.h>
+
+/* Returns `copy`, which is negative if the call failed. */
+static int note_duplicate(int original, int copy)
+{
+    struct descriptor *from = copy < 0 ? NULL : descriptor_add(original);
+    struct descriptor *to = descriptor_add(copy);
+
+    if (!from || !to)
+        return copy;
+    from->duplicated = to->duplicated = true;
+    /* A child of vfork shares this table but not our descriptors, so a hint is never taken back. */
+    if (to->hint != HINT_TRANSLATED)
+        to->hint = from->hint;
+    return copy;
+}
+
+EXPORT int dup(int original)
+{
+    return note_duplicate(original, NEXT(dup)(original));
+}
+
+EXPORT int dup2(int original, int copy)
+{
+    return note_duplicate(original, NEXT(dup2)(original, copy));
+}
+
+EXPORT int dup3(int original, int copy, int flags)
+{
+    return note_duplicate(original, NEXT(dup3)(original, copy, flags));
+}
+
+/* Like glibc, it takes the argument as a pointer whatever the command. */
+static int control(int (*next)(int, int, ...), int descriptor, int command, va_list arguments)
+{
+    int result = next(descriptor, command, va_arg(arguments, void *));
+
+    return command == F_DUPFD || command == F_DUPFD_CLOEXEC ? note_duplicate(descriptor, result)
+                                                            : result;
+}
+
+EXPORT int fcntl(int descriptor, int command, ...)
+{
+    va_list arguments;
+
+    va_start(arguments, command);
+
+    int result = control(NEXT(fcntl), descriptor, command, arguments);
+
+    va_end(arguments);
+    return result;
+}
+
+EXPORT int fcntl64(int descriptor, int command, ...)
+{
+    va_list arguments;
+
+    va_start(arguments, command);
+
+    int result = control(NEXT(fcntl64), descriptor, command, arguments);
+
+    va_end(arguments);
+    return result;
+}
+
+static struct registration *registration_for(struct descriptor *entry, int epoll)
+{
+    struct registration *unused = NULL;
+
+    for (size_t i = 0; i < MAX_REGISTRATIONS; i++) {
+        if (entry->registrations[i].epoll_plus_one == epoll + 1)
+            return &entry->registrations[i];
+        if (entry->registrations[i].epoll_plus_one == 0)
+            unused = &entry->registrations[i];
+    }
+    return unused ? unused : &entry->registrations[entry->next_registration++ % MAX_REGISTRATIONS];
+}
+
+EXPORT int epoll_ctl(int epoll, int operation, int descriptor, struct epoll_event *event)
+{
+    int result = NEXT(epoll_ctl)(epoll, operation, descriptor, event);
+    struct descriptor *entry =
+        result == 0 && operation != EPOLL_CTL_DEL ? descriptor_add(descriptor) : NULL;
+
+    if (entry) {
+        struct registration *registration = registration_for(entry, epoll);
+
+        registration->event = *event;
+        registration->epoll_plus_one = epoll + 1;
+    }
+    return result;
+}
+
+EXPORT int setsockopt(int descriptor, int level, int name, const void *value, socklen_t size)
+{
+    int result = NEXT(setsockopt)(descriptor, level, name, value, size);
+
+    if (result == 0 && level == IPPROTO_IP && option_twin(name) &&
+        mark_read_if_hinted(descriptor) != DISGUISE_NONE)
+        option_set(descriptor, IPPROTO_IPV6, option_twin(name),
+                   option_get(descriptor, level, name));
+    return result;
+}
+
+EXPORT int getsockopt(int descriptor, int level, int name, void *value, socklen_t *size)
+{
+    static const int ipv6 = AF_INET6;
+    static const int ipv4 = AF_INET;
+    int result = NEXT(getsockopt)(descriptor, level, name, value, size);
+
+    if (result == 0 && level == SOL_SOCKET && name == SO_DOMAIN && *size == sizeof ipv6 &&
+        memcmp(value, &ipv6, sizeof ipv6) == 0 && mark_read(descriptor) == DISGUISE_IPV4)
+        memcpy(value, &ipv4, sizeof ipv4);
+    return result;
+}

@@ -1,0 +1,66 @@
+#include "preload/sockets/descriptor_table.h"
+
+#include <errno.h>
+#include <sys/mman.h>
+
+enum {
+    PER_BLOCK = 1024,
+    BLOCKS = 1024, /* together, the kernel's default fs.nr_open */
+};
+
+static struct descriptor first_block[PER_BLOCK];
+static _Atomic(struct descriptor *) blocks[BLOCKS];
+
+struct descriptor *descriptor_find(int number)
+{
+    if (number < 0 || number >= PER_BLOCK * BLOCKS)
+        return NULL;
+
+    struct descriptor *block = number < PER_BLOCK ? first_block : blocks[number / PER_BLOCK];
+
+    return block ? &block[number % PER_BLOCK] : NULL;
+}
+
+struct descriptor *descriptor_add(int number)
+{
+    if (number >= PER_BLOCK && number < PER_BLOCK * BLOCKS && !blocks[number / PER_BLOCK]) {
+        int saved_errno = errno;
+        struct descriptor *none = NULL;
+        void *block = mmap(NULL, sizeof first_block, PROT_READ | PROT_WRITE,
+                           MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+
+        if (block != MAP_FAILED &&
+            !atomic_compare_exchange_strong(&blocks[number / PER_BLOCK], &none, block))
+            munmap(block, sizeof first_block);
+        errno = saved_errno;
+    }
+    return descriptor_find(number);
+}
+
+enum hint descriptor_hint(int number)
+{
+    const struct descriptor *entry = descriptor_find(number);
+
+    return entry ? entry->hint : HINT_UNKNOWN;
+}
+
+void descriptor_set_hint(int number, enum hint hint)
+{
+    struct descriptor *entry = descriptor_add(number);
+
+    if (entry)
+        entry->hint = (unsigned char)hint;
+}
+
+int descriptor_next_duplicated(int number)
+{
+    while (++number < PER_BLOCK * BLOCKS) {
+        const struct descriptor *entry = descriptor_find(number);
+
+        if (!entry)
+            number += PER_BLOCK - 1;
+        else if (entry->duplicated)
+            return number;
+    }
+    return NO_MORE_DESCRIPTORS;
+}

@@ -1,0 +1,249 @@
+/* The calls that return an address. The kernel writes it to our buffer, since the program's may
+ * have room for IPv4 alone. */
+#undef _FORTIFY_SOURCE /* we define the functions that it would wrap */
+
+#include "os/files.h"
+#include "preload/real_calls.h"
+#include "preload/sockets/descriptor_table.h"
+#include "preload/sockets/translate_address.h"
+
+#include <errno.h>
+#include <string.h>
+
+struct name {
+    union {
+        union socket_address internet;
+        struct sockaddr_storage any;
+    };
+    socklen_t size;
+};
+
+static bool is_ipv6(const struct name *name)
+{
+    return name->size == sizeof name->internet.v6 && name->any.ss_family == AF_INET6;
+}
+
+static void hand_over(const struct name *name, void *address, socklen_t *size)
+{
+    bool shrank = name->size == sizeof name->internet.v6 && name->any.ss_family == AF_INET;
+    socklen_t actual = shrank ? sizeof name->internet.v4 : name->size;
+    socklen_t copied = actual < *size ? actual : *size;
+
+    memcpy(address, &name->any, copied < sizeof name->any ? copied : sizeof name->any);
+    *size = actual;
+}
+
+static bool wants_name(const void *address, const socklen_t *size)
+{
+    return address && size && (int)*size >= 0;
+}
+
+EXPORT int getpeername(int descriptor, struct sockaddr *address, socklen_t *size)
+{
+    struct name name = {.size = sizeof name.any};
+
+    if (!wants_name(address, size))
+        return NEXT(getpeername)(descriptor, address, size);
+    if (NEXT(getpeername)(descriptor, &name.internet.any, &name.size) < 0)
+        return -1;
+    if (is_ipv6(&name))
+        disguise_peer(mark_read(descriptor), &name.internet);
+    hand_over(&name, address, size);
+    return 0;
+}
+
+EXPORT int getsockname(int descriptor, struct sockaddr *address, socklen_t *size)
+{
+    struct name name = {.size = sizeof name.any};
+
+    if (!wants_name(address, size))
+        return NEXT(getsockname)(descriptor, address, size);
+    if (NEXT(getsockname)(descriptor, &name.internet.any, &name.size) < 0)
+        return -1;
+    if (is_ipv6(&name))
+        disguise_own(descriptor, mark_read(descriptor), &name.internet);
+    hand_over(&name, address, size);
+    return 0;
+}
+
+/* Lets a thread that converts the socket know that we wait on it, and us that it did. */
+struct wait {
+    struct descriptor *entry;
+    unsigned replacements;
+};
+
+static struct wait begin_wait(int descriptor)
+{
+    struct descriptor *entry = descriptor_find(descriptor);
+
+    if (!entry)
+        return (struct wait){0};
+    entry->receivers++;
+    return (struct wait){entry, entry->replacements};
+}
+
+static bool was_replaced(struct wait wait)
+{
+    if (!wait.entry)
+        return false;
+    wait.entry->receivers--;
+    return wait.entry->replacements != wait.replacements;
+}
+
+/* False for a datagram from a native IPv6 peer, which the program's IPv4 socket must not get. */
+static bool accept_sender(int descriptor, struct name *name, int flags)
+{
+    if (!is_ipv6(name) || descriptor_hint(descriptor) == HINT_PLAIN ||
+        disguise_peer(mark_read(descriptor), &name->internet))
+        return true;
+    if (flags & MSG_PEEK)
+        NEXT(recv)(descriptor, NULL, 0, MSG_DONTWAIT);
+    return false;
+}
+
+static ssize_t receive_from(int descriptor, void *data, size_t length, int flags,
+                            struct sockaddr *address, socklen_t *size)
+{
+    bool named = wants_name(address, size);
+
+    for (;;) {
+        struct name name = {.size = named ? sizeof name.any : 0};
+        struct wait wait = begin_wait(descriptor);
+        ssize_t got =
+            NEXT(recvfrom)(descriptor, data, length, flags, named ? &name.internet.any : address,
+                           named ? &name.size : size);
+
+        if ((was_replaced(wait) && got == 0) ||
+            (got >= 0 && !accept_sender(descriptor, &name, flags)))
+            continue;
+        if (got >= 0 && named)
+            hand_over(&name, address, size);
+        return got;
+    }
+}
+
+EXPORT ssize_t recvfrom(int descriptor, void *data, size_t length, int flags,
+                        struct sockaddr *address, socklen_t *size)
+{
+    return receive_from(descriptor, data, length, flags, address, size);
+}
+
+EXPORT ssize_t recv(int descriptor, void *data, size_t length, int flags)
+{
+    return receive_from(descriptor, data, length, flags, NULL, NULL);
+}
+
+/* On an overflow, glibc's own versions abort the program, as it asked for. */
+EXPORT ssize_t __recvfrom_chk(int descriptor, void *data, size_t length, size_t room, int flags,
+                              struct sockaddr *address, socklen_t *size)
+{
+    if (length > room)
+        return NEXT(__recvfrom_chk)(descriptor, data, length, room, flags, address, size);
+    return receive_from(descriptor, data, length, flags, address, size);
+}
+
+EXPORT ssize_t __recv_chk(int descriptor, void *data, size_t length, size_t room, int flags)
+{
+    if (length > room)
+        return NEXT(__recv_chk)(descriptor, data, length, room, flags);
+    return receive_from(descriptor, data, length, flags, NULL, NULL);
+}
+
+/* A descriptor that another process sent us may be translated, whatever had its number before. */
+static void forget_received_numbers(struct msghdr *message)
+{
+    for (struct cmsghdr *item = CMSG_FIRSTHDR(message); item; item = CMSG_NXTHDR(message, item)) {
+        if (item->cmsg_level != SOL_SOCKET || item->cmsg_type != SCM_RIGHTS)
+            continue;
+        for (size_t at = 0; CMSG_LEN(at + sizeof(int)) <= item->cmsg_len; at += sizeof(int)) {
+            int number = 0;
+
+            memcpy(&number, CMSG_DATA(item) + at, sizeof number);
+            if (descriptor_hint(number) == HINT_PLAIN)
+                descriptor_set_hint(number, HINT_UNKNOWN);
+        }
+    }
+}
+
+static ssize_t receive_message(int descriptor, struct msghdr *message, int flags)
+{
+    bool named = wants_name(message->msg_name, &message->msg_namelen);
+
+    for (;;) {
+        struct name name = {0};
+        struct msghdr ours = *message;
+        struct wait wait = begin_wait(descriptor);
+
+        if (named) {
+            ours.msg_name = &name.any;
+            ours.msg_namelen = sizeof name.any;
+        }
+
+        ssize_t got = NEXT(recvmsg)(descriptor, &ours, flags);
+
+        name.size = named ? ours.msg_namelen : 0;
+        if ((was_replaced(wait) && got == 0) ||
+            (got >= 0 && !accept_sender(descriptor, &name, flags)))
+            continue;
+        if (got < 0)
+            return got;
+        if (named)
+            hand_over(&name, message->msg_name, &message->msg_namelen);
+        message->msg_controllen = ours.msg_controllen;
+        message->msg_flags = ours.msg_flags;
+        forget_received_numbers(&ours);
+        return got;
+    }
+}
+
+EXPORT ssize_t recvmsg(int descriptor, struct msghdr *message, int flags)
+{
+    return message ? receive_message(descriptor, message, flags)
+                   : NEXT(recvmsg)(descriptor, message, flags);
+}
+
+/* As in the kernel, the timeout is looked at only after each datagram. */
+static int receive_each(int descriptor, struct mmsghdr *messages, unsigned count, int flags,
+                        struct timespec *timeout)
+{
+    millis deadline =
+        timeout ? clock_now() + SECONDS(timeout->tv_sec) + timeout->tv_nsec / 1000000 : NEVER;
+    int received = 0;
+
+    while ((unsigned)received < count) {
+        int waiting = received > 0 && flags & MSG_WAITFORONE ? MSG_DONTWAIT : 0;
+        ssize_t got = receive_message(descriptor, &messages[received].msg_hdr,
+                                      (flags & ~MSG_WAITFORONE) | waiting);
+
+        if (got < 0)
+            return received > 0 ? received : -1;
+        messages[received++].msg_len = (unsigned)got;
+
+        millis left = latest(deadline - clock_now(), 0);
+
+        if (timeout)
+            *timeout = (struct timespec){left / 1000, left % 1000 * 1000000};
+        if (left == 0)
+            break;
+    }
+    return received;
+}
+
+EXPORT int recvmmsg(int descriptor, struct mmsghdr *messages, unsigned count, int flags,
+                    struct timespec *timeout)
+{
+    if (!messages || count == 0)
+        return NEXT(recvmmsg)(descriptor, messages, count, flags, timeout);
+    if (messages->msg_hdr.msg_name && descriptor_hint(descriptor) != HINT_PLAIN &&
+        mark_read(descriptor) != DISGUISE_NONE)
+        return receive_each(descriptor, messages, count, flags, timeout);
+
+    struct wait wait = begin_wait(descriptor);
+    int received = NEXT(recvmmsg)(descriptor, messages, count, flags, timeout);
+
+    if (!was_replaced(wait) || received <= 0 || messages->msg_len > 0)
+        return received;
+    /* The kernel has overwritten the buffer sizes, so only the program can ask again. */
+    errno = EINTR;
+    return -1;
+}

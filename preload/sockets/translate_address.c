@@ -1,0 +1,192 @@
+#include "preload/sockets/translate_address.h"
+
+#include "core/synthesis.h"
+#include "helper/on_demand.h"
+#include "lookup/reentry_guard.h"
+#include "os/files.h"
+#include "os/route_probe.h"
+#include "preload/real_calls.h"
+#include "preload/sockets/queued_datagrams.h"
+#include "preload/sockets/replace_socket.h"
+#include "preload/sockets/used_prefixes.h"
+
+#include <errno.h>
+#include <string.h>
+
+/* A dual-stack socket may reach one host as ::ffff: and by its synthesised address. Replies are
+ * shown in the form that was used last, so we note the hosts for which that was the synthesised. */
+static atomic_uint addressed_natively[64];
+
+static atomic_uint *native_slot(struct in_addr v4)
+{
+    return &addressed_natively[ntohl(v4.s_addr) % COUNT_OF(addressed_natively)];
+}
+
+/* The state is for a socket that another process translated. */
+static bool extract(const struct in6_addr *address, struct in_addr *v4)
+{
+    if (prefixes_extract(address, v4))
+        return true;
+
+    CLEANUP(restore_errno) int saved_errno = errno;
+    CLEANUP(restore_cancellation) int cancellation = defer_cancellation();
+    CLEANUP(snapshot_release) struct snapshot *snapshot = snapshot_acquire(clock_now());
+    const struct pool *pool =
+        snapshot ? catalog_pool_of(&snapshot->state.catalog, 0, address, v4) : NULL;
+
+    if (pool)
+        prefixes_remember(&pool->prefix);
+    return pool;
+}
+
+static enum verdict decide(const struct snapshot *snapshot, struct in_addr v4,
+                           struct prefix *prefix)
+{
+    return decide_ipv4(&(struct rules){.catalog = &snapshot->state.catalog, .now = clock_now()}, v4,
+                       prefix);
+}
+
+/* A route always wins here, even under `synthesize: always`: the program asked for IPv4. */
+static bool synthesise(struct in_addr v4, struct in6_addr *address)
+{
+    if (ip4_classify(v4) == IP4_SPECIAL || environment_flag("NAT64SRV_DISABLE") || route_exists(v4))
+        return false;
+
+    CLEANUP(snapshot_release) struct snapshot *snapshot = snapshot_acquire(clock_now());
+    struct prefix prefix;
+
+    if (!snapshot)
+        return false;
+    on_demand(CALLER_CHOSEN,
+              decide(snapshot, v4, &prefix) == VERDICT_NO_PREFIX ? NEED_PREFIX : NEED_REFRESH,
+              &snapshot);
+    if (decide(snapshot, v4, &prefix) != VERDICT_SYNTHESISED)
+        return false;
+    *address = prefix_embed(&prefix, v4);
+    prefixes_remember(&prefix);
+    atomic_compare_exchange_strong(native_slot(v4), &(unsigned){v4.s_addr}, 0);
+    return true;
+}
+
+bool read_ipv4_peer(const struct sockaddr *address, socklen_t size, struct sockaddr_in *peer)
+{
+    union socket_address copy = {0};
+
+    if (!address || size < sizeof copy.v4)
+        return false;
+    memcpy(&copy, address, size < sizeof copy ? size : sizeof copy);
+    *peer = copy.v4;
+    if (copy.any.sa_family != AF_INET6)
+        return copy.any.sa_family == AF_INET;
+    *peer = (struct sockaddr_in){AF_INET, copy.v6.sin6_port, ip4_from_mapped(&copy.v6.sin6_addr)};
+    return size >= offsetof(struct sockaddr_in6, sin6_scope_id) &&
+           IN6_IS_ADDR_V4MAPPED(&copy.v6.sin6_addr);
+}
+
+static void note_native_peer(const struct sockaddr *address, socklen_t size)
+{
+    struct in_addr v4;
+
+    if (size < sizeof(struct sockaddr_in6) || address->sa_family != AF_INET6)
+        return;
+
+    struct address peer = address_of_socket(address);
+
+    if (prefixes_extract(&peer.v6, &v4))
+        *native_slot(v4) = v4.s_addr;
+}
+
+bool translate_for_marked(int descriptor, enum disguise disguise, const struct sockaddr *address,
+                          socklen_t size, struct sockaddr_in6 *to)
+{
+    struct sockaddr_in peer;
+
+    if (disguise == DISGUISE_NONE)
+        return false;
+    if (!read_ipv4_peer(address, size, &peer)) {
+        note_native_peer(address, size);
+        return false;
+    }
+
+    CLEANUP(restore_errno) int saved_errno = errno;
+    CLEANUP(restore_cancellation) int cancellation = defer_cancellation();
+
+    *to = (struct sockaddr_in6){.sin6_family = AF_INET6, .sin6_port = peer.sin_port};
+    if (!synthesise(peer.sin_addr, &to->sin6_addr))
+        to->sin6_addr = ip4_to_mapped(peer.sin_addr);
+    else if (disguise == DISGUISE_IPV4)
+        prefixes_confine(descriptor, false);
+    return true;
+}
+
+bool translate_after_failure(int descriptor, const struct sockaddr *address, socklen_t size,
+                             struct sockaddr_in6 *to)
+{
+    struct sockaddr_in peer;
+
+    if ((errno != ENETUNREACH && errno != EHOSTUNREACH) || !read_ipv4_peer(address, size, &peer))
+        return false;
+
+    CLEANUP(restore_errno) int saved_errno = errno;
+    CLEANUP(restore_cancellation) int cancellation = defer_cancellation();
+
+    *to = (struct sockaddr_in6){.sin6_family = AF_INET6, .sin6_port = peer.sin_port};
+
+    enum disguise disguise =
+        synthesise(peer.sin_addr, &to->sin6_addr) ? convert_socket(descriptor) : DISGUISE_NONE;
+
+    if (disguise == DISGUISE_IPV4)
+        prefixes_confine(descriptor, true);
+    return disguise != DISGUISE_NONE;
+}
+
+static void show_as(enum disguise disguise, const struct sockaddr_in *v4,
+                    union socket_address *address)
+{
+    if (disguise == DISGUISE_IPV4)
+        address->v4 = *v4;
+    else
+        address->v6 = (struct sockaddr_in6){.sin6_family = AF_INET6,
+                                            .sin6_port = v4->sin_port,
+                                            .sin6_addr = ip4_to_mapped(v4->sin_addr)};
+}
+
+bool disguise_peer(enum disguise disguise, union socket_address *address)
+{
+    struct sockaddr_in peer;
+
+    if (disguise == DISGUISE_NONE)
+        return true;
+    if (read_ipv4_peer(&address->any, sizeof *address, &peer))
+        rescue_restore_sender(&peer);
+    else if (!extract(&address->v6.sin6_addr, &peer.sin_addr))
+        return disguise != DISGUISE_IPV4;
+    else if (disguise == DISGUISE_MAPPED && *native_slot(peer.sin_addr) == peer.sin_addr.s_addr)
+        return true;
+    show_as(disguise, &peer, address);
+    return true;
+}
+
+static bool has_translated_peer(int descriptor)
+{
+    CLEANUP(restore_errno) int saved_errno = errno;
+    struct sockaddr_in6 peer = {0};
+    socklen_t size = sizeof peer;
+    struct in_addr v4;
+
+    return NEXT(getpeername)(descriptor, (struct sockaddr *)&peer, &size) == 0 &&
+           extract(&peer.sin6_addr, &v4);
+}
+
+void disguise_own(int descriptor, enum disguise disguise, union socket_address *address)
+{
+    struct sockaddr_in own;
+
+    if (disguise == DISGUISE_NONE ||
+        (disguise == DISGUISE_MAPPED && !has_translated_peer(descriptor)))
+        return;
+    if (!read_ipv4_peer(&address->any, sizeof *address, &own))
+        own.sin_addr.s_addr =
+            IN6_IS_ADDR_UNSPECIFIED(&address->v6.sin6_addr) ? INADDR_ANY : htonl(OWN_IPV4);
+    show_as(disguise, &own, address);
+}

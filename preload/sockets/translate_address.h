@@ -1,0 +1,27 @@
+/* Socket addresses between the program's view and the kernel's. All of it keeps errno, and is safe
+ * in a signal handler and after fork. */
+#pragma once
+
+#include "core/address.h"
+#include "preload/sockets/translation_mark.h"
+
+/* What a translated socket shows as its own: 192.0.0.2, from a CLAT's range (RFC 7335). */
+#define OWN_IPV4 0xc0000002
+
+/* Reads an AF_INET or a ::ffff: address. */
+bool read_ipv4_peer(const struct sockaddr *address, socklen_t size, struct sockaddr_in *peer);
+
+/* Rewrites an IPv4 destination for a socket that is translated already: into the NAT64 prefix if
+ * it has no route, else as ::ffff:. False if the call should go ahead as it is. */
+bool translate_for_marked(int descriptor, enum disguise disguise, const struct sockaddr *address,
+                          socklen_t size, struct sockaddr_in6 *to);
+
+/* Call it when a call failed. If that was for want of an IPv4 route and there is a prefix to use,
+ * converts the socket and returns true with the destination to try. */
+bool translate_after_failure(int descriptor, const struct sockaddr *address, socklen_t size,
+                             struct sockaddr_in6 *to);
+
+/* Both rewrite an AF_INET6 address from the kernel in place. False if the peer is one that an IPv4
+ * socket could never have heard from. */
+bool disguise_peer(enum disguise disguise, union socket_address *address);
+void disguise_own(int descriptor, enum disguise disguise, union socket_address *address);

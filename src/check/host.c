@@ -1,0 +1,185 @@
+#include "check/diagnosis.h"
+
+#include "discovery/refresh.h"
+#include "dns/trust_anchors.h"
+#include "net/ping.h"
+#include "os/files.h"
+#include "state/reader.h"
+
+#include <poll.h>
+#include <sys/socket.h>
+#include <unistd.h>
+
+#define OTHER_RESOLVERS                                                                            \
+    "Name a resolver that passes DNSSEC records under `resolvers` in the config."
+
+/* The root's keys show at once whether the resolver, the clock and the anchor are right. */
+static void check_dnssec(struct checkup *checkup, enum level fault)
+{
+    const struct reply *reply = fetch_validated(checkup, ".", GETDNS_RRTYPE_DNSKEY);
+
+    checkup->subject = "resolver";
+    if (reply->result == RESULT_FAILED) {
+        found(checkup, reply->needs_tcp ? fault : LEVEL_FAILED, resolver_advice(reply), "%s",
+              reply->problem);
+        return;
+    }
+    if (!reply->has_signatures) {
+        found(checkup, fault, OTHER_RESOLVERS,
+              "it strips DNSSEC signatures, so no SRV record can be validated");
+        return;
+    }
+    found(checkup, LEVEL_OK, NULL, "it answers, with DNSSEC signatures");
+    checkup->subject = "clock";
+    if (reply->is_out_of_date) {
+        found(checkup, fault, "Set this host's clock; see timedatectl(1).", "the root zone is %s",
+              reply->problem);
+        return;
+    }
+    found(checkup, LEVEL_OK, NULL, "it agrees with the root zone's signatures");
+    checkup->subject = "trust anchor";
+    if (reply->security == SECURITY_BOGUS)
+        found(checkup, fault, "Update dns-root-data, or correct trust_anchors.",
+              "%s does not match the root zone's keys", anchors_path(&checkup->setup->config));
+    else
+        found(checkup, LEVEL_OK, NULL, "%s %s", anchors_path(&checkup->setup->config),
+              reply->security == SECURITY_SECURE ? "matches the root zone's keys"
+                                                 : "covers only zones below the root");
+}
+
+/* Returns true if a daemon's state is there to use. */
+static bool check_daemon(struct checkup *checkup, struct state *state)
+{
+    CLEANUP(place_close) struct place place;
+    bool has_file = place_open(&place, PLACE_SHARED, site_namespace()) &&
+                    faccessat(place.directory, place_file(&place, "state").text, F_OK, 0) == 0;
+    const char *problem = state_read_place(PLACE_SHARED, site_namespace(), state);
+    bool claimed = !problem && state->from_daemon;
+    /* Only root and the daemon's user can test the lock. */
+    bool alive = claimed && state_is_current(state, clock_now()) &&
+                 (geteuid() != 0 || place_is_locked(&place, "daemon"));
+
+    checkup->subject = "daemon";
+    if (alive && state->config_stamp != checkup->setup->stamp)
+        found(checkup, LEVEL_WARNING, "Run `systemctl reload nat64srv`, and read its log.",
+              "it runs with an older config");
+    else if (alive)
+        found(checkup, LEVEL_OK, NULL, "it keeps the state fresh");
+    else if (claimed)
+        found(checkup, LEVEL_WARNING, "Run `systemctl restart nat64srv`, and read its log.",
+              "it has died or hangs");
+    else
+        found(checkup, LEVEL_OK, NULL,
+              "none runs, so programs start discoveries as they need them");
+    checkup->subject = "state";
+    if (has_file && problem && problem != state_outdated)
+        found(checkup, LEVEL_WARNING, "Root's next discovery replaces it.",
+              "the file in %s is ignored: %s", place.path, problem);
+    return alive;
+}
+
+static void check_pools(struct checkup *checkup, const struct catalog *catalog,
+                        const struct pool *active)
+{
+    checkup->subject = "prefix";
+    if (active)
+        found(checkup, LEVEL_OK, NULL, "%s is active (%s, %s)", prefix_text(&active->prefix).text,
+              method_names[active->offer.method], trust_names[active->offer.trust]);
+    else
+        found(checkup, LEVEL_FAILED,
+              "Run `nat64srv discover -v` as root. If you know the prefix, set `prefixes`.",
+              "no usable NAT64 prefix was found");
+    if (catalog->policy.synthesize == SYNTHESIZE_NEVER)
+        found(checkup, LEVEL_WARNING, "Remove that line, unless it is meant.",
+              "nothing is synthesised, as the config says synthesize: never");
+    for (const struct pool *pool = catalog->pools; pool < catalog->pools + catalog->pool_count;
+         pool++)
+        if ((pool->offer.rejected && !IN6_IS_ADDR_MULTICAST(&pool->prefix.bits)) ||
+            (pool->offer.overruled && !active))
+            found(checkup, LEVEL_WARNING,
+                  "Tell the network's operator; `nat64srv check DOMAIN` audits their records.",
+                  "%s is not used: %s", prefix_text(&pool->prefix).text, pool->offer.reason);
+}
+
+static void check_resolver_prefixes(struct checkup *checkup, const struct catalog *catalog)
+{
+    checkup->subject = "DNS64";
+    for (size_t i = 0; i < catalog->resolver_prefix_count; i++) {
+        const struct prefix *prefix = &catalog->resolver_prefixes[i];
+        struct in6_addr sample = prefix_embed(prefix, well_known_address(0));
+        struct in_addr v4;
+
+        if (catalog_pool_of(catalog, clock_now(), &sample, &v4))
+            found(checkup, LEVEL_OK, NULL, "the resolver synthesises with the network's %s",
+                  prefix_text(prefix).text);
+        else
+            found(checkup, LEVEL_WARNING,
+                  "Programs that bypass glibc will fail: change the resolver, or use `nat64srv "
+                  "serve`.",
+                  "the resolver synthesises with %s, which is not the network's prefix",
+                  prefix_text(prefix).text);
+    }
+}
+
+static bool answers_ping(int descriptor, const struct in6_addr *target)
+{
+    uint64_t token = (uint64_t)clock_now() << 32 | (uint32_t)getpid();
+    struct in6_addr from;
+
+    for (size_t i = 0; i < PING_TRIES; i++) {
+        millis until = clock_now() + ping_waits[i];
+
+        ping_send(descriptor, target, token);
+        while (poll(&(struct pollfd){descriptor, POLLIN, 0}, 1,
+                    (int)latest(until - clock_now(), 0)) > 0 &&
+               clock_now() < until)
+            if (ping_receive(descriptor, token, &from) && ip6_equal(&from, target))
+                return true;
+    }
+    return false;
+}
+
+static void check_translator(struct checkup *checkup, const struct pool *pool)
+{
+    AUTO_CLOSE int descriptor = ping_open();
+    struct in6_addr target;
+
+    checkup->subject = "translator";
+    if (!ping_target(pool, &target))
+        found(checkup, LEVEL_SKIPPED, NULL, "the network publishes no IPv4 address of it to ping");
+    else if (descriptor < 0)
+        found(checkup, LEVEL_SKIPPED, "Run this as root.", "this user may not send pings");
+    else if (answers_ping(descriptor, &target))
+        found(checkup, LEVEL_OK, NULL, "%s answers pings at %s", ip4_text(pool->translator).text,
+              ip6_text(&target).text);
+    else
+        found(checkup, LEVEL_FAILED,
+              "Unless pings are filtered, the NAT64 or the route to it is down; tell the operator.",
+              "%s does not answer pings at %s", ip4_text(pool->translator).text,
+              ip6_text(&target).text);
+}
+
+void check_host(struct checkup *checkup)
+{
+    static struct state state;
+
+    if (check_daemon(checkup, &state) ||
+        refresh_state(checkup->setup, &(struct refresh_options){.find_translators = true}, &state))
+        found(checkup, LEVEL_OK, NULL, "it is published and current");
+    else
+        found(checkup, LEVEL_FAILED, "Make room in /run, or set NAT64SRV_STATE_DIR.",
+              "it cannot be published");
+
+    const struct pool *active = catalog_active_pool(&state.catalog, clock_now());
+    /* A host that has its prefix by other means works without DNSSEC. */
+    enum level fault = active ? LEVEL_WARNING : LEVEL_FAILED;
+
+    if (checkup->anchor_problem)
+        report_missing_anchor(checkup, fault);
+    else
+        check_dnssec(checkup, fault);
+    check_pools(checkup, &state.catalog, active);
+    check_resolver_prefixes(checkup, &state.catalog);
+    if (active)
+        check_translator(checkup, active);
+}

@@ -1,0 +1,216 @@
+#include "cli/state_report.h"
+
+#include "cli/command.h"
+#include "cli/table.h"
+#include "os/files.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+
+enum standing {
+    ACTIVE,
+    BACKUP,
+    INACTIVE,
+};
+
+static const char *const standing_names[] = {"active", "backup", "inactive"};
+static const enum colour standing_colours[] = {COLOUR_GOOD, COLOUR_NONE, COLOUR_BAD};
+
+/* One list of offers on its way to JSON or to a table. */
+struct listing {
+    millis now;
+    bool has_active;
+    json_t *array;
+    struct table table;
+};
+
+struct duration_text duration_text(millis duration)
+{
+    static const struct {
+        long long seconds;
+        char unit;
+    } units[] = {{86400, 'd'}, {3600, 'h'}, {60, 'm'}, {1, 's'}};
+    long long seconds = duration / 1000;
+    struct duration_text out;
+    size_t i = 0;
+
+    while (units[i].seconds > 1 && seconds < 2 * units[i].seconds)
+        i++;
+    (void)snprintf(out.text, sizeof out.text, "%lld%c", seconds / units[i].seconds, units[i].unit);
+    return out;
+}
+
+static json_t *text_or_null(const char *text)
+{
+    return *text ? json_string(text) : json_null();
+}
+
+static enum standing next_standing(struct listing *listing, const struct offer *offer)
+{
+    if (!offer_is_usable(offer, listing->now))
+        return INACTIVE;
+    if (listing->has_active)
+        return BACKUP;
+    listing->has_active = true;
+    return ACTIVE;
+}
+
+static void add_row(struct listing *listing, const struct offer *offer, enum standing standing,
+                    const char *subject, const char *remark)
+{
+    struct row *row = table_add_row(&listing->table, standing_colours[standing]);
+
+    row_add(row, "%s", standing_names[standing]);
+    row_add(row, "%s", subject);
+    row_add(row, "%s", method_names[offer->method]);
+    row_add(row, "%u", offer->priority);
+    row_add(row, "%s", trust_names[offer->trust]);
+    row_add(row, "%s",
+            offer->expires == NEVER ? "never" : duration_text(offer->expires - listing->now).text);
+    row_add(row, "%s", offer->source);
+    text_format(row->remark, sizeof row->remark, "%s", remark ? remark : "");
+}
+
+/* `fields` are the subject's own; `remark` is what is odd about a usable offer, or NULL. */
+static void list_offer(struct listing *listing, const struct offer *offer, const char *subject,
+                       json_t *fields, const char *remark)
+{
+    enum standing standing = next_standing(listing, offer);
+    const char *ordinary = standing == ACTIVE ? "it ranks first" : "another one ranks higher";
+    char device[IF_NAMESIZE] = "";
+    char interface[4 * IF_NAMESIZE];
+
+    remark = standing == INACTIVE ? offer->reason : remark;
+    if (offer->ifindex)
+        if_indextoname(offer->ifindex, device);
+    text_format(interface, sizeof interface, "%s", device);
+    json_object_update_new(
+        must(fields),
+        json_pack(
+            "{ss si si ss ss ss so ss so so}", "method", method_names[offer->method], "priority",
+            offer->priority, "weight", offer->weight, "trust", trust_names[offer->trust], "state",
+            standing_names[standing], "reason", remark ? remark : ordinary, "expires_in",
+            offer->expires == NEVER ? json_null()
+                                    : json_integer((offer->expires - listing->now + 999) / 1000),
+            "source", offer->source, "domain", text_or_null(offer->domain), "interface",
+            text_or_null(interface)));
+    json_array_append_new(listing->array, fields);
+    add_row(listing, offer, standing, subject, remark);
+}
+
+static void list_pool(struct listing *listing, const struct pool *pool)
+{
+    struct address_text prefix = prefix_text(&pool->prefix);
+    struct ip4_range ipv4_pool = {pool->translator, pool->ipv4_length};
+    struct address_text translator =
+        pool->ipv4_length <= 32 ? ip4_range_text(&ipv4_pool) : ip4_text(pool->translator);
+    json_t *destinations = must(json_array());
+    const char *remark = NULL;
+
+    for (size_t i = 0; i < pool->destination_count; i++)
+        json_array_append_new(destinations,
+                              json_string(ip4_range_text(&pool->destinations[i]).text));
+    if (pool->silent)
+        remark = "its translator does not answer pings, and another one does";
+    else if (pool->detoured)
+        remark = "the route to it leaves by another interface than the one it was learned on";
+    list_offer(listing, &pool->offer, prefix.text,
+               json_pack("{ss so so}", "prefix", prefix.text, "ipv4_pool",
+                         text_or_null(pool->translator.s_addr ? translator.text : ""),
+                         "destinations", destinations),
+               remark);
+}
+
+static void list_dns64(struct listing *listing, const struct dns64_server *server)
+{
+    const char *protocol = server->tcp ? "tcp" : "udp";
+    struct address_text address = ip6_text(&server->address);
+    char subject[NAME_SIZE];
+
+    text_format(subject, sizeof subject, "[%s]:%u/%s", address.text, server->port, protocol);
+    list_offer(listing, &server->offer, subject,
+               json_pack("{ss si ss}", "address", address.text, "port", server->port, "protocol",
+                         protocol),
+               NULL);
+}
+
+static struct listing start_listing(const char *titles, millis now)
+{
+    struct listing listing = {.now = now, .array = must(json_array())};
+
+    table_add_titles(&listing.table, titles);
+    return listing;
+}
+
+static void print_for_people(const struct state *state, struct listing *pools,
+                             struct listing *dns64)
+{
+    const struct catalog *catalog = &state->catalog;
+
+    if (json_array_size(pools->array) > 0)
+        table_print(&pools->table);
+    if (json_array_size(dns64->array) > 0) {
+        putchar('\n');
+        table_print(&dns64->table);
+    }
+    if (!pools->has_active) {
+        const char *advice = "";
+
+        if (pools->now >= state->expires)
+            advice = " Nothing current is published; run `nat64srv discover`.";
+        else if (state->pending_until)
+            advice = " A discovery is under way.";
+        printf("No usable NAT64 prefix.%s\n", advice);
+    }
+    for (size_t i = 0; i < catalog->resolver_prefix_count; i++)
+        printf("note: the resolver itself synthesises with %s\n",
+               prefix_text(&catalog->resolver_prefixes[i]).text);
+    for (size_t i = 0; i < catalog->note_count; i++)
+        printf("note: %s\n", catalog->notes[i]);
+}
+
+static json_t *describe(const struct state *state, const struct listing *pools,
+                        const struct listing *dns64)
+{
+    const struct catalog *catalog = &state->catalog;
+    json_t *resolver_prefixes = must(json_array());
+    json_t *notes = must(json_array());
+
+    for (size_t i = 0; i < catalog->resolver_prefix_count; i++)
+        json_array_append_new(resolver_prefixes,
+                              json_string(prefix_text(&catalog->resolver_prefixes[i]).text));
+    for (size_t i = 0; i < catalog->note_count; i++)
+        json_array_append_new(notes, json_string(catalog->notes[i]));
+    return json_pack("{sO sO so so ss ss sb sb sI}", "prefixes", pools->array, "dns64",
+                     dns64->array, "resolver_prefixes", resolver_prefixes, "notes", notes, "mode",
+                     mode_names[catalog->policy.mode], "synthesize",
+                     synthesize_names[catalog->policy.synthesize], "daemon", state->from_daemon,
+                     "pending", pools->now < state->pending_until, "refresh_in",
+                     (json_int_t)(latest(state->refresh_at - pools->now, 0) + 999) / 1000);
+}
+
+int report_state(const struct state *state, bool json)
+{
+    const struct catalog *catalog = &state->catalog;
+    millis now = clock_now();
+    struct listing pools =
+        start_listing("STATE\tPREFIX\tMETHOD\tPRIORITY\tTRUST\tEXPIRES\tFROM", now);
+    struct listing dns64 =
+        start_listing("STATE\tDNS64 SERVER\tMETHOD\tPRIORITY\tTRUST\tEXPIRES\tFROM", now);
+
+    for (size_t i = 0; i < catalog->pool_count; i++)
+        if (now < catalog->pools[i].offer.expires)
+            list_pool(&pools, &catalog->pools[i]);
+    for (size_t i = 0; i < catalog->dns64_count; i++)
+        if (now < catalog->dns64[i].offer.expires)
+            list_dns64(&dns64, &catalog->dns64[i]);
+    if (json)
+        print_json(describe(state, &pools, &dns64));
+    else
+        print_for_people(state, &pools, &dns64);
+    json_decref(pools.array);
+    json_decref(dns64.array);
+    free(pools.table.rows);
+    free(dns64.table.rows);
+    return pools.has_active ? EXIT_GOOD : EXIT_NOT_FOUND;
+}

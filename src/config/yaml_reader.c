@@ -1,0 +1,256 @@
+#include "config/yaml_reader.h"
+
+#include "config/encoding.h"
+
+#include <ctype.h>
+#include <stdio.h>
+#include <string.h>
+#include <strings.h>
+
+enum {
+    MAX_KEYS = 32,
+    LONGEST_KEY = 40,
+};
+
+struct reader {
+    const char *path;
+    const char *text;
+    yaml_document_t document;
+    struct config *config;
+    char *error;
+};
+
+static bool PRINTF_LIKE(3)
+    fail(const struct reader *reader, yaml_mark_t at, const char *format, ...)
+{
+    char message[CONFIG_ERROR_SIZE];
+    va_list arguments;
+
+    va_start(arguments, format);
+    text_vformat(message, sizeof message, format, arguments);
+    va_end(arguments);
+    text_format(reader->error, CONFIG_ERROR_SIZE, "%s:%zu: %s", reader->path, at.line + 1, message);
+    return false;
+}
+
+static bool fail_syntax(const struct reader *reader, const yaml_parser_t *parser)
+{
+    const char *line = reader->text;
+    const char *line_before = line;
+
+    for (size_t i = 0; i < parser->problem_mark.line && strchr(line, '\n'); i++) {
+        line_before = line;
+        line = strchr(line, '\n') + 1;
+    }
+
+    size_t length = strcspn(line, "\n");
+    const char *hint = "";
+
+    if (memchr(line, '\t', strspn(line, " \t-")))
+        return fail(reader, parser->problem_mark, "a tab indents this line; YAML needs spaces");
+    if (memmem(line_before, (size_t)(line - line_before) + length, "\xc2\xa0", 2))
+        hint = "; this line or the one before has a no-break space, which YAML takes for a letter";
+    else if (memmem(line, length, "]:", 2))
+        hint = "; put quotes around [ADDRESS]:PORT";
+    return fail(reader, parser->problem_mark, "not valid YAML: %s in \"%.*s\"%s",
+                parser->problem ? parser->problem : "out of memory",
+                (int)(length < 80 ? length : 80), line, hint);
+}
+
+/* Done on the stream of events, before libyaml builds anything of that size. */
+static bool check_limits(struct reader *reader, yaml_parser_t *parser)
+{
+    int depth = 0;
+    int aliases = 0;
+    int documents = 0;
+
+    for (;;) {
+        yaml_event_t event;
+
+        if (!yaml_parser_parse(parser, &event))
+            return fail_syntax(reader, parser);
+
+        yaml_event_type_t type = event.type;
+        yaml_mark_t at = event.start_mark;
+        bool is_content = type != YAML_SCALAR_EVENT || event.data.scalar.length > 0;
+
+        yaml_event_delete(&event);
+        depth += type == YAML_SEQUENCE_START_EVENT || type == YAML_MAPPING_START_EVENT;
+        depth -= type == YAML_SEQUENCE_END_EVENT || type == YAML_MAPPING_END_EVENT;
+        aliases += type == YAML_ALIAS_EVENT;
+        documents += type == YAML_DOCUMENT_START_EVENT;
+        if (type == YAML_STREAM_END_EVENT)
+            return true;
+        if (depth > MAX_CONFIG_DEPTH)
+            return fail(reader, at, "nested deeper than %d levels", MAX_CONFIG_DEPTH);
+        if (aliases > MAX_CONFIG_ALIASES)
+            return fail(reader, at, "more than %d aliases", MAX_CONFIG_ALIASES);
+        if (documents > 1 && (depth > 0 || (type == YAML_SCALAR_EVENT && is_content)))
+            return fail(reader, at, "a second YAML document; remove the --- above it");
+    }
+}
+
+static bool load(struct reader *reader, yaml_parser_t *parser)
+{
+    return yaml_parser_load(parser, &reader->document) || fail_syntax(reader, parser);
+}
+
+static bool parse_with(bool (*pass)(struct reader *, yaml_parser_t *), struct reader *reader)
+{
+    yaml_parser_t parser;
+
+    if (!yaml_parser_initialize(&parser))
+        return fail(reader, (yaml_mark_t){0}, "out of memory");
+    yaml_parser_set_input_string(&parser, (const uint8_t *)reader->text, strlen(reader->text));
+
+    bool good = pass(reader, &parser);
+
+    yaml_parser_delete(&parser);
+    return good;
+}
+
+static const char *text_of(const yaml_node_t *node)
+{
+    return node->type == YAML_SCALAR_NODE ? (const char *)node->data.scalar.value : NULL;
+}
+
+static bool is_null(const yaml_node_t *node)
+{
+    const char *text = text_of(node);
+
+    return text && node->data.scalar.style == YAML_PLAIN_SCALAR_STYLE &&
+           (!*text || strcmp(text, "~") == 0 || strcasecmp(text, "null") == 0);
+}
+
+static bool read_scalar(const struct reader *reader, const struct key *key, const yaml_node_t *node)
+{
+    const char *text = text_of(node);
+
+    if (!text)
+        return fail(reader, node->start_mark, "%s: found a %s; expected %s", key->name,
+                    node->type == YAML_MAPPING_NODE ? "mapping (quote a value that ends in a colon)"
+                                                    : "list",
+                    key->expected);
+
+    const char *problem = NULL;
+
+    if (node->data.scalar.length >= MAX_VALUE_SIZE)
+        problem = "it is longer than 1023 bytes";
+    else if (strlen(text) != node->data.scalar.length || strstr(text, BAD_CHARACTER))
+        problem = "it holds a control character or is not UTF-8; save the file as UTF-8";
+    else
+        problem = key->set(reader->config, text, key->argument);
+    return !problem || fail(reader, node->start_mark, "%s: bad value \"%.100s\"%s%s; expected %s",
+                            key->name, text, *problem ? ": " : "", problem, key->expected);
+}
+
+static bool read_values(struct reader *reader, const struct key *key, const yaml_node_t *node)
+{
+    if (key->clear)
+        key->clear(reader->config);
+    if (node->type != YAML_SEQUENCE_NODE || key->max_items == 0)
+        return read_scalar(reader, key, node);
+
+    const yaml_node_item_t *items = node->data.sequence.items.start;
+
+    for (size_t i = 0; items + i < node->data.sequence.items.top; i++) {
+        const yaml_node_t *item = yaml_document_get_node(&reader->document, items[i]);
+
+        if (i == key->max_items)
+            return fail(reader, item->start_mark, "%s: more than %zu items", key->name, i);
+        if (!read_scalar(reader, key, item))
+            return false;
+    }
+    return true;
+}
+
+static size_t edit_distance(const char *typed, const char *known)
+{
+    size_t length = strlen(known);
+    size_t row[LONGEST_KEY + 1];
+
+    for (size_t j = 0; j <= LONGEST_KEY; j++)
+        row[j] = j;
+    for (size_t i = 0; typed[i] && i < LONGEST_KEY; i++) {
+        size_t diagonal = row[0]++;
+
+        for (size_t j = 1; j <= length; j++) {
+            size_t replace = diagonal + (tolower((unsigned char)typed[i]) != known[j - 1]);
+            size_t insert = 1 + (row[j] < row[j - 1] ? row[j] : row[j - 1]);
+
+            diagonal = row[j];
+            row[j] = replace < insert ? replace : insert;
+        }
+    }
+    return row[length];
+}
+
+static bool fail_unknown(const struct reader *reader, const struct key *keys,
+                         const yaml_node_t *node)
+{
+    const char *typed = text_of(node) ? text_of(node) : "";
+    const char *closest = "";
+    char all[CONFIG_ERROR_SIZE / 2] = "";
+
+    for (const struct key *key = keys; key->name; key++) {
+        size_t used = strlen(all);
+
+        if (!*closest || edit_distance(typed, key->name) < edit_distance(typed, closest))
+            closest = key->name;
+        (void)snprintf(all + used, sizeof all - used, "%s%s", used ? ", " : "", key->name);
+    }
+    if (edit_distance(typed, closest) <= strlen(closest) / 2)
+        return fail(reader, node->start_mark, "unknown key \"%.100s\"; did you mean \"%s\"?", typed,
+                    closest);
+    return fail(reader, node->start_mark, "unknown key \"%.100s\"; expected one of %s", typed, all);
+}
+
+/* NOLINTNEXTLINE(misc-no-recursion): as deep as the tables, which is two levels */
+static bool read_mapping(struct reader *reader, const struct key *parent, const yaml_node_t *node)
+{
+    const yaml_node_t *seen[MAX_KEYS] = {0};
+
+    if (is_null(node))
+        return true;
+    if (node->type != YAML_MAPPING_NODE)
+        return fail(reader, node->start_mark, "%s: found \"%.100s\"; expected %s", parent->name,
+                    text_of(node) ? text_of(node) : "[...]", parent->expected);
+    for (const yaml_node_pair_t *pair = node->data.mapping.pairs.start;
+         pair < node->data.mapping.pairs.top; pair++) {
+        const yaml_node_t *name = yaml_document_get_node(&reader->document, pair->key);
+        const yaml_node_t *value = yaml_document_get_node(&reader->document, pair->value);
+        const struct key *key = parent->keys;
+
+        while (key->name && !(text_of(name) && strcasecmp(text_of(name), key->name) == 0))
+            key++;
+        if (!key->name)
+            return fail_unknown(reader, parent->keys, name);
+
+        const yaml_node_t **first = &seen[key - parent->keys];
+
+        if (*first)
+            return fail(reader, name->start_mark, "duplicate key \"%s\"; it is also on line %zu",
+                        key->name, (*first)->start_mark.line + 1);
+        *first = name;
+        if (!is_null(value) &&
+            !(key->keys ? read_mapping(reader, key, value) : read_values(reader, key, value)))
+            return false;
+    }
+    return true;
+}
+
+bool document_read(const char *path, const char *text, const struct key *keys,
+                   struct config *config, char error[CONFIG_ERROR_SIZE])
+{
+    struct reader reader = {.path = path, .text = text, .config = config, .error = error};
+    const struct key top = {.name = "top level", .expected = "lines of key: value", .keys = keys};
+
+    if (!parse_with(check_limits, &reader) || !parse_with(load, &reader))
+        return false;
+
+    const yaml_node_t *root = yaml_document_get_root_node(&reader.document);
+    bool good = !root || read_mapping(&reader, &top, root);
+
+    yaml_document_delete(&reader.document);
+    return good;
+}

@@ -1,0 +1,114 @@
+#include "daemon/on_change_hook.h"
+
+#include "cli/command.h"
+#include "os/files.h"
+
+#include <signal.h>
+#include <spawn.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+static const millis TIME_ALLOWED = SECONDS(30);
+
+static void kill_hook(void *context)
+{
+    const struct hook *hook = context;
+
+    say("on_change has run for 30 s; killing it");
+    kill(-hook->running, SIGKILL);
+}
+
+void hook_start(struct hook *hook, struct loop *loop, const struct config *config)
+{
+    hook->config = config;
+    timer_open(&hook->timeout, loop, kill_hook, hook);
+}
+
+/* Not setenv, which never frees a value, and a hostile router can send any number of them. */
+static char **environment_with(char *prefix, char *old_prefix)
+{
+    size_t count = 0;
+
+    while (environ[count])
+        count++;
+
+    char **variables = must(calloc(count + 3, sizeof *variables));
+
+    memcpy(variables, environ, count * sizeof *variables);
+    variables[count] = prefix;
+    variables[count + 1] = old_prefix;
+    return variables;
+}
+
+static int spawn(struct hook *hook, const struct address_text *old)
+{
+    char prefix[sizeof *old + 32];
+    char old_prefix[sizeof prefix];
+    char **variables = environment_with(prefix, old_prefix);
+    char *arguments[MAX_HOOK_ARGUMENTS + 1] = {0};
+    posix_spawnattr_t attributes;
+    sigset_t signals;
+
+    for (size_t i = 0; i < hook->config->hook_argument_count; i++)
+        arguments[i] = (char *)hook->config->hook_arguments[i];
+    stpcpy(stpcpy(prefix, "NAT64SRV_PREFIX="), hook->newest.text);
+    stpcpy(stpcpy(old_prefix, "NAT64SRV_OLD_PREFIX="), old->text);
+    posix_spawnattr_init(&attributes);
+    posix_spawnattr_setflags(&attributes, POSIX_SPAWN_SETSIGMASK | POSIX_SPAWN_SETSIGDEF |
+                                              POSIX_SPAWN_SETPGROUP);
+    sigemptyset(&signals);
+    posix_spawnattr_setsigmask(&attributes, &signals);
+    sigaddset(&signals, SIGPIPE);
+    posix_spawnattr_setsigdefault(&attributes, &signals);
+
+    int error = posix_spawnp(&hook->running, hook->config->hook_arguments[0], NULL, &attributes,
+                             arguments, variables);
+
+    posix_spawnattr_destroy(&attributes);
+    free(variables);
+    return error;
+}
+
+static void run_if_due(struct hook *hook)
+{
+    if (hook->running || strcmp(hook->told.text, hook->newest.text) == 0)
+        return;
+
+    struct address_text old = hook->told;
+
+    hook->told = hook->newest;
+    if (hook->config->hook_argument_count == 0)
+        return;
+
+    int error = spawn(hook, &old);
+
+    if (error) {
+        hook->running = 0;
+        say("cannot run on_change %s: %s", hook->config->hook_arguments[0], strerror(error));
+    } else {
+        timer_set(&hook->timeout, clock_now() + TIME_ALLOWED);
+    }
+}
+
+void hook_announce(struct hook *hook, const struct address_text *prefix)
+{
+    hook->newest = *prefix;
+    run_if_due(hook);
+}
+
+void hook_reap(struct hook *hook)
+{
+    int status = 0;
+
+    if (!hook->running || waitpid(hook->running, &status, WNOHANG) <= 0)
+        return;
+    if (WIFEXITED(status) && WEXITSTATUS(status) != 0)
+        say("on_change exited with status %d", WEXITSTATUS(status));
+    else if (WIFSIGNALED(status))
+        say("on_change was killed by signal %d", WTERMSIG(status));
+    hook->running = 0;
+    timer_set(&hook->timeout, NEVER);
+    run_if_due(hook);
+}

@@ -1,0 +1,199 @@
+#include "discovery/refresh.h"
+
+#include "cli/command.h"
+#include "discovery/ranking.h"
+#include "discovery/schedule.h"
+#include "discovery/worker.h"
+#include "helper/spawn.h"
+#include "os/files.h"
+#include "state/reader.h"
+#include "state/writer.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <signal.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+/* When lookups conclude that a discovery under way has died. */
+static const millis PRESUMED_DEAD = SECONDS(5);
+static const millis BAD_CONFIG_PAUSE = SECONDS(60);
+
+/* A running daemon is the only writer of its file. Other results go to the user's own place. */
+static bool publish(const struct refresh_options *options, struct state *state)
+{
+    CLEANUP(place_close) struct place place;
+    bool opened =
+        place_open_writable(&place, options->on_request ? PLACE_SHARED : place_for_helper());
+
+    if (opened && place.kind == PLACE_SHARED && place_is_locked(&place, "daemon")) {
+        /* The daemon takes this as a request to look again itself. */
+        if (options->on_request && !state->pending_until)
+            utimensat(place.directory, place_file(&place, "daemon").text, NULL,
+                      AT_SYMLINK_NOFOLLOW);
+        place_close(&place);
+        opened = place_open_writable(&place, PLACE_PRIVATE);
+    }
+    if (opened && state_write(&place, state))
+        return true;
+    say("cannot publish the state in %s: %s", place.path, strerror(errno));
+    return false;
+}
+
+struct refresh {
+    const struct setup *setup;
+    const struct refresh_options *options;
+    struct state *state;
+    struct network network;
+    struct catalog previous;
+    struct worker worker;
+    bool is_settled;
+    bool can_publish;
+};
+
+/* Lets lookups have the policy and what prefixes there are, while the network is still asked. */
+static void publish_pending(struct refresh *refresh, const struct findings *so_far,
+                            millis pending_until)
+{
+    struct state *state = refresh->state;
+
+    rank_findings(&refresh->setup->config, so_far, NULL, 0, state);
+    state->pending_until = pending_until;
+    state->refresh_at = state->expires = pending_until ? clock_now() + PRESUMED_DEAD : 0;
+    refresh->can_publish = refresh->can_publish && publish(refresh->options, state);
+}
+
+static bool is_still_published(const struct state *state)
+{
+    static struct state published;
+    enum place_kind kind;
+
+    return state_read(&published, &kind) && published.written == state->written;
+}
+
+static void on_findings(void *context, const struct findings *findings)
+{
+    struct refresh *refresh = context;
+    struct state *state = refresh->state;
+
+    /* If there is no prefix yet, lookups wait out their time, since one may still come in it. */
+    if (!findings->is_settled) {
+        publish_pending(refresh, findings,
+                        state->pending_until ? state->pending_until : clock_now());
+        return;
+    }
+    /* A late reply must not undo the work of a newer discovery. */
+    if (refresh->is_settled && !is_still_published(state))
+        return;
+    refresh->is_settled = true;
+    rank_findings(&refresh->setup->config, findings, NULL, 0, state);
+    schedule_refresh(findings, clock_now(), state);
+    refresh->can_publish = refresh->can_publish && publish(refresh->options, state);
+}
+
+/* Leaves in `state` what the last discovery with this config hands on, or nothing. */
+static void inherit(const struct setup *setup, struct network *network, struct state *state)
+{
+    enum place_kind kind;
+
+    if (!state_read(state, &kind) || state->config_stamp != setup->stamp)
+        memset(state, 0, sizeof *state);
+    state->from_daemon = false;
+    network_read(network);
+    setup_label(setup, network, state);
+}
+
+static void run_discovery(struct refresh *refresh)
+{
+    static struct loop loop;
+    const struct refresh_options *options = refresh->options;
+    millis hurry_at = options->in_a_hurry ? clock_now() + WORTH_WAITING : NEVER;
+
+    loop_open(&loop);
+    worker_start(&refresh->worker, &loop,
+                 &(struct discovery_options){.config = &refresh->setup->config,
+                                             .network = &refresh->network,
+                                             .previous = &refresh->previous,
+                                             .find_translators = options->find_translators,
+                                             .verbose = options->verbose,
+                                             .on_findings = on_findings,
+                                             .context = refresh});
+    while (!refresh->is_settled && clock_now() < hurry_at)
+        loop_step(&loop);
+    /* With no daemon to do it, the helper stays to send lost packets again. */
+    if (options->keeps_listening) {
+        fcntl(HELPER_LOCK_DESCRIPTOR, F_OFD_SETLK, &(struct flock){.l_type = F_UNLCK});
+        while (refresh->worker.pid && !catalog_active_pool(&refresh->state->catalog, clock_now()))
+            loop_step(&loop);
+    }
+    worker_stop(&refresh->worker);
+}
+
+bool refresh_state(const struct setup *setup, const struct refresh_options *options,
+                   struct state *state)
+{
+    static const struct findings nothing;
+    struct refresh *refresh = must(malloc(sizeof *refresh));
+
+    *refresh = (struct refresh){setup, options, state, .can_publish = true};
+    inherit(setup, &refresh->network, state);
+    refresh->previous = state->catalog;
+    catalog_keep_discovered(&refresh->previous);
+    if (!catalog_active_pool(&state->catalog, clock_now()))
+        publish_pending(refresh, &nothing, options->policy_only ? 0 : clock_now() + WORTH_WAITING);
+    if (!options->policy_only)
+        run_discovery(refresh);
+
+    bool published = refresh->can_publish;
+
+    free(refresh);
+    return published;
+}
+
+/* Keeps lookups from starting a helper each. What root made of an unreadable config stays. */
+static void give_up(const struct setup *setup, const char *reason)
+{
+    static struct state state;
+
+    inherit(setup, &(struct network){0}, &state);
+    state.pending_until = 0;
+    state.refresh_at = state.expires = clock_now() + BAD_CONFIG_PAUSE;
+    catalog_note(&state.catalog, "%s", reason);
+    publish(&(struct refresh_options){0}, &state);
+}
+
+/* No helper may hold the lock for ever, whatever a resolver or a config that is a FIFO does. */
+static const unsigned HELPER_SECONDS = 150;
+
+int refresh_as_helper(const struct refresh_options *options)
+{
+    static struct state state;
+    static struct setup setup;
+    char error[CONFIG_ERROR_SIZE];
+    enum place_kind kind;
+    sigset_t none;
+
+    sigemptyset(&none);
+    (void)signal(SIGALRM, SIG_DFL);
+    sigprocmask(SIG_SETMASK, &none, NULL);
+    alarm(HELPER_SECONDS);
+    if (state_read(&state, &kind) &&
+        (options->policy_only || state_is_current(&state, clock_now())))
+        return EXIT_GOOD;
+    if (!setup_load(&setup, error)) {
+        give_up(&setup, error);
+        return EXIT_USAGE;
+    }
+    return refresh_state(&setup, options, &state) ? EXIT_GOOD : EXIT_NOT_FOUND;
+}
+
+void state_obtain(const struct setup *setup, bool in_a_hurry, struct state *state)
+{
+    enum place_kind kind;
+    millis now = clock_now();
+
+    if (!state_read(state, &kind) || state->pending_until ||
+        !(state_is_current(state, now) || catalog_active_pool(&state->catalog, now)))
+        refresh_state(setup, &(struct refresh_options){.in_a_hurry = in_a_hurry}, state);
+}

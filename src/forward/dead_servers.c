@@ -1,0 +1,75 @@
+#include "forward/dead_servers.h"
+
+#include "core/hash.h"
+#include "os/files.h"
+#include "os/subnets.h"
+#include "state/state_directory.h"
+
+#include <fcntl.h>
+#include <stdatomic.h>
+#include <stdio.h>
+#include <time.h>
+
+enum {
+    DEAD_SECONDS = 30,
+};
+
+/* A race between the two fields costs one wait too many or too few. */
+static struct {
+    atomic_uint server;
+    atomic_uint until;
+} marks[MAX_DNS64_SERVERS];
+static atomic_uint next_mark;
+
+static unsigned identity(const struct dns64_server *server)
+{
+    return (unsigned)hash_bytes((uint64_t)server->port << 1 | server->tcp, &server->address,
+                                sizeof server->address);
+}
+
+static struct file_name marker(const struct place *place, const struct dns64_server *server)
+{
+    char role[16];
+
+    (void)snprintf(role, sizeof role, "dead-%08x", identity(server));
+    return place_file(place, role);
+}
+
+static bool is_marked_in(enum place_kind kind, const struct dns64_server *server)
+{
+    CLEANUP(place_close) struct place place;
+    struct stat status;
+
+    if (!place_open(&place, kind, site_namespace()) ||
+        fstatat(place.directory, marker(&place, server).text, &status, AT_SYMLINK_NOFOLLOW) < 0)
+        return false;
+
+    time_t age = time(NULL) - status.st_mtime;
+
+    return place_trusts(&place, &status) && age >= -1 && age < DEAD_SECONDS;
+}
+
+bool server_is_dead(const struct dns64_server *server)
+{
+    for (size_t i = 0; i < COUNT_OF(marks); i++)
+        if (marks[i].server == identity(server) && clock_now() < SECONDS(marks[i].until))
+            return true;
+    return is_marked_in(PLACE_SHARED, server) || is_marked_in(PLACE_PRIVATE, server);
+}
+
+void server_mark_dead(const struct dns64_server *server)
+{
+    CLEANUP(place_close) struct place place = {.directory = -1};
+    size_t slot = atomic_fetch_add(&next_mark, 1) % COUNT_OF(marks);
+
+    marks[slot].server = identity(server);
+    marks[slot].until = (unsigned)(clock_now() / 1000) + DEAD_SECONDS;
+    if (process_is_privileged() || !place_open_writable(&place, PLACE_SHARED))
+        return;
+
+    AUTO_CLOSE int file = openat(place.directory, marker(&place, server).text,
+                                 O_WRONLY | O_CREAT | O_CLOEXEC | O_NOFOLLOW | O_NONBLOCK, 0644);
+
+    if (file >= 0)
+        futimens(file, NULL);
+}

@@ -1,0 +1,110 @@
+#include "helper/on_demand.h"
+
+#include "helper/spawn.h"
+#include "os/files.h"
+#include "state/reader.h"
+
+#include <string.h>
+#include <unistd.h>
+
+static const struct {
+    const char *option;
+    millis patience;
+    unsigned pause_seconds; /* before this process tries again in vain */
+} needs[] = {
+    [NEED_REFRESH] = {"--on-demand", 0, 2},
+    [NEED_POLICY] = {"--policy-only", 250, 5},
+    [NEED_PREFIX] = {"--on-demand", 1950, 5},
+};
+
+/* In seconds, since 32 bits are lock-free on every architecture. */
+static atomic_uint paused_until[COUNT_OF(needs)];
+
+/* Asking the kernel with prctl could itself be fatal under a filter. */
+static bool may_be_under_seccomp(void)
+{
+    char status[4096];
+
+    if (!read_small_file("/proc/thread-self/status", status, sizeof status))
+        return true;
+    return !strstr(status, "\nSeccomp:\t0") &&
+           (strstr(status, "\nSeccomp:") || strlen(status) == sizeof status - 1);
+}
+
+static bool is_allowed(enum caller caller)
+{
+    if (process_is_privileged())
+        return false;
+    if (environment_text("NAT64SRV_ON_DEMAND")) {
+        if (!environment_flag("NAT64SRV_ON_DEMAND"))
+            return false;
+    } else if (caller == CALLER_NSS && may_be_under_seccomp()) {
+        return false;
+    }
+    return getuid() == geteuid() && getgid() == getegid();
+}
+
+static bool is_met(enum need need, const struct snapshot *snapshot, millis now)
+{
+    const struct state *state = &snapshot->state;
+
+    if (need == NEED_REFRESH)
+        return state_is_current(state, now);
+    if (need == NEED_POLICY)
+        return snapshot->found;
+    return catalog_active_pool(&state->catalog, now) ||
+           (now < state->expires && now >= state->pending_until);
+}
+
+static bool reload(struct snapshot **snapshot)
+{
+    struct snapshot *newer = snapshot_reload();
+
+    if (!newer)
+        return false;
+    snapshot_release(snapshot);
+    *snapshot = newer;
+    return true;
+}
+
+static bool wait_for(enum need need, const struct place *place, struct snapshot **snapshot)
+{
+    millis deadline = clock_now() + needs[need].patience;
+    enum spawn_result result = SPAWN_BUSY;
+
+    while (clock_now() < deadline) {
+        /* In this order, so that a helper's last word is read after it has gone. */
+        bool running = place_is_locked(place, "helper");
+
+        if (!reload(snapshot))
+            return false;
+        if (is_met(need, *snapshot, clock_now()))
+            return true;
+        if (running || clock_now() < (*snapshot)->state.pending_until)
+            sleep_briefly();
+        else if (result == SPAWN_BUSY)
+            result = spawn_helper(place, needs[need].option, deadline);
+        else
+            return false;
+    }
+    return reload(snapshot) && is_met(need, *snapshot, clock_now());
+}
+
+bool on_demand(enum caller caller, enum need need, struct snapshot **snapshot)
+{
+    CLEANUP(place_close) struct place place = {.directory = -1};
+    millis now = clock_now();
+    bool reloaded = false;
+
+    if (is_met(need, *snapshot, now) || now < SECONDS(atomic_load(&paused_until[need])))
+        return false;
+    if (is_allowed(caller) && place_open_writable(&place, place_for_helper())) {
+        reloaded = need != NEED_REFRESH;
+        if (!reloaded)
+            spawn_helper(&place, needs[need].option, 0);
+        else if (wait_for(need, &place, snapshot))
+            return true;
+    }
+    atomic_store(&paused_until[need], (unsigned)(clock_now() / 1000) + needs[need].pause_seconds);
+    return reloaded;
+}

@@ -1,0 +1,207 @@
+#include "helper/spawn.h"
+
+#include "os/files.h"
+#include "paths.h"
+
+#include <dlfcn.h>
+#include <errno.h>
+#include <fcntl.h>
+#include <limits.h>
+#include <sched.h>
+#include <signal.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/mman.h>
+#include <sys/prctl.h>
+#include <sys/syscall.h>
+#include <sys/wait.h>
+#include <time.h>
+#include <unistd.h>
+
+enum {
+    STACK_SIZE = 64 * 1024,
+};
+
+static const char *const passed_variables[] = {
+    "NAT64SRV_CONFIG=", "NAT64SRV_STATE_DIR=", "XDG_RUNTIME_DIR=",
+    "SSL_CERT_FILE=",   "SSL_CERT_DIR=",
+};
+
+struct launch {
+    const struct place *place;
+    const char *arguments[4];
+    const char *environment[COUNT_OF(passed_variables) + 2];
+    millis supervise_until; /* 0: detach */
+    char *helper_stack;
+};
+
+/* In a build tree the executable lies beside the library. */
+static char beside_library[512];
+
+__attribute__((constructor)) static void find_library(void)
+{
+    char resolved[PATH_MAX];
+    int saved_errno = errno;
+    Dl_info library;
+
+    if (dladdr(beside_library, &library) && library.dli_fname && strchr(library.dli_fname, '/')) {
+        const char *path =
+            library.dli_fname[0] == '/' ? library.dli_fname : realpath(library.dli_fname, resolved);
+        size_t length = path ? (size_t)(strrchr(path, '/') - path) : sizeof beside_library;
+
+        if (length + sizeof "/nat64srv" <= sizeof beside_library)
+            stpcpy(mempcpy(beside_library, path, length), "/nat64srv");
+    }
+    errno = saved_errno;
+}
+
+/* Whoever owns the library's directory could replace the library too; others could not. */
+static bool sibling_is_trusted(void)
+{
+    char directory[sizeof beside_library] = "";
+    struct stat program;
+    struct stat parent;
+
+    if (stat(beside_library, &program) < 0 || !S_ISREG(program.st_mode))
+        return false;
+    memcpy(directory, beside_library, strlen(beside_library) - strlen("nat64srv"));
+    return program.st_uid == geteuid() ||
+           (stat(directory, &parent) == 0 && program.st_uid == parent.st_uid);
+}
+
+static void copy_environment(struct launch *launch)
+{
+    size_t count = 0;
+
+    launch->environment[count++] = "NAT64SRV_DISABLE=1";
+    for (size_t i = 0; i < COUNT_OF(passed_variables); i++)
+        for (char **variable = environ; variable && *variable; variable++)
+            if (strncmp(*variable, passed_variables[i], strlen(passed_variables[i])) == 0) {
+                launch->environment[count++] = *variable;
+                break;
+            }
+}
+
+void sleep_briefly(void)
+{
+    nanosleep(&(struct timespec){.tv_nsec = 5000000}, NULL);
+}
+
+/* The two children below share the program's memory, as after vfork. They make raw system calls
+ * where a preload library, ours included, might keep a table of descriptors. */
+
+static void place_descriptor(int from, int to)
+{
+    if (from == to)
+        syscall(SYS_fcntl, to, F_SETFD, 0);
+    else
+        syscall(SYS_dup3, from, to, 0);
+}
+
+static void keep_only(int lock)
+{
+    place_descriptor(lock, HELPER_LOCK_DESCRIPTOR);
+    if (syscall(SYS_close_range, HELPER_LOCK_DESCRIPTOR + 1, ~0U, 0) < 0)
+        for (long descriptor = sysconf(_SC_OPEN_MAX); descriptor > HELPER_LOCK_DESCRIPTOR;
+             descriptor--)
+            syscall(SYS_close, descriptor);
+    for (int standard = 0; standard < HELPER_LOCK_DESCRIPTOR; standard++) {
+        syscall(SYS_close, standard);
+        syscall(SYS_openat, AT_FDCWD, "/dev/null", O_RDWR);
+    }
+}
+
+static int become_helper(void *argument)
+{
+    const struct launch *launch = argument;
+
+    syscall(SYS_execve, launch->arguments[0], launch->arguments, launch->environment);
+    return 127;
+}
+
+/* A helper that has published its result releases the lock, and may stay for late replies. */
+static bool helper_is_done(void)
+{
+    struct flock lock = {.l_type = F_WRLCK};
+
+    return syscall(SYS_fcntl, HELPER_LOCK_DESCRIPTOR, F_GETLK, &lock) == 0 &&
+           lock.l_type == F_UNLCK;
+}
+
+/* The helper's own child dies with it, and comes to us as the nearest subreaper. */
+static void supervise(pid_t helper, millis deadline)
+{
+    for (pid_t ended; (ended = waitpid(-1, NULL, WNOHANG | __WALL)) >= 0;) {
+        helper = ended == helper ? 0 : helper;
+        if (helper && (clock_now() >= deadline || helper_is_done()))
+            kill(helper, SIGKILL);
+        sleep_briefly();
+    }
+}
+
+/* exec would turn the exit signal back into SIGCHLD, hence this child in between. */
+static int become_parent(void *argument)
+{
+    struct launch *launch = argument;
+    int lock = place_lock(launch->place, "helper");
+
+    if (lock < 0)
+        return errno == EAGAIN ? SPAWN_BUSY : SPAWN_FAILED;
+    keep_only(lock);
+    setsid();
+    if (launch->supervise_until)
+        prctl(PR_SET_CHILD_SUBREAPER, 1);
+
+    pid_t helper = clone(become_helper, launch->helper_stack, CLONE_VM | CLONE_VFORK, launch);
+
+    if (helper < 0)
+        return SPAWN_FAILED;
+    if (launch->supervise_until)
+        supervise(helper, launch->supervise_until);
+    return SPAWN_STARTED;
+}
+
+static bool adopts_orphans(void)
+{
+    int subreaper = 0;
+
+    return getpid() == 1 || (prctl(PR_GET_CHILD_SUBREAPER, &subreaper) == 0 && subreaper);
+}
+
+enum spawn_result spawn_helper(const struct place *place, const char *option, millis deadline)
+{
+    struct launch launch = {
+        .place = place,
+        .arguments = {sibling_is_trusted() ? beside_library : BINDIR "/nat64srv", "discover",
+                      option},
+    };
+
+    if (adopts_orphans()) {
+        if (!deadline)
+            return SPAWN_FAILED;
+        launch.supervise_until = deadline;
+    }
+    copy_environment(&launch);
+
+    const size_t both_stacks = (size_t)2 * STACK_SIZE;
+    char *stacks = mmap(NULL, both_stacks, PROT_READ | PROT_WRITE,
+                        MAP_PRIVATE | MAP_ANONYMOUS | MAP_STACK, -1, 0);
+    sigset_t everything;
+    sigset_t mask;
+    int status = -1;
+
+    if (stacks == MAP_FAILED)
+        return SPAWN_FAILED;
+    launch.helper_stack = stacks + STACK_SIZE;
+    sigfillset(&everything);
+    pthread_sigmask(SIG_SETMASK, &everything, &mask);
+
+    /* With no exit signal, the child is invisible to SIGCHLD handlers and to wait(). */
+    pid_t parent = clone(become_parent, stacks + both_stacks, CLONE_VM | CLONE_VFORK, &launch);
+
+    if (parent > 0)
+        waitpid(parent, &status, __WALL);
+    pthread_sigmask(SIG_SETMASK, &mask, NULL);
+    munmap(stacks, both_stacks);
+    return WIFEXITED(status) ? (enum spawn_result)WEXITSTATUS(status) : SPAWN_FAILED;
+}

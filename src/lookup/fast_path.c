@@ -1,0 +1,43 @@
+#include "lookup/fast_path.h"
+
+#include "lookup/forward_mode.h"
+#include "lookup/reentry_guard.h"
+#include "os/files.h"
+
+/* The clock's low 32 bits, which are lock-free on every architecture. */
+static atomic_uint idle_until;
+
+bool idle_still(void)
+{
+    unsigned until = atomic_load_explicit(&idle_until, memory_order_relaxed);
+
+    if (!until)
+        return false;
+    if (until - (unsigned)clock_now() - 1 < SECONDS(1))
+        return true;
+    /* Left in place, it would hold again each time the bits wrap. */
+    idle_until = 0;
+    return false;
+}
+
+bool idle_for(int family)
+{
+    CLEANUP(restore_cancellation) int cancellation = defer_cancellation();
+    millis now = clock_now();
+    CLEANUP(snapshot_release) struct snapshot *snapshot = snapshot_acquire(now);
+
+    if (!snapshot)
+        return true;
+
+    const struct state *state = &snapshot->state;
+
+    if (family == AF_INET)
+        return !forward_supplies_ipv4(&state->catalog, now);
+    if (!snapshot->found)
+        return process_is_privileged();
+    if (now >= state->expires || state->pending_until || !catalog_is_inert(&state->catalog, now))
+        return false;
+    if (!environment_flag("NAT64SRV_DEBUG"))
+        idle_until = (unsigned)earliest(snapshot->check_at, state->expires);
+    return true;
+}

@@ -1,0 +1,23 @@
+/* One client's query, from its arrival to the reply. */
+#pragma once
+
+#include "server/listener.h"
+#include "server/upstreams.h"
+
+struct server {
+    struct gate gate;
+    struct relay relay;
+    getdns_context *listener;
+    size_t pending;
+};
+
+enum {
+    MAX_PENDING = 1000,
+};
+
+/* getdns's request handler; `server` is a struct server. */
+void transaction_begin(getdns_context *listener, getdns_callback_type_t type, getdns_dict *request,
+                       void *server, getdns_transaction_t id);
+
+/* To be called now and then, so that an idle server holds only the ports that it listens on. */
+void transaction_close_spare_socket(void);

@@ -1,0 +1,158 @@
+#include "wire/dns.h"
+
+#include "core/text.h"
+#include "wire/prefix64_option.h"
+
+#include <resolv.h>
+#include <string.h>
+
+enum {
+    FLAG_RESPONSE = 0x8000,
+    OPCODE_BITS = 0x7800,
+    FLAG_TRUNCATED = 0x0200,
+    FLAG_RECURSE = 0x0100,
+    RCODE_BITS = 0x000f,
+};
+
+static uint16_t type_of(int family)
+{
+    return family == AF_INET ? ns_t_a : ns_t_aaaa;
+}
+
+bool dns_query_build(struct dns_query *query, uint16_t id, const char *name, int family,
+                     uint16_t option_code, const struct prefix *prefix)
+{
+    *query = (struct dns_query){.family = family, .option_code = option_code};
+
+    int name_size = dn_comp(name, query->bytes + NS_HFIXEDSZ, NS_MAXCDNAME, NULL, NULL);
+    size_t option_size = option_code ? prefix64_option_size(prefix) : 0;
+
+    if (name_size < 0)
+        return false;
+    write_be16(write_be16(write_be16(query->bytes, id), FLAG_RECURSE), 1);
+    write_be16(query->bytes + 10, 1);
+
+    uint8_t *next = query->bytes + NS_HFIXEDSZ + name_size;
+
+    next = write_be16(write_be16(next, type_of(family)), ns_c_in);
+    next = write_be16(write_be16(next + 1, ns_t_opt), DNS_UDP_SIZE);
+    next = write_be16(next + 4, option_code ? 4 + option_size : 0);
+    if (option_code)
+        next = mempcpy(write_be16(write_be16(next, option_code), option_size), &prefix->bits,
+                       option_size);
+    query->size = (size_t)(next - query->bytes);
+    return true;
+}
+
+struct message {
+    const uint8_t *start;
+    const uint8_t *end;
+    const uint8_t *next;
+};
+
+struct record {
+    char owner[NS_MAXDNAME];
+    uint16_t type;
+    uint16_t class;
+    const uint8_t *data;
+    size_t size;
+};
+
+static bool read_name(const struct message *message, const uint8_t **at, char name[NS_MAXDNAME])
+{
+    int size = dn_expand(message->start, message->end, *at, name, NS_MAXDNAME);
+
+    *at += size < 0 ? 0 : size;
+    return size >= 0;
+}
+
+static bool read_record(struct message *message, struct record *record)
+{
+    if (!read_name(message, &message->next, record->owner) ||
+        message->end - message->next < NS_RRFIXEDSZ)
+        return false;
+    record->type = read_be16(message->next);
+    record->class = read_be16(message->next + 2);
+    record->size = read_be16(message->next + 8);
+    record->data = message->next + NS_RRFIXEDSZ;
+    if (record->size > (size_t)(message->end - record->data))
+        return false;
+    message->next = record->data + record->size;
+    return true;
+}
+
+static bool read_options(const struct record *record, uint16_t wanted, struct dns_reply *reply)
+{
+    const uint8_t *data = NULL;
+    size_t size = 0;
+
+    if (!edns_find_option(record->data, record->size, wanted, &data, &size))
+        return false;
+    reply->has_prefix = data && prefix64_option_read(data, size, &reply->prefix);
+    return true;
+}
+
+/* `name` is the current link of the CNAME chain. */
+static bool read_answer(const struct message *message, const struct record *record, int family,
+                        char name[NS_MAXDNAME], struct dns_reply *reply)
+{
+    const uint8_t *target = record->data;
+
+    if (record->class != ns_c_in || !name_equal(record->owner, name))
+        return true;
+    if (record->type == ns_t_cname)
+        return read_name(message, &target, name) && target == record->data + record->size;
+    if (record->type != type_of(family))
+        return true;
+    if (record->size != (family == AF_INET ? NS_INADDRSZ : NS_IN6ADDRSZ))
+        return false;
+    reply->addresses[reply->count] = (struct address){.family = family};
+    memcpy(&reply->addresses[reply->count++].v6, record->data, record->size);
+    return true;
+}
+
+static bool matches_question(const struct dns_query *query, struct message *message,
+                             char name[NS_MAXDNAME])
+{
+    struct message asked = {query->bytes, query->bytes + query->size, query->bytes + NS_HFIXEDSZ};
+    char asked_name[NS_MAXDNAME];
+
+    if (read_be16(message->start) != read_be16(query->bytes) ||
+        (read_be16(message->start + 2) & (FLAG_RESPONSE | OPCODE_BITS)) != FLAG_RESPONSE ||
+        read_be16(message->start + 4) != 1 || !read_name(message, &message->next, name) ||
+        message->end - message->next < NS_QFIXEDSZ || !read_name(&asked, &asked.next, asked_name))
+        return false;
+    message->next += NS_QFIXEDSZ;
+    return name_equal(name, asked_name) &&
+           memcmp(message->next - NS_QFIXEDSZ, asked.next, NS_QFIXEDSZ) == 0;
+}
+
+enum dns_verdict dns_reply_parse(const struct dns_query *query, const uint8_t *bytes, size_t size,
+                                 struct dns_reply *reply)
+{
+    if (size < NS_HFIXEDSZ)
+        return DNS_UNRELATED;
+
+    struct message message = {bytes, bytes + size, bytes + NS_HFIXEDSZ};
+    size_t answers = read_be16(bytes + 6);
+    size_t records = answers + read_be16(bytes + 8) + read_be16(bytes + 10);
+    char name[NS_MAXDNAME];
+    struct record record;
+
+    if (!matches_question(query, &message, name))
+        return DNS_UNRELATED;
+    if (read_be16(bytes + 2) & FLAG_TRUNCATED)
+        return DNS_TRUNCATED;
+    *reply = (struct dns_reply){.rcode = read_be16(bytes + 2) & RCODE_BITS,
+                                .addresses = reply->addresses};
+    for (size_t i = 0; i < records; i++) {
+        if (!read_record(&message, &record))
+            return DNS_MALFORMED;
+        if (i < answers && !read_answer(&message, &record, query->family, name, reply))
+            return DNS_MALFORMED;
+        if (i >= answers && record.type == ns_t_opt && query->option_code &&
+            !read_options(&record, query->option_code, reply))
+            return DNS_MALFORMED;
+    }
+    return DNS_ANSWERED;
+}

@@ -1,0 +1,182 @@
+"""`nat64srv check`, for a host and for an operator's records."""
+import pytest
+
+from lab import fakes
+from lab.client import NOBODY, columns
+from lab.zones import BACKUP_PREFIX, POOL, PREFIX, Zone
+
+
+def faults(client, domain="", **options):
+    """Every fault comes with advice, and a failure sets the exit status."""
+    report = client.report(f"check {domain}", **options)
+    found = [check for check in report["checks"] if check["result"] in ("failed", "warning")]
+    assert all(check["advice"] for check in found)
+    assert report["ok"] == ("failed" not in columns(found, "result"))
+    return [f"{check['result']} {check['check']}: {check['message']}" for check in found]
+
+
+def assert_first_fault(client, start, domain=""):
+    assert faults(client, domain)[0].startswith(start)
+
+
+def test_a_working_host_passes_with_or_without_a_daemon(client):
+    assert faults(client) == faults(client, user=NOBODY) == []
+    assert "192.168.255.1 answers pings" in client.run("nat64srv check").stdout
+    daemon = client.start_daemon()
+    assert "keeps the state fresh" in client.run("nat64srv check").stdout
+    daemon.stop()
+    assert faults(client) == ["warning daemon: it has died or hangs"]
+
+
+def test_the_module_must_be_installed_and_placed(client):
+    for line, fault in [
+        ("files dns # nat64srv", "failed nsswitch: nat64srv is not on the hosts line"),
+        ("files dns nat64srv", "failed nsswitch: nat64srv comes after dns"),
+        ("resolve [!UNAVAIL=return] nat64srv dns", "failed nsswitch: nat64srv comes after resolve"),
+        ("files nat64srv", "failed nsswitch: neither dns nor resolve follows"),
+        ("files nat64srv resolve [!UNAVAIL=return] dns", "warning nsswitch: without [!UNAVAIL"),
+    ]:
+        client.write("/etc/nsswitch.conf", f"hosts:\t{line}\n")
+        assert_first_fault(client, fault)
+    client.run("sh -c 'rm /usr/lib/*/libnss_nat64srv.so.2'")
+    assert_first_fault(client, "failed module: libnss_nat64srv.so.2: cannot open")
+    client.run("nat64srv check", status=1)
+
+
+def test_the_config_the_anchor_and_the_state(lab, client):
+    client.discover()
+    client.state_file().write_bytes(b"junk")
+    assert_first_fault(client, "warning state: the file in /run/nat64srv is ignored")
+    client.write("/etc/root.key", "." + lab.signer.record("net", "key")[len("net.") :])
+    assert_first_fault(client, "failed trust anchor: /etc/root.key does not match")
+    client.write("/etc/nat64srv.yaml", "")
+    client.run("rm -f /usr/share/dns/root.key /etc/trusted-key.key")
+    assert_first_fault(client, "failed trust anchor: cannot read the trust anchors")
+    client.configure(f"synthesize: never\nprefixes: {PREFIX}")
+    assert "warning prefix: nothing is synthesised" in "".join(faults(client))
+    client.configure("mode: fast")
+    assert "nat64srv.yaml:2: mode" in client.run("nat64srv check", status=2).stdout
+
+
+def test_a_wrong_clock(lab):
+    lab.zones["."].signing = "premature"
+    assert_first_fault(
+        lab.up(), "failed clock: the root zone is bogus: a signature is not valid until"
+    )
+
+
+def test_the_resolver(lab, client):
+    proxy = lab.add_proxy(fakes.without_dnssec)
+    client.use_resolver(proxy.address)
+    assert_first_fault(client, "failed resolver: it strips DNSSEC signatures")
+    client.configure(f"prefixes: {PREFIX}")
+    assert_first_fault(client, "warning resolver: it strips DNSSEC signatures")
+    client.run("nat64srv check")
+    client.configure()
+    proxy.fault = lambda query, relay: fakes.respond(query, rcode=5)
+    assert_first_fault(client, "failed resolver: the resolver refused")
+    client.use_resolver(lab.add_dns64("64:ff9b::/96").address)
+    assert faults(client) == [
+        "warning DNS64: the resolver synthesises with 64:ff9b::/96, "
+        "which is not the network's prefix"
+    ]
+
+
+def test_blocked_tcp_is_this_hosts_fault_and_not_the_operators(lab, client):
+    assert faults(client, "example.net") == []
+    lab.filter("tcp dport 53 reject with tcp reset")
+    for domain in "", "example.net":
+        first = next(c for c in client.report(f"check {domain}")["checks"] if c["advice"])
+        assert first["check"] == "resolver" and "does not answer over TCP" in first["message"]
+        assert "TCP port 53" in first["advice"]
+    assert not [fault for fault in faults(client, "example.net") if "resolver:" not in fault]
+
+
+@pytest.mark.parametrize("signing, works", [("nsec3", True), ("opt-out", False)])
+def test_it_agrees_with_hosts_about_nsec3_opt_out(lab, signing, works):
+    lab.zones["example.net"].signing = signing
+    client = lab.up()
+    assert (columns(client.discover()["prefixes"], "state") == ["active"]) == works
+    found = faults(client, "example.net")
+    assert found == [] if works else "NSEC3 opt-out" in found[0] and found[0].startswith("failed")
+
+
+def test_a_silent_translator(lab, client):
+    lab.router.ip(f"route add blackhole {PREFIX} metric 1")
+    assert_first_fault(client, "failed translator: 192.168.255.1 does not answer pings")
+
+
+@pytest.mark.parametrize(
+    "records, signing, fault",
+    [
+        ("", "nsec", "failed record: _nat64._ipv6.example.org has no SRV record"),
+        (POOL, "unsigned", "failed signature: _nat64._ipv6.example.org SRV is unsigned"),
+        (
+            POOL,
+            "expired",
+            "failed signature: _nat64._ipv6.example.org SRV is bogus: a signature expired",
+        ),
+        (POOL, "expiring", "warning signature: _nat64._ipv6.example.org SRV is valid for another"),
+        (POOL.replace("9632", "6432"), "nsec", "failed pool: pool.example.org: port 6432 says /64"),
+        (POOL.replace("c000:aa", "1"), "nsec", "failed pool: 2001:db8:64::1, the address of"),
+        (
+            POOL.replace("9632 pool", "9632 alias") + "alias CNAME pool",
+            "nsec",
+            "failed target: alias.example.org is an alias",
+        ),
+        (
+            POOL.replace("9632 pool", "9632 gone"),
+            "nsec",
+            "failed target: gone.example.org has no AAAA",
+        ),
+        (
+            POOL.replace("9632", "9600") + "pool AAAA ff3e::c000:aa",
+            "nsec",
+            "failed pool: pool.example.org mixes unicast with multicast",
+        ),
+        (
+            POOL.replace("2001:db8:64", "ff3e"),
+            "nsec",
+            "failed pool: pool.example.org is multicast, but its port is 9632",
+        ),
+        (
+            POOL.replace("10 10", "250 10"),
+            "nsec",
+            "warning priority: pool.example.org has priority 250",
+        ),
+        (
+            POOL.replace("64::", "64:ff9b:abc::"),
+            "nsec",
+            "warning pool: 2001:db8:64:ff9b:abc::/96 sets bits 64-71",
+        ),
+        (
+            POOL + "_nat64._ipv6 SRV 0 0 0 .",
+            "nsec",
+            'warning record: _nat64._ipv6.example.org has the target "."',
+        ),
+    ],
+    ids=lambda value: value[:40] if ": " in value else "",
+)
+def test_each_fault_in_an_operators_records(lab, records, signing, fault):
+    lab.zones["example.org"] = Zone(records, signing)
+    assert_first_fault(lab.up(), fault, "example.org")
+
+
+def test_each_dns64_server_must_answer_inside_a_pool(lab):
+    addresses = [
+        lab.add_dns64().address,
+        lab.add_dns64(BACKUP_PREFIX).address,
+        "2001:db8:53::53",
+        lab.new_address(),
+    ]
+    lab.zones["example.net"].records += "_dns64._tcp SRV 1 0 53 d0\n" + "".join(
+        f"_dns64._udp SRV {n} 0 53 d{n}\nd{n} AAAA {address}\n"
+        for n, address in enumerate(addresses)
+    )
+    found = faults(lab.up(), "example.net")
+    assert [fault.split()[2] for fault in found] == [f"d{n}.example.net" for n in (1, 2, 3)]
+    assert (
+        "outside every pool" in found[0]
+        and "does not synthesise" in found[1]
+        and "does not answer" in found[2]
+    )

@@ -1,0 +1,372 @@
+"""Discovery against the DNS as it is outside a lab: large, lossy, slow, and behind resolved."""
+import time
+
+import dns.message
+import pytest
+
+from lab import fakes
+from lab.cable import Cable
+from lab.client import NOBODY, columns
+from lab.host import wait_until
+from lab.link_fakes import packed, ra_option
+from lab.network import RESOLVER
+from lab.serving import ask
+from lab.zones import BACKUP_PREFIX, POOL, PREFIX, REVERSE, SYNTHESISED, Zone, reverse_name
+
+NAME = "web.sites.example"
+ONLY_SRV = "methods: {dhcpv6: off, pcp: off, ra: off, ipv4only: off}"
+DNS64 = "_dns64._udp SRV 1 1 53 d\nd AAAA 2001:db8::53\n"
+VALIDATED = [(PREFIX, "dnssec", "active")]
+
+
+def pools(client):
+    return columns(client.discover()["prefixes"], "prefix", "trust", "state")
+
+
+def behind_proxy(lab, fault=fakes.relayed, config="", **options):
+    client = lab.up(config)
+    proxy = lab.add_proxy(fault, **options)
+    client.use_resolver(proxy.address)
+    return client, proxy
+
+
+def failing(kind, name=None):
+    def fault(query, relay):
+        asked = fakes.question_of(query)
+        return fakes.respond(query, rcode=2) if asked == (name or asked[0], kind) else relay()
+
+    return fault
+
+
+def test_the_labs_root_keys_are_as_large_as_the_real_ones(client):
+    options = {"server": RESOLVER, "want_dnssec": True, "payload": 1232}
+    assert ask(client, ".", "DNSKEY", **options).flags & dns.flags.TC
+    assert len(ask(client, ".", "DNSKEY", tcp=True, **options).answer[0]) == 4
+
+
+def test_it_is_found_every_time_when_every_answer_needs_tcp(lab):
+    lab.zones["example.net"].records += DNS64
+    client, proxy = behind_proxy(lab)
+    proxy.truncates = True
+    for _ in range(20):
+        client.run("rm -rf /run/nat64srv")
+        assert pools(client) == VALIDATED
+    assert len(client.status()["dns64"]) == 1
+
+
+def test_blocked_tcp_costs_nothing_where_the_keys_fit_in_udp(lab):
+    lab.signer.root_keys = lab.signer.root_keys[:2]
+    client = lab.up()
+    lab.filter("tcp dport 53 drop")
+    assert pools(client) == VALIDATED
+
+
+def test_with_a_tenth_of_the_packets_lost_99_discoveries_in_100_succeed(lab):
+    cable = Cable()
+    client = lab.up(ONLY_SRV, cable=cable)
+    client.discover()  # so that the neighbours know each other
+    cable.loss = 0.1
+    found = client.run(
+        "xargs -P 10 -I {} env NAT64SRV_STATE_DIR=/tmp/{} nat64srv discover",
+        stdin="\n".join(map(str, range(100))),
+        status=None,
+        timeout=180,
+    )
+    assert found.stdout.count(f"active  {PREFIX}") >= 99 and cable.lost > 100
+
+
+@pytest.mark.parametrize(
+    "kind, name",
+    [
+        ("DNSKEY", "."),
+        ("DNSKEY", "example.net."),
+        ("DS", "net."),
+        ("DS", f"{REVERSE}."),
+        ("PTR", None),
+        ("SRV", "_nat64._ipv6.clients.example.net."),
+        ("AAAA", "pool.example.net."),
+    ],
+)
+def test_a_failed_query_withdraws_nothing(lab, kind, name):
+    lab.zones["example.net"].records += DNS64
+    client, proxy = behind_proxy(lab)
+    client.discover()
+    proxy.fault = failing(kind, name)
+    report = client.discover()
+    assert columns(report["prefixes"], "prefix", "trust", "state") == VALIDATED
+    assert len(report["dns64"]) == 1 and report["refresh_in"] == 1
+    assert "the resolver reported a failure" in "".join(report["notes"])
+
+
+def test_a_prefix_whose_keys_cannot_be_fetched_is_not_used_and_not_kept_past_its_expiry(lab):
+    lab.zones["example.net"].ttl = 1
+    client, proxy = behind_proxy(lab, failing("DNSKEY", "net."), ONLY_SRV)
+    assert pools(client) == []
+    proxy.fault = fakes.relayed
+    assert pools(client) == VALIDATED
+    proxy.fault = failing("DNSKEY", "net.")
+    time.sleep(5)
+    assert pools(client) == []
+
+
+def test_the_daemon_keeps_keys_for_their_ttl_and_replaces_those_that_no_longer_fit(lab):
+    client = lab.up()
+    daemon = client.start_daemon()
+    lab.queries()
+    client.use_resolver(RESOLVER)
+    asked = []
+    wait_until(lambda: asked.extend(lab.queries()) or ("pool.example.net", "A") in asked)
+    assert not [kind for _, kind in asked if kind in ("DS", "DNSKEY")]
+    del lab.signer.keys["example.net"]
+    lab.zones["example.net"] = Zone(POOL.replace("64::", "65::"))
+    lab.publish()
+    client.use_resolver(RESOLVER)
+    daemon.wait_for(f"the active prefix is {BACKUP_PREFIX} (srv, dnssec)")
+    assert "no prefix" not in daemon.log
+
+
+@pytest.mark.parametrize("delay, second_is_dead", [(0.35, True), (0.8, False), (4.5, False)])
+def test_a_slow_resolvers_answer_is_used(lab, delay, second_is_dead):
+    client = lab.up("methods: {srv: off}")
+    slow = lab.add_proxy(upstream=lab.add_dns64().address, delay=delay).address
+    client.use_resolver(slow, f"nameserver {lab.add_proxy(fakes.silence).address}" * second_is_dead)
+    assert columns(client.discover()["prefixes"], "prefix", "method") == [(PREFIX, "ipv4only")]
+
+
+def test_it_waits_as_long_as_resolv_conf_says(lab):
+    client = lab.up("methods: {srv: off}")
+    slow = lab.add_proxy(upstream=lab.add_dns64().address, delay=6).address
+    for options, found in ("timeout:5 attempts:1", []), ("timeout:7 attempts:1", [PREFIX]):
+        client.use_resolver(slow, f"options {options}")
+        assert columns(client.discover()["prefixes"], "prefix") == found
+
+
+def test_over_a_satellite_only_the_first_queries_are_sent_twice(lab):
+    client, proxy = behind_proxy(lab, delay=0.7)
+    assert pools(client) == VALIDATED
+    repeated = {kind for (_, kind), count in proxy.questions().items() if count > 1}
+    assert repeated == {"PTR", "AAAA"}
+
+
+@pytest.mark.parametrize("dropped", ["_dns64._udp.example.net.", "d.example.net.", "A"])
+def test_a_prefix_is_published_without_waiting_for_dns64_servers_or_its_translator(lab, dropped):
+    def hold_until_published(query, relay):
+        if dropped in fakes.question_of(query):
+            wait_until(lambda: client.active() == PREFIX)
+        return relay()
+
+    lab.zones["example.net"].records += DNS64
+    client, _ = behind_proxy(lab, hold_until_published)
+    client.start_daemon()
+    wait_until(lambda: (report := client.status())["dns64"] and report["prefixes"][0]["ipv4_pool"])
+
+
+def test_the_first_lookup_succeeds_although_dns64_queries_are_never_answered(lab):
+    client, _ = behind_proxy(
+        lab, lambda query, relay: None if "_dns64" in fakes.question_of(query)[0] else relay()
+    )
+    assert client.addresses(NAME) == [SYNTHESISED]
+    assert client.discover()["refresh_in"] < 10
+
+
+def add_real_reverse_tree(lab):
+    """arpa, ip6.arpa, a registry, a provider and a site, each a zone."""
+    site = reverse_name("2001:db8:1::/48")[:-1]
+    lab.zones[site] = Zone(lab.zones[REVERSE].records, "nsec3")
+    lab.zones.update({name: Zone() for name in ("arpa", "ip6.arpa", "0.1.0.0.2.ip6.arpa", REVERSE)})
+
+
+@pytest.mark.parametrize("deep", [False, True])
+def test_a_cold_discovery_takes_four_rounds_and_asks_nothing_twice(lab, deep):
+    """Each round's queries are held together, so this counts rounds, not time."""
+    lab.zones["example.net"].records += DNS64
+    if deep:
+        add_real_reverse_tree(lab)
+    rounds = fakes.Rounds()
+    client, proxy = behind_proxy(lab, rounds.hold)
+    rounds.before_release = client.active
+    assert pools(client) == VALIDATED and len(client.status()["dns64"]) == 1
+    assert rounds.seen == [None, None, None, PREFIX]
+    assert max(proxy.questions().values()) == 1
+
+
+@pytest.mark.parametrize("deep", [False, True])
+def test_an_unsigned_ptr_costs_at_most_30_queries(lab, deep):
+    if deep:
+        add_real_reverse_tree(lab)
+    lab.zones[reverse_name("2001:db8:1::/48")[:-1] if deep else REVERSE].signing = "unsigned"
+    client, proxy = behind_proxy(lab)
+    [pool] = client.discover()["prefixes"]
+    assert pool["reason"] == "the PTR record of 2001:db8:1::10 is unsigned"
+    assert len(proxy.queries) <= 30
+
+
+def without_signatures(kind):
+    def fault(query, relay):
+        reply = dns.message.from_wire(relay())
+        if kind in fakes.question_of(query):
+            for section in reply.answer, reply.authority:
+                section[:] = [rrset for rrset in section if rrset.rdtype != dns.rdatatype.RRSIG]
+        return reply
+
+    return fault
+
+
+def denied(kind):
+    return lambda query, relay: (
+        fakes.respond(query) if kind in fakes.question_of(query) else relay()
+    )
+
+
+def answered_as(asked, other):
+    """Replays the signed answer to another question."""
+
+    def fault(query, relay):
+        if asked not in fakes.question_of(query):
+            return relay()
+        reply = ask(fault.host, other, "SRV", RESOLVER, want_dnssec=True)
+        reply.id, reply.question = query.id, query.question
+        return reply
+
+    return fault
+
+
+@pytest.mark.parametrize(
+    "fault",
+    [
+        *(without_signatures(kind) for kind in ("PTR", "SRV", "AAAA", "DS", "DNSKEY")),
+        without_signatures("_nat64._ipv6.clients.example.net."),
+        *(denied(kind) for kind in ("DS", "DNSKEY", "_nat64._ipv6.clients.example.net.")),
+        answered_as("_nat64._ipv6.clients.example.net.", "_nat64._ipv6.zzz.example.net."),
+    ],
+)
+def test_a_tampered_link_leaves_the_pool_unused_unless_another_resolver_is_honest(lab, fault):
+    fault.host = lab.router
+    client, proxy = behind_proxy(lab, fault, ONLY_SRV)
+    assert pools(client) == [(PREFIX, "unvalidated", "inactive")]
+    client.use_resolver(proxy.address, f"nameserver {RESOLVER}")
+    assert pools(client) == VALIDATED
+
+
+def test_a_zone_signed_with_a_key_that_its_parent_does_not_name_is_refused(lab):
+    client = lab.up(ONLY_SRV)
+    genuine = lab.signer.record("example.net", "ds")
+    del lab.signer.keys["example.net"]
+    record = lab.signer.record
+    lab.signer.record = lambda name, kind: genuine if name == "example.net" else record(name, kind)
+    lab.publish()
+    assert pools(client) == [(PREFIX, "unvalidated", "inactive")]
+
+
+def test_a_made_up_ptr_is_asked_of_the_next_resolver(lab):
+    client, proxy = behind_proxy(lab, fakes.made_up_ptr)
+    client.use_resolver(proxy.address, f"nameserver {RESOLVER}")
+    assert pools(client) == VALIDATED
+
+
+@pytest.mark.parametrize(
+    "state, trusted",
+    [
+        ("1 [ ADDPEND ]", False),
+        ("2 [  VALID  ]", True),
+        ("3 [ MISSING ]", True),
+        ("4 [ REVOKED ]", False),
+    ],
+)
+def test_only_the_keys_that_unbound_trusts_are_anchors(lab, state, trusted):
+    client = lab.up(ONLY_SRV)
+    standby = lab.signer.root_keys[2].with_name(lab.signer.root_keys[2].name + ".key").read_text()
+    client.write(
+        "/etc/root.key",
+        "; autotrust trust anchor file\n;;id: . 1\n"
+        f"{lab.signer.record('.', 'key').strip()} ;;state={state} ;;count=0\n"
+        f"{standby.strip()} ;;state=2 [  VALID  ] ;;count=0\n",
+    )
+    assert (pools(client) == VALIDATED) == trusted
+
+
+def test_a_file_of_revoked_keys_or_in_binds_syntax_is_refused_by_name(lab, client):
+    key = lab.signer.record(".", "key")
+    data = key.split()[6]
+    for text, reason in [
+        (key.replace("257", "385", 1), "only revoked and pending ones"),
+        (f'# BIND\ntrust-anchors {{\n . initial-key 257 3 8 "{data}";\n}};\n', "BIND's"),
+        (f'managed-keys{{ "." initial-key 257 3 8 "{data}"; }};', "BIND's"),
+    ]:
+        client.write("/etc/root.key", text)
+        assert reason in client.run("nat64srv discover", status=2).stderr
+
+
+def test_an_anchor_below_the_root_needs_nothing_above_it(lab):
+    client, proxy = behind_proxy(lab, config="domains: example.net\ndomain_sources: []")
+    client.write("/etc/root.key", lab.signer.record("example.net", "key"))
+    assert pools(client) == VALIDATED
+    assert [asked for asked in proxy.questions() if asked[1] in ("DS", "DNSKEY")] == [
+        ("example.net.", "DNSKEY")
+    ]
+
+
+@pytest.mark.parametrize("has_proxy", [True, False])
+def test_behind_systemd_resolved_with_debians_defaults(lab, has_proxy):
+    client = lab.up()
+    client.start_resolved(f"DNS={RESOLVER}")
+    if not has_proxy:  # as before systemd 250
+        lab.filter("ip daddr 127.0.0.54 meta l4proto tcp reject with tcp reset", client)
+        lab.filter("ip daddr 127.0.0.54 drop", client)
+    assert pools(client) == VALIDATED
+    assert client.report("check", user=NOBODY)["ok"] and client.report("check example.net")["ok"]
+
+
+def test_the_name_that_resolved_makes_up_when_its_upstream_fails_withdraws_nothing(lab):
+    client, proxy = behind_proxy(lab)
+    client.start_resolved(f"DNS={proxy.address}\nCache=no")
+    assert pools(client) == VALIDATED
+    proxy.fault = failing("PTR")
+    assert pools(client) == VALIDATED
+
+
+def test_the_daemon_notices_a_new_upstream_behind_resolved(lab):
+    lab.zones["example.net"] = Zone()
+    client = lab.up()
+    client.start_resolved("", with_bus=True)
+    client.run(f"resolvectl dns eth0 {RESOLVER}")
+    daemon = client.start_daemon()
+    client.run(f"resolvectl dns eth0 {lab.add_dns64().address}")
+    daemon.wait_for(f"the active prefix is {PREFIX}")
+
+
+@pytest.mark.parametrize("how", ["resolved.conf", "a drop-in", "uplink mode", "resolvectl", "no"])
+def test_nothing_goes_in_clear_when_resolved_is_told_to_use_only_tls(lab, how):
+    lab.zones["example.net"] = Zone(POOL.replace("10 10", "300 10"))
+    client = lab.up()
+    server = lab.add_tls_resolver(client)
+    lab.start_unbound(server)
+    lab.add_advertiser(ra_option(25, packed(RESOLVER)))
+    if how == "a drop-in":
+        client.write("/etc/systemd/resolved.conf.d/a.conf", "[Resolve]\n DNSOverTLS = true\n")
+    client.start_resolved(
+        f"DNS={server}#dns.example\nDNSOverTLS=yes"
+        if how in ("resolved.conf", "uplink mode")
+        else f"DNS={server}#dns.example" * (how != "resolvectl"),
+        with_bus=how == "resolvectl",
+    )
+    if how == "resolvectl":
+        client.run("resolvectl dnsovertls eth0 yes")
+        client.run(f"resolvectl dns eth0 {server}#dns.example")
+    if how == "uplink mode":
+        client.run("cp /run/systemd/resolve/resolv.conf /etc/resolv.conf")
+    lab.filter("ip6 saddr 2001:db8:1::10 th dport 53 counter")
+    assert columns(client.discover()["prefixes"], "prefix", "trust", "state") == VALIDATED
+    assert ("packets 0 " in lab.router.run("nft list ruleset").stdout) == (how != "no")
+    assert (("ipv4only.arpa", "AAAA") in lab.queries()) == (how == "no")
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_curl_through_a_large_root_resolved_delay_and_loss_at_once(lab, seed):
+    cable = Cable(delay=0.1, loss=0.05, seed=seed)
+    client = lab.up(cable=cable)
+    client.start_resolved(f"DNS={RESOLVER}")
+    client.start_daemon().wait_for(f"the active prefix is {PREFIX} (srv, dnssec)")
+    fetched = client.run(f"curl -sS --retry 3 --retry-all-errors http://{NAME}/", timeout=120)
+    assert fetched.stdout == fakes.GREETING and lab.site.peers[-1][0].startswith("192.168.255.")
+    assert columns(client.status()["prefixes"], "prefix", "trust", "state") == VALIDATED

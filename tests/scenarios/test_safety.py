@@ -1,0 +1,192 @@
+"""The libraries as guests in any process."""
+import re
+import socket
+
+import pytest
+
+from lab.client import NOBODY
+from lab.host import REPO
+from lab.network import CLIENT
+from lab.zones import BACKUP_PREFIX, PREFIX, SYNTHESISED, WEB
+
+NAME = "web.sites.example"
+ASK = f"getaddrinfo {NAME} - 0 1 0\n"
+NSS = "libnss_nat64srv.so.2"
+# TSan cannot place its shadow memory under the address randomisation of recent kernels.
+UNDER_TSAN = f"setarch -R {REPO}/build/tsan/programs"
+
+
+def first_address(result):
+    return result.stdout.split()[2].split(",")[0]
+
+
+def forwarding(lab, front):
+    """Forward mode runs the most code."""
+    address = lab.new_address()
+    lab.zones["example.net"].records += f"_dns64._udp SRV 1 0 53 d\nd AAAA {address}\n"
+    client = lab.up("mode: forward", front)
+    lab.add_dns64(address=address)
+    return client
+
+
+@pytest.mark.parametrize("library", [NSS, "libnat64srv-preload.so"])
+def test_a_library_links_glibc_alone_is_hardened_and_exports_only_its_list(client, library):
+    path = f"{REPO}/build/{library}"
+    dynamic = client.run(f"readelf -dlW {path}").stdout
+    assert {name.split(".")[0] for name in re.findall(r"NEEDED.*\[(.*)\]", dynamic)} == {"libc"}
+    assert "BIND_NOW" in dynamic and "NODELETE" in dynamic and "GNU_RELRO" in dynamic
+    listed = (REPO / ("nss" if library == NSS else "preload") / "exports.map").read_text()
+    assert set(client.run(f"nm -Dj --defined-only {path}").stdout.split()) == set(
+        re.findall(r"(\w+);", listed)
+    )
+    imported = client.run(f"nm -Dj --undefined-only {path}").stdout
+    assert "__stack_chk_fail" in imported
+    assert not re.search(
+        r"^(exit|abort|sigaction|signal|fork|pthread_create|pthread_mutex_lock|__tls_get_addr)@",
+        imported,
+        re.MULTILINE,
+    )
+
+
+@pytest.mark.parametrize(
+    "scenario, library", [("nss_buffers", NSS), ("preload_buffers", "libnat64srv-preload.so")]
+)
+def test_every_buffer_size_at_every_alignment_under_asan_and_ubsan(lab, scenario, library):
+    client = lab.up(front="plain")
+    client.discover()
+    client.run(f"{REPO}/build/asan/programs/library {scenario} {REPO}/build/asan/{library}")
+
+
+def test_sixteen_threads_under_tsan_while_the_state_is_replaced(lab):
+    client = lab.up(front="plain")
+    for prefix in PREFIX, BACKUP_PREFIX:
+        client.write(
+            f"/tmp/{prefix[9:11]}.yaml", f"prefixes: {prefix}\ntrust_anchors: /etc/root.key"
+        )
+    flip = "for n in 64 65; do NAT64SRV_CONFIG=/tmp/$n.yaml nat64srv discover; sleep 0.5; done"
+    client.run(["sh", "-c", flip])
+    client.start(["sh", "-c", f"while :; do {flip}; done"])
+    client.run(
+        f"{UNDER_TSAN}/library threads {REPO}/build/tsan/{NSS}", env={"NAT64SRV_ON_DEMAND": 0}
+    )
+    client.run(
+        f"{UNDER_TSAN}/state_stress replaced_under_threads",
+        env={"NAT64SRV_STATE_DIR": "/tmp/stress"},
+    )
+
+
+@pytest.mark.parametrize(
+    "scenario",
+    [
+        "leaves_no_trace",
+        "as_subreaper",
+        "ignoring_sigchld_without_stdio",
+        "fork_then_close_everything",
+        "many_descriptors",
+        "cancelled_threads",
+        "cancelled_while_waiting",
+        "small_stack",
+    ],
+)
+def test_in_a_difficult_program_starting_from_no_state(lab, front, scenario):
+    client = forwarding(lab, front)
+    client.use_resolver(
+        lab.add_proxy(
+            lambda query, relay: None if query.question[0].name[0] == b"silent" else relay()
+        ).address
+    )
+    result = client.run(f"manners {scenario}", env=client.front_env())
+    assert result.stdout + result.stderr == ""
+
+
+def test_as_process_1_of_a_container(lab, front):
+    client = lab.up(front=front)
+    client.run("unshare --fork --pid --mount-proc manners leaves_no_trace", env=client.front_env())
+
+
+def test_the_helper_gets_no_preload_and_no_secrets(lab):
+    client = lab.up(front="preload")
+    client.write(
+        "/usr/local/bin/nat64srv", "#!/bin/sh\nenv > /tmp/env; ls /proc/$$/fd > /tmp/fds", 0o755
+    )
+    client.run(
+        f"sh -c 'exec 7</etc/hosts; getent ahosts {NAME}'", env=client.front_env({"SECRET": 1})
+    )
+    assert not re.search("LD_PRELOAD|SECRET", client.path("/tmp/env").read_text())
+    assert "7" not in client.path("/tmp/fds").read_text().split()
+
+
+def test_a_statically_linked_program(client):
+    assert first_address(client.run("resolve-static", stdin=ASK)) == SYNTHESISED
+
+
+@pytest.mark.parametrize("owner", [0, 1000])
+def test_a_setuid_program_ignores_the_environment_and_user_state(client, owner):
+    client.run(f"install -o {owner} -m 4755 /usr/local/bin/resolve /usr/local/bin/privileged")
+    client.write("/tmp/own.yaml", f"prefixes: {BACKUP_PREFIX}")
+    hostile = {
+        "NAT64SRV_CONFIG": "/tmp/own.yaml",
+        "NAT64SRV_STATE_DIR": "/tmp/own",
+        "NAT64SRV_DEBUG": 1,
+        "NAT64SRV_ON_DEMAND": 1,
+    }
+    client.discover(user=NOBODY, env=hostile)
+    client.discover(user=NOBODY)
+    client.discover(user=1000)
+    assert first_address(client.run("privileged", user=NOBODY, env=hostile, stdin=ASK)) == WEB
+    assert not client.path("/run/nat64srv").exists()
+    client.discover()
+    result = client.run(
+        "privileged", user=NOBODY, env={**hostile, "NAT64SRV_DISABLE": 1}, stdin=ASK
+    )
+    assert (first_address(result), result.stderr) == (SYNTHESISED, "")
+
+
+def test_a_chroot_with_no_run_proc_or_tmp(lab, front):
+    client = lab.up(front=front)
+    client.discover()
+    client.run(
+        [
+            "sh",
+            "-ec",
+            "mkdir -p /tmp/jail/usr /tmp/jail/etc; cp -a /lib /lib64 /tmp/jail || true;"
+            "mount --bind /usr /tmp/jail/usr; mount --bind /etc /tmp/jail/etc",
+        ]
+    )
+    result = client.run("chroot /tmp/jail resolve", env=client.front_env(), stdin=ASK)
+    assert (first_address(result), result.stderr) == (WEB, "")
+
+
+def test_under_seccomp_the_module_starts_no_helper_unless_told_but_uses_state(client):
+    assert client.run("manners killed_for_spawning").stdout == f"{socket.AF_INET:d}\n"
+    assert client.run("manners under_a_mild_filter").stdout == f"{socket.AF_INET:d}\n"
+    assert (
+        client.run("manners under_a_mild_filter", env={"NAT64SRV_ON_DEMAND": 1}).stdout
+        == f"{socket.AF_INET6:d}\n"
+    )
+    assert client.run("manners killed_for_spawning").stdout == f"{socket.AF_INET6:d}\n"
+
+
+def test_each_allocation_failure_gives_the_whole_answer_or_glibcs_own(lab, front):
+    client = forwarding(lab, front)
+    client.discover()
+    outcomes = client.run("starved", env=client.front_env()).stdout.split()
+    assert len(outcomes) >= 9 and set(outcomes) == {"plain", "synthesised"}
+
+
+def test_sshd_with_the_module_resolves_its_clients_and_forwards(lab, client):
+    ssh = lab.start_sshd(client, CLIENT, "UseDNS yes")
+    result = lab.router.run(f"{ssh} -W {NAME}:80 {CLIENT}", stdin="GET / HTTP/1.0\r\n\r\n")
+    assert result.stdout.startswith("HTTP/1.0 200")
+
+
+def test_the_executable_is_clean_under_asan_and_ubsan(lab):
+    client = forwarding(lab, "plain")
+    for command in (
+        "discover -v",
+        "status --json",
+        "lookup many.sites.example",
+        f"lookup {SYNTHESISED}",
+    ):
+        assert "Sanitizer" not in client.run(f"{REPO}/build/asan/nat64srv {command}").stderr
+    assert client.status()["notes"] == []
