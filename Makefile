@@ -15,7 +15,7 @@ WARNINGS := -Wall -Wextra -Wconversion -Wshadow -Wformat=2 -Wstrict-prototypes \
 	-Wmissing-prototypes -Wvla -Wundef -Wwrite-strings -Wno-missing-field-initializers
 HARDENING := -fPIC -fvisibility=hidden -fstack-protector-strong -fstack-clash-protection \
 	$(if $(filter x86_64-%,$(shell $(CC) -dumpmachine 2>/dev/null)),-fcf-protection)
-PACKAGES := getdns yaml-0.1 libpsl jansson libmnl libevent_core
+PACKAGES := getdns yaml-0.1 libpsl jansson libmnl libevent_core ldns
 LANGUAGE = -std=c11 -D_GNU_SOURCE -I. -Isrc -I$(BUILD) \
 	$(shell pkg-config --cflags $(PACKAGES) 2>/dev/null)
 COMPILE = $(CC) $(LANGUAGE) $(WARNINGS) $(HARDENING) -ffunction-sections -fdata-sections \
@@ -42,10 +42,11 @@ $(BUILD)/nat64srv: $(call objects,src/cli) $(HEAVY) $(LIGHT) | $(BUILD)/headers.
 	@$(LINK) -pie -o $@ $^ $(LIBS)
 
 # A system header that is included after one of ours can silently turn a name of ours into its own
-# macro. With all system headers first, every such clash is an error.
+# macro. With all system headers first, every such clash is an error. ldns leads, as it
+# has such clashes with glibc's.
 $(BUILD)/headers.checked: $(SOURCES) | $(BUILD)/paths.h
 	@{ grep -h '^#include <' $^ | LC_ALL=C sort -ru; printf '#include "%s"\n' $(filter %.h,$^); } | \
-		$(CC) $(LANGUAGE) $(CPPFLAGS) -Werror -fsyntax-only -x c -
+		$(CC) $(LANGUAGE) $(CPPFLAGS) -Werror -fsyntax-only -include stdbool.h -include ldns/ldns.h -x c -
 	@touch $@
 
 $(NSS): $(call objects,nss) $(LIGHT) nss/exports.map

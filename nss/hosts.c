@@ -18,6 +18,18 @@ EXPORT nss_gethostbyaddr_r _nss_nat64srv_gethostbyaddr_r;
 /* getaddrinfo tells us no TTL, and without one nscd would keep the answer for an hour. */
 static const int32_t SHORT_TTL = 5;
 
+static const struct resolver libc_resolver = {getaddrinfo, gethostbyaddr_r, CALLER_NSS};
+
+/* The preload library defines this, if it is loaded. */
+EXPORT __attribute__((weak)) bool *nat64srv_shared_guard(void);
+
+static struct guard enter(void)
+{
+    static THREAD_LOCAL bool inside;
+
+    return guard_enter(nat64srv_shared_guard ? nat64srv_shared_guard() : &inside);
+}
+
 /* The caller's error variables. They may be errno and h_errno, which our inner lookup changes. */
 struct call {
     int *error;
@@ -92,13 +104,13 @@ enum nss_status _nss_nat64srv_gethostbyname4_r(const char *name, struct gaih_add
 {
     struct call call = begin(errnop, h_errnop, ttlp);
 
-    if (idle_still())
+    if (fast_path_still_applies())
         return finish(&call, OUTCOME_STEP_ASIDE);
 
-    CLEANUP(guard_leave) struct guard guard = guard_enter();
+    CLEANUP(guard_leave) struct guard guard = enter();
     CLEANUP(answer_free) struct answer answer = {0};
-    struct request request = {.name = name, .family = AF_UNSPEC, .caller = CALLER_NSS};
-    enum outcome outcome = guard.entered ? retry_or_lookup(&request, &answer) : OUTCOME_STEP_ASIDE;
+    struct request request = {.name = name, .family = AF_UNSPEC, .resolver = &libc_resolver};
+    enum outcome outcome = guard.inside ? retry_or_lookup(&request, &answer) : OUTCOME_STEP_ASIDE;
 
     if (outcome == OUTCOME_FOUND)
         outcome = pack_tuples(&request, &answer, pat, (struct packer){buffer, buflen, false});
@@ -140,11 +152,11 @@ enum nss_status _nss_nat64srv_gethostbyname3_r(const char *name, int af, struct 
                                                int *h_errnop, int32_t *ttlp, char **canonp)
 {
     struct call call = begin(errnop, h_errnop, ttlp);
-    CLEANUP(guard_leave) struct guard guard = guard_enter();
-    struct request request = {.name = name, .family = af, .caller = CALLER_NSS};
+    CLEANUP(guard_leave) struct guard guard = enter();
+    struct request request = {.name = name, .family = af, .resolver = &libc_resolver};
     enum outcome outcome = OUTCOME_STEP_ASIDE;
 
-    if (guard.entered && (af == AF_INET || af == AF_INET6))
+    if (guard.inside && (af == AF_INET || af == AF_INET6))
         outcome = lookup_family(&request, host, (struct packer){buffer, buflen, false});
     if (outcome == OUTCOME_FOUND && canonp)
         *canonp = host->h_name;
@@ -170,12 +182,12 @@ enum nss_status _nss_nat64srv_gethostbyaddr2_r(const void *addr, socklen_t len, 
                                                int *errnop, int *h_errnop, int32_t *ttlp)
 {
     struct call call = begin(errnop, h_errnop, ttlp);
-    CLEANUP(guard_leave) struct guard guard = guard_enter();
+    CLEANUP(guard_leave) struct guard guard = enter();
     struct packer packer = {buffer, buflen, false};
 
-    if (!guard.entered)
+    if (!guard.inside)
         return finish(&call, OUTCOME_STEP_ASIDE);
-    return finish(&call, hostent_by_address(CALLER_NSS, addr, len, af, host, packer));
+    return finish(&call, hostent_by_address(&libc_resolver, addr, len, af, host, packer));
 }
 
 enum nss_status _nss_nat64srv_gethostbyaddr_r(const void *addr, socklen_t len, int af,

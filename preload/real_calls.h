@@ -48,14 +48,14 @@ ssize_t __recvfrom_chk(int descriptor, void *data, size_t length, size_t room, i
     X(fcntl64)                                                                                     \
     X(epoll_ctl)
 
-#define NEXT_INDEX(name) NEXT_##name,
-enum next_function {
-    WRAPPED_FUNCTIONS(NEXT_INDEX) NEXT_COUNT
+#define REAL_INDEX(name) REAL_##name,
+enum real_function {
+    WRAPPED_FUNCTIONS(REAL_INDEX) REAL_COUNT
 };
 
 typedef void (*any_function)(void);
 
-any_function next_function(enum next_function which);
+any_function real_function(enum real_function which);
 
-/* NEXT(connect)(...) calls the next library's connect. */
-#define NEXT(name) ((__typeof__(&(name)))next_function(NEXT_##name))
+/* REAL(connect)(...) calls the next library's connect. */
+#define REAL(name) ((__typeof__(&(name)))real_function(REAL_##name))

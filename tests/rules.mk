@@ -72,11 +72,12 @@ SHELL_FILES = .ci/run scripts/packages tests/lab/enter $(wildcard conf/*.bash)
 lint:
 	@scripts/packages install lint
 	$(MAKE) -s --no-print-directory BUILD=build/strict CFLAGS='$(CFLAGS) -Werror' all
+	scripts/check-layout build/strict/obj
 	@clang-format --dry-run --Werror $(C_FILES)
 	@printf '%s\n' $(filter %.c,$(C_FILES)) | \
 		xargs -P "$$(nproc)" -I {} clang-tidy --quiet {} -- $(LANGUAGE) -Ibuild/strict
 	shellcheck $(SHELL_FILES)
-	flake8 tests
+	flake8 tests scripts/check-layout
 
 .PHONY: demo test stage sanitized bench fuzz lint $(FUZZERS:%=fuzz-%)
 .SECONDARY:

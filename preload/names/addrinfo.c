@@ -1,12 +1,10 @@
 /* getaddrinfo and getnameinfo. */
 #include "lookup/fast_path.h"
 #include "lookup/lookup.h"
-#include "lookup/reentry_guard.h"
-#include "os/files.h"
-#include "preload/real_calls.h"
+#include "os/thread_state.h"
+#include "preload/names/resolver.h"
 
 #include <arpa/inet.h>
-#include <errno.h>
 #include <stdio.h>
 #include <string.h>
 
@@ -42,7 +40,7 @@ static int make_nodes(const struct call *call, const struct address *address,
         (void)snprintf(text, sizeof text, "%s%%%u", address_text(address).text, address->scope_id);
     else
         stpcpy(text, address_text(address).text);
-    return NEXT(getaddrinfo)(text, call->service, &hints, nodes);
+    return REAL(getaddrinfo)(text, call->service, &hints, nodes);
 }
 
 static bool arguments_are_valid(const struct call *call)
@@ -65,7 +63,7 @@ static bool narrow_family(int *family)
         .ai_family = *family, .ai_socktype = SOCK_STREAM, .ai_flags = AI_ADDRCONFIG};
     struct addrinfo *loopbacks = NULL;
 
-    if (NEXT(getaddrinfo)(NULL, "0", &hints, &loopbacks) != 0)
+    if (REAL(getaddrinfo)(NULL, "0", &hints, &loopbacks) != 0)
         return false;
     if (!loopbacks->ai_next)
         *family = loopbacks->ai_family;
@@ -143,14 +141,15 @@ static int resolve(const struct call *call, struct addrinfo **result)
     struct request request = {
         .name = call->node,
         .family = call->hints.ai_family,
-        .caller = CALLER_CHOSEN,
+        .resolver = REAL_RESOLVER,
         .idn_flags = flags & IDN_FLAGS,
         .is_literal = inet_aton(call->node, NULL),
     };
 
     if (flags & AI_NUMERICHOST || strchr(call->node, ':') || strcmp(call->node, "*") == 0 ||
         (request.is_literal && flags & AI_PASSIVE) ||
-        idle_for(flags & AI_ADDRCONFIG ? AF_UNSPEC : request.family) || !arguments_are_valid(call))
+        fast_path_applies(flags & AI_ADDRCONFIG ? AF_UNSPEC : request.family) ||
+        !arguments_are_valid(call))
         return UNHANDLED;
     if (flags & AI_ADDRCONFIG && !narrow_family(&request.family))
         return request.family == AF_INET ? resolve_for_ipv4_only_program(call, &request, result)
@@ -179,50 +178,46 @@ EXPORT int getaddrinfo(const char *node, const char *service, const struct addri
 {
     static const struct addrinfo glibc_defaults = {.ai_flags = AI_V4MAPPED | AI_ADDRCONFIG};
 
-    if (idle_still())
-        return NEXT(getaddrinfo)(node, service, hints, result);
+    if (fast_path_still_applies())
+        return REAL(getaddrinfo)(node, service, hints, result);
 
-    CLEANUP(guard_leave) struct guard guard = guard_enter();
+    GUARD;
 
-    if (guard.entered && node) {
-        CLEANUP(restore_errno) int saved_errno = errno;
+    if (guard.inside && node) {
+        KEEP_ERRNO;
         int error = resolve(&(struct call){node, service, hints ? *hints : glibc_defaults}, result);
 
         if (error != UNHANDLED)
             return error;
     }
-    return NEXT(getaddrinfo)(node, service, hints, result);
+    return REAL(getaddrinfo)(node, service, hints, result);
 }
 
 static bool find_ipv4_peer(const struct sockaddr *address, socklen_t size, struct sockaddr_in *v4)
 {
-    int saved_errno = errno;
+    KEEP_ERRNO;
     struct sockaddr_in6 v6;
 
     if (!address || size < sizeof v6 || address->sa_family != AF_INET6)
         return false;
     memcpy(&v6, address, sizeof v6);
     *v4 = (struct sockaddr_in){.sin_family = AF_INET, .sin_port = v6.sin6_port};
-
-    bool found = lookup_embedded(CALLER_CHOSEN, &v6.sin6_addr, &v4->sin_addr);
-
-    errno = saved_errno;
-    return found;
+    return lookup_embedded(CALLER_OPTED_IN, &v6.sin6_addr, &v4->sin_addr);
 }
 
 EXPORT int getnameinfo(const struct sockaddr *address, socklen_t size, char *host,
                        socklen_t host_size, char *service, socklen_t service_size, int flags)
 {
-    CLEANUP(guard_leave) struct guard guard = guard_enter();
+    GUARD;
     struct sockaddr_in v4;
 
-    if (guard.entered && host && host_size > 0 && !(flags & NI_NUMERICHOST) &&
+    if (guard.inside && host && host_size > 0 && !(flags & NI_NUMERICHOST) &&
         find_ipv4_peer(address, size, &v4)) {
-        int error = NEXT(getnameinfo)((struct sockaddr *)&v4, sizeof v4, host, host_size, service,
+        int error = REAL(getnameinfo)((struct sockaddr *)&v4, sizeof v4, host, host_size, service,
                                       service_size, flags | NI_NAMEREQD);
 
         if (error != EAI_NONAME)
             return error;
     }
-    return NEXT(getnameinfo)(address, size, host, host_size, service, service_size, flags);
+    return REAL(getnameinfo)(address, size, host, host_size, service, service_size, flags);
 }

@@ -1,8 +1,8 @@
 /* The gethostbyname and gethostbyaddr families. */
 #include "lookup/hostent.h"
-#include "lookup/reentry_guard.h"
 #include "lookup/short_buffer_retry.h"
-#include "preload/real_calls.h"
+#include "os/thread_state.h"
+#include "preload/names/resolver.h"
 
 #include <arpa/inet.h>
 #include <errno.h>
@@ -22,7 +22,7 @@ static enum outcome find_by_name(const struct question *question, struct hostent
 {
     CLEANUP(answer_free) struct answer answer = {0};
     struct request request = {
-        .name = question->name, .family = question->family, .caller = CALLER_CHOSEN};
+        .name = question->name, .family = question->family, .resolver = REAL_RESOLVER};
 
     if ((request.family != AF_INET && request.family != AF_INET6) || strchr(request.name, ':') ||
         inet_aton(request.name, NULL))
@@ -39,16 +39,13 @@ static enum outcome find_by_name(const struct question *question, struct hostent
 static enum outcome find(const struct question *question, struct hostent *host,
                          struct packer packer)
 {
-    int saved_errno = errno;
-    enum outcome outcome = OUTCOME_STEP_ASIDE;
+    KEEP_ERRNO;
 
     if (question->name)
-        outcome = find_by_name(question, host, packer);
-    else if (question->address)
-        outcome = hostent_by_address(CALLER_CHOSEN, question->address, question->size,
-                                     question->family, host, packer);
-    errno = saved_errno;
-    return outcome;
+        return find_by_name(question, host, packer);
+    return question->address ? hostent_by_address(REAL_RESOLVER, question->address, question->size,
+                                                  question->family, host, packer)
+                             : OUTCOME_STEP_ASIDE;
 }
 
 /* For the _r functions. Returns false to leave the question to glibc. */
@@ -102,77 +99,57 @@ static bool answer_in_storage(const struct question *question, struct storage **
     }
 }
 
+/* The bodies of the wrappers. The guard stays on through the real call, so that our NSS module does
+ * not do the work again. */
+#define ANSWER_IN_BUFFER(real_call, ...)                                                           \
+    GUARD;                                                                                         \
+    int error = 0;                                                                                 \
+    return guard.inside &&                                                                         \
+                   answer_in_buffer(&(struct question){__VA_ARGS__}, host,                         \
+                                    (struct packer){buffer, size}, result, host_error, &error)     \
+               ? error                                                                             \
+               : (real_call)
+#define ANSWER_IN_STORAGE(real_call, ...)                                                          \
+    GUARD;                                                                                         \
+    static THREAD_LOCAL struct storage *storage;                                                   \
+    struct hostent *result = NULL;                                                                 \
+    return guard.inside && answer_in_storage(&(struct question){__VA_ARGS__}, &storage, &result)   \
+               ? result                                                                            \
+               : (real_call)
+
 EXPORT int gethostbyname2_r(const char *name, int family, struct hostent *host, char *buffer,
                             size_t size, struct hostent **result, int *host_error)
 {
-    CLEANUP(guard_leave) struct guard guard = guard_enter();
-    struct question question = {.name = name, .family = family};
-    struct packer packer = {buffer, size, false};
-    int error = 0;
-
-    if (guard.entered && answer_in_buffer(&question, host, packer, result, host_error, &error))
-        return error;
-    return NEXT(gethostbyname2_r)(name, family, host, buffer, size, result, host_error);
+    ANSWER_IN_BUFFER(REAL(gethostbyname2_r)(name, family, host, buffer, size, result, host_error),
+                     name, .family = family);
 }
 
 EXPORT int gethostbyname_r(const char *name, struct hostent *host, char *buffer, size_t size,
                            struct hostent **result, int *host_error)
 {
-    CLEANUP(guard_leave) struct guard guard = guard_enter();
-    struct question question = {.name = name, .family = AF_INET};
-    struct packer packer = {buffer, size, false};
-    int error = 0;
-
-    if (guard.entered && answer_in_buffer(&question, host, packer, result, host_error, &error))
-        return error;
-    return NEXT(gethostbyname_r)(name, host, buffer, size, result, host_error);
+    ANSWER_IN_BUFFER(REAL(gethostbyname_r)(name, host, buffer, size, result, host_error), name,
+                     .family = AF_INET);
 }
 
 EXPORT int gethostbyaddr_r(const void *address, socklen_t length, int family, struct hostent *host,
                            char *buffer, size_t size, struct hostent **result, int *host_error)
 {
-    CLEANUP(guard_leave) struct guard guard = guard_enter();
-    struct question question = {NULL, address, length, family};
-    struct packer packer = {buffer, size, false};
-    int error = 0;
-
-    if (guard.entered && answer_in_buffer(&question, host, packer, result, host_error, &error))
-        return error;
-    return NEXT(gethostbyaddr_r)(address, length, family, host, buffer, size, result, host_error);
+    ANSWER_IN_BUFFER(
+        REAL(gethostbyaddr_r)(address, length, family, host, buffer, size, result, host_error),
+        NULL, address, length, family);
 }
 
 EXPORT struct hostent *gethostbyname2(const char *name, int family)
 {
-    static THREAD_LOCAL struct storage *storage;
-    CLEANUP(guard_leave) struct guard guard = guard_enter();
-    struct question question = {.name = name, .family = family};
-    struct hostent *result = NULL;
-
-    if (guard.entered && answer_in_storage(&question, &storage, &result))
-        return result;
-    return NEXT(gethostbyname2)(name, family);
+    ANSWER_IN_STORAGE(REAL(gethostbyname2)(name, family), name, .family = family);
 }
 
 EXPORT struct hostent *gethostbyname(const char *name)
 {
-    static THREAD_LOCAL struct storage *storage;
-    CLEANUP(guard_leave) struct guard guard = guard_enter();
-    struct question question = {.name = name, .family = AF_INET};
-    struct hostent *result = NULL;
-
-    if (guard.entered && answer_in_storage(&question, &storage, &result))
-        return result;
-    return NEXT(gethostbyname)(name);
+    ANSWER_IN_STORAGE(REAL(gethostbyname)(name), name, .family = AF_INET);
 }
 
 EXPORT struct hostent *gethostbyaddr(const void *address, socklen_t length, int family)
 {
-    static THREAD_LOCAL struct storage *storage;
-    CLEANUP(guard_leave) struct guard guard = guard_enter();
-    struct question question = {NULL, address, length, family};
-    struct hostent *result = NULL;
-
-    if (guard.entered && answer_in_storage(&question, &storage, &result))
-        return result;
-    return NEXT(gethostbyaddr)(address, length, family);
+    ANSWER_IN_STORAGE(REAL(gethostbyaddr)(address, length, family), NULL, address, length, family);
 }

@@ -25,51 +25,33 @@ static int note_duplicate(int original, int copy)
 
 EXPORT int dup(int original)
 {
-    return note_duplicate(original, NEXT(dup)(original));
+    return note_duplicate(original, REAL(dup)(original));
 }
 
 EXPORT int dup2(int original, int copy)
 {
-    return note_duplicate(original, NEXT(dup2)(original, copy));
+    return note_duplicate(original, REAL(dup2)(original, copy));
 }
 
 EXPORT int dup3(int original, int copy, int flags)
 {
-    return note_duplicate(original, NEXT(dup3)(original, copy, flags));
+    return note_duplicate(original, REAL(dup3)(original, copy, flags));
 }
 
-/* Like glibc, it takes the argument as a pointer whatever the command. */
-static int control(int (*next)(int, int, ...), int descriptor, int command, va_list arguments)
-{
-    int result = next(descriptor, command, va_arg(arguments, void *));
+/* Like glibc, they take the argument as a pointer whatever the command. */
+#define WRAP_FCNTL(name)                                                                           \
+    EXPORT int name(int descriptor, int command, ...)                                              \
+    {                                                                                              \
+        va_list arguments;                                                                         \
+        va_start(arguments, command);                                                              \
+        int result = REAL(name)(descriptor, command, va_arg(arguments, void *));                   \
+        va_end(arguments);                                                                         \
+        bool duplicates = command == F_DUPFD || command == F_DUPFD_CLOEXEC;                        \
+        return duplicates ? note_duplicate(descriptor, result) : result;                           \
+    }
 
-    return command == F_DUPFD || command == F_DUPFD_CLOEXEC ? note_duplicate(descriptor, result)
-                                                            : result;
-}
-
-EXPORT int fcntl(int descriptor, int command, ...)
-{
-    va_list arguments;
-
-    va_start(arguments, command);
-
-    int result = control(NEXT(fcntl), descriptor, command, arguments);
-
-    va_end(arguments);
-    return result;
-}
-
-EXPORT int fcntl64(int descriptor, int command, ...)
-{
-    va_list arguments;
-
-    va_start(arguments, command);
-
-    int result = control(NEXT(fcntl64), descriptor, command, arguments);
-
-    va_end(arguments);
-    return result;
-}
+WRAP_FCNTL(fcntl)
+WRAP_FCNTL(fcntl64)
 
 static struct registration *registration_for(struct descriptor *entry, int epoll)
 {
@@ -86,7 +68,7 @@ static struct registration *registration_for(struct descriptor *entry, int epoll
 
 EXPORT int epoll_ctl(int epoll, int operation, int descriptor, struct epoll_event *event)
 {
-    int result = NEXT(epoll_ctl)(epoll, operation, descriptor, event);
+    int result = REAL(epoll_ctl)(epoll, operation, descriptor, event);
     struct descriptor *entry =
         result == 0 && operation != EPOLL_CTL_DEL ? descriptor_add(descriptor) : NULL;
 
@@ -101,10 +83,10 @@ EXPORT int epoll_ctl(int epoll, int operation, int descriptor, struct epoll_even
 
 EXPORT int setsockopt(int descriptor, int level, int name, const void *value, socklen_t size)
 {
-    int result = NEXT(setsockopt)(descriptor, level, name, value, size);
+    int result = REAL(setsockopt)(descriptor, level, name, value, size);
 
     if (result == 0 && level == IPPROTO_IP && option_twin(name) &&
-        mark_read_if_hinted(descriptor) != DISGUISE_NONE)
+        mark_read_if_hinted(descriptor) != TRANSLATION_NONE)
         option_set(descriptor, IPPROTO_IPV6, option_twin(name),
                    option_get(descriptor, level, name));
     return result;
@@ -114,10 +96,10 @@ EXPORT int getsockopt(int descriptor, int level, int name, void *value, socklen_
 {
     static const int ipv6 = AF_INET6;
     static const int ipv4 = AF_INET;
-    int result = NEXT(getsockopt)(descriptor, level, name, value, size);
+    int result = REAL(getsockopt)(descriptor, level, name, value, size);
 
     if (result == 0 && level == SOL_SOCKET && name == SO_DOMAIN && *size == sizeof ipv6 &&
-        memcmp(value, &ipv6, sizeof ipv6) == 0 && mark_read(descriptor) == DISGUISE_IPV4)
+        memcmp(value, &ipv6, sizeof ipv6) == 0 && mark_read(descriptor) == TRANSLATION_IPV4)
         memcpy(value, &ipv4, sizeof ipv4);
     return result;
 }

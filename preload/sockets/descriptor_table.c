@@ -1,6 +1,7 @@
 #include "preload/sockets/descriptor_table.h"
 
-#include <errno.h>
+#include "os/thread_state.h"
+
 #include <sys/mman.h>
 
 enum {
@@ -24,7 +25,7 @@ struct descriptor *descriptor_find(int number)
 struct descriptor *descriptor_add(int number)
 {
     if (number >= PER_BLOCK && number < PER_BLOCK * BLOCKS && !blocks[number / PER_BLOCK]) {
-        int saved_errno = errno;
+        KEEP_ERRNO;
         struct descriptor *none = NULL;
         void *block = mmap(NULL, sizeof first_block, PROT_READ | PROT_WRITE,
                            MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
@@ -32,7 +33,6 @@ struct descriptor *descriptor_add(int number)
         if (block != MAP_FAILED &&
             !atomic_compare_exchange_strong(&blocks[number / PER_BLOCK], &none, block))
             munmap(block, sizeof first_block);
-        errno = saved_errno;
     }
     return descriptor_find(number);
 }

@@ -29,9 +29,9 @@ struct descriptor {
     atomic_uchar hint;
     atomic_bool duplicated;
     atomic_uchar next_registration;
-    atomic_uint receivers;    /* threads inside a receiving call */
-    atomic_uint replacements; /* of its socket by ours */
-    atomic_uint confined_at;  /* see prefixes.h */
+    atomic_uint receivers;         /* threads inside a receiving call */
+    atomic_uint replacements;      /* of its socket by ours */
+    atomic_uint filter_generation; /* see prefixes.h */
     struct registration registrations[MAX_REGISTRATIONS];
 };
 

@@ -33,7 +33,7 @@ static struct in_addr stand_in_for(const struct sockaddr_in *sender)
     return (struct in_addr){htonl(STAND_IN_NETWORK + index)};
 }
 
-void rescue_restore_sender(struct sockaddr_in *source)
+void queued_datagrams_restore_sender(struct sockaddr_in *source)
 {
     uint32_t index = ntohl(source->sin_addr.s_addr) - STAND_IN_NETWORK;
 
@@ -50,8 +50,8 @@ static void pass_on(const void *data, size_t size, const struct sockaddr_in *sen
     struct sockaddr_in to = {
         .sin_family = AF_INET, .sin_port = port, .sin_addr = {htonl(INADDR_LOOPBACK)}};
 
-    if (relay >= 0 && NEXT(bind)(relay, (struct sockaddr *)&from, sizeof from) == 0)
-        NEXT(sendto)(relay, data, size, MSG_DONTWAIT, (struct sockaddr *)&to, sizeof to);
+    if (relay >= 0 && REAL(bind)(relay, (struct sockaddr *)&from, sizeof from) == 0)
+        REAL(sendto)(relay, data, size, MSG_DONTWAIT, (struct sockaddr *)&to, sizeof to);
 }
 
 struct queued {
@@ -59,12 +59,12 @@ struct queued {
     size_t size; /* of the data that follows */
 };
 
-void rescue_take(struct rescue *rescue, int old_socket)
+void queued_datagrams_take(struct queued_datagrams *waiting, int old_socket)
 {
     const size_t largest = sizeof(struct queued) + UINT16_MAX;
     char first = 0;
 
-    if (NEXT(recv)(old_socket, &first, 1, MSG_PEEK | MSG_DONTWAIT) < 0)
+    if (REAL(recv)(old_socket, &first, 1, MSG_PEEK | MSG_DONTWAIT) < 0)
         return;
 
     /* The kernel counts more per datagram against the buffer than we add. */
@@ -73,31 +73,31 @@ void rescue_take(struct rescue *rescue, int old_socket)
 
     if (queue == MAP_FAILED)
         return;
-    rescue->queue = queue;
-    rescue->size = size;
-    while (size - rescue->used >= largest) {
-        uint8_t *place = rescue->queue + rescue->used;
+    waiting->queue = queue;
+    waiting->size = size;
+    while (size - waiting->used >= largest) {
+        uint8_t *place = waiting->queue + waiting->used;
         struct queued item = {0};
         socklen_t sender_size = sizeof item.sender;
-        ssize_t got = NEXT(recvfrom)(old_socket, place + sizeof item, UINT16_MAX, MSG_DONTWAIT,
+        ssize_t got = REAL(recvfrom)(old_socket, place + sizeof item, UINT16_MAX, MSG_DONTWAIT,
                                      (struct sockaddr *)&item.sender, &sender_size);
 
         if (got < 0 || item.sender.sin_family != AF_INET)
             return;
         item.size = (size_t)got;
         memcpy(place, &item, sizeof item);
-        rescue->used += sizeof item + item.size;
+        waiting->used += sizeof item + item.size;
     }
 }
 
-void rescue_deliver(struct rescue *rescue)
+void queued_datagrams_deliver(struct queued_datagrams *waiting)
 {
     struct queued item;
 
-    for (size_t at = 0; at < rescue->used; at += sizeof item + item.size) {
-        memcpy(&item, rescue->queue + at, sizeof item);
-        pass_on(rescue->queue + at + sizeof item, item.size, &item.sender, rescue->port);
+    for (size_t at = 0; at < waiting->used; at += sizeof item + item.size) {
+        memcpy(&item, waiting->queue + at, sizeof item);
+        pass_on(waiting->queue + at + sizeof item, item.size, &item.sender, waiting->port);
     }
-    if (rescue->queue)
-        munmap(rescue->queue, rescue->size);
+    if (waiting->queue)
+        munmap(waiting->queue, waiting->size);
 }

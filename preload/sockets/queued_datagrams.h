@@ -6,17 +6,17 @@
 
 #include "core/address.h"
 
-struct rescue {
+struct queued_datagrams {
     in_port_t port; /* of both sockets, in network order */
     uint8_t *queue;
     size_t used;
     size_t size;
 };
 
-void rescue_take(struct rescue *rescue, int old_socket);
+void queued_datagrams_take(struct queued_datagrams *waiting, int old_socket);
 
 /* Call it once the old socket is closed, since the kernel would prefer that one. */
-void rescue_deliver(struct rescue *rescue);
+void queued_datagrams_deliver(struct queued_datagrams *waiting);
 
 /* If `source` is such a stand-in, replaces it with the real sender. */
-void rescue_restore_sender(struct sockaddr_in *source);
+void queued_datagrams_restore_sender(struct sockaddr_in *source);

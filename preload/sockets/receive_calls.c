@@ -2,7 +2,7 @@
  * have room for IPv4 alone. */
 #undef _FORTIFY_SOURCE /* we define the functions that it would wrap */
 
-#include "os/files.h"
+#include "os/clock.h"
 #include "preload/real_calls.h"
 #include "preload/sockets/descriptor_table.h"
 #include "preload/sockets/translate_address.h"
@@ -43,11 +43,11 @@ EXPORT int getpeername(int descriptor, struct sockaddr *address, socklen_t *size
     struct name name = {.size = sizeof name.any};
 
     if (!wants_name(address, size))
-        return NEXT(getpeername)(descriptor, address, size);
-    if (NEXT(getpeername)(descriptor, &name.internet.any, &name.size) < 0)
+        return REAL(getpeername)(descriptor, address, size);
+    if (REAL(getpeername)(descriptor, &name.internet.any, &name.size) < 0)
         return -1;
     if (is_ipv6(&name))
-        disguise_peer(mark_read(descriptor), &name.internet);
+        show_peer_as_ipv4(mark_read(descriptor), &name.internet);
     hand_over(&name, address, size);
     return 0;
 }
@@ -57,11 +57,11 @@ EXPORT int getsockname(int descriptor, struct sockaddr *address, socklen_t *size
     struct name name = {.size = sizeof name.any};
 
     if (!wants_name(address, size))
-        return NEXT(getsockname)(descriptor, address, size);
-    if (NEXT(getsockname)(descriptor, &name.internet.any, &name.size) < 0)
+        return REAL(getsockname)(descriptor, address, size);
+    if (REAL(getsockname)(descriptor, &name.internet.any, &name.size) < 0)
         return -1;
     if (is_ipv6(&name))
-        disguise_own(descriptor, mark_read(descriptor), &name.internet);
+        show_own_as_ipv4(descriptor, mark_read(descriptor), &name.internet);
     hand_over(&name, address, size);
     return 0;
 }
@@ -94,10 +94,10 @@ static bool was_replaced(struct wait wait)
 static bool accept_sender(int descriptor, struct name *name, int flags)
 {
     if (!is_ipv6(name) || descriptor_hint(descriptor) == HINT_PLAIN ||
-        disguise_peer(mark_read(descriptor), &name->internet))
+        show_peer_as_ipv4(mark_read(descriptor), &name->internet))
         return true;
     if (flags & MSG_PEEK)
-        NEXT(recv)(descriptor, NULL, 0, MSG_DONTWAIT);
+        REAL(recv)(descriptor, NULL, 0, MSG_DONTWAIT);
     return false;
 }
 
@@ -110,7 +110,7 @@ static ssize_t receive_from(int descriptor, void *data, size_t length, int flags
         struct name name = {.size = named ? sizeof name.any : 0};
         struct wait wait = begin_wait(descriptor);
         ssize_t got =
-            NEXT(recvfrom)(descriptor, data, length, flags, named ? &name.internet.any : address,
+            REAL(recvfrom)(descriptor, data, length, flags, named ? &name.internet.any : address,
                            named ? &name.size : size);
 
         if ((was_replaced(wait) && got == 0) ||
@@ -138,14 +138,14 @@ EXPORT ssize_t __recvfrom_chk(int descriptor, void *data, size_t length, size_t 
                               struct sockaddr *address, socklen_t *size)
 {
     if (length > room)
-        return NEXT(__recvfrom_chk)(descriptor, data, length, room, flags, address, size);
+        return REAL(__recvfrom_chk)(descriptor, data, length, room, flags, address, size);
     return receive_from(descriptor, data, length, flags, address, size);
 }
 
 EXPORT ssize_t __recv_chk(int descriptor, void *data, size_t length, size_t room, int flags)
 {
     if (length > room)
-        return NEXT(__recv_chk)(descriptor, data, length, room, flags);
+        return REAL(__recv_chk)(descriptor, data, length, room, flags);
     return receive_from(descriptor, data, length, flags, NULL, NULL);
 }
 
@@ -179,7 +179,7 @@ static ssize_t receive_message(int descriptor, struct msghdr *message, int flags
             ours.msg_namelen = sizeof name.any;
         }
 
-        ssize_t got = NEXT(recvmsg)(descriptor, &ours, flags);
+        ssize_t got = REAL(recvmsg)(descriptor, &ours, flags);
 
         name.size = named ? ours.msg_namelen : 0;
         if ((was_replaced(wait) && got == 0) ||
@@ -199,7 +199,7 @@ static ssize_t receive_message(int descriptor, struct msghdr *message, int flags
 EXPORT ssize_t recvmsg(int descriptor, struct msghdr *message, int flags)
 {
     return message ? receive_message(descriptor, message, flags)
-                   : NEXT(recvmsg)(descriptor, message, flags);
+                   : REAL(recvmsg)(descriptor, message, flags);
 }
 
 /* As in the kernel, the timeout is looked at only after each datagram. */
@@ -233,13 +233,13 @@ EXPORT int recvmmsg(int descriptor, struct mmsghdr *messages, unsigned count, in
                     struct timespec *timeout)
 {
     if (!messages || count == 0)
-        return NEXT(recvmmsg)(descriptor, messages, count, flags, timeout);
+        return REAL(recvmmsg)(descriptor, messages, count, flags, timeout);
     if (messages->msg_hdr.msg_name && descriptor_hint(descriptor) != HINT_PLAIN &&
-        mark_read(descriptor) != DISGUISE_NONE)
+        mark_read(descriptor) != TRANSLATION_NONE)
         return receive_each(descriptor, messages, count, flags, timeout);
 
     struct wait wait = begin_wait(descriptor);
-    int received = NEXT(recvmmsg)(descriptor, messages, count, flags, timeout);
+    int received = REAL(recvmmsg)(descriptor, messages, count, flags, timeout);
 
     if (!was_replaced(wait) || received <= 0 || messages->msg_len > 0)
         return received;

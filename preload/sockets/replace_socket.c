@@ -14,10 +14,10 @@ static bool copy_file_status(int from, int to)
 {
     struct f_owner_ex owner = {0};
 
-    if (NEXT(fcntl)(from, F_GETOWN_EX, &owner) == 0 && owner.pid)
-        NEXT(fcntl)(to, F_SETOWN_EX, &owner);
-    NEXT(fcntl)(to, F_SETSIG, NEXT(fcntl)(from, F_GETSIG));
-    return NEXT(fcntl)(to, F_SETFL, NEXT(fcntl)(from, F_GETFL)) == 0;
+    if (REAL(fcntl)(from, F_GETOWN_EX, &owner) == 0 && owner.pid)
+        REAL(fcntl)(to, F_SETOWN_EX, &owner);
+    REAL(fcntl)(to, F_SETSIG, REAL(fcntl)(from, F_GETSIG));
+    return REAL(fcntl)(to, F_SETFL, REAL(fcntl)(from, F_GETFL)) == 0;
 }
 
 /* Both sockets hold the port for a moment, so that no one else can take it in between. For UDP,
@@ -32,7 +32,7 @@ static bool share_port(int old, int fresh, int type, in_port_t port)
     option_set(old, SOL_SOCKET, sharing, 1);
     option_set(fresh, SOL_SOCKET, sharing, 1);
 
-    bool bound = NEXT(bind)(fresh, (struct sockaddr *)&any, sizeof any) == 0;
+    bool bound = REAL(bind)(fresh, (struct sockaddr *)&any, sizeof any) == 0;
 
     option_set(old, SOL_SOCKET, sharing, was_sharing);
     option_set(fresh, SOL_SOCKET, sharing, was_sharing);
@@ -44,21 +44,21 @@ static bool share_port(int old, int fresh, int type, in_port_t port)
 static bool swap(int number, int fresh)
 {
     struct descriptor *entry = descriptor_find(number);
-    bool close_on_exec = NEXT(fcntl)(number, F_GETFD) & FD_CLOEXEC;
+    bool close_on_exec = REAL(fcntl)(number, F_GETFD) & FD_CLOEXEC;
     int epolls[MAX_REGISTRATIONS];
 
     /* Removing a registration also proves that it is not one of an earlier socket. */
     for (size_t i = 0; i < MAX_REGISTRATIONS; i++) {
         epolls[i] = entry->registrations[i].epoll_plus_one - 1;
-        if (epolls[i] >= 0 && NEXT(epoll_ctl)(epolls[i], EPOLL_CTL_DEL, number, NULL) < 0)
+        if (epolls[i] >= 0 && REAL(epoll_ctl)(epolls[i], EPOLL_CTL_DEL, number, NULL) < 0)
             epolls[i] = -1;
     }
     entry->hint = HINT_TRANSLATED;
-    NEXT(dup3)(fresh, number, close_on_exec ? O_CLOEXEC : 0);
+    REAL(dup3)(fresh, number, close_on_exec ? O_CLOEXEC : 0);
     entry->replacements++;
     for (size_t i = 0; i < MAX_REGISTRATIONS; i++)
         if (epolls[i] >= 0)
-            NEXT(epoll_ctl)(epolls[i], EPOLL_CTL_ADD, number, &entry->registrations[i].event);
+            REAL(epoll_ctl)(epolls[i], EPOLL_CTL_ADD, number, &entry->registrations[i].event);
     return entry->receivers > 0;
 }
 
@@ -92,29 +92,29 @@ static bool has_other_threads(void)
     return stat("/proc/self/task", &tasks) < 0 || tasks.st_nlink > 3;
 }
 
-static bool replace(int descriptor, int type, in_port_t port, enum disguise disguise)
+static bool replace(int descriptor, int type, in_port_t port, enum translation translation)
 {
     /* Declared first, so that it is delivered after the old socket has let go of the port. */
-    CLEANUP(rescue_deliver) struct rescue rescued = {.port = port};
+    CLEANUP(queued_datagrams_deliver) struct queued_datagrams waiting = {.port = port};
     AUTO_CLOSE int fresh = socket(AF_INET6, type | SOCK_CLOEXEC, 0);
-    AUTO_CLOSE int old = NEXT(fcntl)(descriptor, F_DUPFD_CLOEXEC, 0);
+    AUTO_CLOSE int old = REAL(fcntl)(descriptor, F_DUPFD_CLOEXEC, 0);
 
     if (fresh < 0 || old < 0 || !option_set(fresh, IPPROTO_IPV6, IPV6_V6ONLY, 0) ||
-        !mark_set(fresh, disguise) || !options_copy(old, fresh) || !copy_file_status(old, fresh) ||
-        (port && !share_port(old, fresh, type, port)))
+        !mark_set(fresh, translation) || !options_copy(old, fresh) ||
+        !copy_file_status(old, fresh) || (port && !share_port(old, fresh, type, port)))
         return false;
 
     bool has_receivers = swap_everywhere(descriptor, old, fresh);
 
     if (type == SOCK_DGRAM && port)
-        rescue_take(&rescued, old);
+        queued_datagrams_take(&waiting, old);
     /* They return with nothing, see that the socket was replaced, and wait on the new one. */
     if (type == SOCK_DGRAM && has_receivers && has_other_threads())
         shutdown(old, SHUT_RD);
     return true;
 }
 
-static enum disguise convert(int descriptor)
+static enum translation convert(int descriptor)
 {
     const struct in6_addr any_ipv4 = ip4_to_mapped((struct in_addr){INADDR_ANY});
     int protocol = option_get(descriptor, SOL_SOCKET, SO_PROTOCOL);
@@ -124,23 +124,23 @@ static enum disguise convert(int descriptor)
 
     if ((protocol != IPPROTO_TCP && protocol != IPPROTO_UDP) ||
         option_get(descriptor, SOL_SOCKET, SO_TYPE) != type || !descriptor_add(descriptor) ||
-        NEXT(getsockname)(descriptor, &own.any, &size) < 0)
-        return DISGUISE_NONE;
+        REAL(getsockname)(descriptor, &own.any, &size) < 0)
+        return TRANSLATION_NONE;
     if (own.any.sa_family == AF_INET)
         return own.v4.sin_addr.s_addr == INADDR_ANY &&
-                       replace(descriptor, type, own.v4.sin_port, DISGUISE_IPV4)
-                   ? DISGUISE_IPV4
-                   : DISGUISE_NONE;
+                       replace(descriptor, type, own.v4.sin_port, TRANSLATION_IPV4)
+                   ? TRANSLATION_IPV4
+                   : TRANSLATION_NONE;
     if (option_get(descriptor, IPPROTO_IPV6, IPV6_V6ONLY) != 0)
-        return DISGUISE_NONE;
+        return TRANSLATION_NONE;
     if (ip6_equal(&own.v6.sin6_addr, &any_ipv4))
-        replace(descriptor, type, own.v6.sin6_port, DISGUISE_MAPPED);
+        replace(descriptor, type, own.v6.sin6_port, TRANSLATION_MAPPED);
     else if (IN6_IS_ADDR_UNSPECIFIED(&own.v6.sin6_addr))
-        mark_set(descriptor, DISGUISE_MAPPED);
+        mark_set(descriptor, TRANSLATION_MAPPED);
     return mark_read(descriptor);
 }
 
-enum disguise convert_socket(int descriptor)
+enum translation replace_socket(int descriptor)
 {
     /* Two threads may send on one socket at once. The lock names its process, so one that a fork
      * inherited is free; and with signals blocked, no handler can wait for its own thread. */
@@ -154,11 +154,11 @@ enum disguise convert_socket(int descriptor)
     while (atomic_exchange(&converting, self) == self)
         nanosleep(&(struct timespec){.tv_nsec = 50000}, NULL);
 
-    enum disguise disguise = mark_read(descriptor);
+    enum translation translation = mark_read(descriptor);
 
-    if (disguise == DISGUISE_NONE)
-        disguise = convert(descriptor);
+    if (translation == TRANSLATION_NONE)
+        translation = convert(descriptor);
     converting = 0;
     pthread_sigmask(SIG_SETMASK, &mask, NULL);
-    return disguise;
+    return translation;
 }

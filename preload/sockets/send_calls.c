@@ -20,28 +20,29 @@ static void prepare_to_reconnect(int descriptor, const struct sockaddr_in6 *to)
     struct sockaddr_in6 peer = {0};
     socklen_t size = sizeof peer;
 
-    if (NEXT(getpeername)(descriptor, (struct sockaddr *)&peer, &size) == 0 &&
+    if (REAL(getpeername)(descriptor, (struct sockaddr *)&peer, &size) == 0 &&
         IN6_IS_ADDR_V4MAPPED(&peer.sin6_addr) != IN6_IS_ADDR_V4MAPPED(&to->sin6_addr) &&
         option_get(descriptor, SOL_SOCKET, SO_TYPE) == SOCK_DGRAM)
-        NEXT(connect)
+        REAL(connect)
     (descriptor, &(struct sockaddr){.sa_family = AF_UNSPEC}, sizeof(struct sockaddr));
 }
 
 EXPORT int connect(int descriptor, const struct sockaddr *address, socklen_t size)
 {
     /* Asking now spares the data path from ever having to. */
-    enum disguise disguise = is_internet(address, size) ? mark_read(descriptor) : DISGUISE_NONE;
+    enum translation translation =
+        is_internet(address, size) ? mark_read(descriptor) : TRANSLATION_NONE;
     struct sockaddr_in6 to;
 
-    if (translate_for_marked(descriptor, disguise, address, size, &to)) {
+    if (translate_for_marked(descriptor, translation, address, size, &to)) {
         prepare_to_reconnect(descriptor, &to);
     } else {
-        int result = NEXT(connect)(descriptor, address, size);
+        int result = REAL(connect)(descriptor, address, size);
 
         if (result == 0 || !translate_after_failure(descriptor, address, size, &to))
             return result;
     }
-    return NEXT(connect)(descriptor, (struct sockaddr *)&to, sizeof to);
+    return REAL(connect)(descriptor, (struct sockaddr *)&to, sizeof to);
 }
 
 static int bind_as_ipv6(int descriptor, const struct sockaddr_in *own)
@@ -52,28 +53,28 @@ static int bind_as_ipv6(int descriptor, const struct sockaddr_in *own)
         .sin6_addr = own->sin_addr.s_addr ? ip4_to_mapped(own->sin_addr) : in6addr_any,
     };
 
-    return NEXT(bind)(descriptor, (struct sockaddr *)&both, sizeof both);
+    return REAL(bind)(descriptor, (struct sockaddr *)&both, sizeof both);
 }
 
 EXPORT int bind(int descriptor, const struct sockaddr *address, socklen_t size)
 {
-    bool is_disguised = mark_read_if_hinted(descriptor) == DISGUISE_IPV4;
+    bool is_translated = mark_read_if_hinted(descriptor) == TRANSLATION_IPV4;
     struct sockaddr_in own;
 
     descriptor_add(descriptor); /* so that a thread which waits on it is counted */
 
-    int result = is_disguised && read_ipv4_peer(address, size, &own)
+    int result = is_translated && read_ipv4_peer(address, size, &own)
                      ? bind_as_ipv6(descriptor, &own)
-                     : NEXT(bind)(descriptor, address, size);
+                     : REAL(bind)(descriptor, address, size);
 
     if (result == 0 || errno != EADDRNOTAVAIL || !read_ipv4_peer(address, size, &own) ||
         own.sin_addr.s_addr != htonl(OWN_IPV4))
         return result;
     /* The program took this address from getsockname, and means "wherever the last one went". */
     own.sin_addr.s_addr = INADDR_ANY;
-    return is_disguised || address->sa_family == AF_INET6
+    return is_translated || address->sa_family == AF_INET6
                ? bind_as_ipv6(descriptor, &own)
-               : NEXT(bind)(descriptor, (struct sockaddr *)&own, sizeof own);
+               : REAL(bind)(descriptor, (struct sockaddr *)&own, sizeof own);
 }
 
 EXPORT ssize_t sendto(int descriptor, const void *data, size_t length, int flags,
@@ -83,12 +84,12 @@ EXPORT ssize_t sendto(int descriptor, const void *data, size_t length, int flags
 
     if (!address ||
         !translate_for_marked(descriptor, mark_read_if_hinted(descriptor), address, size, &to)) {
-        ssize_t sent = NEXT(sendto)(descriptor, data, length, flags, address, size);
+        ssize_t sent = REAL(sendto)(descriptor, data, length, flags, address, size);
 
         if (sent >= 0 || !translate_after_failure(descriptor, address, size, &to))
             return sent;
     }
-    return NEXT(sendto)(descriptor, data, length, flags, (struct sockaddr *)&to, sizeof to);
+    return REAL(sendto)(descriptor, data, length, flags, (struct sockaddr *)&to, sizeof to);
 }
 
 static ssize_t send_message(int descriptor, const struct msghdr *message, int flags)
@@ -96,10 +97,10 @@ static ssize_t send_message(int descriptor, const struct msghdr *message, int fl
     struct sockaddr_in6 to;
 
     if (!message || !message->msg_name)
-        return NEXT(sendmsg)(descriptor, message, flags);
+        return REAL(sendmsg)(descriptor, message, flags);
     if (!translate_for_marked(descriptor, mark_read_if_hinted(descriptor), message->msg_name,
                               message->msg_namelen, &to)) {
-        ssize_t sent = NEXT(sendmsg)(descriptor, message, flags);
+        ssize_t sent = REAL(sendmsg)(descriptor, message, flags);
 
         if (sent >= 0 ||
             !translate_after_failure(descriptor, message->msg_name, message->msg_namelen, &to))
@@ -110,7 +111,7 @@ static ssize_t send_message(int descriptor, const struct msghdr *message, int fl
 
     redirected.msg_name = &to;
     redirected.msg_namelen = sizeof to;
-    return NEXT(sendmsg)(descriptor, &redirected, flags);
+    return REAL(sendmsg)(descriptor, &redirected, flags);
 }
 
 EXPORT ssize_t sendmsg(int descriptor, const struct msghdr *message, int flags)
@@ -137,8 +138,8 @@ EXPORT int sendmmsg(int descriptor, struct mmsghdr *messages, unsigned count, in
     int sent = 0;
 
     count = count < UIO_MAXIOV ? count : UIO_MAXIOV;
-    if (mark_read_if_hinted(descriptor) == DISGUISE_NONE) {
-        sent = NEXT(sendmmsg)(descriptor, messages, count, flags);
+    if (mark_read_if_hinted(descriptor) == TRANSLATION_NONE) {
+        sent = REAL(sendmmsg)(descriptor, messages, count, flags);
         if (!may_have_lacked_a_route(messages, count, sent))
             return sent;
     }

@@ -72,26 +72,21 @@ int option_get(int descriptor, int level, int name)
     int value = -1;
     socklen_t size = sizeof value;
 
-    return NEXT(getsockopt)(descriptor, level, name, &value, &size) < 0 ? -1 : value;
+    return REAL(getsockopt)(descriptor, level, name, &value, &size) < 0 ? -1 : value;
 }
 
 bool option_set(int descriptor, int level, int name, int value)
 {
-    return NEXT(setsockopt)(descriptor, level, name, &value, sizeof value) == 0;
+    return REAL(setsockopt)(descriptor, level, name, &value, sizeof value) == 0;
 }
 
 int option_twin(int name)
 {
-    switch (name) {
-    case IP_TOS:
+    if (name == IP_TOS)
         return IPV6_TCLASS;
-    case IP_TTL:
+    if (name == IP_TTL)
         return IPV6_UNICAST_HOPS;
-    case IP_MTU_DISCOVER:
-        return IPV6_MTU_DISCOVER;
-    default:
-        return 0;
-    }
+    return name == IP_MTU_DISCOVER ? IPV6_MTU_DISCOVER : 0;
 }
 
 /* Only what differs is set, since setting a buffer's size also ends its automatic tuning. */
@@ -102,8 +97,8 @@ static bool copy(int from, int to, struct option option)
     socklen_t size = sizeof wanted;
     socklen_t present_size = sizeof present;
 
-    if (NEXT(getsockopt)(from, option.level, option.name, wanted, &size) < 0 ||
-        (NEXT(getsockopt)(to, option.level, option.name, present, &present_size) == 0 &&
+    if (REAL(getsockopt)(from, option.level, option.name, wanted, &size) < 0 ||
+        (REAL(getsockopt)(to, option.level, option.name, present, &present_size) == 0 &&
          memcmp(wanted, present, sizeof wanted) == 0))
         return true;
     /* The kernel reports twice what it was given. */
@@ -111,7 +106,7 @@ static bool copy(int from, int to, struct option option)
         wanted[0] /= 2;
     if (option.level == IPPROTO_IP && option_twin(option.name))
         option_set(to, IPPROTO_IPV6, option_twin(option.name), wanted[0]);
-    return NEXT(setsockopt)(to, option.level, option.name, wanted, size) == 0;
+    return REAL(setsockopt)(to, option.level, option.name, wanted, size) == 0;
 }
 
 bool options_copy(int from, int to)

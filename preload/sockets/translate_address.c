@@ -2,9 +2,10 @@
 
 #include "core/synthesis.h"
 #include "helper/on_demand.h"
-#include "lookup/reentry_guard.h"
-#include "os/files.h"
+#include "os/clock.h"
+#include "os/environment.h"
 #include "os/route_probe.h"
+#include "os/thread_state.h"
 #include "preload/real_calls.h"
 #include "preload/sockets/queued_datagrams.h"
 #include "preload/sockets/replace_socket.h"
@@ -28,8 +29,8 @@ static bool extract(const struct in6_addr *address, struct in_addr *v4)
     if (prefixes_extract(address, v4))
         return true;
 
-    CLEANUP(restore_errno) int saved_errno = errno;
-    CLEANUP(restore_cancellation) int cancellation = defer_cancellation();
+    KEEP_ERRNO;
+    DEFER_CANCELLATION;
     CLEANUP(snapshot_release) struct snapshot *snapshot = snapshot_acquire(clock_now());
     const struct pool *pool =
         snapshot ? catalog_pool_of(&snapshot->state.catalog, 0, address, v4) : NULL;
@@ -57,7 +58,7 @@ static bool synthesise(struct in_addr v4, struct in6_addr *address)
 
     if (!snapshot)
         return false;
-    on_demand(CALLER_CHOSEN,
+    on_demand(CALLER_OPTED_IN,
               decide(snapshot, v4, &prefix) == VERDICT_NO_PREFIX ? NEED_PREFIX : NEED_REFRESH,
               &snapshot);
     if (decide(snapshot, v4, &prefix) != VERDICT_SYNTHESISED)
@@ -96,26 +97,26 @@ static void note_native_peer(const struct sockaddr *address, socklen_t size)
         *native_slot(v4) = v4.s_addr;
 }
 
-bool translate_for_marked(int descriptor, enum disguise disguise, const struct sockaddr *address,
-                          socklen_t size, struct sockaddr_in6 *to)
+bool translate_for_marked(int descriptor, enum translation translation,
+                          const struct sockaddr *address, socklen_t size, struct sockaddr_in6 *to)
 {
     struct sockaddr_in peer;
 
-    if (disguise == DISGUISE_NONE)
+    if (translation == TRANSLATION_NONE)
         return false;
     if (!read_ipv4_peer(address, size, &peer)) {
         note_native_peer(address, size);
         return false;
     }
 
-    CLEANUP(restore_errno) int saved_errno = errno;
-    CLEANUP(restore_cancellation) int cancellation = defer_cancellation();
+    KEEP_ERRNO;
+    DEFER_CANCELLATION;
 
     *to = (struct sockaddr_in6){.sin6_family = AF_INET6, .sin6_port = peer.sin_port};
     if (!synthesise(peer.sin_addr, &to->sin6_addr))
         to->sin6_addr = ip4_to_mapped(peer.sin_addr);
-    else if (disguise == DISGUISE_IPV4)
-        prefixes_confine(descriptor, false);
+    else if (translation == TRANSLATION_IPV4)
+        prefixes_filter_senders(descriptor, false);
     return true;
 }
 
@@ -127,23 +128,23 @@ bool translate_after_failure(int descriptor, const struct sockaddr *address, soc
     if ((errno != ENETUNREACH && errno != EHOSTUNREACH) || !read_ipv4_peer(address, size, &peer))
         return false;
 
-    CLEANUP(restore_errno) int saved_errno = errno;
-    CLEANUP(restore_cancellation) int cancellation = defer_cancellation();
+    KEEP_ERRNO;
+    DEFER_CANCELLATION;
 
     *to = (struct sockaddr_in6){.sin6_family = AF_INET6, .sin6_port = peer.sin_port};
 
-    enum disguise disguise =
-        synthesise(peer.sin_addr, &to->sin6_addr) ? convert_socket(descriptor) : DISGUISE_NONE;
+    enum translation translation =
+        synthesise(peer.sin_addr, &to->sin6_addr) ? replace_socket(descriptor) : TRANSLATION_NONE;
 
-    if (disguise == DISGUISE_IPV4)
-        prefixes_confine(descriptor, true);
-    return disguise != DISGUISE_NONE;
+    if (translation == TRANSLATION_IPV4)
+        prefixes_filter_senders(descriptor, true);
+    return translation != TRANSLATION_NONE;
 }
 
-static void show_as(enum disguise disguise, const struct sockaddr_in *v4,
+static void show_as(enum translation translation, const struct sockaddr_in *v4,
                     union socket_address *address)
 {
-    if (disguise == DISGUISE_IPV4)
+    if (translation == TRANSLATION_IPV4)
         address->v4 = *v4;
     else
         address->v6 = (struct sockaddr_in6){.sin6_family = AF_INET6,
@@ -151,42 +152,43 @@ static void show_as(enum disguise disguise, const struct sockaddr_in *v4,
                                             .sin6_addr = ip4_to_mapped(v4->sin_addr)};
 }
 
-bool disguise_peer(enum disguise disguise, union socket_address *address)
+bool show_peer_as_ipv4(enum translation translation, union socket_address *address)
 {
     struct sockaddr_in peer;
 
-    if (disguise == DISGUISE_NONE)
+    if (translation == TRANSLATION_NONE)
         return true;
     if (read_ipv4_peer(&address->any, sizeof *address, &peer))
-        rescue_restore_sender(&peer);
+        queued_datagrams_restore_sender(&peer);
     else if (!extract(&address->v6.sin6_addr, &peer.sin_addr))
-        return disguise != DISGUISE_IPV4;
-    else if (disguise == DISGUISE_MAPPED && *native_slot(peer.sin_addr) == peer.sin_addr.s_addr)
+        return translation != TRANSLATION_IPV4;
+    else if (translation == TRANSLATION_MAPPED &&
+             *native_slot(peer.sin_addr) == peer.sin_addr.s_addr)
         return true;
-    show_as(disguise, &peer, address);
+    show_as(translation, &peer, address);
     return true;
 }
 
 static bool has_translated_peer(int descriptor)
 {
-    CLEANUP(restore_errno) int saved_errno = errno;
+    KEEP_ERRNO;
     struct sockaddr_in6 peer = {0};
     socklen_t size = sizeof peer;
     struct in_addr v4;
 
-    return NEXT(getpeername)(descriptor, (struct sockaddr *)&peer, &size) == 0 &&
+    return REAL(getpeername)(descriptor, (struct sockaddr *)&peer, &size) == 0 &&
            extract(&peer.sin6_addr, &v4);
 }
 
-void disguise_own(int descriptor, enum disguise disguise, union socket_address *address)
+void show_own_as_ipv4(int descriptor, enum translation translation, union socket_address *address)
 {
     struct sockaddr_in own;
 
-    if (disguise == DISGUISE_NONE ||
-        (disguise == DISGUISE_MAPPED && !has_translated_peer(descriptor)))
+    if (translation == TRANSLATION_NONE ||
+        (translation == TRANSLATION_MAPPED && !has_translated_peer(descriptor)))
         return;
     if (!read_ipv4_peer(&address->any, sizeof *address, &own))
         own.sin_addr.s_addr =
             IN6_IS_ADDR_UNSPECIFIED(&address->v6.sin6_addr) ? INADDR_ANY : htonl(OWN_IPV4);
-    show_as(disguise, &own, address);
+    show_as(translation, &own, address);
 }

@@ -1,36 +1,36 @@
 #include "preload/sockets/translation_mark.h"
 
+#include "os/thread_state.h"
 #include "preload/real_calls.h"
 #include "preload/sockets/descriptor_table.h"
 
-#include <errno.h>
 #include <netinet/in.h>
 
 /* The mark is IPV6_MINHOPCOUNT: any user may set it on TCP and UDP, the programs that use it choose
  * values near 255, and at 1 or 2 it refuses only packets that had all but run out of hops. */
 
-bool mark_set(int descriptor, enum disguise disguise)
+bool mark_set(int descriptor, enum translation translation)
 {
-    int value = (int)disguise;
+    int value = (int)translation;
 
-    return NEXT(setsockopt)(descriptor, IPPROTO_IPV6, IPV6_MINHOPCOUNT, &value, sizeof value) == 0;
+    return REAL(setsockopt)(descriptor, IPPROTO_IPV6, IPV6_MINHOPCOUNT, &value, sizeof value) == 0;
 }
 
-enum disguise mark_read(int descriptor)
+enum translation mark_read(int descriptor)
 {
-    int saved_errno = errno;
+    KEEP_ERRNO;
     int value = 0;
     socklen_t size = sizeof value;
 
-    if (NEXT(getsockopt)(descriptor, IPPROTO_IPV6, IPV6_MINHOPCOUNT, &value, &size) < 0 ||
-        (value != DISGUISE_IPV4 && value != DISGUISE_MAPPED))
-        value = DISGUISE_NONE;
+    if (REAL(getsockopt)(descriptor, IPPROTO_IPV6, IPV6_MINHOPCOUNT, &value, &size) < 0 ||
+        (value != TRANSLATION_IPV4 && value != TRANSLATION_MAPPED))
+        value = TRANSLATION_NONE;
     descriptor_set_hint(descriptor, value ? HINT_TRANSLATED : HINT_PLAIN);
-    errno = saved_errno;
-    return (enum disguise)value;
+    return (enum translation)value;
 }
 
-enum disguise mark_read_if_hinted(int descriptor)
+enum translation mark_read_if_hinted(int descriptor)
 {
-    return descriptor_hint(descriptor) == HINT_TRANSLATED ? mark_read(descriptor) : DISGUISE_NONE;
+    return descriptor_hint(descriptor) == HINT_TRANSLATED ? mark_read(descriptor)
+                                                          : TRANSLATION_NONE;
 }

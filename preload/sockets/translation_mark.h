@@ -5,16 +5,16 @@
 #include "core/base.h"
 
 /* What the program believes that it has. */
-enum disguise {
-    DISGUISE_NONE,
-    DISGUISE_IPV4,   /* an AF_INET socket */
-    DISGUISE_MAPPED, /* an AF_INET6 socket that talks to ::ffff: addresses */
+enum translation {
+    TRANSLATION_NONE,
+    TRANSLATION_IPV4,   /* an AF_INET socket */
+    TRANSLATION_MAPPED, /* an AF_INET6 socket that talks to ::ffff: addresses */
 };
 
-bool mark_set(int descriptor, enum disguise disguise);
+bool mark_set(int descriptor, enum translation translation);
 
 /* Asks the kernel, and corrects the descriptor's hint. Keeps errno. */
-enum disguise mark_read(int descriptor);
+enum translation mark_read(int descriptor);
 
 /* The same, but with no system call unless the hint says translated. */
-enum disguise mark_read_if_hinted(int descriptor);
+enum translation mark_read_if_hinted(int descriptor);

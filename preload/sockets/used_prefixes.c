@@ -78,12 +78,13 @@ static struct sock_filter *accept_prefix(struct sock_filter *rule, const struct 
     return rule;
 }
 
-void prefixes_confine(int descriptor, bool is_new_socket)
+void prefixes_filter_senders(int descriptor, bool is_new_socket)
 {
     struct descriptor *entry = descriptor_find(descriptor);
     unsigned current = generation;
 
-    if (!entry || (atomic_exchange(&entry->confined_at, current) == current && !is_new_socket) ||
+    if (!entry ||
+        (atomic_exchange(&entry->filter_generation, current) == current && !is_new_socket) ||
         option_get(descriptor, SOL_SOCKET, SO_TYPE) != SOCK_DGRAM)
         return;
 
@@ -105,5 +106,5 @@ void prefixes_confine(int descriptor, bool is_new_socket)
 
     struct sock_fprog filter = {(unsigned short)(end - rules), rules};
 
-    NEXT(setsockopt)(descriptor, SOL_SOCKET, SO_ATTACH_FILTER, &filter, sizeof filter);
+    REAL(setsockopt)(descriptor, SOL_SOCKET, SO_ATTACH_FILTER, &filter, sizeof filter);
 }

@@ -1,10 +1,10 @@
-/* What `check` finds, and the parts that find it. */
+/* What the checks share: a validating client, and the list of their results. */
 #pragma once
 
-#include "cli/command.h"
-#include "cli/table.h"
 #include "discovery/loaded_config.h"
 #include "dns/validator.h"
+
+#include <jansson.h>
 
 enum level {
     LEVEL_OK,
@@ -13,29 +13,24 @@ enum level {
     LEVEL_FAILED,
 };
 
-struct checkup {
-    const struct setup *setup;
+struct diagnosis {
+    const struct loaded_config *loaded;
     struct loop loop;
     struct validator validator;
     const char *anchor_problem; /* NULL if answers can be validated */
     const char *subject;        /* of the next findings */
     bool failed;
-    json_t *list;
-    struct table table;
+    json_t *list; /* as `check --json` shows it */
 };
 
 /* `advice` says what to do, and is NULL where all is well. */
-void found(struct checkup *checkup, enum level level, const char *advice, const char *format, ...)
+void report(struct diagnosis *run, enum level level, const char *advice, const char *format, ...)
     PRINTF_LIKE(4);
 
 /* Asks and validates as a discovery does, and waits for the verdict. */
-const struct reply *fetch_validated(struct checkup *checkup, const char *name, uint16_t type);
+const struct reply *fetch_validated(struct diagnosis *run, const char *name, uint16_t type);
 
 /* For an answer or a key that this host could not get. */
 const char *resolver_advice(const struct reply *reply);
 
-void report_missing_anchor(struct checkup *checkup, enum level level);
-
-void check_nsswitch(struct checkup *checkup);
-void check_host(struct checkup *checkup);
-void check_domain(struct checkup *checkup, const char *domain);
+void report_missing_anchor(struct diagnosis *run, enum level level);

@@ -1,7 +1,5 @@
-/* An operator's records, against draft-hunek-v6ops-nat64-srv. */
-#include "check/diagnosis.h"
+#include "check/parts.h"
 
-#include "cli/state_report.h"
 #include "core/srv_pool.h"
 #include "discovery/methods/srv/walk.h"
 #include "forward/dns64_client.h"
@@ -12,93 +10,93 @@
 static const time_t EXPIRY_WARNING = (time_t)3 * 24 * 60 * 60;
 
 struct audit {
-    struct checkup *checkup;
+    struct diagnosis *run;
     struct catalog pools;
 };
 
 /* True, having said so, if this host could not get the answer or its keys. */
-static bool report_failure(struct checkup *checkup, const char *name, const char *kind,
+static bool report_failure(struct diagnosis *run, const char *name, const char *kind,
                            const struct reply *reply)
 {
     bool is_ours = reply->needs_tcp || reply->security == SECURITY_UNKNOWN;
 
     if (reply->result != RESULT_FAILED && !is_ours)
         return false;
-    checkup->subject = is_ours ? "resolver" : "signature";
-    found(checkup, LEVEL_FAILED,
-          is_ours
-              ? resolver_advice(reply)
-              : "Check this host's resolver with `nat64srv check`, then the zone's name servers.",
-          "%s %s: %s", name, kind, reply->problem);
+    run->subject = is_ours ? "resolver" : "signature";
+    report(run, LEVEL_FAILED,
+           is_ours
+               ? resolver_advice(reply)
+               : "Check this host's resolver with `nat64srv check`, then the zone's name servers.",
+           "%s %s: %s", name, kind, reply->problem);
     return true;
 }
 
 /* Returns the reply, having reported on its signatures. */
-static const struct reply *fetch(struct checkup *checkup, const char *name, uint16_t type)
+static const struct reply *fetch(struct diagnosis *run, const char *name, uint16_t type)
 {
-    const struct reply *reply = fetch_validated(checkup, name, type);
+    const struct reply *reply = fetch_validated(run, name, type);
     time_t left = reply->signatures_expire - time(NULL);
     const char *kind = record_type_name(type);
 
-    if (report_failure(checkup, name, kind, reply))
+    if (report_failure(run, name, kind, reply))
         return reply;
-    checkup->subject = "signature";
+    run->subject = "signature";
     if (reply->count > 0 && reply->security != SECURITY_SECURE)
-        found(checkup, LEVEL_FAILED, "Sign the zone, and publish its DS record in the parent.",
-              "%s %s is %s", name, kind, reply->problem);
+        report(run, LEVEL_FAILED, "Sign the zone, and publish its DS record in the parent.",
+               "%s %s is %s", name, kind, reply->problem);
     else if (reply->count > 0)
-        found(checkup, left < EXPIRY_WARNING ? LEVEL_WARNING : LEVEL_OK,
-              left < EXPIRY_WARNING ? "Sign the zone again soon." : NULL,
-              "%s %s is valid for another %s", name, kind, duration_text(SECONDS(left)).text);
+        report(run, left < EXPIRY_WARNING ? LEVEL_WARNING : LEVEL_OK,
+               left < EXPIRY_WARNING ? "Sign the zone again soon." : NULL,
+               "%s %s is valid for another %s", name, kind, duration_text(SECONDS(left)).text);
     return reply;
 }
 
-static const struct reply *fetch_target(struct checkup *checkup, const struct record *record)
+static const struct reply *fetch_target(struct diagnosis *run, const struct record *record)
 {
-    const struct reply *reply = fetch(checkup, record->name, GETDNS_RRTYPE_AAAA);
+    const struct reply *reply = fetch(run, record->name, GETDNS_RRTYPE_AAAA);
 
-    checkup->subject = "target";
+    run->subject = "target";
     if (reply->is_alias)
-        found(checkup, LEVEL_FAILED, "Name the alias's own target in the SRV record (RFC 2782).",
-              "%s is an alias", record->name);
+        report(run, LEVEL_FAILED, "Name the alias's own target in the SRV record (RFC 2782).",
+               "%s is an alias", record->name);
     if (reply->count == 0 && reply->result != RESULT_FAILED)
-        found(checkup, LEVEL_FAILED, "Add the record; `nat64srv zone` prints it.",
-              "%s has no AAAA record", record->name);
+        report(run, LEVEL_FAILED, "Add the record; `nat64srv zone` prints it.",
+               "%s has no AAAA record", record->name);
     return reply;
 }
 
 static void audit_address(struct audit *audit, const struct record *record,
                           const struct in6_addr *address)
 {
-    struct checkup *checkup = audit->checkup;
+    struct diagnosis *run = audit->run;
     struct pool pool = {.offer.expires = NEVER};
     bool is_multicast = IN6_IS_ADDR_MULTICAST(address);
 
-    checkup->subject = "pool";
+    run->subject = "pool";
     if (!srv_pool_read(record->port, address, &pool))
-        found(checkup, LEVEL_FAILED, "Use the address that `nat64srv zone` prints.",
-              "%s, the address of %s, holds neither 192.0.0.170 nor .171", ip6_text(address).text,
-              record->name);
+        report(run, LEVEL_FAILED, "Use the address that `nat64srv zone` prints.",
+               "%s, the address of %s, holds neither 192.0.0.170 nor .171", ip6_text(address).text,
+               record->name);
     else if (is_multicast && record->port != MULTICAST_PORT)
-        found(checkup, LEVEL_FAILED, "Set the port to 9600.", "%s is multicast, but its port is %u",
-              record->name, record->port);
+        report(run, LEVEL_FAILED, "Set the port to 9600.", "%s is multicast, but its port is %u",
+               record->name, record->port);
     else if (!is_multicast && pool.offer.rejected)
-        found(checkup, LEVEL_FAILED, "Use the records that `nat64srv zone` prints.", "%s: %s",
-              record->name, pool.offer.reason);
+        report(run, LEVEL_FAILED, "Use the records that `nat64srv zone` prints.", "%s: %s",
+               record->name, pool.offer.reason);
     else if (!is_multicast && pool.prefix.bits.s6_addr[RESERVED_OCTET])
-        found(checkup, LEVEL_WARNING, "Choose a prefix where they are zero; BIND refuses others.",
-              "%s sets bits 64-71, which RFC 6052 forbids", prefix_text(&pool.prefix).text);
+        report(run, LEVEL_WARNING, "Choose a prefix where they are zero; BIND refuses others.",
+               "%s sets bits 64-71, which RFC 6052 forbids", prefix_text(&pool.prefix).text);
     else
-        found(checkup, LEVEL_OK, NULL, "%s names %s with priority %u", record->name,
-              prefix_text(&pool.prefix).text, record->priority);
+        report(run, LEVEL_OK, NULL, "%s names %s with priority %u", record->name,
+               prefix_text(&pool.prefix).text, record->priority);
     if (pool.prefix.length)
         catalog_add_pool(&audit->pools, &pool);
 }
 
 static void audit_pool(struct audit *audit, const struct record *record)
 {
-    struct checkup *checkup = audit->checkup;
-    const struct reply *reply = fetch_target(checkup, record);
+    struct diagnosis *run = audit->run;
+    const struct reply *reply = fetch_target(run, record);
     size_t multicast = 0;
 
     for (size_t i = 0; i < reply->count; i++) {
@@ -106,43 +104,43 @@ static void audit_pool(struct audit *audit, const struct record *record)
         audit_address(audit, record, &reply->records[i].address.v6);
     }
     if (multicast > 0 && multicast < reply->count)
-        found(checkup, LEVEL_FAILED, "Give each kind a target of its own.",
-              "%s mixes unicast with multicast", record->name);
-    checkup->subject = "priority";
+        report(run, LEVEL_FAILED, "Give each kind a target of its own.",
+               "%s mixes unicast with multicast", record->name);
+    run->subject = "priority";
     if (record->priority >= RESOLVER_PRIORITY)
-        found(checkup, LEVEL_WARNING, "Use a priority of 249 or less.",
-              "%s has priority %u, so the unsigned ipv4only.arpa can outrank it", record->name,
-              record->priority);
+        report(run, LEVEL_WARNING, "Use a priority of 249 or less.",
+               "%s has priority %u, so the unsigned ipv4only.arpa can outrank it", record->name,
+               record->priority);
 }
 
 static void try_dns64(struct audit *audit, const struct dns64_server *server)
 {
-    struct checkup *checkup = audit->checkup;
-    const char *name = checkup->setup->config.well_known_name;
+    struct diagnosis *run = audit->run;
+    const char *name = run->loaded->config.well_known_name;
     struct exchange exchange;
     char label[NAME_SIZE + 80];
     struct in_addr v4;
 
-    checkup->subject = "DNS64";
+    run->subject = "DNS64";
     text_format(label, sizeof label, "%s at [%s]:%u/%s", server->offer.source,
                 ip6_text(&server->address).text, server->port, server->tcp ? "tcp" : "udp");
     if (!exchange_prepare(&exchange, name, AF_INET6, 0, NULL) ||
         !exchange_run(server, &exchange, 1) || exchange.verdict != DNS_ANSWERED)
-        found(checkup, LEVEL_FAILED, "Start the server, or let this host reach it.",
-              "%s does not answer", label);
+        report(run, LEVEL_FAILED, "Start the server, or let this host reach it.",
+               "%s does not answer", label);
     else if (exchange.reply.count == 0)
-        found(checkup, LEVEL_FAILED, "Turn DNS64 on, and allow this host to query.",
-              "%s does not synthesise %s (rcode %u)", label, name, exchange.reply.rcode);
+        report(run, LEVEL_FAILED, "Turn DNS64 on, and allow this host to query.",
+               "%s does not synthesise %s (rcode %u)", label, name, exchange.reply.rcode);
     for (size_t i = 0; exchange.verdict == DNS_ANSWERED && i < exchange.reply.count; i++) {
         const struct address *address = &exchange.reply.addresses[i];
 
         if (!catalog_pool_of(&audit->pools, 0, &address->v6, &v4)) {
-            found(checkup, LEVEL_FAILED, "Give it one of the published prefixes.",
-                  "%s answers %s, which is outside every pool", label, address_text(address).text);
+            report(run, LEVEL_FAILED, "Give it one of the published prefixes.",
+                   "%s answers %s, which is outside every pool", label, address_text(address).text);
             break;
         }
         if (i + 1 == exchange.reply.count)
-            found(checkup, LEVEL_OK, NULL, "%s answers inside a pool", label);
+            report(run, LEVEL_OK, NULL, "%s answers inside a pool", label);
     }
     free(exchange.reply.addresses);
 }
@@ -150,12 +148,12 @@ static void try_dns64(struct audit *audit, const struct dns64_server *server)
 static void audit_dns64(struct audit *audit, const char *domain, bool tcp)
 {
     const struct reply *reply =
-        fetch(audit->checkup, service_name(dns64_services[tcp], domain).text, GETDNS_RRTYPE_SRV);
+        fetch(audit->run, service_name(dns64_services[tcp], domain).text, GETDNS_RRTYPE_SRV);
 
     for (size_t i = 0; i < reply->count; i++) {
         const struct record *record = &reply->records[i];
         const struct reply *addresses =
-            record_is_root(record) ? NULL : fetch_target(audit->checkup, record);
+            record_is_root(record) ? NULL : fetch_target(audit->run, record);
         struct dns64_server server = {.port = record->port, .tcp = tcp};
 
         stpcpy(server.offer.source, record->name);
@@ -167,7 +165,7 @@ static void audit_dns64(struct audit *audit, const char *domain, bool tcp)
 }
 
 /* A host whose name lies below the domain must prove that each level on the way has no record. */
-static void audit_denials(struct checkup *checkup, const char *domain)
+static void audit_denials(struct diagnosis *run, const char *domain)
 {
     struct service_name name = service_name(NAT64_SERVICE ".any-host", domain);
     char checked[NAME_SIZE];
@@ -175,41 +173,41 @@ static void audit_denials(struct checkup *checkup, const char *domain)
     if (name_normalise(name.text, checked))
         return;
 
-    const struct reply *reply = fetch_validated(checkup, checked, GETDNS_RRTYPE_SRV);
+    const struct reply *reply = fetch_validated(run, checked, GETDNS_RRTYPE_SRV);
 
-    if (report_failure(checkup, checked, "SRV", reply) || reply->security == SECURITY_SECURE)
+    if (report_failure(run, checked, "SRV", reply) || reply->security == SECURITY_SECURE)
         return;
-    checkup->subject = "denial";
-    found(checkup, LEVEL_FAILED, "Sign the zone with NSEC, or with NSEC3 and no opt-out.",
-          "hosts named below %s refuse its records, since the denial of %s is %s", domain, checked,
-          reply->problem);
+    run->subject = "denial";
+    report(run, LEVEL_FAILED, "Sign the zone with NSEC, or with NSEC3 and no opt-out.",
+           "hosts named below %s refuse its records, since the denial of %s is %s", domain, checked,
+           reply->problem);
 }
 
-void check_domain(struct checkup *checkup, const char *domain)
+void check_domain(struct diagnosis *run, const char *domain)
 {
     static struct audit audit;
     struct service_name name = service_name(NAT64_SERVICE, domain);
-    const struct reply *reply = fetch(checkup, name.text, GETDNS_RRTYPE_SRV);
+    const struct reply *reply = fetch(run, name.text, GETDNS_RRTYPE_SRV);
 
-    audit.checkup = checkup;
-    checkup->subject = "record";
+    audit.run = run;
+    run->subject = "record";
     if (reply->count == 0 && reply->result != RESULT_FAILED)
-        found(checkup, LEVEL_FAILED,
-              "Publish the records that `nat64srv zone` prints, or check the domain above.",
-              "%s has no SRV record", name.text);
+        report(run, LEVEL_FAILED,
+               "Publish the records that `nat64srv zone` prints, or check the domain above.",
+               "%s has no SRV record", name.text);
     for (size_t i = 0; i < reply->count; i++) {
-        checkup->subject = "record";
+        run->subject = "record";
         if (!record_is_root(&reply->records[i]))
             audit_pool(&audit, &reply->records[i]);
         else if (reply->count > 1)
-            found(checkup, LEVEL_WARNING, "Remove one or the other.",
-                  "%s has the target \".\" beside real ones", name.text);
+            report(run, LEVEL_WARNING, "Remove one or the other.",
+                   "%s has the target \".\" beside real ones", name.text);
         else
-            found(checkup, LEVEL_OK, NULL, "%s says that there is no NAT64, with priority %u",
-                  name.text, reply->records[i].priority);
+            report(run, LEVEL_OK, NULL, "%s says that there is no NAT64, with priority %u",
+                   name.text, reply->records[i].priority);
     }
     if (reply->count > 0 && reply->security == SECURITY_SECURE)
-        audit_denials(checkup, domain);
+        audit_denials(run, domain);
     audit_dns64(&audit, domain, false);
     audit_dns64(&audit, domain, true);
 }

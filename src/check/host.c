@@ -1,123 +1,122 @@
-#include "check/diagnosis.h"
+#include "check/parts.h"
 
 #include "discovery/refresh.h"
 #include "dns/trust_anchors.h"
 #include "net/ping.h"
 #include "os/files.h"
+#include "os/identity.h"
 #include "state/reader.h"
 
 #include <poll.h>
 #include <sys/socket.h>
 #include <unistd.h>
 
-#define OTHER_RESOLVERS                                                                            \
-    "Name a resolver that passes DNSSEC records under `resolvers` in the config."
-
 /* The root's keys show at once whether the resolver, the clock and the anchor are right. */
-static void check_dnssec(struct checkup *checkup, enum level fault)
+static void check_dnssec(struct diagnosis *run, enum level fault)
 {
-    const struct reply *reply = fetch_validated(checkup, ".", GETDNS_RRTYPE_DNSKEY);
+    const struct reply *reply = fetch_validated(run, ".", GETDNS_RRTYPE_DNSKEY);
 
-    checkup->subject = "resolver";
+    run->subject = "resolver";
     if (reply->result == RESULT_FAILED) {
-        found(checkup, reply->needs_tcp ? fault : LEVEL_FAILED, resolver_advice(reply), "%s",
-              reply->problem);
+        report(run, reply->needs_tcp ? fault : LEVEL_FAILED, resolver_advice(reply), "%s",
+               reply->problem);
         return;
     }
     if (!reply->has_signatures) {
-        found(checkup, fault, OTHER_RESOLVERS,
-              "it strips DNSSEC signatures, so no SRV record can be validated");
+        report(run, fault,
+               "Name a resolver that passes DNSSEC records under `resolvers` in the config.",
+               "it strips DNSSEC signatures, so no SRV record can be validated");
         return;
     }
-    found(checkup, LEVEL_OK, NULL, "it answers, with DNSSEC signatures");
-    checkup->subject = "clock";
+    report(run, LEVEL_OK, NULL, "it answers, with DNSSEC signatures");
+    run->subject = "clock";
     if (reply->is_out_of_date) {
-        found(checkup, fault, "Set this host's clock; see timedatectl(1).", "the root zone is %s",
-              reply->problem);
+        report(run, fault, "Set this host's clock; see timedatectl(1).", "the root zone is %s",
+               reply->problem);
         return;
     }
-    found(checkup, LEVEL_OK, NULL, "it agrees with the root zone's signatures");
-    checkup->subject = "trust anchor";
+    report(run, LEVEL_OK, NULL, "it agrees with the root zone's signatures");
+    run->subject = "trust anchor";
     if (reply->security == SECURITY_BOGUS)
-        found(checkup, fault, "Update dns-root-data, or correct trust_anchors.",
-              "%s does not match the root zone's keys", anchors_path(&checkup->setup->config));
+        report(run, fault, "Update dns-root-data, or correct trust_anchors.",
+               "%s does not match the root zone's keys", anchors_path(&run->loaded->config));
     else
-        found(checkup, LEVEL_OK, NULL, "%s %s", anchors_path(&checkup->setup->config),
-              reply->security == SECURITY_SECURE ? "matches the root zone's keys"
-                                                 : "covers only zones below the root");
+        report(run, LEVEL_OK, NULL, "%s %s", anchors_path(&run->loaded->config),
+               reply->security == SECURITY_SECURE ? "matches the root zone's keys"
+                                                  : "covers only zones below the root");
 }
 
 /* Returns true if a daemon's state is there to use. */
-static bool check_daemon(struct checkup *checkup, struct state *state)
+static bool check_daemon(struct diagnosis *run, struct state *state)
 {
-    CLEANUP(place_close) struct place place;
-    bool has_file = place_open(&place, PLACE_SHARED, site_namespace()) &&
-                    faccessat(place.directory, place_file(&place, "state").text, F_OK, 0) == 0;
-    const char *problem = state_read_place(PLACE_SHARED, site_namespace(), state);
+    CLEANUP(directory_close) struct state_directory directory;
+    bool has_file =
+        directory_open(&directory, DIRECTORY_SHARED, network_namespace_id()) &&
+        faccessat(directory.descriptor, directory_file(&directory, "state").text, F_OK, 0) == 0;
+    const char *problem = state_read_from(DIRECTORY_SHARED, network_namespace_id(), state);
     bool claimed = !problem && state->from_daemon;
     /* Only root and the daemon's user can test the lock. */
     bool alive = claimed && state_is_current(state, clock_now()) &&
-                 (geteuid() != 0 || place_is_locked(&place, "daemon"));
+                 (geteuid() != 0 || directory_is_locked(&directory, "daemon"));
 
-    checkup->subject = "daemon";
-    if (alive && state->config_stamp != checkup->setup->stamp)
-        found(checkup, LEVEL_WARNING, "Run `systemctl reload nat64srv`, and read its log.",
-              "it runs with an older config");
+    run->subject = "daemon";
+    if (alive && state->config_stamp != run->loaded->stamp)
+        report(run, LEVEL_WARNING, "Run `systemctl reload nat64srv`, and read its log.",
+               "it runs with an older config");
     else if (alive)
-        found(checkup, LEVEL_OK, NULL, "it keeps the state fresh");
+        report(run, LEVEL_OK, NULL, "it keeps the state fresh");
     else if (claimed)
-        found(checkup, LEVEL_WARNING, "Run `systemctl restart nat64srv`, and read its log.",
-              "it has died or hangs");
+        report(run, LEVEL_WARNING, "Run `systemctl restart nat64srv`, and read its log.",
+               "it has died or hangs");
     else
-        found(checkup, LEVEL_OK, NULL,
-              "none runs, so programs start discoveries as they need them");
-    checkup->subject = "state";
+        report(run, LEVEL_OK, NULL, "none runs, so programs start discoveries as they need them");
+    run->subject = "state";
     if (has_file && problem && problem != state_outdated)
-        found(checkup, LEVEL_WARNING, "Root's next discovery replaces it.",
-              "the file in %s is ignored: %s", place.path, problem);
+        report(run, LEVEL_WARNING, "Root's next discovery replaces it.",
+               "the file in %s is ignored: %s", directory.path, problem);
     return alive;
 }
 
-static void check_pools(struct checkup *checkup, const struct catalog *catalog,
+static void check_pools(struct diagnosis *run, const struct catalog *catalog,
                         const struct pool *active)
 {
-    checkup->subject = "prefix";
+    run->subject = "prefix";
     if (active)
-        found(checkup, LEVEL_OK, NULL, "%s is active (%s, %s)", prefix_text(&active->prefix).text,
-              method_names[active->offer.method], trust_names[active->offer.trust]);
+        report(run, LEVEL_OK, NULL, "%s is active (%s, %s)", prefix_text(&active->prefix).text,
+               method_names[active->offer.method], trust_names[active->offer.trust]);
     else
-        found(checkup, LEVEL_FAILED,
-              "Run `nat64srv discover -v` as root. If you know the prefix, set `prefixes`.",
-              "no usable NAT64 prefix was found");
+        report(run, LEVEL_FAILED,
+               "Run `nat64srv discover -v` as root. If you know the prefix, set `prefixes`.",
+               "no usable NAT64 prefix was found");
     if (catalog->policy.synthesize == SYNTHESIZE_NEVER)
-        found(checkup, LEVEL_WARNING, "Remove that line, unless it is meant.",
-              "nothing is synthesised, as the config says synthesize: never");
+        report(run, LEVEL_WARNING, "Remove that line, unless it is meant.",
+               "nothing is synthesised, as the config says synthesize: never");
     for (const struct pool *pool = catalog->pools; pool < catalog->pools + catalog->pool_count;
          pool++)
         if ((pool->offer.rejected && !IN6_IS_ADDR_MULTICAST(&pool->prefix.bits)) ||
             (pool->offer.overruled && !active))
-            found(checkup, LEVEL_WARNING,
-                  "Tell the network's operator; `nat64srv check DOMAIN` audits their records.",
-                  "%s is not used: %s", prefix_text(&pool->prefix).text, pool->offer.reason);
+            report(run, LEVEL_WARNING,
+                   "Tell the network's operator; `nat64srv check DOMAIN` audits their records.",
+                   "%s is not used: %s", prefix_text(&pool->prefix).text, pool->offer.reason);
 }
 
-static void check_resolver_prefixes(struct checkup *checkup, const struct catalog *catalog)
+static void check_resolver_prefixes(struct diagnosis *run, const struct catalog *catalog)
 {
-    checkup->subject = "DNS64";
+    run->subject = "DNS64";
     for (size_t i = 0; i < catalog->resolver_prefix_count; i++) {
         const struct prefix *prefix = &catalog->resolver_prefixes[i];
         struct in6_addr sample = prefix_embed(prefix, well_known_address(0));
         struct in_addr v4;
 
         if (catalog_pool_of(catalog, clock_now(), &sample, &v4))
-            found(checkup, LEVEL_OK, NULL, "the resolver synthesises with the network's %s",
-                  prefix_text(prefix).text);
+            report(run, LEVEL_OK, NULL, "the resolver synthesises with the network's %s",
+                   prefix_text(prefix).text);
         else
-            found(checkup, LEVEL_WARNING,
-                  "Programs that bypass glibc will fail: change the resolver, or use `nat64srv "
-                  "serve`.",
-                  "the resolver synthesises with %s, which is not the network's prefix",
-                  prefix_text(prefix).text);
+            report(run, LEVEL_WARNING,
+                   "Programs that bypass glibc will fail: change the resolver, or use `nat64srv "
+                   "serve`.",
+                   "the resolver synthesises with %s, which is not the network's prefix",
+                   prefix_text(prefix).text);
     }
 }
 
@@ -139,47 +138,48 @@ static bool answers_ping(int descriptor, const struct in6_addr *target)
     return false;
 }
 
-static void check_translator(struct checkup *checkup, const struct pool *pool)
+static void check_translator(struct diagnosis *run, const struct pool *pool)
 {
     AUTO_CLOSE int descriptor = ping_open();
     struct in6_addr target;
 
-    checkup->subject = "translator";
+    run->subject = "translator";
     if (!ping_target(pool, &target))
-        found(checkup, LEVEL_SKIPPED, NULL, "the network publishes no IPv4 address of it to ping");
+        report(run, LEVEL_SKIPPED, NULL, "the network publishes no IPv4 address of it to ping");
     else if (descriptor < 0)
-        found(checkup, LEVEL_SKIPPED, "Run this as root.", "this user may not send pings");
+        report(run, LEVEL_SKIPPED, "Run this as root.", "this user may not send pings");
     else if (answers_ping(descriptor, &target))
-        found(checkup, LEVEL_OK, NULL, "%s answers pings at %s", ip4_text(pool->translator).text,
-              ip6_text(&target).text);
+        report(run, LEVEL_OK, NULL, "%s answers pings at %s", ip4_text(pool->translator).text,
+               ip6_text(&target).text);
     else
-        found(checkup, LEVEL_FAILED,
-              "Unless pings are filtered, the NAT64 or the route to it is down; tell the operator.",
-              "%s does not answer pings at %s", ip4_text(pool->translator).text,
-              ip6_text(&target).text);
+        report(
+            run, LEVEL_FAILED,
+            "Unless pings are filtered, the NAT64 or the route to it is down; tell the operator.",
+            "%s does not answer pings at %s", ip4_text(pool->translator).text,
+            ip6_text(&target).text);
 }
 
-void check_host(struct checkup *checkup)
+void check_host(struct diagnosis *run)
 {
     static struct state state;
 
-    if (check_daemon(checkup, &state) ||
-        refresh_state(checkup->setup, &(struct refresh_options){.find_translators = true}, &state))
-        found(checkup, LEVEL_OK, NULL, "it is published and current");
+    if (check_daemon(run, &state) ||
+        refresh_state(run->loaded, &(struct refresh_options){.find_translators = true}, &state))
+        report(run, LEVEL_OK, NULL, "it is published and current");
     else
-        found(checkup, LEVEL_FAILED, "Make room in /run, or set NAT64SRV_STATE_DIR.",
-              "it cannot be published");
+        report(run, LEVEL_FAILED, "Make room in /run, or set NAT64SRV_STATE_DIR.",
+               "it cannot be published");
 
     const struct pool *active = catalog_active_pool(&state.catalog, clock_now());
     /* A host that has its prefix by other means works without DNSSEC. */
     enum level fault = active ? LEVEL_WARNING : LEVEL_FAILED;
 
-    if (checkup->anchor_problem)
-        report_missing_anchor(checkup, fault);
+    if (run->anchor_problem)
+        report_missing_anchor(run, fault);
     else
-        check_dnssec(checkup, fault);
-    check_pools(checkup, &state.catalog, active);
-    check_resolver_prefixes(checkup, &state.catalog);
+        check_dnssec(run, fault);
+    check_pools(run, &state.catalog, active);
+    check_resolver_prefixes(run, &state.catalog);
     if (active)
-        check_translator(checkup, active);
+        check_translator(run, active);
 }

@@ -1,12 +1,9 @@
-/* Whether glibc will find the module, and ask it in time. */
-#include "check/diagnosis.h"
+#include "check/parts.h"
 
 #include <dlfcn.h>
-#include <nss.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-#include <strings.h>
 
 #define MODULE "libnss_nat64srv.so.2"
 #define ADVICE                                                                                     \
@@ -41,7 +38,7 @@ static bool is_resolver(const char *service)
     return strcmp(service, "dns") == 0 || strcmp(service, "resolve") == 0;
 }
 
-static void check_order(struct checkup *checkup, char *services)
+static void check_order(struct diagnosis *run, char *services)
 {
     const char *ours = strstr(services, "nat64srv");
     const char *action =
@@ -61,32 +58,32 @@ static void check_order(struct checkup *checkup, char *services)
             too_early = word;
     }
     if (!is_listed)
-        found(checkup, LEVEL_FAILED, ADVICE,
-              "nat64srv is not on the hosts line, so only `nat64srv run` uses it");
+        report(run, LEVEL_FAILED, ADVICE,
+               "nat64srv is not on the hosts line, so only `nat64srv run` uses it");
     else if (too_early)
-        found(checkup, LEVEL_FAILED, ADVICE, "nat64srv comes after %s, which answers first",
-              too_early);
+        report(run, LEVEL_FAILED, ADVICE, "nat64srv comes after %s, which answers first",
+               too_early);
     else if (!has_resolver)
-        found(checkup, LEVEL_FAILED, ADVICE,
-              "neither dns nor resolve follows nat64srv, which resolves nothing itself");
+        report(run, LEVEL_FAILED, ADVICE,
+               "neither dns nor resolve follows nat64srv, which resolves nothing itself");
     else if (!asks_once)
-        found(checkup, LEVEL_WARNING, ADVICE,
-              "without [!UNAVAIL=return], each failing lookup is made twice");
+        report(run, LEVEL_WARNING, ADVICE,
+               "without [!UNAVAIL=return], each failing lookup is made twice");
     else
-        found(checkup, LEVEL_OK, NULL, "nat64srv comes before the resolver on the hosts line");
+        report(run, LEVEL_OK, NULL, "nat64srv comes before the resolver on the hosts line");
 }
 
-void check_nsswitch(struct checkup *checkup)
+void check_nsswitch(struct diagnosis *run)
 {
     char *services = read_hosts_line();
 
-    checkup->subject = "module";
+    run->subject = "module";
     if (dlopen(MODULE, RTLD_NOW))
-        found(checkup, LEVEL_OK, NULL, MODULE " is installed");
+        report(run, LEVEL_OK, NULL, MODULE " is installed");
     else
-        found(checkup, LEVEL_FAILED, "Install the package, or run `sudo make install`.", "%s",
-              dlerror());
-    checkup->subject = "nsswitch";
-    check_order(checkup, services ? services : (char[]){""});
+        report(run, LEVEL_FAILED, "Install the package, or run `sudo make install`.", "%s",
+               dlerror());
+    run->subject = "nsswitch";
+    check_order(run, services ? services : (char[]){""});
     free(services);
 }

@@ -4,46 +4,17 @@
 #include <stdlib.h>
 #include <string.h>
 
-static const struct command *current;
-
-void cli_set_command(const struct command *command)
-{
-    current = command;
-}
-
-static void __attribute__((format(printf, 1, 0))) vsay(const char *format, va_list arguments)
-{
-    char message[1024];
-
-    text_vformat(message, sizeof message, format, arguments);
-    (void)fprintf(stderr, "nat64srv: %s\n", message);
-}
-
-void say(const char *format, ...)
-{
-    va_list arguments;
-
-    va_start(arguments, format);
-    vsay(format, arguments);
-    va_end(arguments);
-}
+const struct command *current_command;
 
 void usage_error(const char *format, ...)
 {
-    va_list arguments;
+    char message[1024];
 
-    va_start(arguments, format);
-    vsay(format, arguments);
-    va_end(arguments);
-    (void)fprintf(stderr, "Try `nat64srv %s%s--help`.\n", current ? current->name : "",
-                  current ? " " : "");
+    TEXT_FORMAT_ARGUMENTS(message, format);
+    (void)fprintf(stderr, "nat64srv: %s\n", message);
+    (void)fprintf(stderr, "Try `nat64srv %s%s--help`.\n",
+                  current_command ? current_command->name : "", current_command ? " " : "");
     exit(EXIT_USAGE);
-}
-
-static void print_command_help(const struct command *command)
-{
-    printf("Usage: nat64srv %s %s\n\n%s.\n\n%s", command->name, command->arguments,
-           command->summary, command->details);
 }
 
 int next_option(int argc, char **argv, const char *short_options, const struct option *options)
@@ -55,7 +26,8 @@ int next_option(int argc, char **argv, const char *short_options, const struct o
     if (option != '?' && option != ':')
         return option;
     if (optopt == 'h' || strcmp(argv[optind - 1], "--help") == 0) {
-        print_command_help(current);
+        printf("Usage: nat64srv %s %s\n\n%s.\n\n%s", current_command->name,
+               current_command->arguments, current_command->summary, current_command->details);
         exit(EXIT_GOOD);
     }
     if (option == ':')
@@ -68,7 +40,8 @@ int next_option(int argc, char **argv, const char *short_options, const struct o
 void expect_arguments(int argc, char **argv, int least, int most)
 {
     if (argc - optind < least)
-        usage_error("an argument is missing: nat64srv %s %s", current->name, current->arguments);
+        usage_error("an argument is missing: nat64srv %s %s", current_command->name,
+                    current_command->arguments);
     if (argc - optind > most)
         usage_error("unexpected argument \"%s\"", argv[optind + most]);
 }
@@ -88,4 +61,16 @@ void print_json(json_t *value)
     json_dumpf(must(value), stdout, JSON_INDENT(2) | JSON_ENSURE_ASCII);
     putchar('\n');
     json_decref(value);
+}
+
+struct loaded_config *load_config_or_exit(void)
+{
+    static struct loaded_config loaded;
+    char error[CONFIG_ERROR_SIZE];
+
+    if (!loaded_config_read(&loaded, error)) {
+        say("%s", error);
+        exit(EXIT_USAGE);
+    }
+    return &loaded;
 }

@@ -1,17 +1,11 @@
 /* What the commands share. */
 #pragma once
 
-#include "config/config.h"
-#include "net/loop.h"
+#include "discovery/loaded_config.h"
+#include "os/log.h"
 
 #include <getopt.h>
 #include <jansson.h>
-
-enum exit_code {
-    EXIT_GOOD = 0,
-    EXIT_NOT_FOUND = 1, /* or a check failed */
-    EXIT_USAGE = 2,     /* or a bad config */
-};
 
 struct command {
     const char *name;
@@ -23,9 +17,6 @@ struct command {
 
 extern const struct command discover_command, status_command, run_command, lookup_command,
     daemon_command, serve_command, check_command, zone_command, export_command;
-
-/* Prints "nat64srv: ..." on stderr, as plain text whatever the arguments hold. */
-void say(const char *format, ...) PRINTF_LIKE(1);
 
 /* Says it, points to the command's help, and exits with EXIT_USAGE. */
 _Noreturn void usage_error(const char *format, ...) PRINTF_LIKE(1);
@@ -42,5 +33,8 @@ bool read_json_option(int argc, char **argv);
 /* Prints and frees it. */
 void print_json(json_t *value);
 
-/* Tells the functions above whose help to show. */
-void cli_set_command(const struct command *command);
+/* Whose help the functions above show. */
+extern const struct command *current_command;
+
+/* Says what is wrong and exits with EXIT_USAGE. The result is static. */
+struct loaded_config *load_config_or_exit(void);

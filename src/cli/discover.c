@@ -24,7 +24,7 @@ static int discover(int argc, char **argv)
     }
     expect_arguments(argc, argv, 0, 0);
 
-    bool published = refresh_state(setup_load_or_exit(), &refresh, &state);
+    bool published = refresh_state(load_config_or_exit(), &refresh, &state);
     int code = report_state(&state, json);
 
     return published ? code : EXIT_NOT_FOUND;

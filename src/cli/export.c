@@ -1,7 +1,7 @@
 /* Only addresses go into the output, never text from DNS or the config. */
 #include "cli/command.h"
 #include "discovery/refresh.h"
-#include "os/files.h"
+#include "os/clock.h"
 
 #include <stdio.h>
 #include <string.h>
@@ -98,7 +98,7 @@ static int export(int argc, char **argv)
         if (++format == formats + COUNT_OF(formats))
             usage_error("unknown program \"%s\"; expected unbound, bind, clatd or tayga",
                         argv[optind]);
-    state_obtain(setup_load_or_exit(), false, &state);
+    state_obtain(load_config_or_exit(), false, &state);
 
     const struct pool *active = catalog_active_pool(catalog, clock_now());
 

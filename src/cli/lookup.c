@@ -2,7 +2,7 @@
 #include "cli/command.h"
 #include "cli/table.h"
 #include "discovery/refresh.h"
-#include "os/files.h"
+#include "os/clock.h"
 
 #include <arpa/inet.h>
 #include <netdb.h>
@@ -22,21 +22,13 @@ static void add_note(void *notes, const char *message)
     json_array_append_new(notes, json_string(message));
 }
 
-static const char *error_of(enum outcome outcome)
-{
-    switch (outcome) {
-    case OUTCOME_FOUND:
-        return NULL;
-    case OUTCOME_NOT_FOUND:
-        return "no such name";
-    case OUTCOME_NO_DATA:
-        return "the name has no usable address";
-    case OUTCOME_TRY_AGAIN:
-        return "the resolver failed or did not answer";
-    default:
-        return "the system's resolver gave an unexpected error";
-    }
-}
+static const char *const errors[] = {
+    [OUTCOME_STEP_ASIDE] = "the system's resolver gave an unexpected error",
+    [OUTCOME_NOT_FOUND] = "no such name",
+    [OUTCOME_NO_DATA] = "the name has no usable address",
+    [OUTCOME_TRY_AGAIN] = "the resolver failed or did not answer",
+    [OUTCOME_SHORT_BUFFER] = NULL,
+};
 
 static json_t *describe_entry(const struct entry *entry, struct table *table)
 {
@@ -70,11 +62,12 @@ static int explain_name(const char *name, bool json)
     json_t *addresses = must(json_array());
     struct request request = {.name = name,
                               .family = AF_UNSPEC,
-                              .caller = CALLER_CHOSEN,
+                              .resolver =
+                                  &(struct resolver){getaddrinfo, gethostbyaddr_r, CALLER_OPTED_IN},
                               .is_literal = inet_aton(name, NULL),
                               .report = add_note,
                               .context = notes};
-    const char *error = error_of(lookup_name(&request, &answer));
+    const char *error = errors[lookup_name(&request, &answer)];
     struct table table = {0};
 
     table_add_titles(&table, "ACTION\tADDRESS\tWHY");
@@ -104,7 +97,8 @@ static int explain_name(const char *name, bool json)
     return error ? EXIT_NOT_FOUND : EXIT_GOOD;
 }
 
-static int explain_address(const struct setup *setup, const struct in6_addr *address, bool json)
+static int explain_address(const struct loaded_config *loaded, const struct in6_addr *address,
+                           bool json)
 {
     static struct state state;
     union socket_address named = {.v6 = {.sin6_family = AF_INET6, .sin6_addr = *address}};
@@ -112,8 +106,8 @@ static int explain_address(const struct setup *setup, const struct in6_addr *add
     char name[NI_MAXHOST];
     struct in_addr v4;
 
-    state_obtain(setup, false, &state);
-    if (lookup_embedded(CALLER_CHOSEN, address, &v4))
+    state_obtain(loaded, false, &state);
+    if (lookup_embedded(CALLER_OPTED_IN, address, &v4))
         named.v4 = (struct sockaddr_in){.sin_family = AF_INET, .sin_addr = v4};
 
     const struct pool *pool = catalog_pool_of(&state.catalog, clock_now(), address, &v4);
@@ -141,12 +135,12 @@ static int lookup(int argc, char **argv)
 
     expect_arguments(argc, argv, 1, 1);
 
-    const struct setup *setup = setup_load_or_exit();
+    const struct loaded_config *loaded = load_config_or_exit();
 
     /* We are the lookup here, so the installed libraries must pass our inner call. */
     setenv("NAT64SRV_DISABLE", "1", 1);
     if (address_parse(argv[optind], &address) && address.family == AF_INET6)
-        return explain_address(setup, &address.v6, json);
+        return explain_address(loaded, &address.v6, json);
     return explain_name(argv[optind], json);
 }
 

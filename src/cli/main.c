@@ -47,7 +47,7 @@ static int dispatch(int argc, char **argv)
             (void)signal(SIGPIPE, SIG_IGN);
             (void)signal(SIGCHLD, SIG_DFL); /* if it came ignored, children would go unreported */
         }
-        cli_set_command(commands[i]);
+        current_command = commands[i];
         return commands[i]->run(argc - 1, argv + 1);
     }
     usage_error("unknown command \"%s\"", argv[1]);

@@ -1,6 +1,6 @@
 #include "cli/command.h"
 #include "discovery/loaded_config.h"
-#include "os/files.h"
+#include "os/environment.h"
 #include "paths.h"
 
 #include <errno.h>
@@ -52,16 +52,16 @@ static bool preload(const char *library)
 static int run(int argc, char **argv)
 {
     static const struct option options[] = {{0}};
-    static struct setup setup;
+    static struct loaded_config loaded;
     char error[CONFIG_ERROR_SIZE];
 
     next_option(argc, argv, "+:", options);
     expect_arguments(argc, argv, 1, INT_MAX);
-    if (!setup_load(&setup, error))
+    if (!loaded_config_read(&loaded, error))
         say("warning: %s", error);
     /* The program may change its directory. */
     if (environment_text("NAT64SRV_CONFIG"))
-        setenv("NAT64SRV_CONFIG", setup.path, 1);
+        setenv("NAT64SRV_CONFIG", loaded.path, 1);
     if (!preload(find_library()))
         return EXIT_CANNOT_RUN;
     execvp(argv[optind], argv + optind);

@@ -2,7 +2,7 @@
 
 #include "cli/command.h"
 #include "cli/table.h"
-#include "os/files.h"
+#include "os/clock.h"
 
 #include <stdio.h>
 #include <stdlib.h>
@@ -23,22 +23,6 @@ struct listing {
     json_t *array;
     struct table table;
 };
-
-struct duration_text duration_text(millis duration)
-{
-    static const struct {
-        long long seconds;
-        char unit;
-    } units[] = {{86400, 'd'}, {3600, 'h'}, {60, 'm'}, {1, 's'}};
-    long long seconds = duration / 1000;
-    struct duration_text out;
-    size_t i = 0;
-
-    while (units[i].seconds > 1 && seconds < 2 * units[i].seconds)
-        i++;
-    (void)snprintf(out.text, sizeof out.text, "%lld%c", seconds / units[i].seconds, units[i].unit);
-    return out;
-}
 
 static json_t *text_or_null(const char *text)
 {

@@ -5,9 +5,3 @@
 
 /* Prints what has not expired. Returns the exit code: good if there is a usable prefix. */
 int report_state(const struct state *state, bool json);
-
-/* The rounded duration, such as "4m". */
-struct duration_text {
-    char text[24];
-};
-struct duration_text duration_text(millis duration);

@@ -8,19 +8,19 @@
 static int status(int argc, char **argv)
 {
     static struct state state;
-    static struct setup setup;
+    static struct loaded_config loaded;
     char error[CONFIG_ERROR_SIZE];
     bool json = read_json_option(argc, argv);
-    enum place_kind kind;
+    enum directory_kind kind;
 
     expect_arguments(argc, argv, 0, 0);
 
     bool found = state_read(&state, &kind);
-    bool loaded = setup_load(&setup, error);
+    bool is_valid = loaded_config_read(&loaded, error);
     /* As when root has read a config that this user cannot. */
-    bool was_usable = found && state.discovered && state.config_stamp == setup.stamp;
+    bool was_usable = found && state.discovered && state.config_stamp == loaded.stamp;
 
-    if (!loaded && !was_usable) {
+    if (!is_valid && !was_usable) {
         say("%s", error);
         /* A daemon goes on with its last good config, so its state is still what programs use. */
         if (!found || !state.from_daemon)

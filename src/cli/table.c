@@ -1,7 +1,7 @@
 #include "cli/table.h"
 
-#include "net/loop.h"
-#include "os/files.h"
+#include "os/environment.h"
+#include "os/log.h"
 
 #include <stdio.h>
 #include <stdlib.h>
@@ -17,11 +17,8 @@ struct row *table_add_row(struct table *table, enum colour colour)
 
 void row_add(struct row *row, const char *format, ...)
 {
-    va_list arguments;
-
-    va_start(arguments, format);
-    text_vformat(row->cells[row->count++], sizeof *row->cells, format, arguments);
-    va_end(arguments);
+    TEXT_FORMAT_ARGUMENTS(row->cells[row->count], format);
+    row->count++;
 }
 
 void table_add_titles(struct table *table, const char *titles)

@@ -2,8 +2,7 @@
 #include "config/config.h"
 
 #include "config/encoding.h"
-#include "config/yaml_reader.h"
-#include "os/files.h"
+#include "os/environment.h"
 
 #include <errno.h>
 #include <stdio.h>
@@ -312,7 +311,7 @@ bool config_parse(const char *path, const uint8_t *bytes, size_t size, struct co
     }
 
     char *text = encoding_to_utf8(bytes, size);
-    bool good = text && document_read(path, text, top_keys, config, error);
+    bool good = text && yaml_read_config(path, text, top_keys, config, error);
 
     if (!text)
         text_format(error, CONFIG_ERROR_SIZE, "%s: cannot decode it: %s", path, strerror(errno));

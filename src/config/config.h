@@ -1,23 +1,20 @@
 /* The YAML config, as a checked struct. */
 #pragma once
 
+#include "config/endpoint.h"
+#include "config/yaml_reader.h"
 #include "core/catalog.h"
 
 #include <limits.h>
-#include <net/if.h>
 
 enum {
     MAX_CONFIG_SIZE = 128 * 1024,
-    MAX_CONFIG_DEPTH = 8,
-    MAX_CONFIG_ALIASES = 64,
     MAX_RESOLVERS = 8,
     MAX_DOMAINS = 16,
     MAX_HOOK_ARGUMENTS = 32,
-    MAX_VALUE_SIZE = 1024,
     MAX_LISTENERS = 8,
     MAX_ALLOWED_CLIENTS = 64,
     PRIORITY_OFF = -1,
-    CONFIG_ERROR_SIZE = 768,
 };
 
 enum domain_source {
@@ -30,14 +27,6 @@ enum domain_source {
 };
 
 extern const char *const domain_source_names[SOURCE_COUNT];
-
-/* A DNS server's address, or one to listen on. */
-struct endpoint {
-    struct address address;
-    char interface[IF_NAMESIZE]; /* of a link-local address */
-    uint16_t port;
-    char tls_name[NAME_SIZE]; /* empty for plain DNS */
-};
 
 struct config {
     struct policy policy;
@@ -71,12 +60,5 @@ bool config_parse(const char *path, const uint8_t *bytes, size_t size, struct co
                   char error[CONFIG_ERROR_SIZE]);
 
 /* These return NULL, or what is wrong with the text. */
-const char *endpoint_parse(const char *text, struct endpoint *endpoint);
 const char *config_add_listener(struct config *config, const char *text);
 const char *config_add_allowed(struct config *config, const char *text);
-
-struct endpoint_text {
-    char text[NAME_SIZE + 96];
-};
-struct endpoint_text endpoint_text(const struct endpoint *endpoint);
-bool endpoint_equal(const struct endpoint *a, const struct endpoint *b);

@@ -1,4 +1,4 @@
-#include "config/config.h"
+#include "config/endpoint.h"
 
 #include <stdio.h>
 #include <string.h>
@@ -39,7 +39,7 @@ static const char *parse_host(char *host, struct endpoint *endpoint)
 const char *endpoint_parse(const char *text, struct endpoint *endpoint)
 {
     bool tls = strncasecmp(text, TLS_SCHEME, strlen(TLS_SCHEME)) == 0;
-    char copy[MAX_VALUE_SIZE];
+    char copy[1024];
     char *host = copy;
     const char *port_text = NULL;
     uint32_t port = tls ? 853 : 53;

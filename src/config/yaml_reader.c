@@ -6,6 +6,7 @@
 #include <stdio.h>
 #include <string.h>
 #include <strings.h>
+#include <yaml.h>
 
 enum {
     MAX_KEYS = 32,
@@ -24,11 +25,8 @@ static bool PRINTF_LIKE(3)
     fail(const struct reader *reader, yaml_mark_t at, const char *format, ...)
 {
     char message[CONFIG_ERROR_SIZE];
-    va_list arguments;
 
-    va_start(arguments, format);
-    text_vformat(message, sizeof message, format, arguments);
-    va_end(arguments);
+    TEXT_FORMAT_ARGUMENTS(message, format);
     text_format(reader->error, CONFIG_ERROR_SIZE, "%s:%zu: %s", reader->path, at.line + 1, message);
     return false;
 }
@@ -239,8 +237,8 @@ static bool read_mapping(struct reader *reader, const struct key *parent, const 
     return true;
 }
 
-bool document_read(const char *path, const char *text, const struct key *keys,
-                   struct config *config, char error[CONFIG_ERROR_SIZE])
+bool yaml_read_config(const char *path, const char *text, const struct key *keys,
+                      struct config *config, char error[CONFIG_ERROR_SIZE])
 {
     struct reader reader = {.path = path, .text = text, .config = config, .error = error};
     const struct key top = {.name = "top level", .expected = "lines of key: value", .keys = keys};

@@ -1,9 +1,16 @@
 /* Reads YAML against tables of keys, within limits, with errors that name the line. */
 #pragma once
 
-#include "config/config.h"
+#include "core/text.h"
 
-#include <yaml.h>
+enum {
+    MAX_CONFIG_DEPTH = 8,
+    MAX_CONFIG_ALIASES = 64,
+    MAX_VALUE_SIZE = 1024,
+    CONFIG_ERROR_SIZE = 768,
+};
+
+struct config;
 
 /* A key takes a mapping (`keys`), or else values that go to `set`. */
 struct key {
@@ -17,5 +24,5 @@ struct key {
     const struct key *keys;
 };
 
-bool document_read(const char *path, const char *text, const struct key *keys,
-                   struct config *config, char error[CONFIG_ERROR_SIZE]);
+bool yaml_read_config(const char *path, const char *text, const struct key *keys,
+                      struct config *config, char error[CONFIG_ERROR_SIZE]);

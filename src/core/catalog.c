@@ -14,14 +14,10 @@ bool offer_is_usable(const struct offer *offer, millis now)
 
 void offer_reject(struct offer *offer, const char *format, ...)
 {
-    va_list arguments;
-
     if (offer->rejected)
         return;
     offer->rejected = true;
-    va_start(arguments, format);
-    text_vformat(offer->reason, sizeof offer->reason, format, arguments);
-    va_end(arguments);
+    TEXT_FORMAT_ARGUMENTS(offer->reason, format);
 }
 
 const struct pool *catalog_active_pool(const struct catalog *catalog, millis now)
@@ -136,11 +132,8 @@ bool catalog_has_note(const struct catalog *catalog, const char *note)
 void catalog_note(struct catalog *catalog, const char *format, ...)
 {
     char note[MESSAGE_SIZE] = "";
-    va_list arguments;
 
-    va_start(arguments, format);
-    text_vformat(note, sizeof note, format, arguments);
-    va_end(arguments);
+    TEXT_FORMAT_ARGUMENTS(note, format);
     if (catalog_has_note(catalog, note))
         return;
     if (catalog->note_count < MAX_NOTES)
@@ -241,14 +234,24 @@ void catalog_add_resolver_prefix(struct catalog *catalog, const struct prefix *p
                      MAX_RESOLVER_PREFIXES);
 }
 
-void catalog_clear_offers(struct catalog *catalog)
+void catalog_filter(struct catalog *catalog, offer_test *wanted, const void *context)
 {
-    catalog->pool_count = catalog->dns64_count = 0;
-    catalog->denial = (struct offer){0};
+    uint32_t pools = 0;
+    uint32_t servers = 0;
+
+    if (!wanted(&catalog->denial, context))
+        catalog->denial = (struct offer){0};
+    for (size_t i = 0; i < catalog->pool_count; i++)
+        if (wanted(&catalog->pools[i].offer, context))
+            catalog->pools[pools++] = catalog->pools[i];
+    for (size_t i = 0; i < catalog->dns64_count; i++)
+        if (wanted(&catalog->dns64[i].offer, context))
+            catalog->dns64[servers++] = catalog->dns64[i];
+    catalog->pool_count = pools;
+    catalog->dns64_count = servers;
 }
 
-void catalog_copy_offers(struct catalog *to, const struct catalog *from,
-                         bool (*wanted)(const struct offer *offer, const void *context),
+void catalog_copy_offers(struct catalog *to, const struct catalog *from, offer_test *wanted,
                          const void *context)
 {
     if (from->denial.expires && wanted(&from->denial, context) &&

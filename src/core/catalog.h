@@ -149,14 +149,14 @@ void catalog_add_dns64(struct catalog *catalog, const struct dns64_server *serve
 void catalog_add_resolver_prefix(struct catalog *catalog, const struct prefix *prefix);
 
 bool catalog_has_note(const struct catalog *catalog, const char *note);
-void catalog_clear_offers(struct catalog *catalog);
 
 /* Turns a published catalog back into findings: without notes, static prefixes or overruling. */
 void catalog_keep_discovered(struct catalog *catalog);
 
-/* Copies the offers that `wanted` accepts. */
-void catalog_copy_offers(struct catalog *to, const struct catalog *from,
-                         bool (*wanted)(const struct offer *offer, const void *context),
+/* These keep, or copy, the offers that `wanted` accepts. */
+typedef bool offer_test(const struct offer *offer, const void *context);
+void catalog_filter(struct catalog *catalog, offer_test *wanted, const void *context);
+void catalog_copy_offers(struct catalog *to, const struct catalog *from, offer_test *wanted,
                          const void *context);
 
 bool policy_excludes_name(const struct policy *policy, const char *name);

@@ -111,3 +111,19 @@ bool name_equal(const char *a, const char *b)
 {
     return length_without_dot(a) == length_without_dot(b) && name_is_under(a, b);
 }
+
+struct duration_text duration_text(millis duration)
+{
+    static const struct {
+        long long seconds;
+        char unit;
+    } units[] = {{86400, 'd'}, {3600, 'h'}, {60, 'm'}, {1, 's'}};
+    long long seconds = duration / 1000;
+    struct duration_text out;
+    size_t i = 0;
+
+    while (units[i].seconds > 1 && seconds < 2 * units[i].seconds)
+        i++;
+    (void)snprintf(out.text, sizeof out.text, "%lld%c", seconds / units[i].seconds, units[i].unit);
+    return out;
+}

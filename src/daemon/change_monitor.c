@@ -1,12 +1,11 @@
 #include "daemon/change_monitor.h"
 
-#include "cli/command.h"
 #include "os/files.h"
 #include "os/subnets.h"
 
 #include <errno.h>
 #include <libgen.h>
-#include <libmnl/libmnl.h>
+#include <limits.h>
 #include <linux/if.h>
 #include <linux/rtnetlink.h>
 #include <stdlib.h>
@@ -24,10 +23,10 @@ static bool is_way_out(const struct network *network, uint32_t ifindex)
     return network_link(network, ifindex)->is_uplink || !network->links[0].is_uplink;
 }
 
-static void lose(struct watch *watch, uint32_t ifindex)
+static void lose(struct change_monitor *monitor, uint32_t ifindex)
 {
-    watch->lost_a_link = true;
-    watch->handlers->link_lost(watch->context, ifindex, is_way_out(&watch->network, ifindex));
+    monitor->lost_a_link = true;
+    monitor->handlers->link_lost(monitor->context, ifindex, is_way_out(&monitor->network, ifindex));
 }
 
 static bool contains(const struct link_address *list, size_t count, const struct link_address *item,
@@ -71,12 +70,13 @@ static bool has_address_on(const struct network *network, uint32_t ifindex)
 static bool has_left(const struct network *before, const struct network *now, uint32_t ifindex)
 {
     for (size_t i = 0; i < before->address_count; i++) {
-        struct site site = {.count = 1, .subnets = {{.ifindex = before->addresses[i].ifindex}}};
+        struct subnet_list list = {.count = 1,
+                                   .subnets = {{.ifindex = before->addresses[i].ifindex}}};
 
-        memcpy(site.subnets->bits, &before->addresses[i].address, sizeof site.subnets->bits);
-        if (site.subnets->ifindex == ifindex &&
+        memcpy(list.subnets->bits, &before->addresses[i].address, sizeof list.subnets->bits);
+        if (list.subnets->ifindex == ifindex &&
             !contains(now->addresses, now->address_count, &before->addresses[i], 8) &&
-            (!has_address_on(now, ifindex) || site_compare(&site) == SITE_LEFT))
+            (!has_address_on(now, ifindex) || subnets_compare(&list) == SUBNETS_GONE))
             return true;
     }
     return !network_link(now, ifindex);
@@ -84,56 +84,52 @@ static bool has_left(const struct network *before, const struct network *now, ui
 
 static void check_network(void *context)
 {
-    struct watch *watch = context;
-    const struct network *before = &watch->network;
+    struct change_monitor *monitor = context;
+    const struct network *before = &monitor->network;
     struct network now;
 
     if (!network_read(&now)) {
-        timer_set(&watch->network_check, clock_now() + SECONDS(1));
+        timer_set(&monitor->network_check, clock_now() + SECONDS(1));
         return;
     }
     for (size_t i = 0; i < before->link_count; i++)
         if (has_left(before, &now, before->links[i].ifindex))
-            lose(watch, before->links[i].ifindex);
+            lose(monitor, before->links[i].ifindex);
 
-    bool changed = watch->lost_a_link || !includes(before, &now) || !includes(&now, before);
+    bool changed = monitor->lost_a_link || !includes(before, &now) || !includes(&now, before);
 
-    watch->network = now;
-    watch->lost_a_link = false;
-    watch->handlers->routes_changed(watch->context);
+    monitor->network = now;
+    monitor->lost_a_link = false;
+    monitor->handlers->routes_changed(monitor->context);
     if (changed)
-        watch->handlers->network_changed(watch->context);
+        monitor->handlers->network_changed(monitor->context);
 }
 
 static int on_kernel_message(const struct nlmsghdr *message, void *context)
 {
-    struct watch *watch = context;
+    struct change_monitor *monitor = context;
     const struct ifinfomsg *link = mnl_nlmsg_get_payload(message);
     const struct rtmsg *route = mnl_nlmsg_get_payload(message);
     uint16_t type = message->nlmsg_type;
 
     /* Acted on at once, since the carrier may be back, on another network, when we look. */
     if (type == RTM_NEWLINK && !(link->ifi_flags & IFF_LOWER_UP) &&
-        network_link(&watch->network, (uint32_t)link->ifi_index))
-        lose(watch, (uint32_t)link->ifi_index);
+        network_link(&monitor->network, (uint32_t)link->ifi_index))
+        lose(monitor, (uint32_t)link->ifi_index);
     if ((type == RTM_NEWROUTE || type == RTM_DELROUTE) && route->rtm_dst_len != 0)
-        watch->handlers->routes_changed(watch->context);
+        monitor->handlers->routes_changed(monitor->context);
     else
-        timer_advance(&watch->network_check, clock_now() + SETTLING_TIME);
+        timer_advance(&monitor->network_check, clock_now() + SETTLING_TIME);
     return MNL_CB_OK;
 }
 
 static void read_kernel(void *context, int descriptor)
 {
-    struct watch *watch = context;
-    _Alignas(struct nlmsghdr) char buffer[16384];
-    ssize_t size = mnl_socket_recvfrom(watch->kernel, buffer, sizeof buffer);
+    struct change_monitor *monitor = context;
 
     (void)descriptor;
-    if (size > 0)
-        mnl_cb_run(buffer, (size_t)size, 0, 0, on_kernel_message, watch);
-    else /* messages were lost */
-        timer_advance(&watch->network_check, clock_now() + SETTLING_TIME);
+    if (netlink_receive(monitor->kernel, on_kernel_message, monitor) < 0) /* some were lost */
+        timer_advance(&monitor->network_check, clock_now() + SETTLING_TIME);
 }
 
 /* A file may be rewritten, replaced, a bind mount, or a link to one that is replaced. */
@@ -152,26 +148,26 @@ static void watch_file(int inotify, const char *path)
 
 static void check_files(void *context)
 {
-    struct watch *watch = context;
+    struct change_monitor *monitor = context;
 
     for (enum watched_file which = 0; which < FILE_LOCK; which++)
-        watch_file(watch->files.descriptor, watch->paths[which]);
+        watch_file(monitor->files.descriptor, monitor->paths[which]);
     for (enum watched_file which = 0; which < FILE_COUNT; which++) {
-        uint64_t stamp = file_stamp(watch->paths[which]);
+        uint64_t stamp = file_stamp(monitor->paths[which]);
 
-        if (stamp != watch->stamps[which])
-            watch->handlers->file_changed(watch->context, which);
-        watch->stamps[which] = stamp;
+        if (stamp != monitor->stamps[which])
+            monitor->handlers->file_changed(monitor->context, which);
+        monitor->stamps[which] = stamp;
     }
 }
 
 static void read_files(void *context, int descriptor)
 {
-    struct watch *watch = context;
+    struct change_monitor *monitor = context;
     char events[4096];
 
     if (read(descriptor, events, sizeof events) > 0)
-        timer_advance(&watch->file_check, clock_now() + SETTLING_TIME);
+        timer_advance(&monitor->file_check, clock_now() + SETTLING_TIME);
 }
 
 /* The kernel cancels such a timer when the clock is set and when the host resumes. Both call for a
@@ -186,34 +182,36 @@ static void arm_clock(int descriptor)
 
 static void read_clock(void *context, int descriptor)
 {
-    struct watch *watch = context;
+    struct change_monitor *monitor = context;
     uint64_t expirations = 0;
 
     if (read(descriptor, &expirations, sizeof expirations) < 0 && errno == EAGAIN)
         return;
     arm_clock(descriptor);
-    watch->handlers->resumed(watch->context);
+    monitor->handlers->resumed(monitor->context);
 }
 
-bool watch_start(struct watch *watch, struct loop *loop)
+bool change_monitor_start(struct change_monitor *monitor, struct loop *loop)
 {
-    watch->kernel = mnl_socket_open2(NETLINK_ROUTE, SOCK_CLOEXEC | SOCK_NONBLOCK);
-    if (!watch->kernel ||
-        mnl_socket_bind(watch->kernel, RTMGRP_LINK | RTMGRP_IPV6_IFADDR | RTMGRP_IPV6_ROUTE,
+    monitor->kernel = mnl_socket_open2(NETLINK_ROUTE, SOCK_CLOEXEC | SOCK_NONBLOCK);
+    if (!monitor->kernel ||
+        mnl_socket_bind(monitor->kernel, RTMGRP_LINK | RTMGRP_IPV6_IFADDR | RTMGRP_IPV6_ROUTE,
                         MNL_SOCKET_AUTOPID) < 0)
         return false;
-    watcher_start(&watch->netlink, loop, mnl_socket_get_fd(watch->kernel), read_kernel, watch);
-    watcher_start(&watch->files, loop, inotify_init1(IN_CLOEXEC | IN_NONBLOCK), read_files, watch);
-    if (watch->files.descriptor < 0)
+    watcher_start(&monitor->netlink, loop, mnl_socket_get_fd(monitor->kernel), read_kernel,
+                  monitor);
+    watcher_start(&monitor->files, loop, inotify_init1(IN_CLOEXEC | IN_NONBLOCK), read_files,
+                  monitor);
+    if (monitor->files.descriptor < 0)
         say("cannot watch files, so send SIGHUP after changing them: %s", strerror(errno));
-    watcher_start(&watch->clock, loop, timerfd_create(CLOCK_REALTIME, TFD_CLOEXEC | TFD_NONBLOCK),
-                  read_clock, watch);
-    arm_clock(watch->clock.descriptor);
-    timer_open(&watch->network_check, loop, check_network, watch);
-    timer_open(&watch->file_check, loop, check_files, watch);
-    inotify_add_watch(watch->files.descriptor, watch->paths[FILE_LOCK], IN_ATTRIB);
+    watcher_start(&monitor->clock, loop, timerfd_create(CLOCK_REALTIME, TFD_CLOEXEC | TFD_NONBLOCK),
+                  read_clock, monitor);
+    arm_clock(monitor->clock.descriptor);
+    timer_open(&monitor->network_check, loop, check_network, monitor);
+    timer_open(&monitor->file_check, loop, check_files, monitor);
+    inotify_add_watch(monitor->files.descriptor, monitor->paths[FILE_LOCK], IN_ATTRIB);
     for (enum watched_file which = 0; which < FILE_COUNT; which++)
-        watch->stamps[which] = file_stamp(watch->paths[which]);
-    check_files(watch);
-    return network_read(&watch->network);
+        monitor->stamps[which] = file_stamp(monitor->paths[which]);
+    check_files(monitor);
+    return network_read(&monitor->network);
 }

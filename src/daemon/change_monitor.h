@@ -12,7 +12,7 @@ enum watched_file {
     FILE_COUNT,
 };
 
-struct watch_handlers {
+struct change_handlers {
     /* The link lost its carrier or one of its prefixes: it may now lead somewhere else. */
     void (*link_lost)(void *context, uint32_t ifindex, bool was_way_out);
     void (*network_changed)(void *context);
@@ -21,8 +21,8 @@ struct watch_handlers {
     void (*resumed)(void *context);
 };
 
-struct watch {
-    const struct watch_handlers *handlers;
+struct change_monitor {
+    const struct change_handlers *handlers;
     void *context;
     struct network network;
     bool lost_a_link;
@@ -37,4 +37,4 @@ struct watch {
 };
 
 /* The caller has set the handlers, the context and the paths. False with errno set. */
-bool watch_start(struct watch *watch, struct loop *loop);
+bool change_monitor_start(struct change_monitor *monitor, struct loop *loop);

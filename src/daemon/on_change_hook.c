@@ -1,8 +1,5 @@
 #include "daemon/on_change_hook.h"
 
-#include "cli/command.h"
-#include "os/files.h"
-
 #include <signal.h>
 #include <spawn.h>
 #include <stdlib.h>

@@ -1,10 +1,8 @@
 #include "daemon/publisher.h"
 
-#include "cli/command.h"
 #include "discovery/ranking.h"
 #include "discovery/schedule.h"
 #include "net/service_manager.h"
-#include "os/files.h"
 #include "state/reader.h"
 #include "state/writer.h"
 
@@ -17,131 +15,120 @@ static const millis PUBLICATION_DELAY = 50;
 /* Readers count on us for this long after a discovery is due, as one may take a while. */
 static const millis READERS_PATIENCE = SECONDS(30);
 
-static void filter_findings(struct findings *findings,
-                            bool (*wanted)(const struct offer *, const void *), const void *context)
-{
-    struct catalog *catalog = &findings->catalog;
-    struct catalog *all = must(malloc(sizeof *all));
-
-    *all = *catalog;
-    catalog_clear_offers(catalog);
-    catalog_copy_offers(catalog, all, wanted, context);
-    free(all);
-}
-
 static bool is_not_of_method(const struct offer *offer, const void *method)
 {
     return offer->method != *(const enum method *)method;
 }
 
-static void compose(struct keeper *keeper)
+static void rank_all(struct publisher *publisher)
 {
-    const struct config *config = &keeper->setup->config;
-    const struct health *health = &keeper->health;
+    const struct config *config = &publisher->loaded->config;
+    const struct translator_health *health = &publisher->health;
     struct findings *all = must(malloc(sizeof *all));
 
-    *all = keeper->findings;
-    announcement_cache_export(&keeper->adverts.cache, METHOD_RA, config, &keeper->surveyed,
-                              &all->catalog);
-    rank_findings(config, all, NULL, 0, &keeper->state);
-    health_follow(&keeper->health, &keeper->state.catalog);
+    *all = publisher->findings;
+    announcement_cache_export(&publisher->ra_listener.cache, METHOD_RA, config,
+                              &publisher->discovered_on, &all->catalog);
+    rank_findings(config, all, NULL, 0, &publisher->state);
+    health_follow(&publisher->health, &publisher->state.catalog);
     if (health->silent_count > 0)
-        rank_findings(config, all, health->silent, health->silent_count, &keeper->state);
+        rank_findings(config, all, health->silent, health->silent_count, &publisher->state);
     free(all);
 }
 
-static void announce(struct keeper *keeper)
+static void announce(struct publisher *publisher)
 {
-    const struct pool *pool = catalog_active_pool(&keeper->state.catalog, clock_now());
+    const struct pool *pool = catalog_active_pool(&publisher->state.catalog, clock_now());
     struct address_text prefix = pool ? prefix_text(&pool->prefix) : (struct address_text){""};
 
     /* Between two networks, the next prefix is about to be known. */
-    if ((!pool && keeper->state.pending_until) ||
-        strcmp(prefix.text, keeper->hook.newest.text) == 0)
+    if ((!pool && publisher->state.pending_until) ||
+        strcmp(prefix.text, publisher->hook.newest.text) == 0)
         return;
     if (pool)
         say("the active prefix is %s (%s, %s)", prefix.text, method_names[pool->offer.method],
             trust_names[pool->offer.trust]);
     else
         say("no prefix is active");
-    hook_announce(&keeper->hook, &prefix);
+    hook_announce(&publisher->hook, &prefix);
 }
 
-static void write_if_changed(struct keeper *keeper)
+static void write_if_changed(struct publisher *publisher)
 {
-    struct state *state = &keeper->state;
+    struct state *state = &publisher->state;
 
     state_seal(state);
-    if (state->checksum == keeper->published)
+    if (state->checksum == publisher->published)
         return;
-    if (state_write(keeper->place, state)) {
-        keeper->published = state->checksum;
+    if (state_write(publisher->directory, state)) {
+        publisher->published = state->checksum;
         return;
     }
-    say("cannot publish the state in %s: %s", keeper->place->path, strerror(errno));
+    say("cannot publish the state in %s: %s", publisher->directory->path, strerror(errno));
     /* What is there may name a prefix that we know to be gone. */
-    unlinkat(keeper->place->directory, place_file(keeper->place, "state").text, 0);
-    timer_advance(&keeper->publication, clock_now() + SECONDS(10));
+    unlinkat(publisher->directory->descriptor, directory_file(publisher->directory, "state").text,
+             0);
+    timer_advance(&publisher->publication, clock_now() + SECONDS(10));
 }
 
 static void publish(void *context)
 {
-    struct keeper *keeper = context;
-    const struct catalog *catalog = &keeper->state.catalog;
+    struct publisher *publisher = context;
+    const struct catalog *catalog = &publisher->state.catalog;
 
-    compose(keeper);
-    setup_label(keeper->setup, keeper->network, &keeper->state);
+    rank_all(publisher);
+    loaded_config_label(publisher->loaded, publisher->network, &publisher->state);
 
     millis next = catalog->denial.expires ? catalog->denial.expires : NEVER;
 
     for (size_t i = 0; i < catalog->pool_count; i++)
         next = earliest(next, catalog->pools[i].offer.expires);
-    timer_set(&keeper->publication, next);
-    write_if_changed(keeper);
-    announce(keeper);
+    timer_set(&publisher->publication, next);
+    write_if_changed(publisher);
+    announce(publisher);
 }
 
-void keeper_publish_soon(struct keeper *keeper)
+void publisher_publish_soon(struct publisher *publisher)
 {
-    timer_advance(&keeper->publication, clock_now() + PUBLICATION_DELAY);
+    timer_advance(&publisher->publication, clock_now() + PUBLICATION_DELAY);
 }
 
-static void publish_as_pending(struct keeper *keeper)
+static void publish_as_pending(struct publisher *publisher)
 {
-    keeper->state.pending_until = clock_now() + WORTH_WAITING;
-    keeper->state.expires = latest(keeper->state.expires, clock_now() + READERS_PATIENCE);
-    publish(keeper);
+    publisher->state.pending_until = clock_now() + WORTH_WAITING;
+    publisher->state.expires = latest(publisher->state.expires, clock_now() + READERS_PATIENCE);
+    publish(publisher);
 }
 
 /* A worker whose findings are settled only awaits late replies, and gives way to a new one. */
-static bool is_discovering(const struct keeper *keeper)
+static bool is_discovering(const struct publisher *publisher)
 {
-    return keeper->worker.pid && !keeper->worker.is_settled;
+    return publisher->worker.pid && !publisher->worker.is_settled;
 }
 
-void keeper_discover_at(struct keeper *keeper, millis when, bool abandon)
+void publisher_discover_at(struct publisher *publisher, millis when, bool abandon)
 {
     /* However often things change, every other discovery gets to finish. */
-    if (abandon && !keeper->abandoned_last) {
-        keeper->abandoned_last = is_discovering(keeper);
-        worker_stop(&keeper->worker);
+    if (abandon && !publisher->abandoned_last) {
+        publisher->abandoned_last = is_discovering(publisher);
+        worker_stop(&publisher->worker);
     }
-    keeper->rerun_at = earliest(keeper->rerun_at, when);
-    if (!is_discovering(keeper))
-        timer_advance(&keeper->discovery, when);
+    publisher->rerun_at = earliest(publisher->rerun_at, when);
+    if (!is_discovering(publisher))
+        timer_advance(&publisher->discovery, when);
 }
 
 /* Only settled findings change the notes, so that those which come again are not logged again. */
-static void take_findings(struct keeper *keeper, const struct findings *findings)
+static void take_findings(struct publisher *publisher, const struct findings *findings)
 {
-    struct catalog *catalog = &keeper->findings.catalog;
+    struct catalog *catalog = &publisher->findings.catalog;
     struct catalog *before = must(malloc(sizeof *before));
 
     *before = *catalog;
-    keeper->findings = *findings;
-    keeper->surveyed = keeper->worker_network;
+    publisher->findings = *findings;
+    publisher->discovered_on = publisher->worker_network;
     /* Our own cache is the authority on Router Advertisements. */
-    filter_findings(&keeper->findings, is_not_of_method, &(enum method){METHOD_RA});
+    catalog_filter(&publisher->findings.catalog, is_not_of_method, &(enum method){METHOD_RA});
     if (!findings->is_settled) {
         memcpy(catalog->notes, before->notes, sizeof catalog->notes);
         catalog->note_count = before->note_count;
@@ -154,45 +141,45 @@ static void take_findings(struct keeper *keeper, const struct findings *findings
 
 static void on_findings(void *context, const struct findings *findings)
 {
-    struct keeper *keeper = context;
-    struct state *state = &keeper->state;
+    struct publisher *publisher = context;
+    struct state *state = &publisher->state;
     millis now = clock_now();
 
-    take_findings(keeper, findings);
+    take_findings(publisher, findings);
     if (findings->is_settled) {
-        keeper->abandoned_last = false;
-        compose(keeper);
-        schedule_refresh(&keeper->findings, now, state);
-        timer_set(&keeper->discovery,
-                  findings->is_outdated ? now : earliest(state->refresh_at, keeper->rerun_at));
+        publisher->abandoned_last = false;
+        rank_all(publisher);
+        schedule_refresh(&publisher->findings, now, state);
+        timer_set(&publisher->discovery,
+                  findings->is_outdated ? now : earliest(state->refresh_at, publisher->rerun_at));
     }
     state->expires = latest(state->refresh_at, now) + READERS_PATIENCE;
-    publish(keeper);
+    publish(publisher);
     /* A silent resolver must not hold up the services that start after us. */
-    if (!keeper->ready && now >= state->pending_until) {
+    if (!publisher->ready && now >= state->pending_until) {
         service_notify("READY=1");
-        keeper->ready = true;
+        publisher->ready = true;
     }
 }
 
 static void start_worker(void *context)
 {
-    struct keeper *keeper = context;
+    struct publisher *publisher = context;
 
-    keeper->worker_network = *keeper->network;
-    keeper->rerun_at = NEVER;
-    worker_start(&keeper->worker, keeper->loop,
-                 &(struct discovery_options){.config = &keeper->setup->config,
-                                             .network = &keeper->worker_network,
-                                             .previous = &keeper->findings.catalog,
-                                             .heard = &keeper->adverts.cache,
-                                             .keys = &keeper->keys,
+    publisher->worker_network = *publisher->network;
+    publisher->rerun_at = NEVER;
+    worker_start(&publisher->worker, publisher->loop,
+                 &(struct discovery_options){.config = &publisher->loaded->config,
+                                             .network = &publisher->worker_network,
+                                             .previous = &publisher->findings.catalog,
+                                             .heard = &publisher->ra_listener.cache,
+                                             .keys = &publisher->keys,
                                              .watch_portal_closely_until = schedule_portal_watch(
-                                                 &keeper->state.history, clock_now()),
+                                                 &publisher->state.history, clock_now()),
                                              .find_translators = true,
-                                             .verbose = keeper->verbose,
+                                             .verbose = publisher->verbose,
                                              .on_findings = on_findings,
-                                             .context = keeper});
+                                             .context = publisher});
 }
 
 struct loss {
@@ -207,53 +194,54 @@ static bool survives(const struct offer *offer, const void *context)
     return offer->ifindex ? offer->ifindex != loss->ifindex : !loss->was_way_out;
 }
 
-void keeper_forget(struct keeper *keeper, uint32_t ifindex, bool was_way_out)
+void publisher_forget(struct publisher *publisher, uint32_t ifindex, bool was_way_out)
 {
-    worker_stop(&keeper->worker);
-    filter_findings(&keeper->findings, survives, &(struct loss){ifindex, was_way_out});
+    worker_stop(&publisher->worker);
+    catalog_filter(&publisher->findings.catalog, survives, &(struct loss){ifindex, was_way_out});
     if (was_way_out)
-        keeper->findings.catalog.resolver_prefix_count = 0;
-    announcement_cache_expire(&keeper->adverts.cache, clock_now(), ifindex);
-    for (size_t i = 0; i < keeper->surveyed.link_count; i++)
-        if (keeper->surveyed.links[i].ifindex == ifindex)
-            keeper->surveyed.links[i].ifindex = 0;
-    publish_as_pending(keeper);
+        publisher->findings.catalog.resolver_prefix_count = 0;
+    announcement_cache_expire(&publisher->ra_listener.cache, clock_now(), ifindex);
+    for (size_t i = 0; i < publisher->discovered_on.link_count; i++)
+        if (publisher->discovered_on.links[i].ifindex == ifindex)
+            publisher->discovered_on.links[i].ifindex = 0;
+    publish_as_pending(publisher);
 }
 
-/* So that a restart leaves no gap. */
-static void inherit(struct keeper *keeper)
+/* Starts from the last run's state, so that a restart leaves no gap. */
+static void inherit(struct publisher *publisher)
 {
-    struct state *state = &keeper->state;
+    struct state *state = &publisher->state;
 
-    if (state_read_place(keeper->place->kind, keeper->place->network_namespace, state) ||
-        state->config_stamp != keeper->setup->stamp)
+    if (state_read_from(publisher->directory->kind, publisher->directory->network_namespace,
+                        state) ||
+        state->config_stamp != publisher->loaded->stamp)
         memset(state, 0, sizeof *state);
-    keeper->findings.catalog = state->catalog;
-    catalog_keep_discovered(&keeper->findings.catalog);
-    adverts_inherit(&keeper->adverts, &state->catalog);
+    publisher->findings.catalog = state->catalog;
+    catalog_keep_discovered(&publisher->findings.catalog);
+    ra_listener_inherit(&publisher->ra_listener, &state->catalog);
     state->from_daemon = true;
     state->history = (struct history){0};
 }
 
-void keeper_start(struct keeper *keeper, struct loop *loop)
+void publisher_start(struct publisher *publisher, struct loop *loop)
 {
-    keeper->loop = loop;
-    timer_open(&keeper->publication, loop, publish, keeper);
-    timer_open(&keeper->discovery, loop, start_worker, keeper);
-    adverts_start(&keeper->adverts, loop);
-    health_start(&keeper->health, loop, publish, keeper);
-    hook_start(&keeper->hook, loop, &keeper->setup->config);
-    inherit(keeper);
-    publish_as_pending(keeper);
-    start_worker(keeper);
+    publisher->loop = loop;
+    timer_open(&publisher->publication, loop, publish, publisher);
+    timer_open(&publisher->discovery, loop, start_worker, publisher);
+    ra_listener_start(&publisher->ra_listener, loop);
+    health_start(&publisher->health, loop, publish, publisher);
+    hook_start(&publisher->hook, loop, &publisher->loaded->config);
+    inherit(publisher);
+    publish_as_pending(publisher);
+    start_worker(publisher);
 }
 
-void keeper_stop(struct keeper *keeper)
+void publisher_stop(struct publisher *publisher)
 {
-    worker_stop(&keeper->worker);
-    keeper->state.from_daemon = false;
-    keeper->state.expires = keeper->state.refresh_at;
-    keeper->state.pending_until = 0;
-    setup_label(keeper->setup, keeper->network, &keeper->state);
-    write_if_changed(keeper);
+    worker_stop(&publisher->worker);
+    publisher->state.from_daemon = false;
+    publisher->state.expires = publisher->state.refresh_at;
+    publisher->state.pending_until = 0;
+    loaded_config_label(publisher->loaded, publisher->network, &publisher->state);
+    write_if_changed(publisher);
 }

@@ -1,11 +1,8 @@
 #include "daemon/ra_listener.h"
 
-#include "cli/command.h"
 #include "net/ra_socket.h"
-#include "os/files.h"
 #include "wire/ra.h"
 
-#include <libmnl/libmnl.h>
 #include <linux/rtnetlink.h>
 #include <netinet/icmp6.h>
 #include <string.h>
@@ -19,55 +16,56 @@ static bool is_offer(const struct cached_announcement *cached)
            cached->announcement.kind == ANNOUNCED_DNS64;
 }
 
-static void plan_solicitation(struct adverts *adverts)
+static void plan_solicitation(struct ra_listener *listener)
 {
     millis due = NEVER;
 
-    for (size_t i = 0; i < adverts->cache.count && !adverts->kernel; i++)
-        if (is_offer(&adverts->cache.items[i]))
-            due = earliest(due, adverts->cache.items[i].expires - SOLICIT_BEFORE_EXPIRY);
-    timer_set(&adverts->solicit, latest(due, adverts->solicited + SOLICITATION_INTERVAL));
+    for (size_t i = 0; i < listener->cache.count && !listener->kernel; i++)
+        if (is_offer(&listener->cache.items[i]))
+            due = earliest(due, listener->cache.items[i].expires - SOLICIT_BEFORE_EXPIRY);
+    timer_set(&listener->solicit, latest(due, listener->solicited + SOLICITATION_INTERVAL));
 }
 
 /* Routers normally repeat themselves in time, so this is for a lost packet or a short lifetime. */
 static void solicit(void *context)
 {
-    struct adverts *adverts = context;
+    struct ra_listener *listener = context;
     uint32_t last = 0;
 
-    adverts->solicited = clock_now();
-    announcement_cache_expire(&adverts->cache, adverts->solicited, 0);
-    for (size_t i = 0; i < adverts->cache.count; i++) {
-        const struct cached_announcement *cached = &adverts->cache.items[i];
+    listener->solicited = clock_now();
+    announcement_cache_expire(&listener->cache, listener->solicited, 0);
+    for (size_t i = 0; i < listener->cache.count; i++) {
+        const struct cached_announcement *cached = &listener->cache.items[i];
 
         if (is_offer(cached) && cached->sender.ifindex != last &&
-            cached->expires <= adverts->solicited + SOLICIT_BEFORE_EXPIRY + SOLICITATION_INTERVAL) {
+            cached->expires <=
+                listener->solicited + SOLICIT_BEFORE_EXPIRY + SOLICITATION_INTERVAL) {
             last = cached->sender.ifindex;
-            ra_socket_solicit(adverts->socket.descriptor, last);
+            ra_socket_solicit(listener->socket.descriptor, last);
         }
     }
-    plan_solicitation(adverts);
+    plan_solicitation(listener);
 }
 
-static void post(struct adverts *adverts, const struct sender *sender,
+static void post(struct ra_listener *listener, const struct sender *sender,
                  const struct announcements *announcements)
 {
     if (announcements->count == 0)
         return;
-    adverts->on_change(adverts->context,
-                       announcement_cache_add(&adverts->cache, adverts->network, sender,
-                                              announcements, clock_now()));
-    plan_solicitation(adverts);
+    listener->on_change(listener->context,
+                        announcement_cache_add(&listener->cache, listener->network, sender,
+                                               announcements, clock_now()));
+    plan_solicitation(listener);
 }
 
 static void read_raw(void *context, int descriptor)
 {
-    struct adverts *adverts = context;
+    struct ra_listener *listener = context;
     struct announcements announcements;
     struct sender sender;
 
-    if (ra_socket_receive(descriptor, adverts->config->ra_dns64, &sender, &announcements))
-        post(adverts, &sender, &announcements);
+    if (ra_socket_receive(descriptor, listener->config->ra_dns64, &sender, &announcements))
+        post(listener, &sender, &announcements);
 }
 
 static int on_sender(const struct nlattr *attribute, void *address)
@@ -81,7 +79,7 @@ static int on_sender(const struct nlattr *attribute, void *address)
 /* The kernel has made RFC 4861's checks. */
 static int on_option(const struct nlmsghdr *message, void *context)
 {
-    struct adverts *adverts = context;
+    struct ra_listener *listener = context;
     const struct nduseroptmsg *header = mnl_nlmsg_get_payload(message);
     struct sender sender = {.method = METHOD_RA, .ifindex = (uint32_t)header->nduseropt_ifindex};
     struct announcements announcements;
@@ -90,40 +88,35 @@ static int on_option(const struct nlmsghdr *message, void *context)
                    &sender.address);
     if (header->nduseropt_icmp_type == ND_ROUTER_ADVERT &&
         ra_parse_options((const uint8_t *)(header + 1), header->nduseropt_opts_len,
-                         adverts->config->ra_dns64, &announcements))
-        post(adverts, &sender, &announcements);
+                         listener->config->ra_dns64, &announcements))
+        post(listener, &sender, &announcements);
     return MNL_CB_OK;
 }
 
-static void read_kernel(void *context, int descriptor)
+static void read_kernel(void *listener, int descriptor)
 {
-    struct adverts *adverts = context;
-    _Alignas(struct nlmsghdr) char buffer[8192];
-    ssize_t size = mnl_socket_recvfrom(adverts->kernel, buffer, sizeof buffer);
-
     (void)descriptor;
-    if (size > 0)
-        mnl_cb_run(buffer, (size_t)size, 0, 0, on_option, adverts);
+    netlink_receive(((struct ra_listener *)listener)->kernel, on_option, listener);
 }
 
-void adverts_start(struct adverts *adverts, struct loop *loop)
+void ra_listener_start(struct ra_listener *listener, struct loop *loop)
 {
     int raw = ra_socket_open();
 
-    timer_open(&adverts->solicit, loop, solicit, adverts);
+    timer_open(&listener->solicit, loop, solicit, listener);
     if (raw >= 0) {
-        watcher_start(&adverts->socket, loop, raw, read_raw, adverts);
+        watcher_start(&listener->socket, loop, raw, read_raw, listener);
         return;
     }
     say("without CAP_NET_RAW, only Router Advertisements that the kernel accepts are heard");
-    adverts->kernel = mnl_socket_open2(NETLINK_ROUTE, SOCK_CLOEXEC | SOCK_NONBLOCK);
-    if (adverts->kernel &&
-        mnl_socket_bind(adverts->kernel, 1U << (RTNLGRP_ND_USEROPT - 1), MNL_SOCKET_AUTOPID) == 0)
-        watcher_start(&adverts->socket, loop, mnl_socket_get_fd(adverts->kernel), read_kernel,
-                      adverts);
+    listener->kernel = mnl_socket_open2(NETLINK_ROUTE, SOCK_CLOEXEC | SOCK_NONBLOCK);
+    if (listener->kernel &&
+        mnl_socket_bind(listener->kernel, 1U << (RTNLGRP_ND_USEROPT - 1), MNL_SOCKET_AUTOPID) == 0)
+        watcher_start(&listener->socket, loop, mnl_socket_get_fd(listener->kernel), read_kernel,
+                      listener);
 }
 
-void adverts_inherit(struct adverts *adverts, const struct catalog *catalog)
+void ra_listener_inherit(struct ra_listener *listener, const struct catalog *catalog)
 {
     for (const struct pool *pool = catalog->pools; pool < catalog->pools + catalog->pool_count;
          pool++) {
@@ -134,9 +127,9 @@ void adverts_inherit(struct adverts *adverts, const struct catalog *catalog)
 
         if (pool->offer.method == METHOD_RA && left >= SHORTEST_LIFETIME &&
             address_parse(pool->offer.source, &router))
-            announcement_cache_add(&adverts->cache, adverts->network,
+            announcement_cache_add(&listener->cache, listener->network,
                                    &(struct sender){METHOD_RA, pool->offer.ifindex, router.v6},
                                    &one, clock_now());
     }
-    plan_solicitation(adverts);
+    plan_solicitation(listener);
 }

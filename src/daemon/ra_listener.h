@@ -4,7 +4,7 @@
 #include "discovery/announcement_cache.h"
 #include "net/loop.h"
 
-struct adverts {
+struct ra_listener {
     const struct config *config;
     const struct network *network;
     /* `kinds` has a bit for each kind of announcement that appeared or went; 0 for new lifetimes.
@@ -19,7 +19,7 @@ struct adverts {
 };
 
 /* The caller has set the first four fields. */
-void adverts_start(struct adverts *adverts, struct loop *loop);
+void ra_listener_start(struct ra_listener *listener, struct loop *loop);
 
 /* Takes over the prefixes that an earlier run heard, since we may be unable to solicit. */
-void adverts_inherit(struct adverts *adverts, const struct catalog *catalog);
+void ra_listener_inherit(struct ra_listener *listener, const struct catalog *catalog);

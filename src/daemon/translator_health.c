@@ -1,9 +1,7 @@
 #include "daemon/translator_health.h"
 
-#include "cli/command.h"
 #include "core/hash.h"
 #include "net/ping.h"
-#include "os/files.h"
 
 #include <errno.h>
 #include <string.h>
@@ -13,7 +11,7 @@
 static const millis BETWEEN_ROUNDS = 3500;
 
 /* Passes over the first `count` candidates. */
-static void pass_over(struct health *health, size_t count)
+static void pass_over(struct translator_health *health, size_t count)
 {
     bool changed = count != health->silent_count;
 
@@ -26,7 +24,7 @@ static void pass_over(struct health *health, size_t count)
         health->on_change(health->context);
 }
 
-static void end_round(struct health *health)
+static void end_round(struct translator_health *health)
 {
     size_t first = 0;
 
@@ -46,7 +44,7 @@ static void end_round(struct health *health)
 
 static void try_again(void *context)
 {
-    struct health *health = context;
+    struct translator_health *health = context;
 
     if (health->tries == PING_TRIES) {
         end_round(health);
@@ -67,7 +65,7 @@ static void try_again(void *context)
 
 static void read_reply(void *context, int descriptor)
 {
-    struct health *health = context;
+    struct translator_health *health = context;
     struct in6_addr from;
 
     if (!ping_receive(descriptor, health->token, &from) || health->tries == 0)
@@ -78,8 +76,8 @@ static void read_reply(void *context, int descriptor)
         end_round(health);
 }
 
-void health_start(struct health *health, struct loop *loop, void (*on_change)(void *context),
-                  void *context)
+void health_start(struct translator_health *health, struct loop *loop,
+                  void (*on_change)(void *context), void *context)
 {
     int descriptor = ping_open();
 
@@ -114,7 +112,7 @@ static size_t list_candidates(const struct catalog *catalog, struct candidate *c
     return count;
 }
 
-void health_follow(struct health *health, const struct catalog *catalog)
+void health_follow(struct translator_health *health, const struct catalog *catalog)
 {
     struct candidate candidates[MAX_CANDIDATES] = {0};
     size_t count = list_candidates(catalog, candidates);

@@ -15,7 +15,7 @@ struct candidate {
     bool answered;
 };
 
-struct health {
+struct translator_health {
     struct watcher socket;
     struct timer timer;
     void (*on_change)(void *context);
@@ -29,8 +29,8 @@ struct health {
     struct prefix silent[MAX_CANDIDATES];
 };
 
-void health_start(struct health *health, struct loop *loop, void (*on_change)(void *context),
-                  void *context);
+void health_start(struct translator_health *health, struct loop *loop,
+                  void (*on_change)(void *context), void *context);
 
 /* Takes the pools in their order before any are passed over. */
-void health_follow(struct health *health, const struct catalog *catalog);
+void health_follow(struct translator_health *health, const struct catalog *catalog);

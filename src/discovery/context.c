@@ -6,12 +6,16 @@
 #include <stdlib.h>
 #include <string.h>
 
-static void tell_once(struct discovery *discovery, const char *message)
+void discovery_tell(struct discovery *discovery, const char *format, ...)
 {
-    uint64_t hash = hash_bytes(0, message, strlen(message));
+    char message[2 * MESSAGE_SIZE];
 
     if (!discovery->options.verbose)
         return;
+    TEXT_FORMAT_ARGUMENTS(message, format);
+
+    uint64_t hash = hash_bytes(0, message, strlen(message));
+
     for (size_t i = 0; i < discovery->told_count; i++)
         if (discovery->told[i] == hash)
             return;
@@ -20,26 +24,12 @@ static void tell_once(struct discovery *discovery, const char *message)
     (void)fprintf(stderr, "%s\n", message);
 }
 
-void discovery_tell(struct discovery *discovery, const char *format, ...)
-{
-    char message[2 * MESSAGE_SIZE];
-    va_list arguments;
-
-    va_start(arguments, format);
-    text_vformat(message, sizeof message, format, arguments);
-    va_end(arguments);
-    tell_once(discovery, message);
-}
-
 void discovery_note(struct discovery *discovery, const char *format, ...)
 {
     char message[2 * MESSAGE_SIZE];
-    va_list arguments;
 
-    va_start(arguments, format);
-    text_vformat(message, sizeof message, format, arguments);
-    va_end(arguments);
-    tell_once(discovery, message);
+    TEXT_FORMAT_ARGUMENTS(message, format);
+    discovery_tell(discovery, "%s", message);
     catalog_note(&discovery->findings.catalog, "%s", message);
 }
 

@@ -9,7 +9,6 @@
 #include "discovery/translators.h"
 #include "dns/resolved.h"
 #include "dns/trust_anchors.h"
-#include "os/files.h"
 
 #include <stdlib.h>
 #include <string.h>

@@ -1,7 +1,5 @@
 #include "discovery/link_exchange.h"
 
-#include "os/files.h"
-
 #include <stdlib.h>
 #include <sys/random.h>
 
@@ -21,7 +19,8 @@ void link_exchange_stop_asking(struct link_exchange *exchange, uint32_t peers)
     timer_advance(&exchange->discovery->step, clock_now());
 }
 
-void link_exchange_hear(struct link_exchange *exchange, const struct sender *sender)
+void link_exchange_hear(struct link_exchange *exchange, const struct sender *sender,
+                        const struct announcements *announcements)
 {
     struct discovery *discovery = exchange->discovery;
     uint32_t bit = discovery_link_bit(discovery, sender->ifindex);
@@ -30,6 +29,9 @@ void link_exchange_hear(struct link_exchange *exchange, const struct sender *sen
         discovery_tell(discovery, "%s: answer from %s on %s", method_names[sender->method],
                        ip6_text(&sender->address).text,
                        network_link(discovery->options.network, sender->ifindex)->name);
+    if (bit && announcements)
+        announcement_cache_add(&discovery->announcements, discovery->options.network, sender,
+                               announcements, clock_now());
     exchange->heard_links |= bit;
     /* Not at once, so that a flood costs twenty steps a second at most. */
     timer_advance(&discovery->step, clock_now() + 50);

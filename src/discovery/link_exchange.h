@@ -48,5 +48,6 @@ bool link_exchange_is_open(const struct link_exchange *exchange);
 
 /* For the protocols. The first takes the descriptor over, and the others cause a new step. */
 void link_exchange_watch(struct link_exchange *exchange, int descriptor);
-void link_exchange_hear(struct link_exchange *exchange, const struct sender *sender);
+void link_exchange_hear(struct link_exchange *exchange, const struct sender *sender,
+                        const struct announcements *announcements /* may be NULL */);
 void link_exchange_stop_asking(struct link_exchange *exchange, uint32_t peers);

@@ -5,17 +5,15 @@
 #include "net/network.h"
 #include "state/format.h"
 
-struct setup {
+struct loaded_config {
     struct config config;
     char path[CONFIG_PATH_SIZE]; /* absolute */
     uint64_t stamp;              /* taken before reading, so an edit in between is noticed */
 };
 
 /* Reads the config, and checks trust anchors that it names. */
-bool setup_load(struct setup *setup, char error[CONFIG_ERROR_SIZE]);
-
-/* Says what is wrong and exits with EXIT_USAGE. The result is static. */
-struct setup *setup_load_or_exit(void);
+bool loaded_config_read(struct loaded_config *loaded, char error[CONFIG_ERROR_SIZE]);
 
 /* Labels the state with this config and the network as it is now. */
-void setup_label(const struct setup *setup, const struct network *network, struct state *state);
+void loaded_config_label(const struct loaded_config *loaded, const struct network *network,
+                         struct state *state);

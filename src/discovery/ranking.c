@@ -1,8 +1,6 @@
 #include "discovery/ranking.h"
 
 #include "core/weighted_order.h"
-#include "net/loop.h"
-#include "os/files.h"
 
 #include <stdlib.h>
 
@@ -13,14 +11,10 @@ static bool is_unexpired(const struct offer *offer, const void *now)
 
 static void PRINTF_LIKE(2) overrule(struct offer *offer, const char *format, ...)
 {
-    va_list arguments;
-
     if (offer->rejected || offer->overruled)
         return;
     offer->overruled = true;
-    va_start(arguments, format);
-    text_vformat(offer->reason, sizeof offer->reason, format, arguments);
-    va_end(arguments);
+    TEXT_FORMAT_ARGUMENTS(offer->reason, format);
 }
 
 static void apply_policy(const struct config *config, const struct catalog *catalog, millis now,
@@ -40,7 +34,8 @@ static void apply_policy(const struct config *config, const struct catalog *cata
         overrule(offer, "an SRV record with priority %u outranks this method", veto->priority);
 }
 
-/* An unadvertised resolver may be a third party's, whose prefix means nothing on this network. */
+/* A resolver that the network did not advertise may be a VPN's or a public one, whose translator is
+ * elsewhere. So its prefix is not used when a better method names another. */
 static void distrust_resolver(const struct catalog *catalog, millis now, struct pool *pool)
 {
     const struct pool *rival = NULL;
@@ -142,7 +137,8 @@ static void gather(const struct config *config, const struct catalog *found, mil
 {
     *catalog = *found;
     catalog->policy = config->policy;
-    catalog_clear_offers(catalog);
+    catalog->pool_count = catalog->dns64_count = 0;
+    catalog->denial = (struct offer){0};
     for (size_t i = 0; i < config->prefix_count; i++)
         catalog_add_pool(catalog,
                          &(struct pool){

@@ -1,11 +1,9 @@
 #include "discovery/refresh.h"
 
-#include "cli/command.h"
 #include "discovery/ranking.h"
 #include "discovery/schedule.h"
 #include "discovery/worker.h"
 #include "helper/spawn.h"
-#include "os/files.h"
 #include "state/reader.h"
 #include "state/writer.h"
 
@@ -20,29 +18,29 @@
 static const millis PRESUMED_DEAD = SECONDS(5);
 static const millis BAD_CONFIG_PAUSE = SECONDS(60);
 
-/* A running daemon is the only writer of its file. Other results go to the user's own place. */
+/* A running daemon is the only writer of its file. Other results go to the user's own directory. */
 static bool publish(const struct refresh_options *options, struct state *state)
 {
-    CLEANUP(place_close) struct place place;
-    bool opened =
-        place_open_writable(&place, options->on_request ? PLACE_SHARED : place_for_helper());
+    CLEANUP(directory_close) struct state_directory directory;
+    bool opened = directory_open_writable(&directory, options->on_request ? DIRECTORY_SHARED
+                                                                          : directory_for_helper());
 
-    if (opened && place.kind == PLACE_SHARED && place_is_locked(&place, "daemon")) {
+    if (opened && directory.kind == DIRECTORY_SHARED && directory_is_locked(&directory, "daemon")) {
         /* The daemon takes this as a request to look again itself. */
         if (options->on_request && !state->pending_until)
-            utimensat(place.directory, place_file(&place, "daemon").text, NULL,
+            utimensat(directory.descriptor, directory_file(&directory, "daemon").text, NULL,
                       AT_SYMLINK_NOFOLLOW);
-        place_close(&place);
-        opened = place_open_writable(&place, PLACE_PRIVATE);
+        directory_close(&directory);
+        opened = directory_open_writable(&directory, DIRECTORY_PRIVATE);
     }
-    if (opened && state_write(&place, state))
+    if (opened && state_write(&directory, state))
         return true;
-    say("cannot publish the state in %s: %s", place.path, strerror(errno));
+    say("cannot publish the state in %s: %s", directory.path, strerror(errno));
     return false;
 }
 
 struct refresh {
-    const struct setup *setup;
+    const struct loaded_config *loaded;
     const struct refresh_options *options;
     struct state *state;
     struct network network;
@@ -58,7 +56,7 @@ static void publish_pending(struct refresh *refresh, const struct findings *so_f
 {
     struct state *state = refresh->state;
 
-    rank_findings(&refresh->setup->config, so_far, NULL, 0, state);
+    rank_findings(&refresh->loaded->config, so_far, NULL, 0, state);
     state->pending_until = pending_until;
     state->refresh_at = state->expires = pending_until ? clock_now() + PRESUMED_DEAD : 0;
     refresh->can_publish = refresh->can_publish && publish(refresh->options, state);
@@ -67,7 +65,7 @@ static void publish_pending(struct refresh *refresh, const struct findings *so_f
 static bool is_still_published(const struct state *state)
 {
     static struct state published;
-    enum place_kind kind;
+    enum directory_kind kind;
 
     return state_read(&published, &kind) && published.written == state->written;
 }
@@ -87,21 +85,22 @@ static void on_findings(void *context, const struct findings *findings)
     if (refresh->is_settled && !is_still_published(state))
         return;
     refresh->is_settled = true;
-    rank_findings(&refresh->setup->config, findings, NULL, 0, state);
+    rank_findings(&refresh->loaded->config, findings, NULL, 0, state);
     schedule_refresh(findings, clock_now(), state);
     refresh->can_publish = refresh->can_publish && publish(refresh->options, state);
 }
 
 /* Leaves in `state` what the last discovery with this config hands on, or nothing. */
-static void inherit(const struct setup *setup, struct network *network, struct state *state)
+static void inherit(const struct loaded_config *loaded, struct network *network,
+                    struct state *state)
 {
-    enum place_kind kind;
+    enum directory_kind kind;
 
-    if (!state_read(state, &kind) || state->config_stamp != setup->stamp)
+    if (!state_read(state, &kind) || state->config_stamp != loaded->stamp)
         memset(state, 0, sizeof *state);
     state->from_daemon = false;
     network_read(network);
-    setup_label(setup, network, state);
+    loaded_config_label(loaded, network, state);
 }
 
 static void run_discovery(struct refresh *refresh)
@@ -112,7 +111,7 @@ static void run_discovery(struct refresh *refresh)
 
     loop_open(&loop);
     worker_start(&refresh->worker, &loop,
-                 &(struct discovery_options){.config = &refresh->setup->config,
+                 &(struct discovery_options){.config = &refresh->loaded->config,
                                              .network = &refresh->network,
                                              .previous = &refresh->previous,
                                              .find_translators = options->find_translators,
@@ -130,14 +129,14 @@ static void run_discovery(struct refresh *refresh)
     worker_stop(&refresh->worker);
 }
 
-bool refresh_state(const struct setup *setup, const struct refresh_options *options,
+bool refresh_state(const struct loaded_config *loaded, const struct refresh_options *options,
                    struct state *state)
 {
     static const struct findings nothing;
     struct refresh *refresh = must(malloc(sizeof *refresh));
 
-    *refresh = (struct refresh){setup, options, state, .can_publish = true};
-    inherit(setup, &refresh->network, state);
+    *refresh = (struct refresh){loaded, options, state, .can_publish = true};
+    inherit(loaded, &refresh->network, state);
     refresh->previous = state->catalog;
     catalog_keep_discovered(&refresh->previous);
     if (!catalog_active_pool(&state->catalog, clock_now()))
@@ -152,11 +151,11 @@ bool refresh_state(const struct setup *setup, const struct refresh_options *opti
 }
 
 /* Keeps lookups from starting a helper each. What root made of an unreadable config stays. */
-static void give_up(const struct setup *setup, const char *reason)
+static void give_up(const struct loaded_config *loaded, const char *reason)
 {
     static struct state state;
 
-    inherit(setup, &(struct network){0}, &state);
+    inherit(loaded, &(struct network){0}, &state);
     state.pending_until = 0;
     state.refresh_at = state.expires = clock_now() + BAD_CONFIG_PAUSE;
     catalog_note(&state.catalog, "%s", reason);
@@ -169,9 +168,9 @@ static const unsigned HELPER_SECONDS = 150;
 int refresh_as_helper(const struct refresh_options *options)
 {
     static struct state state;
-    static struct setup setup;
+    static struct loaded_config loaded;
     char error[CONFIG_ERROR_SIZE];
-    enum place_kind kind;
+    enum directory_kind kind;
     sigset_t none;
 
     sigemptyset(&none);
@@ -181,19 +180,19 @@ int refresh_as_helper(const struct refresh_options *options)
     if (state_read(&state, &kind) &&
         (options->policy_only || state_is_current(&state, clock_now())))
         return EXIT_GOOD;
-    if (!setup_load(&setup, error)) {
-        give_up(&setup, error);
+    if (!loaded_config_read(&loaded, error)) {
+        give_up(&loaded, error);
         return EXIT_USAGE;
     }
-    return refresh_state(&setup, options, &state) ? EXIT_GOOD : EXIT_NOT_FOUND;
+    return refresh_state(&loaded, options, &state) ? EXIT_GOOD : EXIT_NOT_FOUND;
 }
 
-void state_obtain(const struct setup *setup, bool in_a_hurry, struct state *state)
+void state_obtain(const struct loaded_config *loaded, bool in_a_hurry, struct state *state)
 {
-    enum place_kind kind;
+    enum directory_kind kind;
     millis now = clock_now();
 
     if (!state_read(state, &kind) || state->pending_until ||
         !(state_is_current(state, now) || catalog_active_pool(&state->catalog, now)))
-        refresh_state(setup, &(struct refresh_options){.in_a_hurry = in_a_hurry}, state);
+        refresh_state(loaded, &(struct refresh_options){.in_a_hurry = in_a_hurry}, state);
 }

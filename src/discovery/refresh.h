@@ -14,7 +14,7 @@ struct refresh_options {
 
 /* Discovers, publishes, and leaves the result in `state`. False, having said why, if it could not
  * be published. */
-bool refresh_state(const struct setup *setup, const struct refresh_options *options,
+bool refresh_state(const struct loaded_config *loaded, const struct refresh_options *options,
                    struct state *state);
 
 /* The whole life of a helper process, which starts with the helper lock held and signals blocked.
@@ -22,4 +22,4 @@ bool refresh_state(const struct setup *setup, const struct refresh_options *opti
 int refresh_as_helper(const struct refresh_options *options);
 
 /* The published state if it is current or has a usable prefix; else discovers first. */
-void state_obtain(const struct setup *setup, bool in_a_hurry, struct state *state);
+void state_obtain(const struct loaded_config *loaded, bool in_a_hurry, struct state *state);

@@ -2,7 +2,6 @@
 
 #include "dns/getdns_context.h"
 #include "dns/getdns_dict.h"
-#include "os/files.h"
 
 #include <stdio.h>
 #include <stdlib.h>

@@ -1,7 +1,5 @@
 #include "dns/key_cache.h"
 
-#include "os/files.h"
-
 #include <string.h>
 
 /* An offer expires with its keys, so a refresh on a key that is nearly spent would gain nothing. */

@@ -2,9 +2,10 @@
 
 #include "core/catalog.h"
 #include "dns/getdns_dict.h"
-#include "net/loop.h"
-#include "os/files.h"
+#include "os/clock.h"
+#include "os/log.h"
 
+#include <ldns/ldns.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -126,20 +127,5 @@ bool record_is_root(const struct record *record)
 
 const char *record_type_name(uint16_t type)
 {
-    switch (type) {
-    case GETDNS_RRTYPE_A:
-        return "A";
-    case GETDNS_RRTYPE_AAAA:
-        return "AAAA";
-    case GETDNS_RRTYPE_PTR:
-        return "PTR";
-    case GETDNS_RRTYPE_SRV:
-        return "SRV";
-    case GETDNS_RRTYPE_SOA:
-        return "SOA";
-    case GETDNS_RRTYPE_DS:
-        return "DS";
-    default:
-        return "DNSKEY";
-    }
+    return ldns_rr_descript(type)->_name;
 }

@@ -2,7 +2,6 @@
 
 #include "dns/getdns_dict.h"
 #include "dns/key_chain.h"
-#include "os/files.h"
 
 #include <stdio.h>
 #include <string.h>

@@ -1,8 +1,10 @@
 #include "forward/dead_servers.h"
 
 #include "core/hash.h"
+#include "os/clock.h"
+#include "os/environment.h"
 #include "os/files.h"
-#include "os/subnets.h"
+#include "os/identity.h"
 #include "state/state_directory.h"
 
 #include <fcntl.h>
@@ -27,26 +29,28 @@ static unsigned identity(const struct dns64_server *server)
                                 sizeof server->address);
 }
 
-static struct file_name marker(const struct place *place, const struct dns64_server *server)
+static struct file_name marker(const struct state_directory *directory,
+                               const struct dns64_server *server)
 {
     char role[16];
 
     (void)snprintf(role, sizeof role, "dead-%08x", identity(server));
-    return place_file(place, role);
+    return directory_file(directory, role);
 }
 
-static bool is_marked_in(enum place_kind kind, const struct dns64_server *server)
+static bool is_marked_in(enum directory_kind kind, const struct dns64_server *server)
 {
-    CLEANUP(place_close) struct place place;
+    CLEANUP(directory_close) struct state_directory directory;
     struct stat status;
 
-    if (!place_open(&place, kind, site_namespace()) ||
-        fstatat(place.directory, marker(&place, server).text, &status, AT_SYMLINK_NOFOLLOW) < 0)
+    if (!directory_open(&directory, kind, network_namespace_id()) ||
+        fstatat(directory.descriptor, marker(&directory, server).text, &status,
+                AT_SYMLINK_NOFOLLOW) < 0)
         return false;
 
     time_t age = time(NULL) - status.st_mtime;
 
-    return place_trusts(&place, &status) && age >= -1 && age < DEAD_SECONDS;
+    return directory_trusts(&directory, &status) && age >= -1 && age < DEAD_SECONDS;
 }
 
 bool server_is_dead(const struct dns64_server *server)
@@ -54,20 +58,20 @@ bool server_is_dead(const struct dns64_server *server)
     for (size_t i = 0; i < COUNT_OF(marks); i++)
         if (marks[i].server == identity(server) && clock_now() < SECONDS(marks[i].until))
             return true;
-    return is_marked_in(PLACE_SHARED, server) || is_marked_in(PLACE_PRIVATE, server);
+    return is_marked_in(DIRECTORY_SHARED, server) || is_marked_in(DIRECTORY_PRIVATE, server);
 }
 
 void server_mark_dead(const struct dns64_server *server)
 {
-    CLEANUP(place_close) struct place place = {.directory = -1};
+    CLEANUP(directory_close) struct state_directory directory = {.descriptor = -1};
     size_t slot = atomic_fetch_add(&next_mark, 1) % COUNT_OF(marks);
 
     marks[slot].server = identity(server);
     marks[slot].until = (unsigned)(clock_now() / 1000) + DEAD_SECONDS;
-    if (process_is_privileged() || !place_open_writable(&place, PLACE_SHARED))
+    if (process_is_privileged() || !directory_open_writable(&directory, DIRECTORY_SHARED))
         return;
 
-    AUTO_CLOSE int file = openat(place.directory, marker(&place, server).text,
+    AUTO_CLOSE int file = openat(directory.descriptor, marker(&directory, server).text,
                                  O_WRONLY | O_CREAT | O_CLOEXEC | O_NOFOLLOW | O_NONBLOCK, 0644);
 
     if (file >= 0)

@@ -1,6 +1,8 @@
 #include "forward/dns64_client.h"
 
+#include "os/clock.h"
 #include "os/files.h"
+#include "os/unwrapped.h"
 
 #include <errno.h>
 #include <poll.h>
@@ -95,7 +97,8 @@ static void talk_udp(struct conversation *talk)
         millis resend_at = clock_now() + RESEND_AFTER;
 
         while (wait_until(talk, POLLIN, resend_at)) {
-            ssize_t size = recv(talk->socket, talk->buffer, UINT16_MAX, 0);
+            ssize_t size =
+                UNWRAPPED(recvfrom, talk->socket, talk->buffer, UINT16_MAX, 0, NULL, NULL);
 
             if (size < 0 && errno != EAGAIN && errno != EINTR)
                 return;
@@ -113,7 +116,8 @@ static bool read_fully(const struct conversation *talk, size_t size)
         if (!wait_until(talk, POLLIN, NEVER))
             return false;
 
-        ssize_t got = recv(talk->socket, talk->buffer + have, size - have, 0);
+        ssize_t got =
+            UNWRAPPED(recvfrom, talk->socket, talk->buffer + have, size - have, 0, NULL, NULL);
 
         if (got == 0 || (got < 0 && errno != EAGAIN && errno != EINTR))
             return false;
@@ -149,7 +153,7 @@ static bool talk_over(int type, const struct dns64_server *server, struct conver
     talk->socket = descriptor;
     if (descriptor < 0)
         return false;
-    if (connect(descriptor, (struct sockaddr *)&peer, sizeof peer) == 0 || errno == EINPROGRESS)
+    if (UNWRAPPED(connect, descriptor, &peer, sizeof peer) == 0 || errno == EINPROGRESS)
         (type == SOCK_STREAM ? talk_tcp : talk_udp)(talk);
     return !talk->out_of_memory;
 }

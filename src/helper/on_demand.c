@@ -1,6 +1,8 @@
 #include "helper/on_demand.h"
 
 #include "helper/spawn.h"
+#include "os/clock.h"
+#include "os/environment.h"
 #include "os/files.h"
 #include "state/reader.h"
 
@@ -35,12 +37,9 @@ static bool is_allowed(enum caller caller)
 {
     if (process_is_privileged())
         return false;
-    if (environment_text("NAT64SRV_ON_DEMAND")) {
-        if (!environment_flag("NAT64SRV_ON_DEMAND"))
-            return false;
-    } else if (caller == CALLER_NSS && may_be_under_seccomp()) {
+    if (environment_text("NAT64SRV_ON_DEMAND") ? !environment_flag("NAT64SRV_ON_DEMAND")
+                                               : caller == CALLER_NSS && may_be_under_seccomp())
         return false;
-    }
     return getuid() == geteuid() && getgid() == getegid();
 }
 
@@ -67,14 +66,15 @@ static bool reload(struct snapshot **snapshot)
     return true;
 }
 
-static bool wait_for(enum need need, const struct place *place, struct snapshot **snapshot)
+static bool wait_for(enum need need, const struct state_directory *directory,
+                     struct snapshot **snapshot)
 {
     millis deadline = clock_now() + needs[need].patience;
     enum spawn_result result = SPAWN_BUSY;
 
     while (clock_now() < deadline) {
         /* In this order, so that a helper's last word is read after it has gone. */
-        bool running = place_is_locked(place, "helper");
+        bool running = directory_is_locked(directory, "helper");
 
         if (!reload(snapshot))
             return false;
@@ -83,7 +83,7 @@ static bool wait_for(enum need need, const struct place *place, struct snapshot 
         if (running || clock_now() < (*snapshot)->state.pending_until)
             sleep_briefly();
         else if (result == SPAWN_BUSY)
-            result = spawn_helper(place, needs[need].option, deadline);
+            result = spawn_helper(directory, needs[need].option, deadline);
         else
             return false;
     }
@@ -92,17 +92,17 @@ static bool wait_for(enum need need, const struct place *place, struct snapshot 
 
 bool on_demand(enum caller caller, enum need need, struct snapshot **snapshot)
 {
-    CLEANUP(place_close) struct place place = {.directory = -1};
+    CLEANUP(directory_close) struct state_directory directory = {.descriptor = -1};
     millis now = clock_now();
     bool reloaded = false;
 
     if (is_met(need, *snapshot, now) || now < SECONDS(atomic_load(&paused_until[need])))
         return false;
-    if (is_allowed(caller) && place_open_writable(&place, place_for_helper())) {
+    if (is_allowed(caller) && directory_open_writable(&directory, directory_for_helper())) {
         reloaded = need != NEED_REFRESH;
         if (!reloaded)
-            spawn_helper(&place, needs[need].option, 0);
-        else if (wait_for(need, &place, snapshot))
+            spawn_helper(&directory, needs[need].option, 0);
+        else if (wait_for(need, &directory, snapshot))
             return true;
     }
     atomic_store(&paused_until[need], (unsigned)(clock_now() / 1000) + needs[need].pause_seconds);

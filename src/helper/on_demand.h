@@ -4,8 +4,8 @@
 #include "state/snapshot.h"
 
 enum caller {
-    CALLER_NSS,    /* loaded unasked, so wary of sandboxes */
-    CALLER_CHOSEN, /* the preload library or our own executable */
+    CALLER_NSS,      /* loaded unasked, so wary of sandboxes */
+    CALLER_OPTED_IN, /* the preload library or our own executable */
 };
 
 enum need {

@@ -1,6 +1,8 @@
 #include "helper/spawn.h"
 
-#include "os/files.h"
+#include "os/clock.h"
+#include "os/thread_state.h"
+#include "os/unwrapped.h"
 #include "paths.h"
 
 #include <dlfcn.h>
@@ -13,7 +15,6 @@
 #include <string.h>
 #include <sys/mman.h>
 #include <sys/prctl.h>
-#include <sys/syscall.h>
 #include <sys/wait.h>
 #include <time.h>
 #include <unistd.h>
@@ -28,7 +29,7 @@ static const char *const passed_variables[] = {
 };
 
 struct launch {
-    const struct place *place;
+    const struct state_directory *directory;
     const char *arguments[4];
     const char *environment[COUNT_OF(passed_variables) + 2];
     millis supervise_until; /* 0: detach */
@@ -41,7 +42,7 @@ static char beside_library[512];
 __attribute__((constructor)) static void find_library(void)
 {
     char resolved[PATH_MAX];
-    int saved_errno = errno;
+    KEEP_ERRNO;
     Dl_info library;
 
     if (dladdr(beside_library, &library) && library.dli_fname && strchr(library.dli_fname, '/')) {
@@ -52,7 +53,6 @@ __attribute__((constructor)) static void find_library(void)
         if (length + sizeof "/nat64srv" <= sizeof beside_library)
             stpcpy(mempcpy(beside_library, path, length), "/nat64srv");
     }
-    errno = saved_errno;
 }
 
 /* Whoever owns the library's directory could replace the library too; others could not. */
@@ -82,32 +82,27 @@ static void copy_environment(struct launch *launch)
             }
 }
 
-void sleep_briefly(void)
-{
-    nanosleep(&(struct timespec){.tv_nsec = 5000000}, NULL);
-}
+/* The two children below share the program's memory, as after vfork. So they go past any
+ * preload library, which might keep a table of descriptors there. */
 
-/* The two children below share the program's memory, as after vfork. They make raw system calls
- * where a preload library, ours included, might keep a table of descriptors. */
-
-static void place_descriptor(int from, int to)
+static void move_descriptor(int from, int to)
 {
     if (from == to)
-        syscall(SYS_fcntl, to, F_SETFD, 0);
+        UNWRAPPED(fcntl, to, F_SETFD, 0);
     else
-        syscall(SYS_dup3, from, to, 0);
+        UNWRAPPED(dup3, from, to, 0);
 }
 
 static void keep_only(int lock)
 {
-    place_descriptor(lock, HELPER_LOCK_DESCRIPTOR);
-    if (syscall(SYS_close_range, HELPER_LOCK_DESCRIPTOR + 1, ~0U, 0) < 0)
+    move_descriptor(lock, HELPER_LOCK_DESCRIPTOR);
+    if (UNWRAPPED(close_range, HELPER_LOCK_DESCRIPTOR + 1, ~0U, 0) < 0)
         for (long descriptor = sysconf(_SC_OPEN_MAX); descriptor > HELPER_LOCK_DESCRIPTOR;
              descriptor--)
-            syscall(SYS_close, descriptor);
+            UNWRAPPED(close, descriptor);
     for (int standard = 0; standard < HELPER_LOCK_DESCRIPTOR; standard++) {
-        syscall(SYS_close, standard);
-        syscall(SYS_openat, AT_FDCWD, "/dev/null", O_RDWR);
+        UNWRAPPED(close, standard);
+        UNWRAPPED(openat, AT_FDCWD, "/dev/null", O_RDWR);
     }
 }
 
@@ -115,16 +110,16 @@ static int become_helper(void *argument)
 {
     const struct launch *launch = argument;
 
-    syscall(SYS_execve, launch->arguments[0], launch->arguments, launch->environment);
+    UNWRAPPED(execve, launch->arguments[0], launch->arguments, launch->environment);
     return 127;
 }
 
 /* A helper that has published its result releases the lock, and may stay for late replies. */
 static bool helper_is_done(void)
 {
-    struct flock lock = {.l_type = F_WRLCK};
+    struct flock64 lock = {.l_type = F_WRLCK};
 
-    return syscall(SYS_fcntl, HELPER_LOCK_DESCRIPTOR, F_GETLK, &lock) == 0 &&
+    return UNWRAPPED(fcntl, HELPER_LOCK_DESCRIPTOR, F_GETLK64, &lock) == 0 &&
            lock.l_type == F_UNLCK;
 }
 
@@ -143,7 +138,7 @@ static void supervise(pid_t helper, millis deadline)
 static int become_parent(void *argument)
 {
     struct launch *launch = argument;
-    int lock = place_lock(launch->place, "helper");
+    int lock = directory_lock(launch->directory, "helper");
 
     if (lock < 0)
         return errno == EAGAIN ? SPAWN_BUSY : SPAWN_FAILED;
@@ -168,10 +163,11 @@ static bool adopts_orphans(void)
     return getpid() == 1 || (prctl(PR_GET_CHILD_SUBREAPER, &subreaper) == 0 && subreaper);
 }
 
-enum spawn_result spawn_helper(const struct place *place, const char *option, millis deadline)
+enum spawn_result spawn_helper(const struct state_directory *directory, const char *option,
+                               millis deadline)
 {
     struct launch launch = {
-        .place = place,
+        .directory = directory,
         .arguments = {sibling_is_trusted() ? beside_library : BINDIR "/nat64srv", "discover",
                       option},
     };

@@ -13,11 +13,10 @@ enum spawn_result {
     SPAWN_FAILED,
 };
 
-/* The helper inherits the place's "helper" lock and no other descriptor.
+/* The helper inherits the directory's "helper" lock and no other descriptor.
  *
  * Orphans return to a process that is init or a subreaper, as in many containers. For such a
  * process the helper cannot be detached, so this call waits for it and kills it at `deadline`;
  * with a deadline of 0 it fails. */
-enum spawn_result spawn_helper(const struct place *place, const char *option, millis deadline);
-
-void sleep_briefly(void);
+enum spawn_result spawn_helper(const struct state_directory *directory, const char *option,
+                               millis deadline);

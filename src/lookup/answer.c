@@ -1,6 +1,6 @@
 #include "lookup/answer.h"
 
-#include "os/files.h"
+#include "os/environment.h"
 
 #include <stdio.h>
 #include <stdlib.h>
@@ -27,13 +27,10 @@ void request_report(const struct request *request, const char *format, ...)
 {
     char message[MESSAGE_SIZE];
     char name[NAME_SIZE];
-    va_list arguments;
 
     if (!request->report && !environment_flag("NAT64SRV_DEBUG"))
         return;
-    va_start(arguments, format);
-    text_vformat(message, sizeof message, format, arguments);
-    va_end(arguments);
+    TEXT_FORMAT_ARGUMENTS(message, format);
     text_format(name, sizeof name, "%s", request->name);
     if (request->report)
         request->report(request->context, message);

@@ -4,10 +4,19 @@
 #include "core/synthesis.h"
 #include "helper/on_demand.h"
 
+#include <netdb.h>
+
+/* How a library reaches the host's resolver chain. */
+struct resolver {
+    __typeof__(getaddrinfo) *by_name;
+    __typeof__(gethostbyaddr_r) *by_address;
+    enum caller caller;
+};
+
 struct request {
     const char *name;
     int family;
-    enum caller caller;
+    const struct resolver *resolver;
     int idn_flags;     /* AI_IDN and AI_CANONIDN */
     bool is_literal;   /* the name is an IPv4 address */
     bool takes_mapped; /* AI_V4MAPPED */

@@ -1,28 +1,29 @@
 #include "lookup/fast_path.h"
 
 #include "lookup/forward_mode.h"
-#include "lookup/reentry_guard.h"
-#include "os/files.h"
+#include "os/clock.h"
+#include "os/environment.h"
+#include "os/thread_state.h"
 
 /* The clock's low 32 bits, which are lock-free on every architecture. */
-static atomic_uint idle_until;
+static atomic_uint applies_until;
 
-bool idle_still(void)
+bool fast_path_still_applies(void)
 {
-    unsigned until = atomic_load_explicit(&idle_until, memory_order_relaxed);
+    unsigned until = atomic_load_explicit(&applies_until, memory_order_relaxed);
 
     if (!until)
         return false;
     if (until - (unsigned)clock_now() - 1 < SECONDS(1))
         return true;
     /* Left in place, it would hold again each time the bits wrap. */
-    idle_until = 0;
+    applies_until = 0;
     return false;
 }
 
-bool idle_for(int family)
+bool fast_path_applies(int family)
 {
-    CLEANUP(restore_cancellation) int cancellation = defer_cancellation();
+    DEFER_CANCELLATION;
     millis now = clock_now();
     CLEANUP(snapshot_release) struct snapshot *snapshot = snapshot_acquire(now);
 
@@ -38,6 +39,6 @@ bool idle_for(int family)
     if (now >= state->expires || state->pending_until || !catalog_is_inert(&state->catalog, now))
         return false;
     if (!environment_flag("NAT64SRV_DEBUG"))
-        idle_until = (unsigned)earliest(snapshot->check_at, state->expires);
+        applies_until = (unsigned)earliest(snapshot->check_at, state->expires);
     return true;
 }

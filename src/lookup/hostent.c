@@ -33,14 +33,15 @@ enum outcome hostent_pack(const struct request *request, struct answer *answer,
     return OUTCOME_FOUND;
 }
 
-enum outcome hostent_by_address(enum caller caller, const void *address, socklen_t size, int family,
-                                struct hostent *host, struct packer packer)
+enum outcome hostent_by_address(const struct resolver *resolver, const void *address,
+                                socklen_t size, int family, struct hostent *host,
+                                struct packer packer)
 {
     struct in6_addr v6;
     struct in_addr v4;
 
     if (family != AF_INET6 || size != sizeof v6 ||
-        !lookup_embedded(caller, memcpy(&v6, address, sizeof v6), &v4))
+        !lookup_embedded(resolver->caller, memcpy(&v6, address, sizeof v6), &v4))
         return OUTCOME_STEP_ASIDE;
 
     char **addresses = PACK_ARRAY(&packer, char *, 2);
@@ -51,8 +52,8 @@ enum outcome hostent_by_address(enum caller caller, const void *address, socklen
     if (packer.overflowed)
         return OUTCOME_SHORT_BUFFER;
 
-    int error = gethostbyaddr_r(&v4, sizeof v4, AF_INET, host, packer.next, packer.left, &result,
-                                &host_error);
+    int error = resolver->by_address(&v4, sizeof v4, AF_INET, host, packer.next, packer.left,
+                                     &result, &host_error);
     enum outcome outcome = outcome_of_hostent_call(error, result, host_error);
 
     if (outcome != OUTCOME_FOUND)
@@ -84,19 +85,12 @@ enum outcome outcome_of_hostent_call(int error, const struct hostent *result, in
 
 int host_error_of(enum outcome outcome)
 {
-    switch (outcome) {
-    case OUTCOME_FOUND:
-        return NETDB_SUCCESS;
-    case OUTCOME_NOT_FOUND:
-        return HOST_NOT_FOUND;
-    case OUTCOME_NO_DATA:
-        return NO_DATA;
-    case OUTCOME_TRY_AGAIN:
-    case OUTCOME_SERVER_FAILURE:
-        return TRY_AGAIN;
-    case OUTCOME_SHORT_BUFFER:
-        return NETDB_INTERNAL;
-    default:
-        return NO_RECOVERY;
-    }
+    static const int codes[] = {
+        [OUTCOME_STEP_ASIDE] = NO_RECOVERY,   [OUTCOME_ASK_AGAIN] = NO_RECOVERY,
+        [OUTCOME_FOUND] = NETDB_SUCCESS,      [OUTCOME_NOT_FOUND] = HOST_NOT_FOUND,
+        [OUTCOME_NO_DATA] = NO_DATA,          [OUTCOME_TRY_AGAIN] = TRY_AGAIN,
+        [OUTCOME_SERVER_FAILURE] = TRY_AGAIN, [OUTCOME_SHORT_BUFFER] = NETDB_INTERNAL,
+    };
+
+    return codes[outcome];
 }

@@ -4,15 +4,14 @@
 #include "lookup/answer.h"
 #include "lookup/buffer_packer.h"
 
-#include <netdb.h>
-
 /* Returns OUTCOME_FOUND, or keeps the answer for the retry and returns OUTCOME_SHORT_BUFFER. */
 enum outcome hostent_pack(const struct request *request, struct answer *answer,
                           struct hostent *host, struct packer packer);
 
 /* The name of the IPv4 address inside a synthesised one. Steps aside if it has none. */
-enum outcome hostent_by_address(enum caller caller, const void *address, socklen_t size, int family,
-                                struct hostent *host, struct packer packer);
+enum outcome hostent_by_address(const struct resolver *resolver, const void *address,
+                                socklen_t size, int family, struct hostent *host,
+                                struct packer packer);
 
 /* Reads the results of a gethostby*_r call. */
 enum outcome outcome_of_hostent_call(int error, const struct hostent *result, int host_error);

@@ -3,26 +3,22 @@
 #include "lookup/fast_path.h"
 #include "lookup/forward_mode.h"
 #include "lookup/hosts_file.h"
-#include "lookup/reentry_guard.h"
+#include "os/clock.h"
+#include "os/environment.h"
 #include "os/files.h"
 #include "os/route_probe.h"
+#include "os/thread_state.h"
 
-#include <netdb.h>
 #include <stdlib.h>
 #include <string.h>
 
 static enum outcome outcome_of_error(int error)
 {
-    switch (error) {
-    case EAI_NONAME:
+    if (error == EAI_NONAME)
         return OUTCOME_NOT_FOUND;
-    case EAI_NODATA:
+    if (error == EAI_NODATA)
         return OUTCOME_NO_DATA;
-    case EAI_AGAIN:
-        return OUTCOME_TRY_AGAIN;
-    default:
-        return OUTCOME_STEP_ASIDE;
-    }
+    return error == EAI_AGAIN ? OUTCOME_TRY_AGAIN : OUTCOME_STEP_ASIDE;
 }
 
 static enum outcome ask_resolver(const struct request *request, int family, struct answer *answer)
@@ -33,7 +29,7 @@ static enum outcome ask_resolver(const struct request *request, int family, stru
         .ai_flags = AI_CANONNAME | request->idn_flags,
     };
     struct addrinfo *list = NULL;
-    int error = getaddrinfo(request->name, NULL, &hints, &list);
+    int error = request->resolver->by_name(request->name, NULL, &hints, &list);
     size_t count = 1;
 
     if (error)
@@ -106,12 +102,12 @@ static bool learn_more(const struct request *request, const struct answer *answe
     if (!catalog_active_pool(&state->catalog, now) &&
         (has_verdict(answer, VERDICT_NO_PREFIX) || has_verdict(answer, VERDICT_ACCEPTED) ||
          (!state->discovered && may_be_a_detour(answer))))
-        return on_demand(request->caller, NEED_PREFIX, snapshot);
+        return on_demand(request->resolver->caller, NEED_PREFIX, snapshot);
     /* Only the config can say whether a routable address needs a prefix too. */
     if (!(*snapshot)->found && has_verdict(answer, VERDICT_ROUTABLE) && file_stamp(config_path()))
-        return on_demand(request->caller, NEED_POLICY, snapshot);
+        return on_demand(request->resolver->caller, NEED_POLICY, snapshot);
     if (now < state->expires || catalog_active_pool(&state->catalog, now) || hint_of_dns64(answer))
-        on_demand(request->caller, NEED_REFRESH, snapshot);
+        on_demand(request->resolver->caller, NEED_REFRESH, snapshot);
     return false;
 }
 
@@ -139,7 +135,7 @@ static bool take_native_behind_hosts(const struct request *request, const struct
  * leave them alone too. Only IPv6 for a name with an IPv4 line gets as far as us. */
 static bool is_settled_by_hosts(const struct request *request, const struct answer *answer)
 {
-    if (request->caller == CALLER_NSS || request->is_literal)
+    if (request->resolver->caller == CALLER_NSS || request->is_literal)
         return false;
     for (size_t i = 0; i < answer->entry_count; i++) {
         const struct entry *entry = &answer->entries[i];
@@ -196,7 +192,7 @@ static void report_verdicts(const struct request *request, const struct answer *
 
 static bool amend(const struct request *request, struct answer *answer)
 {
-    CLEANUP(restore_cancellation) int cancellation = defer_cancellation();
+    DEFER_CANCELLATION;
     CLEANUP(snapshot_release) struct snapshot *snapshot = snapshot_acquire(clock_now());
     struct rules rules;
     int rounds_left = 2; /* the policy, then a prefix */
@@ -227,7 +223,7 @@ enum outcome lookup_name(const struct request *request, struct answer *answer)
 {
     *answer = (struct answer){0};
     /* Someone who asks for a report wants the verdicts even when they change nothing. */
-    if (!request->report && idle_for(request->family)) {
+    if (!request->report && fast_path_applies(request->family)) {
         request_report(request, "left to glibc: nothing could be added or removed");
         return OUTCOME_STEP_ASIDE;
     }
@@ -249,7 +245,7 @@ enum outcome lookup_name(const struct request *request, struct answer *answer)
 
 bool lookup_embedded(enum caller caller, const struct in6_addr *address, struct in_addr *v4)
 {
-    CLEANUP(restore_cancellation) int cancellation = defer_cancellation();
+    DEFER_CANCELLATION;
     CLEANUP(snapshot_release) struct snapshot *snapshot = snapshot_acquire(clock_now());
 
     if (!snapshot)

@@ -1,4 +1,4 @@
-/* The one lookup behind both libraries. Callers hold the guard (guard.h). */
+/* The one lookup behind both libraries. Callers hold the guard (reentry_guard.h). */
 #pragma once
 
 #include "lookup/answer.h"

@@ -1,19 +1,23 @@
-/* Manners inside someone else's thread. */
+/* A lookup asks glibc, and glibc may ask our NSS module again. The guard lets that call pass. */
 #pragma once
 
-#include "core/base.h"
+#include "os/environment.h"
 
-/* Our lookup calls getaddrinfo, which comes back to us. The guard makes the inner call pass. */
 struct guard {
-    bool entered; /* false: this is an inner call, or NAT64SRV_DISABLE is set */
+    bool *inside; /* NULL: this is an inner call, or NAT64SRV_DISABLE is set */
 };
 
-struct guard guard_enter(void);
-void guard_leave(const struct guard *guard);
+/* Takes the thread's flag. With both libraries loaded, that is the preload library's. */
+static inline struct guard guard_enter(bool *inside)
+{
+    if (*inside || environment_flag("NAT64SRV_DISABLE"))
+        return (struct guard){NULL};
+    *inside = true;
+    return (struct guard){inside};
+}
 
-/* The preload library defines this, so that with both libraries loaded there is one guard. */
-EXPORT __attribute__((weak)) bool *nat64srv_shared_guard(void);
-
-/* Our own waits are short and hold resources, so a thread is cancelled only in glibc's. */
-int defer_cancellation(void);
-void restore_cancellation(const int *previous);
+static inline void guard_leave(const struct guard *guard)
+{
+    if (guard->inside)
+        *guard->inside = false;
+}

@@ -1,7 +1,7 @@
 #include "lookup/short_buffer_retry.h"
 
 #include "lookup/lookup.h"
-#include "os/files.h"
+#include "os/clock.h"
 
 #include <stdlib.h>
 #include <string.h>

@@ -2,18 +2,6 @@
 
 #include "os/files.h"
 
-#include <stdio.h>
-#include <stdlib.h>
-
-void *must(void *pointer)
-{
-    if (!pointer) {
-        (void)fputs("nat64srv: out of memory\n", stderr);
-        exit(EXIT_FAILURE);
-    }
-    return pointer;
-}
-
 struct timeval timeval_of(millis duration)
 {
     duration = latest(duration, 0);

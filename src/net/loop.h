@@ -1,7 +1,8 @@
 /* One libevent loop for getdns and for our own sockets. */
 #pragma once
 
-#include "core/base.h"
+#include "os/clock.h"
+#include "os/log.h"
 
 #include <event2/event.h>
 #include <getdns/getdns_extra.h>
@@ -47,6 +48,3 @@ void watcher_start(struct watcher *watcher, struct loop *loop, int descriptor,
 
 /* Closes its descriptor too. */
 void watcher_stop(struct watcher *watcher);
-
-/* Returns `pointer`, or exits if an allocation gave NULL. */
-void *must(void *pointer) __attribute__((returns_nonnull));

@@ -1,19 +1,26 @@
 #include "net/network.h"
 
-#include "net/loop.h"
+#include "os/log.h"
 
-#include <libmnl/libmnl.h>
 #include <linux/if.h>
 #include <linux/rtnetlink.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
+int netlink_receive(struct mnl_socket *kernel, mnl_cb_t on_message, void *context)
+{
+    _Alignas(struct nlmsghdr) char buffer[32768];
+    ssize_t size = mnl_socket_recvfrom(kernel, buffer, sizeof buffer);
+
+    return size <= 0 ? MNL_CB_ERROR : mnl_cb_run(buffer, (size_t)size, 0, 0, on_message, context);
+}
+
 /* Sends one request of `size` bytes that starts with an address family, and reads the answers. */
 static bool ask_kernel(uint16_t type, size_t size, const struct in6_addr *destination,
                        mnl_cb_t on_message, void *context)
 {
-    _Alignas(struct nlmsghdr) char buffer[32768] = {0};
+    _Alignas(struct nlmsghdr) char buffer[128] = {0};
     struct nlmsghdr *request = mnl_nlmsg_put_header(buffer);
     struct mnl_socket *kernel = mnl_socket_open2(NETLINK_ROUTE, SOCK_CLOEXEC);
     int progress = MNL_CB_ERROR;
@@ -28,12 +35,8 @@ static bool ask_kernel(uint16_t type, size_t size, const struct in6_addr *destin
         return false;
     if (mnl_socket_sendto(kernel, request, request->nlmsg_len) > 0)
         progress = MNL_CB_OK;
-    while (progress == MNL_CB_OK) {
-        ssize_t got = mnl_socket_recvfrom(kernel, buffer, sizeof buffer);
-
-        progress =
-            got <= 0 ? MNL_CB_ERROR : mnl_cb_run(buffer, (size_t)got, 0, 0, on_message, context);
-    }
+    while (progress == MNL_CB_OK)
+        progress = netlink_receive(kernel, on_message, context);
     mnl_socket_close(kernel);
     return progress == MNL_CB_STOP;
 }

@@ -3,6 +3,7 @@
 
 #include "core/address.h"
 
+#include <libmnl/libmnl.h>
 #include <net/if.h>
 
 enum {
@@ -34,6 +35,9 @@ struct network {
     struct link_address addresses[MAX_HOST_ADDRESSES];
     struct link_address routers[MAX_ROUTERS];
 };
+
+/* Gives `on_message` one datagram's messages. Returns libmnl's MNL_CB_ code. */
+int netlink_receive(struct mnl_socket *kernel, mnl_cb_t on_message, void *context);
 
 bool network_read(struct network *network);
 

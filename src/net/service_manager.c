@@ -1,5 +1,6 @@
 #include "net/service_manager.h"
 
+#include "os/environment.h"
 #include "os/files.h"
 
 #include <signal.h>

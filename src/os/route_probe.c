@@ -1,11 +1,10 @@
 #include "os/route_probe.h"
 
 #include "os/files.h"
+#include "os/unwrapped.h"
 
 #include <errno.h>
 #include <sys/socket.h>
-#include <sys/syscall.h>
-#include <unistd.h>
 
 bool route_exists_by_probe(int *probe, struct in_addr address)
 {
@@ -16,9 +15,9 @@ bool route_exists_by_probe(int *probe, struct in_addr address)
     if (*probe < 0)
         return errno != EAFNOSUPPORT;
 
-    /* Not connect(), which the preload library wraps. A blackhole or prohibit route (EINVAL,
+    /* A blackhole or prohibit route (EINVAL,
      * EACCES) is someone's decision about this address, so it counts as a route. */
-    if (syscall(SYS_connect, *probe, &peer, sizeof peer) < 0)
+    if (UNWRAPPED(connect, *probe, &peer, sizeof peer) < 0)
         return errno != ENETUNREACH && errno != EHOSTUNREACH;
 
     /* It now has a source address, which would bias the next answer. */

@@ -1,19 +1,18 @@
 #include "os/subnets.h"
 
-#include "core/hash.h"
 #include "os/files.h"
+#include "os/unwrapped.h"
 
 #include <linux/rtnetlink.h>
 #include <string.h>
 #include <sys/socket.h>
-#include <sys/stat.h>
 
 /* Its place in the list, or the list's length. */
-static size_t find(const struct site *site, const struct subnet *subnet)
+static size_t find(const struct subnet_list *list, const struct subnet *subnet)
 {
     size_t at = 0;
 
-    while (at < site->count && memcmp(&site->subnets[at], subnet, sizeof *subnet) != 0)
+    while (at < list->count && memcmp(&list->subnets[at], subnet, sizeof *subnet) != 0)
         at++;
     return at;
 }
@@ -59,7 +58,7 @@ static bool for_each_subnet(visitor *visit, void *context)
         return false;
     for (;;) {
         /* The kernel queues each part of a dump before the call for the last one returns. */
-        ssize_t left = recv(kernel, buffer, sizeof buffer, MSG_DONTWAIT);
+        ssize_t left = UNWRAPPED(recvfrom, kernel, buffer, sizeof buffer, MSG_DONTWAIT, NULL, NULL);
 
         if (left <= 0)
             return false;
@@ -73,32 +72,32 @@ static bool for_each_subnet(visitor *visit, void *context)
 }
 
 struct addition {
-    struct site *site;
+    struct subnet_list *list;
     uint32_t ifindex;
 };
 
 static void add_subnet(void *context, const struct subnet *subnet, bool is_deprecated)
 {
     const struct addition *addition = context;
-    struct site *site = addition->site;
+    struct subnet_list *list = addition->list;
 
     if (is_deprecated || (addition->ifindex && addition->ifindex != subnet->ifindex) ||
-        find(site, subnet) < site->count)
+        find(list, subnet) < list->count)
         return;
-    if (site->count < MAX_SUBNETS)
-        site->subnets[site->count++] = *subnet;
+    if (list->count < MAX_SUBNETS)
+        list->subnets[list->count++] = *subnet;
     else
-        site->is_partial = true;
+        list->is_partial = true;
 }
 
-void site_add(struct site *site, uint32_t ifindex)
+void subnets_add(struct subnet_list *list, uint32_t ifindex)
 {
-    for_each_subnet(add_subnet, &(struct addition){site, ifindex});
+    for_each_subnet(add_subnet, &(struct addition){list, ifindex});
 }
 
 /* The masks have a bit for each known subnet. */
 struct comparison {
-    const struct site *known;
+    const struct subnet_list *known;
     uint64_t present;
     uint64_t preferred;
     bool has_new;
@@ -107,7 +106,7 @@ struct comparison {
 static void compare_subnet(void *context, const struct subnet *subnet, bool is_deprecated)
 {
     struct comparison *comparison = context;
-    const struct site *known = comparison->known;
+    const struct subnet_list *known = comparison->known;
     size_t at = find(known, subnet);
 
     if (at < known->count) {
@@ -121,36 +120,14 @@ static void compare_subnet(void *context, const struct subnet *subnet, bool is_d
     comparison->has_new |= !is_deprecated && !known->is_partial;
 }
 
-enum site_change site_compare(const struct site *known)
+enum subnets_change subnets_compare(const struct subnet_list *known)
 {
     struct comparison comparison = {.known = known};
     uint64_t all = (UINT64_C(1) << known->count) - 1;
 
     if (!for_each_subnet(compare_subnet, &comparison))
-        return SITE_SAME;
+        return SUBNETS_SAME;
     if (comparison.present != all)
-        return SITE_LEFT;
-    return comparison.has_new || comparison.preferred != all ? SITE_CHANGED : SITE_SAME;
-}
-
-/* The cookie needs no /proc and, unlike the inode number, is never reused. It needs Linux 5.14. */
-uint64_t site_namespace(void)
-{
-    AUTO_CLOSE int any = socket(AF_UNIX, SOCK_DGRAM | SOCK_CLOEXEC, 0);
-    uint64_t cookie = 0;
-    socklen_t size = sizeof cookie;
-    struct stat status;
-
-    if (any >= 0 && getsockopt(any, SOL_SOCKET, SO_NETNS_COOKIE, &cookie, &size) == 0)
-        return cookie;
-    return stat("/proc/thread-self/ns/net", &status) == 0 ? status.st_ino : 0;
-}
-
-uint64_t site_boot(void)
-{
-    char id[40];
-
-    if (!read_small_file("/proc/sys/kernel/random/boot_id", id, sizeof id))
-        return 0;
-    return hash_bytes(0, id, strlen(id));
+        return SUBNETS_GONE;
+    return comparison.has_new || comparison.preferred != all ? SUBNETS_CHANGED : SUBNETS_SAME;
 }

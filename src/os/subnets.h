@@ -1,4 +1,4 @@
-/* Where the host is: enough to tell that a state was learned somewhere else. */
+/* The host's IPv6 subnets: enough to tell that a state was learned somewhere else. */
 #pragma once
 
 #include "core/base.h"
@@ -13,23 +13,19 @@ struct subnet {
 };
 
 /* The /64 of each usable global IPv6 address, so that temporary addresses change nothing. */
-struct site {
+struct subnet_list {
     uint32_t count;
     uint32_t is_partial; /* the host has more */
     struct subnet subnets[MAX_SUBNETS];
 };
 
-enum site_change {
-    SITE_SAME,    /* also when the kernel cannot be asked */
-    SITE_CHANGED, /* a subnet is new, or deprecated, as when a network renumbers */
-    SITE_LEFT,    /* a subnet is gone, so the host may have moved */
+enum subnets_change {
+    SUBNETS_SAME,    /* also when the kernel cannot be asked */
+    SUBNETS_CHANGED, /* a subnet is new, or deprecated, as when a network renumbers */
+    SUBNETS_GONE,    /* a subnet is gone, so the host may have moved */
 };
 
 /* Adds the subnets of one interface, or with 0 those of all, as far as there is room. */
-void site_add(struct site *site, uint32_t ifindex);
+void subnets_add(struct subnet_list *list, uint32_t ifindex);
 
-enum site_change site_compare(const struct site *known);
-
-/* Identify this thread's network namespace, and this boot. 0 if unknown. */
-uint64_t site_namespace(void);
-uint64_t site_boot(void);
+enum subnets_change subnets_compare(const struct subnet_list *known);

@@ -2,6 +2,7 @@
 
 #include "dns/getdns_context.h"
 #include "os/files.h"
+#include "os/thread_state.h"
 
 #include <arpa/nameser.h>
 #include <errno.h>
@@ -14,8 +15,8 @@ enum {
     RECEIVE_BUFFER = 4 * 1024 * 1024,
 };
 
-struct guarded {
-    struct gate *gate;
+struct watched_socket {
+    struct listener *listener;
     getdns_eventloop_event *inner;
     struct event *event;
     bool is_connection;
@@ -73,8 +74,8 @@ static void make_error(uint8_t *header, int rcode)
 
 static void on_datagrams(evutil_socket_t descriptor, short ready, void *argument)
 {
-    const struct guarded *guarded = argument;
-    struct gate *gate = guarded->gate;
+    const struct watched_socket *watched = argument;
+    struct listener *listener = watched->listener;
     uint8_t bytes[LARGEST_QUERY + 1];
 
     (void)ready;
@@ -86,30 +87,30 @@ static void on_datagrams(evutil_socket_t descriptor, short ready, void *argument
         if (size < 0)
             return;
 
-        int fault =
-            query_parse(bytes, (size_t)size, gate->config->policy.edns_prefix64, &gate->query);
+        int fault = query_parse(bytes, (size_t)size, listener->config->policy.edns_prefix64,
+                                &listener->query);
 
-        gate->client = classify(gate->config, &peer);
-        gate->is_over_udp = true;
+        listener->client = classify(listener->config, &peer);
+        listener->is_over_udp = true;
         if (!fault) {
-            guarded->inner->read_cb(guarded->inner->userarg);
+            watched->inner->read_cb(watched->inner->userarg);
             continue;
         }
         recv(descriptor, NULL, 0, 0);
-        if (fault == QUERY_IGNORE || gate->client == CLIENT_STRANGER)
+        if (fault == QUERY_IGNORE || listener->client == CLIENT_STRANGER)
             continue;
         make_error(bytes, fault);
         sendto(descriptor, bytes, NS_HFIXEDSZ, 0, &peer.any, peer_size);
     }
 }
 
-static void on_knock(evutil_socket_t descriptor, short ready, void *argument)
+static void on_new_connection(evutil_socket_t descriptor, short ready, void *argument)
 {
-    const struct guarded *guarded = argument;
+    const struct watched_socket *watched = argument;
 
     (void)ready;
-    if (guarded->gate->connections < MAX_CONNECTIONS)
-        guarded->inner->read_cb(guarded->inner->userarg);
+    if (watched->listener->connections < MAX_CONNECTIONS)
+        watched->inner->read_cb(watched->inner->userarg);
     else
         close_descriptor(&(int){accept(descriptor, NULL, NULL)});
 }
@@ -137,20 +138,20 @@ static int wake_at(int descriptor, int bytes)
 
 /* A client may close its half and still wait for replies, which getdns would then discard. Its
  * timeout handler closes the connection only when none is pending. */
-static void close_when_answered(const struct guarded *guarded)
+static void close_when_answered(const struct watched_socket *watched)
 {
     struct timeval soon = timeval_of(20);
 
-    event_del(guarded->event);
-    event_assign(guarded->event, guarded->gate->loop->base, -1, 0,
-                 event_get_callback(guarded->event), (void *)guarded);
-    event_add(guarded->event, &soon);
+    event_del(watched->event);
+    event_assign(watched->event, watched->listener->loop->base, -1, 0,
+                 event_get_callback(watched->event), (void *)watched);
+    event_add(watched->event, &soon);
 }
 
-static void read_stream(const struct guarded *guarded, int descriptor)
+static void read_stream(const struct watched_socket *watched, int descriptor)
 {
-    struct gate *gate = guarded->gate;
-    getdns_eventloop_event *inner = guarded->inner;
+    struct listener *listener = watched->listener;
+    getdns_eventloop_event *inner = watched->inner;
     uint8_t bytes[2 + LARGEST_QUERY];
     ssize_t size = recv(descriptor, bytes, sizeof bytes, MSG_PEEK | MSG_DONTWAIT);
     int whole = size < 2 ? 2 : 2 + read_be16(bytes);
@@ -158,7 +159,7 @@ static void read_stream(const struct guarded *guarded, int descriptor)
     if (size < 0 && errno == EAGAIN)
         return;
     if (size == 0) {
-        close_when_answered(guarded);
+        close_when_answered(watched);
         return;
     }
     if (size < whole) {
@@ -168,8 +169,8 @@ static void read_stream(const struct guarded *guarded, int descriptor)
         return;
     }
 
-    int fault =
-        query_parse(bytes + 2, (size_t)whole - 2, gate->config->policy.edns_prefix64, &gate->query);
+    int fault = query_parse(bytes + 2, (size_t)whole - 2, listener->config->policy.edns_prefix64,
+                            &listener->query);
 
     if (fault > 0) {
         make_error(write_be16(bytes, NS_HFIXEDSZ), fault);
@@ -180,21 +181,21 @@ static void read_stream(const struct guarded *guarded, int descriptor)
         return;
     }
     wake_at(descriptor, 1);
-    gate->client = classify_connection(gate->config, descriptor);
-    gate->is_over_udp = false;
+    listener->client = classify_connection(listener->config, descriptor);
+    listener->is_over_udp = false;
     inner->read_cb(inner->userarg); /* the length */
     inner->read_cb(inner->userarg); /* the query */
 }
 
 static void on_connection(evutil_socket_t descriptor, short ready, void *argument)
 {
-    const struct guarded *guarded = argument;
-    getdns_eventloop_event *inner = guarded->inner;
+    const struct watched_socket *watched = argument;
+    getdns_eventloop_event *inner = watched->inner;
 
     if (ready & EV_WRITE)
         inner->write_cb(inner->userarg);
     else if (ready & EV_READ)
-        read_stream(guarded, descriptor);
+        read_stream(watched, descriptor);
     else
         inner->timeout_cb(inner->userarg);
 }
@@ -211,65 +212,66 @@ static event_callback_fn prepare_listener(int descriptor)
         listen(descriptor, MAX_CONNECTIONS);
     else
         setsockopt(descriptor, SOL_SOCKET, SO_RCVBUF, &room, sizeof room);
-    return type == SOCK_STREAM ? on_knock : on_datagrams;
+    return type == SOCK_STREAM ? on_new_connection : on_datagrams;
 }
 
 static getdns_return_t schedule(getdns_eventloop *for_getdns, int descriptor, uint64_t timeout,
                                 getdns_eventloop_event *inner)
 {
-    struct gate *gate = (struct gate *)for_getdns;
-    struct guarded *guarded = inner->ev = must(malloc(sizeof *guarded));
-    struct timeval idle = timeval_of(gate->is_open ? (millis)timeout : 0);
+    struct listener *listener = (struct listener *)for_getdns;
+    struct watched_socket *watched = inner->ev = must(malloc(sizeof *watched));
+    struct timeval idle = timeval_of(listener->is_open ? (millis)timeout : 0);
 
-    *guarded = (struct guarded){gate, inner, NULL, gate->is_open};
-    gate->connections += guarded->is_connection;
-    gate->listeners += !guarded->is_connection;
+    *watched = (struct watched_socket){listener, inner, NULL, listener->is_open};
+    listener->connections += watched->is_connection;
+    listener->listeners += !watched->is_connection;
     /* Strangers are told REFUSED while there is room to spare. */
-    if (gate->connections > MAX_CONNECTIONS / 2 &&
-        classify_connection(gate->config, descriptor) == CLIENT_STRANGER)
+    if (listener->connections > MAX_CONNECTIONS / 2 &&
+        classify_connection(listener->config, descriptor) == CLIENT_STRANGER)
         shutdown(descriptor, SHUT_RDWR);
     /* A client that does not read its replies gets no more queries read. */
-    guarded->event = must(
-        event_new(gate->loop->base, descriptor, EV_PERSIST | (inner->write_cb ? EV_WRITE : EV_READ),
-                  gate->is_open ? on_connection : prepare_listener(descriptor), guarded));
-    event_add(guarded->event, gate->is_open ? &idle : NULL);
+    watched->event = must(event_new(
+        listener->loop->base, descriptor, EV_PERSIST | (inner->write_cb ? EV_WRITE : EV_READ),
+        listener->is_open ? on_connection : prepare_listener(descriptor), watched));
+    event_add(watched->event, listener->is_open ? &idle : NULL);
     return GETDNS_RETURN_GOOD;
 }
 
 static getdns_return_t clear(getdns_eventloop *for_getdns, getdns_eventloop_event *inner)
 {
-    struct guarded *guarded = inner->ev;
+    struct watched_socket *watched = inner->ev;
 
-    if (guarded) {
-        ((struct gate *)for_getdns)->connections -= guarded->is_connection;
-        event_free(guarded->event);
-        free(guarded);
+    if (watched) {
+        ((struct listener *)for_getdns)->connections -= watched->is_connection;
+        event_free(watched->event);
+        free(watched);
     }
     inner->ev = NULL;
     return GETDNS_RETURN_GOOD;
 }
 
-getdns_context *gate_open(struct gate *gate, struct loop *loop, const struct config *config,
-                          getdns_request_handler_t handler, void *context)
+getdns_context *listener_open(struct listener *listener, struct loop *loop,
+                              const struct config *config, getdns_request_handler_t handler,
+                              void *context)
 {
     static getdns_eventloop_vmt operations;
 
     operations = *loop->for_getdns.vmt;
     operations.schedule = schedule;
     operations.clear = clear;
-    *gate = (struct gate){.for_getdns = {&operations}, .loop = loop, .config = config};
+    *listener = (struct listener){.for_getdns = {&operations}, .loop = loop, .config = config};
 
-    getdns_context *listener = context_open(&gate->for_getdns);
+    getdns_context *getdns = context_open(&listener->for_getdns);
     getdns_list *addresses = endpoint_list(config->listeners, config->listener_count);
 
     /* getdns reports success when only its first socket could be bound. */
-    gate->is_open = !getdns_context_set_listen_addresses(listener, addresses, context, handler) &&
-                    gate->listeners == 2 * config->listener_count;
+    listener->is_open = !getdns_context_set_listen_addresses(getdns, addresses, context, handler) &&
+                        listener->listeners == 2 * config->listener_count;
 
-    CLEANUP(restore_errno) int saved_errno = errno;
+    KEEP_ERRNO;
 
     getdns_list_destroy(addresses);
-    if (!gate->is_open)
-        getdns_context_destroy(listener);
-    return gate->is_open ? listener : NULL;
+    if (!listener->is_open)
+        getdns_context_destroy(getdns);
+    return listener->is_open ? getdns : NULL;
 }

@@ -1,7 +1,7 @@
-/* Stands between the event loop and getdns's listener.
+/* Takes clients' queries over UDP and TCP.
  *
- * The listener does not tell who is asking, has no limits, and trusts what it reads. The gate
- * peeks at each query first, and lets the listener read only those that are well-formed. */
+ * getdns does the listening, but it does not tell who is asking, has no limits, and trusts what it
+ * reads. So we peek at each query first, and let getdns read only those that are well-formed. */
 #pragma once
 
 #include "config/config.h"
@@ -18,7 +18,7 @@ enum client_kind {
     CLIENT_STRANGER,
 };
 
-struct gate {
+struct listener {
     getdns_eventloop for_getdns; /* first, as in struct loop */
     struct loop *loop;
     const struct config *config;
@@ -32,7 +32,8 @@ struct gate {
 };
 
 /* Listens on the config's addresses. Returns getdns's context, or NULL with errno set. */
-getdns_context *gate_open(struct gate *gate, struct loop *loop, const struct config *config,
-                          getdns_request_handler_t handler, void *context);
+getdns_context *listener_open(struct listener *listener, struct loop *loop,
+                              const struct config *config, getdns_request_handler_t handler,
+                              void *context);
 
 bool address_is_this_host(const struct address *address);

@@ -2,59 +2,59 @@
 
 #include "wire/prefix64_option.h"
 
-#include <arpa/nameser.h>
+#include <ldns/ldns.h>
 
-/* Returns where the question ends, or 0. Its name has nothing before it to point to. */
-static size_t skip_question(const uint8_t *bytes, size_t size)
+/* ldns forgives compression, trailing bytes and stray records, none of which it writes back. */
+static bool is_plain(const ldns_pkt *packet, size_t size)
 {
-    size_t at = NS_HFIXEDSZ;
+    uint8_t *written = NULL;
+    size_t written_size = 0;
 
-    while (at < size && bytes[at] != 0) {
-        if (bytes[at] > NS_MAXLABEL)
-            return 0;
-        at += 1U + bytes[at];
-    }
-    return at - NS_HFIXEDSZ < NS_MAXCDNAME && at + 1 + NS_QFIXEDSZ <= size ? at + 1 + NS_QFIXEDSZ
-                                                                           : 0;
+    ldns_pkt2wire(&written, packet, &written_size);
+    free(written);
+    return written_size == size && ldns_pkt_arcount(packet) == 0 && !ldns_pkt_tsig(packet);
 }
 
-static bool read_opt(const uint8_t *record, size_t size, uint16_t option_code, struct query *query)
+static bool read_edns(ldns_pkt *packet, uint16_t option_code, struct query *query)
 {
-    const size_t fixed = 1 + NS_RRFIXEDSZ;
-    const uint8_t *data = NULL;
-    size_t length = 0;
+    const ldns_rdf *raw = ldns_pkt_edns_data(packet);
+    const ldns_edns_option_list *options = ldns_pkt_edns_get_option_list(packet);
+    size_t count = ldns_edns_option_list_get_count(options);
 
-    if (size < fixed || record[0] != 0 || read_be16(record + 1) != ns_t_opt ||
-        read_be16(record + 9) != size - fixed ||
-        !edns_find_option(record + fixed, size - fixed, option_code, &data, &length))
-        return false;
-    query->has_edns = true;
-    query->udp_size = read_be16(record + 3);
-    query->edns_version = record[6];
-    query->dnssec_ok = record[7] & 0x80;
-    if (data && length == 0)
-        query->option = OPTION_EMPTY;
-    else if (data && prefix64_option_read(data, length, &query->prefix) &&
-             !prefix_unicast_problem(&query->prefix))
-        query->option = OPTION_PREFIX;
-    return true;
+    *query = (struct query){ldns_pkt_edns(packet), ldns_pkt_edns_version(packet),
+                            ldns_pkt_edns_udp_size(packet), ldns_pkt_edns_do(packet)};
+    for (size_t i = 0; option_code && i < count; i++) {
+        const ldns_edns_option *option = ldns_edns_option_list_get_option(options, i);
+        size_t size = ldns_edns_get_size(option);
+
+        if (ldns_edns_get_code(option) != option_code)
+            continue;
+        if (size == 0)
+            query->option = OPTION_EMPTY;
+        else if (prefix64_option_read(ldns_edns_get_data(option), size, &query->prefix) &&
+                 !prefix_unicast_problem(&query->prefix))
+            query->option = OPTION_PREFIX;
+        break;
+    }
+    return options || !raw;
 }
 
 int query_parse(const uint8_t *bytes, size_t size, uint16_t option_code, struct query *query)
 {
+    ldns_pkt *packet = NULL;
+
     *query = (struct query){0};
     /* Answering a response could start an endless exchange. */
-    if (size < NS_HFIXEDSZ || bytes[2] & 0x80)
+    if (size < LDNS_HEADER_SIZE || LDNS_QR_WIRE(bytes))
         return QUERY_IGNORE;
-    if (bytes[2] & 0x78)
-        return ns_r_notimpl;
+    if (LDNS_OPCODE_WIRE(bytes) != LDNS_PACKET_QUERY)
+        return LDNS_RCODE_NOTIMPL;
 
-    size_t end = size <= LARGEST_QUERY ? skip_question(bytes, size) : 0;
-    unsigned additional = read_be16(bytes + 10);
+    bool is_sound = size <= LARGEST_QUERY && LDNS_QDCOUNT(bytes) == 1 && LDNS_ANCOUNT(bytes) == 0 &&
+                    LDNS_NSCOUNT(bytes) == 0 && LDNS_ARCOUNT(bytes) <= 1 &&
+                    ldns_wire2pkt(&packet, bytes, size) == LDNS_STATUS_OK &&
+                    is_plain(packet, size) && read_edns(packet, option_code, query);
 
-    if (end == 0 || read_be16(bytes + 4) != 1 || read_be32(bytes + 6) != 0 || additional > 1)
-        return ns_r_formerr;
-    if (additional == 0)
-        return end == size ? ns_r_noerror : ns_r_formerr;
-    return read_opt(bytes + end, size - end, option_code, query) ? ns_r_noerror : ns_r_formerr;
+    ldns_pkt_free(packet);
+    return is_sound ? LDNS_RCODE_NOERROR : LDNS_RCODE_FORMERR;
 }

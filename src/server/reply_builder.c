@@ -128,17 +128,13 @@ void message_fit_datagram(getdns_dict *message, const struct query *query)
 
 bool message_echoed_prefix(const getdns_dict *message, uint16_t option_code, struct prefix *prefix)
 {
-    const getdns_dict *rr = NULL;
+    const getdns_dict *opt = section_find(message, "additional", GETDNS_RRTYPE_OPT);
+    const getdns_dict *option = NULL;
+    getdns_bindata *data = NULL;
 
-    for (size_t i = 0; option_code && (rr = section_at(message, "additional", i)); i++) {
-        getdns_bindata *options = NULL;
-        const uint8_t *data = NULL;
-        size_t size = 0;
-
-        if (dict_number(rr, "type") == GETDNS_RRTYPE_OPT &&
-            !getdns_dict_get_bindata(rr, "/rdata/rdata_raw", &options) &&
-            edns_find_option(options->data, options->size, option_code, &data, &size) && data)
-            return prefix64_option_read(data, size, prefix);
-    }
+    for (size_t i = 0; option_code && (option = section_at(opt, "/rdata/options", i)); i++)
+        if (dict_number(option, "option_code") == option_code)
+            return !getdns_dict_get_bindata(option, "option_data", &data) &&
+                   prefix64_option_read(data->data, data->size, prefix);
     return false;
 }

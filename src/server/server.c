@@ -1,8 +1,9 @@
-/* The command: its options, its upstreams, and keeping a state to serve from. */
-#include "cli/command.h"
+#include "server/server.h"
+
 #include "discovery/refresh.h"
 #include "dns/resolvers.h"
 #include "net/service_manager.h"
+#include "os/environment.h"
 #include "os/files.h"
 #include "server/transaction.h"
 #include "state/reader.h"
@@ -60,21 +61,22 @@ static bool choose_upstreams(struct serving *serving)
         else
             others[count++] = named.items[i];
     if (count > 0)
-        relay_configure(&serving->server.relay, others, count, config->policy.edns_prefix64);
+        upstreams_configure(&serving->server.upstreams, others, count,
+                            config->policy.edns_prefix64);
     return count > 0;
 }
 
 /* The policy comes through the state, and `serve:` is read only at the start. */
 static void reload(struct serving *serving)
 {
-    static struct setup setup;
+    static struct loaded_config loaded;
     struct config *config = &serving->config;
     char error[CONFIG_ERROR_SIZE];
 
-    if (setup_load(&setup, error)) {
-        memcpy(config->resolvers, setup.config.resolvers, sizeof config->resolvers);
-        config->resolver_count = setup.config.resolver_count;
-        config->policy.edns_prefix64 = setup.config.policy.edns_prefix64;
+    if (loaded_config_read(&loaded, error)) {
+        memcpy(config->resolvers, loaded.config.resolvers, sizeof config->resolvers);
+        config->resolver_count = loaded.config.resolver_count;
+        config->policy.edns_prefix64 = loaded.config.policy.edns_prefix64;
     } else {
         say("keeping the last good config: %s", error);
     }
@@ -87,10 +89,11 @@ static void refresh_in_background(struct serving *serving)
     if (serving->helper != 0)
         return;
 
-    struct place place;
+    struct state_directory directory;
 
     closefrom(STDERR_FILENO + 1);
-    _exit(place_open_writable(&place, place_for_helper()) && place_lock(&place, "helper") >= 0
+    _exit(directory_open_writable(&directory, directory_for_helper()) &&
+                  directory_lock(&directory, "helper") >= 0
               ? refresh_as_helper(&(struct refresh_options){0})
               : EXIT_NOT_FOUND);
 }
@@ -125,35 +128,6 @@ static void on_signal(void *context, int number)
         serving->helper = 0;
 }
 
-static void read_options(int argc, char **argv, struct config *given)
-{
-    static const struct option options[] = {
-        {"listen", required_argument, NULL, 'l'}, {"allow", required_argument, NULL, 'a'}, {0}};
-
-    for (int option; (option = next_option(argc, argv, ":", options)) != -1;) {
-        const char *problem =
-            (option == 'l' ? config_add_listener : config_add_allowed)(given, optarg);
-
-        if (problem)
-            usage_error("--%s \"%s\": %s", option == 'l' ? "listen" : "allow", optarg, problem);
-    }
-    expect_arguments(argc, argv, 0, 0);
-}
-
-static void apply_options(const struct config *given, struct config *config)
-{
-    if (given->listener_count > 0) {
-        memcpy(config->listeners, given->listeners, sizeof config->listeners);
-        config->listener_count = given->listener_count;
-    }
-    if (given->allowed_count > 0) {
-        memcpy(config->allowed, given->allowed, sizeof config->allowed);
-        config->allowed_count = given->allowed_count;
-    }
-    if (config->listener_count == 0)
-        config_add_listener(config, "::1");
-}
-
 /* Each pending query may hold two sockets. */
 static void raise_descriptor_limit(void)
 {
@@ -165,30 +139,24 @@ static void raise_descriptor_limit(void)
     }
 }
 
-static int serve(int argc, char **argv)
+int server_run(const struct loaded_config *loaded)
 {
     static struct serving serving;
-    static struct config given;
     static struct state state;
     struct server *server = &serving.server;
 
-    read_options(argc, argv, &given);
-
-    const struct setup *setup = setup_load_or_exit();
-
-    serving.config = setup->config;
-    serving.config_stamp = setup->stamp;
+    serving.config = loaded->config;
+    serving.config_stamp = loaded->stamp;
     serving.resolver_stamp = file_stamp(RESOLV_CONF_PATH);
-    apply_options(&given, &serving.config);
     raise_descriptor_limit();
-    state_obtain(setup, true, &state);
+    state_obtain(loaded, true, &state);
     loop_open(&serving.loop);
-    server->relay.loop = &serving.loop;
+    server->upstreams.loop = &serving.loop;
     if (!choose_upstreams(&serving))
         return EXIT_USAGE;
-    server->listener =
-        gate_open(&server->gate, &serving.loop, &serving.config, transaction_begin, server);
-    if (!server->listener) {
+    server->getdns =
+        listener_open(&server->listener, &serving.loop, &serving.config, transaction_begin, server);
+    if (!server->getdns) {
         say("cannot listen on %s%s: %s", endpoint_text(serving.config.listeners).text,
             serving.config.listener_count > 1 ? " and the others" : "", strerror(errno));
         return EXIT_NOT_FOUND;
@@ -202,13 +170,3 @@ static int serve(int argc, char **argv)
     event_base_dispatch(serving.loop.base);
     return EXIT_GOOD;
 }
-
-const struct command serve_command = {
-    "serve",
-    "[--listen ADDRESS:PORT]... [--allow RANGE]...",
-    "Be a DNS64 server for programs that bypass libc",
-    "It forwards to `resolvers`, or else to those in /etc/resolv.conf.\n\n"
-    "  --listen ADDRESS:PORT  for UDP and TCP; by default serve.listen, or else [::1]:53\n"
-    "  --allow RANGE          clients to serve besides this host; by default serve.allow\n",
-    serve,
-};

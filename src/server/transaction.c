@@ -17,9 +17,9 @@ struct transaction {
     char *name;
     char ipv4_name[NAME_SIZE];
     bool is_answered;
-    unsigned holds; /* each errand under way, and the code that is starting them */
-    struct errand as_asked;
-    struct errand for_ipv4; /* its relay is NULL until it is sent */
+    unsigned holds; /* each query under way, and the code that is starting them */
+    struct upstream_query as_asked;
+    struct upstream_query for_ipv4; /* all zeros until it is sent */
 };
 
 static void release(struct transaction *transaction)
@@ -36,16 +36,16 @@ static void release(struct transaction *transaction)
 
 static void send_reply(struct transaction *transaction, getdns_dict *reply)
 {
-    getdns_context *listener = transaction->server->listener;
+    getdns_context *getdns = transaction->server->getdns;
 
     if (transaction->is_over_udp)
         message_fit_datagram(reply, &transaction->query);
     /* It fails if the reply is over 64 KiB, which getdns writes without compression. */
-    if (getdns_reply(listener, reply, transaction->id)) {
+    if (getdns_reply(getdns, reply, transaction->id)) {
         getdns_dict *failure = message_start(transaction->request, GETDNS_RCODE_SERVFAIL);
 
-        if (getdns_reply(listener, failure, transaction->id))
-            getdns_reply(listener, NULL, transaction->id);
+        if (getdns_reply(getdns, failure, transaction->id))
+            getdns_reply(getdns, NULL, transaction->id);
         getdns_dict_destroy(failure);
     }
     getdns_dict_destroy(reply);
@@ -92,66 +92,68 @@ static struct rules rules_for(const struct transaction *transaction, struct snap
     };
 }
 
-static void send_errand(struct transaction *transaction, struct errand *errand, const char *name,
-                        uint16_t type, void (*on_done)(struct errand *errand))
+static void ask_upstream(struct transaction *transaction, struct upstream_query *query,
+                         const char *name, uint16_t type,
+                         void (*on_done)(struct upstream_query *query))
 {
     unsigned flags =
-        (transaction->query.dnssec_ok ? RELAY_DNSSEC_OK : 0) |
-        (dict_number(transaction->request, "/header/cd") ? RELAY_CHECKING_DISABLED : 0) |
-        (type == GETDNS_RRTYPE_AAAA ? RELAY_EMPTY_OPTION : 0);
+        (transaction->query.dnssec_ok ? QUERY_DNSSEC_OK : 0) |
+        (dict_number(transaction->request, "/header/cd") ? QUERY_CHECKING_DISABLED : 0) |
+        (type == GETDNS_RRTYPE_AAAA ? QUERY_EMPTY_OPTION : 0);
 
-    *errand = (struct errand){&transaction->server->relay,
-                              name,
-                              type,
-                              (uint16_t)dict_number(transaction->request, "/question/qclass"),
-                              flags,
-                              on_done,
-                              transaction};
+    *query =
+        (struct upstream_query){&transaction->server->upstreams,
+                                name,
+                                type,
+                                (uint16_t)dict_number(transaction->request, "/question/qclass"),
+                                flags,
+                                on_done,
+                                transaction};
     transaction->holds++;
-    relay_ask(errand);
+    upstreams_ask(query);
 }
 
-static void pass_through(struct errand *errand)
+static void pass_through(struct upstream_query *query)
 {
-    struct transaction *transaction = errand->context;
+    struct transaction *transaction = query->context;
 
     send_with_opt(transaction,
-                  message_pass(transaction->request, &transaction->query, errand->message));
+                  message_pass(transaction->request, &transaction->query, query->message));
     release(transaction);
 }
 
-static void on_reverse(struct errand *errand)
+static void on_reverse(struct upstream_query *query)
 {
-    struct transaction *transaction = errand->context;
+    struct transaction *transaction = query->context;
     getdns_dict *reply =
-        dns64_reverse_reply(transaction->request, transaction->ipv4_name, errand->message);
+        dns64_reverse_reply(transaction->request, transaction->ipv4_name, query->message);
 
     if (reply)
         send_with_opt(transaction, reply);
     else
-        send_errand(transaction, &transaction->as_asked, transaction->name, GETDNS_RRTYPE_PTR,
-                    pass_through);
+        ask_upstream(transaction, &transaction->as_asked, transaction->name, GETDNS_RRTYPE_PTR,
+                     pass_through);
     release(transaction);
 }
 
-static void on_addresses(struct errand *errand);
+static void on_addresses(struct upstream_query *query);
 
 static void ask_for_ipv4(struct transaction *transaction)
 {
-    send_errand(transaction, &transaction->for_ipv4, transaction->name, GETDNS_RRTYPE_A,
-                on_addresses);
+    ask_upstream(transaction, &transaction->for_ipv4, transaction->name, GETDNS_RRTYPE_A,
+                 on_addresses);
 }
 
 static void answer_if_complete(struct transaction *transaction)
 {
     CLEANUP(snapshot_release) struct snapshot *snapshot = NULL;
-    const struct errand *ipv4 = &transaction->for_ipv4;
+    const struct upstream_query *ipv4 = &transaction->for_ipv4;
     struct dns64_case asked = {
         .request = transaction->request,
         .query = &transaction->query,
         .name = transaction->name,
         .rules = rules_for(transaction, &snapshot),
-        .option_code = transaction->server->gate.config->policy.edns_prefix64,
+        .option_code = transaction->server->listener.config->policy.edns_prefix64,
         .may_synthesise = may_synthesise(transaction),
         .ipv6 = transaction->as_asked.message,
         .ipv4 = ipv4->message,
@@ -159,18 +161,18 @@ static void answer_if_complete(struct transaction *transaction)
     bool came_along = asked.option_code && dns64_has_ipv4(asked.ipv6, "additional", asked.name);
 
     if (asked.ipv6 && (came_along || dns64_has_ipv4(asked.ipv4, "answer", asked.name)))
-        transaction->server->relay.upstreams[transaction->as_asked.upstream].honours_option =
+        transaction->server->upstreams.items[transaction->as_asked.upstream].honours_option =
             came_along;
     asked.ipv4_failed = !came_along && ipv4->is_done && !ipv4->message;
     if (came_along || ipv4->is_done || !dns64_needs_ipv4(&asked))
         send_reply(transaction, dns64_reply(&asked));
-    else if (!ipv4->relay)
+    else if (!ipv4->upstreams)
         ask_for_ipv4(transaction);
 }
 
-static void on_addresses(struct errand *errand)
+static void on_addresses(struct upstream_query *query)
 {
-    struct transaction *transaction = errand->context;
+    struct transaction *transaction = query->context;
 
     if (!transaction->is_answered && transaction->as_asked.is_done)
         answer_if_complete(transaction);
@@ -179,13 +181,13 @@ static void on_addresses(struct errand *errand)
 
 static void ask_for_addresses(struct transaction *transaction)
 {
-    const struct relay *relay = &transaction->server->relay;
+    const struct upstreams *upstreams = &transaction->server->upstreams;
 
-    if (!relay->upstreams[relay->preferred].honours_option &&
+    if (!upstreams->items[upstreams->preferred].honours_option &&
         (may_synthesise(transaction) || transaction->query.option == OPTION_EMPTY))
         ask_for_ipv4(transaction);
-    send_errand(transaction, &transaction->as_asked, transaction->name, GETDNS_RRTYPE_AAAA,
-                on_addresses);
+    ask_upstream(transaction, &transaction->as_asked, transaction->name, GETDNS_RRTYPE_AAAA,
+                 on_addresses);
 }
 
 static bool is_synthesised_address(struct transaction *transaction)
@@ -202,7 +204,7 @@ static int reason_to_refuse(struct transaction *transaction, uint16_t type)
 {
     if (!transaction->name)
         return GETDNS_RCODE_FORMERR;
-    if (relay_catch_probe(&transaction->server->relay, transaction->name) ||
+    if (upstreams_catch_probe(&transaction->server->upstreams, transaction->name) ||
         transaction->client == CLIENT_STRANGER)
         return GETDNS_RCODE_REFUSED;
     if (transaction->query.edns_version > 0)
@@ -223,28 +225,28 @@ static void dispatch(struct transaction *transaction)
     else if (is_internet && type == GETDNS_RRTYPE_AAAA)
         ask_for_addresses(transaction);
     else if (is_internet && type == GETDNS_RRTYPE_PTR && is_synthesised_address(transaction))
-        send_errand(transaction, &transaction->for_ipv4, transaction->ipv4_name, type, on_reverse);
+        ask_upstream(transaction, &transaction->for_ipv4, transaction->ipv4_name, type, on_reverse);
     else
-        send_errand(transaction, &transaction->as_asked, transaction->name, type, pass_through);
+        ask_upstream(transaction, &transaction->as_asked, transaction->name, type, pass_through);
 }
 
-void transaction_begin(getdns_context *listener, getdns_callback_type_t type, getdns_dict *request,
+void transaction_begin(getdns_context *getdns, getdns_callback_type_t type, getdns_dict *request,
                        void *server, getdns_transaction_t id)
 {
     struct transaction *transaction = must(malloc(sizeof *transaction));
-    const struct gate *gate = &((struct server *)server)->gate;
+    const struct listener *listener = &((struct server *)server)->listener;
     getdns_bindata *name = NULL;
 
-    (void)listener;
+    (void)getdns;
     (void)type;
     *transaction = (struct transaction){
-        server, id, request, gate->query, gate->client, gate->is_over_udp, .holds = 1};
+        server, id, request, listener->query, listener->client, listener->is_over_udp, .holds = 1};
     transaction->server->pending++;
     if (!getdns_dict_get_bindata(request, "/question/qname", &name))
         getdns_convert_dns_name_to_fqdn(name, &transaction->name);
     dispatch(transaction);
     /* A loop that began after the start shows as a pile of queries. */
     if (transaction->server->pending > MAX_PENDING / 4)
-        relay_probe(&transaction->server->relay);
+        upstreams_probe_for_loops(&transaction->server->upstreams);
     release(transaction);
 }

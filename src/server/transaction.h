@@ -5,9 +5,9 @@
 #include "server/upstreams.h"
 
 struct server {
-    struct gate gate;
-    struct relay relay;
-    getdns_context *listener;
+    struct listener listener;
+    struct upstreams upstreams;
+    getdns_context *getdns; /* its listener, which takes the replies */
     size_t pending;
 };
 
@@ -16,7 +16,7 @@ enum {
 };
 
 /* getdns's request handler; `server` is a struct server. */
-void transaction_begin(getdns_context *listener, getdns_callback_type_t type, getdns_dict *request,
+void transaction_begin(getdns_context *getdns, getdns_callback_type_t type, getdns_dict *request,
                        void *server, getdns_transaction_t id);
 
 /* To be called now and then, so that an idle server holds only the ports that it listens on. */

@@ -3,11 +3,11 @@
 
 #include "dns/getdns_context.h"
 
-enum relay_flag {
-    RELAY_DNSSEC_OK = 1,
-    RELAY_CHECKING_DISABLED = 2,
-    RELAY_EMPTY_OPTION = 4,
-    RELAY_FLAG_SETS = 8,
+enum query_flag {
+    QUERY_DNSSEC_OK = 1,
+    QUERY_CHECKING_DISABLED = 2,
+    QUERY_EMPTY_OPTION = 4,
+    QUERY_FLAG_SETS = 8,
 };
 
 struct upstream {
@@ -17,25 +17,25 @@ struct upstream {
     bool honours_option; /* it answers the empty PREFIX64 option with A records */
 };
 
-struct relay {
+struct upstreams {
     struct loop *loop;
     bool is_closing;
     uint64_t probe_token;
     millis next_probe;
     size_t count;
     size_t preferred;
-    struct upstream upstreams[MAX_RESOLVERS];
-    getdns_dict *extensions[RELAY_FLAG_SETS];
+    struct upstream items[MAX_RESOLVERS];
+    getdns_dict *extensions[QUERY_FLAG_SETS];
 };
 
 /* One question. The caller fills in the first part, and keeps it in place until `on_done`. */
-struct errand {
-    struct relay *relay;
+struct upstream_query {
+    struct upstreams *upstreams;
     const char *name;
     uint16_t type;
     uint16_t class;
     unsigned flags;
-    void (*on_done)(struct errand *errand); /* may be called before relay_ask returns */
+    void (*on_done)(struct upstream_query *query); /* may be called before upstreams_ask returns */
     void *context;
 
     bool is_done;
@@ -46,13 +46,13 @@ struct errand {
 };
 
 /* Replaces the upstreams, and probes whether each leads back here. Questions under way fail. */
-void relay_configure(struct relay *relay, const struct endpoint *upstreams, size_t count,
-                     uint16_t option_code);
+void upstreams_configure(struct upstreams *upstreams, const struct endpoint *endpoints,
+                         size_t count, uint16_t option_code);
 
-void relay_ask(struct errand *errand);
+void upstreams_ask(struct upstream_query *query);
 
 /* Sends each upstream a question that comes back only through a loop; at most every 2 s. */
-void relay_probe(struct relay *relay);
+void upstreams_probe_for_loops(struct upstreams *upstreams);
 
 /* True if the name is one of our probes; that upstream is then not used again. */
-bool relay_catch_probe(struct relay *relay, const char *name);
+bool upstreams_catch_probe(struct upstreams *upstreams, const char *name);

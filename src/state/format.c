@@ -39,7 +39,7 @@ const char *state_decode(const void *bytes, size_t size, struct state *state)
     if (state->size != size || state->catalog.pool_count > MAX_POOLS ||
         size != size_with_pools(state->catalog.pool_count))
         return "it has the wrong size";
-    if (state->checksum != checksum(state) || state->site.count > MAX_SUBNETS ||
+    if (state->checksum != checksum(state) || state->subnets.count > MAX_SUBNETS ||
         state->config_path[CONFIG_PATH_SIZE - 1] || !catalog_is_sound(&state->catalog))
         return "it is damaged";
     return NULL;

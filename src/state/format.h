@@ -30,7 +30,7 @@ struct state {
     uint64_t config_stamp;
     uint64_t resolver_stamp;
     char config_path[CONFIG_PATH_SIZE];
-    struct site site;
+    struct subnet_list subnets;
     uint32_t from_daemon; /* it refreshes the state and follows the config, so readers need not */
 
     millis written;

@@ -1,6 +1,9 @@
 #include "state/reader.h"
 
+#include "os/clock.h"
+#include "os/environment.h"
 #include "os/files.h"
+#include "os/identity.h"
 
 #include <fcntl.h>
 #include <string.h>
@@ -8,16 +11,16 @@
 
 const char state_outdated[] = "it was made for another boot, config or network";
 
-static const char *read_file(const struct place *place, struct state *state)
+static const char *read_file(const struct state_directory *directory, struct state *state)
 {
     /* O_NONBLOCK: the name may be a FIFO. */
-    AUTO_CLOSE int file = openat(place->directory, place_file(place, "state").text,
+    AUTO_CLOSE int file = openat(directory->descriptor, directory_file(directory, "state").text,
                                  O_RDONLY | O_CLOEXEC | O_NOFOLLOW | O_NONBLOCK | O_NOCTTY);
     struct stat status;
 
     if (file < 0 || fstat(file, &status) < 0)
         return "it cannot be opened";
-    if (!place_trusts(place, &status))
+    if (!directory_trusts(directory, &status))
         return "it is not a regular file that only root or this user can write";
     if (status.st_size == 0 || status.st_size > (off_t)sizeof *state)
         return "it has the wrong size";
@@ -51,31 +54,32 @@ static bool config_applies(const struct state *state)
 static bool network_applies(struct state *state)
 {
     /* Even a daemon's state is checked, since the daemon may have been killed. */
-    enum site_change change = site_compare(&state->site);
+    enum subnets_change change = subnets_compare(&state->subnets);
 
     if (!state->from_daemon &&
-        (change != SITE_SAME || file_stamp(RESOLV_CONF_PATH) != state->resolver_stamp)) {
+        (change != SUBNETS_SAME || file_stamp(RESOLV_CONF_PATH) != state->resolver_stamp)) {
         state->refresh_at = state->expires = 0;
         state->history = (struct history){0};
     }
-    return change != SITE_LEFT;
+    return change != SUBNETS_GONE;
 }
 
-const char *state_read_place(enum place_kind kind, uint64_t network_namespace, struct state *state)
+const char *state_read_from(enum directory_kind kind, uint64_t network_namespace,
+                            struct state *state)
 {
-    CLEANUP(place_close) struct place place;
+    CLEANUP(directory_close) struct state_directory directory;
 
-    if (!place_open(&place, kind, network_namespace))
+    if (!directory_open(&directory, kind, network_namespace))
         return "its directory cannot be opened";
 
-    const char *problem = read_file(&place, state);
+    const char *problem = read_file(&directory, state);
 
     if (problem)
         return problem;
     if (state->network_namespace != network_namespace)
         return "it is for another network namespace";
 
-    uint64_t boot = site_boot();
+    uint64_t boot = boot_id();
 
     if ((boot && state->boot && boot != state->boot) || state->written > clock_now())
         return state_outdated;
@@ -95,22 +99,22 @@ static int freshness(const struct state *state, millis now)
     return current * 4 + has_pool * 2 + (now < state->expires);
 }
 
-bool state_read(struct state *state, enum place_kind *kind)
+bool state_read(struct state *state, enum directory_kind *kind)
 {
-    uint64_t network_namespace = site_namespace();
+    uint64_t network_namespace = network_namespace_id();
     millis now = clock_now();
     int shared = -1;
 
-    *kind = PLACE_SHARED;
-    if (!state_read_place(PLACE_SHARED, network_namespace, state)) {
+    *kind = DIRECTORY_SHARED;
+    if (!state_read_from(DIRECTORY_SHARED, network_namespace, state)) {
         if (state_is_current(state, now) && !state->pending_until)
             return true;
         shared = freshness(state, now);
     }
-    if (!state_read_place(PLACE_PRIVATE, network_namespace, state) &&
+    if (!state_read_from(DIRECTORY_PRIVATE, network_namespace, state) &&
         freshness(state, now) > shared) {
-        *kind = PLACE_PRIVATE;
+        *kind = DIRECTORY_PRIVATE;
         return true;
     }
-    return shared >= 0 && !state_read_place(PLACE_SHARED, network_namespace, state);
+    return shared >= 0 && !state_read_from(DIRECTORY_SHARED, network_namespace, state);
 }

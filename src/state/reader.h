@@ -7,12 +7,14 @@
 /* The one reason to ignore a file that is no sign of trouble. */
 extern const char state_outdated[];
 
-/* Reads one place's file. Returns NULL, or why it does not apply here and now. If the network has
- * only grown, or the resolver changed, the state comes back as expired with its offers intact. */
-const char *state_read_place(enum place_kind kind, uint64_t network_namespace, struct state *state);
+/* Reads one directory's file. Returns NULL, or why it does not apply here and now. If the network
+ * has only grown, or the resolver changed, the state comes back as expired with its offers intact.
+ */
+const char *state_read_from(enum directory_kind kind, uint64_t network_namespace,
+                            struct state *state);
 
 /* Reads the freshest state that applies, the shared one among equals. False if there is none. */
-bool state_read(struct state *state, enum place_kind *kind);
+bool state_read(struct state *state, enum directory_kind *kind);
 
 /* Whether a discovery would be wasted now. */
 bool state_is_current(const struct state *state, millis now);

@@ -1,6 +1,6 @@
 #include "state/snapshot.h"
 
-#include "os/files.h"
+#include "os/clock.h"
 #include "state/reader.h"
 
 #include <string.h>
@@ -46,7 +46,7 @@ void snapshot_release(struct snapshot **snapshot)
 struct snapshot *snapshot_reload(void)
 {
     struct snapshot *fresh = claim();
-    enum place_kind kind;
+    enum directory_kind kind;
 
     if (!fresh)
         return NULL;

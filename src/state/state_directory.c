@@ -1,8 +1,10 @@
 #include "state/state_directory.h"
 
 #include "core/hash.h"
+#include "os/environment.h"
 #include "os/files.h"
-#include "os/subnets.h"
+#include "os/identity.h"
+#include "os/unwrapped.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -25,17 +27,17 @@ static char *append_number(char *out, uint64_t number)
     return stpcpy(out, first);
 }
 
-static bool set_path(struct place *place, const char *start, const char *end)
+static bool set_path(struct state_directory *directory, const char *start, const char *end)
 {
-    if (strlen(start) + strlen(end) >= sizeof place->path) {
+    if (strlen(start) + strlen(end) >= sizeof directory->path) {
         errno = ENAMETOOLONG;
         return false;
     }
-    stpcpy(stpcpy(place->path, start), end);
+    stpcpy(stpcpy(directory->path, start), end);
     return true;
 }
 
-static bool name_private_place(struct place *place)
+static bool choose_private_path(struct state_directory *directory)
 {
     const char *runtime = environment_text("XDG_RUNTIME_DIR");
     const char *chosen = environment_text("NAT64SRV_STATE_DIR");
@@ -45,134 +47,137 @@ static bool name_private_place(struct place *place)
         errno = EPERM;
         return false;
     }
-    place->variant = hash_bytes(chosen ? hash_bytes(0, chosen, strlen(chosen)) : 0, config_path(),
-                                strlen(config_path()));
+    directory->variant = hash_bytes(chosen ? hash_bytes(0, chosen, strlen(chosen)) : 0,
+                                    config_path(), strlen(config_path()));
     /* su and sudo can leave another user's XDG_RUNTIME_DIR in the environment. */
     if (runtime && stat(runtime, &status) == 0 && status.st_uid == geteuid())
-        return set_path(place, runtime, "/nat64srv");
-    append_number(stpcpy(place->path, "/tmp/nat64srv-"), geteuid());
+        return set_path(directory, runtime, "/nat64srv");
+    append_number(stpcpy(directory->path, "/tmp/nat64srv-"), geteuid());
     return true;
 }
 
-static bool name_place(struct place *place, enum place_kind kind, uint64_t network_namespace)
+static bool choose_path(struct state_directory *directory, enum directory_kind kind,
+                        uint64_t network_namespace)
 {
     const char *chosen = environment_text("NAT64SRV_STATE_DIR");
 
-    *place = (struct place){.kind = kind, .directory = -1, .network_namespace = network_namespace};
-    if (kind == PLACE_PRIVATE)
-        return name_private_place(place);
-    return set_path(place, chosen ? chosen : SYSTEM_DIRECTORY, "");
+    *directory = (struct state_directory){
+        .kind = kind, .descriptor = -1, .network_namespace = network_namespace};
+    if (kind == DIRECTORY_PRIVATE)
+        return choose_private_path(directory);
+    return set_path(directory, chosen ? chosen : SYSTEM_DIRECTORY, "");
 }
 
 /* Only root can create a directory in /run, so its owner is root's choice. */
-static bool root_chose_owner(const struct place *place, const struct stat *directory)
+static bool root_chose_owner(const struct state_directory *directory, const struct stat *status)
 {
     struct stat run;
 
-    return strcmp(place->path, SYSTEM_DIRECTORY) == 0 && !(directory->st_mode & OTHERS_WRITE) &&
+    return strcmp(directory->path, SYSTEM_DIRECTORY) == 0 && !(status->st_mode & OTHERS_WRITE) &&
            stat("/run", &run) == 0 && run.st_uid == 0 && !(run.st_mode & OTHERS_WRITE);
 }
 
-static bool open_directory(struct place *place, struct stat *status)
+static bool open_directory(struct state_directory *directory, struct stat *status)
 {
-    bool private = place->kind == PLACE_PRIVATE;
+    bool private = directory->kind == DIRECTORY_PRIVATE;
 
-    place->directory =
-        open(place->path, O_PATH | O_DIRECTORY | O_CLOEXEC | (private ? O_NOFOLLOW : 0));
-    if (place->directory < 0 || fstat(place->directory, status) < 0)
+    directory->descriptor =
+        open(directory->path, O_PATH | O_DIRECTORY | O_CLOEXEC | (private ? O_NOFOLLOW : 0));
+    if (directory->descriptor < 0 || fstat(directory->descriptor, status) < 0)
         return false;
     if (private && (status->st_uid != geteuid() || status->st_mode & OTHERS_WRITE)) {
         errno = EPERM;
         return false;
     }
-    if (status->st_uid != 0 && root_chose_owner(place, status))
-        place->delegate = status->st_uid;
+    if (status->st_uid != 0 && root_chose_owner(directory, status))
+        directory->delegate = status->st_uid;
     return true;
 }
 
-bool place_open(struct place *place, enum place_kind kind, uint64_t network_namespace)
+bool directory_open(struct state_directory *directory, enum directory_kind kind,
+                    uint64_t network_namespace)
 {
     struct stat status;
 
-    return name_place(place, kind, network_namespace) && open_directory(place, &status);
+    return choose_path(directory, kind, network_namespace) && open_directory(directory, &status);
 }
 
-static bool open_for_writing(struct place *place)
+static bool open_for_writing(struct state_directory *directory)
 {
-    mode_t mode = place->kind == PLACE_SHARED ? 0755 : 0700;
+    mode_t mode = directory->kind == DIRECTORY_SHARED ? 0755 : 0700;
     struct stat status;
 
     /* The umask must not hide the system's state from other users. */
-    if (mkdir(place->path, mode) == 0)
-        chmod(place->path, mode);
-    return open_directory(place, &status) && faccessat(AT_FDCWD, place->path, W_OK, 0) == 0;
+    if (mkdir(directory->path, mode) == 0)
+        chmod(directory->path, mode);
+    return open_directory(directory, &status) && faccessat(AT_FDCWD, directory->path, W_OK, 0) == 0;
 }
 
-bool place_open_writable(struct place *place, enum place_kind first)
+bool directory_open_writable(struct state_directory *directory, enum directory_kind first)
 {
-    uint64_t network_namespace = site_namespace();
+    uint64_t network_namespace = network_namespace_id();
 
-    for (enum place_kind kind = first; kind < PLACE_COUNT; kind++) {
-        if (name_place(place, kind, network_namespace) && open_for_writing(place))
+    for (enum directory_kind kind = first; kind < DIRECTORY_KIND_COUNT; kind++) {
+        if (choose_path(directory, kind, network_namespace) && open_for_writing(directory))
             return true;
-        place_close(place);
+        directory_close(directory);
     }
     return false;
 }
 
-enum place_kind place_for_helper(void)
+enum directory_kind directory_for_helper(void)
 {
     return strcmp(config_path(), DEFAULT_CONFIG_PATH) == 0 || environment_text("NAT64SRV_STATE_DIR")
-               ? PLACE_SHARED
-               : PLACE_PRIVATE;
+               ? DIRECTORY_SHARED
+               : DIRECTORY_PRIVATE;
 }
 
-void place_close(struct place *place)
+void directory_close(struct state_directory *directory)
 {
-    close_descriptor(&place->directory);
+    close_descriptor(&directory->descriptor);
 }
 
-struct file_name place_file(const struct place *place, const char *role)
+struct file_name directory_file(const struct state_directory *directory, const char *role)
 {
     struct file_name name;
-    char *end = append_number(stpcpy(stpcpy(name.text, role), "-"), place->network_namespace);
+    char *end = append_number(stpcpy(stpcpy(name.text, role), "-"), directory->network_namespace);
 
-    if (place->variant)
-        append_number(stpcpy(end, "-"), place->variant);
+    if (directory->variant)
+        append_number(stpcpy(end, "-"), directory->variant);
     return name;
 }
 
-bool place_trusts(const struct place *place, const struct stat *file)
+bool directory_trusts(const struct state_directory *directory, const struct stat *file)
 {
     if (!S_ISREG(file->st_mode) || file->st_mode & OTHERS_WRITE)
         return false;
-    return file->st_uid == 0 || file->st_uid == place->delegate ||
+    return file->st_uid == 0 || file->st_uid == directory->delegate ||
            (file->st_uid == geteuid() && !process_is_privileged());
 }
 
 /* Mode 0600, since anyone who can read a lock file can hold it. */
-static int open_lock(const struct place *place, const char *role, int flags)
+static int open_lock(const struct state_directory *directory, const char *role, int flags)
 {
-    return openat(place->directory, place_file(place, role).text,
+    return openat(directory->descriptor, directory_file(directory, role).text,
                   flags | O_RDWR | O_CLOEXEC | O_NOFOLLOW | O_NONBLOCK | O_NOCTTY, 0600);
 }
 
-int place_lock(const struct place *place, const char *role)
+int directory_lock(const struct state_directory *directory, const char *role)
 {
-    struct flock lock = {.l_type = F_WRLCK};
-    int file = open_lock(place, role, O_CREAT);
+    struct flock64 lock = {.l_type = F_WRLCK};
+    int file = open_lock(directory, role, O_CREAT);
 
-    if (file >= 0 && fcntl(file, F_OFD_SETLK, &lock) < 0) {
+    if (file >= 0 && UNWRAPPED(fcntl, file, F_OFD_SETLK, &lock) < 0) {
         close_descriptor(&file);
         return -1;
     }
     return file;
 }
 
-bool place_is_locked(const struct place *place, const char *role)
+bool directory_is_locked(const struct state_directory *directory, const char *role)
 {
-    struct flock lock = {.l_type = F_WRLCK};
-    AUTO_CLOSE int file = open_lock(place, role, 0);
+    struct flock64 lock = {.l_type = F_WRLCK};
+    AUTO_CLOSE int file = open_lock(directory, role, 0);
 
-    return file >= 0 && fcntl(file, F_OFD_GETLK, &lock) == 0 && lock.l_type != F_UNLCK;
+    return file >= 0 && UNWRAPPED(fcntl, file, F_OFD_GETLK, &lock) == 0 && lock.l_type != F_UNLCK;
 }

@@ -5,15 +5,15 @@
 
 #include <sys/stat.h>
 
-enum place_kind {
-    PLACE_SHARED,  /* /run/nat64srv, or NAT64SRV_STATE_DIR */
-    PLACE_PRIVATE, /* this user's own */
-    PLACE_COUNT,
+enum directory_kind {
+    DIRECTORY_SHARED,  /* /run/nat64srv, or NAT64SRV_STATE_DIR */
+    DIRECTORY_PRIVATE, /* this user's own */
+    DIRECTORY_KIND_COUNT,
 };
 
-struct place {
-    enum place_kind kind;
-    int directory;  /* a descriptor, or -1 */
+struct state_directory {
+    enum directory_kind kind;
+    int descriptor; /* or -1 */
     uid_t delegate; /* whom root gave the system's directory to: the daemon's user, or root */
     uint64_t network_namespace;
     uint64_t variant; /* keeps the states of one user's different configs apart */
@@ -24,22 +24,23 @@ struct file_name {
     char text[64];
 };
 
-/* Both return false with errno set, and leave the place safe to close. */
-bool place_open(struct place *place, enum place_kind kind, uint64_t network_namespace);
-/* The first place, from `first` on, where this user may publish. It is created if need be. */
-bool place_open_writable(struct place *place, enum place_kind first);
+/* Both return false with errno set, and leave the directory safe to close. */
+bool directory_open(struct state_directory *directory, enum directory_kind kind,
+                    uint64_t network_namespace);
+/* The first directory, from `first` on, where this user may publish. It is created if need be. */
+bool directory_open_writable(struct state_directory *directory, enum directory_kind first);
 
 /* Where state that nobody asked for goes first. A config of one's own is no business of the rest of
  * the host, even for root. */
-enum place_kind place_for_helper(void);
-void place_close(struct place *place);
+enum directory_kind directory_for_helper(void);
+void directory_close(struct state_directory *directory);
 
 /* "state", "helper" and so on, made unique to the network namespace. */
-struct file_name place_file(const struct place *place, const char *role);
+struct file_name directory_file(const struct state_directory *directory, const char *role);
 
-bool place_trusts(const struct place *place, const struct stat *file);
+bool directory_trusts(const struct state_directory *directory, const struct stat *file);
 
 /* Takes a lock without waiting. It lasts as long as the returned descriptor, across exec too.
  * Returns -1 with EAGAIN if another process has it. */
-int place_lock(const struct place *place, const char *role);
-bool place_is_locked(const struct place *place, const char *role);
+int directory_lock(const struct state_directory *directory, const char *role);
+bool directory_is_locked(const struct state_directory *directory, const char *role);

@@ -1,6 +1,8 @@
 #include "state/writer.h"
 
+#include "os/clock.h"
 #include "os/files.h"
+#include "os/identity.h"
 
 #include <dirent.h>
 #include <errno.h>
@@ -16,7 +18,7 @@
 /* Longer than any state lives. */
 static const time_t ABANDONED_AFTER = (time_t)7 * 24 * 60 * 60;
 
-static bool is_litter(int directory, const char *name)
+static bool is_leftover(int directory, const char *name)
 {
     uint32_t writer = 0;
     struct stat status;
@@ -31,22 +33,23 @@ static bool is_litter(int directory, const char *name)
 }
 
 /* Killed writers leave drafts, and network namespaces go away without a word. */
-static void sweep(const struct place *place)
+static void sweep(const struct state_directory *directory)
 {
-    DIR *listing = opendir(place->path);
+    DIR *listing = opendir(directory->path);
 
     if (!listing)
         return;
     for (const struct dirent *file; (file = readdir(listing));)
-        if (is_litter(place->directory, file->d_name))
-            unlinkat(place->directory, file->d_name, 0);
+        if (is_leftover(directory->descriptor, file->d_name))
+            unlinkat(directory->descriptor, file->d_name, 0);
     closedir(listing);
 }
 
-static bool write_draft(const struct place *place, const char *name, const struct state *state)
+static bool write_draft(const struct state_directory *directory, const char *name,
+                        const struct state *state)
 {
     AUTO_CLOSE int file =
-        openat(place->directory, name, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0600);
+        openat(directory->descriptor, name, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0600);
 
     if (file < 0 || fchmod(file, 0644) < 0)
         return false;
@@ -55,27 +58,28 @@ static bool write_draft(const struct place *place, const char *name, const struc
 }
 
 /* No fsync: a state does not outlive the boot that it was written in. */
-bool state_write(const struct place *place, struct state *state)
+bool state_write(const struct state_directory *directory, struct state *state)
 {
-    struct file_name name = place_file(place, "state");
+    struct file_name name = directory_file(directory, "state");
     char draft[32];
 
-    state->boot = site_boot();
-    state->network_namespace = place->network_namespace;
+    state->boot = boot_id();
+    state->network_namespace = directory->network_namespace;
     state->written = clock_now();
     state_seal(state);
 
-    sweep(place);
+    sweep(directory);
     (void)snprintf(draft, sizeof draft, DRAFT_PREFIX "%d", (int)getpid());
-    unlinkat(place->directory, draft, 0);
-    unlinkat(place->directory, name.text, AT_REMOVEDIR); /* rename cannot replace a directory */
-    if (write_draft(place, draft, state) &&
-        renameat(place->directory, draft, place->directory, name.text) == 0)
+    unlinkat(directory->descriptor, draft, 0);
+    unlinkat(directory->descriptor, name.text,
+             AT_REMOVEDIR); /* rename cannot replace a directory */
+    if (write_draft(directory, draft, state) &&
+        renameat(directory->descriptor, draft, directory->descriptor, name.text) == 0)
         return true;
 
     int cause = errno;
 
-    unlinkat(place->directory, draft, 0);
+    unlinkat(directory->descriptor, draft, 0);
     errno = cause;
     return false;
 }

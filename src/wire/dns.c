@@ -83,12 +83,15 @@ static bool read_record(struct message *message, struct record *record)
 
 static bool read_options(const struct record *record, uint16_t wanted, struct dns_reply *reply)
 {
-    const uint8_t *data = NULL;
-    size_t size = 0;
+    for (size_t at = 0, size = 0; at < record->size; at += 4 + size) {
+        const uint8_t *option = record->data + at;
 
-    if (!edns_find_option(record->data, record->size, wanted, &data, &size))
-        return false;
-    reply->has_prefix = data && prefix64_option_read(data, size, &reply->prefix);
+        if (record->size - at < 4 || read_be16(option + 2) > record->size - at - 4)
+            return false;
+        size = read_be16(option + 2);
+        if (read_be16(option) == wanted && !reply->has_prefix)
+            reply->has_prefix = prefix64_option_read(option + 4, size, &reply->prefix);
+    }
     return true;
 }
 

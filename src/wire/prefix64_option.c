@@ -7,21 +7,6 @@ enum {
     FULL_96 = 12,
 };
 
-bool edns_find_option(const uint8_t *options, size_t size, uint16_t code, const uint8_t **data,
-                      size_t *data_size)
-{
-    *data = NULL;
-    for (size_t at = 0; at < size; at += 4U + read_be16(options + at + 2)) {
-        if (size - at < 4 || read_be16(options + at + 2) > size - at - 4)
-            return false;
-        if (code && read_be16(options + at) == code && !*data) {
-            *data = options + at + 4;
-            *data_size = read_be16(options + at + 2);
-        }
-    }
-    return true;
-}
-
 size_t prefix64_option_size(const struct prefix *prefix)
 {
     const uint8_t *tail = prefix->bits.s6_addr + SHORT_96;

@@ -6,11 +6,6 @@
 
 #include "core/prefix.h"
 
-/* Looks through an OPT record's data. False if that is malformed; *data is NULL if the option is
- * absent, as it always is for code 0. */
-bool edns_find_option(const uint8_t *options, size_t size, uint16_t code, const uint8_t **data,
-                      size_t *data_size);
-
 /* The data is this many bytes from the start of the prefix. */
 size_t prefix64_option_size(const struct prefix *prefix);
 

@@ -13,7 +13,7 @@ static inline void require_sound_announcements(const struct announcements *annou
     static struct announcement_cache cache;
 
     cache.count = 0;
-    catalog_clear_offers(&catalog);
+    catalog.pool_count = catalog.dns64_count = 0;
     announcement_cache_add(&cache, &network, &(struct sender){.method = method, .ifindex = 1},
                            announcements, 0);
     announcement_cache_export(&cache, method, &config, &network, &catalog);

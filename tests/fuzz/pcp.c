@@ -8,7 +8,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 
     if (!pcp_parse_response(data, size, &response))
         return 0;
-    catalog_clear_offers(&catalog);
+    catalog.pool_count = catalog.dns64_count = 0;
     for (size_t i = 0; i < response.count; i++) {
         const struct prefix *prefix = &response.pools[i].prefix;
         struct in6_addr address = prefix_embed(prefix, well_known_address(0));

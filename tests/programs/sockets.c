@@ -34,13 +34,14 @@ static void expect_from(int descriptor, const struct sockaddr_in *peer)
     struct {
         struct sockaddr_in from;
         char after[16];
-    } guarded = {.after = "untouched"};
-    socklen_t size = sizeof guarded.from;
+    } watched_socket = {.after = "untouched"};
+    socklen_t size = sizeof watched_socket.from;
     char data[8];
 
-    CHECK(recvfrom(descriptor, data, wanted, 0, (struct sockaddr *)&guarded.from, &size) > 0);
-    CHECK(size == sizeof *peer && memcmp(&guarded.from, peer, sizeof *peer) == 0);
-    CHECK(strcmp(guarded.after, "untouched") == 0);
+    CHECK(recvfrom(descriptor, data, wanted, 0, (struct sockaddr *)&watched_socket.from, &size) >
+          0);
+    CHECK(size == sizeof *peer && memcmp(&watched_socket.from, peer, sizeof *peer) == 0);
+    CHECK(strcmp(watched_socket.after, "untouched") == 0);
 }
 
 static void round_trip(void)

@@ -1,6 +1,7 @@
 /* The state's own reader and writer, far busier than any lookup makes them. */
 #include "core/hash.h"
-#include "os/files.h"
+#include "os/clock.h"
+#include "os/identity.h"
 #include "state/reader.h"
 #include "state/snapshot.h"
 #include "state/writer.h"
@@ -14,14 +15,14 @@
 static void write_generation(uint32_t generation)
 {
     static struct state state = {.from_daemon = true, .expires = NEVER};
-    CLEANUP(place_close) struct place place;
+    CLEANUP(directory_close) struct state_directory directory;
 
     state.draw_seed = generation;
     state.catalog.pool_count = 1 + generation % MAX_POOLS;
     for (size_t i = 0; i < state.catalog.pool_count; i++)
         state.catalog.pools[i] =
             (struct pool){.offer.ifindex = generation, .prefix = well_known_prefix};
-    CHECK(place_open_writable(&place, PLACE_SHARED) && state_write(&place, &state));
+    CHECK(directory_open_writable(&directory, DIRECTORY_SHARED) && state_write(&directory, &state));
 }
 
 static void check_whole(const struct state *state)
@@ -95,11 +96,11 @@ static void writer_killed(void)
             for (uint32_t generation = round * 1000;; generation++)
                 write_generation(generation);
         usleep((useconds_t)(random_next(&seed) % 2000));
-        CHECK(!state_read_place(PLACE_SHARED, site_namespace(), &state));
+        CHECK(!state_read_from(DIRECTORY_SHARED, network_namespace_id(), &state));
         check_whole(&state);
         CHECK(kill(writer, SIGKILL) == 0 && waitpid(writer, &status, 0) == writer &&
               WIFSIGNALED(status));
-        CHECK(!state_read_place(PLACE_SHARED, site_namespace(), &state));
+        CHECK(!state_read_from(DIRECTORY_SHARED, network_namespace_id(), &state));
         check_whole(&state);
         changes += state.draw_seed != before;
     }

@@ -1,6 +1,8 @@
 """The manual, the completion and the code say the same things."""
 import re
 
+import pytest
+
 from lab.host import REPO
 
 
@@ -54,13 +56,31 @@ def test_the_conformance_table_names_tests_that_exist():
     ] == []
 
 
-def test_includes_point_down_the_architectures_table():
-    rows = re.findall(
-        r"^\| (`(?:src|nss)/.*?) \|", (REPO / "docs/architecture.md").read_text(), re.M
-    )
-    depth = {name: n for n, row in enumerate(rows) for name in re.findall(r"(\w+)/`", row)}
-    for top in "src", "nss", "preload":
-        for path in (REPO / top).rglob("*.[ch]"):
-            own = path.relative_to(REPO / "src" if top == "src" else REPO).parts[0]
-            for used in re.findall(r'#include "(\w+)/', path.read_text()):
-                assert used == own or depth[used] > depth[own], f"{path} includes {used}/"
+def test_the_architecture_names_files_that_exist():
+    text = (REPO / "docs/architecture.md").read_text()
+    paths = re.findall(r"`((?:src|nss|preload|conf|docs|tests)/[\w./-]*)`", text)
+    assert len(paths) > 40 and [path for path in paths if not (REPO / path).exists()] == []
+
+
+@pytest.mark.parametrize(
+    "path, line, complaint",
+    [
+        ("src/core/hash.c", '#include "os/clock.h"', "includes src/os/clock, which is not below"),
+        ("src/core/text.c", '#include "core/catalog.h"', "form a circle"),
+        ("nss/hosts.c", '#include "config/config.h"', "the libraries may not link"),
+        (
+            "src/os/files.c",
+            "int f(void) { return fcntl(0, 0); }",
+            "uses fcntl of preload/sockets/descriptor_calls, which is not below",
+        ),
+    ],
+)
+def test_the_layout_check_fails_on_each_kind_of_fault(lab, path, line, complaint):
+    host = lab.router
+    host.run(f"sh -c 'cd {REPO}; cp -r docs scripts src nss preload build/obj /tmp'")
+    check = "env -C /tmp scripts/check-layout obj"
+    host.run(check)
+    host.write(f"/tmp/{path}", f"{(REPO / path).read_text()}{line}\n")
+    if not line.startswith("#"):
+        host.run(f"env -C /tmp cc -c -D_GNU_SOURCE -Isrc -o obj/{path[:-1]}o {path}")
+    assert complaint in host.run(check, status=1).stderr

@@ -11,8 +11,8 @@ from lab.client import NOBODY, PRELOAD
 from lab.host import REPO, wait_until
 from lab.link_fakes import packed
 from lab.network import CLIENT
-from lab.socket_scenarios import SCENARIOS
 from lab.zones import SYNTHESISED, WEB, Zone
+from programs.socket_scenarios import SCENARIOS
 
 URL = f"http://{WEB}/"
 

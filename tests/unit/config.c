@@ -1,5 +1,6 @@
 #include "config/config.h"
 #include "net/loop.h"
+#include "os/log.h"
 #include "tests/unit/unit.h"
 
 #include <iconv.h>

@@ -4,7 +4,6 @@
  * without binding the port, and that client ignores a transaction that is not its own. */
 #include "wire/dhcpv6.h"
 #include "discovery/link_exchange.h"
-#include "os/files.h"
 
 #include <errno.h>
 #include <linux/filter.h>
@@ -73,11 +72,7 @@ static void receive(void *context, int descriptor)
 
     struct sender sender = {METHOD_DHCPV6, network_link_of(&from), from.sin6_addr};
 
-    if (!network_link(discovery->options.network, sender.ifindex))
-        return;
-    announcement_cache_add(&discovery->announcements, discovery->options.network, &sender,
-                           &announcements, clock_now());
-    link_exchange_hear(exchange, &sender);
+    link_exchange_hear(exchange, &sender, &announcements);
     link_exchange_stop_asking(exchange, discovery_link_bit(discovery, sender.ifindex));
 }
 

@@ -26,13 +26,6 @@ struct answers {
     struct question *ipv4; /* NULL for ipv4only.arpa, whose addresses are known */
 };
 
-static struct resolver_list *resolver_list(struct discovery *discovery)
-{
-    if (!discovery->asked_for_ipv4only)
-        discovery->asked_for_ipv4only = must(calloc(1, sizeof(struct resolver_list)));
-    return discovery->asked_for_ipv4only;
-}
-
 static struct answers ask(const struct discovery *discovery, struct client *client)
 {
     const char *name = discovery->config->well_known_name;
@@ -100,7 +93,10 @@ static void list_prefixes_of(struct discovery *discovery, struct client *client)
 
 void ipv4only_list_resolver_prefixes(struct discovery *discovery)
 {
-    struct resolver_list *list = resolver_list(discovery);
+    if (!discovery->asked_for_ipv4only)
+        discovery->asked_for_ipv4only = must(calloc(1, sizeof(struct resolver_list)));
+
+    struct resolver_list *list = discovery->asked_for_ipv4only;
 
     if (discovery->config->resolver_count > 0 && !list->of_programs)
         list->of_programs =
@@ -134,7 +130,7 @@ static size_t add_pools(struct discovery *discovery, struct answers answers, uin
 
 static void add_advertised(struct discovery *discovery, const struct cached_announcement *cached)
 {
-    struct resolver_list *list = resolver_list(discovery);
+    struct resolver_list *list = discovery->asked_for_ipv4only;
     const struct link *link = network_link(discovery->options.network, cached->sender.ifindex);
     const struct in6_addr *address = &cached->announcement.address;
     struct resolvers one = {
@@ -162,7 +158,7 @@ static void add_advertised(struct discovery *discovery, const struct cached_anno
 static size_t ask_advertised(struct discovery *discovery, struct method_report *report)
 {
     const struct announcement_cache *cache = &discovery->announcements;
-    const struct resolver_list *list = resolver_list(discovery);
+    const struct resolver_list *list = discovery->asked_for_ipv4only;
     uint32_t answered_links = 0;
     uint32_t asked_links = 0;
     size_t found = 0;

@@ -5,7 +5,7 @@
 #include "discovery/context.h"
 
 /* Lists the prefixes that the host's own resolvers synthesise with. Lookups need those to
- * recognise synthesised addresses, whichever method wins. */
+ * recognise synthesised addresses, whichever method wins. Each step calls it before the report. */
 void ipv4only_list_resolver_prefixes(struct discovery *discovery);
 
 struct method_report ipv4only_report(struct discovery *discovery);

@@ -93,7 +93,7 @@ static void receive(void *context, int descriptor)
     const struct link_address *router = &exchange->discovery->options.network->routers[peer];
     struct sender sender = {METHOD_PCP, router->ifindex, router->address};
 
-    link_exchange_hear(exchange, &sender);
+    link_exchange_hear(exchange, &sender, NULL);
     take_pools(exchange, &sender, &response);
 }
 

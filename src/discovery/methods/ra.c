@@ -1,7 +1,6 @@
 /* PREF64 in Router Advertisements (RFC 8781). The kernel keeps none, so we solicit. */
 #include "discovery/link_exchange.h"
 #include "net/ra_socket.h"
-#include "os/files.h"
 
 #include <errno.h>
 #include <string.h>
@@ -42,16 +41,13 @@ static void receive(void *context, int descriptor)
     struct announcements announcements;
     struct sender sender;
 
-    if (!ra_socket_receive(descriptor, discovery->config->ra_dns64, &sender, &announcements) ||
-        !network_link(discovery->options.network, sender.ifindex))
+    if (!ra_socket_receive(descriptor, discovery->config->ra_dns64, &sender, &announcements))
         return;
     /* Later ones are the daemon's to follow, which limits how many queries they can cause. */
     if (!link_exchange_is_awaited(exchange) &&
         !(exchange->unanswered & discovery_link_bit(discovery, sender.ifindex)))
         return;
-    announcement_cache_add(&discovery->announcements, discovery->options.network, &sender,
-                           &announcements, clock_now());
-    link_exchange_hear(exchange, &sender);
+    link_exchange_hear(exchange, &sender, &announcements);
     if (ends_soliciting(&announcements))
         exchange->unanswered &= ~discovery_link_bit(discovery, sender.ifindex);
 }

@@ -1,0 +1,58 @@
+#include "check/check.h"
+
+#include "check/parts.h"
+#include "dns/resolved.h"
+#include "dns/trust_anchors.h"
+
+static bool check_config(struct diagnosis *run, struct loaded_config *loaded)
+{
+    char error[CONFIG_ERROR_SIZE];
+    bool good = loaded_config_read(loaded, error);
+
+    run->subject = "config";
+    if (!good)
+        report(run, LEVEL_FAILED, "Correct it; see nat64srv.yaml(5).", "%s", error);
+    else
+        report(run, LEVEL_OK, NULL, "%s %s", loaded->path,
+               loaded->stamp ? "is valid" : "does not exist, so the defaults apply");
+    return good;
+}
+
+static void check_network(struct diagnosis *run, const char *domain)
+{
+    const struct config *config = &run->loaded->config;
+    char error[CONFIG_ERROR_SIZE];
+    getdns_list *anchors = anchors_load(config, error);
+    struct resolv_conf system;
+
+    resolv_conf_read_for_dnssec(&system);
+
+    struct resolvers resolvers = resolvers_in_use(config, &system);
+
+    run->anchor_problem = anchors ? NULL : error;
+    loop_open(&run->loop);
+    run->validator = (struct validator){
+        client_open(&(struct client_options){.loop = &run->loop}, &resolvers), anchors};
+    if (!domain)
+        check_host(run);
+    else if (anchors)
+        check_domain(run, domain);
+    else
+        report_missing_anchor(run, LEVEL_FAILED);
+    run->anchor_problem = NULL;
+}
+
+bool check_run(struct diagnosis *run, const char *domain)
+{
+    static struct loaded_config loaded;
+
+    *run = (struct diagnosis){.loaded = &loaded, .list = must(json_array())};
+
+    bool has_config = check_config(run, &loaded);
+
+    if (!domain)
+        check_nsswitch(run);
+    if (has_config)
+        check_network(run, domain);
+    return has_config;
+}

@@ -1,0 +1,11 @@
+/* The parts of `nat64srv check`, each in the file of its name. */
+#pragma once
+
+#include "check/diagnosis.h"
+
+/* Whether glibc will find the module, and ask it in time. */
+void check_nsswitch(struct diagnosis *run);
+/* This host's resolver, daemon, prefixes and translator. */
+void check_host(struct diagnosis *run);
+/* An operator's records, against draft-hunek-v6ops-nat64-srv. */
+void check_domain(struct diagnosis *run, const char *domain);

@@ -1,0 +1,58 @@
+#include "check/check.h"
+#include "cli/command.h"
+#include "cli/table.h"
+
+#include <string.h>
+
+static void print_results(const json_t *list)
+{
+    struct table table = {0};
+
+    for (size_t i = 0; i < json_array_size(list); i++) {
+        const json_t *item = json_array_get(list, i);
+        const char *result = json_string_value(json_object_get(item, "result"));
+        const char *advice = json_string_value(json_object_get(item, "advice"));
+        struct row *row = table_add_row(&table, strcmp(result, "ok") == 0        ? COLOUR_GOOD
+                                                : strcmp(result, "warning") == 0 ? COLOUR_WARNING
+                                                : strcmp(result, "failed") == 0  ? COLOUR_BAD
+                                                                                 : COLOUR_NONE);
+
+        row_add(row, "%s", result);
+        row_add(row, "%s", json_string_value(json_object_get(item, "check")));
+        row_add(row, "%s", json_string_value(json_object_get(item, "message")));
+        if (advice)
+            text_format(row->remark, sizeof row->remark, "-> %s", advice);
+    }
+    table_print(&table);
+}
+
+static int check(int argc, char **argv)
+{
+    static struct diagnosis diagnosis;
+    bool json = read_json_option(argc, argv);
+    char domain[NAME_SIZE];
+
+    expect_arguments(argc, argv, 0, 1);
+    if (optind < argc && name_normalise(argv[optind], domain))
+        usage_error("\"%s\" is not a domain: %s", argv[optind],
+                    name_normalise(argv[optind], domain));
+
+    bool has_config = check_run(&diagnosis, optind < argc ? domain : NULL);
+
+    if (json)
+        print_json(json_pack("{sb sO}", "ok", !diagnosis.failed, "checks", diagnosis.list));
+    else
+        print_results(diagnosis.list);
+    if (!has_config)
+        return EXIT_USAGE;
+    return diagnosis.failed ? EXIT_NOT_FOUND : EXIT_GOOD;
+}
+
+const struct command check_command = {
+    "check",
+    "[--json] [DOMAIN]",
+    "Diagnose this host, or audit an operator's records",
+    "It says what to do about each fault. Warnings do not change the exit status.\n\n"
+    "  --json  print JSON\n",
+    check,
+};

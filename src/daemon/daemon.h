@@ -1,0 +1,7 @@
+/* Connects each change of the host to what the publisher must do about it. */
+#pragma once
+
+#include "discovery/loaded_config.h"
+
+/* Runs until a signal ends it. Returns the exit code. */
+int daemon_run(struct loaded_config *loaded, bool verbose);

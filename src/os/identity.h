@@ -1,0 +1,7 @@
+#pragma once
+
+#include "core/base.h"
+
+/* Identify this thread's network namespace, and this boot. 0 if unknown. */
+uint64_t network_namespace_id(void);
+uint64_t boot_id(void);

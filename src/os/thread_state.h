@@ -1,0 +1,24 @@
+/* Leaving the calling thread as we found it. */
+#pragma once
+
+#include "core/base.h"
+
+#include <errno.h>
+#include <pthread.h>
+
+static inline void restore_errno(const int *saved)
+{
+    errno = *saved;
+}
+
+static inline void restore_cancellation(const int *previous)
+{
+    pthread_setcancelstate(*previous, NULL);
+}
+
+/* Both last to the end of the block. Our own waits are short and hold resources, so a thread is
+ * cancelled only in glibc's. */
+#define KEEP_ERRNO CLEANUP(restore_errno) int saved_errno = errno
+#define DEFER_CANCELLATION                                                                         \
+    CLEANUP(restore_cancellation) int cancellation = PTHREAD_CANCEL_ENABLE;                        \
+    pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &cancellation)
