@@ -83,13 +83,18 @@ struct silence {
     const struct discovery *discovery;
     enum method method;
     struct method_report report;
+    enum progress portal;
 };
 
 static bool is_unanswered(const struct offer *offer, const void *context)
 {
     const struct silence *silence = context;
 
-    return offer->method == silence->method && silence->discovery->now < offer->expires &&
+    if (offer->method != silence->method || silence->discovery->now >= offer->expires)
+        return false;
+    if (silence->portal != PROGRESS_ANSWERED)
+        return true;
+    return !(offer->method == METHOD_SRV && srv_has_replaced(silence->discovery, offer)) &&
            (silence->report.progress != PROGRESS_ANSWERED ||
             silence->report.silent_links & discovery_link_bit(silence->discovery, offer->ifindex));
 }
@@ -99,12 +104,14 @@ static enum progress take_report(struct pipeline *pipeline, enum method method,
                                  struct method_report report)
 {
     struct discovery *discovery = &pipeline->discovery;
+    enum progress portal = method == METHOD_SRV || method == METHOD_IPV4ONLY
+                               ? captive_portal_check(discovery)
+                               : PROGRESS_ANSWERED;
 
-    if (method == METHOD_SRV || method == METHOD_IPV4ONLY)
-        progress_add(&report.progress, captive_portal_check(discovery));
+    progress_add(&report.progress, portal);
     extend_lifetimes(pipeline, method);
     catalog_copy_offers(&discovery->findings.catalog, discovery->options.previous, is_unanswered,
-                        &(struct silence){discovery, method, report});
+                        &(struct silence){discovery, method, report, portal});
     return report.progress;
 }
 
@@ -208,7 +215,8 @@ static void report_if_changed(struct pipeline *pipeline)
 
     findings->is_settled = pipeline->is_settled;
     findings->took = pipeline->took;
-    findings->failed |= discovery->options.skip_validation || discovery->extras == PROGRESS_WAITING;
+    findings->failed |= discovery->options.skip_validation;
+    findings->awaits_extras = discovery->extras == PROGRESS_WAITING;
 
     uint64_t hash = hash_bytes(0, findings, sizeof *findings);
 

@@ -17,12 +17,13 @@ struct translator {
 /* Unranked, and without the config's static prefixes. It holds no pointers. */
 struct findings {
     struct catalog catalog;
-    bool is_settled;   /* else answers are still awaited, but these offers can be used meanwhile */
-    bool failed;       /* some DNS question got no answer, so it is worth trying again soon */
-    bool is_captive;   /* a captive portal answers in place of the DNS */
-    bool is_outdated;  /* the portal has opened since */
-    millis recheck_at; /* when the first DNS answer behind them expires, denials included */
-    millis took;       /* until the first prefix was found */
+    bool is_settled;    /* else answers are still awaited, but these offers can be used meanwhile */
+    bool failed;        /* some DNS question got no answer, so it is worth trying again soon */
+    bool awaits_extras; /* a question that no prefix depends on is still open */
+    bool is_captive;    /* a captive portal answers in place of the DNS */
+    bool is_outdated;   /* the portal has opened since */
+    millis recheck_at;  /* when the first DNS answer behind them expires, denials included */
+    millis took;        /* until the first prefix was found */
     size_t query_count;
     bool translators_unknown; /* a question about one has no answer */
     size_t translator_count;

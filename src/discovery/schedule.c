@@ -14,8 +14,15 @@ millis schedule_portal_watch(const struct history *history, millis now)
     return (history->is_captive ? history->unchanged_since : now) + PORTAL_WATCH;
 }
 
-static void update_history(const struct findings *findings, millis now, struct history *history)
+/* A daemon's discovery goes on until its open questions are settled. Any other ends here. */
+static bool has_failed(const struct findings *findings, const struct state *state)
 {
+    return findings->failed || (findings->awaits_extras && !state->from_daemon);
+}
+
+static void update_history(const struct findings *findings, millis now, struct state *state)
+{
+    struct history *history = &state->history;
     const struct catalog *catalog = &findings->catalog;
     uint64_t result = findings->is_captive;
 
@@ -24,8 +31,10 @@ static void update_history(const struct findings *findings, millis now, struct h
             result += hash_bytes(0, &catalog->pools[i].prefix.bits, sizeof(struct in6_addr));
     if (!history->unchanged_since || result != history->result)
         history->unchanged_since = now;
-    if (!findings->failed || !history->failing_since)
-        history->failing_since = findings->failed ? now : 0;
+    if (has_failed(findings, state) && !history->failing_since)
+        history->failing_since = now;
+    if (!findings->failed && !findings->awaits_extras)
+        history->failing_since = 0;
     history->result = result;
     history->is_captive = findings->is_captive;
 }
@@ -40,7 +49,7 @@ static millis next_search(const struct findings *findings, millis now, const str
     millis pause =
         latest(by_ttl, latest(3 * (now - history->unchanged_since), SHORTEST_QUIET_PAUSE));
 
-    if (findings->failed)
+    if (has_failed(findings, state))
         pause = earliest(pause, now - history->failing_since);
     /* A daemon's discovery watches the portal by itself. */
     if (findings->is_captive && !state->from_daemon && now < schedule_portal_watch(history, now))
@@ -64,7 +73,7 @@ void schedule_refresh(const struct findings *findings, millis now, struct state 
     const struct catalog *found = &findings->catalog;
     millis margin = latest(REFRESH_MARGIN, 2 * findings->took);
 
-    update_history(findings, now, &state->history);
+    update_history(findings, now, state);
     state->discovered = true;
     state->pending_until = 0;
     state->refresh_at = state->expires = next_search(findings, now, state);

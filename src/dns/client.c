@@ -90,7 +90,11 @@ static void fail(struct request *request)
 
     if (request->round.is_truncated && !problem)
         problem = "the answer is too large for UDP, and the resolver does not answer over TCP";
-    if (!reply_is_answer(reply)) {
+    if (request->client->resolvers.problem)
+        problem = request->client->resolvers.problem;
+    /* A resolver's earlier answer stands, but not a cached one, which has come under doubt. */
+    if (!request->answered_by) {
+        reply->count = 0;
         reply->result = RESULT_FAILED;
         reply->needs_tcp = request->round.is_truncated && !request->round.problem;
         stpcpy(reply->problem, problem ? problem : "no answer from the resolver");
@@ -99,7 +103,7 @@ static void fail(struct request *request)
     settle(request, request->client->preferred);
 }
 
-static void take_answer(const struct query_try *try, const getdns_bindata *wire)
+static void take_answer(const struct query_try *try, const getdns_bindata *wire, bool is_signed)
 {
     struct request *request = try->request;
     struct client *client = request->client;
@@ -109,7 +113,9 @@ static void take_answer(const struct query_try *try, const getdns_bindata *wire)
         client->round_trip = client->round_trip ? (3 * client->round_trip + took) / 4 : took;
     client->preferred = try->resolver;
     request->answered_by |= 1U << try->resolver;
-    question_answer(&request->question, wire);
+    /* A resolver that strips DNSSEC must not spoil what an honest one has given. */
+    if (is_signed || !request->question.reply.has_signatures)
+        question_answer(&request->question, wire);
     settle(request, try->resolver);
 }
 
@@ -150,7 +156,9 @@ static void take_response(const struct query_try *try, const getdns_dict *respon
         /* getdns checks only the id. */
         take_error(try, "the resolver's reply does not fit the query");
     } else {
-        take_answer(try, wire);
+        take_answer(try, wire,
+                    section_find(message, "answer", GETDNS_RRTYPE_RRSIG) ||
+                        section_find(message, "authority", GETDNS_RRTYPE_RRSIG));
     }
 }
 
@@ -231,7 +239,9 @@ static void send_or_fail(struct request *request, millis now)
     struct query_try try = {.request = request, .sent = now};
 
     if (sent == 0) {
-        request->round.deadline = now + client->resolvers.patience;
+        /* A second opinion is not worth a long wait for a resolver that may be dead. */
+        request->round.deadline = now + (request->answered_by ? 4 * client_resend_time(client)
+                                                              : client->resolvers.patience);
         request->round.resolver = client->preferred;
     }
     if (now >= request->round.deadline || !choose_resolver(request, &try.resolver)) {

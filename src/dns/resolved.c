@@ -3,11 +3,13 @@
 #include "net/loop.h"
 #include "os/files.h"
 
+#include <errno.h>
 #include <fcntl.h>
 #include <glob.h>
 #include <regex.h>
 #include <spawn.h>
 #include <stdio.h>
+#include <sys/un.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -25,14 +27,26 @@ enum {
     DNS_PORT = 53,
 };
 
+/* On loopback, the kernel has refused a datagram by the time that send returns. */
 static bool listens_at(uint32_t address)
 {
     const struct sockaddr_in server = {AF_INET, htons(DNS_PORT), {htonl(address)}};
-    const struct timeval limit = timeval_of(100);
-    AUTO_CLOSE int probe = socket(AF_INET, SOCK_STREAM | SOCK_CLOEXEC, 0);
+    AUTO_CLOSE int probe = socket(AF_INET, SOCK_DGRAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0);
+    char nothing = 0;
 
-    return probe >= 0 && setsockopt(probe, SOL_SOCKET, SO_SNDTIMEO, &limit, sizeof limit) == 0 &&
-           connect(probe, (const struct sockaddr *)&server, sizeof server) == 0;
+    return connect(probe, (const struct sockaddr *)&server, sizeof server) == 0 &&
+           send(probe, &nothing, 0, 0) == 0 &&
+           (recv(probe, &nothing, 1, 0) >= 0 || errno == EAGAIN);
+}
+
+/* Its files stay behind when it is stopped, and its stub may be turned off. */
+static bool is_running(void)
+{
+    const struct sockaddr_un service = {AF_UNIX, "/run/systemd/resolve/io.systemd.Resolve"};
+    AUTO_CLOSE int probe = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0);
+
+    return connect(probe, (const struct sockaddr *)&service, sizeof service) == 0 ||
+           errno == EAGAIN;
 }
 
 /* Closes the file, which may be NULL. */
@@ -99,8 +113,7 @@ bool resolved_requires_tls(void)
     static bool answer;
 
     if (!is_known)
-        answer = access(RESOLVED_UPSTREAMS_PATH, F_OK) == 0 && listens_at(STUB_ADDRESS) &&
-                 (files_say_tls_only() || resolvectl_says_tls_only());
+        answer = is_running() && (files_say_tls_only() || resolvectl_says_tls_only());
     is_known = true;
     return answer;
 }
@@ -149,5 +162,9 @@ void resolv_conf_read_for_dnssec(struct resolv_conf *resolv_conf)
                 resolvers->items[i].address.v4.s_addr = htonl(PROXY_ADDRESS);
     } else if (resolvers->count == 1 && !resolved_requires_tls()) {
         read_upstreams(resolvers); /* before systemd 250 there is no proxy */
+    } else if (resolvers->count == 1 && !listens_at(STUB_ADDRESS)) {
+        *resolvers = (struct resolvers){
+            .problem =
+                "systemd-resolved is set to use only TLS and has no UDP stub; set `resolvers`"};
     }
 }

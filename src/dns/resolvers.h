@@ -6,7 +6,8 @@
 struct resolvers {
     size_t count;
     struct endpoint items[MAX_RESOLVERS];
-    millis patience; /* how long glibc would wait for one answer from that many */
+    const char *problem; /* why there are none, or NULL */
+    millis patience;     /* how long glibc would wait for one answer from that many */
 };
 
 struct resolv_conf {

@@ -51,6 +51,9 @@ static bool is_met(enum need need, const struct snapshot *snapshot, millis now)
         return state_is_current(state, now);
     if (need == NEED_POLICY)
         return snapshot->found;
+    /* Forward mode's DNS64 servers are published a round trip after the prefix. */
+    if (state->catalog.policy.mode == MODE_FORWARD && now < state->pending_until)
+        return false;
     return catalog_active_pool(&state->catalog, now) ||
            (now < state->expires && now >= state->pending_until);
 }

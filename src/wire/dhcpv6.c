@@ -11,6 +11,7 @@ enum {
     OPTION_SERVER_ID = 2,
     OPTION_REQUEST = 6,
     OPTION_ELAPSED_TIME = 8,
+    OPTION_STATUS_CODE = 13,
     OPTION_DNS_SERVERS = 23,
     OPTION_DOMAIN_LIST = 24,
     OPTION_REFRESH_TIME = 32,
@@ -98,6 +99,8 @@ bool dhcpv6_parse_reply(const uint8_t *bytes, size_t size, const uint8_t id[DHCP
         uint16_t code = read_be16(bytes + at);
         size_t length = read_be16(bytes + at + 2);
 
+        if (code == OPTION_STATUS_CODE && length >= 2 && read_be16(bytes + at + 4) != 0)
+            return false;
         has_server_id |= code == OPTION_SERVER_ID;
         if (code == OPTION_REFRESH_TIME && length == 4)
             refresh_time = (uint32_t)latest(read_be32(bytes + at + 4), LEAST_REFRESH_TIME);

@@ -13,6 +13,6 @@ enum {
 size_t dhcpv6_build_request(uint8_t out[DHCPV6_REQUEST_SIZE], const uint8_t id[DHCPV6_ID_SIZE],
                             uint16_t dns64_code, millis elapsed);
 
-/* False for a packet that must be ignored whole. */
+/* False for a packet that must be ignored whole, as must one that reports an error. */
 bool dhcpv6_parse_reply(const uint8_t *bytes, size_t size, const uint8_t id[DHCPV6_ID_SIZE],
                         uint16_t dns64_code, struct announcements *announcements);

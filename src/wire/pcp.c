@@ -83,7 +83,8 @@ bool pcp_parse_response(const uint8_t *bytes, size_t size, struct pcp_response *
     if (size < HEADER_SIZE || size > LARGEST_MESSAGE || size % 4 != 0 || bytes[0] != VERSION ||
         bytes[1] != ANNOUNCE_RESPONSE)
         return false;
-    if (bytes[3] != 0) /* an error, which echoes our options */
+    response->is_error = bytes[3] != 0;
+    if (response->is_error) /* it echoes our options */
         return true;
     for (size_t at = HEADER_SIZE; at < size;) {
         size_t length = read_be16(bytes + at + 2);

@@ -10,6 +10,7 @@ enum {
 
 struct pcp_response {
     size_t count;
+    bool is_error;
     bool overflowed;
     struct pool pools[MAX_PCP_POOLS]; /* with prefix and destinations filled in */
 };

@@ -155,7 +155,7 @@ class Client(Host):
         self.use_resolver("127.0.0.53", "options edns0 trust-ad")
         self.path("/run/systemd").mkdir(exist_ok=True)
         resolved = self.start("/usr/lib/systemd/systemd-resolved")
-        wait_until(lambda: "127.0.0.53" in self.run("ss -Hlnu").stdout, what="resolved's stub")
+        wait_until(self.path("/run/systemd/resolve/stub-resolv.conf").exists)
         if with_bus:
             wait_until(lambda: self.run("resolvectl status", status=None).returncode == 0)
         return resolved

@@ -90,8 +90,8 @@ def prefix64(prefix, suffix=b"", destinations=()):
     return struct.pack("!BBH", 129, 0, len(data)) + data + bytes(-len(data) % 4)
 
 
-def pcp_response(options):
-    return struct.pack("!BBBBII12x", 2, 0x80, 0, 0, 0, 1) + b"".join(options)
+def pcp_response(options, result=0):
+    return struct.pack("!BBBBII12x", 2, 0x80, 0, result, 0, 1) + b"".join(options)
 
 
 class PcpServer(Service):
@@ -99,7 +99,7 @@ class PcpServer(Service):
 
     def __init__(self, router, link, options):
         super().__init__()
-        self.options, self.requests, self.lose = options, [], 0
+        self.options, self.requests, self.lose, self.result = options, [], 0, 0
         self.bind(router, socket.SOCK_DGRAM, f"fe80::1%{link}", 5351)
         self.thread.start()
 
@@ -109,7 +109,7 @@ class PcpServer(Service):
         if len(self.requests) <= self.lose:
             return
         if self.options and request[8:24] == packed(peer[0].partition("%")[0]):
-            ready.sendto(pcp_response(self.options), peer)
+            ready.sendto(pcp_response(self.options, self.result), peer)
 
 
 class Dhcpv6Listener(Service):

@@ -129,9 +129,8 @@ def test_nginx_which_registers_with_epoll_before_it_connects(client):
 @pytest.mark.parametrize("name", SCENARIOS)
 def test_sockets(client, name):
     client.add_ipv4()
-    client.run(
-        f"nat64srv run -- /usr/bin/python3 {REPO}/tests/programs/socket_scenarios.py {name}", timeout=30
-    )
+    scenarios = f"{REPO}/tests/programs/socket_scenarios.py"
+    client.run(f"nat64srv run -- /usr/bin/python3 {scenarios} {name}", timeout=30)
 
 
 def port_that_tayga_garbles(payload):

@@ -38,6 +38,10 @@ def failing(kind, name=None):
     return fault
 
 
+def without_dns64_answers(query, relay):
+    return None if "_dns64" in fakes.question_of(query)[0] else relay()
+
+
 def test_the_labs_root_keys_are_as_large_as_the_real_ones(client):
     options = {"server": RESOLVER, "want_dnssec": True, "payload": 1232}
     assert ask(client, ".", "DNSKEY", **options).flags & dns.flags.TC
@@ -125,6 +129,54 @@ def test_the_daemon_keeps_keys_for_their_ttl_and_replaces_those_that_no_longer_f
     assert "no prefix" not in daemon.log
 
 
+def test_a_failure_to_replace_a_stale_cached_key_withdraws_nothing(lab):
+    client, proxy = behind_proxy(lab, config=ONLY_SRV)
+    daemon = client.start_daemon()
+    del lab.signer.keys["example.net"]
+    lab.publish()
+    proxy.fault = failing("DNSKEY", "example.net.")
+    client.use_resolver(proxy.address)
+    daemon.wait_for("cannot get the DNSKEY of example.net")
+    assert client.active() == PREFIX and "no prefix" not in daemon.log
+
+
+def test_a_lost_query_that_a_stripping_resolver_answers_withdraws_nothing(lab):
+    def lose_once(query, relay):
+        asked = fakes.question_of(query)
+        return to_lose.remove(asked) if asked in to_lose else relay()
+
+    to_lose = []
+    client, proxy = behind_proxy(lab, lose_once, ONLY_SRV)
+    client.use_resolver(proxy.address, f"nameserver {lab.add_proxy(fakes.without_dnssec).address}")
+    for asked in ("example.net.", "DNSKEY"), ("net.", "DS"), ("_nat64._ipv6.example.net.", "SRV"):
+        to_lose.append(asked)
+        assert pools(client) == VALIDATED and not to_lose
+
+
+def test_one_domains_failure_does_not_keep_a_prefix_that_another_has_replaced(lab):
+    client, _ = behind_proxy(lab, failing("PTR", reverse_name("fd00::10/128")), ONLY_SRV)
+    client.ip("addr add fd00::10/64 dev eth0 preferred_lft 100")
+    assert pools(client) == VALIDATED
+    lab.zones["example.net"] = Zone(POOL.replace("64::", "65::"))
+    lab.publish()
+    assert pools(client) == [(BACKUP_PREFIX, "dnssec", "active")]
+
+
+def test_the_daemon_lets_an_open_dns64_question_run_its_time(lab):
+    client, proxy = behind_proxy(lab, without_dns64_answers)
+    client.start_daemon()
+    time.sleep(5)
+    assert proxy.questions()["pool.example.net.", "AAAA"] == 1
+
+
+def test_a_dead_resolver_is_not_waited_for_as_a_second_opinion(lab):
+    client, proxy = behind_proxy(lab, fakes.made_up_ptr)
+    dead = lab.add_proxy(fakes.silence)
+    client.use_resolver(proxy.address, f"nameserver {dead.address}")
+    client.discover()
+    assert 1 <= len(dead.queries) <= 4
+
+
 @pytest.mark.parametrize("delay, second_is_dead", [(0.35, True), (0.8, False), (4.5, False)])
 def test_a_slow_resolvers_answer_is_used(lab, delay, second_is_dead):
     client = lab.up("methods: {srv: off}")
@@ -162,9 +214,7 @@ def test_a_prefix_is_published_without_waiting_for_dns64_servers_or_its_translat
 
 
 def test_the_first_lookup_succeeds_although_dns64_queries_are_never_answered(lab):
-    client, _ = behind_proxy(
-        lab, lambda query, relay: None if "_dns64" in fakes.question_of(query)[0] else relay()
-    )
+    client, _ = behind_proxy(lab, without_dns64_answers)
     assert client.addresses(NAME) == [SYNTHESISED]
     assert client.discover()["refresh_in"] < 10
 
@@ -311,8 +361,7 @@ def test_behind_systemd_resolved_with_debians_defaults(lab, has_proxy):
     client = lab.up()
     client.start_resolved(f"DNS={RESOLVER}")
     if not has_proxy:  # as before systemd 250
-        lab.filter("ip daddr 127.0.0.54 meta l4proto tcp reject with tcp reset", client)
-        lab.filter("ip daddr 127.0.0.54 drop", client)
+        lab.filter("ip daddr 127.0.0.54 reject", client)
     assert pools(client) == VALIDATED
     assert client.report("check", user=NOBODY)["ok"] and client.report("check example.net")["ok"]
 
@@ -359,6 +408,19 @@ def test_nothing_goes_in_clear_when_resolved_is_told_to_use_only_tls(lab, how):
     assert columns(client.discover()["prefixes"], "prefix", "trust", "state") == VALIDATED
     assert ("packets 0 " in lab.router.run("nft list ruleset").stdout) == (how != "no")
     assert (("ipv4only.arpa", "AAAA") in lab.queries()) == (how == "no")
+
+
+@pytest.mark.parametrize("stub", ["udp", "no"])
+def test_nothing_goes_in_clear_when_a_tls_only_resolved_has_part_of_a_stub_or_none(lab, stub):
+    client = lab.up()
+    server = lab.add_tls_resolver(client)
+    in_clear = lab.start_unbound(server)
+    client.start_resolved(f"DNS={server}#dns.example\nDNSOverTLS=yes\nDNSStubListener={stub}")
+    if stub == "no":
+        client.run("cp /run/systemd/resolve/resolv.conf /etc/resolv.conf")
+    notes = "".join(client.discover()["notes"])
+    assert ("over TCP" if stub == "udp" else "only TLS and has no UDP stub") in notes
+    assert lab.queries(in_clear) == []
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -91,6 +91,13 @@ def test_lost_pcp_requests_are_sent_again(lab, without_srv):
     becomes_active(without_srv, PREFIX)
 
 
+def test_a_pcp_error_withdraws_nothing(lab, without_srv):
+    server = lab.add_pcp(prefix64(PREFIX))
+    without_srv.discover()
+    server.result = 8  # NO_RESOURCES
+    assert columns(without_srv.discover()["prefixes"], "prefix") == [PREFIX]
+
+
 def test_lost_dhcpv6_requests_are_sent_again_with_the_elapsed_time(lab, without_srv):
     lab.add_dhcpv6(dhcpv6_prefix64(PREFIX))
     listener = lab.add_dhcpv6_listener()

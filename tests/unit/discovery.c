@@ -57,6 +57,8 @@ TEST(a_dhcpv6_reply_needs_our_transaction_a_server_and_whole_options)
     assert_int_equal(announcements.count, 1);
     assert_true(parse_dhcpv6(DHCPV6_REPLY SERVER_ID "0071 0007 00 00 60 20010db8"));
     assert_int_equal(announcements.count, 0);
+    assert_true(parse_dhcpv6(DHCPV6_REPLY SERVER_ID "000d 0002 0000"));
+    assert_false(parse_dhcpv6(DHCPV6_REPLY SERVER_ID "000d 0002 0001"));
     assert_false(parse_dhcpv6("0223 0222 0000 0000 07 616264 " SERVER_ID));
     assert_false(parse_dhcpv6(DHCPV6_REPLY "0071 0007 00 00 20 20010db8"));
     assert_false(parse_dhcpv6(DHCPV6_REPLY SERVER_ID "0071 0008 00 00 20 20010db8"));

@@ -59,6 +59,21 @@ TEST(the_first_hour_with_no_nat64_has_four_discoveries)
         assert_int_equal(discover(SHORTEST_LIFETIME), SECONDS(expected[i]));
 }
 
+TEST(a_question_that_is_always_open_at_first_and_then_fails_still_backs_off)
+{
+    millis pause = 0;
+
+    start((struct findings){0});
+    for (int i = 0; i < 15; i++) {
+        findings = (struct findings){.awaits_extras = true, .recheck_at = NEVER};
+        schedule_refresh(&findings, now, &state);
+        assert_true(state.refresh_at - now >= SECONDS(60));
+        findings = (struct findings){.failed = true};
+        pause = discover(SECONDS(86400));
+    }
+    assert_int_equal(pause, SECONDS(3600));
+}
+
 TEST(the_loss_of_a_prefix_starts_the_pauses_afresh)
 {
     start((struct findings){.catalog.pool_count = 1});

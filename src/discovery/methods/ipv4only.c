@@ -133,8 +133,9 @@ static void add_advertised(struct discovery *discovery, const struct cached_anno
     struct resolver_list *list = discovery->asked_for_ipv4only;
     const struct link *link = network_link(discovery->options.network, cached->sender.ifindex);
     const struct in6_addr *address = &cached->announcement.address;
-    struct resolvers one = {
-        1, {{{AF_INET6, .v6 = *address}, .port = 53}}, discovery->resolv_conf.patience_for_one};
+    struct resolvers one = {1,
+                            {{{AF_INET6, .v6 = *address}, .port = 53}},
+                            .patience = discovery->resolv_conf.patience_for_one};
 
     if (!link || list->advertised_count == MAX_ADVERTISED)
         return;

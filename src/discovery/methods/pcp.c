@@ -87,7 +87,7 @@ static void receive(void *context, int descriptor)
         return;
     watcher_stop(&exchange->sockets[peer]);
     link_exchange_stop_asking(exchange, 1U << peer);
-    if (size < 0)
+    if (size < 0 || response.is_error)
         return;
 
     const struct link_address *router = &exchange->discovery->options.network->routers[peer];

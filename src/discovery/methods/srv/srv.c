@@ -120,16 +120,27 @@ static void keep_previous_dns64(struct discovery *discovery)
             catalog_add_dns64(&discovery->findings.catalog, &previous->dns64[i]);
 }
 
+bool srv_has_replaced(const struct discovery *discovery, const struct offer *offer)
+{
+    for (const struct local_domain *domain = discovery->domains;
+         domain < discovery->domains + discovery->domain_count; domain++)
+        if (domain->settled_up_to && name_is_under(domain->name, offer->domain) &&
+            name_is_under(offer->domain, domain->settled_up_to))
+            return true;
+    return false;
+}
+
 struct method_report srv_report(struct discovery *discovery)
 {
     struct method_report pools = local_domains_collect(discovery);
     enum progress servers = PROGRESS_ANSWERED;
 
     for (size_t i = 0; i < discovery->domain_count; i++) {
-        struct walk walk = walk_up(discovery, &discovery->domains[i]);
+        struct local_domain *domain = &discovery->domains[i];
+        struct walk walk = walk_up(discovery, domain);
+        enum progress progress = walk.claim.progress;
         bool has_target = false;
 
-        progress_add(&pools.progress, walk.claim.progress);
         for (size_t j = 0; walk.reply && j < walk.reply->count; j++) {
             const struct record *record = &walk.reply->records[j];
 
@@ -137,8 +148,11 @@ struct method_report srv_report(struct discovery *discovery)
             if (record_is_root(record))
                 add_denial(discovery, &walk, record);
             else
-                progress_add(&pools.progress, add_pools(discovery, walk.claim, record));
+                progress_add(&progress, add_pools(discovery, walk.claim, record));
         }
+        if (progress == PROGRESS_ANSWERED && walk.claim.offer.trust == TRUST_DNSSEC)
+            domain->settled_up_to = walk.level ? walk.level : domain->top;
+        progress_add(&pools.progress, progress);
         for (size_t service = 0; has_target && service < COUNT_OF(dns64_services); service++)
             progress_add(&servers, add_dns64_servers(discovery, &walk, service == 1));
     }

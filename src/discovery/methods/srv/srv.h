@@ -5,3 +5,6 @@
 
 /* The progress is that of the pools. DNS64 servers and translators count among the extras. */
 struct method_report srv_report(struct discovery *discovery);
+
+/* Whether the domain of an earlier offer has now answered, although another one may have failed. */
+bool srv_has_replaced(const struct discovery *discovery, const struct offer *offer);
