@@ -56,6 +56,10 @@ $(NSS) $(PRELOAD):
 	@$(LINK) -shared -Wl,-z,defs,-z,nodelete,-soname,$(@F) \
 		-Wl,--version-script=$(filter %.map,$^) -o $@ $(filter %.o,$^)
 
+# The libraries run on other programs' threads, whose stacks may have 16 KiB. Sanitizers pad frames.
+$(LIGHT) $(call objects,nss preload): WARNINGS += \
+	$(if $(findstring -fsanitize,$(CFLAGS)),,-Werror=frame-larger-than=2048)
+
 $(BUILD)/obj/%.o: %.c Makefile | $(BUILD)/paths.h
 	@mkdir -p $(@D)
 	@echo "CC $<"

@@ -4,7 +4,7 @@
 # local: build IPv6 addresses here. forward: ask the discovered DNS64 server.
 #mode: local
 
-# auto: only for IPv4 addresses that have no route. always. never.
+# auto: only for IPv4 addresses that have no usable route. always. never.
 #synthesize: auto
 
 # true: use only DNSSEC-validated and static prefixes.
@@ -35,11 +35,15 @@
 # IPv4 ranges never to translate, IPv6 ranges to treat as absent, and domains to leave alone.
 #exclude: {ipv4: [], ipv6: [], names: []}
 
+# IPv4 ranges and domains to translate whatever the routes say, such as a VPN's own server.
+#force: {ipv4: [], names: []}
+
 # Let 64:ff9b::/96 carry private and other non-global IPv4 addresses.
 #private_under_wkp: false
 
 # Drop IPv4 addresses that have no route from answers that also have IPv6 addresses.
-#hide_unreachable_ipv4: false
+# auto: only for Java, socat and traceroute, which stop at such an address. true. false.
+#hide_unreachable_ipv4: auto
 
 # Options that IANA has assigned no code to. Each is off until given the code your network uses.
 #code_points: {edns_prefix64: off, dhcpv6_dns64: off, ra_dns64: off}

@@ -1,11 +1,11 @@
 /* glibc's entry points for the hosts database. */
 #include "lookup/fast_path.h"
 #include "lookup/hostent.h"
-#include "lookup/reentry_guard.h"
+#include "lookup/lookup.h"
 #include "lookup/short_buffer_retry.h"
+#include "nss/resolver.h"
 
 #include <errno.h>
-#include <nss.h>
 #include <string.h>
 
 EXPORT nss_gethostbyname4_r _nss_nat64srv_gethostbyname4_r;
@@ -14,21 +14,6 @@ EXPORT nss_gethostbyname2_r _nss_nat64srv_gethostbyname2_r;
 EXPORT nss_gethostbyname_r _nss_nat64srv_gethostbyname_r;
 EXPORT nss_gethostbyaddr2_r _nss_nat64srv_gethostbyaddr2_r;
 EXPORT nss_gethostbyaddr_r _nss_nat64srv_gethostbyaddr_r;
-
-/* getaddrinfo tells us no TTL, and without one nscd would keep the answer for an hour. */
-static const int32_t SHORT_TTL = 5;
-
-static const struct resolver libc_resolver = {getaddrinfo, gethostbyaddr_r, CALLER_NSS};
-
-/* The preload library defines this, if it is loaded. */
-EXPORT __attribute__((weak)) bool *nat64srv_shared_guard(void);
-
-static struct guard enter(void)
-{
-    static THREAD_LOCAL bool inside;
-
-    return guard_enter(nat64srv_shared_guard ? nat64srv_shared_guard() : &inside);
-}
 
 /* The caller's error variables. They may be errno and h_errno, which our inner lookup changes. */
 struct call {
@@ -44,31 +29,37 @@ static struct call begin(int *errnop, int *h_errnop, int32_t *ttlp)
     return (struct call){errnop, h_errnop, ttlp, errno, *h_errnop};
 }
 
-static enum nss_status finish(const struct call *call, enum outcome outcome)
+static enum nss_status step_aside(const struct call *call)
 {
     errno = call->saved_errno;
-    *call->host_error = host_error_of(outcome);
-    switch (outcome) {
-    case OUTCOME_FOUND:
-        if (call->ttl)
-            *call->ttl = SHORT_TTL;
-        return NSS_STATUS_SUCCESS;
-    case OUTCOME_NOT_FOUND:
-    case OUTCOME_NO_DATA:
-    case OUTCOME_SERVER_FAILURE:
-        return NSS_STATUS_NOTFOUND;
-    case OUTCOME_TRY_AGAIN:
-        *call->error = EAGAIN;
-        return NSS_STATUS_TRYAGAIN;
-    case OUTCOME_SHORT_BUFFER:
-        *call->error = ERANGE;
-        return NSS_STATUS_TRYAGAIN;
-    default:
-        /* An earlier module's verdict stands, but NETDB_INTERNAL would end the whole lookup. */
-        if (call->saved_host_error != NETDB_INTERNAL)
-            *call->host_error = call->saved_host_error;
-        return NSS_STATUS_UNAVAIL;
-    }
+    /* An earlier module's verdict stands, but NETDB_INTERNAL would end the whole lookup. */
+    *call->host_error =
+        call->saved_host_error == NETDB_INTERNAL ? NO_RECOVERY : call->saved_host_error;
+    return NSS_STATUS_UNAVAIL;
+}
+
+static enum nss_status finish(const struct call *call, enum outcome outcome,
+                              const struct answer *answer)
+{
+    struct failure result = {NSS_STATUS_SUCCESS, 0, NETDB_SUCCESS};
+
+    if (outcome == OUTCOME_STEP_ASIDE)
+        return step_aside(call);
+    if (outcome == OUTCOME_SHORT_BUFFER)
+        result = (struct failure){NSS_STATUS_TRYAGAIN, ERANGE, NETDB_INTERNAL};
+    else if (outcome == OUTCOME_FAILED)
+        result = answer->failure;
+    /* UNAVAIL would make glibc ask the same modules again. */
+    if (result.status == NSS_STATUS_UNAVAIL)
+        result = (struct failure){
+            NSS_STATUS_TRYAGAIN, result.error == ERANGE ? EAGAIN : result.error, result.host_error};
+    errno = call->saved_errno;
+    if (result.error)
+        *call->error = result.error;
+    *call->host_error = result.host_error;
+    if (call->ttl && answer->has_ttl)
+        *call->ttl = answer->ttl;
+    return result.status;
 }
 
 static enum outcome pack_tuples(const struct request *request, struct answer *answer,
@@ -104,77 +95,80 @@ enum nss_status _nss_nat64srv_gethostbyname4_r(const char *name, struct gaih_add
 {
     struct call call = begin(errnop, h_errnop, ttlp);
 
-    if (fast_path_still_applies())
-        return finish(&call, OUTCOME_STEP_ASIDE);
+    if (fast_path_still_applies() || must_pass(name))
+        return step_aside(&call);
 
-    CLEANUP(guard_leave) struct guard guard = enter();
     CLEANUP(answer_free) struct answer answer = {0};
-    struct request request = {.name = name, .family = AF_UNSPEC, .resolver = &libc_resolver};
-    enum outcome outcome = guard.inside ? retry_or_lookup(&request, &answer) : OUTCOME_STEP_ASIDE;
+    struct request request = {name, AF_UNSPEC, resolver_for_names()};
+    enum outcome outcome =
+        request.resolver ? retry_or_lookup(&request, &answer) : OUTCOME_STEP_ASIDE;
 
     if (outcome == OUTCOME_FOUND)
         outcome = pack_tuples(&request, &answer, pat, (struct packer){buffer, buflen, false});
-    return finish(&call, outcome);
+    return finish(&call, outcome, &answer);
 }
 
-static enum outcome ask_other_modules(const struct request *request, struct hostent *host,
-                                      struct packer packer)
-{
-    struct hostent *result = NULL;
-    int host_error = 0;
-    int error = gethostbyname2_r(request->name, request->family, host, packer.next, packer.left,
-                                 &result, &host_error);
-
-    return outcome_of_hostent_call(error, result, host_error);
-}
-
-static enum outcome lookup_family(const struct request *request, struct hostent *host,
-                                  struct packer packer)
+/* `caller` is the return address into glibc, or NULL for a caller that is known to want aliases. */
+static enum nss_status look_up_family(const char *name, int family, struct hostent *host,
+                                      struct packer packer, const struct call *call, void *caller)
 {
     /* For AI_V4MAPPED, glibc asks one module for IPv6 and then for IPv4, and any answer to either
      * ends the lookup. So we answer both or neither. */
     static THREAD_LOCAL bool answered_ipv6;
-    CLEANUP(answer_free) struct answer answer = {0};
-    enum outcome outcome = retry_or_lookup(request, &answer);
+    bool must_answer = family == AF_INET && answered_ipv6;
 
+    if (!must_answer && fast_path_still_applies()) {
+        answered_ipv6 = false;
+        return step_aside(call);
+    }
+    if (must_pass(name) || (family != AF_INET && family != AF_INET6))
+        return step_aside(call);
+
+    CLEANUP(answer_free) struct answer answer = {0};
+    struct request request = {name, family, resolver_for_names(),
+                              .wants_aliases =
+                                  family == AF_INET || !caller || caller_wants_aliases(caller)};
+    enum outcome outcome =
+        request.resolver ? retry_or_lookup(&request, &answer) : OUTCOME_STEP_ASIDE;
+
+    if (outcome == OUTCOME_STEP_ASIDE && must_answer && request.resolver)
+        outcome = lookup_unchanged(&request, &answer);
     if (outcome == OUTCOME_FOUND)
-        outcome = hostent_pack(request, &answer, host, packer);
-    else if (outcome == OUTCOME_ASK_AGAIN ||
-             (outcome == OUTCOME_STEP_ASIDE && request->family == AF_INET && answered_ipv6))
-        outcome = ask_other_modules(request, host, packer);
+        outcome = hostent_pack(&request, &answer, host, packer);
     if (outcome != OUTCOME_SHORT_BUFFER)
-        answered_ipv6 = request->family == AF_INET6 && outcome != OUTCOME_STEP_ASIDE;
-    return outcome;
+        answered_ipv6 = family == AF_INET6 && outcome != OUTCOME_STEP_ASIDE;
+    return finish(call, outcome, &answer);
 }
 
+/* Only getaddrinfo passes `canonp`. */
 enum nss_status _nss_nat64srv_gethostbyname3_r(const char *name, int af, struct hostent *host,
                                                char *buffer, size_t buflen, int *errnop,
                                                int *h_errnop, int32_t *ttlp, char **canonp)
 {
     struct call call = begin(errnop, h_errnop, ttlp);
-    CLEANUP(guard_leave) struct guard guard = enter();
-    struct request request = {.name = name, .family = af, .resolver = &libc_resolver};
-    enum outcome outcome = OUTCOME_STEP_ASIDE;
+    enum nss_status status = look_up_family(name, af, host, (struct packer){buffer, buflen, false},
+                                            &call, canonp ? __builtin_return_address(0) : NULL);
 
-    if (guard.inside && (af == AF_INET || af == AF_INET6))
-        outcome = lookup_family(&request, host, (struct packer){buffer, buflen, false});
-    if (outcome == OUTCOME_FOUND && canonp)
+    if (status == NSS_STATUS_SUCCESS && canonp)
         *canonp = host->h_name;
-    return finish(&call, outcome);
+    return status;
 }
 
 enum nss_status _nss_nat64srv_gethostbyname2_r(const char *name, int af, struct hostent *host,
                                                char *buffer, size_t buflen, int *errnop,
                                                int *h_errnop)
 {
-    return _nss_nat64srv_gethostbyname3_r(name, af, host, buffer, buflen, errnop, h_errnop, NULL,
-                                          NULL);
+    struct call call = begin(errnop, h_errnop, NULL);
+
+    return look_up_family(name, af, host, (struct packer){buffer, buflen, false}, &call,
+                          __builtin_return_address(0));
 }
 
 enum nss_status _nss_nat64srv_gethostbyname_r(const char *name, struct hostent *host, char *buffer,
                                               size_t buflen, int *errnop, int *h_errnop)
 {
-    return _nss_nat64srv_gethostbyname2_r(name, AF_INET, host, buffer, buflen, errnop, h_errnop);
+    return _nss_nat64srv_gethostbyname3_r(name, AF_INET, host, buffer, buflen, errnop, h_errnop,
+                                          NULL, NULL);
 }
 
 enum nss_status _nss_nat64srv_gethostbyaddr2_r(const void *addr, socklen_t len, int af,
@@ -182,12 +176,16 @@ enum nss_status _nss_nat64srv_gethostbyaddr2_r(const void *addr, socklen_t len, 
                                                int *errnop, int *h_errnop, int32_t *ttlp)
 {
     struct call call = begin(errnop, h_errnop, ttlp);
-    CLEANUP(guard_leave) struct guard guard = enter();
-    struct packer packer = {buffer, buflen, false};
+    const struct resolver *libc =
+        af != AF_INET6 || must_pass(NULL) ? NULL : resolver_through_libc();
+    struct answer answer = {.has_ttl = true, .ttl = SHORT_TTL};
 
-    if (!guard.inside)
-        return finish(&call, OUTCOME_STEP_ASIDE);
-    return finish(&call, hostent_by_address(&libc_resolver, addr, len, af, host, packer));
+    if (!libc)
+        return step_aside(&call);
+    return finish(&call,
+                  hostent_by_address(libc, addr, len, af, host,
+                                     (struct packer){buffer, buflen, false}, &answer.failure),
+                  &answer);
 }
 
 enum nss_status _nss_nat64srv_gethostbyaddr_r(const void *addr, socklen_t len, int af,

@@ -21,6 +21,20 @@ def front(request):
     return request.param
 
 
+@pytest.fixture
+def up(lab, front):
+    """Brings the lab up with a finished discovery."""
+
+    def bring_up(config="", dns64=None):
+        client = lab.up(config, front)
+        if dns64:
+            client.use_resolver(lab.add_dns64(dns64).address)
+        client.discover()
+        return client
+
+    return bring_up
+
+
 def pytest_unconfigure(config):
     reporter = config.pluginmanager.get_plugin("terminalreporter")
     if reporter and not hasattr(config, "workerinput"):

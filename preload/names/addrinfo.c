@@ -1,4 +1,5 @@
 /* getaddrinfo and getnameinfo. */
+#include "lookup/address_order.h"
 #include "lookup/fast_path.h"
 #include "lookup/lookup.h"
 #include "os/thread_state.h"
@@ -134,7 +135,18 @@ static int resolve_for_ipv4_only_program(const struct call *call, struct request
     return UNHANDLED;
 }
 
-static int resolve(const struct call *call, struct addrinfo **result)
+/* Asked for IPv6 alone, glibc drops scopes, and orders mapped addresses among the native ones. */
+static bool glibc_would_differ(const struct call *call, const struct request *request,
+                               const struct answer *answer)
+{
+    for (size_t i = 0; request->family == AF_INET6 && i < answer->count; i++)
+        if (answer->addresses[i].scope_id)
+            return true;
+    return request->takes_mapped && call->hints.ai_flags & AI_ALL;
+}
+
+/* Not inlined, so that its frame is gone when glibc is left to do the lookup. */
+__attribute__((noinline)) static int resolve(const struct call *call, struct addrinfo **result)
 {
     CLEANUP(answer_free) struct answer answer = {0};
     int flags = call->hints.ai_flags;
@@ -156,21 +168,21 @@ static int resolve(const struct call *call, struct addrinfo **result)
                                          : UNHANDLED;
     request.takes_mapped = request.family == AF_INET6 && flags & AI_V4MAPPED;
 
-    switch (lookup_name(&request, &answer)) {
-    case OUTCOME_FOUND:
-        /* Only glibc knows how it would order mapped addresses among native ones. */
-        if (!answer.changed && request.takes_mapped && flags & AI_ALL)
-            return UNHANDLED;
-        return make_list(call, &request, &answer, result);
-    case OUTCOME_NO_DATA:
-        return make_list(call, &request, &answer, result);
-    case OUTCOME_NOT_FOUND:
-        return EAI_NONAME;
-    case OUTCOME_TRY_AGAIN:
-        return EAI_AGAIN;
-    default:
+    enum outcome outcome = lookup_name(&request, &answer);
+    int host_error = answer.failure.host_error;
+
+    if (outcome == OUTCOME_STEP_ASIDE || (outcome == OUTCOME_FOUND && !answer.changed &&
+                                          glibc_would_differ(call, &request, &answer)))
         return UNHANDLED;
+    /* With no IPv6 address left, AI_V4MAPPED still takes the IPv4 ones. */
+    if (outcome == OUTCOME_FOUND ||
+        (host_error == NO_DATA && request.takes_mapped && answer.count > 0)) {
+        address_order_apply(&answer);
+        return make_list(call, &request, &answer, result);
     }
+    return host_error == HOST_NOT_FOUND ? EAI_NONAME
+           : host_error == NO_DATA      ? EAI_NODATA
+                                        : EAI_AGAIN;
 }
 
 EXPORT int getaddrinfo(const char *node, const char *service, const struct addrinfo *hints,
@@ -183,7 +195,7 @@ EXPORT int getaddrinfo(const char *node, const char *service, const struct addri
 
     GUARD;
 
-    if (guard.inside && node) {
+    if (is_enabled && node) {
         KEEP_ERRNO;
         int error = resolve(&(struct call){node, service, hints ? *hints : glibc_defaults}, result);
 
@@ -211,7 +223,7 @@ EXPORT int getnameinfo(const struct sockaddr *address, socklen_t size, char *hos
     GUARD;
     struct sockaddr_in v4;
 
-    if (guard.inside && host && host_size > 0 && !(flags & NI_NUMERICHOST) &&
+    if (is_enabled && host && host_size > 0 && !(flags & NI_NUMERICHOST) &&
         find_ipv4_peer(address, size, &v4)) {
         int error = REAL(getnameinfo)((struct sockaddr *)&v4, sizeof v4, host, host_size, service,
                                       service_size, flags | NI_NAMEREQD);

@@ -18,11 +18,11 @@ struct question {
 };
 
 static enum outcome find_by_name(const struct question *question, struct hostent *host,
-                                 struct packer packer)
+                                 struct packer packer, struct failure *failure)
 {
     CLEANUP(answer_free) struct answer answer = {0};
-    struct request request = {
-        .name = question->name, .family = question->family, .resolver = REAL_RESOLVER};
+    struct request request = {question->name, question->family, REAL_RESOLVER,
+                              .wants_aliases = true};
 
     if ((request.family != AF_INET && request.family != AF_INET6) || strchr(request.name, ':') ||
         inet_aton(request.name, NULL))
@@ -30,21 +30,19 @@ static enum outcome find_by_name(const struct question *question, struct hostent
 
     enum outcome outcome = retry_or_lookup(&request, &answer);
 
-    /* Only glibc's own call has every alias, and the addresses unsorted. */
-    if (outcome == OUTCOME_ASK_AGAIN || (outcome == OUTCOME_FOUND && !answer.changed))
-        return OUTCOME_STEP_ASIDE;
+    *failure = answer.failure;
     return outcome == OUTCOME_FOUND ? hostent_pack(&request, &answer, host, packer) : outcome;
 }
 
 static enum outcome find(const struct question *question, struct hostent *host,
-                         struct packer packer)
+                         struct packer packer, struct failure *failure)
 {
     KEEP_ERRNO;
 
     if (question->name)
-        return find_by_name(question, host, packer);
+        return find_by_name(question, host, packer, failure);
     return question->address ? hostent_by_address(REAL_RESOLVER, question->address, question->size,
-                                                  question->family, host, packer)
+                                                  question->family, host, packer, failure)
                              : OUTCOME_STEP_ASIDE;
 }
 
@@ -53,13 +51,17 @@ static bool answer_in_buffer(const struct question *question, struct hostent *ho
                              struct packer packer, struct hostent **result, int *host_error,
                              int *error)
 {
-    enum outcome outcome = find(question, host, packer);
+    struct failure failure = {0};
+    enum outcome outcome = find(question, host, packer, &failure);
 
     if (outcome == OUTCOME_STEP_ASIDE)
         return false;
+    if (outcome != OUTCOME_FAILED)
+        failure = outcome == OUTCOME_FOUND ? (struct failure){0}
+                                           : (struct failure){.error = ERANGE, NETDB_INTERNAL};
     *result = outcome == OUTCOME_FOUND ? host : NULL;
-    *host_error = host_error_of(outcome);
-    *error = outcome == OUTCOME_SHORT_BUFFER ? ERANGE : outcome == OUTCOME_TRY_AGAIN ? EAGAIN : 0;
+    *host_error = failure.host_error;
+    *error = failure.error;
     if (*error)
         errno = *error;
     return true;
@@ -104,7 +106,7 @@ static bool answer_in_storage(const struct question *question, struct storage **
 #define ANSWER_IN_BUFFER(real_call, ...)                                                           \
     GUARD;                                                                                         \
     int error = 0;                                                                                 \
-    return guard.inside &&                                                                         \
+    return is_enabled &&                                                                           \
                    answer_in_buffer(&(struct question){__VA_ARGS__}, host,                         \
                                     (struct packer){buffer, size}, result, host_error, &error)     \
                ? error                                                                             \
@@ -113,7 +115,7 @@ static bool answer_in_storage(const struct question *question, struct storage **
     GUARD;                                                                                         \
     static THREAD_LOCAL struct storage *storage;                                                   \
     struct hostent *result = NULL;                                                                 \
-    return guard.inside && answer_in_storage(&(struct question){__VA_ARGS__}, &storage, &result)   \
+    return is_enabled && answer_in_storage(&(struct question){__VA_ARGS__}, &storage, &result)     \
                ? result                                                                            \
                : (real_call)
 

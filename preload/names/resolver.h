@@ -1,13 +1,31 @@
 /* What the name wrappers share. */
 #pragma once
 
-#include "lookup/answer.h"
-#include "lookup/reentry_guard.h"
+#include "lookup/libc_resolver.h"
+#include "os/environment.h"
 #include "preload/real_calls.h"
 
 #define REAL_RESOLVER                                                                              \
-    (&(struct resolver){REAL(getaddrinfo), REAL(gethostbyaddr_r), CALLER_OPTED_IN})
-#define GUARD CLEANUP(guard_leave) struct guard guard = guard_enter(nat64srv_shared_guard())
+    (&(struct resolver){libc_ask,                                                                  \
+                        &(struct libc_calls){REAL(getaddrinfo), freeaddrinfo,                      \
+                                             REAL(gethostbyname2_r), REAL(gethostbyaddr_r)},       \
+                        HOSTS_FILE_INCLUDED, CALLER_OPTED_IN})
 
-/* This thread's flag for the guard. The NSS module uses it too. */
+/* This thread's flag, which tells our NSS module that a wrapper is doing the work. The wrappers
+ * never read it, so no harm is done if the program jumps out of one and leaves it set. */
 EXPORT bool *nat64srv_shared_guard(void);
+
+static inline bool guard_enter(void)
+{
+    *nat64srv_shared_guard() = true;
+    return !environment_flag("NAT64SRV_DISABLE");
+}
+
+static inline void guard_leave(const bool *is_enabled)
+{
+    (void)is_enabled;
+    *nat64srv_shared_guard() = false;
+}
+
+/* Sets the flag to the end of the block, and declares `is_enabled`. */
+#define GUARD CLEANUP(guard_leave) bool is_enabled = guard_enter()

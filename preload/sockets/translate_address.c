@@ -40,11 +40,10 @@ static bool extract(const struct in6_addr *address, struct in_addr *v4)
     return pool;
 }
 
-static enum verdict decide(const struct snapshot *snapshot, struct in_addr v4,
-                           struct prefix *prefix)
+static enum verdict decide(const struct snapshot *snapshot, struct entry *entry)
 {
-    return decide_ipv4(&(struct rules){.catalog = &snapshot->state.catalog, .now = clock_now()}, v4,
-                       prefix);
+    return decide_ipv4(&(struct rules){.catalog = &snapshot->state.catalog, .now = clock_now()},
+                       entry);
 }
 
 /* A route always wins here, even under `synthesize: always`: the program asked for IPv4. */
@@ -54,17 +53,17 @@ static bool synthesise(struct in_addr v4, struct in6_addr *address)
         return false;
 
     CLEANUP(snapshot_release) struct snapshot *snapshot = snapshot_acquire(clock_now());
-    struct prefix prefix;
+    struct entry entry = {.address = {AF_INET, .v4 = v4}};
 
     if (!snapshot)
         return false;
     on_demand(CALLER_OPTED_IN,
-              decide(snapshot, v4, &prefix) == VERDICT_NO_PREFIX ? NEED_PREFIX : NEED_REFRESH,
+              decide(snapshot, &entry) == VERDICT_NO_PREFIX ? NEED_PREFIX : NEED_REFRESH,
               &snapshot);
-    if (decide(snapshot, v4, &prefix) != VERDICT_SYNTHESISED)
+    if (decide(snapshot, &entry) != VERDICT_SYNTHESISED)
         return false;
-    *address = prefix_embed(&prefix, v4);
-    prefixes_remember(&prefix);
+    *address = prefix_embed(entry.prefixes, v4);
+    prefixes_remember(entry.prefixes);
     atomic_compare_exchange_strong(native_slot(v4), &(unsigned){v4.s_addr}, 0);
     return true;
 }

@@ -2,13 +2,10 @@
 
 #include "discovery/refresh.h"
 #include "dns/trust_anchors.h"
-#include "net/ping.h"
 #include "os/files.h"
 #include "os/identity.h"
 #include "state/reader.h"
 
-#include <poll.h>
-#include <sys/socket.h>
 #include <unistd.h>
 
 /* The root's keys show at once whether the resolver, the clock and the anchor are right. */
@@ -120,45 +117,6 @@ static void check_resolver_prefixes(struct diagnosis *run, const struct catalog 
     }
 }
 
-static bool answers_ping(int descriptor, const struct in6_addr *target)
-{
-    uint64_t token = (uint64_t)clock_now() << 32 | (uint32_t)getpid();
-    struct in6_addr from;
-
-    for (size_t i = 0; i < PING_TRIES; i++) {
-        millis until = clock_now() + ping_waits[i];
-
-        ping_send(descriptor, target, token);
-        while (poll(&(struct pollfd){descriptor, POLLIN, 0}, 1,
-                    (int)latest(until - clock_now(), 0)) > 0 &&
-               clock_now() < until)
-            if (ping_receive(descriptor, token, &from) && ip6_equal(&from, target))
-                return true;
-    }
-    return false;
-}
-
-static void check_translator(struct diagnosis *run, const struct pool *pool)
-{
-    AUTO_CLOSE int descriptor = ping_open();
-    struct in6_addr target;
-
-    run->subject = "translator";
-    if (!ping_target(pool, &target))
-        report(run, LEVEL_SKIPPED, NULL, "the network publishes no IPv4 address of it to ping");
-    else if (descriptor < 0)
-        report(run, LEVEL_SKIPPED, "Run this as root.", "this user may not send pings");
-    else if (answers_ping(descriptor, &target))
-        report(run, LEVEL_OK, NULL, "%s answers pings at %s", ip4_text(pool->translator).text,
-               ip6_text(&target).text);
-    else
-        report(
-            run, LEVEL_FAILED,
-            "Unless pings are filtered, the NAT64 or the route to it is down; tell the operator.",
-            "%s does not answer pings at %s", ip4_text(pool->translator).text,
-            ip6_text(&target).text);
-}
-
 void check_host(struct diagnosis *run)
 {
     static struct state state;
@@ -180,6 +138,5 @@ void check_host(struct diagnosis *run)
         check_dnssec(run, fault);
     check_pools(run, &state.catalog, active);
     check_resolver_prefixes(run, &state.catalog);
-    if (active)
-        check_translator(run, active);
+    check_paths(run, &state.catalog);
 }

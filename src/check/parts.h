@@ -5,7 +5,10 @@
 
 /* Whether glibc will find the module, and ask it in time. */
 void check_nsswitch(struct diagnosis *run);
-/* This host's resolver, daemon, prefixes and translator. */
+/* This host's resolver, daemon, and prefixes. */
 void check_host(struct diagnosis *run);
 /* An operator's records, against draft-hunek-v6ops-nat64-srv. */
 void check_domain(struct diagnosis *run, const char *domain);
+/* Whether packets get through the translators that lookups use, and along the IPv4 default route.
+ */
+void check_paths(struct diagnosis *run, const struct catalog *catalog);

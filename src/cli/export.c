@@ -79,6 +79,8 @@ static void warn_of_losses(const struct format *format, const struct policy *pol
 {
     if (policy->excluded_names[0])
         say("warning: the output leaves out exclude.names");
+    if (policy->forced_names[0])
+        say("warning: the output leaves out force.names");
     if (!format->has_ranges_and_suffix &&
         (policy->excluded_ipv4_count || policy->excluded_ipv6_count))
         say("warning: the output leaves out exclude.ipv4 and exclude.ipv6");

@@ -2,7 +2,10 @@
 #include "cli/command.h"
 #include "cli/table.h"
 #include "discovery/refresh.h"
+#include "lookup/address_order.h"
+#include "lookup/libc_resolver.h"
 #include "os/clock.h"
+#include "os/route_probe.h"
 
 #include <arpa/inet.h>
 #include <netdb.h>
@@ -22,26 +25,49 @@ static void add_note(void *notes, const char *message)
     json_array_append_new(notes, json_string(message));
 }
 
-static const char *const errors[] = {
-    [OUTCOME_STEP_ASIDE] = "the system's resolver gave an unexpected error",
-    [OUTCOME_NOT_FOUND] = "no such name",
-    [OUTCOME_NO_DATA] = "the name has no usable address",
-    [OUTCOME_TRY_AGAIN] = "the resolver failed or did not answer",
-    [OUTCOME_SHORT_BUFFER] = NULL,
-};
+static const char *error_of(enum outcome outcome, const struct failure *failure)
+{
+    if (outcome != OUTCOME_FAILED)
+        return outcome == OUTCOME_FOUND ? NULL : "the system's resolver gave an unexpected error";
+    if (failure->host_error == HOST_NOT_FOUND)
+        return "no such name";
+    return failure->host_error == NO_DATA ? "the name has no usable address"
+                                          : "the resolver failed or did not answer";
+}
+
+static const char *explain_route(const struct entry *entry)
+{
+    static const char *const routes[] = {
+        [ROUTE_NONE] = "",
+        [ROUTE_DEAD] = ", and its IPv4 route has a link-local source or a link that is down",
+        [ROUTE_CLAT] = ", and direct IPv6 is better than its route through a CLAT",
+        [ROUTE_DEFAULT] = ": a default route, which is preferred",
+        [ROUTE_SPECIFIC] = ": a route of its own, which is not bypassed",
+    };
+
+    if (entry->is_forced && entry->verdict == VERDICT_SYNTHESISED)
+        return ", and `force` or `synthesize: always` overrides its route";
+    return entry->verdict == VERDICT_SYNTHESISED || entry->verdict == VERDICT_ROUTABLE
+               ? routes[entry->route]
+               : "";
+}
 
 static json_t *describe_entry(const struct entry *entry, struct table *table)
 {
     bool synthesised = entry->verdict == VERDICT_SYNTHESISED;
     const char *action = synthesised ? "synthesised" : entry->removed ? "removed" : "kept";
     struct in6_addr made =
-        synthesised ? prefix_embed(&entry->prefix, entry->address.v4) : in6addr_any;
+        synthesised ? prefix_embed(entry->prefixes, entry->address.v4) : in6addr_any;
     struct row *row = table_add_row(table, synthesised      ? COLOUR_GOOD
                                            : entry->removed ? COLOUR_WARNING
                                                             : COLOUR_NONE);
     char reason[MESSAGE_SIZE * 2];
 
-    text_format(reason, sizeof reason, "%s%s", verdict_texts[entry->verdict].explanation,
+    text_format(reason, sizeof reason, "%s%s%s%s", verdict_texts[entry->verdict].explanation,
+                explain_route(entry),
+                synthesised && entry->prefix_count > 1
+                    ? "; the network does not rank its prefixes, so each gives an address"
+                    : "",
                 entry->removed && entry->address.family == AF_INET
                     ? "; hide_unreachable_ipv4 hides the IPv4 address"
                     : "");
@@ -49,27 +75,56 @@ static json_t *describe_entry(const struct entry *entry, struct table *table)
     row_add(row, "%s%s%s", address_text(&entry->address).text, synthesised ? " -> " : "",
             synthesised ? ip6_text(&made).text : "");
     row_add(row, "%s", reason);
+    for (size_t i = 1; synthesised && i < entry->prefix_count; i++) {
+        struct in6_addr other = prefix_embed(&entry->prefixes[i], entry->address.v4);
+
+        row = table_add_row(table, COLOUR_GOOD);
+        row_add(row, "%s", action);
+        row_add(row, "%s -> %s", address_text(&entry->address).text, ip6_text(&other).text);
+    }
     return json_pack("{ss ss ss ss ss?}", "address", address_text(&entry->address).text, "action",
                      action, "verdict", verdict_texts[entry->verdict].name, "reason", reason,
                      "synthesised", synthesised ? ip6_text(&made).text : NULL);
 }
 
+/* This program is not one of those, so their answer would differ from the one shown. */
+static void note_hiding(const struct answer *answer, json_t *notes)
+{
+    CLEANUP(snapshot_release) struct snapshot *snapshot = must(snapshot_acquire(clock_now()));
+    const struct catalog *catalog = &snapshot->state.catalog;
+
+    if (catalog->policy.hide_unreachable_ipv4 != HIDE_AUTO ||
+        catalog_is_inert(catalog, clock_now()))
+        return;
+    for (const struct entry *entry = answer->entries; entry < answer->entries + answer->entry_count;
+         entry++)
+        if ((entry->verdict == VERDICT_SYNTHESISED || entry->verdict == VERDICT_HAS_IPV6) &&
+            kernel_routes.to_ipv4(entry->address.v4, NULL) <= ROUTE_DEAD) {
+            add_note(notes, "Java, socat and traceroute do not get the IPv4 addresses that have no "
+                            "route (hide_unreachable_ipv4: auto)");
+            return;
+        }
+}
+
 static int explain_name(const char *name, bool json)
 {
+    static const struct libc_calls libc = {getaddrinfo, freeaddrinfo};
+    static const struct resolver resolver = {libc_ask, &libc, HOSTS_FILE_INCLUDED, CALLER_OPTED_IN};
     CLEANUP(answer_free) struct answer answer = {0};
     json_t *notes = must(json_array());
     json_t *decisions = must(json_array());
     json_t *addresses = must(json_array());
     struct request request = {.name = name,
                               .family = AF_UNSPEC,
-                              .resolver =
-                                  &(struct resolver){getaddrinfo, gethostbyaddr_r, CALLER_OPTED_IN},
+                              .resolver = &resolver,
                               .is_literal = inet_aton(name, NULL),
                               .report = add_note,
                               .context = notes};
-    const char *error = errors[lookup_name(&request, &answer)];
+    const char *error = error_of(lookup_name(&request, &answer), &answer.failure);
     struct table table = {0};
 
+    address_order_apply(&answer);
+    note_hiding(&answer, notes);
     table_add_titles(&table, "ACTION\tADDRESS\tWHY");
     for (size_t i = 0; i < answer.entry_count; i++)
         json_array_append_new(decisions, describe_entry(&answer.entries[i], &table));

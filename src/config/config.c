@@ -83,8 +83,8 @@ static const char *set_switch(struct config *config, const char *text, int which
         policy->private_under_wkp = on;
         return problem;
     case HIDE_UNREACHABLE_IPV4:
-        policy->hide_unreachable_ipv4 = on;
-        return problem;
+        policy->hide_unreachable_ipv4 = problem ? HIDE_AUTO : on ? HIDE_ALWAYS : HIDE_NEVER;
+        return strcasecmp(text, "auto") == 0 ? NULL : problem;
     default:
         config->require_dnssec = on;
         return problem;
@@ -127,18 +127,18 @@ static const char *set_code_point(struct config *config, const char *text, int w
     return NULL;
 }
 
-static const char *add_excluded_name(struct policy *policy, const char *text)
+static const char *add_name(char *list, size_t size, const char *too_long, const char *text)
 {
     char name[NAME_SIZE];
     const char *problem = name_normalise(text + (*text == '.'), name);
-    char *end = policy->excluded_names;
+    char *end = list;
 
     if (problem)
         return problem;
     while (*end)
         end += strlen(end) + 1;
-    if ((size_t)(end - policy->excluded_names) + strlen(name) + 2 > EXCLUDED_NAMES_SIZE)
-        return "the names together are longer than 4095 bytes";
+    if ((size_t)(end - list) + strlen(name) + 2 > size)
+        return too_long;
     stpcpy(end, name);
     return NULL;
 }
@@ -151,7 +151,18 @@ static const char *add_excluded(struct config *config, const char *text, int fam
         return ip4_range_parse(text, &policy->excluded_ipv4[policy->excluded_ipv4_count++]);
     if (family == AF_INET6)
         return ip6_range_parse(text, &policy->excluded_ipv6[policy->excluded_ipv6_count++]);
-    return add_excluded_name(policy, text);
+    return add_name(policy->excluded_names, EXCLUDED_NAMES_SIZE,
+                    "the names together are longer than 4095 bytes", text);
+}
+
+static const char *add_forced(struct config *config, const char *text, int family)
+{
+    struct policy *policy = &config->policy;
+
+    if (family == AF_INET)
+        return ip4_range_parse(text, &policy->forced_ipv4[policy->forced_ipv4_count++]);
+    return add_name(policy->forced_names, FORCED_NAMES_SIZE,
+                    "the names together are longer than 1023 bytes", text);
 }
 
 const char *config_add_listener(struct config *config, const char *text)
@@ -265,6 +276,12 @@ static const struct key exclude_keys[] = {
     {0},
 };
 
+static const struct key force_keys[] = {
+    LIST("ipv4", "a range such as 192.0.2.0/24", add_forced, AF_INET, MAX_FORCED_RANGES),
+    LIST("names", "a domain such as vpn.example", add_forced, AF_UNSPEC, FORCED_NAMES_SIZE),
+    {0},
+};
+
 static const struct key code_point_keys[] = {
     VALUE("edns_prefix64", OPTION_CODE, set_code_point, EDNS_PREFIX64),
     VALUE("dhcpv6_dns64", OPTION_CODE, set_code_point, DHCPV6_DNS64),
@@ -292,8 +309,9 @@ static const struct key top_keys[] = {
     VALUE("well_known_name", "a name such as ipv4only.arpa", set_text, WELL_KNOWN_NAME),
     LIST("prefixes", "a NAT64 prefix such as 64:ff9b::/96", set_text, PREFIXES, MAX_POOLS),
     MAPPING("exclude", "a mapping such as {ipv4: [10.0.0.0/8]}", exclude_keys),
+    MAPPING("force", "a mapping such as {names: [vpn.example]}", force_keys),
     VALUE("private_under_wkp", BOOLEAN, set_switch, PRIVATE_UNDER_WKP),
-    VALUE("hide_unreachable_ipv4", BOOLEAN, set_switch, HIDE_UNREACHABLE_IPV4),
+    VALUE("hide_unreachable_ipv4", "auto, true or false", set_switch, HIDE_UNREACHABLE_IPV4),
     MAPPING("code_points", "a mapping such as {edns_prefix64: 65001}", code_point_keys),
     LIST("on_change", "a command and its arguments", set_text, ON_CHANGE, MAX_HOOK_ARGUMENTS),
     MAPPING("serve", "a mapping such as {listen: [\"[::1]:53\"]}", serve_keys),

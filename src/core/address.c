@@ -44,6 +44,11 @@ bool ip4_in_range(struct in_addr address, const struct ip4_range *range)
     return ((address.s_addr ^ range->base.s_addr) & ip4_netmask(range->length)) == 0;
 }
 
+bool ip4_is_link_local(struct in_addr address)
+{
+    return ip4_in_range(address, &(struct ip4_range){{htonl(IP4(169, 254, 0, 0))}, 16});
+}
+
 bool ip4_class_range(size_t index, struct ip4_range *range, enum ip4_class *class)
 {
     if (index >= COUNT_OF(ip4_classes))
@@ -164,6 +169,13 @@ struct address address_of_socket(const struct sockaddr *socket_address)
         address.scope_id = copy.v6.sin6_scope_id;
     }
     return address;
+}
+
+union socket_address socket_address_of(const struct address *address, uint16_t port)
+{
+    if (address->family == AF_INET)
+        return (union socket_address){.v4 = {AF_INET, htons(port), address->v4}};
+    return (union socket_address){.v6 = {AF_INET6, htons(port), 0, address->v6, address->scope_id}};
 }
 
 socklen_t socket_address_size(const union socket_address *address)

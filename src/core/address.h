@@ -41,11 +41,15 @@ enum ip4_class {
     IP4_SPECIAL,    /* means nothing beyond this host or link */
 };
 
+/* 192.0.0.9, which is global and yet nobody's own (RFC 7723). It stands for "the IPv4 internet". */
+#define ANY_GLOBAL_IPV4 ((struct in_addr){htonl(0xc0000009)})
+
 enum ip4_class ip4_classify(struct in_addr address);
 
 /* Row `index` of the table behind that, in which the first match decides. False past its end. */
 bool ip4_class_range(size_t index, struct ip4_range *range, enum ip4_class *class);
 
+bool ip4_is_link_local(struct in_addr address);
 bool ip4_in_range(struct in_addr address, const struct ip4_range *range);
 bool ip6_in_range(const struct in6_addr *address, const struct ip6_range *range);
 bool ip6_equal(const struct in6_addr *a, const struct in6_addr *b);
@@ -66,6 +70,7 @@ const char *ip6_range_parse(const char *text, struct ip6_range *range);
 
 bool address_parse(const char *text, struct address *address);
 struct address address_of_socket(const struct sockaddr *socket_address);
+union socket_address socket_address_of(const struct address *address, uint16_t port);
 socklen_t socket_address_size(const union socket_address *address);
 
 struct address_text ip4_text(struct in_addr address);

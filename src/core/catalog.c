@@ -58,7 +58,8 @@ bool catalog_is_inert(const struct catalog *catalog, millis now)
 {
     return !catalog_active_pool(catalog, now) && catalog->resolver_prefix_count == 0 &&
            !catalog->strict && !catalog->resolver_unasked &&
-           catalog->policy.excluded_ipv6_count == 0 && !catalog->policy.hide_unreachable_ipv4;
+           catalog->policy.excluded_ipv6_count == 0 &&
+           catalog->policy.hide_unreachable_ipv4 != HIDE_ALWAYS;
 }
 
 static bool is_printable(const char *text, size_t size)
@@ -77,6 +78,11 @@ static bool ip4_ranges_are_sound(const struct ip4_range *ranges, size_t count, s
     return true;
 }
 
+static bool list_is_ended(const char *list, size_t size)
+{
+    return !list[size - 2] && !list[size - 1];
+}
+
 static bool policy_is_sound(const struct policy *policy)
 {
     for (size_t i = 0; i < policy->excluded_ipv6_count; i++)
@@ -85,8 +91,11 @@ static bool policy_is_sound(const struct policy *policy)
     return policy->mode < MODE_COUNT && policy->synthesize < SYNTHESIZE_COUNT &&
            ip4_ranges_are_sound(policy->excluded_ipv4, policy->excluded_ipv4_count,
                                 MAX_EXCLUDED_RANGES) &&
-           !policy->excluded_names[EXCLUDED_NAMES_SIZE - 2] &&
-           !policy->excluded_names[EXCLUDED_NAMES_SIZE - 1];
+           ip4_ranges_are_sound(policy->forced_ipv4, policy->forced_ipv4_count,
+                                MAX_FORCED_RANGES) &&
+           policy->hide_unreachable_ipv4 < HIDE_COUNT &&
+           list_is_ended(policy->excluded_names, EXCLUDED_NAMES_SIZE) &&
+           list_is_ended(policy->forced_names, FORCED_NAMES_SIZE);
 }
 
 static bool offer_is_sound(const struct offer *offer)
@@ -280,10 +289,16 @@ void catalog_keep_discovered(struct catalog *catalog)
         catalog->dns64[i].offer.overruled = false;
 }
 
-bool policy_excludes_name(const struct policy *policy, const char *name)
+bool name_is_listed(const char *list, const char *name)
 {
-    for (const char *suffix = policy->excluded_names; *suffix; suffix += strlen(suffix) + 1)
-        if (name_is_under(name, suffix))
+    for (const char *domain = list; *domain; domain += strlen(domain) + 1)
+        if (name_is_under(name, domain))
             return true;
     return false;
+}
+
+bool policy_overrides_routes(const struct policy *policy)
+{
+    return policy->synthesize == SYNTHESIZE_ALWAYS || policy->forced_ipv4_count > 0 ||
+           policy->forced_names[0];
 }

@@ -15,6 +15,8 @@ enum {
     MAX_RESOLVER_PREFIXES = 8,
     MAX_EXCLUDED_RANGES = 128,
     EXCLUDED_NAMES_SIZE = 4096,
+    MAX_FORCED_RANGES = 32,
+    FORCED_NAMES_SIZE = 1024,
     MAX_NOTES = 16,
     NO_IPV4_LENGTH = 0xff,
     /* What the SRV draft gives the host's own resolver, as a source of prefixes and as a DNS64. */
@@ -54,6 +56,13 @@ enum synthesize {
     SYNTHESIZE_COUNT,
 };
 
+enum hiding {
+    HIDE_AUTO,
+    HIDE_ALWAYS,
+    HIDE_NEVER,
+    HIDE_COUNT,
+};
+
 extern const char *const method_names[METHOD_COUNT];
 extern const char *const trust_names[TRUST_COUNT];
 extern const char *const mode_names[MODE_COUNT];
@@ -64,13 +73,16 @@ struct policy {
     uint8_t mode;
     uint8_t synthesize;
     uint8_t private_under_wkp;
-    uint8_t hide_unreachable_ipv4;
-    uint16_t edns_prefix64; /* the option's code, or 0 */
+    uint8_t hide_unreachable_ipv4; /* enum hiding */
+    uint16_t edns_prefix64;        /* the option's code, or 0 */
     uint32_t excluded_ipv4_count;
     uint32_t excluded_ipv6_count;
     struct ip4_range excluded_ipv4[MAX_EXCLUDED_RANGES];
     struct ip6_range excluded_ipv6[MAX_EXCLUDED_RANGES];
     char excluded_names[EXCLUDED_NAMES_SIZE]; /* strings end to end, up to an empty one */
+    uint32_t forced_ipv4_count;
+    struct ip4_range forced_ipv4[MAX_FORCED_RANGES];
+    char forced_names[FORCED_NAMES_SIZE];
 };
 
 /* What pools and DNS64 servers have in common: who offered them, and on what terms. */
@@ -159,4 +171,8 @@ void catalog_filter(struct catalog *catalog, offer_test *wanted, const void *con
 void catalog_copy_offers(struct catalog *to, const struct catalog *from, offer_test *wanted,
                          const void *context);
 
-bool policy_excludes_name(const struct policy *policy, const char *name);
+/* Whether the name is under one of a policy's lists of domains. */
+bool name_is_listed(const char *list, const char *name);
+
+/* Whether it wants synthesis even for addresses that have a working route. */
+bool policy_overrides_routes(const struct policy *policy);

@@ -3,10 +3,15 @@
 const struct verdict_text verdict_texts[VERDICT_COUNT] = {
     [VERDICT_NATIVE] = {"native", "a native IPv6 address"},
     [VERDICT_ACCEPTED] = {"accepted", "synthesised by a DNS64 server, in an accepted prefix"},
+    [VERDICT_FALLBACK] =
+        {"fallback", "the resolver synthesised it, and the IPv4 default route may lead nowhere"},
+    [VERDICT_UNUSABLE] = {"unusable-ipv6", "it cannot be connected to, or has no route"},
+    [VERDICT_FORCED_OUT] = {"forced", "the name is under force.names"},
     [VERDICT_MAPPED] = {"mapped", "an IPv4-mapped address is not a usable AAAA"},
     [VERDICT_EXCLUDED_IPV6] = {"excluded-ipv6", "it is in exclude.ipv6"},
     [VERDICT_FOREIGN] = {"foreign-prefix", "the resolver synthesised it with a prefix not in use"},
-    [VERDICT_DETOUR] = {"detour", "the resolver synthesised it, but its IPv4 address has a route"},
+    [VERDICT_DETOUR] = {"detour", "the resolver synthesised it, but its IPv4 address is routed "
+                                  "into a tunnel or by a route of its own"},
     [VERDICT_SYNTHESISED] = {"synthesised", "the name has no usable AAAA"},
     [VERDICT_FORWARDED] = {"forwarded", "a DNS64 server synthesised the name's IPv6 addresses"},
     [VERDICT_HAS_IPV6] = {"has-ipv6", "the name has a usable AAAA"},
@@ -19,17 +24,59 @@ const struct verdict_text verdict_texts[VERDICT_COUNT] = {
                                           "addresses (see private_under_wkp), a PCP prefix only "
                                           "its listed ones"},
     [VERDICT_HOSTS_FILE] = {"hosts-file", "it comes from /etc/hosts, which always wins"},
+    [VERDICT_NO_AAAA_OPTION] = {"no-aaaa", "resolv.conf has `options no-aaaa`"},
     [VERDICT_NO_PREFIX] = {"no-prefix", "no NAT64 prefix is known; see `nat64srv status`"},
 };
 
-static bool has_route(const struct rules *rules, struct in_addr address)
+void rules_set_names(struct rules *rules, const char *asked, const char *canonical)
 {
-    return rules->has_route && rules->has_route(address);
+    const struct policy *policy = &rules->catalog->policy;
+
+    rules->name_is_excluded = name_is_listed(policy->excluded_names, asked) ||
+                              name_is_listed(policy->excluded_names, canonical);
+    rules->name_is_forced =
+        !rules->name_is_excluded && (name_is_listed(policy->forced_names, asked) ||
+                                     name_is_listed(policy->forced_names, canonical));
 }
 
-static bool goes_directly(const struct rules *rules, struct in_addr address)
+static bool is_in_any(const struct ip4_range *ranges, size_t count, struct in_addr address)
 {
-    return rules->catalog->policy.synthesize != SYNTHESIZE_ALWAYS && has_route(rules, address);
+    for (size_t i = 0; i < count; i++)
+        if (ip4_in_range(address, &ranges[i]))
+            return true;
+    return false;
+}
+
+/* Returns VERDICT_SYNTHESISED if nothing rules the address out. */
+static enum verdict check_exclusions(const struct rules *rules, struct in_addr address)
+{
+    const struct policy *policy = &rules->catalog->policy;
+
+    if (ip4_classify(address) == IP4_SPECIAL)
+        return VERDICT_SPECIAL;
+    if (policy->synthesize == SYNTHESIZE_NEVER)
+        return VERDICT_SWITCHED_OFF;
+    if (rules->name_is_excluded)
+        return VERDICT_EXCLUDED_NAME;
+    return is_in_any(policy->excluded_ipv4, policy->excluded_ipv4_count, address)
+               ? VERDICT_EXCLUDED_IPV4
+               : VERDICT_SYNTHESISED;
+}
+
+static bool is_forced(const struct rules *rules, struct in_addr address)
+{
+    const struct policy *policy = &rules->catalog->policy;
+
+    return policy->synthesize == SYNTHESIZE_ALWAYS ||
+           ((rules->name_is_forced ||
+             is_in_any(policy->forced_ipv4, policy->forced_ipv4_count, address)) &&
+            check_exclusions(rules, address) == VERDICT_SYNTHESISED);
+}
+
+static enum ipv4_route route_to(const struct rules *rules, struct in_addr address,
+                                const struct in6_addr *instead)
+{
+    return rules->routes ? rules->routes->to_ipv4(address, instead) : ROUTE_NONE;
 }
 
 static bool may_carry(const struct policy *policy, const struct prefix *prefix,
@@ -50,15 +97,12 @@ static int destination_fit(const struct pool *pool, struct in_addr address)
     return fit;
 }
 
-static const struct prefix *choose_prefix(const struct rules *rules, struct in_addr address)
+static const struct pool *choose_pool(const struct rules *rules, struct in_addr address)
 {
     const struct catalog *catalog = rules->catalog;
     const struct pool *best = NULL;
     int best_fit = -1;
 
-    if (rules->client_prefix)
-        return may_carry(&catalog->policy, rules->client_prefix, address) ? rules->client_prefix
-                                                                          : NULL;
     for (size_t i = 0; i < catalog->pool_count; i++) {
         const struct pool *pool = &catalog->pools[i];
 
@@ -75,34 +119,58 @@ static const struct prefix *choose_prefix(const struct rules *rules, struct in_a
             best_fit = fit;
         }
     }
-    return best ? &best->prefix : NULL;
+    return best;
 }
 
-enum verdict decide_ipv4(const struct rules *rules, struct in_addr address, struct prefix *prefix)
+/* A resolver or a router lists its prefixes with no sign of which one works, so the program gets an
+ * address from each to try (RFC 7050, section 3, and RFC 8781, section 5). */
+static bool is_unranked_beside(const struct pool *pool, const struct pool *best)
 {
-    const struct policy *policy = &rules->catalog->policy;
+    return (best->offer.method == METHOD_IPV4ONLY || best->offer.method == METHOD_RA) &&
+           pool->offer.method == best->offer.method && pool->offer.ifindex == best->offer.ifindex &&
+           !pool->silent;
+}
 
-    if (ip4_classify(address) == IP4_SPECIAL)
-        return VERDICT_SPECIAL;
-    if (policy->synthesize == SYNTHESIZE_NEVER)
-        return VERDICT_SWITCHED_OFF;
-    if (rules->name_is_excluded)
-        return VERDICT_EXCLUDED_NAME;
-    for (size_t i = 0; i < policy->excluded_ipv4_count; i++)
-        if (ip4_in_range(address, &policy->excluded_ipv4[i]))
-            return VERDICT_EXCLUDED_IPV4;
-    if (goes_directly(rules, address))
-        return VERDICT_ROUTABLE;
+static void choose_prefixes(const struct rules *rules, struct entry *entry)
+{
+    const struct catalog *catalog = rules->catalog;
+    struct in_addr address = entry->address.v4;
 
-    const struct prefix *chosen = choose_prefix(rules, address);
-
-    if (chosen) {
-        *prefix = *chosen;
-        return VERDICT_SYNTHESISED;
+    if (rules->client_prefix) {
+        entry->prefixes[0] = *rules->client_prefix;
+        entry->prefix_count = may_carry(&catalog->policy, rules->client_prefix, address);
+        return;
     }
-    return rules->client_prefix || catalog_active_pool(rules->catalog, rules->now)
-               ? VERDICT_NOT_SERVED
-               : VERDICT_NO_PREFIX;
+
+    const struct pool *best = choose_pool(rules, address);
+
+    for (const struct pool *pool = best; best && pool < catalog->pools + catalog->pool_count &&
+                                         entry->prefix_count < MAX_PREFIXES_USED;
+         pool++)
+        if (pool == best ||
+            (is_unranked_beside(pool, best) && offer_is_usable(&pool->offer, rules->now) &&
+             may_carry(&catalog->policy, &pool->prefix, address)))
+            entry->prefixes[entry->prefix_count++] = pool->prefix;
+}
+
+enum verdict decide_ipv4(const struct rules *rules, struct entry *entry)
+{
+    struct in_addr address = entry->address.v4;
+
+    entry->prefix_count = 0;
+    entry->verdict = check_exclusions(rules, address);
+    if (entry->verdict != VERDICT_SYNTHESISED)
+        return entry->verdict;
+    entry->is_forced = is_forced(rules, address);
+    entry->route = route_to(rules, address, NULL);
+    if (!entry->is_forced && entry->route >= ROUTE_DEFAULT)
+        return entry->verdict = VERDICT_ROUTABLE;
+    choose_prefixes(rules, entry);
+    if (entry->prefix_count == 0)
+        entry->verdict = rules->client_prefix || catalog_active_pool(rules->catalog, rules->now)
+                             ? VERDICT_NOT_SERVED
+                             : VERDICT_NO_PREFIX;
+    return entry->verdict;
 }
 
 static bool is_accepted(const struct rules *rules, const struct in6_addr *address,
@@ -140,51 +208,93 @@ enum verdict decide_ipv6(const struct rules *rules, const struct in6_addr *addre
     for (size_t i = 0; i < catalog->policy.excluded_ipv6_count; i++)
         if (ip6_in_range(address, &catalog->policy.excluded_ipv6[i]))
             return VERDICT_EXCLUDED_IPV6;
-    if (!is_accepted(rules, address, &v4)) {
-        if (!is_in_known_prefix(catalog, address, &v4))
-            return VERDICT_NATIVE;
-        /* With no prefix of our own, the resolver's may be the host's only way out. */
-        if (catalog->strict || rules->client_prefix || catalog_active_pool(catalog, rules->now))
-            return VERDICT_FOREIGN;
-    }
-    return goes_directly(rules, v4) ? VERDICT_DETOUR : VERDICT_ACCEPTED;
+    if (IN6_IS_ADDR_UNSPECIFIED(address) || IN6_IS_ADDR_LINKLOCAL(address) ||
+        IN6_IS_ADDR_MULTICAST(address))
+        return VERDICT_UNUSABLE;
+
+    bool accepted = is_accepted(rules, address, &v4);
+
+    if (!accepted && !is_in_known_prefix(catalog, address, &v4))
+        return rules->name_is_forced ? VERDICT_FORCED_OUT : VERDICT_NATIVE;
+
+    enum ipv4_route route = is_forced(rules, v4) ? ROUTE_NONE : route_to(rules, v4, address);
+
+    if (!accepted && catalog->strict)
+        return VERDICT_FOREIGN;
+    if (route >= ROUTE_DEFAULT)
+        return route == ROUTE_DEFAULT ? VERDICT_FALLBACK : VERDICT_DETOUR;
+    /* With no prefix of our own, the resolver's may be the host's only way out. */
+    return accepted || !(rules->client_prefix || catalog_active_pool(catalog, rules->now))
+               ? VERDICT_ACCEPTED
+               : VERDICT_FOREIGN;
+}
+
+bool verdict_is_usable(enum verdict verdict)
+{
+    return verdict == VERDICT_NATIVE || verdict == VERDICT_ACCEPTED || verdict == VERDICT_FALLBACK;
+}
+
+bool verdict_forbids(const struct rules *rules, enum verdict verdict)
+{
+    return verdict == VERDICT_EXCLUDED_IPV6 || verdict == VERDICT_DETOUR ||
+           (verdict == VERDICT_FOREIGN && rules->catalog->strict);
 }
 
 bool decide_forwarded(const struct rules *rules, const struct in6_addr *address)
 {
-    struct in_addr v4;
-    const struct pool *pool = catalog_pool_of(rules->catalog, rules->now, address, &v4);
-    struct prefix ours;
+    struct entry ours = {.address.family = AF_INET};
+    const struct pool *pool =
+        catalog_pool_of(rules->catalog, rules->now, address, &ours.address.v4);
 
     return pool && decide_ipv6(rules, address) == VERDICT_ACCEPTED &&
-           decide_ipv4(rules, v4, &ours) == VERDICT_SYNTHESISED &&
-           may_carry(&rules->catalog->policy, &pool->prefix, v4) && destination_fit(pool, v4) >= 0;
+           decide_ipv4(rules, &ours) == VERDICT_SYNTHESISED &&
+           may_carry(&rules->catalog->policy, &pool->prefix, ours.address.v4) &&
+           destination_fit(pool, ours.address.v4) >= 0;
+}
+
+/* Returns true if any is usable. Once one is, the others' routes are not worth a system call. */
+static bool decide_all_ipv6(const struct rules *rules, struct entry *entries, size_t count)
+{
+    bool has_usable = false;
+    bool has_ipv4 = false;
+
+    for (size_t i = 0; i < count; i++)
+        has_ipv4 |= entries[i].address.family == AF_INET;
+    for (struct entry *entry = entries; entry < entries + count; entry++) {
+        const struct address *address = &entry->address;
+
+        if (address->family != AF_INET6)
+            continue;
+        entry->verdict = decide_ipv6(rules, &address->v6);
+        if (entry->verdict == VERDICT_UNUSABLE && address->scope_id) /* mDNS gives its link */
+            entry->verdict = VERDICT_NATIVE;
+        else if (entry->verdict == VERDICT_NATIVE && has_ipv4 && !has_usable && rules->routes &&
+                 !rules->routes->reach_ipv6(&address->v6))
+            entry->verdict = VERDICT_UNUSABLE;
+        has_usable |= verdict_is_usable(entry->verdict);
+    }
+    return has_usable;
 }
 
 size_t decide_answer(const struct rules *rules, struct entry *entries, size_t count)
 {
+    bool has_ipv6 = decide_all_ipv6(rules, entries, count);
     struct entry *end = entries + count;
-    bool has_ipv6 = false;
     size_t synthesised = 0;
 
     for (struct entry *entry = entries; entry < end; entry++) {
-        if (entry->address.family != AF_INET6)
-            continue;
-        entry->verdict = decide_ipv6(rules, &entry->address.v6);
-        entry->removed = entry->verdict != VERDICT_NATIVE && entry->verdict != VERDICT_ACCEPTED;
-        has_ipv6 |= !entry->removed;
+        if (entry->address.family == AF_INET && has_ipv6)
+            *entry = (struct entry){entry->address, VERDICT_HAS_IPV6};
+        else if (entry->address.family == AF_INET)
+            synthesised += decide_ipv4(rules, entry) == VERDICT_SYNTHESISED;
     }
     for (struct entry *entry = entries; entry < end; entry++) {
-        if (entry->address.family != AF_INET)
-            continue;
-        entry->verdict =
-            has_ipv6 ? VERDICT_HAS_IPV6 : decide_ipv4(rules, entry->address.v4, &entry->prefix);
-        entry->removed = false;
-        synthesised += entry->verdict == VERDICT_SYNTHESISED;
+        if (entry->address.family == AF_INET)
+            entry->removed = rules->hides_unreachable_ipv4 && (has_ipv6 || synthesised > 0) &&
+                             route_to(rules, entry->address.v4, NULL) <= ROUTE_DEAD;
+        else
+            entry->removed = verdict_forbids(rules, entry->verdict) || synthesised > 0 ||
+                             (has_ipv6 && entry->verdict == VERDICT_FOREIGN);
     }
-    if (rules->catalog->policy.hide_unreachable_ipv4 && (has_ipv6 || synthesised > 0))
-        for (struct entry *entry = entries; entry < end; entry++)
-            if (entry->address.family == AF_INET)
-                entry->removed = !has_route(rules, entry->address.v4);
     return synthesised;
 }

@@ -7,10 +7,14 @@ enum verdict {
     /* IPv6 addresses that stay */
     VERDICT_NATIVE,
     VERDICT_ACCEPTED,
-    /* IPv6 addresses that count as absent */
+    VERDICT_FALLBACK,
+    /* IPv6 addresses that give way to synthesised ones, and otherwise stay */
     VERDICT_MAPPED,
-    VERDICT_EXCLUDED_IPV6,
+    VERDICT_UNUSABLE,
+    VERDICT_FORCED_OUT,
     VERDICT_FOREIGN,
+    /* IPv6 addresses that are always removed */
+    VERDICT_EXCLUDED_IPV6,
     VERDICT_DETOUR,
     /* IPv4 addresses */
     VERDICT_SYNTHESISED,
@@ -25,6 +29,7 @@ enum verdict {
     VERDICT_NO_PREFIX,
     /* either */
     VERDICT_HOSTS_FILE,
+    VERDICT_NO_AAAA_OPTION,
     VERDICT_COUNT,
 };
 
@@ -35,12 +40,34 @@ struct verdict_text {
 
 extern const struct verdict_text verdict_texts[VERDICT_COUNT];
 
+/* The way that the kernel would send a packet to an IPv4 address. */
+enum ipv4_route {
+    ROUTE_NONE,
+    ROUTE_DEAD,     /* from a link-local source, or a default route whose link is down */
+    ROUTE_CLAT,     /* it would be translated twice */
+    ROUTE_DEFAULT,  /* preferred, though it may lead nowhere */
+    ROUTE_SPECIFIC, /* someone's decision: a tunnel, a more specific route, a blackhole */
+};
+
+struct routes {
+    /* A tunnel's default route is specific unless `instead`, the same peer's address in a NAT64
+     * prefix, goes the same way. With NULL, tunnels are not looked for. */
+    enum ipv4_route (*to_ipv4)(struct in_addr address, const struct in6_addr *instead);
+    bool (*reach_ipv6)(const struct in6_addr *address);
+};
+
 struct rules {
     const struct catalog *catalog;
     millis now;
-    bool (*has_route)(struct in_addr address); /* NULL: the client has no IPv4 */
+    const struct routes *routes; /* NULL: the client has all of IPv6 and no IPv4 */
     bool name_is_excluded;
+    bool name_is_forced;
+    bool hides_unreachable_ipv4;
     const struct prefix *client_prefix; /* if set, it replaces the catalog's pools */
+};
+
+enum {
+    MAX_PREFIXES_USED = 3,
 };
 
 /* One address of an answer, and what becomes of it. */
@@ -48,12 +75,24 @@ struct entry {
     struct address address;
     enum verdict verdict;
     bool removed;
-    struct prefix prefix; /* to embed it in, for VERDICT_SYNTHESISED */
+    bool is_forced;        /* the config made us ignore its route */
+    enum ipv4_route route; /* if it was looked up */
+    size_t prefix_count;   /* to embed it in, for VERDICT_SYNTHESISED */
+    struct prefix prefixes[MAX_PREFIXES_USED];
 };
 
-/* Whether to reach `address` through a translator; if so, sets `prefix`. */
-enum verdict decide_ipv4(const struct rules *rules, struct in_addr address, struct prefix *prefix);
+/* Sets the rules' two fields about the name. Both the name asked and its canonical name count. */
+void rules_set_names(struct rules *rules, const char *asked, const char *canonical);
+
+/* Whether to reach the entry's IPv4 address through a translator. Fills in the entry. */
+enum verdict decide_ipv4(const struct rules *rules, struct entry *entry);
 enum verdict decide_ipv6(const struct rules *rules, const struct in6_addr *address);
+
+/* Whether an IPv6 address with this verdict is good as it is, so that nothing is synthesised. */
+bool verdict_is_usable(enum verdict verdict);
+
+/* Whether it must go even if nothing takes its place. */
+bool verdict_forbids(const struct rules *rules, enum verdict verdict);
 
 /* Whether a DNS64 server's answer is one that we could have built ourselves. */
 bool decide_forwarded(const struct rules *rules, const struct in6_addr *address);

@@ -57,8 +57,7 @@ bool text_to_number(const char *text, uint32_t max, uint32_t *number)
     return true;
 }
 
-/* tolower() follows the host program's locale; DNS does not. */
-static char ascii_lower(char letter)
+char ascii_lower(char letter)
 {
     return (char)(letter >= 'A' && letter <= 'Z' ? letter - 'A' + 'a' : letter);
 }

@@ -28,6 +28,9 @@ void text_vformat(char *out, size_t size, const char *format, va_list arguments)
 /* Reads a decimal number of at most `max`, with nothing around it. */
 bool text_to_number(const char *text, uint32_t max, uint32_t *number);
 
+/* tolower() follows the host program's locale; DNS does not. */
+char ascii_lower(char letter);
+
 /* Lower-cases a name and drops its final dot. Returns NULL, or why it is not a host name. */
 const char *name_normalise(const char *text, char name[NAME_SIZE]);
 

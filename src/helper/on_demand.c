@@ -1,12 +1,12 @@
 #include "helper/on_demand.h"
 
+#include "helper/process_limits.h"
 #include "helper/spawn.h"
 #include "os/clock.h"
 #include "os/environment.h"
 #include "os/files.h"
 #include "state/reader.h"
 
-#include <string.h>
 #include <unistd.h>
 
 static const struct {
@@ -22,17 +22,6 @@ static const struct {
 /* In seconds, since 32 bits are lock-free on every architecture. */
 static atomic_uint paused_until[COUNT_OF(needs)];
 
-/* Asking the kernel with prctl could itself be fatal under a filter. */
-static bool may_be_under_seccomp(void)
-{
-    char status[4096];
-
-    if (!read_small_file("/proc/thread-self/status", status, sizeof status))
-        return true;
-    return !strstr(status, "\nSeccomp:\t0") &&
-           (strstr(status, "\nSeccomp:") || strlen(status) == sizeof status - 1);
-}
-
 static bool is_allowed(enum caller caller)
 {
     if (process_is_privileged())
@@ -40,7 +29,7 @@ static bool is_allowed(enum caller caller)
     if (environment_text("NAT64SRV_ON_DEMAND") ? !environment_flag("NAT64SRV_ON_DEMAND")
                                                : caller == CALLER_NSS && may_be_under_seccomp())
         return false;
-    return getuid() == geteuid() && getgid() == getegid();
+    return getuid() == geteuid() && getgid() == getegid() && !children_get_new_pid_namespace();
 }
 
 static bool is_met(enum need need, const struct snapshot *snapshot, millis now)
@@ -73,7 +62,7 @@ static bool wait_for(enum need need, const struct state_directory *directory,
                      struct snapshot **snapshot)
 {
     millis deadline = clock_now() + needs[need].patience;
-    enum spawn_result result = SPAWN_BUSY;
+    int starts_left = 2; /* a second one, in case the first is killed */
 
     while (clock_now() < deadline) {
         /* In this order, so that a helper's last word is read after it has gone. */
@@ -85,10 +74,10 @@ static bool wait_for(enum need need, const struct state_directory *directory,
             return true;
         if (running || clock_now() < (*snapshot)->state.pending_until)
             sleep_briefly();
-        else if (result == SPAWN_BUSY)
-            result = spawn_helper(directory, needs[need].option, deadline);
-        else
+        else if (starts_left == 0)
             return false;
+        else
+            starts_left -= spawn_helper(directory, needs[need].option, deadline) != SPAWN_BUSY;
     }
     return reload(snapshot) && is_met(need, *snapshot, clock_now());
 }

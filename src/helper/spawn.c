@@ -1,6 +1,8 @@
 #include "helper/spawn.h"
 
+#include "helper/process_limits.h"
 #include "os/clock.h"
+#include "os/files.h"
 #include "os/thread_state.h"
 #include "os/unwrapped.h"
 #include "paths.h"
@@ -28,6 +30,10 @@ static const char *const passed_variables[] = {
     "SSL_CERT_FILE=",   "SSL_CERT_DIR=",
 };
 
+/* glibc's other name for clone. ThreadSanitizer takes any call of clone for a fork, and then wrecks
+ * the memory that our children share. */
+int __clone(int (*function)(void *), void *stack, int flags, void *argument, ...);
+
 struct launch {
     const struct state_directory *directory;
     const char *arguments[4];
@@ -41,17 +47,17 @@ static char beside_library[512];
 
 __attribute__((constructor)) static void find_library(void)
 {
-    char resolved[PATH_MAX];
     KEEP_ERRNO;
     Dl_info library;
 
     if (dladdr(beside_library, &library) && library.dli_fname && strchr(library.dli_fname, '/')) {
-        const char *path =
-            library.dli_fname[0] == '/' ? library.dli_fname : realpath(library.dli_fname, resolved);
+        char *resolved = library.dli_fname[0] == '/' ? NULL : realpath(library.dli_fname, NULL);
+        const char *path = library.dli_fname[0] == '/' ? library.dli_fname : resolved;
         size_t length = path ? (size_t)(strrchr(path, '/') - path) : sizeof beside_library;
 
         if (length + sizeof "/nat64srv" <= sizeof beside_library)
             stpcpy(mempcpy(beside_library, path, length), "/nat64srv");
+        free(resolved);
     }
 }
 
@@ -114,21 +120,13 @@ static int become_helper(void *argument)
     return 127;
 }
 
-/* A helper that has published its result releases the lock, and may stay for late replies. */
-static bool helper_is_done(void)
-{
-    struct flock64 lock = {.l_type = F_WRLCK};
-
-    return UNWRAPPED(fcntl, HELPER_LOCK_DESCRIPTOR, F_GETLK64, &lock) == 0 &&
-           lock.l_type == F_UNLCK;
-}
-
-/* The helper's own child dies with it, and comes to us as the nearest subreaper. */
+/* The helper's own child dies with it, and comes to us as the nearest subreaper. A helper that
+ * has published its result releases the lock, and would stay for late replies. */
 static void supervise(pid_t helper, millis deadline)
 {
     for (pid_t ended; (ended = waitpid(-1, NULL, WNOHANG | __WALL)) >= 0;) {
         helper = ended == helper ? 0 : helper;
-        if (helper && (clock_now() >= deadline || helper_is_done()))
+        if (helper && (clock_now() >= deadline || !file_is_locked(HELPER_LOCK_DESCRIPTOR)))
             kill(helper, SIGKILL);
         sleep_briefly();
     }
@@ -147,20 +145,13 @@ static int become_parent(void *argument)
     if (launch->supervise_until)
         prctl(PR_SET_CHILD_SUBREAPER, 1);
 
-    pid_t helper = clone(become_helper, launch->helper_stack, CLONE_VM | CLONE_VFORK, launch);
+    pid_t helper = __clone(become_helper, launch->helper_stack, CLONE_VM | CLONE_VFORK, launch);
 
     if (helper < 0)
         return SPAWN_FAILED;
     if (launch->supervise_until)
         supervise(helper, launch->supervise_until);
     return SPAWN_STARTED;
-}
-
-static bool adopts_orphans(void)
-{
-    int subreaper = 0;
-
-    return getpid() == 1 || (prctl(PR_GET_CHILD_SUBREAPER, &subreaper) == 0 && subreaper);
 }
 
 enum spawn_result spawn_helper(const struct state_directory *directory, const char *option,
@@ -172,7 +163,7 @@ enum spawn_result spawn_helper(const struct state_directory *directory, const ch
                       option},
     };
 
-    if (adopts_orphans()) {
+    if (!orphans_are_reaped_elsewhere()) {
         if (!deadline)
             return SPAWN_FAILED;
         launch.supervise_until = deadline;
@@ -193,7 +184,7 @@ enum spawn_result spawn_helper(const struct state_directory *directory, const ch
     pthread_sigmask(SIG_SETMASK, &everything, &mask);
 
     /* With no exit signal, the child is invisible to SIGCHLD handlers and to wait(). */
-    pid_t parent = clone(become_parent, stacks + both_stacks, CLONE_VM | CLONE_VFORK, &launch);
+    pid_t parent = __clone(become_parent, stacks + both_stacks, CLONE_VM | CLONE_VFORK, &launch);
 
     if (parent > 0)
         waitpid(parent, &status, __WALL);

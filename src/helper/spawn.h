@@ -15,8 +15,8 @@ enum spawn_result {
 
 /* The helper inherits the directory's "helper" lock and no other descriptor.
  *
- * Orphans return to a process that is init or a subreaper, as in many containers. For such a
- * process the helper cannot be detached, so this call waits for it and kills it at `deadline`;
- * with a deadline of 0 it fails. */
+ * Where a detached helper would come back to this process or be left as a zombie, as in many
+ * containers, this call waits for it and kills it at `deadline`. With a deadline of 0 it then
+ * fails. */
 enum spawn_result spawn_helper(const struct state_directory *directory, const char *option,
                                millis deadline);

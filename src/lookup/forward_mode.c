@@ -86,10 +86,9 @@ static bool adopt(const struct attempt *attempt, struct answer *answer)
             entries[count++].address = answer->entries[i].address;
     decide_answer(attempt->rules, entries, count);
     for (size_t i = 0; i < count; i++) {
-        if (entries[i].address.family != AF_INET)
-            continue;
-        entries[i].verdict = decide_ipv4(attempt->rules, entries[i].address.v4, &entries[i].prefix);
-        if (entries[i].verdict == VERDICT_SYNTHESISED)
+        if (entries[i].address.family == AF_INET6) /* the resolver's own give way, as to ours */
+            entries[i].removed = i >= ipv6->count;
+        else if (decide_ipv4(attempt->rules, &entries[i]) == VERDICT_SYNTHESISED)
             entries[i].verdict = VERDICT_FORWARDED;
     }
     free(answer->entries);
@@ -152,7 +151,7 @@ void forward_answer(const struct request *request, const struct rules *rules, st
 
     for (size_t i = 0; !attempt.ours; i++)
         if (answer->entries[i].verdict == VERDICT_SYNTHESISED)
-            attempt.ours = &answer->entries[i].prefix;
+            attempt.ours = answer->entries[i].prefixes;
     for (size_t i = 0; i < catalog->dns64_count; i++)
         if (offer_is_usable(&catalog->dns64[i].offer, rules->now) &&
             ask(&attempt, &catalog->dns64[i], answer))

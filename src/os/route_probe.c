@@ -1,33 +1,144 @@
 #include "os/route_probe.h"
 
+#include "os/clock.h"
 #include "os/files.h"
+#include "os/route_details.h"
 #include "os/unwrapped.h"
 
 #include <errno.h>
 #include <sys/socket.h>
 
-bool route_exists_by_probe(int *probe, struct in_addr address)
+/* Returns 0, or the error. With `*probe` at -1 it opens a socket first. */
+static int connect_probe(int *probe, const struct address *peer)
 {
-    struct sockaddr_in peer = {.sin_family = AF_INET, .sin_port = htons(9), .sin_addr = address};
+    union socket_address to = socket_address_of(peer, 9);
 
     if (*probe < 0)
-        *probe = socket(AF_INET, SOCK_DGRAM | SOCK_CLOEXEC, 0);
-    if (*probe < 0)
-        return errno != EAFNOSUPPORT;
+        *probe = socket(peer->family, SOCK_DGRAM | SOCK_CLOEXEC, 0);
+    return *probe < 0 || UNWRAPPED(connect, *probe, &to, socket_address_size(&to)) < 0 ? errno : 0;
+}
 
-    /* A blackhole or prohibit route (EINVAL,
-     * EACCES) is someone's decision about this address, so it counts as a route. */
-    if (UNWRAPPED(connect, *probe, &peer, sizeof peer) < 0)
-        return errno != ENETUNREACH && errno != EHOSTUNREACH;
+/* A blackhole or prohibit route (EINVAL, EACCES) is someone's decision, and counts as a route. */
+static bool means_no_route(int error)
+{
+    return error == ENETUNREACH || error == EHOSTUNREACH || error == EAFNOSUPPORT ||
+           error == EADDRNOTAVAIL;
+}
 
-    /* It now has a source address, which would bias the next answer. */
-    close_descriptor(probe);
-    return true;
+static bool has_route(const struct address *peer)
+{
+    AUTO_CLOSE int probe = -1;
+
+    return !means_no_route(connect_probe(&probe, peer));
 }
 
 bool route_exists(struct in_addr address)
 {
+    return has_route(&(struct address){AF_INET, .v4 = address});
+}
+
+bool route_exists_to_ipv6(const struct in6_addr *address)
+{
+    return has_route(&(struct address){AF_INET6, .v6 = *address});
+}
+
+static struct address source_of(int probe)
+{
+    union socket_address own = {0};
+    socklen_t size = sizeof own;
+
+    UNWRAPPED(getsockname, probe, &own, &size);
+    return address_of_socket(&own.any);
+}
+
+bool route_source(const struct address *peer, struct address *source)
+{
     AUTO_CLOSE int probe = -1;
 
-    return route_exists_by_probe(&probe, address);
+    if (connect_probe(&probe, peer) != 0)
+        return false;
+    *source = source_of(probe);
+    return true;
 }
+
+/* Without netlink, as under RestrictAddressFamilies=, every route passes for a default one. */
+static enum ipv4_route classify(const struct address *peer, const struct in6_addr *instead)
+{
+    struct route_details ipv4;
+    struct route_details ipv6 = {0};
+
+    if (!route_details_read(peer, &ipv4))
+        return ROUTE_DEFAULT;
+    if (!ipv4.is_default)
+        return ROUTE_SPECIFIC;
+    if (ipv4.link_is_down)
+        return ROUTE_DEAD;
+    if (!instead || !link_is_tunnel(ipv4.ifindex))
+        return ROUTE_DEFAULT;
+    route_details_read(&(struct address){AF_INET6, .v6 = *instead}, &ipv6);
+    return ipv6.ifindex == ipv4.ifindex ? ROUTE_DEFAULT : ROUTE_SPECIFIC;
+}
+
+enum ipv4_route route_to_ipv4(int *probe, struct in_addr address, const struct in6_addr *instead)
+{
+    const struct ip4_range clat = {{htonl(0xc0000000)}, 29}; /* RFC 7335 */
+    const struct address peer = {AF_INET, .v4 = address};
+    int error = connect_probe(probe, &peer);
+
+    if (means_no_route(error))
+        return ROUTE_NONE;
+    if (error)
+        return *probe < 0 ? ROUTE_DEFAULT : ROUTE_SPECIFIC;
+
+    struct in_addr source = source_of(*probe).v4;
+
+    /* It now has a source address, which would bias the next answer. */
+    close_descriptor(probe);
+    if (ip4_is_link_local(source) && !ip4_is_link_local(address))
+        return ROUTE_DEAD;
+    return ip4_in_range(source, &clat) ? ROUTE_CLAT : classify(&peer, instead);
+}
+
+/* A probe adds 7 % to a lookup that the resolver has cached, which matters only in a burst. So the
+ * usual results are reused, for no longer than a route could change unseen in any case. */
+struct memo {
+    struct in6_addr peer;
+    millis until;
+};
+
+static const millis MEMO_LIFETIME = 2;
+
+static bool is_recalled(const struct memo *memo, const struct in6_addr *peer)
+{
+    return ip6_equal(&memo->peer, peer) && clock_now() < memo->until;
+}
+
+static enum ipv4_route to_ipv4(struct in_addr address, const struct in6_addr *instead)
+{
+    static THREAD_LOCAL struct memo unrouted;
+    const struct in6_addr peer = ip4_to_mapped(address);
+    AUTO_CLOSE int probe = -1;
+
+    if (is_recalled(&unrouted, &peer))
+        return ROUTE_NONE;
+
+    enum ipv4_route route = route_to_ipv4(&probe, address, instead);
+
+    if (route == ROUTE_NONE)
+        unrouted = (struct memo){peer, clock_now() + MEMO_LIFETIME};
+    return route;
+}
+
+static bool reach_ipv6(const struct in6_addr *address)
+{
+    static THREAD_LOCAL struct memo routed;
+
+    if (is_recalled(&routed, address))
+        return true;
+    if (!route_exists_to_ipv6(address))
+        return false;
+    routed = (struct memo){*address, clock_now() + MEMO_LIFETIME};
+    return true;
+}
+
+const struct routes kernel_routes = {to_ipv4, reach_ipv6};

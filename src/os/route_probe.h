@@ -1,10 +1,18 @@
+/* Asks the kernel which way a packet would go, policy rules included. Nothing is sent. In doubt
+ * the answers are those that leave an address alone. */
 #pragma once
 
-#include "core/address.h"
+#include "core/synthesis.h"
 
-/* Whether the kernel has a route to the address, policy rules included. Sends nothing. In doubt it
- * says yes, which leaves the address alone. Safe in a signal handler. */
+extern const struct routes kernel_routes;
+
+/* Whether there is any route at all. Safe in a signal handler. */
 bool route_exists(struct in_addr address);
+bool route_exists_to_ipv6(const struct in6_addr *address);
 
-/* The same, keeping a socket for the next call. `probe` starts at -1, and the caller closes it. */
-bool route_exists_by_probe(int *probe, struct in_addr address);
+/* kernel_routes.to_ipv4, keeping a socket for the next call. `probe` starts at -1, and the caller
+ * closes it. */
+enum ipv4_route route_to_ipv4(int *probe, struct in_addr address, const struct in6_addr *instead);
+
+/* The source address for a peer. False if it cannot be connected to. */
+bool route_source(const struct address *peer, struct address *source);

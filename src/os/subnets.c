@@ -5,7 +5,12 @@
 
 #include <linux/rtnetlink.h>
 #include <string.h>
+#include <sys/mman.h>
 #include <sys/socket.h>
+
+enum {
+    DUMP_SIZE = 8192,
+};
 
 /* Its place in the list, or the list's length. */
 static size_t find(const struct subnet_list *list, const struct subnet *subnet)
@@ -40,7 +45,7 @@ static void visit_address(struct nlmsghdr *message, visitor *visit, void *contex
 }
 
 /* By hand: the libraries link no libmnl, and getifaddrs allocates. */
-static bool for_each_subnet(visitor *visit, void *context)
+static bool read_dump(uint8_t *buffer, visitor *visit, void *context)
 {
     const struct {
         struct nlmsghdr header;
@@ -52,13 +57,12 @@ static bool for_each_subnet(visitor *visit, void *context)
         {.ifa_family = AF_INET6},
     };
     AUTO_CLOSE int kernel = socket(AF_NETLINK, SOCK_RAW | SOCK_CLOEXEC, NETLINK_ROUTE);
-    _Alignas(struct nlmsghdr) uint8_t buffer[8192];
 
     if (kernel < 0 || send(kernel, &request, sizeof request, 0) < 0)
         return false;
     for (;;) {
         /* The kernel queues each part of a dump before the call for the last one returns. */
-        ssize_t left = UNWRAPPED(recvfrom, kernel, buffer, sizeof buffer, MSG_DONTWAIT, NULL, NULL);
+        ssize_t left = UNWRAPPED(recvfrom, kernel, buffer, DUMP_SIZE, MSG_DONTWAIT, NULL, NULL);
 
         if (left <= 0)
             return false;
@@ -69,6 +73,21 @@ static bool for_each_subnet(visitor *visit, void *context)
             visit_address(message, visit, context);
         }
     }
+}
+
+/* The buffer is mapped, since the heap is unsafe in a signal handler and the stack may be small. */
+static bool for_each_subnet(visitor *visit, void *context)
+{
+    void *buffer =
+        mmap(NULL, DUMP_SIZE, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+
+    if (buffer == MAP_FAILED)
+        return false;
+
+    bool complete = read_dump(buffer, visit, context);
+
+    munmap(buffer, DUMP_SIZE);
+    return complete;
 }
 
 struct addition {

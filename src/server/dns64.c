@@ -50,41 +50,60 @@ bool dns64_has_ipv4(const getdns_dict *message, const char *section, const char 
     return next_record(&records);
 }
 
+static struct rules rules_for_name(const struct dns64_case *asked, const struct records *records)
+{
+    struct rules rules = asked->rules;
+
+    rules_set_names(&rules, asked->name, records->owner);
+    return rules;
+}
+
 /* An address in the prefix that the upstream echoed is its work, which we do again our way. */
-static bool counts_as_present(const struct dns64_case *asked, const getdns_dict *rr)
+static enum verdict judge(const struct dns64_case *asked, const struct rules *rules,
+                          const getdns_dict *rr)
 {
     struct address address;
     struct prefix echoed;
     struct in_addr v4;
 
-    if (!rr_address(rr, &address) ||
-        (message_echoed_prefix(asked->ipv6, asked->option_code, &echoed) &&
-         prefix_extract(&echoed, &address.v6, &v4) &&
-         (asked->rules.client_prefix ||
-          catalog_active_pool(asked->rules.catalog, asked->rules.now))))
-        return false;
+    if (!asked->may_synthesise)
+        return VERDICT_NATIVE;
+    if (!rr_address(rr, &address))
+        return VERDICT_EXCLUDED_IPV6;
 
-    enum verdict verdict = decide_ipv6(&asked->rules, &address.v6);
+    enum verdict verdict = decide_ipv6(rules, &address.v6);
 
-    return verdict == VERDICT_NATIVE || verdict == VERDICT_ACCEPTED;
+    if (verdict == VERDICT_NATIVE && rules->routes && !rules->routes->reach_ipv6(&address.v6))
+        return VERDICT_UNUSABLE;
+    if ((verdict == VERDICT_NATIVE || verdict == VERDICT_ACCEPTED) &&
+        message_echoed_prefix(asked->ipv6, asked->option_code, &echoed) &&
+        prefix_extract(&echoed, &address.v6, &v4) &&
+        (rules->client_prefix || catalog_active_pool(rules->catalog, rules->now)))
+        return VERDICT_FOREIGN;
+    return verdict;
 }
 
 struct tally {
-    size_t present;
-    size_t absent;
+    size_t usable;
+    size_t forbidden; /* those that go even if nothing is synthesised */
 };
 
-/* Appends those that count as present to `reply`, unless it is NULL. */
+/* Appends those that are not forbidden to `reply`, unless it is NULL. */
 static struct tally sift_ipv6(const struct dns64_case *asked, getdns_dict *reply)
 {
     struct records records = records_of(asked->ipv6, "answer", GETDNS_RRTYPE_AAAA, asked->name);
+    struct rules rules = rules_for_name(asked, &records);
     struct tally tally = {0};
 
     for (const getdns_dict *rr; (rr = next_record(&records));) {
-        bool present = !asked->may_synthesise || counts_as_present(asked, rr);
+        enum verdict verdict = judge(asked, &rules, rr);
+        /* A DNS64 never returns an IPv4-mapped address (RFC 6147, section 5.1.4). */
+        bool is_forbidden = verdict_forbids(&rules, verdict) || verdict == VERDICT_MAPPED ||
+                            verdict == VERDICT_FOREIGN;
 
-        ++*(present ? &tally.present : &tally.absent);
-        if (present && reply)
+        tally.usable += verdict_is_usable(verdict);
+        tally.forbidden += is_forbidden;
+        if (reply && !is_forbidden)
             message_append(reply, "answer", rr);
     }
     return tally;
@@ -93,7 +112,7 @@ static struct tally sift_ipv6(const struct dns64_case *asked, getdns_dict *reply
 /* An error other than NXDOMAIN counts as an empty answer (section 5.1.2). */
 static bool lacks_ipv6(const struct dns64_case *asked, struct tally tally)
 {
-    return asked->may_synthesise && tally.present == 0 &&
+    return asked->may_synthesise && tally.usable == 0 &&
            rcode_of(asked->ipv6) != GETDNS_RCODE_NXDOMAIN;
 }
 
@@ -123,39 +142,38 @@ static struct records ipv4_records(const struct dns64_case *asked)
 static getdns_dict *synthesise(const struct dns64_case *asked, struct prefix *used)
 {
     struct records records = ipv4_records(asked);
-    struct rules rules = asked->rules;
+    struct rules rules = rules_for_name(asked, &records);
     getdns_dict *reply = NULL;
 
-    rules.name_is_excluded = policy_excludes_name(&rules.catalog->policy, asked->name) ||
-                             policy_excludes_name(&rules.catalog->policy, records.owner);
     for (const getdns_dict *rr; (rr = next_record(&records));) {
         getdns_bindata *owner = NULL;
-        struct address address;
-        struct prefix prefix;
+        struct entry entry = {0};
 
-        if (!rr_address(rr, &address) || getdns_dict_get_bindata(rr, "name", &owner) ||
-            decide_ipv4(&rules, address.v4, &prefix) != VERDICT_SYNTHESISED)
+        if (!rr_address(rr, &entry.address) || getdns_dict_get_bindata(rr, "name", &owner) ||
+            decide_ipv4(&rules, &entry) != VERDICT_SYNTHESISED)
             continue;
         if (!reply) {
-            *used = prefix;
+            *used = entry.prefixes[0];
             reply = message_start(asked->request, GETDNS_RCODE_NOERROR);
             message_copy_section(reply, records.message, "answer",
                                  asked->ipv4 ? GETDNS_RRTYPE_A : GETDNS_RRTYPE_AAAA);
             message_copy_section(reply, asked->ipv4, "authority", GETDNS_RRTYPE_OPT);
             message_copy_section(reply, asked->ipv4, "additional", GETDNS_RRTYPE_OPT);
         }
+        for (size_t i = 0; i < entry.prefix_count; i++) {
+            struct in6_addr made = prefix_embed(&entry.prefixes[i], entry.address.v4);
 
-        struct in6_addr made = prefix_embed(&prefix, address.v4);
-
-        message_append_new(reply, "answer", owner, GETDNS_RRTYPE_AAAA,
-                           (uint32_t)earliest(dict_number(rr, "ttl"), negative_ttl(asked->ipv6)),
-                           &made, sizeof made);
+            message_append_new(
+                reply, "answer", owner, GETDNS_RRTYPE_AAAA,
+                (uint32_t)earliest(dict_number(rr, "ttl"), negative_ttl(asked->ipv6)), &made,
+                sizeof made);
+        }
     }
     return reply;
 }
 
 /* A changed set of records is no longer the one that was signed. */
-static getdns_dict *without_absent(const struct dns64_case *asked)
+static getdns_dict *without_forbidden(const struct dns64_case *asked)
 {
     getdns_dict *reply = message_start(asked->request, GETDNS_RCODE_NOERROR);
 
@@ -175,8 +193,8 @@ static getdns_dict *without_synthesis(const struct dns64_case *asked, struct tal
          (rcode_of(asked->ipv6) != GETDNS_RCODE_NOERROR &&
           !dns64_has_ipv4(asked->ipv4, "answer", asked->name))))
         return message_pass(asked->request, asked->query, asked->ipv4);
-    return tally.absent > 0 ? without_absent(asked)
-                            : message_pass(asked->request, asked->query, asked->ipv6);
+    return tally.forbidden > 0 ? without_forbidden(asked)
+                               : message_pass(asked->request, asked->query, asked->ipv6);
 }
 
 static void add_ipv4_for_client(const struct dns64_case *asked, getdns_dict *reply)

@@ -67,9 +67,9 @@ static bool may_synthesise(const struct transaction *transaction)
 /* Opening a socket for each address would take a twentieth of our time. */
 static int route_probe = -1;
 
-static bool has_route(struct in_addr address)
+static enum ipv4_route to_ipv4(struct in_addr address, const struct in6_addr *instead)
 {
-    return route_exists_by_probe(&route_probe, address);
+    return route_to_ipv4(&route_probe, address, instead);
 }
 
 void transaction_close_spare_socket(void)
@@ -80,13 +80,14 @@ void transaction_close_spare_socket(void)
 /* This host's routes say nothing about where another host can go. */
 static struct rules rules_for(const struct transaction *transaction, struct snapshot **snapshot)
 {
+    static const struct routes routes = {to_ipv4, route_exists_to_ipv6};
     millis now = clock_now();
 
     *snapshot = must(snapshot_acquire(now));
     return (struct rules){
         .catalog = &(*snapshot)->state.catalog,
         .now = now,
-        .has_route = transaction->client == CLIENT_THIS_HOST ? has_route : NULL,
+        .routes = transaction->client == CLIENT_THIS_HOST ? &routes : NULL,
         .client_prefix =
             transaction->query.option == OPTION_PREFIX ? &transaction->query.prefix : NULL,
     };

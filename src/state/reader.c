@@ -36,6 +36,10 @@ static const char *read_file(const struct state_directory *directory, struct sta
     const char *problem = state_decode(bytes, size, state);
 
     munmap(bytes, size);
+    /* A writer that is done replaces the file before it lets go of the lock. */
+    if (!problem && state->pending_until && !file_is_locked(file) && fstat(file, &status) == 0 &&
+        status.st_nlink > 0)
+        state->pending_until = state->refresh_at = state->expires = 0;
     return problem;
 }
 

@@ -1,10 +1,13 @@
 #include "state/snapshot.h"
 
 #include "os/clock.h"
+#include "os/files.h"
+#include "os/identity.h"
 #include "state/reader.h"
 
 #include <string.h>
 #include <sys/mman.h>
+#include <unistd.h>
 
 /* Leaves the daemon time to withdraw a prefix and still be noticed within a second. While a
  * discovery is under way, its result is looked for more often. */
@@ -43,6 +46,41 @@ void snapshot_release(struct snapshot **snapshot)
     *snapshot = NULL;
 }
 
+/* Returns the current snapshot with a reference taken, or NULL if there is none yet. */
+static struct snapshot *hold_current(void)
+{
+    for (;;) {
+        struct snapshot *seen = atomic_load(&current);
+
+        if (!seen)
+            return NULL;
+        atomic_fetch_add(&seen->users, 1);
+        /* If it is no longer current, another thread may be refilling it. */
+        if (atomic_load(&current) == seen)
+            return seen;
+        snapshot_release(&seen);
+    }
+}
+
+/* A process that has entered a chroot or dropped its rights cannot see the file any more. That is
+ * no withdrawal, so it keeps what it had, which still expires and is still dropped after a move. */
+static void keep_if_out_of_reach(struct snapshot *fresh, bool was_denied)
+{
+    CLEANUP(snapshot_release) struct snapshot *old = hold_current();
+
+    if (!old || !old->found || (old->view == fresh->view && !was_denied))
+        return;
+
+    uint64_t network_namespace = network_namespace_id();
+
+    if ((network_namespace && network_namespace != old->state.network_namespace) ||
+        subnets_compare(&old->state.subnets) == SUBNETS_GONE)
+        return;
+    memcpy(&fresh->state, &old->state, old->state.size);
+    fresh->view = old->view;
+    fresh->found = true;
+}
+
 struct snapshot *snapshot_reload(void)
 {
     struct snapshot *fresh = claim();
@@ -54,6 +92,9 @@ struct snapshot *snapshot_reload(void)
     millis now = clock_now();
 
     fresh->found = state_read(&fresh->state, &kind);
+    fresh->view = root_directory_id() + geteuid();
+    if (!fresh->found)
+        keep_if_out_of_reach(fresh, directory_is_denied());
     if (!fresh->found)
         memset(&fresh->state, 0, offsetof(struct state, catalog.notes));
     fresh->check_at =
@@ -68,20 +109,10 @@ struct snapshot *snapshot_reload(void)
 
 struct snapshot *snapshot_acquire(millis now)
 {
-    for (;;) {
-        struct snapshot *seen = atomic_load(&current);
+    struct snapshot *seen = hold_current();
 
-        if (!seen)
-            return snapshot_reload();
-        atomic_fetch_add(&seen->users, 1);
-
-        /* If it is no longer current, another thread may be refilling it. */
-        bool is_current = atomic_load(&current) == seen;
-
-        if (is_current && now < seen->check_at)
-            return seen;
-        snapshot_release(&seen);
-        if (is_current)
-            return snapshot_reload();
-    }
+    if (seen && now < seen->check_at)
+        return seen;
+    snapshot_release(&seen);
+    return snapshot_reload();
 }

@@ -10,7 +10,8 @@ struct snapshot {
     atomic_uint users;
     struct snapshot *next;
     millis check_at;
-    bool found; /* if not, `state` is all zeros: expired, with the default policy */
+    uint64_t view; /* the root directory and the user with which the state was read */
+    bool found;    /* if not, `state` is all zeros: expired, with the default policy */
     struct state state;
 };
 

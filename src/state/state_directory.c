@@ -164,10 +164,9 @@ static int open_lock(const struct state_directory *directory, const char *role, 
 
 int directory_lock(const struct state_directory *directory, const char *role)
 {
-    struct flock64 lock = {.l_type = F_WRLCK};
     int file = open_lock(directory, role, O_CREAT);
 
-    if (file >= 0 && UNWRAPPED(fcntl, file, F_OFD_SETLK, &lock) < 0) {
+    if (file >= 0 && !file_lock(file)) {
         close_descriptor(&file);
         return -1;
     }
@@ -176,8 +175,17 @@ int directory_lock(const struct state_directory *directory, const char *role)
 
 bool directory_is_locked(const struct state_directory *directory, const char *role)
 {
-    struct flock64 lock = {.l_type = F_WRLCK};
     AUTO_CLOSE int file = open_lock(directory, role, 0);
 
-    return file >= 0 && UNWRAPPED(fcntl, file, F_OFD_GETLK, &lock) == 0 && lock.l_type != F_UNLCK;
+    return file >= 0 && file_is_locked(file);
+}
+
+bool directory_is_denied(void)
+{
+    struct state_directory directory;
+    AUTO_CLOSE int listing = choose_path(&directory, DIRECTORY_SHARED, 0)
+                                 ? open(directory.path, O_RDONLY | O_DIRECTORY | O_CLOEXEC)
+                                 : -1;
+
+    return listing < 0 && (errno == EACCES || errno == EPERM || errno == EMFILE || errno == ENFILE);
 }

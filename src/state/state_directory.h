@@ -44,3 +44,6 @@ bool directory_trusts(const struct state_directory *directory, const struct stat
  * Returns -1 with EAGAIN if another process has it. */
 int directory_lock(const struct state_directory *directory, const char *role);
 bool directory_is_locked(const struct state_directory *directory, const char *role);
+
+/* True if a sandbox or a lack of descriptors keeps this process from reading the shared one. */
+bool directory_is_denied(void);

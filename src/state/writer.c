@@ -45,22 +45,27 @@ static void sweep(const struct state_directory *directory)
     closedir(listing);
 }
 
-static bool write_draft(const struct state_directory *directory, const char *name,
-                        const struct state *state)
+/* Returns the open file, or -1. It is read-only, so that no stray write cuts it short under a
+ * reader's mapping. */
+static int write_draft(const struct state_directory *directory, const char *name,
+                       const struct state *state)
 {
-    AUTO_CLOSE int file =
-        openat(directory->descriptor, name, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0600);
+    int file = openat(directory->descriptor, name, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0400);
+    bool is_ready =
+        file >= 0 && (!state->pending_until || file_lock(file)) && fchmod(file, 0444) == 0;
 
-    if (file < 0 || fchmod(file, 0644) < 0)
-        return false;
-    errno = ENOSPC; /* what a short write means */
-    return write(file, state, state->size) == (ssize_t)state->size;
+    if (is_ready)
+        errno = ENOSPC; /* what a short write means */
+    if (!is_ready || write(file, state, state->size) != (ssize_t)state->size)
+        close_descriptor(&file);
+    return file;
 }
 
 /* No fsync: a state does not outlive the boot that it was written in. */
 bool state_write(const struct state_directory *directory, struct state *state)
 {
     struct file_name name = directory_file(directory, "state");
+    static int pending_file = -1; /* its lock tells readers that the discovery is still alive */
     char draft[32];
 
     state->boot = boot_id();
@@ -73,9 +78,18 @@ bool state_write(const struct state_directory *directory, struct state *state)
     unlinkat(directory->descriptor, draft, 0);
     unlinkat(directory->descriptor, name.text,
              AT_REMOVEDIR); /* rename cannot replace a directory */
-    if (write_draft(directory, draft, state) &&
-        renameat(directory->descriptor, draft, directory->descriptor, name.text) == 0)
+
+    AUTO_CLOSE int file = write_draft(directory, draft, state);
+
+    if (file >= 0 &&
+        renameat(directory->descriptor, draft, directory->descriptor, name.text) == 0) {
+        close_descriptor(&pending_file);
+        if (state->pending_until) {
+            pending_file = file;
+            file = -1;
+        }
         return true;
+    }
 
     int cause = errno;
 

@@ -51,19 +51,31 @@ struct message {
 };
 
 struct record {
-    char owner[NS_MAXDNAME];
+    uint8_t owner[NS_MAXCDNAME];
     uint16_t type;
     uint16_t class;
     const uint8_t *data;
     size_t size;
 };
 
-static bool read_name(const struct message *message, const uint8_t **at, char name[NS_MAXDNAME])
+static bool read_name(const struct message *message, const uint8_t **at, uint8_t name[NS_MAXCDNAME])
 {
-    int size = dn_expand(message->start, message->end, *at, name, NS_MAXDNAME);
+    int size = ns_name_unpack(message->start, message->end, *at, name, NS_MAXCDNAME);
 
     *at += size < 0 ? 0 : size;
     return size >= 0;
+}
+
+static bool wire_names_equal(const uint8_t *a, const uint8_t *b)
+{
+    /* No label's length is in the range of the letters, so lengths are compared as they are. */
+    for (size_t at = 0, next_label = 0; ascii_lower((char)a[at]) == ascii_lower((char)b[at]);
+         at++) {
+        if (at == next_label && a[at] == 0)
+            return true;
+        next_label += at == next_label ? 1U + a[at] : 0;
+    }
+    return false;
 }
 
 static bool read_record(struct message *message, struct record *record)
@@ -97,11 +109,11 @@ static bool read_options(const struct record *record, uint16_t wanted, struct dn
 
 /* `name` is the current link of the CNAME chain. */
 static bool read_answer(const struct message *message, const struct record *record, int family,
-                        char name[NS_MAXDNAME], struct dns_reply *reply)
+                        uint8_t name[NS_MAXCDNAME], struct dns_reply *reply)
 {
     const uint8_t *target = record->data;
 
-    if (record->class != ns_c_in || !name_equal(record->owner, name))
+    if (record->class != ns_c_in || !wire_names_equal(record->owner, name))
         return true;
     if (record->type == ns_t_cname)
         return read_name(message, &target, name) && target == record->data + record->size;
@@ -115,10 +127,10 @@ static bool read_answer(const struct message *message, const struct record *reco
 }
 
 static bool matches_question(const struct dns_query *query, struct message *message,
-                             char name[NS_MAXDNAME])
+                             uint8_t name[NS_MAXCDNAME])
 {
     struct message asked = {query->bytes, query->bytes + query->size, query->bytes + NS_HFIXEDSZ};
-    char asked_name[NS_MAXDNAME];
+    uint8_t asked_name[NS_MAXCDNAME];
 
     if (read_be16(message->start) != read_be16(query->bytes) ||
         (read_be16(message->start + 2) & (FLAG_RESPONSE | OPCODE_BITS)) != FLAG_RESPONSE ||
@@ -126,7 +138,7 @@ static bool matches_question(const struct dns_query *query, struct message *mess
         message->end - message->next < NS_QFIXEDSZ || !read_name(&asked, &asked.next, asked_name))
         return false;
     message->next += NS_QFIXEDSZ;
-    return name_equal(name, asked_name) &&
+    return wire_names_equal(name, asked_name) &&
            memcmp(message->next - NS_QFIXEDSZ, asked.next, NS_QFIXEDSZ) == 0;
 }
 
@@ -139,7 +151,7 @@ enum dns_verdict dns_reply_parse(const struct dns_query *query, const uint8_t *b
     struct message message = {bytes, bytes + size, bytes + NS_HFIXEDSZ};
     size_t answers = read_be16(bytes + 6);
     size_t records = answers + read_be16(bytes + 8) + read_be16(bytes + 10);
-    char name[NS_MAXDNAME];
+    uint8_t name[NS_MAXCDNAME];
     struct record record;
 
     if (!matches_question(query, &message, name))

@@ -13,6 +13,7 @@ from lab.network import Lab
 from lab.zones import PREFIX, REVERSE, SYNTHESISED, WEB, Zone
 
 NAME = "web.sites.example"
+DUAL = "dual.sites.example"
 QUIET = "log-queries: no"
 fresh_names = (f"n{number}.any.sites.example" for number in itertools.count())
 
@@ -122,54 +123,65 @@ def new_name(lab):
         compare(f"new name, 20 ms away, {front} / plain A+AAAA", results, front, "plain", 1.03)
 
 
-def repeat(client, front, name=NAME):
+def repeat(client, front, name=NAME, family=socket.AF_UNSPEC):
     program = stopwatch(client, front)
-    return lambda: lookups(program, name, count=50)[0]
+    return lambda: lookups(program, name, family, count=50)[0]
+
+
+def side_by_side(clients, fronts, batches, *question):
+    """Processes and hosts differ by more than we cost, so each front gets many, and all hosts."""
+    results = {name: [] for name in fronts}
+    for _ in range(batches):
+        clients.append(clients.pop(0))
+        contestants = {}
+        for name, client in zip(fronts, clients):
+            front, resolver = fronts[name]
+            client.use_resolver(resolver)
+            contestants[name] = repeat(client, front, *question)
+        for name, times in in_turns(12, **contestants).items():
+            results[name] += times
+        for client in clients:
+            client.processes[-1].stdin.close()
+            client.processes.pop().stdout.close()
+    return results
+
+
+def against_glibc(what, clients, resolver, most, *question):
+    fronts = {front: (front, resolver) for front in ("nss", "preload", "plain")}
+    results = side_by_side(clients, {**fronts, "noise": fronts["plain"]}, 40, *question)
+    compare(f"{what}, nss / glibc", results, "nss", "plain", most)
+    compare(f"{what}, preload / glibc", results, "preload", "plain")
+    compare(f"{what}, glibc / glibc", results, "noise", "plain")
 
 
 def same_name(lab):
     plain, dns64 = quiet_resolver(lab), quiet_resolver(
         lab, f"dns64-prefix: {PREFIX}", "dns64 iterator"
     )
-    nss, preload, peer = hosts(lab, [plain, plain, dns64])
-    results = in_turns(
-        300, nss=repeat(nss, "nss"), preload=repeat(preload, "preload"), peer=repeat(peer, "plain")
-    )
-    for front in "nss", "preload":
-        compare(
-            f"same name again, {front} / glibc with a network DNS64", results, front, "peer", 1.3
-        )
+    fronts = {"nss": ("nss", plain), "preload": ("preload", plain), "peer": ("plain", dns64)}
+    config = f"resolvers: ['{plain}']"
+    results = side_by_side(list(hosts(lab, [plain] * 3, config)), fronts, 39)
+    compare("same name again, nss / glibc with a network DNS64", results, "nss", "peer", 0.95)
+    compare("same name again, preload / glibc with a network DNS64", results, "preload", "peer")
 
 
 def native_name(lab):
     resolver = quiet_resolver(lab)
-    results = in_turns(
-        300,
-        **{
-            front: repeat(client, front, "dual.sites.example")
-            for front, client in zip(("nss", "preload", "plain"), hosts(lab, [resolver] * 3))
-        },
-    )
-    for front in "nss", "preload":
-        compare(f"dual-stack name again, {front} / plain glibc", results, front, "plain")
+    clients = list(hosts(lab, [resolver] * 4, f"resolvers: ['{resolver}']"))
+    against_glibc("dual-stack name again", clients, resolver, 1.05, DUAL)
 
 
 def no_nat64(lab):
-    """Processes and hosts differ by more than we cost, so each front gets many, and all hosts."""
     lab.zones["example.net"] = Zone()
-    fronts = {"nss": "nss", "preload": "preload", "plain": "plain", "control": "plain"}
-    clients = list(hosts(lab, [quiet_resolver(lab)] * len(fronts)))
-    results = {name: [] for name in fronts}
-    for _ in range(40):
-        clients.append(clients.pop(0))
-        batch = in_turns(
-            25, **{name: repeat(client, fronts[name]) for name, client in zip(fronts, clients)}
-        )
-        for name in fronts:
-            results[name] += batch[name]
-    for front in "nss", "preload":
-        compare(f"no NAT64 on the network, {front} / plain glibc", results, front, "plain", 1.02)
-    compare("the same, plain glibc / plain glibc (the noise)", results, "control", "plain")
+    resolver = quiet_resolver(lab)
+    clients = list(hosts(lab, [resolver] * 4, f"resolvers: ['{resolver}']"))
+    for daemon in "daemon", "no daemon":
+        for family in socket.AF_UNSPEC, socket.AF_INET, socket.AF_INET6:
+            what = f"no NAT64, {daemon}, {family.name}"
+            against_glibc(what, clients, resolver, 1.02, DUAL, family)
+        for client in clients:
+            client.processes[0].stop()
+            client.run("rm -rf /run/nat64srv")
 
 
 def loading(lab):

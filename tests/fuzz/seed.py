@@ -73,6 +73,7 @@ SEEDS = {
         ).to_wire()
     ],
     "state": [bytes(3)],
+    "hosts_line": [b"files a [!UNAVAIL=return notfound = continue] dns"],
     "config": [
         re.sub(rb"(?m)^#(?=\w)|^#.*\n", b"", Path("conf/nat64srv.yaml").read_bytes()),
         b"resolvers: ['tls://[fe80::1%a]:1#b', 1.2.3.4:5]\nprefixes: &a 64:ff9b::/96\n"

@@ -10,9 +10,9 @@ static void use(const struct catalog *catalog)
 {
     struct entry entries[] = {{.address = {AF_INET, .v4 = {0x0b0b0b0b}}},
                               {.address = {AF_INET6, .v6 = well_known_prefix.bits}}};
-    struct rules rules = {.catalog = catalog,
-                          .name_is_excluded = policy_excludes_name(&catalog->policy, "a.b")};
+    struct rules rules = {.catalog = catalog};
 
+    rules_set_names(&rules, "a.b", "c");
     decide_answer(&rules, entries, 1);
     decide_answer(&rules, entries, 2);
     for (size_t i = 0; i < catalog->pool_count; i++)

@@ -1,6 +1,8 @@
 """The IPv6-only host under test."""
+import fcntl
 import json
 import socket
+import struct
 import subprocess
 from collections import namedtuple
 
@@ -8,6 +10,7 @@ from .host import Host, wait_until
 
 PRELOAD = "/usr/local/lib/nat64srv/libnat64srv-preload.so"
 NOBODY = 65534
+TUNSETIFF, IFF_TUN = 0x400454CA, 1
 FRONTS = ["nss", "preload", "both"]
 OPEN_BUS = """<busconfig>
   <listen>unix:path=/run/dbus/system_bus_socket</listen>
@@ -163,6 +166,13 @@ class Client(Host):
     def state_file(self):
         [path] = self.path("/run/nat64srv").glob("state*")
         return path
+
+    def add_tunnel(self, name):
+        """A tun device that is up and leads nowhere. It has a carrier while it is held open."""
+        with self.network():
+            self.tunnel = open("/dev/net/tun", "r+b", buffering=0)
+        fcntl.ioctl(self.tunnel, TUNSETIFF, struct.pack("16sH22x", name.encode(), IFF_TUN))
+        self.ip(f"link set {name} up", f"link show {name}")
 
     def add_ipv4(self, *routes):
         """An interface with an IPv4 address, as a container bridge or a VPN has."""

@@ -52,7 +52,7 @@ static int call_4(struct buffer buffer, struct gaih_addrtuple *first)
     if (!fitted(function(NAME, &list, buffer.start, buffer.size, &errno, &h_errno, &ttl)))
         return 0;
     CHECK(list && (!first || list == first) && strcmp(list->name, NAME) == 0 && ttl > 0 &&
-          ttl < 60);
+          ttl <= 300);
     for (const struct gaih_addrtuple *tuple = list; tuple; tuple = tuple->next, count++) {
         if (tuple != first)
             check_inside(buffer, tuple, sizeof *tuple, _Alignof(struct gaih_addrtuple));

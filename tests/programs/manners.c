@@ -7,6 +7,9 @@
 #include <linux/seccomp.h>
 #include <netdb.h>
 #include <pthread.h>
+#include <resolv.h>
+#include <sched.h>
+#include <setjmp.h>
 #include <signal.h>
 #include <stddef.h>
 #include <sys/prctl.h>
@@ -95,7 +98,7 @@ static void *wait_inside_a_lookup(void *unused)
     return unused;
 }
 
-/* The other threads wait for a silent server, under our guard. They are not kept busy, because a
+/* The other threads wait for a silent server, inside our lookup. They are not kept busy, because a
  * fork that catches one in glibc's address sorting deadlocks the child with or without us. */
 static void fork_then_close_everything(void)
 {
@@ -162,6 +165,111 @@ static void cancelled_while_waiting(void)
     CHECK(count_entries("/proc/self/fd") == descriptors && resolve() == AF_INET6);
 }
 
+static sigjmp_buf timed_out;
+
+static void jump_out(int number)
+{
+    siglongjmp(timed_out, number);
+}
+
+/* As wget does for --dns-timeout. */
+static void jumping_out_of_a_lookup(void)
+{
+    CHECK(resolve() == AF_INET6 && signal(SIGUSR1, jump_out) != SIG_ERR);
+
+    int timeout = _res.retrans;
+    timer_t timer;
+
+    CHECK(timer_create(CLOCK_MONOTONIC,
+                       &(struct sigevent){.sigev_notify = SIGEV_SIGNAL, .sigev_signo = SIGUSR1},
+                       &timer) == 0);
+    for (int ipv6_only = 0; ipv6_only < 2; ipv6_only++) {
+        struct addrinfo *list = NULL;
+
+        hints.ai_family = ipv6_only ? AF_INET6 : AF_UNSPEC;
+        if (sigsetjmp(timed_out, 1) == 0) {
+            timer_settime(timer, 0, &(struct itimerspec){.it_value.tv_nsec = 300000000}, NULL);
+            getaddrinfo("silent.sites.example", NULL, &hints, &list);
+            CHECK(!"interrupted");
+        }
+        CHECK(resolve() == AF_INET6 && _res.retrans == timeout);
+    }
+}
+
+static void resolve_in_cleanup(void *result)
+{
+    resolve_once(result);
+}
+
+static void *wait_with_a_cleanup(void *result)
+{
+    pthread_cleanup_push(resolve_in_cleanup, result);
+    wait_inside_a_lookup(NULL);
+    pthread_cleanup_pop(0);
+    return NULL;
+}
+
+static void resolving_after_cancellation(void)
+{
+    pthread_t thread;
+    int result = 0;
+
+    CHECK(resolve() == AF_INET6);
+    pthread_create(&thread, NULL, wait_with_a_cleanup, &result);
+    usleep(300000);
+    CHECK(pthread_cancel(thread) == 0 && pthread_join(thread, NULL) == 0 && result == AF_INET6);
+}
+
+static void on_notification(union sigval done)
+{
+    CHECK(write(done.sival_int, "", 1) == 1);
+}
+
+static void in_the_background(void)
+{
+    struct gaicb web = {"web.sites.example", NULL, &hints};
+    struct gaicb missing = {"missing.sites.example"};
+    struct gaicb silent = {"silent.sites.example"};
+    struct sigevent event = {.sigev_notify = SIGEV_THREAD};
+    int ends[2];
+    char byte = 0;
+
+    CHECK(pipe(ends) == 0);
+    event.sigev_notify_function = on_notification;
+    event.sigev_value.sival_int = ends[1];
+    CHECK(getaddrinfo_a(GAI_NOWAIT, (struct gaicb *[]){&silent}, 1, NULL) == 0);
+    CHECK(getaddrinfo_a(GAI_NOWAIT, (struct gaicb *[]){&web, NULL, &missing}, 3, &event) == 0);
+    CHECK(read(ends[0], &byte, 1) == 1);
+    CHECK(gai_error(&web) == 0 && web.ar_result->ai_family == AF_INET6);
+    CHECK(gai_error(&missing) == EAI_NONAME && gai_error(&silent) == EAI_INPROGRESS);
+    CHECK(gai_suspend((const struct gaicb *[]){&silent}, 1, &(struct timespec){0, 1000000}) ==
+          EAI_AGAIN);
+    CHECK(gai_cancel(&web) == EAI_ALLDONE && gai_cancel(&silent) == EAI_NOTCANCELED);
+}
+
+/* The first child would be process 1 of the new namespace, which ends with it. */
+static void forking_into_a_new_pid_namespace(void)
+{
+    int status = -1;
+
+    CHECK(unshare(CLONE_NEWPID) == 0 && resolve() > 0);
+    if (fork() == 0)
+        _exit(getpid() != 1);
+    CHECK(wait(&status) > 0 && status == 0);
+}
+
+/* As `sleep infinity` in a container, beside a program that resolves. */
+static void under_an_init_that_never_reaps(void)
+{
+    pid_t child = fork();
+    int status = -1;
+
+    if (child == 0)
+        _exit(resolve() != AF_INET6);
+    CHECK(getpid() == 1 && waitpid(child, &status, 0) == child && status == 0);
+    CHECK(waitpid(-1, NULL, WNOHANG | __WALL) < 0 && errno == ECHILD);
+}
+
 static void small_stack(void)
 {
     pthread_attr_t attributes;
@@ -169,10 +277,18 @@ static void small_stack(void)
     int result = 0;
 
     pthread_attr_init(&attributes);
-    CHECK(pthread_attr_setstacksize(&attributes, 65536) == 0 ||
-          sysconf(_SC_THREAD_STACK_MIN) > 65536);
-    CHECK(pthread_create(&thread, &attributes, resolve_once, &result) == 0);
-    CHECK(pthread_join(thread, NULL) == 0 && result == AF_INET6);
+    CHECK(pthread_attr_setstacksize(&attributes, (size_t)sysconf(_SC_THREAD_STACK_MIN)) == 0);
+    for (int ipv6_only = 0; ipv6_only < 2; ipv6_only++) {
+        hints.ai_family = ipv6_only ? AF_INET6 : AF_UNSPEC;
+        CHECK(pthread_create(&thread, &attributes, resolve_once, &result) == 0);
+        CHECK(pthread_join(thread, NULL) == 0 && result == AF_INET6);
+    }
+}
+
+static void install_filter(struct sock_filter *rules, unsigned short count)
+{
+    CHECK(prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0) == 0);
+    CHECK(prctl(PR_SET_SECCOMP, SECCOMP_MODE_FILTER, &(struct sock_fprog){count, rules}) == 0);
 }
 
 static void filter_calls(unsigned first, unsigned second, unsigned action)
@@ -185,8 +301,26 @@ static void filter_calls(unsigned first, unsigned second, unsigned action)
         BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ALLOW),
     };
 
-    CHECK(prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0) == 0);
-    CHECK(prctl(PR_SET_SECCOMP, SECCOMP_MODE_FILTER, &(struct sock_fprog){5, rules}) == 0);
+    install_filter(rules, 5);
+}
+
+/* The filter of systemd's RestrictAddressFamilies=AF_INET AF_INET6. */
+static void with_only_internet_sockets(void)
+{
+    const unsigned low_half = __BYTE_ORDER__ == __ORDER_BIG_ENDIAN__ ? 4 : 0;
+    struct sock_filter rules[] = {
+        BPF_STMT(BPF_LD | BPF_W | BPF_ABS, offsetof(struct seccomp_data, nr)),
+        BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, SYS_socket, 0, 4),
+        BPF_STMT(BPF_LD | BPF_W | BPF_ABS, offsetof(struct seccomp_data, args) + low_half),
+        BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, AF_INET, 2, 0),
+        BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, AF_INET6, 1, 0),
+        BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ERRNO | EAFNOSUPPORT),
+        BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ALLOW),
+    };
+
+    install_filter(rules, 7);
+    CHECK(socket(AF_NETLINK, SOCK_RAW, 0) < 0 && errno == EAFNOSUPPORT);
+    printf("%d\n", resolve());
 }
 
 static void killed_for_spawning(void)
@@ -211,7 +345,13 @@ int main(int argc, char **argv)
         SCENARIO(many_descriptors),
         SCENARIO(cancelled_threads),
         SCENARIO(cancelled_while_waiting),
+        SCENARIO(jumping_out_of_a_lookup),
+        SCENARIO(resolving_after_cancellation),
+        SCENARIO(in_the_background),
+        SCENARIO(forking_into_a_new_pid_namespace),
+        SCENARIO(under_an_init_that_never_reaps),
         SCENARIO(small_stack),
+        SCENARIO(with_only_internet_sockets),
         SCENARIO(killed_for_spawning),
         SCENARIO(under_a_mild_filter),
         {0},

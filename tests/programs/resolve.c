@@ -5,6 +5,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <unistd.h>
 
 static const char *word(void)
 {
@@ -27,7 +28,17 @@ static int number(void)
     return (int)strtol(required_word(), NULL, 10);
 }
 
-static void call_getaddrinfo(void)
+static int in_background(const char *node, const char *service, const struct addrinfo *hints,
+                         struct addrinfo **list)
+{
+    struct gaicb request = {node, service, hints};
+    int error = getaddrinfo_a(GAI_WAIT, (struct gaicb *[]){&request}, 1, NULL);
+
+    *list = request.ar_result;
+    return error ? error : gai_error(&request);
+}
+
+static void call_getaddrinfo(__typeof__(getaddrinfo) *function)
 {
     const char *node = word();
     const char *service = word();
@@ -38,7 +49,7 @@ static void call_getaddrinfo(void)
     hints.ai_socktype = number();
     hints.ai_flags = number();
 
-    int error = getaddrinfo(node, service, hints.ai_family < 0 ? NULL : &hints, &list);
+    int error = function(node, service, hints.ai_family < 0 ? NULL : &hints, &list);
 
     printf("%d %s", error, !error && list->ai_canonname ? list->ai_canonname : "-");
     if (error)
@@ -118,7 +129,11 @@ int main(void)
         const char *function = strtok(line, " \n");
 
         if (strcmp(function, "getaddrinfo") == 0)
-            call_getaddrinfo();
+            call_getaddrinfo(getaddrinfo);
+        else if (strcmp(function, "getaddrinfo_a") == 0)
+            call_getaddrinfo(in_background);
+        else if (strcmp(function, "chroot") == 0)
+            printf("%d", chroot(required_word()) || chdir("/"));
         else if (strcmp(function, "getnameinfo") == 0)
             call_getnameinfo();
         else

@@ -2,8 +2,11 @@
 import itertools
 import socket
 
+import dns.flags
+import dns.rrset
 import pytest
 
+from lab import fakes
 from lab.client import FRONTS
 
 HOSTS = """127.0.0.1 localhost
@@ -87,6 +90,22 @@ def questions(names):
             yield f"{function} {name or 'localhost'} 2"
 
 
+def answers(client, front, asked):
+    client.use(front)
+    output = client.run("resolve", env=client.front_env(), stdin="\n".join(asked) + "\n")
+    return dict(zip(asked, output.stdout.splitlines(), strict=True))
+
+
+def assert_same(client, asked, plain):
+    differences = [
+        f"{front}: {question}: {answer} != {plain[question]}"
+        for front in FRONTS
+        for question, answer in answers(client, front, asked).items()
+        if answer != plain[question]
+    ]
+    assert not differences, "\n".join(differences[:: len(differences) // 40 + 1])
+
+
 @pytest.mark.parametrize("dual_stack", [False, True])
 def test_every_family_type_and_flag_gives_glibcs_own_answer(lab, dual_stack):
     client = lab.up()
@@ -108,12 +127,7 @@ def test_every_family_type_and_flag_gives_glibcs_own_answer(lab, dual_stack):
     assert client.discover()["prefixes"]
     asked = list(questions(NAMES + ROUTED_NAMES * dual_stack))
 
-    def answers(front):
-        client.use(front)
-        output = client.run("resolve", env=client.front_env(), stdin="\n".join(asked) + "\n")
-        return dict(zip(asked, output.stdout.splitlines(), strict=True))
-
-    plain = answers("plain")
+    plain = answers(client, "plain", asked)
     assert {int(answer.split()[0]) for answer in plain.values()} >= {
         0,
         socket.EAI_NONAME,
@@ -121,12 +135,63 @@ def test_every_family_type_and_flag_gives_glibcs_own_answer(lab, dual_stack):
         socket.EAI_AGAIN,
         socket.EAI_SERVICE,
     }
-    for front in FRONTS:
-        differences = [
-            f"{question}: {answer} != {plain[question]}"
-            for question, answer in answers(front).items()
-            if answer != plain[question]
-        ]
-        assert not differences, f"{front}, {len(differences)}:\n" + "\n".join(
-            differences[:: len(differences) // 25 + 1]
+    assert_same(client, asked, plain)
+
+
+def odd_replies(query, relay):
+    """The first label says what is wrong with the reply."""
+    name, kind = query.question[0].name, fakes.type_of(query)
+    label = name[0].decode()
+    if not name.to_text().endswith(".odd.example."):
+        return relay()
+    rcodes = {"formerr": 1, "notimp": 4, "notauth": 9, "no-a": 3 * (kind == "A")}
+    rcodes |= {"bad-a": 2 * (kind == "A"), "bad-aaaa": 2 * (kind == "AAAA")}
+    reply = fakes.respond(query, rcode=rcodes.get(label, 0))
+    targets = {"space": r"a\032b.example.", "hyphen": "-a.example.", "loop": name.to_text()}
+    owner = {"unrelated": "other.example."}.get(label, name)
+    if label in targets:
+        reply.answer.append(dns.rrset.from_text(name, 60, "IN", "CNAME", targets[label]))
+        owner = targets[label]
+    if label == "text":
+        reply.answer.append(dns.rrset.from_text(name, 60, "IN", "TXT", "text"))
+    if reply.rcode() == 0 and label not in ("loop", "referral"):
+        address = "127.0.0.2" if kind == "A" else "2001:db8:1::1"
+        reply.answer.append(dns.rrset.from_text(owner, 60, "IN", kind, address))
+    if label == "referral":
+        reply.flags &= ~dns.flags.RA
+    return reply.to_wire()[:-3] if label == "cut" else reply
+
+
+ODD = "formerr notimp notauth no-a bad-a bad-aaaa space hyphen loop unrelated text referral cut"
+
+
+@pytest.mark.parametrize(
+    "options", ["", "no-aaaa", "single-request", "use-vc", "ndots:3 edns0 trust-ad", "no-tld-query"]
+)
+def test_resolver_options_and_odd_replies(lab, options):
+    lab.zones["example.net"].records += "split A 127.0.0.2\n"
+    lab.zones["sites.example"].records += "split AAAA 2001:db8:1::1\n"
+    client = lab.up()
+    client.write("/etc/host.aliases", "short dual.sites.example\n")
+    client.env["HOSTALIASES"] = "/etc/host.aliases"
+    client.use_resolver(
+        lab.add_proxy(odd_replies).address,
+        f"search example.net sites.example\noptions attempts:1 {options}",
+    )
+    assert client.discover()["prefixes"]
+    names = ["short", "split", "dual", "six", "missing", "dual-alias.sites.example"]
+    names += [f"{label}.odd.example." for label in ODD.split()]
+    names += ["web.sites.example"] * (options == "no-aaaa")
+    asked = [
+        question
+        for name in names
+        for family in map(int, FAMILIES)
+        for question in (
+            f"getaddrinfo {name} - {family} 1 {socket.AI_CANONNAME:d}",
+            f"getaddrinfo {name} - {family} 1 {socket.AI_V4MAPPED:d}",
+            f"gethostbyname2 {name} {family or 2}",
         )
+    ]
+    plain = answers(client, "plain", asked)
+    assert plain["gethostbyname2 short 2"].startswith("0 dual.sites.example")
+    assert_same(client, asked, plain)

@@ -8,24 +8,10 @@ import pytest
 from lab import fakes
 from lab.client import FRONTS
 from lab.network import RESOLVER, ROUTER
-from lab.zones import PREFIX, SYNTHESISED, WEB
+from lab.zones import SYNTHESISED, WEB
 
 NAME = "web.sites.example"
 SECOND = "2001:db8:64::cb00:7109"
-
-
-@pytest.fixture
-def up(lab, front):
-    """Brings the lab up with a finished discovery."""
-
-    def bring_up(config="", dns64=None):
-        client = lab.up(config, front)
-        if dns64:
-            client.use_resolver(lab.add_dns64(dns64).address)
-        client.discover()
-        return client
-
-    return bring_up
 
 
 @pytest.mark.parametrize("front", FRONTS)
@@ -75,7 +61,7 @@ def test_the_gethostbyname_family(up):
                 0,
                 NAME,
                 [SYNTHESISED],
-                ["alias.sites.example"],
+                ["alias.sites.example", "hop.sites.example"],
             )
             assert len(program.hostent(function, "many.sites.example").addresses) == 200
             assert program.hostent(function, "missing.sites.example").error == 1
@@ -84,47 +70,10 @@ def test_the_gethostbyname_family(up):
             assert program.hostent(function, NAME).addresses == [WEB]
 
 
-def test_a_container_bridge_does_not_switch_synthesis_off(up):
-    client = up()
-    client.add_ipv4()
-    assert client.addresses(NAME, AF_UNSPEC, AI_ADDRCONFIG) == [SYNTHESISED, WEB]
-    assert client.curl().stdout == fakes.GREETING
-
-
-@pytest.mark.parametrize("dns64", [None, PREFIX, "2001:db8:99::/96"])
-@pytest.mark.parametrize(
-    "routes, synthesised",
-    [(["0.0.0.0/0"], []), (["0.0.0.0/1", "128.0.0.0/1"], []), (["198.51.100.0/24"], [SECOND])],
-)
-def test_an_address_with_a_route_never_goes_to_the_translator(up, dns64, routes, synthesised):
-    client = up(dns64=dns64)
-    client.add_ipv4(*routes)
-    assert client.addresses("two.sites.example") == synthesised
-    assert set(client.addresses("two.sites.example", AF_UNSPEC)) == {
-        WEB,
-        "203.0.113.9",
-        *synthesised,
-    }
-    assert client.addresses(NAME, AF_INET6, AI_V4MAPPED) == [f"::ffff:{WEB}"]
-
-
-def test_the_first_lookup_on_a_vpn_host_is_not_sent_to_the_translator(lab, front):
-    client = lab.up(front=front)
-    client.use_resolver(lab.add_dns64().address)
-    client.add_ipv4("198.51.100.0/24")
-    assert client.addresses(NAME, AF_UNSPEC) == [WEB]
-
-
 def test_require_dnssec_refuses_the_well_known_prefix_unasked(lab, up):
     lab.zones["example.net"].records = ""
     client = up("require_dnssec: true\nmethods: {ipv4only: off}", dns64="64:ff9b::/96")
     assert client.addresses("global.sites.example") == []
-
-
-def test_a_blackhole_route_is_not_bypassed(up):
-    client = up()
-    client.ip("route add blackhole 198.51.100.0/24")
-    assert client.addresses("two.sites.example") == [SECOND]
 
 
 def test_always_and_never_hold_from_the_first_lookup(lab, front):

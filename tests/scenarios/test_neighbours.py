@@ -5,7 +5,7 @@ import pytest
 
 from lab import fakes
 from lab.client import FRONTS
-from lab.host import wait_until
+from lab.host import REPO, wait_until
 from lab.network import RESOLVER, ROUTER
 from lab.zones import SYNTHESISED, WEB
 
@@ -34,9 +34,7 @@ def test_with_systemd_resolved_behind_us(lab, front):
     assert_main_cases(client)
 
 
-@pytest.mark.parametrize("front", FRONTS)
-def test_with_nscd_in_front(lab, front):
-    client = lab.up(front=front)
+def start_nscd(client):
     client.write(
         "/etc/nscd.conf",
         "enable-cache hosts yes\npersistent hosts no\nshared hosts no\n"
@@ -45,10 +43,26 @@ def test_with_nscd_in_front(lab, front):
     client.path("/run/nscd").mkdir()
     client.start("nscd --foreground")
     wait_until(client.path("/run/nscd/socket").exists)
+
+
+@pytest.mark.parametrize("front", FRONTS)
+def test_with_nscd_in_front(lab, front):
+    client = lab.up(front=front)
+    start_nscd(client)
     assert_main_cases(client)
     lab.queries()
     assert client.addresses("web.sites.example") == [SYNTHESISED]
     assert lab.queries() == [], "nscd did not answer from its cache"
-    if front == "nss":
-        client.configure("synthesize: never")
-        wait_until(lambda: not client.addresses("web.sites.example"), 40, "nscd to forget")
+
+
+def test_nscd_gets_the_records_ttl_but_no_more_than_the_prefix_has(lab):
+    lab.zones["sites.example"].records += (
+        f"brief 77 A {WEB}\nlong 9999 A {WEB}\nboth 9999 A {WEB}\nboth 9999 AAAA {ROUTER}\n"
+    )
+    client = lab.up()
+    client.discover()
+
+    def ttl(name):
+        return int(client.run(f"{REPO}/build/programs/ttl {name}.sites.example").stdout)
+
+    assert (ttl("brief"), ttl("both")) == (77, 9999) and 200 < ttl("long") <= 300

@@ -1,11 +1,16 @@
 """The libraries as guests in any process."""
+import os
 import re
+import signal
 import socket
+import time
+from pathlib import Path
 
 import pytest
 
+from lab import fakes
 from lab.client import NOBODY
-from lab.host import REPO
+from lab.host import REPO, wait_until
 from lab.network import CLIENT
 from lab.zones import BACKUP_PREFIX, PREFIX, SYNTHESISED, WEB
 
@@ -18,6 +23,10 @@ UNDER_TSAN = f"setarch -R {REPO}/build/tsan/programs"
 
 def first_address(result):
     return result.stdout.split()[2].split(",")[0]
+
+
+def ignore_silent(query, relay):
+    return None if query.question[0].name[0] == b"silent" else relay()
 
 
 def forwarding(lab, front):
@@ -52,13 +61,12 @@ def test_a_library_links_glibc_alone_is_hardened_and_exports_only_its_list(clien
     "scenario, library", [("nss_buffers", NSS), ("preload_buffers", "libnat64srv-preload.so")]
 )
 def test_every_buffer_size_at_every_alignment_under_asan_and_ubsan(lab, scenario, library):
-    client = lab.up(front="plain")
+    client = lab.up(front="nss" if library == NSS else "plain")
     client.discover()
     client.run(f"{REPO}/build/asan/programs/library {scenario} {REPO}/build/asan/{library}")
 
 
-def test_sixteen_threads_under_tsan_while_the_state_is_replaced(lab):
-    client = lab.up(front="plain")
+def test_sixteen_threads_under_tsan_while_the_state_is_replaced(client):
     for prefix in PREFIX, BACKUP_PREFIX:
         client.write(
             f"/tmp/{prefix[9:11]}.yaml", f"prefixes: {prefix}\ntrust_anchors: /etc/root.key"
@@ -85,23 +93,95 @@ def test_sixteen_threads_under_tsan_while_the_state_is_replaced(lab):
         "many_descriptors",
         "cancelled_threads",
         "cancelled_while_waiting",
+        "jumping_out_of_a_lookup",
+        "resolving_after_cancellation",
+        "forking_into_a_new_pid_namespace",
         "small_stack",
     ],
 )
 def test_in_a_difficult_program_starting_from_no_state(lab, front, scenario):
     client = forwarding(lab, front)
-    client.use_resolver(
-        lab.add_proxy(
-            lambda query, relay: None if query.question[0].name[0] == b"silent" else relay()
-        ).address
-    )
+    client.use_resolver(lab.add_proxy(ignore_silent).address)
     result = client.run(f"manners {scenario}", env=client.front_env())
     assert result.stdout + result.stderr == ""
 
 
-def test_as_process_1_of_a_container(lab, front):
+@pytest.mark.parametrize("scenario", ["leaves_no_trace", "under_an_init_that_never_reaps"])
+def test_in_a_container(lab, front, scenario):
     client = lab.up(front=front)
-    client.run("unshare --fork --pid --mount-proc manners leaves_no_trace", env=client.front_env())
+    client.run(f"unshare --fork --pid --mount-proc manners {scenario}", env=client.front_env())
+
+
+def test_getaddrinfo_a_notifies_suspends_and_cancels_under_preload(lab):
+    client = lab.up(front="preload")
+    client.use_resolver(lab.add_proxy(ignore_silent).address)
+    client.run("manners in_the_background", env=client.front_env())
+
+
+def test_wget_goes_on_after_a_lookup_that_timed_out(lab, front):
+    client = lab.up(front=front)
+    client.use_resolver(lab.add_proxy(ignore_silent).address)
+    result = client.run(
+        f"wget -t1 -qO- --dns-timeout=2.5 http://silent.sites.example/ http://{NAME}/",
+        env=client.front_env(),
+        status=4,
+    )
+    assert result.stdout == fakes.GREETING
+
+
+def test_a_program_that_wraps_getaddrinfo_in_a_mutex(lab, front):
+    client = lab.up(front=front)
+    client.run(f"serialised {NAME}", env=client.front_env())
+
+
+def test_a_program_built_with_clangs_thread_sanitizer_starts_the_helper(lab, front):
+    client = lab.up(front=front)
+    client.run(f"clang -D_GNU_SOURCE -fsanitize=thread -o /tmp/a {REPO}/tests/programs/resolve.c")
+    result = client.run("setarch -R /tmp/a", env=client.front_env(), stdin=ASK)
+    assert (first_address(result), result.stderr) == (SYNTHESISED, "")
+
+
+def test_a_service_restricted_to_internet_sockets(lab, front):
+    client = lab.up(front=front)
+    client.start_daemon()
+
+    def first_family():
+        return int(client.run("manners with_only_internet_sockets", env=client.front_env()).stdout)
+
+    assert first_family() == socket.AF_INET6
+    client.add_ipv4("198.51.100.0/24")
+    assert first_family() == socket.AF_INET
+
+
+def test_a_daemon_that_enters_a_chroot_keeps_the_prefix_until_it_expires(lab, front):
+    lab.zones["example.net"].ttl = 6
+    client = lab.up(front=front)
+    client.run("sh -ec 'mkdir -p /tmp/jail/etc; cp /etc/resolv.conf /tmp/jail/etc'")
+    with client.resolver() as program:
+        assert program.getaddrinfo(NAME).addresses == [SYNTHESISED]
+        assert program.ask("chroot", "/tmp/jail") == ["0"]
+        time.sleep(1)  # The libraries look at the file again after 0.8 s.
+        assert program.getaddrinfo(NAME).addresses == [SYNTHESISED]
+        wait_until(lambda: not program.getaddrinfo(NAME).addresses, 30, "the prefix to expire")
+        assert program.getaddrinfo(NAME, socket.AF_UNSPEC).addresses == [WEB]
+
+
+def test_a_lookup_starts_another_helper_when_the_first_is_killed(lab, front):
+    client = lab.up(front=front)
+    killed = []
+
+    def name_of(pid):
+        return Path(f"/proc/{pid}/comm").read_text().strip()
+
+    def kill_the_first(query, relay):
+        if fakes.type_of(query) == "PTR" and not killed:
+            killed.extend(pid for pid in client.pids() if name_of(pid) == "nat64srv")
+            for pid in killed:
+                os.kill(pid, signal.SIGKILL)
+        return relay()
+
+    client.use_resolver(lab.add_proxy(kill_the_first).address)
+    assert client.addresses(NAME) == [SYNTHESISED] and killed
 
 
 def test_the_helper_gets_no_preload_and_no_secrets(lab):
@@ -117,7 +197,12 @@ def test_the_helper_gets_no_preload_and_no_secrets(lab):
 
 
 def test_a_statically_linked_program(client):
-    assert first_address(client.run("resolve-static", stdin=ASK)) == SYNTHESISED
+    """It cannot load the next module as we would, so it takes the way back through getaddrinfo."""
+    with client.resolver("resolve-static") as program:
+        assert program.getaddrinfo(NAME, socket.AF_UNSPEC).addresses == [SYNTHESISED, WEB]
+        assert program.getaddrinfo(NAME).addresses == [SYNTHESISED]
+        assert program.getaddrinfo("missing.sites.example").error == socket.EAI_NONAME
+        assert program.hostent("gethostbyname2", NAME).addresses == [SYNTHESISED]
 
 
 @pytest.mark.parametrize("owner", [0, 1000])

@@ -117,3 +117,10 @@ def test_a_fork_amid_busy_readers_leaves_the_child_able_to_read(client):
 def test_reading_warm_state_takes_no_system_call(client):
     trace = client.run("strace state_stress warm_reads").stderr
     assert trace.split("getppid")[1].count("\n") == 1
+
+
+def test_the_file_is_published_read_only(client):
+    client.discover(user=NOBODY, env={"NAT64SRV_STATE_DIR": "/tmp/own"})
+    [state] = client.path("/tmp/own").glob("state*")
+    client.run(f"truncate -s 0 /tmp/own/{state.name}", user=NOBODY, status=1)
+    assert state.stat().st_size > 0

@@ -51,7 +51,7 @@ TEST(every_key_reaches_its_field)
            "on_change: [/bin/echo, a b]\nserve: {listen: '[::1]:5353', allow: 10.0.0.0/8}\n");
     assert_true(config.policy.mode == MODE_FORWARD && config.policy.synthesize == SYNTHESIZE_NEVER);
     assert_true(config.require_dnssec && config.policy.private_under_wkp &&
-                config.policy.hide_unreachable_ipv4);
+                config.policy.hide_unreachable_ipv4 == HIDE_ALWAYS);
     assert_string_equal(config.trust_anchors, "/k");
     assert_string_equal(endpoint_text(&config.resolvers[0]).text, "192.0.2.1:53");
     assert_string_equal(endpoint_text(&config.resolvers[1]).text, "[fe80::1%eth0]:5353");
@@ -66,7 +66,7 @@ TEST(every_key_reaches_its_field)
     assert_true(prefix_equal(config.prefixes, &well_known_prefix));
     assert_string_equal(ip4_range_text(config.policy.excluded_ipv4).text, "10.0.0.0/8");
     assert_string_equal(ip6_range_text(config.policy.excluded_ipv6).text, "fc00::/7");
-    assert_true(policy_excludes_name(&config.policy, "a.y.example"));
+    assert_true(name_is_listed(config.policy.excluded_names, "a.y.example"));
     assert_true(config.policy.edns_prefix64 == 65001 && config.dhcpv6_dns64 == 65002 &&
                 config.ra_dns64 == 253);
     assert_string_equal(config.hook_arguments[1], "a b");
@@ -88,7 +88,7 @@ TEST(the_shipped_config_shows_the_defaults)
             keys++;
         }
     (void)fclose(file);
-    assert_int_equal(keys, 14);
+    assert_int_equal(keys, 15);
     config_set_defaults(&expected);
     assert_same(text, strlen(text));
 }
@@ -114,7 +114,7 @@ TEST(a_config_reads_the_same_however_people_type_it)
         "MODE: Forward\nDomains: [EXAMPLE.Net]\nRequire_DNSSEC: TRUE\n",
         "mode: forward\ndomains: [example.net.]\nrequire_dnssec: yes\n",
         "mode: 'forward'  \ndomains: example.net\nrequire_dnssec: On\nprivate_under_wkp: no\n",
-        ("---\n" CLEAN "hide_unreachable_ipv4: off\n...\n"),
+        ("---\n" CLEAN "hide_unreachable_ipv4: auto\n...\n"),
     };
 
     expect(CLEAN);

@@ -20,12 +20,12 @@ static void start_with(const char *prefix)
 /* The prefix that takes the address, or else the verdict's name. */
 static struct address_text fate(const char *address)
 {
-    struct prefix prefix;
-    enum verdict verdict = decide_ipv4(&rules, ip4(address), &prefix);
+    struct entry entry = {.address = {AF_INET, .v4 = ip4(address)}};
+    enum verdict verdict = decide_ipv4(&rules, &entry);
     struct address_text name;
 
     stpcpy(name.text, verdict_texts[verdict].name);
-    return verdict == VERDICT_SYNTHESISED ? prefix_text(&prefix) : name;
+    return verdict == VERDICT_SYNTHESISED ? prefix_text(entry.prefixes) : name;
 }
 
 TEST(special_ranges_end_exactly_where_the_registry_says)

@@ -1,0 +1,85 @@
+#include "nss/resolver.h"
+
+#include "lookup/libc_resolver.h"
+#include "lookup/module_chain.h"
+#include "os/environment.h"
+
+#include <dlfcn.h>
+#include <stdlib.h>
+#include <string.h>
+
+/* The preload library defines this, if it is loaded. */
+EXPORT __attribute__((weak)) bool *nat64srv_shared_guard(void);
+
+/* glibc hands this very pointer back to us. A flag would stay set if the program jumped out of the
+ * lookup; the copy is then never freed, so no later name can be taken for it. */
+static THREAD_LOCAL const char *inner_name;
+
+bool must_pass(const char *name)
+{
+    return (name && name == inner_name) || (nat64srv_shared_guard && *nat64srv_shared_guard()) ||
+           environment_flag("NAT64SRV_DISABLE");
+}
+
+static enum outcome ask_libc(const struct request *request, int family, struct answer *answer)
+{
+    struct request inner = *request;
+    const char *outer_name = inner_name;
+    char *copy = strdup(request->name);
+
+    if (!copy)
+        return OUTCOME_STEP_ASIDE;
+    inner_name = inner.name = copy;
+
+    enum outcome outcome = libc_ask(&inner, family, answer);
+
+    inner_name = outer_name;
+    free(copy);
+    return outcome;
+}
+
+#define FIND(name) ((__typeof__(&(name)))libc_function(#name))
+
+const struct resolver *resolver_through_libc(void)
+{
+    static _Atomic(struct found *) known;
+    struct found {
+        struct resolver resolver;
+        struct libc_calls calls;
+    } *found = known, *none = NULL;
+
+    if (found)
+        return &found->resolver;
+    found = malloc(sizeof *found);
+    if (!found)
+        return NULL;
+    *found = (struct found){
+        {ask_libc, &found->calls, HOSTS_FILE_INCLUDED, CALLER_NSS},
+        {FIND(getaddrinfo), FIND(freeaddrinfo), FIND(gethostbyname2_r), FIND(gethostbyaddr_r)}};
+    if (found->calls.getaddrinfo && atomic_compare_exchange_strong(&known, &none, found))
+        return &found->resolver;
+    free(found);
+    return none ? &none->resolver : NULL;
+}
+
+const struct resolver *resolver_for_names(void)
+{
+    const struct resolver *chain = module_chain_resolver();
+
+    return chain ? chain : resolver_through_libc();
+}
+
+bool caller_wants_aliases(void *return_address)
+{
+    static _Atomic(void *) seen[2]; /* the last caller that did not, and the last that did */
+    Dl_info caller;
+
+    if (return_address == seen[false] || return_address == seen[true])
+        return return_address == seen[true];
+
+    bool wants = dladdr(return_address, &caller) && caller.dli_sname &&
+                 strstr(caller.dli_sname, "gethostbyname");
+
+    seen[wants] = return_address;
+    return wants;
+}

@@ -1,0 +1,18 @@
+/* How the module reaches the rest of the hosts line. */
+#pragma once
+
+#include "lookup/answer.h"
+
+/* True if the call is not ours to answer: it comes from our own lookup through glibc, the preload
+ * library has dealt with it, or NAT64SRV_DISABLE is set. */
+bool must_pass(const char *name);
+
+/* glibc's own functions, past any wrapper. NULL if they cannot be found. */
+const struct resolver *resolver_through_libc(void);
+
+/* The following modules where they can be called, or else the above. */
+const struct resolver *resolver_for_names(void);
+
+/* Whether the code at this address is gethostbyname2_r. getaddrinfo calls the same entry point, and
+ * has no use for aliases, which would cost it a round trip. */
+bool caller_wants_aliases(void *return_address);

@@ -1,0 +1,8 @@
+/* Adds and removes the addresses of an answer, by the state and the routes. */
+#pragma once
+
+#include "lookup/answer.h"
+
+/* Gives each entry its verdict, and lists the addresses. It starts a discovery if they call for
+ * one. False when out of memory. */
+bool amend_answer(const struct request *request, struct answer *answer);

@@ -1,0 +1,16 @@
+/* What only netlink can tell about a route. By hand, since the libraries link no libmnl. */
+#pragma once
+
+#include "core/address.h"
+
+struct route_details {
+    bool is_default;
+    bool link_is_down;
+    uint32_t ifindex;
+};
+
+/* Of the route that the kernel would choose. False if it cannot be asked, or has none. */
+bool route_details_read(const struct address *peer, struct route_details *details);
+
+/* True for WireGuard, TUN, TAP, PPP, GRE and the like. */
+bool link_is_tunnel(uint32_t ifindex);
