@@ -59,6 +59,8 @@ $(NSS) $(PRELOAD):
 # The libraries run on other programs' threads, whose stacks may have 16 KiB. Sanitizers pad frames.
 $(LIGHT) $(call objects,nss preload): WARNINGS += \
 	$(if $(findstring -fsanitize,$(CFLAGS)),,-Werror=frame-larger-than=2048)
+# Every process maps them, and their time goes to system calls.
+$(LIGHT) $(call objects,nss preload): CFLAGS += -Os
 
 $(BUILD)/obj/%.o: %.c Makefile | $(BUILD)/paths.h
 	@mkdir -p $(@D)

@@ -136,7 +136,9 @@ def side_by_side(clients, fronts, batches, *question):
         contestants = {}
         for name, client in zip(fronts, clients):
             front, resolver = fronts[name]
-            client.use_resolver(resolver)
+            if resolver not in client.path("/etc/resolv.conf").read_text():
+                client.use_resolver(resolver)
+                client.discover()
             contestants[name] = repeat(client, front, *question)
         for name, times in in_turns(12, **contestants).items():
             results[name] += times
