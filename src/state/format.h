@@ -47,7 +47,7 @@ struct state {
     struct catalog catalog;
 };
 
-_Static_assert(sizeof(struct state) <= 72 * 1024, "the state file is at most 72 KiB");
+_Static_assert(sizeof(struct state) <= (size_t)72 * 1024, "the state file is at most 72 KiB");
 
 /* Sets the magic number, version, size and checksum. */
 void state_seal(struct state *state);
