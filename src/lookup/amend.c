@@ -106,8 +106,7 @@ static bool learn_more(const struct request *request, const struct answer *answe
          (answer_has_verdict(answer, VERDICT_HAS_IPV6) && config_may_force())))
         return on_demand(caller, NEED_POLICY, snapshot);
     if (now < state->expires || catalog_active_pool(&state->catalog, now) ||
-        hint_of_dns64(answer) ||
-        (is_busy && kernel_routes.to_ipv4(ANY_GLOBAL_IPV4, NULL) != ROUTE_DEFAULT))
+        hint_of_dns64(answer) || is_busy)
         on_demand(caller, NEED_REFRESH, snapshot);
     return false;
 }

@@ -9,6 +9,3 @@ bool fast_path_applies(int family);
 /* True if fast_path_applies has just found that for all families. On a host with no NAT64, most
  * getaddrinfo calls pay for this alone, so it touches as little memory as it can. */
 bool fast_path_still_applies(void);
-
-/* Whether an A record is likely to be of use in a lookup of IPv6. */
-bool prefix_is_known(void);

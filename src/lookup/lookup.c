@@ -39,6 +39,14 @@ static bool failed_with(enum outcome outcome, const struct answer *answer, int h
     return outcome == OUTCOME_FAILED && answer->failure.host_error == host_error;
 }
 
+static bool has_ipv6(const struct answer *answer)
+{
+    for (size_t i = 0; i < answer->entry_count; i++)
+        if (answer->entries[i].address.family == AF_INET6)
+            return true;
+    return false;
+}
+
 /* Takes an answer of both families. If it has nothing for the program and we have changed nothing,
  * only glibc knows how a lookup of that one family goes on, as through the search list. */
 static enum outcome amend(const struct request *request, struct answer *answer)
@@ -74,7 +82,7 @@ static enum outcome amend_with_ipv4(const struct request *request, enum outcome 
 static bool may_have_ipv4(const struct request *request, bool ipv4_has_failed, int host_error)
 {
     if (host_error == HOST_NOT_FOUND)
-        return !name_is_under(request->name, "local");
+        return !ipv4_has_failed && !name_is_under(request->name, "local");
     return host_error == NO_DATA || !ipv4_has_failed;
 }
 
@@ -117,11 +125,9 @@ static enum outcome look_behind_hosts_file(const struct request *request,
                                            const struct answer *lines, struct answer *answer)
 {
     /* With AI_V4MAPPED the line does end it, and a module cannot see that flag. */
-    if (request->takes_mapped || request->resolver->hosts_file == HOSTS_FILE_AFTER)
+    if (request->takes_mapped || request->resolver->hosts_file == HOSTS_FILE_AFTER ||
+        has_ipv6(lines))
         return OUTCOME_STEP_ASIDE;
-    for (size_t i = 0; i < lines->entry_count; i++)
-        if (lines->entries[i].address.family == AF_INET6)
-            return OUTCOME_STEP_ASIDE;
 
     enum outcome outcome = ask(request, AF_INET6, answer);
 
@@ -130,8 +136,12 @@ static enum outcome look_behind_hosts_file(const struct request *request,
         return OUTCOME_STEP_ASIDE;
     if (outcome == OUTCOME_FOUND && answer_has_verdict(answer, VERDICT_NATIVE))
         return outcome;
+
+    bool removed_any = answer->changed;
+
     answer->entry_count = 0;
-    return amend_with_ipv4(request, outcome, lines, answer);
+    outcome = amend_with_ipv4(request, outcome, lines, answer);
+    return outcome == OUTCOME_STEP_ASIDE && removed_any ? answer_fail(answer, NO_DATA) : outcome;
 }
 
 /* Asking for A beside AAAA saves a round trip, but the program did not ask for it and must not
@@ -145,21 +155,31 @@ static enum outcome look_up_ipv6(const struct request *request, struct answer *a
     if (lines.entry_count > 0)
         return look_behind_hosts_file(request, &lines, answer);
     /* An mDNS module may spend seconds on the A of such a name, and then end the lookup. */
-    if (request->wants_aliases || name_is_under(request->name, "local") || !prefix_is_known())
+    if (request->wants_aliases || name_is_under(request->name, "local"))
         return ask_one_by_one(request, false, answer);
+
+    millis start = clock_now();
+
     resolver_hurry();
 
-    enum outcome outcome = resolver_omits_aaaa() && !request->is_literal
+    bool can_hurry = !resolver_uses_tcp(); /* where glibc has no timeout */
+    enum outcome outcome = !can_hurry || (resolver_omits_aaaa() && !request->is_literal)
                                ? OUTCOME_STEP_ASIDE
                                : ask(request, AF_UNSPEC, answer);
 
     resolver_stop_hurrying();
+    if (!can_hurry)
+        return ask_one_by_one(request, false, answer);
+    /* glibc settles for either half of the answer, so a missing AAAA may be a late or failed one.
+     */
+    if (outcome == OUTCOME_FOUND && !has_ipv6(answer) && clock_now() - start >= SECONDS(1))
+        return ask_one_by_one(request, false, answer);
     if (outcome == OUTCOME_FOUND)
         return amend(request, answer);
-    if (outcome == OUTCOME_STEP_ASIDE || failed_with(outcome, answer, HOST_NOT_FOUND) ||
-        failed_with(outcome, answer, NO_DATA))
+    if (outcome == OUTCOME_STEP_ASIDE || failed_with(outcome, answer, HOST_NOT_FOUND))
         return outcome;
-    return ask_one_by_one(request, true, answer);
+    return failed_with(outcome, answer, NO_DATA) ? OUTCOME_STEP_ASIDE
+                                                 : ask_one_by_one(request, true, answer);
 }
 
 enum outcome lookup_name(const struct request *request, struct answer *answer)

@@ -23,6 +23,11 @@ bool resolver_omits_aaaa(void)
     return _res.options & RES_NOAAAA;
 }
 
+bool resolver_uses_tcp(void)
+{
+    return _res.options & RES_USEVC;
+}
+
 void resolver_hurry(void)
 {
     unsigned char query[NS_HFIXEDSZ + 1 + NS_QFIXEDSZ];

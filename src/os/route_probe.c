@@ -85,6 +85,12 @@ enum ipv4_route route_to_ipv4(int *probe, struct in_addr address, const struct i
     const struct address peer = {AF_INET, .v4 = address};
     int error = connect_probe(probe, &peer);
 
+    /* An `unreachable` route guards its range, unless it is the default route. */
+    if (error == EHOSTUNREACH &&
+        connect_probe(probe, &(struct address){AF_INET, .v4 = ANY_GLOBAL_IPV4}) != error) {
+        close_descriptor(probe);
+        return ROUTE_SPECIFIC;
+    }
     if (means_no_route(error))
         return ROUTE_NONE;
     if (error)

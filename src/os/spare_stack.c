@@ -5,12 +5,13 @@
 #include <pthread.h>
 #include <signal.h>
 #include <stdint.h>
+#include <sys/auxv.h>
 #include <sys/mman.h>
 #include <ucontext.h>
-#include <unistd.h>
 
 enum {
     ROOM_NEEDED = 20 * 1024,
+    MAIN_STACK_REACH = 8 * 1024 * 1024,
 };
 
 struct spare {
@@ -23,14 +24,16 @@ struct spare {
 
 static THREAD_LOCAL struct spare *in_use;
 
-/* The main thread's stack grows, and asking about it would read /proc. */
+/* The main thread's stack grows, and asking about it would read /proc. It is told by its place,
+ * as any thread becomes the first of a forked child. */
 __attribute__((noinline)) static uintptr_t find_stack_end(void)
 {
     pthread_attr_t attributes;
     void *end = NULL;
     size_t size = 0;
+    uintptr_t depth_in_main = getauxval(AT_RANDOM) - (uintptr_t)&attributes;
 
-    if (gettid() != getpid() && pthread_getattr_np(pthread_self(), &attributes) == 0) {
+    if (depth_in_main > MAIN_STACK_REACH && pthread_getattr_np(pthread_self(), &attributes) == 0) {
         pthread_attr_getstack(&attributes, &end, &size);
         pthread_attr_destroy(&attributes);
     }

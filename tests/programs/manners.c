@@ -270,6 +270,14 @@ static void under_an_init_that_never_reaps(void)
     CHECK(waitpid(-1, NULL, WNOHANG | __WALL) < 0 && errno == ECHILD);
 }
 
+static void *resolve_in_a_child(void *result)
+{
+    if (fork() == 0)
+        _exit(resolve() != AF_INET6);
+    wait(result);
+    return NULL;
+}
+
 static void small_stack(void)
 {
     pthread_attr_t attributes;
@@ -283,6 +291,8 @@ static void small_stack(void)
         CHECK(pthread_create(&thread, &attributes, resolve_once, &result) == 0);
         CHECK(pthread_join(thread, NULL) == 0 && result == AF_INET6);
     }
+    CHECK(pthread_create(&thread, &attributes, resolve_in_a_child, &result) == 0);
+    CHECK(pthread_join(thread, NULL) == 0 && result == 0);
 }
 
 static void install_filter(struct sock_filter *rules, unsigned short count)

@@ -1,5 +1,6 @@
 """The modules before and after ours on the hosts line."""
 import socket
+import time
 from socket import AF_INET, AF_INET6, AF_UNSPEC, AI_CANONNAME
 
 import pytest
@@ -95,8 +96,25 @@ def test_a_failing_a_query_does_not_cost_the_aaaa(lab, up, fault):
         return None if fault == "dropped" else fakes.respond(query, rcode=2 + 3 * (fault[0] == "R"))
 
     client = up()
-    client.use_resolver(lab.add_proxy(fail_a).address)
+    for options in "", "options use-vc":
+        client.use_resolver(lab.add_proxy(fail_a).address, options)
+        assert client.addresses("dual.sites.example") == [ROUTER]
+
+
+def test_a_late_aaaa_or_one_from_the_second_server_is_not_lost(lab, up):
+    def delay_aaaa(query, relay):
+        time.sleep(2.3 * (fakes.type_of(query) == "AAAA"))
+        return relay()
+
+    def fail_aaaa(query, relay):
+        return fakes.respond(query, rcode=2) if fakes.type_of(query) == "AAAA" else relay()
+
+    client = up(f"resolvers: ['{RESOLVER}']")
+    client.use_resolver(lab.add_proxy(delay_aaaa).address)
     assert client.addresses("dual.sites.example") == [ROUTER]
+    assert client.addresses("six.sites.example") == [ROUTER]
+    client.use_resolver(lab.add_proxy(fail_aaaa).address, f"nameserver {RESOLVER}")
+    assert client.addresses("six.sites.example") == [ROUTER]
 
 
 def test_a_local_name_in_the_dns_is_not_lost_to_mdns(lab, up, front):

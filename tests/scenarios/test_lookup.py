@@ -50,7 +50,8 @@ def test_nxdomain_and_no_data_keep_their_codes_and_cost_one_pair_of_queries(lab,
         for family in AF_INET6, AF_UNSPEC:
             lab.queries()
             assert client.getaddrinfo(f"{name}.sites.example.", family).error == error
-            assert len(lab.queries()) == 2
+            # Asked for both, glibc takes a failed AAAA for none, so that one is asked again.
+            assert len(lab.queries()) == 2 + ((name, family) == ("empty", AF_INET6))
 
 
 @pytest.mark.parametrize("front", FRONTS)

@@ -47,6 +47,8 @@ ROUTES = {
     ),
     "specific": ([*LEASE, f"route add {WEB} dev eth0"], False, False, "not bypassed"),
     "blackhole": ([f"route add blackhole {WEB}"], False, False, "not bypassed"),
+    "unreachable": ([f"route add unreachable {WEB}"], False, False, "not bypassed"),
+    "default unreachable": (["route add unreachable 0.0.0.0/0"], True, True, "no usable AAAA$"),
     "default blackhole": (["route add blackhole 0.0.0.0/0"], False, False, "not bypassed"),
 }
 
@@ -106,11 +108,16 @@ def test_each_address_goes_by_its_own_route(up, dns64):
     assert {*client.addresses("two.sites.example", AF_UNSPEC)} == {WEB, "203.0.113.9", SECOND}
 
 
-def test_the_first_lookup_on_a_vpn_host_is_not_sent_to_the_translator(lab, front):
-    client = lab.up(front=front)
+@pytest.mark.parametrize("family", [AF_UNSPEC, AF_INET6])
+@pytest.mark.parametrize("uplink", [[], LEASE])
+def test_the_first_lookup_on_a_vpn_host_is_not_sent_to_the_translator(lab, front, family, uplink):
+    client = lab.up(None, front)
     client.use_resolver(lab.add_dns64().address)
+    client.ip(*uplink)
     client.add_ipv4("198.51.100.0/24")
-    assert client.addresses(NAME, AF_UNSPEC) == [WEB]
+    assert client.addresses(NAME, family) == [WEB] * (family == AF_UNSPEC)
+    client.write("/etc/hosts", f"{WEB} {NAME}\n")
+    assert client.addresses(NAME) == []
 
 
 def test_force_overrides_routes_and_native_addresses_but_not_exclude(up):
