@@ -5,7 +5,7 @@ _nat64srv() {
     local word=${COMP_WORDS[COMP_CWORD]} choices start=2
 
     case $COMP_CWORD,${COMP_WORDS[1]} in
-    1,*) choices="discover status run lookup daemon serve check zone export --version" ;;
+    1,*) choices="discover status run lookup daemon serve clat check zone export --version" ;;
     *,discover) choices="--verbose --json" ;;
     *,status | *,lookup | *,check) choices="--json" ;;
     *,daemon) choices="--verbose" ;;

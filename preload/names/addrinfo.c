@@ -98,8 +98,12 @@ static int make_list(const struct call *call, const struct request *request,
 {
     struct addrinfo *list = NULL;
     struct addrinfo **tail = &list;
-    int error = append_family(call, answer, request->family, false, &tail);
+    /* Programs take the first result for a literal to be that literal, and the sockets reach it. */
+    bool ipv4_first = request->is_literal && request->family == AF_UNSPEC;
+    int error = append_family(call, answer, ipv4_first ? AF_INET : request->family, false, &tail);
 
+    if (!error && ipv4_first)
+        error = append_family(call, answer, AF_INET6, false, &tail);
     if (!error && request->takes_mapped && (!list || call->hints.ai_flags & AI_ALL))
         error = append_family(call, answer, AF_INET, true, &tail);
     if (!error && !list)

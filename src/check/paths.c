@@ -1,5 +1,6 @@
 #include "check/parts.h"
 
+#include "net/ipv4_uplink.h"
 #include "net/ping.h"
 #include "net/trace.h"
 #include "os/files.h"
@@ -89,6 +90,21 @@ static bool is_beyond_gateway(const struct address *sender, bool is_unreachable,
     return !is_unreachable || sender->v4.s_addr == ((const struct in_addr *)target)->s_addr;
 }
 
+/* The CLAT itself takes up to three hops: into its link, through it, and out again. */
+static void check_clat(struct diagnosis *run, const struct address *target)
+{
+    struct ipv4_uplink uplink;
+
+    ipv4_uplink_read(&uplink, 0, NULL);
+    run->subject = "CLAT";
+    if (trace_path(target, 5, FARTHEST_TRANSLATOR, is_beyond_gateway, &target->v4))
+        report(run, LEVEL_OK, NULL, "%s carries IPv4, and names go by direct IPv6",
+               uplink.clat_link);
+    else
+        report(run, LEVEL_WARNING, "If IPv4 does not work, read `journalctl -u nat64srv-clat`.",
+               "nothing answers through %s", uplink.clat_link);
+}
+
 void check_paths(struct diagnosis *run, const struct catalog *catalog)
 {
     struct address target = {AF_INET, .v4 = check_translators(run, catalog)};
@@ -100,7 +116,7 @@ void check_paths(struct diagnosis *run, const struct catalog *catalog)
                "Names are synthesised despite it. Remove it with `ip route del default`.",
                "the default route has a link-local source address, or its link is down");
     else if (route == ROUTE_CLAT)
-        report(run, LEVEL_OK, NULL, "the default route is a CLAT's, and names go by direct IPv6");
+        check_clat(run, &target);
     else if (route == ROUTE_DEFAULT && trace_path(&target, 2, 4, is_beyond_gateway, &target.v4))
         report(run, LEVEL_OK, NULL,
                "the default route leads beyond its gateway, so it is preferred");

@@ -16,7 +16,7 @@ struct command {
 };
 
 extern const struct command discover_command, status_command, run_command, lookup_command,
-    daemon_command, serve_command, check_command, zone_command, export_command;
+    daemon_command, serve_command, clat_command, check_command, zone_command, export_command;
 
 /* Says it, points to the command's help, and exits with EXIT_USAGE. */
 _Noreturn void usage_error(const char *format, ...) PRINTF_LIKE(1);

@@ -7,8 +7,8 @@
 #include <string.h>
 
 static const struct command *const commands[] = {
-    &discover_command, &status_command, &run_command,  &lookup_command, &daemon_command,
-    &serve_command,    &check_command,  &zone_command, &export_command,
+    &discover_command, &status_command, &run_command,   &lookup_command, &daemon_command,
+    &serve_command,    &clat_command,   &check_command, &zone_command,   &export_command,
 };
 
 static void print_help(FILE *out)

@@ -2,6 +2,7 @@
 
 #include "cli/command.h"
 #include "cli/table.h"
+#include "net/ipv4_uplink.h"
 #include "os/clock.h"
 
 #include <stdio.h>
@@ -127,7 +128,7 @@ static struct listing start_listing(const char *titles, millis now)
 }
 
 static void print_for_people(const struct state *state, struct listing *pools,
-                             struct listing *dns64)
+                             struct listing *dns64, const struct ipv4_uplink *uplink)
 {
     const struct catalog *catalog = &state->catalog;
 
@@ -146,6 +147,8 @@ static void print_for_people(const struct state *state, struct listing *pools,
             advice = " A discovery is under way.";
         printf("No usable NAT64 prefix.%s\n", advice);
     }
+    if (uplink->clat_link[0])
+        printf("CLAT: %s on %s\n", ip4_text(uplink->clat_address).text, uplink->clat_link);
     for (size_t i = 0; i < catalog->resolver_prefix_count; i++)
         printf("note: the resolver itself synthesises with %s\n",
                prefix_text(&catalog->resolver_prefixes[i]).text);
@@ -154,9 +157,12 @@ static void print_for_people(const struct state *state, struct listing *pools,
 }
 
 static json_t *describe(const struct state *state, const struct listing *pools,
-                        const struct listing *dns64)
+                        const struct listing *dns64, const struct ipv4_uplink *uplink)
 {
     const struct catalog *catalog = &state->catalog;
+    json_t *clat = uplink->clat_link[0] ? json_pack("{ss ss}", "interface", uplink->clat_link,
+                                                    "address", ip4_text(uplink->clat_address).text)
+                                        : NULL;
     json_t *resolver_prefixes = must(json_array());
     json_t *notes = must(json_array());
 
@@ -165,12 +171,13 @@ static json_t *describe(const struct state *state, const struct listing *pools,
                               json_string(prefix_text(&catalog->resolver_prefixes[i]).text));
     for (size_t i = 0; i < catalog->note_count; i++)
         json_array_append_new(notes, json_string(catalog->notes[i]));
-    return json_pack("{sO sO so so ss ss sb sb sI}", "prefixes", pools->array, "dns64",
+    return json_pack("{sO sO so so ss ss sb sb sI so?}", "prefixes", pools->array, "dns64",
                      dns64->array, "resolver_prefixes", resolver_prefixes, "notes", notes, "mode",
                      mode_names[catalog->policy.mode], "synthesize",
                      synthesize_names[catalog->policy.synthesize], "daemon", state->from_daemon,
                      "pending", pools->now < state->pending_until, "refresh_in",
-                     (json_int_t)(latest(state->refresh_at - pools->now, 0) + 999) / 1000);
+                     (json_int_t)(latest(state->refresh_at - pools->now, 0) + 999) / 1000, "clat",
+                     clat);
 }
 
 int report_state(const struct state *state, bool json)
@@ -181,7 +188,9 @@ int report_state(const struct state *state, bool json)
         start_listing("STATE\tPREFIX\tMETHOD\tPRIORITY\tTRUST\tEXPIRES\tFROM", now);
     struct listing dns64 =
         start_listing("STATE\tDNS64 SERVER\tMETHOD\tPRIORITY\tTRUST\tEXPIRES\tFROM", now);
+    struct ipv4_uplink uplink;
 
+    ipv4_uplink_read(&uplink, 0, NULL);
     for (size_t i = 0; i < catalog->pool_count; i++)
         if (now < catalog->pools[i].offer.expires)
             list_pool(&pools, &catalog->pools[i]);
@@ -189,9 +198,9 @@ int report_state(const struct state *state, bool json)
         if (now < catalog->dns64[i].offer.expires)
             list_dns64(&dns64, &catalog->dns64[i]);
     if (json)
-        print_json(describe(state, &pools, &dns64));
+        print_json(describe(state, &pools, &dns64, &uplink));
     else
-        print_for_people(state, &pools, &dns64);
+        print_for_people(state, &pools, &dns64, &uplink);
     json_decref(pools.array);
     json_decref(dns64.array);
     free(pools.table.rows);

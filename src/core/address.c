@@ -44,6 +44,11 @@ bool ip4_in_range(struct in_addr address, const struct ip4_range *range)
     return ((address.s_addr ^ range->base.s_addr) & ip4_netmask(range->length)) == 0;
 }
 
+bool ip4_is_clat(struct in_addr address)
+{
+    return ip4_in_range(address, &(struct ip4_range){{htonl(IP4(192, 0, 0, 0))}, 29});
+}
+
 bool ip4_is_link_local(struct in_addr address)
 {
     return ip4_in_range(address, &(struct ip4_range){{htonl(IP4(169, 254, 0, 0))}, 16});

@@ -296,9 +296,3 @@ bool name_is_listed(const char *list, const char *name)
             return true;
     return false;
 }
-
-bool policy_overrides_routes(const struct policy *policy)
-{
-    return policy->synthesize == SYNTHESIZE_ALWAYS || policy->forced_ipv4_count > 0 ||
-           policy->forced_names[0];
-}

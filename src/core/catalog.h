@@ -173,6 +173,3 @@ void catalog_copy_offers(struct catalog *to, const struct catalog *from, offer_t
 
 /* Whether the name is under one of a policy's lists of domains. */
 bool name_is_listed(const char *list, const char *name);
-
-/* Whether it wants synthesis even for addresses that have a working route. */
-bool policy_overrides_routes(const struct policy *policy);

@@ -81,7 +81,6 @@ static enum ipv4_route classify(const struct address *peer, const struct in6_add
 
 enum ipv4_route route_to_ipv4(int *probe, struct in_addr address, const struct in6_addr *instead)
 {
-    const struct ip4_range clat = {{htonl(0xc0000000)}, 29}; /* RFC 7335 */
     const struct address peer = {AF_INET, .v4 = address};
     int error = connect_probe(probe, &peer);
 
@@ -102,7 +101,7 @@ enum ipv4_route route_to_ipv4(int *probe, struct in_addr address, const struct i
     close_descriptor(probe);
     if (ip4_is_link_local(source) && !ip4_is_link_local(address))
         return ROUTE_DEAD;
-    return ip4_in_range(source, &clat) ? ROUTE_CLAT : classify(&peer, instead);
+    return ip4_is_clat(source) ? ROUTE_CLAT : classify(&peer, instead);
 }
 
 /* A probe adds 7 % to a lookup that the resolver has cached, which matters only in a burst. So the

@@ -1,0 +1,116 @@
+#include "clat/clatd.h"
+
+#include "os/clock.h"
+#include "os/environment.h"
+#include "os/log.h"
+
+#include <limits.h>
+#include <signal.h>
+#include <spawn.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+static const millis TIME_TO_STOP = SECONDS(3);
+static const uint32_t USUAL_METRIC = 2048;
+
+static bool is_on_path(const char *program)
+{
+    char path[PATH_MAX];
+
+    for (const char *rest = environment_text("PATH"); *rest;) {
+        int length = (int)strcspn(rest, ":");
+
+        if (snprintf(path, sizeof path, "%.*s/%s", length, rest, program) < (int)sizeof path &&
+            access(path, X_OK) == 0)
+            return true;
+        rest += length + (rest[length] == ':');
+    }
+    return false;
+}
+
+bool clatd_can_run(void)
+{
+    const char *path = environment_text("PATH");
+    char *longer = NULL;
+
+    if (geteuid() != 0) {
+        say("a CLAT needs root; run `sudo systemctl enable --now nat64srv-clat`");
+        return false;
+    }
+    /* clatd finds its own tools there too. */
+    if (asprintf(&longer, "%s:/usr/local/sbin:/usr/sbin:/sbin", path ? path : "/usr/bin:/bin") < 0)
+        return false;
+    setenv("PATH", longer, 1);
+    free(longer);
+    if (is_on_path("clatd"))
+        return true;
+    say("clatd is not installed; run `apt install clatd` (Debian 13, Ubuntu 25.04 or later) or "
+        "`dnf install clatd`, or get it from https://github.com/toreanderson/clatd");
+    return false;
+}
+
+bool clatd_start(struct clatd *clatd, const struct prefix *prefix, const struct ipv4_uplink *uplink)
+{
+    char plat_prefix[sizeof(struct address_text) + sizeof "plat-prefix="];
+    char precedence[40] = "v4-defaultroute-replace=yes";
+    const char *arguments[] = {"clatd", plat_prefix, "v4-conncheck-enable=no", NULL, NULL};
+    const struct prefix bare = {prefix_range(prefix).base, prefix->length};
+    posix_spawnattr_t attributes;
+    sigset_t signals;
+
+    stpcpy(stpcpy(plat_prefix, "plat-prefix="), prefix_text(&bare).text);
+    /* The CLAT's route must outrank a dead one, or replace it if nothing can. */
+    if (uplink->dead_metric > 0)
+        (void)snprintf(precedence, sizeof precedence, "v4-defaultroute-metric=%u",
+                       uplink->dead_metric - 1);
+    if (uplink->has_dead_route && uplink->dead_metric <= USUAL_METRIC)
+        arguments[3] = precedence;
+    posix_spawnattr_init(&attributes);
+    posix_spawnattr_setflags(&attributes, POSIX_SPAWN_SETSIGMASK | POSIX_SPAWN_SETSIGDEF |
+                                              POSIX_SPAWN_SETPGROUP);
+    sigemptyset(&signals);
+    posix_spawnattr_setsigmask(&attributes, &signals);
+    sigfillset(&signals);
+    posix_spawnattr_setsigdefault(&attributes, &signals);
+
+    int error =
+        posix_spawnp(&clatd->pid, "clatd", NULL, &attributes, (char *const *)arguments, environ);
+
+    posix_spawnattr_destroy(&attributes);
+    if (error) {
+        clatd->pid = 0;
+        say("cannot run clatd: %s", strerror(error));
+    }
+    return !error;
+}
+
+bool clatd_has_ended(struct clatd *clatd)
+{
+    siginfo_t end = {0};
+
+    /* It is reaped last, so that its number cannot yet be another group's. */
+    if (waitid(P_PID, (id_t)clatd->pid, &end, WEXITED | WNOHANG | WNOWAIT) < 0 || !end.si_pid)
+        return false;
+    kill(-clatd->pid, SIGKILL);
+    waitpid(clatd->pid, NULL, 0);
+    clatd->pid = 0;
+    if (end.si_code != CLD_EXITED || end.si_status != 0)
+        leftovers_remove(&clatd->leftovers);
+    return true;
+}
+
+/* clatd ignores the signal while TAYGA runs, and cleans up when TAYGA has ended. */
+void clatd_stop(struct clatd *clatd)
+{
+    millis deadline = clock_now() + TIME_TO_STOP;
+
+    kill(-clatd->pid, SIGTERM);
+    while (!clatd_has_ended(clatd)) {
+        if (clock_now() >= deadline)
+            kill(-clatd->pid, SIGKILL);
+        sleep_briefly();
+    }
+}

@@ -1,0 +1,24 @@
+/* Starts and stops clatd, which sets the CLAT up and has TAYGA translate. */
+#pragma once
+
+#include "clat/leftovers.h"
+#include "core/prefix.h"
+#include "net/ipv4_uplink.h"
+
+#include <sys/types.h>
+
+struct clatd {
+    pid_t pid; /* and its process group; 0 if it is not running */
+    struct leftovers leftovers;
+};
+
+/* Says what is missing, and how to get it. */
+bool clatd_can_run(void);
+
+/* The caller has noted the leftovers. */
+bool clatd_start(struct clatd *clatd, const struct prefix *prefix,
+                 const struct ipv4_uplink *uplink);
+
+/* After either of these, its set-up is undone. */
+bool clatd_has_ended(struct clatd *clatd);
+void clatd_stop(struct clatd *clatd);

@@ -1,0 +1,21 @@
+#include "clat/supervisor.h"
+#include "cli/command.h"
+
+static int clat(int argc, char **argv)
+{
+    static const struct option options[] = {{0}};
+
+    next_option(argc, argv, ":", options);
+    expect_arguments(argc, argv, 0, 0);
+    load_config_or_exit();
+    return clat_supervise();
+}
+
+const struct command clat_command = {
+    "clat",
+    "",
+    "Give every program IPv4, by running clatd with the active prefix",
+    "It needs root and clatd, stays in the foreground, and logs to stderr. To have it always:\n\n"
+    "  systemctl enable --now nat64srv-clat\n",
+    clat,
+};

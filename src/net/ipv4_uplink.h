@@ -1,0 +1,18 @@
+/* What this host has for IPv4: a native default route, a CLAT, or neither. */
+#pragma once
+
+#include "core/address.h"
+
+#include <net/if.h>
+
+struct ipv4_uplink {
+    bool is_native;
+    bool has_dead_route;         /* a default route with only a link-local source, or no carrier */
+    uint32_t dead_metric;        /* the lowest of those */
+    char clat_link[IF_NAMESIZE]; /* the link with an address in 192.0.0.0/29, or empty */
+    struct in_addr clat_address;
+};
+
+/* A tunnel's default route is not native, unless the tunnel is `prefix_link`, the way to the NAT64.
+ * A CLAT on `ignored_link`, which may be NULL, is left out. False if the kernel does not tell. */
+bool ipv4_uplink_read(struct ipv4_uplink *uplink, uint32_t prefix_link, const char *ignored_link);

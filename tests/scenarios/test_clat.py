@@ -1,0 +1,177 @@
+"""`nat64srv clat`, with the real clatd and TAYGA."""
+import os
+import re
+import signal
+import time
+from pathlib import Path
+from socket import AF_UNSPEC
+
+import pytest
+
+from lab import fakes
+from lab.client import NOBODY, columns
+from lab.host import wait_until
+from lab.network import CLIENT
+from lab.zones import BACKUP_PREFIX, PREFIX, SYNTHESISED, WEB, Zone
+
+LEASE = ["addr add 192.168.1.10/24 dev eth0", "route add 0.0.0.0/0 via 192.168.1.1"]
+SETTINGS = """
+ip -br link; ip -br addr; ip route show table all; ip -6 route show table all; ip rule; ip -6 rule
+nft list ruleset; cd /proc/sys/net/ipv6/conf; grep . */forwarding */accept_ra */proxy_ndp
+"""
+
+
+def settings(client):
+    """All that clatd touches."""
+    text = client.run(["sh", "-ec", SETTINGS]).stdout
+    return sorted(re.sub(r"expires \d+sec", "", text).splitlines())
+
+
+def pids_of(client, program):
+    return [pid for pid in client.pids() if name_of(pid) == program]
+
+
+def name_of(pid):
+    try:
+        return Path(f"/proc/{pid}/comm").read_text().strip()
+    except OSError:
+        return None
+
+
+def works(client):
+    return client.run(f"curl -sS -m1 http://{WEB}/", status=None).stdout == fakes.GREETING
+
+
+def wait_for_ipv4(client):
+    wait_until(lambda: works(client), 20, "IPv4 through the CLAT")
+
+
+def wait_until_off(client):
+    wait_until(lambda: not pids_of(client, "clatd") and not client.status()["clat"], 20)
+
+
+def start(client):
+    clat = client.start_daemon("nat64srv clat")
+    wait_for_ipv4(client)
+    return clat
+
+
+def stop(clat):
+    clat.terminate()
+    assert clat.wait(20) == 0
+
+
+@pytest.mark.parametrize("with_daemon", [True, False])
+def test_everything_gets_ipv4_names_go_direct_and_stopping_leaves_no_trace(lab, with_daemon):
+    client = lab.up()
+    client.ip("route del ::/0")
+    client.sysctl("net.ipv6.conf.eth0.accept_ra", 1)
+    lab.add_advertiser().send([], lifetime=1800)
+    wait_until(lambda: "proto ra" in client.run("ip -6 route show default").stdout)
+    if with_daemon:
+        client.start_daemon()
+    before = settings(client)
+    monitor = client.start("stdbuf -oL ip -6 monitor route")
+    clat = start(client)
+    client.run(f"ping -c1 {WEB}")
+    assert client.addresses("web.sites.example", AF_UNSPEC) == [SYNTHESISED, WEB]
+    assert client.status()["clat"] == {"interface": "clat", "address": "192.0.0.1"}
+    assert "CLAT: 192.0.0.1 on clat" in client.run("nat64srv status").stdout
+    assert ("CLAT", "ok") in columns(client.report("check")["checks"], "check", "result")
+    assert "already running" in client.run("nat64srv clat", status=1).stderr
+    client.discover()
+    time.sleep(2.5)  # It looks once a second.
+    assert clat.log.count("starting clatd") == 1
+    stop(clat)
+    assert settings(client) == before and not pids_of(client, "tayga")
+    assert "Deleted default" not in monitor.log
+
+
+def test_it_follows_the_prefix_and_the_address(lab, client):
+    lab.add_translator(BACKUP_PREFIX, 254)
+    client.start_daemon()
+    clat = start(client)
+    client.configure(f"prefixes: {BACKUP_PREFIX}")
+    clat.wait_for(f"starting clatd for {BACKUP_PREFIX}")
+    wait_for_ipv4(client)
+    assert lab.site.peers[-1][0].startswith("192.168.254.")
+    client.ip("addr add 2001:db8:1::77/64 dev eth0", f"addr del {CLIENT}/64 dev eth0")
+    clat.wait_for("from 2001:db8:1::77")
+    wait_for_ipv4(client)
+    lab.zones["example.net"] = Zone()
+    lab.publish()
+    client.configure()
+    clat.wait_for("no NAT64 prefix is known")
+    wait_until_off(client)
+
+
+def test_native_ipv4_turns_it_off_but_a_vpn_on_top_of_it_does_not(client):
+    client.start_daemon()
+    clat = start(client)
+    client.add_tunnel("vpn")
+    client.ip("addr add 10.8.0.2/24 dev vpn", "route add 0.0.0.0/0 dev vpn metric 50")
+    time.sleep(2.5)
+    client.ip("route del 0.0.0.0/0 dev vpn")
+    assert "is off" not in clat.log and works(client)
+    client.ip(*LEASE)
+    clat.wait_for("native IPv4")
+    wait_until_off(client)
+    client.ip("route del 0.0.0.0/0")
+    wait_for_ipv4(client)
+
+
+@pytest.mark.parametrize("metric", [0, 1, 1002])
+def test_it_outranks_a_link_local_default_route(client, metric):
+    client.ip("addr add 169.254.7.7/16 dev eth0", f"route add 0.0.0.0/0 dev eth0 metric {metric}")
+    before = settings(client)
+    stop(start(client))
+    assert settings(client) == before
+
+
+def test_it_steps_aside_for_another_clat(client):
+    """NetworkManager puts the address on the uplink itself."""
+    client.ip("addr add 192.0.0.5/32 dev eth0", "route add 0.0.0.0/0 dev eth0 src 192.0.0.5")
+    clat = client.start_daemon("nat64srv clat").wait_for("another CLAT")
+    assert client.status()["clat"]["interface"] == "eth0" and "starting" not in clat.log
+    assert ("CLAT", "warning") in columns(client.report("check")["checks"], "check", "result")
+    client.ip("addr del 192.0.0.5/32 dev eth0")
+    wait_for_ipv4(client)
+    client.ip("addr add 192.0.0.5/32 dev eth0")
+    wait_until(lambda: not pids_of(client, "clatd"))
+
+
+def test_require_dnssec_keeps_it_from_an_unproved_prefix(lab):
+    lab.zones["example.net"] = Zone()
+    client = lab.up("require_dnssec: true")
+    client.use_resolver(lab.add_dns64().address)
+    clat = client.start_daemon("nat64srv clat").wait_for("no NAT64 prefix is known")
+    assert not works(client)
+    client.configure()
+    clat.wait_for(f"starting clatd for {PREFIX}")
+
+
+def test_it_restarts_a_crashed_clatd_with_the_users_config_and_still_cleans_up(client):
+    client.write("/etc/clatd.conf", "clat-dev = mine\nroute-table=77\nplat-prefix=64:ff9b::/96\n")
+    before = settings(client)
+    clat = start(client)
+    for victim, pause in ("clatd", 1), ("tayga", 2):
+        assert client.status()["clat"]["interface"] == "mine"
+        os.kill(wait_until(lambda: pids_of(client, victim))[0], signal.SIGKILL)
+        clat.wait_for(f"again in {pause} s")
+        wait_for_ipv4(client)
+    stop(clat)
+    assert settings(client) == before
+
+
+@pytest.mark.parametrize("step", ["Enabling IPv6 forwarding", "Adding clatd nftable"])
+def test_stopping_it_in_the_middle_of_the_set_up_leaves_no_trace(client, step):
+    before = settings(client)
+    clat = client.start_daemon("nat64srv clat")
+    stop(clat.wait_for(step))
+    assert settings(client) == before
+
+
+def test_the_error_says_what_is_missing(client):
+    assert "needs root" in client.run("nat64srv clat", user=NOBODY, status=1).stderr
+    client.run("rm /usr/sbin/clatd")
+    assert "apt install clatd" in client.run("nat64srv clat", status=1).stderr
