@@ -15,7 +15,7 @@ WARNINGS := -Wall -Wextra -Wconversion -Wshadow -Wformat=2 -Wstrict-prototypes \
 	-Wmissing-prototypes -Wvla -Wundef -Wwrite-strings -Wno-missing-field-initializers
 HARDENING := -fPIC -fvisibility=hidden -fstack-protector-strong -fstack-clash-protection \
 	$(if $(filter x86_64-%,$(shell $(CC) -dumpmachine 2>/dev/null)),-fcf-protection)
-PACKAGES := getdns yaml-0.1 libpsl jansson libmnl libevent_core ldns
+PACKAGES := getdns yaml-0.1 libpsl jansson libmnl libevent_core ldns libevent_openssl openssl
 LANGUAGE = -std=c11 -D_GNU_SOURCE -I. -Isrc -I$(BUILD) \
 	$(shell pkg-config --cflags $(PACKAGES) 2>/dev/null)
 COMPILE = $(CC) $(LANGUAGE) $(WARNINGS) $(HARDENING) -ffunction-sections -fdata-sections \

@@ -178,6 +178,9 @@ __attribute__((noinline)) static int resolve(const struct call *call, struct add
     if (outcome == OUTCOME_STEP_ASIDE || (outcome == OUTCOME_FOUND && !answer.changed &&
                                           glibc_would_differ(call, &request, &answer)))
         return UNHANDLED;
+    /* AI_V4MAPPED goes on to IPv4 after a failure too. */
+    if (outcome == OUTCOME_FAILED && request.takes_mapped && answer.count > 0 && !answer.changed)
+        return UNHANDLED;
     /* With no IPv6 address left, AI_V4MAPPED still takes the IPv4 ones. */
     if (outcome == OUTCOME_FOUND ||
         (host_error == NO_DATA && request.takes_mapped && answer.count > 0)) {

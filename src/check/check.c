@@ -1,6 +1,7 @@
 #include "check/check.h"
 
 #include "check/parts.h"
+#include "dns/real_resolvers.h"
 #include "dns/resolved.h"
 #include "dns/trust_anchors.h"
 

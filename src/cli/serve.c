@@ -40,7 +40,7 @@ const struct command serve_command = {
     "serve",
     "[--listen ADDRESS:PORT]... [--allow RANGE]...",
     "Be a DNS64 server for programs that bypass libc",
-    "It forwards to `resolvers`, or else to those in /etc/resolv.conf.\n\n"
+    "It forwards to `resolvers`, or else to the network's.\n\n"
     "  --listen ADDRESS:PORT  for UDP and TCP; by default serve.listen, or else [::1]:53\n"
     "  --allow RANGE          clients to serve besides this host; by default serve.allow\n",
     serve,

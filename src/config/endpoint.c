@@ -87,3 +87,12 @@ bool endpoint_equal(const struct endpoint *a, const struct endpoint *b)
 {
     return strcmp(endpoint_text(a).text, endpoint_text(b).text) == 0;
 }
+
+union socket_address endpoint_socket_address(const struct endpoint *endpoint)
+{
+    struct address address = endpoint->address;
+
+    if (endpoint->interface[0])
+        address.scope_id = if_nametoindex(endpoint->interface);
+    return socket_address_of(&address, endpoint->port);
+}

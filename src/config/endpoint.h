@@ -21,3 +21,4 @@ struct endpoint_text {
 };
 struct endpoint_text endpoint_text(const struct endpoint *endpoint);
 bool endpoint_equal(const struct endpoint *a, const struct endpoint *b);
+union socket_address endpoint_socket_address(const struct endpoint *endpoint);

@@ -114,6 +114,8 @@ static bool pool_is_sound(const struct pool *pool)
 
 bool catalog_is_sound(const struct catalog *catalog)
 {
+    if (catalog->advertised_count > MAX_ADVERTISED_RESOLVERS)
+        return false;
     for (size_t i = 0; i < catalog->resolver_prefix_count; i++)
         if (i == MAX_RESOLVER_PREFIXES ||
             !prefix_length_is_valid(catalog->resolver_prefixes[i].length))

@@ -12,6 +12,7 @@ enum {
     MAX_POOLS = 48,
     MAX_DNS64_SERVERS = 16,
     MAX_DESTINATIONS = 16,
+    MAX_ADVERTISED_RESOLVERS = 4,
     MAX_RESOLVER_PREFIXES = 8,
     MAX_EXCLUDED_RANGES = 128,
     EXCLUDED_NAMES_SIZE = 4096,
@@ -119,6 +120,14 @@ struct dns64_server {
     uint8_t tcp;
 };
 
+/* A resolver that a router or a DHCPv6 server names. */
+struct advertised_resolver {
+    millis expires;
+    struct in6_addr address;
+    uint32_t ifindex;
+    uint32_t unused;
+};
+
 struct catalog {
     struct policy policy;
     uint8_t strict; /* refuse a resolver's synthesis even with nothing to put in its place */
@@ -128,6 +137,9 @@ struct catalog {
     uint32_t dns64_count;
     uint32_t pool_count;
     struct offer denial; /* the best validated SRV record with target ".", if it has not expired */
+    uint32_t advertised_count;
+    uint32_t unused;
+    struct advertised_resolver advertised[MAX_ADVERTISED_RESOLVERS];
     struct prefix resolver_prefixes[MAX_RESOLVER_PREFIXES];
     char notes[MAX_NOTES][MESSAGE_SIZE];
     struct dns64_server dns64[MAX_DNS64_SERVERS];

@@ -77,6 +77,21 @@ void announcement_cache_expire(struct announcement_cache *cache, millis now, uin
     cache->count = kept;
 }
 
+static void add_resolver(struct catalog *catalog, const struct cached_announcement *cached)
+{
+    const struct advertised_resolver resolver = {cached->expires, cached->announcement.address,
+                                                 cached->sender.ifindex};
+    size_t at = 0;
+
+    while (at < catalog->advertised_count &&
+           !ip6_equal(&catalog->advertised[at].address, &resolver.address))
+        at++;
+    if (at == MAX_ADVERTISED_RESOLVERS)
+        return;
+    catalog->advertised[at] = resolver;
+    catalog->advertised_count += at == catalog->advertised_count;
+}
+
 void announcement_cache_export(const struct announcement_cache *cache, enum method method,
                                const struct config *config, const struct network *network,
                                struct catalog *catalog)
@@ -96,7 +111,11 @@ void announcement_cache_export(const struct announcement_cache *cache, enum meth
             .method = (uint8_t)method,
         };
 
-        if (cached->sender.method != method || !is_on || !network_link(network, offer.ifindex))
+        if (cached->sender.method != method || !network_link(network, offer.ifindex))
+            continue;
+        if (announcement->kind == ANNOUNCED_RESOLVER)
+            add_resolver(catalog, cached);
+        if (!is_on)
             continue;
         stpcpy(offer.source, ip6_text(&cached->sender.address).text);
         if (announcement->kind == ANNOUNCED_DNS64)

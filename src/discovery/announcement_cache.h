@@ -27,7 +27,8 @@ unsigned announcement_cache_add(struct announcement_cache *cache, const struct n
 /* Drops what has expired, and all from `lost_ifindex`. */
 void announcement_cache_expire(struct announcement_cache *cache, millis now, uint32_t lost_ifindex);
 
-/* Adds one method's prefixes and DNS64 servers, from the network's links, to the catalog. */
+/* Adds one method's prefixes, resolvers and DNS64 servers, from the network's links, to the
+ * catalog. */
 void announcement_cache_export(const struct announcement_cache *cache, enum method method,
                                const struct config *config, const struct network *network,
                                struct catalog *catalog);

@@ -7,6 +7,7 @@
 #include "discovery/methods/ipv4only.h"
 #include "discovery/methods/srv/srv.h"
 #include "discovery/translators.h"
+#include "dns/real_resolvers.h"
 #include "dns/resolved.h"
 #include "dns/trust_anchors.h"
 

@@ -4,7 +4,7 @@
 
 #include <string.h>
 
-getdns_list *endpoint_list(const struct endpoint *endpoints, size_t count)
+static getdns_list *endpoint_list(const struct endpoint *endpoints, size_t count)
 {
     getdns_list *list = must(getdns_list_create());
 
@@ -27,7 +27,7 @@ getdns_list *endpoint_list(const struct endpoint *endpoints, size_t count)
     return list;
 }
 
-getdns_context *context_open(getdns_eventloop *loop)
+static getdns_context *context_open(getdns_eventloop *loop)
 {
     getdns_context *context = NULL;
 
@@ -57,8 +57,7 @@ getdns_context *upstream_open(struct loop *loop, const struct endpoint *endpoint
         only = GETDNS_TRANSPORT_TLS;
         refused |= getdns_context_set_tls_authentication(context, GETDNS_AUTHENTICATION_REQUIRED);
     }
-    if (endpoint->tls_name[0] || transport != TRANSPORT_UDP_THEN_TCP)
-        refused |= getdns_context_set_dns_transport_list(context, 1, &only);
+    refused |= getdns_context_set_dns_transport_list(context, 1, &only);
     if (!refused)
         return context;
     getdns_context_destroy(context);

@@ -5,7 +5,6 @@
 #include "net/loop.h"
 
 enum transport {
-    TRANSPORT_UDP_THEN_TCP,
     TRANSPORT_UDP, /* a truncated reply is passed on as it is */
     TRANSPORT_TCP,
 };
@@ -15,9 +14,3 @@ enum transport {
  * NULL if getdns refuses the endpoint. */
 getdns_context *upstream_open(struct loop *loop, const struct endpoint *endpoint,
                               enum transport transport);
-
-/* A context with no resolver, to listen with. */
-getdns_context *context_open(getdns_eventloop *loop);
-
-/* The endpoints as getdns takes them. */
-getdns_list *endpoint_list(const struct endpoint *endpoints, size_t count);

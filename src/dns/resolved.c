@@ -118,25 +118,12 @@ bool resolved_requires_tls(void)
     return answer;
 }
 
-/* Leaves the list as it is if resolved names none. */
-static void read_upstreams(struct resolvers *resolvers)
+bool is_resolved_stub(const struct endpoint *resolver)
 {
-    FILE *file = fopen(RESOLVED_UPSTREAMS_PATH, "re");
-    size_t count = 0;
-    char line[256];
+    uint32_t address = ntohl(resolver->address.v4.s_addr);
 
-    if (!file)
-        return;
-    while (count < MAX_RESOLVERS && fgets(line, sizeof line, file)) {
-        struct endpoint upstream;
-        char text[128];
-
-        if (sscanf(line, "nameserver %127s", text) == 1 && !endpoint_parse(text, &upstream)) {
-            resolvers->items[count++] = upstream;
-            resolvers->count = count;
-        }
-    }
-    (void)fclose(file);
+    return resolver->address.family == AF_INET && resolver->port == DNS_PORT &&
+           (address == STUB_ADDRESS || address == PROXY_ADDRESS);
 }
 
 void resolv_conf_read_for_dnssec(struct resolv_conf *resolv_conf)
@@ -161,7 +148,8 @@ void resolv_conf_read_for_dnssec(struct resolv_conf *resolv_conf)
             if (endpoint_equal(&resolvers->items[i], &stub))
                 resolvers->items[i].address.v4.s_addr = htonl(PROXY_ADDRESS);
     } else if (resolvers->count == 1 && !resolved_requires_tls()) {
-        read_upstreams(resolvers); /* before systemd 250 there is no proxy */
+        resolvers_read_list(RESOLVED_UPSTREAMS_PATH,
+                            resolvers); /* before systemd 250 there is no proxy */
     } else if (resolvers->count == 1 && !listens_at(STUB_ADDRESS)) {
         *resolvers = (struct resolvers){
             .problem =

@@ -14,3 +14,6 @@ void resolv_conf_read_for_dnssec(struct resolv_conf *resolv_conf);
 
 /* True if resolved runs and has been told to use only TLS, for all links or for one. */
 bool resolved_requires_tls(void);
+
+/* Its stub or its proxy. */
+bool is_resolved_stub(const struct endpoint *resolver);

@@ -1,13 +1,13 @@
 #include "dns/resolvers.h"
 
 #include <resolv.h>
-#include <string.h>
+#include <stdio.h>
 
 static const millis LEAST_PATIENCE = SECONDS(5);
 static const millis MOST_PATIENCE = SECONDS(30);
 
 /* glibc waits for each resolver in turn, and still takes a reply to an earlier try. */
-static millis patience_for(const struct resolv_conf *system, size_t count)
+millis resolvers_patience(const struct resolv_conf *system, size_t count)
 {
     return earliest(system->patience_for_one * (millis)count, MOST_PATIENCE);
 }
@@ -31,18 +31,29 @@ void resolv_conf_read(struct resolv_conf *resolv_conf)
             if_indextoname(endpoint->address.scope_id, endpoint->interface);
     }
     resolv_conf->patience_for_one = latest(SECONDS(state.retrans) * state.retry, LEAST_PATIENCE);
-    resolvers->patience = patience_for(resolv_conf, resolvers->count);
+    resolvers->patience = resolvers_patience(resolv_conf, resolvers->count);
     for (char **domain = state.dnsrch; *domain; domain++)
         if (!name_normalise(*domain, resolv_conf->search[resolv_conf->search_count]))
             resolv_conf->search_count++;
     res_nclose(&state);
 }
 
-struct resolvers resolvers_in_use(const struct config *config, const struct resolv_conf *system)
+void resolvers_read_list(const char *path, struct resolvers *resolvers)
 {
-    struct resolvers own = {.count = config->resolver_count,
-                            .patience = patience_for(system, config->resolver_count)};
+    FILE *file = fopen(path, "re");
+    size_t count = 0;
+    char line[256];
 
-    memcpy(own.items, config->resolvers, sizeof own.items);
-    return own.count > 0 ? own : system->resolvers;
+    if (!file)
+        return;
+    while (count < MAX_RESOLVERS && fgets(line, sizeof line, file)) {
+        struct endpoint upstream;
+        char text[128];
+
+        if (sscanf(line, "nameserver %127s", text) == 1 && !endpoint_parse(text, &upstream)) {
+            resolvers->items[count++] = upstream;
+            resolvers->count = count;
+        }
+    }
+    (void)fclose(file);
 }

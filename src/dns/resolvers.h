@@ -20,5 +20,7 @@ struct resolv_conf {
 /* As glibc reads it. */
 void resolv_conf_read(struct resolv_conf *resolv_conf);
 
-/* The config's `resolvers`, or else those of resolv.conf. */
-struct resolvers resolvers_in_use(const struct config *config, const struct resolv_conf *system);
+millis resolvers_patience(const struct resolv_conf *system, size_t count);
+
+/* From the nameserver lines of any such file. The list stays as it is if there are none. */
+void resolvers_read_list(const char *path, struct resolvers *resolvers);

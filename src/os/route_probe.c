@@ -61,6 +61,19 @@ bool route_source(const struct address *peer, struct address *source)
     return true;
 }
 
+/* The kernel picks an address of its own as the source for reaching that address. */
+bool address_is_this_host(const struct address *address)
+{
+    struct address wanted = {
+        AF_INET6, .v6 = address->family == AF_INET ? ip4_to_mapped(address->v4) : address->v6,
+        .scope_id = address->scope_id};
+    struct address source;
+
+    return IN6_IS_ADDR_LOOPBACK(&wanted.v6) ||
+           (IN6_IS_ADDR_V4MAPPED(&wanted.v6) && wanted.v6.s6_addr[12] == IN_LOOPBACKNET) ||
+           (route_source(&wanted, &source) && ip6_equal(&source.v6, &wanted.v6));
+}
+
 /* Without netlink, as under RestrictAddressFamilies=, every route passes for a default one. */
 static enum ipv4_route classify(const struct address *peer, const struct in6_addr *instead)
 {

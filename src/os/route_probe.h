@@ -16,3 +16,5 @@ enum ipv4_route route_to_ipv4(int *probe, struct in_addr address, const struct i
 
 /* The source address for a peer. False if it cannot be connected to. */
 bool route_source(const struct address *peer, struct address *source);
+
+bool address_is_this_host(const struct address *address);

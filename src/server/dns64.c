@@ -2,50 +2,63 @@
 
 #include "wire/prefix64_option.h"
 
-#include <stdio.h>
-#include <stdlib.h>
-#include <string.h>
-
-static const uint32_t TTL_WITHOUT_SOA = 600; /* section 5.1.7 */
+enum {
+    TTL_WITHOUT_SOA = 600, /* section 5.1.7 */
+    TTL_AFTER_FAILURE = 5, /* the name may have a real AAAA, which ours would hide */
+    MAX_ALIASES = 16,
+};
 
 /* The records of one type at the end of a message's CNAME chain. */
 struct records {
-    const getdns_dict *message;
-    const char *section;
-    uint16_t type;
-    char owner[NAME_SIZE];
+    const ldns_pkt *message;
+    ldns_pkt_section section;
+    ldns_rr_type type;
+    const ldns_rdf *owner; /* NULL if there are none */
     size_t next;
 };
 
-static struct records records_of(const getdns_dict *message, const char *section, uint16_t type,
-                                 const char *name)
+static const ldns_rr *next_record(struct records *records)
 {
-    struct records records = {message, section, type};
+    const ldns_rr *rr = NULL;
 
-    if (snprintf(records.owner, sizeof records.owner, "%s", name) >= NAME_SIZE ||
-        !follow_aliases(message, records.owner))
-        records.message = NULL;
-    return records;
-}
-
-static const getdns_dict *next_record(struct records *records)
-{
-    const getdns_dict *rr = NULL;
-
-    while ((rr = section_at(records->message, records->section, records->next++)) &&
-           !rr_is(rr, records->owner, records->type))
+    while (records->owner &&
+           (rr = message_record(records->message, records->section, records->next++)) &&
+           !(ldns_rr_get_type(rr) == records->type && ldns_rr_get_class(rr) == LDNS_RR_CLASS_IN &&
+             ldns_rr_rd_count(rr) == 1 &&
+             ldns_dname_compare(ldns_rr_owner(rr), records->owner) == 0))
         continue;
     return rr;
 }
 
-static uint32_t rcode_of(const getdns_dict *message)
+static struct records records_of(const ldns_pkt *message, ldns_pkt_section section,
+                                 ldns_rr_type type)
 {
-    return message ? dict_number(message, "/header/rcode") : GETDNS_RCODE_SERVFAIL;
+    const ldns_rr *question = message ? ldns_rr_list_rr(ldns_pkt_question(message), 0) : NULL;
+    const ldns_rdf *owner = question ? ldns_rr_owner(question) : NULL;
+
+    for (int i = 0; i <= MAX_ALIASES; i++) {
+        const ldns_rr *alias =
+            next_record(&(struct records){message, LDNS_SECTION_ANSWER, LDNS_RR_TYPE_CNAME, owner});
+
+        if (!alias)
+            return (struct records){message, section, type, owner};
+        owner = ldns_rr_rdf(alias, 0);
+    }
+    return (struct records){0};
 }
 
-bool dns64_has_ipv4(const getdns_dict *message, const char *section, const char *name)
+static struct address address_of(const ldns_rr *rr)
 {
-    struct records records = records_of(message, section, GETDNS_RRTYPE_A, name);
+    const ldns_rdf *data = ldns_rr_rdf(rr, 0);
+    struct address address = {ldns_rr_get_type(rr) == LDNS_RR_TYPE_A ? AF_INET : AF_INET6};
+
+    memcpy(&address.v6, ldns_rdf_data(data), ldns_rdf_size(data));
+    return address;
+}
+
+bool dns64_has_ipv4(const ldns_pkt *message, ldns_pkt_section section)
+{
+    struct records records = records_of(message, section, LDNS_RR_TYPE_A);
 
     return next_record(&records);
 }
@@ -54,30 +67,40 @@ static struct rules rules_for_name(const struct dns64_case *asked, const struct 
 {
     struct rules rules = asked->rules;
 
-    rules_set_names(&rules, asked->name, records->owner);
+    if (records->owner)
+        rules_set_names(
+            &rules, name_text_of(asked->key->name, asked->key->name_size).text,
+            name_text_of(ldns_rdf_data(records->owner), ldns_rdf_size(records->owner)).text);
     return rules;
 }
 
 /* An address in the prefix that the upstream echoed is its work, which we do again our way. */
-static enum verdict judge(const struct dns64_case *asked, const struct rules *rules,
-                          const getdns_dict *rr)
+static bool is_in_echoed_prefix(const struct dns64_case *asked, const struct in6_addr *address)
 {
-    struct address address;
+    size_t size = 0;
+    const uint8_t *option =
+        asked->option_code ? message_option(asked->ipv6, asked->option_code, &size) : NULL;
     struct prefix echoed;
     struct in_addr v4;
 
-    if (!asked->may_synthesise)
+    return option && prefix64_option_read(option, size, &echoed) &&
+           prefix_extract(&echoed, address, &v4);
+}
+
+static enum verdict judge(const struct dns64_case *asked, const struct rules *rules,
+                          const ldns_rr *rr)
+{
+    struct address address = address_of(rr);
+
+    if (!dns64_may_synthesise(asked->key))
         return VERDICT_NATIVE;
-    if (!rr_address(rr, &address))
-        return VERDICT_EXCLUDED_IPV6;
 
     enum verdict verdict = decide_ipv6(rules, &address.v6);
 
     if (verdict == VERDICT_NATIVE && rules->routes && !rules->routes->reach_ipv6(&address.v6))
         return VERDICT_UNUSABLE;
     if ((verdict == VERDICT_NATIVE || verdict == VERDICT_ACCEPTED) &&
-        message_echoed_prefix(asked->ipv6, asked->option_code, &echoed) &&
-        prefix_extract(&echoed, &address.v6, &v4) &&
+        is_in_echoed_prefix(asked, &address.v6) &&
         (rules->client_prefix || catalog_active_pool(rules->catalog, rules->now)))
         return VERDICT_FOREIGN;
     return verdict;
@@ -89,22 +112,22 @@ struct tally {
 };
 
 /* Appends those that are not forbidden to `reply`, unless it is NULL. */
-static struct tally sift_ipv6(const struct dns64_case *asked, getdns_dict *reply)
+static struct tally sift_ipv6(const struct dns64_case *asked, ldns_pkt *reply)
 {
-    struct records records = records_of(asked->ipv6, "answer", GETDNS_RRTYPE_AAAA, asked->name);
+    struct records records = records_of(asked->ipv6, LDNS_SECTION_ANSWER, LDNS_RR_TYPE_AAAA);
     struct rules rules = rules_for_name(asked, &records);
     struct tally tally = {0};
 
-    for (const getdns_dict *rr; (rr = next_record(&records));) {
+    for (const ldns_rr *rr; (rr = next_record(&records));) {
         enum verdict verdict = judge(asked, &rules, rr);
-        /* A DNS64 never returns an IPv4-mapped address (RFC 6147, section 5.1.4). */
+        /* A DNS64 never returns an IPv4-mapped address (section 5.1.4). */
         bool is_forbidden = verdict_forbids(&rules, verdict) || verdict == VERDICT_MAPPED ||
                             verdict == VERDICT_FOREIGN;
 
         tally.usable += verdict_is_usable(verdict);
         tally.forbidden += is_forbidden;
         if (reply && !is_forbidden)
-            message_append(reply, "answer", rr);
+            reply_add(reply, LDNS_SECTION_ANSWER, rr);
     }
     return tally;
 }
@@ -112,160 +135,143 @@ static struct tally sift_ipv6(const struct dns64_case *asked, getdns_dict *reply
 /* An error other than NXDOMAIN counts as an empty answer (section 5.1.2). */
 static bool lacks_ipv6(const struct dns64_case *asked, struct tally tally)
 {
-    return asked->may_synthesise && tally.usable == 0 &&
-           rcode_of(asked->ipv6) != GETDNS_RCODE_NXDOMAIN;
+    return dns64_may_synthesise(asked->key) && tally.usable == 0 &&
+           message_rcode(asked->ipv6) != LDNS_RCODE_NXDOMAIN;
 }
 
 bool dns64_needs_ipv4(const struct dns64_case *asked)
 {
     return lacks_ipv6(asked, sift_ipv6(asked, NULL)) ||
-           (asked->query->option == OPTION_EMPTY && rcode_of(asked->ipv6) == GETDNS_RCODE_NOERROR);
+           (asked->key->option == OPTION_EMPTY && message_rcode(asked->ipv6) == LDNS_RCODE_NOERROR);
 }
 
-static uint32_t negative_ttl(const getdns_dict *message)
+static int64_t longest_ttl(const ldns_pkt *ipv6)
 {
-    const getdns_dict *rr = NULL;
+    int64_t denial = message_negative_ttl(ipv6);
 
-    for (size_t i = 0; (rr = section_at(message, "authority", i)); i++)
-        if (dict_number(rr, "type") == GETDNS_RRTYPE_SOA)
-            return (uint32_t)earliest(dict_number(rr, "ttl"), dict_number(rr, "/rdata/minimum"));
-    return TTL_WITHOUT_SOA;
+    if (message_is_failure(ipv6))
+        return TTL_AFTER_FAILURE;
+    return denial < 0 ? TTL_WITHOUT_SOA : denial;
 }
 
 static struct records ipv4_records(const struct dns64_case *asked)
 {
-    return records_of(asked->ipv4 ? asked->ipv4 : asked->ipv6,
-                      asked->ipv4 ? "answer" : "additional", GETDNS_RRTYPE_A, asked->name);
+    return asked->ipv4 ? records_of(asked->ipv4, LDNS_SECTION_ANSWER, LDNS_RR_TYPE_A)
+                       : records_of(asked->ipv6, LDNS_SECTION_ADDITIONAL, LDNS_RR_TYPE_A);
 }
 
 /* Returns NULL if no address is to be synthesised. Sets `used` to the first one's prefix. */
-static getdns_dict *synthesise(const struct dns64_case *asked, struct prefix *used)
+static ldns_pkt *synthesise(const struct dns64_case *asked, struct prefix *used)
 {
     struct records records = ipv4_records(asked);
     struct rules rules = rules_for_name(asked, &records);
-    getdns_dict *reply = NULL;
+    ldns_pkt *reply = NULL;
 
-    for (const getdns_dict *rr; (rr = next_record(&records));) {
-        getdns_bindata *owner = NULL;
-        struct entry entry = {0};
+    for (const ldns_rr *rr; (rr = next_record(&records));) {
+        struct entry entry = {address_of(rr)};
 
-        if (!rr_address(rr, &entry.address) || getdns_dict_get_bindata(rr, "name", &owner) ||
-            decide_ipv4(&rules, &entry) != VERDICT_SYNTHESISED)
+        if (decide_ipv4(&rules, &entry) != VERDICT_SYNTHESISED)
             continue;
         if (!reply) {
             *used = entry.prefixes[0];
-            reply = message_start(asked->request, GETDNS_RCODE_NOERROR);
-            message_copy_section(reply, records.message, "answer",
-                                 asked->ipv4 ? GETDNS_RRTYPE_A : GETDNS_RRTYPE_AAAA);
-            message_copy_section(reply, asked->ipv4, "authority", GETDNS_RRTYPE_OPT);
-            message_copy_section(reply, asked->ipv4, "additional", GETDNS_RRTYPE_OPT);
+            reply = reply_start(asked->key, LDNS_RCODE_NOERROR, records.message);
+            reply_add_section(reply, records.message, LDNS_SECTION_ANSWER,
+                              asked->ipv4 ? LDNS_RR_TYPE_A : LDNS_RR_TYPE_AAAA);
         }
         for (size_t i = 0; i < entry.prefix_count; i++) {
             struct in6_addr made = prefix_embed(&entry.prefixes[i], entry.address.v4);
 
-            message_append_new(
-                reply, "answer", owner, GETDNS_RRTYPE_AAAA,
-                (uint32_t)earliest(dict_number(rr, "ttl"), negative_ttl(asked->ipv6)), &made,
-                sizeof made);
+            reply_add_answer(reply, ldns_rr_owner(rr), LDNS_RR_TYPE_AAAA,
+                             (uint32_t)earliest(ldns_rr_ttl(rr), longest_ttl(asked->ipv6)), &made,
+                             sizeof made);
         }
     }
     return reply;
 }
 
 /* A changed set of records is no longer the one that was signed. */
-static getdns_dict *without_forbidden(const struct dns64_case *asked)
+static ldns_pkt *without_forbidden(const struct dns64_case *asked)
 {
-    getdns_dict *reply = message_start(asked->request, GETDNS_RCODE_NOERROR);
+    ldns_pkt *reply = reply_start(asked->key, LDNS_RCODE_NOERROR, asked->ipv6);
 
-    message_copy_section(reply, asked->ipv6, "answer", GETDNS_RRTYPE_AAAA);
+    reply_add_section(reply, asked->ipv6, LDNS_SECTION_ANSWER, LDNS_RR_TYPE_AAAA);
     sift_ipv6(asked, reply);
     return reply;
 }
 
-static getdns_dict *without_synthesis(const struct dns64_case *asked, struct tally tally)
+static ldns_pkt *without_synthesis(const struct dns64_case *asked, struct tally tally)
 {
     /* The A query's error or empty result is the answer (section 5.1.6), though a proper empty
      * answer to AAAA is kept for its proof of denial. */
     if (lacks_ipv6(asked, tally) && asked->ipv4_failed)
-        return message_start(asked->request, GETDNS_RCODE_SERVFAIL);
+        return reply_start(asked->key, LDNS_RCODE_SERVFAIL, asked->ipv6);
     if (lacks_ipv6(asked, tally) && asked->ipv4 &&
-        (rcode_of(asked->ipv4) != GETDNS_RCODE_NOERROR ||
-         (rcode_of(asked->ipv6) != GETDNS_RCODE_NOERROR &&
-          !dns64_has_ipv4(asked->ipv4, "answer", asked->name))))
-        return message_pass(asked->request, asked->query, asked->ipv4);
-    return tally.forbidden > 0 ? without_forbidden(asked)
-                               : message_pass(asked->request, asked->query, asked->ipv6);
+        (message_rcode(asked->ipv4) != LDNS_RCODE_NOERROR ||
+         (message_rcode(asked->ipv6) != LDNS_RCODE_NOERROR &&
+          !dns64_has_ipv4(asked->ipv4, LDNS_SECTION_ANSWER))))
+        return reply_relay(asked->key, asked->ipv4);
+    return tally.forbidden > 0 ? without_forbidden(asked) : reply_relay(asked->key, asked->ipv6);
 }
 
-static void add_ipv4_for_client(const struct dns64_case *asked, getdns_dict *reply)
+static void add_ipv4_for_client(const struct dns64_case *asked, ldns_pkt *reply)
 {
     struct records records = ipv4_records(asked);
-    const getdns_dict *rr = NULL;
-    char owner[NAME_SIZE];
+    const ldns_rr *rr = NULL;
 
-    if (dns64_has_ipv4(reply, "additional", asked->name))
+    if (dns64_has_ipv4(reply, LDNS_SECTION_ADDITIONAL))
         return;
-    for (size_t i = 0; (rr = section_at(records.message, records.section, i)); i++)
-        if (rr_concerns(rr, GETDNS_RRTYPE_A) && dict_name(rr, "name", owner) &&
-            name_equal(owner, records.owner))
-            message_append(reply, "additional", rr);
+    for (size_t i = 0; (rr = message_record(records.message, records.section, i)); i++)
+        if (record_concerns(rr, LDNS_RR_TYPE_A) &&
+            ldns_dname_compare(ldns_rr_owner(rr), records.owner) == 0)
+            reply_add(reply, LDNS_SECTION_ADDITIONAL, rr);
 }
 
-getdns_dict *dns64_reply(const struct dns64_case *asked)
+ldns_pkt *dns64_reply(const struct dns64_case *asked)
 {
     struct tally tally = sift_ipv6(asked, NULL);
     struct prefix used = {0};
-    getdns_dict *reply = lacks_ipv6(asked, tally) ? synthesise(asked, &used) : NULL;
-    getdns_bindata echo = {reply ? prefix64_option_size(&used) : 0, used.bits.s6_addr};
+    ldns_pkt *reply = lacks_ipv6(asked, tally) ? synthesise(asked, &used) : NULL;
+    size_t echo_size = reply ? prefix64_option_size(&used) : 0;
 
     if (!reply)
         reply = without_synthesis(asked, tally);
-    if (asked->query->option == OPTION_EMPTY)
+    if (asked->key->option == OPTION_EMPTY)
         add_ipv4_for_client(asked, reply);
-    message_add_opt(reply, asked->query, asked->option_code,
-                    echo.size || asked->query->option == OPTION_EMPTY ? &echo : NULL);
+    if (asked->option_code && (echo_size || asked->key->option == OPTION_EMPTY))
+        reply_add_option(reply, asked->option_code, &used.bits, echo_size);
     return reply;
 }
 
-bool dns64_reverse_name(const struct rules *rules, const char *name, char ipv4_name[NAME_SIZE])
+bool dns64_reverse_name(const struct rules *rules, const char *name, struct in_addr *v4)
 {
     struct in6_addr address = IN6ADDR_ANY_INIT;
-    struct in_addr v4;
 
-    if (strlen(name) != sizeof(struct reverse_name))
+    if (strlen(name) + 1 != sizeof(struct reverse_name))
         return false;
     for (size_t i = 0; i < 32; i++)
         address.s6_addr[15 - i / 2] |=
             (uint8_t)(strtoul((char[]){name[2 * i], '\0'}, NULL, 16) << i % 2 * 4);
-    if (!name_equal(name, ip6_reverse_name(&address, 32).text) ||
-        !((rules->client_prefix && prefix_extract(rules->client_prefix, &address, &v4)) ||
-          catalog_pool_of(rules->catalog, rules->now, &address, &v4)) ||
-        ip4_classify(v4) == IP4_SPECIAL)
-        return false;
-    v4.s_addr = __builtin_bswap32(v4.s_addr);
-    (void)snprintf(ipv4_name, NAME_SIZE, "%s.in-addr.arpa.", ip4_text(v4).text);
-    return true;
+    return name_equal(name, ip6_reverse_name(&address, 32).text) &&
+           ((rules->client_prefix && prefix_extract(rules->client_prefix, &address, v4)) ||
+            catalog_pool_of(rules->catalog, rules->now, &address, v4)) &&
+           ip4_classify(*v4) != IP4_SPECIAL;
 }
 
 /* The alias leads straight to records that exist, as section 5.3.1 requires. */
-getdns_dict *dns64_reverse_reply(const getdns_dict *request, const char *ipv4_name,
-                                 const getdns_dict *message)
+ldns_pkt *dns64_reverse_reply(const struct question_key *key, const ldns_pkt *message)
 {
-    struct records records = records_of(message, "answer", GETDNS_RRTYPE_PTR, ipv4_name);
-    const getdns_dict *rr = next_record(&records);
-    getdns_bindata *asked = NULL;
-    getdns_bindata *owner = NULL;
+    struct records records = records_of(message, LDNS_SECTION_ANSWER, LDNS_RR_TYPE_PTR);
+    const ldns_rr *rr = next_record(&records);
 
-    if (!rr || getdns_dict_get_bindata(rr, "name", &owner) ||
-        getdns_dict_get_bindata(request, "/question/qname", &asked))
+    if (!rr)
         return NULL;
 
-    getdns_dict *reply = message_start(request, GETDNS_RCODE_NOERROR);
+    ldns_pkt *reply = reply_start(key, LDNS_RCODE_NOERROR, message);
 
-    message_append_new(reply, "answer", asked, GETDNS_RRTYPE_CNAME,
-                       (uint32_t)earliest(dict_number(rr, "ttl"), TTL_WITHOUT_SOA), owner->data,
-                       owner->size);
+    reply_add_answer(reply, NULL, LDNS_RR_TYPE_CNAME,
+                     (uint32_t)earliest(ldns_rr_ttl(rr), TTL_WITHOUT_SOA),
+                     ldns_rdf_data(records.owner), ldns_rdf_size(records.owner));
     for (; rr; rr = next_record(&records))
-        message_append(reply, "answer", rr);
+        reply_add(reply, LDNS_SECTION_ANSWER, rr);
     return reply;
 }

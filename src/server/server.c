@@ -1,15 +1,19 @@
 #include "server/server.h"
 
+#include "core/hash.h"
 #include "discovery/refresh.h"
-#include "dns/resolvers.h"
+#include "dns/own_server.h"
+#include "dns/real_resolvers.h"
 #include "net/service_manager.h"
 #include "os/environment.h"
 #include "os/files.h"
+#include "server/sockets.h"
 #include "server/transaction.h"
 #include "state/reader.h"
 #include "state/snapshot.h"
 
 #include <errno.h>
+#include <linux/rtnetlink.h>
 #include <signal.h>
 #include <stdlib.h>
 #include <string.h>
@@ -23,47 +27,26 @@ struct serving {
     struct server server;
     struct timer check;
     uint64_t config_stamp;
-    uint64_t resolver_stamp;
+    uint64_t catalog_hash;
+    const char *upstream_problem; /* the last one that was logged */
+    struct watcher route_changes;
     pid_t helper;
 };
 
-static bool is_this_server(const struct config *config, const struct endpoint *upstream)
+/* With none to be found, the old ones stay in use. */
+static void choose_upstreams(struct serving *serving)
 {
-    for (size_t i = 0; i < config->listener_count; i++) {
-        const struct endpoint *listener = &config->listeners[i];
-        bool takes_family =
-            listener->address.family == AF_INET6 || upstream->address.family == AF_INET;
-
-        if (endpoint_equal(listener, upstream) ||
-            (listener->port == upstream->port && IN6_IS_ADDR_UNSPECIFIED(&listener->address.v6) &&
-             takes_family && address_is_this_host(&upstream->address)))
-            return true;
-    }
-    return false;
-}
-
-/* False, with the old upstreams still in use, if none but this server is named. */
-static bool choose_upstreams(struct serving *serving)
-{
-    const struct config *config = &serving->config;
-    struct endpoint others[MAX_RESOLVERS];
     struct resolv_conf system;
-    size_t count = 0;
 
     resolv_conf_read(&system);
 
-    struct resolvers named = resolvers_in_use(config, &system);
+    struct resolvers found = resolvers_in_use(&serving->config, &system);
 
-    for (size_t i = 0; i < named.count; i++)
-        if (is_this_server(config, &named.items[i]))
-            say("the upstream %s is this server itself; name others under `resolvers`",
-                endpoint_text(&named.items[i]).text);
-        else
-            others[count++] = named.items[i];
-    if (count > 0)
-        upstreams_configure(&serving->server.upstreams, others, count,
-                            config->policy.edns_prefix64);
-    return count > 0;
+    if (found.problem && found.problem != serving->upstream_problem)
+        say("%s", found.problem);
+    serving->upstream_problem = found.problem;
+    if (found.count > 0 && upstreams_replace(&serving->server.upstreams, &found))
+        cache_clear(&serving->server.cache);
 }
 
 /* The policy comes through the state, and `serve:` is read only at the start. */
@@ -80,7 +63,72 @@ static void reload(struct serving *serving)
     } else {
         say("keeping the last good config: %s", error);
     }
-    choose_upstreams(serving);
+    serving->server.upstreams.option_code = config->policy.edns_prefix64;
+    cache_clear(&serving->server.cache);
+}
+
+/* Of all in the catalog that shapes a reply, so that a refresh with no news keeps the cache. */
+static uint64_t hash_of(const struct catalog *catalog, millis now)
+{
+    uint64_t hash = hash_bytes(catalog->strict, &catalog->policy, sizeof catalog->policy);
+
+    for (size_t i = 0; i < catalog->resolver_prefix_count; i++)
+        hash = hash_bytes(hash, &catalog->resolver_prefixes[i].bits, sizeof(struct in6_addr));
+    for (const struct pool *pool = catalog->pools; pool < catalog->pools + catalog->pool_count;
+         pool++) {
+        const uint32_t facts[] = {offer_is_usable(&pool->offer, now),
+                                  pool->offer.rejected,
+                                  pool->offer.method,
+                                  pool->offer.ifindex,
+                                  pool->silent,
+                                  pool->prefix.length};
+
+        hash = hash_bytes(hash, facts, sizeof facts);
+        hash = hash_bytes(hash, &pool->prefix.bits, sizeof pool->prefix.bits);
+        hash = hash_bytes(hash, pool->destinations,
+                          pool->destination_count * sizeof *pool->destinations);
+    }
+    return hash;
+}
+
+/* Called before each batch of queries too, so that no reply outlives the routes that it rests on.
+ */
+static void follow_routes(void *context)
+{
+    struct serving *serving = context;
+    bool has_changed = false;
+
+    while (recv(serving->route_changes.descriptor, NULL, 0, MSG_DONTWAIT) >= 0 || errno == ENOBUFS)
+        has_changed = true;
+    if (!has_changed)
+        return;
+    cache_clear(&serving->server.cache);
+    client_forget_all();
+}
+
+static void on_route_change(void *context, int descriptor)
+{
+    (void)descriptor;
+    follow_routes(context);
+}
+
+static bool watch_routes(struct serving *serving)
+{
+    const struct sockaddr_nl groups = {
+        AF_NETLINK, .nl_groups = RTMGRP_LINK | RTMGRP_IPV4_IFADDR | RTMGRP_IPV4_ROUTE |
+                                 RTMGRP_IPV4_RULE | RTMGRP_IPV6_ROUTE |
+                                 1U << (RTNLGRP_IPV6_RULE - 1)};
+
+    watcher_start(&serving->route_changes, &serving->loop,
+                  socket(AF_NETLINK, SOCK_RAW | SOCK_CLOEXEC, NETLINK_ROUTE), on_route_change,
+                  serving);
+    return bind(serving->route_changes.descriptor, (const struct sockaddr *)&groups,
+                sizeof groups) == 0;
+}
+
+static void on_query(void *context, const struct dns_client *client, struct query *query)
+{
+    transaction_take_query(&((struct serving *)context)->server, client, query);
 }
 
 static void refresh_in_background(struct serving *serving)
@@ -103,13 +151,16 @@ static void check(void *context)
     struct serving *serving = context;
     CLEANUP(snapshot_release) struct snapshot *snapshot = must(snapshot_reload());
     uint64_t config_stamp = file_stamp(config_path());
-    uint64_t resolver_stamp = file_stamp(RESOLV_CONF_PATH);
+    uint64_t catalog_hash = hash_of(&snapshot->state.catalog, clock_now());
 
-    if (config_stamp != serving->config_stamp ||
-        (resolver_stamp != serving->resolver_stamp && !serving->config.resolver_count))
+    if (config_stamp != serving->config_stamp)
         reload(serving);
+    if (catalog_hash != serving->catalog_hash)
+        cache_clear(&serving->server.cache);
     serving->config_stamp = config_stamp;
-    serving->resolver_stamp = resolver_stamp;
+    serving->catalog_hash = catalog_hash;
+    choose_upstreams(serving);
+    upstreams_probe_if_looping(&serving->server.upstreams);
     if (serving->helper <= 0 && !state_is_current(&snapshot->state, clock_now()))
         refresh_in_background(serving);
     transaction_close_spare_socket();
@@ -128,7 +179,7 @@ static void on_signal(void *context, int number)
         serving->helper = 0;
 }
 
-/* Each pending query may hold two sockets. */
+/* Each pending query may hold several sockets. */
 static void raise_descriptor_limit(void)
 {
     struct rlimit limit;
@@ -143,29 +194,31 @@ int server_run(const struct loaded_config *loaded)
 {
     static struct serving serving;
     static struct state state;
+    static const struct reception reception = {&serving.config, follow_routes, on_query, &serving};
     struct server *server = &serving.server;
 
     serving.config = loaded->config;
     serving.config_stamp = loaded->stamp;
-    serving.resolver_stamp = file_stamp(RESOLV_CONF_PATH);
+    own_server_listens_at(serving.config.listeners, serving.config.listener_count);
     raise_descriptor_limit();
     state_obtain(loaded, true, &state);
     loop_open(&serving.loop);
+    cache_open(&server->cache);
     server->upstreams.loop = &serving.loop;
-    if (!choose_upstreams(&serving))
+    server->upstreams.option_code = serving.config.policy.edns_prefix64;
+    if (!sockets_listen(&serving.loop, &reception))
+        return EXIT_NOT_FOUND;
+    choose_upstreams(&serving);
+    /* Without `resolvers`, a network may bring some later. */
+    if (server->upstreams.count == 0 && serving.config.resolver_count > 0)
         return EXIT_USAGE;
-    server->getdns =
-        listener_open(&server->listener, &serving.loop, &serving.config, transaction_begin, server);
-    if (!server->getdns) {
-        say("cannot listen on %s%s: %s", endpoint_text(serving.config.listeners).text,
-            serving.config.listener_count > 1 ? " and the others" : "", strerror(errno));
+    if (!watch_routes(&serving)) {
+        say("cannot follow the routes: %s", strerror(errno));
         return EXIT_NOT_FOUND;
     }
     service_watch_signals(&serving.loop, on_signal, &serving);
     timer_open(&serving.check, &serving.loop, check, &serving);
     check(&serving);
-    for (size_t i = 0; i < serving.config.listener_count; i++)
-        say("listening on %s", endpoint_text(&serving.config.listeners[i]).text);
     service_notify("READY=1");
     event_base_dispatch(serving.loop.base);
     return EXIT_GOOD;

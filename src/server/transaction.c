@@ -1,68 +1,29 @@
 #include "server/transaction.h"
 
+#include "dns/own_server.h"
 #include "os/files.h"
 #include "os/route_probe.h"
-#include "server/dns64.h"
+#include "server/exchange.h"
+#include "server/local_names.h"
 #include "state/snapshot.h"
 
-#include <stdlib.h>
+enum {
+    RCODE_BADVERS = 16,
+};
+
+struct waiter {
+    struct waiter *next;
+    struct dns_client client;
+    struct query query;
+};
 
 struct transaction {
     struct server *server;
-    getdns_transaction_t id;
-    getdns_dict *request;
-    struct query query;
-    enum client_kind client;
-    bool is_over_udp;
-    char *name;
-    char ipv4_name[NAME_SIZE];
-    bool is_answered;
-    unsigned holds; /* each query under way, and the code that is starting them */
-    struct upstream_query as_asked;
-    struct upstream_query for_ipv4; /* all zeros until it is sent */
+    struct question_key key;
+    struct waiter *waiters;
+    struct upstream_exchange as_asked;
+    struct upstream_exchange for_ipv4;
 };
-
-static void release(struct transaction *transaction)
-{
-    if (--transaction->holds > 0)
-        return;
-    transaction->server->pending--;
-    getdns_dict_destroy(transaction->as_asked.response);
-    getdns_dict_destroy(transaction->for_ipv4.response);
-    getdns_dict_destroy(transaction->request);
-    free(transaction->name);
-    free(transaction);
-}
-
-static void send_reply(struct transaction *transaction, getdns_dict *reply)
-{
-    getdns_context *getdns = transaction->server->getdns;
-
-    if (transaction->is_over_udp)
-        message_fit_datagram(reply, &transaction->query);
-    /* It fails if the reply is over 64 KiB, which getdns writes without compression. */
-    if (getdns_reply(getdns, reply, transaction->id)) {
-        getdns_dict *failure = message_start(transaction->request, GETDNS_RCODE_SERVFAIL);
-
-        if (getdns_reply(getdns, failure, transaction->id))
-            getdns_reply(getdns, NULL, transaction->id);
-        getdns_dict_destroy(failure);
-    }
-    getdns_dict_destroy(reply);
-    transaction->is_answered = true;
-}
-
-static void send_with_opt(struct transaction *transaction, getdns_dict *reply)
-{
-    message_add_opt(reply, &transaction->query, 0, NULL);
-    send_reply(transaction, reply);
-}
-
-/* With DO and CD the client validates, and must synthesise for itself (RFC 6147, section 5.5). */
-static bool may_synthesise(const struct transaction *transaction)
-{
-    return !(transaction->query.dnssec_ok && dict_number(transaction->request, "/header/cd"));
-}
 
 /* Opening a socket for each address would take a twentieth of our time. */
 static int route_probe = -1;
@@ -78,176 +39,199 @@ void transaction_close_spare_socket(void)
 }
 
 /* This host's routes say nothing about where another host can go. */
-static struct rules rules_for(const struct transaction *transaction, struct snapshot **snapshot)
+static struct dns64_case case_for(const struct server *server, const struct question_key *key,
+                                  struct snapshot **snapshot)
 {
     static const struct routes routes = {to_ipv4, route_exists_to_ipv6};
     millis now = clock_now();
 
     *snapshot = must(snapshot_acquire(now));
-    return (struct rules){
-        .catalog = &(*snapshot)->state.catalog,
-        .now = now,
-        .routes = transaction->client == CLIENT_THIS_HOST ? &routes : NULL,
-        .client_prefix =
-            transaction->query.option == OPTION_PREFIX ? &transaction->query.prefix : NULL,
+    return (struct dns64_case){
+        key,
+        {.catalog = &(*snapshot)->state.catalog,
+         .now = now,
+         .routes = key->is_from_this_host ? &routes : NULL,
+         .client_prefix = key->option == OPTION_PREFIX ? &key->prefix : NULL},
+        server->upstreams.option_code,
     };
 }
 
-static void ask_upstream(struct transaction *transaction, struct upstream_query *query,
-                         const char *name, uint16_t type,
-                         void (*on_done)(struct upstream_query *query))
+static void finish(struct transaction *transaction, ldns_pkt *reply)
 {
-    unsigned flags =
-        (transaction->query.dnssec_ok ? QUERY_DNSSEC_OK : 0) |
-        (dict_number(transaction->request, "/header/cd") ? QUERY_CHECKING_DISABLED : 0) |
-        (type == GETDNS_RRTYPE_AAAA ? QUERY_EMPTY_OPTION : 0);
+    struct written_reply written = reply_write(&transaction->key, reply);
 
-    *query =
-        (struct upstream_query){&transaction->server->upstreams,
-                                name,
-                                type,
-                                (uint16_t)dict_number(transaction->request, "/question/qclass"),
-                                flags,
-                                on_done,
-                                transaction};
-    transaction->holds++;
-    upstreams_ask(query);
+    cache_complete(&transaction->server->cache, &transaction->key, transaction, &written,
+                   clock_now());
+    for (struct waiter *waiter = transaction->waiters, *next; waiter; waiter = next) {
+        next = waiter->next;
+        waiter->client.send(&waiter->client, &waiter->query, written.bytes, written.size, 0);
+        transaction->server->waiting--;
+        free(waiter);
+    }
+    free(written.bytes);
+    exchange_end(&transaction->as_asked);
+    exchange_end(&transaction->for_ipv4);
+    free(transaction);
 }
 
-static void pass_through(struct upstream_query *query)
+static void relay(void *context)
 {
-    struct transaction *transaction = query->context;
+    struct transaction *transaction = context;
 
-    send_with_opt(transaction,
-                  message_pass(transaction->request, &transaction->query, query->message));
-    release(transaction);
+    finish(transaction, reply_relay(&transaction->key, transaction->as_asked.message));
 }
 
-static void on_reverse(struct upstream_query *query)
+static void ask_as_asked(struct transaction *transaction, void (*on_done)(void *context))
 {
-    struct transaction *transaction = query->context;
-    getdns_dict *reply =
-        dns64_reverse_reply(transaction->request, transaction->ipv4_name, query->message);
+    exchange_start(&transaction->as_asked, &transaction->server->upstreams, &transaction->key,
+                   transaction->key.type, on_done, transaction);
+}
+
+static void on_reverse(void *context)
+{
+    struct transaction *transaction = context;
+    ldns_pkt *reply = dns64_reverse_reply(&transaction->key, transaction->for_ipv4.message);
 
     if (reply)
-        send_with_opt(transaction, reply);
+        finish(transaction, reply);
     else
-        ask_upstream(transaction, &transaction->as_asked, transaction->name, GETDNS_RRTYPE_PTR,
-                     pass_through);
-    release(transaction);
+        ask_as_asked(transaction, relay);
 }
 
-static void on_addresses(struct upstream_query *query);
-
-static void ask_for_ipv4(struct transaction *transaction)
+static void ask_for_ipv4_name(struct transaction *transaction, struct in_addr v4)
 {
-    ask_upstream(transaction, &transaction->for_ipv4, transaction->name, GETDNS_RRTYPE_A,
-                 on_addresses);
+    struct question_key key = transaction->key;
+    char name[NAME_SIZE];
+
+    v4.s_addr = __builtin_bswap32(v4.s_addr);
+    text_format(name, sizeof name, "%s.in-addr.arpa", ip4_text(v4).text);
+    question_set_name(&key, name);
+    exchange_start(&transaction->for_ipv4, &transaction->server->upstreams, &key, key.type,
+                   on_reverse, transaction);
 }
 
-static void answer_if_complete(struct transaction *transaction)
+static void on_addresses(void *context)
 {
+    struct transaction *transaction = context;
+    const struct upstream_exchange *ipv4 = &transaction->for_ipv4;
+
+    if (!transaction->as_asked.is_done)
+        return;
+
     CLEANUP(snapshot_release) struct snapshot *snapshot = NULL;
-    const struct upstream_query *ipv4 = &transaction->for_ipv4;
-    struct dns64_case asked = {
-        .request = transaction->request,
-        .query = &transaction->query,
-        .name = transaction->name,
-        .rules = rules_for(transaction, &snapshot),
-        .option_code = transaction->server->listener.config->policy.edns_prefix64,
-        .may_synthesise = may_synthesise(transaction),
-        .ipv6 = transaction->as_asked.message,
-        .ipv4 = ipv4->message,
-    };
-    bool came_along = asked.option_code && dns64_has_ipv4(asked.ipv6, "additional", asked.name);
+    struct dns64_case asked = case_for(transaction->server, &transaction->key, &snapshot);
 
-    if (asked.ipv6 && (came_along || dns64_has_ipv4(asked.ipv4, "answer", asked.name)))
-        transaction->server->upstreams.items[transaction->as_asked.upstream].honours_option =
-            came_along;
+    asked.ipv6 = transaction->as_asked.message;
+    asked.ipv4 = ipv4->is_done ? ipv4->message : NULL;
+
+    bool came_along = asked.option_code && dns64_has_ipv4(asked.ipv6, LDNS_SECTION_ADDITIONAL);
+
+    if (asked.option_code && transaction->as_asked.answerer &&
+        (came_along || dns64_has_ipv4(asked.ipv4, LDNS_SECTION_ANSWER)))
+        transaction->as_asked.answerer->honours_option = came_along;
     asked.ipv4_failed = !came_along && ipv4->is_done && !ipv4->message;
     if (came_along || ipv4->is_done || !dns64_needs_ipv4(&asked))
-        send_reply(transaction, dns64_reply(&asked));
+        finish(transaction, dns64_reply(&asked));
     else if (!ipv4->upstreams)
-        ask_for_ipv4(transaction);
-}
-
-static void on_addresses(struct upstream_query *query)
-{
-    struct transaction *transaction = query->context;
-
-    if (!transaction->is_answered && transaction->as_asked.is_done)
-        answer_if_complete(transaction);
-    release(transaction);
+        exchange_start(&transaction->for_ipv4, &transaction->server->upstreams, &transaction->key,
+                       LDNS_RR_TYPE_A, on_addresses, transaction);
 }
 
 static void ask_for_addresses(struct transaction *transaction)
 {
-    const struct upstreams *upstreams = &transaction->server->upstreams;
+    struct upstreams *upstreams = &transaction->server->upstreams;
 
     if (!upstreams->items[upstreams->preferred].honours_option &&
-        (may_synthesise(transaction) || transaction->query.option == OPTION_EMPTY))
-        ask_for_ipv4(transaction);
-    ask_upstream(transaction, &transaction->as_asked, transaction->name, GETDNS_RRTYPE_AAAA,
-                 on_addresses);
+        (dns64_may_synthesise(&transaction->key) || transaction->key.option == OPTION_EMPTY))
+        exchange_start(&transaction->for_ipv4, upstreams, &transaction->key, LDNS_RR_TYPE_A,
+                       on_addresses, transaction);
+    ask_as_asked(transaction, on_addresses);
 }
 
-static bool is_synthesised_address(struct transaction *transaction)
+static void begin(struct transaction *transaction)
 {
+    const struct question_key *key = &transaction->key;
     CLEANUP(snapshot_release) struct snapshot *snapshot = NULL;
-    struct rules rules = rules_for(transaction, &snapshot);
+    struct dns64_case asked = case_for(transaction->server, key, &snapshot);
+    struct name_text name = name_text_of(key->name, key->name_size);
+    ldns_pkt *local = local_names_reply(&asked, name.text);
+    bool is_internet = key->class == LDNS_RR_CLASS_IN;
+    struct in_addr v4;
 
-    return may_synthesise(transaction) &&
-           dns64_reverse_name(&rules, transaction->name, transaction->ipv4_name);
+    if (local)
+        finish(transaction, local);
+    else if (is_internet && key->type == LDNS_RR_TYPE_AAAA)
+        ask_for_addresses(transaction);
+    else if (is_internet && key->type == LDNS_RR_TYPE_PTR && dns64_may_synthesise(key) &&
+             dns64_reverse_name(&asked.rules, name.text, &v4))
+        ask_for_ipv4_name(transaction, v4);
+    else
+        ask_as_asked(transaction, relay);
 }
 
 /* Returns the rcode to answer with at once, or -1. */
-static int reason_to_refuse(struct transaction *transaction, uint16_t type)
+static int immediate_rcode(struct server *server, const struct dns_client *client,
+                           const struct query *query)
 {
-    if (!transaction->name)
-        return GETDNS_RCODE_FORMERR;
-    if (upstreams_catch_probe(&transaction->server->upstreams, transaction->name) ||
-        transaction->client == CLIENT_STRANGER)
-        return GETDNS_RCODE_REFUSED;
-    if (transaction->query.edns_version > 0)
-        return GETDNS_RCODE_NOERROR; /* with BADVERS in the OPT record */
-    if (type == GETDNS_RRTYPE_AXFR || type == GETDNS_RRTYPE_IXFR)
-        return GETDNS_RCODE_NOTIMP;
-    return transaction->server->pending > MAX_PENDING ? GETDNS_RCODE_SERVFAIL : -1;
+    const struct question_key *key = &query->key;
+
+    if (key->type == LDNS_RR_TYPE_TXT) {
+        struct name_text name = name_text_of(key->name, key->name_size);
+
+        if (upstreams_catch_probe(&server->upstreams, name.text))
+            return LDNS_RCODE_REFUSED;
+        if (key->class == LDNS_RR_CLASS_CH && name_equal(name.text, OWN_SERVER_NAME))
+            return key->is_from_this_host ? OWN_SERVER_RCODE : LDNS_RCODE_REFUSED;
+    }
+    if (client->kind == CLIENT_STRANGER) {
+        client_log_refusal(client);
+        return LDNS_RCODE_REFUSED;
+    }
+    if (query->edns_version > 0)
+        return RCODE_BADVERS;
+    return key->type == LDNS_RR_TYPE_AXFR || key->type == LDNS_RR_TYPE_IXFR ? LDNS_RCODE_NOTIMPL
+                                                                            : -1;
 }
 
-static void dispatch(struct transaction *transaction)
+static void send_rcode(const struct dns_client *client, const struct query *query, int rcode)
 {
-    uint16_t type = (uint16_t)dict_number(transaction->request, "/question/qtype");
-    bool is_internet = dict_number(transaction->request, "/question/qclass") == GETDNS_RRCLASS_IN;
-    int rcode = reason_to_refuse(transaction, type);
+    struct written_reply written =
+        reply_write(&query->key, reply_start(&query->key, (unsigned)rcode, NULL));
 
-    if (rcode >= 0)
-        send_with_opt(transaction, message_start(transaction->request, (uint32_t)rcode));
-    else if (is_internet && type == GETDNS_RRTYPE_AAAA)
-        ask_for_addresses(transaction);
-    else if (is_internet && type == GETDNS_RRTYPE_PTR && is_synthesised_address(transaction))
-        ask_upstream(transaction, &transaction->for_ipv4, transaction->ipv4_name, type, on_reverse);
-    else
-        ask_upstream(transaction, &transaction->as_asked, transaction->name, type, pass_through);
+    client->send(client, query, written.bytes, written.size, 0);
+    free(written.bytes);
 }
 
-void transaction_begin(getdns_context *getdns, getdns_callback_type_t type, getdns_dict *request,
-                       void *server, getdns_transaction_t id)
+void transaction_take_query(struct server *server, const struct dns_client *client,
+                            struct query *query)
 {
-    struct transaction *transaction = must(malloc(sizeof *transaction));
-    const struct listener *listener = &((struct server *)server)->listener;
-    getdns_bindata *name = NULL;
+    query->key.is_from_this_host = client->kind == CLIENT_THIS_HOST;
 
-    (void)getdns;
-    (void)type;
-    *transaction = (struct transaction){
-        server, id, request, listener->query, listener->client, listener->is_over_udp, .holds = 1};
-    transaction->server->pending++;
-    if (!getdns_dict_get_bindata(request, "/question/qname", &name))
-        getdns_convert_dns_name_to_fqdn(name, &transaction->name);
-    dispatch(transaction);
-    /* A loop that began after the start shows as a pile of queries. */
-    if (transaction->server->pending > MAX_PENDING / 4)
-        upstreams_probe_for_loops(&transaction->server->upstreams);
-    release(transaction);
+    int rcode = immediate_rcode(server, client, query);
+    millis now = clock_now();
+    const struct cache_entry *known =
+        rcode < 0 ? cache_find(&server->cache, &query->key, now) : NULL;
+
+    if (known && !known->pending) {
+        client->send(client, query, known->bytes + known->key_size, known->reply_size,
+                     (uint32_t)((now - known->stored) / 1000));
+        return;
+    }
+    if (rcode >= 0 || server->waiting == MAX_WAITING) {
+        send_rcode(client, query, rcode >= 0 ? rcode : LDNS_RCODE_SERVFAIL);
+        return;
+    }
+
+    struct transaction *transaction = known ? known->pending : must(calloc(1, sizeof *transaction));
+    struct waiter *waiter = must(malloc(sizeof *waiter));
+
+    *waiter = (struct waiter){transaction->waiters, *client, *query};
+    transaction->waiters = waiter;
+    server->waiting++;
+    if (known)
+        return;
+    transaction->server = server;
+    memcpy(&transaction->key, &query->key, sizeof query->key);
+    cache_add_pending(&server->cache, &transaction->key, transaction);
+    begin(transaction);
 }

@@ -1,23 +1,22 @@
-/* One client's query, from its arrival to the reply. */
+/* One question, from its arrival to the replies to all who asked it. */
 #pragma once
 
-#include "server/listener.h"
+#include "server/cache.h"
+#include "server/client.h"
 #include "server/upstreams.h"
 
 struct server {
-    struct listener listener;
     struct upstreams upstreams;
-    getdns_context *getdns; /* its listener, which takes the replies */
-    size_t pending;
+    struct cache cache;
+    size_t waiting; /* clients */
 };
 
 enum {
-    MAX_PENDING = 1000,
+    MAX_WAITING = 1000,
 };
 
-/* getdns's request handler; `server` is a struct server. */
-void transaction_begin(getdns_context *getdns, getdns_callback_type_t type, getdns_dict *request,
-                       void *server, getdns_transaction_t id);
+void transaction_take_query(struct server *server, const struct dns_client *client,
+                            struct query *query);
 
 /* To be called now and then, so that an idle server holds only the ports that it listens on. */
 void transaction_close_spare_socket(void);

@@ -4,6 +4,7 @@ import re
 import socket
 import sys
 import time
+from pathlib import Path
 from statistics import median
 
 from lab.cable import Cable
@@ -294,7 +295,8 @@ def scaling(lab):
     )
 
 
-def serve(lab):
+def serving_pair(lab):
+    """Our server and Unbound's DNS64, each on a host whose upstream answers from memory."""
     ours = lab.up(f"resolvers: ['[::1]:5353']\nprefixes: {PREFIX}\nmethods: {{srv: off}}", "plain")
     peer = lab.add_client(front="plain", address="2001:db8:1::11")
     for client in ours, peer:
@@ -306,36 +308,64 @@ def serve(lab):
             local-data: "any.sites.example. A {WEB}"
             local-data: "any.sites.example. SOA . . 1 1 1 1 300" """,
         )
-    ours.start_daemon("nat64srv serve")
+    ours.server = ours.start_daemon("nat64srv serve")
     start_local_dns64(lab, peer, "::1@5353")
-
-    def dnsperf(client):
-        names = "".join(f"{name} AAAA\n" for name in itertools.islice(fresh_names, 30000))
-        report = client.run("dnsperf -s ::1 -q 100", stdin=names).stdout
-        assert re.search(r"Response codes: +NOERROR \d+ \(100", report), report
-        return [
-            float(re.search(rf"{label}: +([\d.]+)", report)[1])
-            for label in ("Queries per second", "Queries lost")
-        ]
-
+    peer.server = peer.processes[-1]
     ours.use_resolver("::1")
     assert ours.addresses(next(fresh_names)) == peer.addresses(next(fresh_names)) == [SYNTHESISED]
-    results = in_turns(5, ours=lambda: dnsperf(ours), peer=lambda: dnsperf(peer))
-    speeds = {name: median(speed for speed, _ in runs) for name, runs in results.items()}
-    show(
-        "serve, uncached names a second",
-        speeds["ours"],
-        least=10000,
-        detail=f"{sum(lost for _, lost in results['ours']):.0f} lost",
-    )
-    show(
-        "serve / Unbound's DNS64, names a second",
-        speeds["ours"] / speeds["peer"],
-        detail=f"Unbound: {speeds['peer']:.0f}",
-    )
+    return ours, peer
 
 
-ALL = [new_name, same_name, native_name, no_nat64, loading, cold_discovery, scaling, serve]
+def dnsperf(client, count, repeats=1):
+    """Queries a second, and queries lost."""
+    names = "".join(f"{name} AAAA\n" for name in itertools.islice(fresh_names, count))
+    client.write("/tmp/names", names)
+    report = client.run(f"dnsperf -s ::1 -q 100 -d /tmp/names -n {repeats}", timeout=600).stdout
+    assert re.search(r"Response codes: +NOERROR \d+ \(100", report), report
+    return [
+        float(re.search(rf"{label}: +([\d.]+)", report)[1])
+        for label in ("Queries per second", "Queries lost")
+    ]
+
+
+def peak_memory(process):
+    status = Path(f"/proc/{process.pid}/status").read_text()
+    return int(re.search(r"VmHWM:\s+(\d+)", status)[1])
+
+
+def serve(lab):
+    ours, peer = serving_pair(lab)
+    for what, least, *load in ("repeated", 1.2, 100, 1000), ("new", 1.5, 20000):
+        results = in_turns(5, ours=lambda: dnsperf(ours, *load), peer=lambda: dnsperf(peer, *load))
+        rates = [median(rate for rate, _ in results[side]) for side in ("ours", "peer")]
+        lost = sum(lost for _, lost in results["ours"])
+        ratio = median(a[0] / b[0] for a, b in zip(results["ours"], results["peer"]))
+        detail = f"{rates[0]:.0f} against {rates[1]:.0f} a second, {lost:.0f} lost"
+        show(f"serve / Unbound, rate of {what} names", ratio, least=least, detail=detail)
+    full, theirs = peak_memory(ours.server), peak_memory(peer.server)
+    show("serve / Unbound, peak memory", full / theirs, 1, detail=f"{full} against {theirs} KB")
+    lost = dnsperf(ours, 1000000)[1]
+    growth = peak_memory(ours.server) / full
+    show("serve, peak memory after a million more names", growth, 1.05, detail=f"{lost:.0f} lost")
+
+
+def serve_latency(lab):
+    far = lab.add_proxy(upstream=quiet_resolver(lab), delay=0.02).address
+    ours, peer = hosts(lab, [far] * 2, f"resolvers: ['{far}']")
+    ours.start_daemon("nat64srv serve")
+    ours.use_resolver("::1")
+    start_local_dns64(lab, peer, far)
+
+    def timed(client):
+        program = stopwatch(client, "plain")
+        return lambda: lookups(program, next(fresh_names), socket.AF_INET6)[0]
+
+    results = in_turns(100, ours=timed(ours), peer=timed(peer))
+    compare("serve / Unbound, a new name 20 ms away", results, "ours", "peer", 0.52)
+
+
+ALL = [new_name, same_name, native_name, no_nat64, loading, cold_discovery, scaling]
+ALL += [serve, serve_latency]
 
 for benchmark in ALL:
     if benchmark.__name__ in sys.argv or len(sys.argv) == 1:

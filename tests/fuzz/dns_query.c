@@ -1,19 +1,21 @@
-/* What our check lets through, getdns must be able to read safely. */
-#include "server/query_check.h"
+/* Whatever query we accept, our reply to it is sound and fits a datagram. */
+#include "server/message.h"
+#include "server/stored_reply.h"
 #include "tests/fuzz/fuzz.h"
-
-#include <getdns/getdns_extra.h>
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
-    getdns_dict *message = NULL;
-    getdns_bindata *name = NULL;
+    uint8_t bytes[NS_PACKETSZ];
     struct query query;
 
     if (query_parse(data, size, 65001, &query) != 0)
         return 0;
-    require(!getdns_wire2msg_dict(data, size, &message));
-    require(!getdns_dict_get_bindata(message, "/question/qname", &name));
-    getdns_dict_destroy(message);
+
+    struct written_reply reply = reply_write(&query.key, reply_start(&query.key, 0, NULL));
+
+    require(wire_is_sound(
+        bytes, stored_reply_fit(reply.bytes, reply.size, &query, 1, bytes, sizeof bytes)));
+    require(wire_is_sound(bytes, question_write(&query.key, 65001, bytes)));
+    free(reply.bytes);
     return 0;
 }

@@ -67,6 +67,7 @@ SEEDS = {
         pcp_response([prefix64("2001:db8::/48", b"\1", ["10.0.0.0/8"]), prefix64("64:ff9b::/96")])
     ],
     "dns_reply": [dns_reply(0, "A", "192.0.2.1"), dns_reply(0x101, "AAAA", "::1", "::2")],
+    "upstream_reply": [dns_reply(0, "A", "192.0.2.1"), dns_reply(0, "PTR", "c.")],
     "dns_query": [
         dns.message.make_query(
             "a.example", "AAAA", options=[dns.edns.GenericOption(65001, ADDRESS[:9])]

@@ -5,7 +5,8 @@ import dns.message
 import dns.query
 import dns.rdatatype
 
-from .host import REPO
+from . import fakes
+from .host import REPO, wait_until
 
 NAME = "web.sites.example"
 CODE = 65001
@@ -36,3 +37,14 @@ def data(section, kind="AAAA"):
         for rr in rrset
         if rrset.rdtype == dns.rdatatype.from_text(kind)
     )
+
+
+def through(lab, fault, config=""):
+    """Serves from one upstream, which has the fault from the moment that the server is up."""
+    client = lab.up()
+    upstream = lab.add_proxy(fakes.relayed)
+    client.configure(f"resolvers: ['{upstream.address}']\n{config}")
+    server = serve(client)
+    wait_until(lambda: any(fakes.type_of(query) == "TXT" for query, _, _ in upstream.queries))
+    upstream.fault, upstream.queries = fault, []
+    return client, upstream, server

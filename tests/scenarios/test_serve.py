@@ -14,7 +14,7 @@ from lab import fakes
 from lab.client import NOBODY
 from lab.host import wait_until
 from lab.network import CLIENT, RESOLVER, ROUTER
-from lab.serving import CODE, IN_BACKUP, NAME, ask, data, serve
+from lab.serving import CODE, IN_BACKUP, NAME, ask, data, serve, through
 from lab.zones import BACKUP_PREFIX, PREFIX, SITES, SYNTHESISED, WEB, Zone, reverse_name
 
 GO = """package main
@@ -25,16 +25,6 @@ func main() {
     io.Copy(os.Stdout, reply.Body)
 }
 """
-
-
-def through(lab, fault, config=""):
-    client = lab.up()
-    upstream = lab.add_proxy(fakes.relayed)
-    client.configure(f"resolvers: ['{upstream.address}']\n{config}")
-    server = serve(client)
-    wait_until(lambda: any(fakes.type_of(query) == "TXT" for query, _, _ in upstream.queries))
-    upstream.fault, upstream.queries = fault, []
-    return client, upstream, server
 
 
 def test_dig_and_a_pure_go_program_work_through_it(lab):
@@ -118,7 +108,7 @@ def test_the_ttl_is_the_lesser_of_the_a_records_and_the_soas(lab):
         if str(query.question[0]) == "failing.sites.example. IN AAAA"
         else relay(),
     )
-    for name, ttl in ("short", 30), ("long", 300), ("failing", 600):
+    for name, ttl in ("short", 30), ("long", 300), ("failing", 5):
         assert ttl - 2 <= ask(client, f"{name}.sites.example").answer[0].ttl <= ttl
 
 
@@ -204,7 +194,7 @@ def test_it_listens_on_loopback_by_default_and_says_when_it_cannot(client):
 
 
 def test_it_detects_an_upstream_that_is_itself(lab, client):
-    client.use_resolver("::1")
+    client.configure("resolvers: ['::1']")
     assert "is this server itself" in client.run("nat64srv serve", status=2).stderr
     detour = lab.add_proxy(upstream=CLIENT)
     client.configure(f"resolvers: ['{detour.address}', '{RESOLVER}']")
@@ -222,6 +212,15 @@ def test_it_detects_a_loop_that_begins_later(lab, client):
     detour.upstream = CLIENT
     assert data(ask(client, kind="A").answer, "A") == [WEB]
     server.wait_for("leads back to this server")
+
+
+def test_it_recovers_when_a_loop_is_corrected(lab, client):
+    detour = lab.add_proxy(upstream=CLIENT)
+    client.configure(f"resolvers: ['{detour.address}']\nprefixes: {PREFIX}")
+    serve(client, "--listen [::]:53 --allow 2001:db8::/32").wait_for("leads back to this server")
+    assert ask(client).rcode() == dns.rcode.SERVFAIL
+    detour.upstream = RESOLVER
+    wait_until(lambda: data(ask(client).answer) == [SYNTHESISED], 20)
 
 
 def test_servfail_gives_way_to_the_next_upstream_and_an_empty_a_answer_stands(lab, client):
@@ -313,13 +312,13 @@ def test_pending_queries_and_connections_are_bounded(lab):
 
     with client.socket(socket.AF_INET6, socket.SOCK_DGRAM) as udp:
         udp.settimeout(10)
-        wire = dns.message.make_query(NAME, "A").to_wire()
+        wire = dns.message.make_query(f"0000.{NAME}", "A").to_wire()
         for n in range(1500):
-            udp.sendto(wire, ("::1", 53))
+            udp.sendto(wire.replace(b"0000", b"%04d" % n), ("::1", 53))
             time.sleep(0.0002)
         assert udp.recv(999)[3] & 15 == dns.rcode.SERVFAIL
-        assert 900 < descriptors() < 1020
-    wait_until(lambda: descriptors() < 20)
+        assert descriptors() < 300
+    wait_until(lambda: descriptors() < 20, 20)
     connections = [client.socket(socket.AF_INET6, socket.SOCK_STREAM) for _ in range(200)]
     for connection in connections:
         connection.connect(("::1", 53))

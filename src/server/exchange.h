@@ -1,0 +1,53 @@
+/* One question to the upstreams: resending, failing over, and falling back to TCP or plain DNS. */
+#pragma once
+
+#include "server/message.h"
+#include "server/upstreams.h"
+
+enum {
+    MAX_ATTEMPTS = 16,
+};
+
+/* It stays open while later ones are sent, since a late answer is still an answer. */
+struct attempt {
+    struct sent_query sent; /* first, so that a pointer to it is a pointer to us */
+    struct upstream_exchange *exchange;
+    unsigned generation;
+    uint8_t upstream;
+    bool over_stream;
+    bool has_edns;
+};
+
+/* All zeros until it is started. */
+struct upstream_exchange {
+    struct upstreams *upstreams;
+    struct question_key key;
+    void (*on_done)(void *context);
+    void *context;
+
+    bool is_done;
+    ldns_pkt *message;         /* NULL if no upstream answered */
+    struct upstream *answerer; /* or NULL; valid during on_done */
+
+    struct timer timer;
+    millis deadline;
+    unsigned generation;
+    size_t turn;
+    struct experience {
+        uint8_t sent;
+        uint8_t errors;
+        bool needs_stream;
+        bool is_truncated;
+        bool lacks_edns;
+    } with[MAX_RESOLVERS];
+    size_t attempt_count;
+    struct attempt attempts[MAX_ATTEMPTS];
+};
+
+/* Asks for the key's name with this type. `on_done` is called later, never from here. */
+void exchange_start(struct upstream_exchange *exchange, struct upstreams *upstreams,
+                    const struct question_key *key, uint16_t type, void (*on_done)(void *context),
+                    void *context);
+
+/* Frees its message too. */
+void exchange_end(struct upstream_exchange *exchange);

@@ -1,0 +1,117 @@
+#include "server/stored_reply.h"
+
+#include <resolv.h>
+#include <string.h>
+
+enum {
+    FLAG_QR = 0x80,
+    FLAG_TC = 0x02,
+    FLAG_RD = 0x01,
+    OPCODE_BITS = 0x78,
+    /* Places in the header */
+    QUESTION_COUNT = 4,
+    ANSWER_COUNT = 6,
+    AUTHORITY_COUNT = 8,
+    ADDITIONAL_COUNT = 10,
+    /* Places after a record's name */
+    CLASS = 2,
+    TTL = 4,
+    DATA_SIZE = 8,
+};
+
+static size_t record_count(const uint8_t *header)
+{
+    return (size_t)read_be16(header + ANSWER_COUNT) + read_be16(header + AUTHORITY_COUNT) +
+           read_be16(header + ADDITIONAL_COUNT);
+}
+
+/* Returns the place after the name, or 0 if `more` bytes do not follow it. */
+static size_t skip_name(const uint8_t *bytes, size_t size, size_t at, size_t more)
+{
+    int length = at < size ? dn_skipname(bytes + at, bytes + size) : -1;
+
+    return length > 0 && at + (size_t)length + more <= size ? at + (size_t)length : 0;
+}
+
+bool wire_is_sound(const uint8_t *bytes, size_t size)
+{
+    size_t at = NS_HFIXEDSZ;
+
+    if (size < NS_HFIXEDSZ)
+        return false;
+    for (size_t left = read_be16(bytes + QUESTION_COUNT); left > 0; left--, at += NS_QFIXEDSZ) {
+        at = skip_name(bytes, size, at, NS_QFIXEDSZ);
+        if (!at)
+            return false;
+    }
+    for (size_t left = record_count(bytes); left > 0; left--) {
+        at = skip_name(bytes, size, at, NS_RRFIXEDSZ);
+        if (!at)
+            return false;
+
+        unsigned type = read_be16(bytes + at + CLASS) == ns_c_in ? read_be16(bytes + at) : 0;
+        size_t data_size = read_be16(bytes + at + DATA_SIZE);
+
+        if ((type == ns_t_a && data_size != NS_INADDRSZ) ||
+            (type == ns_t_aaaa && data_size != NS_IN6ADDRSZ))
+            return false;
+        at += NS_RRFIXEDSZ + data_size;
+    }
+    return at == size;
+}
+
+static void reduce_ttls(uint8_t *bytes, size_t size, size_t at, uint32_t age)
+{
+    for (size_t left = record_count(bytes); left > 0; left--) {
+        at = skip_name(bytes, size, at, NS_RRFIXEDSZ);
+
+        uint32_t ttl = htonl((uint32_t)latest((millis)read_be32(bytes + at + TTL) - age, 0));
+
+        if (read_be16(bytes + at) != ns_t_opt)
+            memcpy(bytes + at + TTL, &ttl, sizeof ttl);
+        at += NS_RRFIXEDSZ + (size_t)read_be16(bytes + at + DATA_SIZE);
+    }
+}
+
+/* Keeps the OPT record, which is the last, without its options. */
+static size_t truncate_into(uint8_t *out, const uint8_t *bytes, size_t size, size_t records_start,
+                            bool has_edns)
+{
+    size_t fields = 0;
+
+    memcpy(out, bytes, records_start);
+    memset(out + ANSWER_COUNT, 0, NS_HFIXEDSZ - ANSWER_COUNT);
+    out[2] |= FLAG_TC;
+    if (!has_edns)
+        return records_start;
+    for (size_t at = records_start; at < size;
+         at = fields + NS_RRFIXEDSZ + read_be16(bytes + fields + DATA_SIZE))
+        fields = skip_name(bytes, size, at, NS_RRFIXEDSZ);
+    write_be16(out + ADDITIONAL_COUNT, 1);
+    write_be16(mempcpy(out + records_start, bytes + fields - 1, 1 + DATA_SIZE), 0);
+    return records_start + 1 + NS_RRFIXEDSZ;
+}
+
+size_t stored_reply_fit(const uint8_t *bytes, size_t size, const struct query *query, uint32_t age,
+                        uint8_t *out, size_t room)
+{
+    size_t records_start = NS_HFIXEDSZ + (size_t)query->key.name_size + NS_QFIXEDSZ;
+
+    if (size > room)
+        size = truncate_into(out, bytes, size, records_start, query->key.has_edns);
+    else
+        memcpy(out, bytes, size);
+    write_be16(out, query->id);
+    out[2] |= query->recursion_desired ? FLAG_RD : 0;
+    memcpy(out + NS_HFIXEDSZ, query->name, query->key.name_size);
+    if (age > 0)
+        reduce_ttls(out, size, records_start, age);
+    return size;
+}
+
+void header_make_error(uint8_t *header, int rcode)
+{
+    header[2] = (header[2] & (OPCODE_BITS | FLAG_RD)) | FLAG_QR;
+    header[3] = (uint8_t)rcode;
+    memset(header + QUESTION_COUNT, 0, NS_HFIXEDSZ - QUESTION_COUNT);
+}
