@@ -7,6 +7,7 @@
 #include <netdb.h>
 #include <stdatomic.h>
 #include <sys/epoll.h>
+#include <sys/prctl.h>
 #include <sys/socket.h>
 #include <unistd.h>
 
@@ -29,6 +30,11 @@ ssize_t __recvfrom_chk(int descriptor, void *data, size_t length, size_t room, i
     X(gethostbyname2_r)                                                                            \
     X(gethostbyaddr)                                                                               \
     X(gethostbyaddr_r)                                                                             \
+    X(prctl)                                                                                       \
+    X(syscall)                                                                                     \
+    X(socket)                                                                                      \
+    X(accept)                                                                                      \
+    X(accept4)                                                                                     \
     X(connect)                                                                                     \
     X(bind)                                                                                        \
     X(sendto)                                                                                      \

@@ -1,6 +1,7 @@
 /* The calls that we only take note of, so that a socket can be replaced later without loss. */
 #include "preload/real_calls.h"
 #include "preload/sockets/descriptor_table.h"
+#include "preload/sockets/seccomp_filter.h"
 #include "preload/sockets/socket_options.h"
 #include "preload/sockets/translation_mark.h"
 
@@ -18,9 +19,28 @@ static int note_duplicate(int original, int copy)
         return copy;
     from->duplicated = to->duplicated = true;
     /* A child of vfork shares this table but not our descriptors, so a hint is never taken back. */
-    if (to->hint != HINT_TRANSLATED)
+    if (to->hint != HINT_TRANSLATED || seccomp_may_kill())
         to->hint = from->hint;
+    if (from->hint == HINT_TRANSLATED)
+        to->translation = from->translation;
+    to->socket_id = descriptor_socket_id(original);
     return copy;
+}
+
+EXPORT int socket(int family, int type, int protocol)
+{
+    return descriptor_renew(REAL(socket)(family, type, protocol),
+                            (type & ~(SOCK_CLOEXEC | SOCK_NONBLOCK)) == SOCK_STREAM);
+}
+
+EXPORT int accept(int listener, struct sockaddr *address, socklen_t *size)
+{
+    return descriptor_renew(REAL(accept)(listener, address, size), true);
+}
+
+EXPORT int accept4(int listener, struct sockaddr *address, socklen_t *size, int flags)
+{
+    return descriptor_renew(REAL(accept4)(listener, address, size, flags), true);
 }
 
 EXPORT int dup(int original)
@@ -85,7 +105,7 @@ EXPORT int setsockopt(int descriptor, int level, int name, const void *value, so
 {
     int result = REAL(setsockopt)(descriptor, level, name, value, size);
 
-    if (result == 0 && level == IPPROTO_IP && option_twin(name) &&
+    if (result == 0 && level == IPPROTO_IP && option_twin(name) && !seccomp_may_kill() &&
         mark_read_if_hinted(descriptor) != TRANSLATION_NONE)
         option_set(descriptor, IPPROTO_IPV6, option_twin(name),
                    option_get(descriptor, level, name));

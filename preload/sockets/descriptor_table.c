@@ -1,6 +1,7 @@
 #include "preload/sockets/descriptor_table.h"
 
 #include "os/thread_state.h"
+#include "preload/sockets/seccomp_filter.h"
 
 #include <sys/mman.h>
 
@@ -24,7 +25,8 @@ struct descriptor *descriptor_find(int number)
 
 struct descriptor *descriptor_add(int number)
 {
-    if (number >= PER_BLOCK && number < PER_BLOCK * BLOCKS && !blocks[number / PER_BLOCK]) {
+    if (number >= PER_BLOCK && number < PER_BLOCK * BLOCKS && !blocks[number / PER_BLOCK] &&
+        !seccomp_may_kill()) {
         KEEP_ERRNO;
         struct descriptor *none = NULL;
         void *block = mmap(NULL, sizeof first_block, PROT_READ | PROT_WRITE,
@@ -50,6 +52,30 @@ void descriptor_set_hint(int number, enum hint hint)
 
     if (entry)
         entry->hint = (unsigned char)hint;
+}
+
+unsigned descriptor_socket_id(int number)
+{
+    static atomic_uint given;
+    struct descriptor *entry = descriptor_add(number);
+
+    if (!entry)
+        return STREAM_SOCKET;
+    if (!entry->socket_id)
+        atomic_compare_exchange_strong(&entry->socket_id, &(unsigned){0}, STREAM_SOCKET + ++given);
+    return entry->socket_id;
+}
+
+int descriptor_renew(int number, bool is_stream)
+{
+    struct descriptor *entry = descriptor_find(number);
+
+    if (entry) {
+        entry->socket_id = is_stream ? STREAM_SOCKET : 0;
+        if (entry->hint == HINT_TRANSLATED)
+            entry->hint = HINT_PLAIN;
+    }
+    return number;
 }
 
 int descriptor_next_duplicated(int number)

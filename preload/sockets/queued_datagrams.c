@@ -45,7 +45,7 @@ void queued_datagrams_restore_sender(struct sockaddr_in *source)
 
 static void pass_on(const void *data, size_t size, const struct sockaddr_in *sender, in_port_t port)
 {
-    AUTO_CLOSE int relay = socket(AF_INET, SOCK_DGRAM | SOCK_CLOEXEC, 0);
+    AUTO_CLOSE int relay = REAL(socket)(AF_INET, SOCK_DGRAM | SOCK_CLOEXEC, 0);
     struct sockaddr_in from = {.sin_family = AF_INET, .sin_addr = stand_in_for(sender)};
     struct sockaddr_in to = {
         .sin_family = AF_INET, .sin_port = port, .sin_addr = {htonl(INADDR_LOOPBACK)}};

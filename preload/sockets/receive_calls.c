@@ -5,6 +5,7 @@
 #include "os/clock.h"
 #include "preload/real_calls.h"
 #include "preload/sockets/descriptor_table.h"
+#include "preload/sockets/seccomp_filter.h"
 #include "preload/sockets/translate_address.h"
 
 #include <errno.h>
@@ -47,7 +48,7 @@ EXPORT int getpeername(int descriptor, struct sockaddr *address, socklen_t *size
     if (REAL(getpeername)(descriptor, &name.internet.any, &name.size) < 0)
         return -1;
     if (is_ipv6(&name))
-        show_peer_as_ipv4(mark_read(descriptor), &name.internet);
+        show_peer_as_ipv4(descriptor, mark_read(descriptor), &name.internet);
     hand_over(&name, address, size);
     return 0;
 }
@@ -94,7 +95,9 @@ static bool was_replaced(struct wait wait)
 static bool accept_sender(int descriptor, struct name *name, int flags)
 {
     if (!is_ipv6(name) || descriptor_hint(descriptor) == HINT_PLAIN ||
-        show_peer_as_ipv4(mark_read(descriptor), &name->internet))
+        show_peer_as_ipv4(descriptor, mark_read(descriptor), &name->internet))
+        return true;
+    if (flags & MSG_PEEK && seccomp_may_kill())
         return true;
     if (flags & MSG_PEEK)
         REAL(recv)(descriptor, NULL, 0, MSG_DONTWAIT);
@@ -159,13 +162,27 @@ static void forget_received_numbers(struct msghdr *message)
             int number = 0;
 
             memcpy(&number, CMSG_DATA(item) + at, sizeof number);
+            descriptor_renew(number, false);
             if (descriptor_hint(number) == HINT_PLAIN)
                 descriptor_set_hint(number, HINT_UNKNOWN);
         }
     }
 }
 
-static ssize_t receive_message(int descriptor, struct msghdr *message, int flags)
+typedef ssize_t (*receiver)(int descriptor, struct msghdr *message, int flags);
+
+/* A seccomp filter that allows recvmmsg need not allow recvmsg. */
+static ssize_t receive_batch_of_one(int descriptor, struct msghdr *message, int flags)
+{
+    struct mmsghdr one = {*message};
+
+    if (REAL(recvmmsg)(descriptor, &one, 1, flags, NULL) < 0)
+        return -1;
+    *message = one.msg_hdr;
+    return (ssize_t)one.msg_len;
+}
+
+static ssize_t receive_message(receiver receive, int descriptor, struct msghdr *message, int flags)
 {
     bool named = wants_name(message->msg_name, &message->msg_namelen);
 
@@ -179,7 +196,7 @@ static ssize_t receive_message(int descriptor, struct msghdr *message, int flags
             ours.msg_namelen = sizeof name.any;
         }
 
-        ssize_t got = REAL(recvmsg)(descriptor, &ours, flags);
+        ssize_t got = receive(descriptor, &ours, flags);
 
         name.size = named ? ours.msg_namelen : 0;
         if ((was_replaced(wait) && got == 0) ||
@@ -198,7 +215,7 @@ static ssize_t receive_message(int descriptor, struct msghdr *message, int flags
 
 EXPORT ssize_t recvmsg(int descriptor, struct msghdr *message, int flags)
 {
-    return message ? receive_message(descriptor, message, flags)
+    return message ? receive_message(REAL(recvmsg), descriptor, message, flags)
                    : REAL(recvmsg)(descriptor, message, flags);
 }
 
@@ -212,14 +229,14 @@ static int receive_each(int descriptor, struct mmsghdr *messages, unsigned count
 
     while ((unsigned)received < count) {
         int waiting = received > 0 && flags & MSG_WAITFORONE ? MSG_DONTWAIT : 0;
-        ssize_t got = receive_message(descriptor, &messages[received].msg_hdr,
+        ssize_t got = receive_message(receive_batch_of_one, descriptor, &messages[received].msg_hdr,
                                       (flags & ~MSG_WAITFORONE) | waiting);
 
         if (got < 0)
             return received > 0 ? received : -1;
         messages[received++].msg_len = (unsigned)got;
 
-        millis left = latest(deadline - clock_now(), 0);
+        millis left = timeout ? latest(deadline - clock_now(), 0) : NEVER;
 
         if (timeout)
             *timeout = (struct timespec){left / 1000, left % 1000 * 1000000};

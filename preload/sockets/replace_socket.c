@@ -41,7 +41,7 @@ static bool share_port(int old, int fresh, int type, in_port_t port)
 }
 
 /* Returns true if a thread is waiting to receive from the old socket. */
-static bool swap(int number, int fresh)
+static bool swap(int number, int fresh, enum translation translation)
 {
     struct descriptor *entry = descriptor_find(number);
     bool close_on_exec = REAL(fcntl)(number, F_GETFD) & FD_CLOEXEC;
@@ -53,6 +53,7 @@ static bool swap(int number, int fresh)
         if (epolls[i] >= 0 && REAL(epoll_ctl)(epolls[i], EPOLL_CTL_DEL, number, NULL) < 0)
             epolls[i] = -1;
     }
+    entry->translation = (unsigned char)translation;
     entry->hint = HINT_TRANSLATED;
     REAL(dup3)(fresh, number, close_on_exec ? O_CLOEXEC : 0);
     entry->replacements++;
@@ -71,16 +72,16 @@ static bool is_same_file(int number, const struct stat *file)
 }
 
 /* `old` is our own number for the old socket. */
-static bool swap_everywhere(int descriptor, int old, int fresh)
+static bool swap_everywhere(int descriptor, int old, int fresh, enum translation translation)
 {
-    bool has_receivers = swap(descriptor, fresh);
+    bool has_receivers = swap(descriptor, fresh, translation);
     struct stat file;
 
     if (!descriptor_find(descriptor)->duplicated || fstat(old, &file) < 0)
         return has_receivers;
     for (int number = -1; (number = descriptor_next_duplicated(number)) != NO_MORE_DESCRIPTORS;)
         if (number != old && is_same_file(number, &file))
-            has_receivers |= swap(number, fresh);
+            has_receivers |= swap(number, fresh, translation);
     return has_receivers;
 }
 
@@ -96,7 +97,7 @@ static bool replace(int descriptor, int type, in_port_t port, enum translation t
 {
     /* Declared first, so that it is delivered after the old socket has let go of the port. */
     CLEANUP(queued_datagrams_deliver) struct queued_datagrams waiting = {.port = port};
-    AUTO_CLOSE int fresh = socket(AF_INET6, type | SOCK_CLOEXEC, 0);
+    AUTO_CLOSE int fresh = REAL(socket)(AF_INET6, type | SOCK_CLOEXEC, 0);
     AUTO_CLOSE int old = REAL(fcntl)(descriptor, F_DUPFD_CLOEXEC, 0);
 
     if (fresh < 0 || old < 0 || !option_set(fresh, IPPROTO_IPV6, IPV6_V6ONLY, 0) ||
@@ -104,7 +105,7 @@ static bool replace(int descriptor, int type, in_port_t port, enum translation t
         !copy_file_status(old, fresh) || (port && !share_port(old, fresh, type, port)))
         return false;
 
-    bool has_receivers = swap_everywhere(descriptor, old, fresh);
+    bool has_receivers = swap_everywhere(descriptor, old, fresh, translation);
 
     if (type == SOCK_DGRAM && port)
         queued_datagrams_take(&waiting, old);

@@ -1,7 +1,8 @@
-/* The calls that name a destination. Each first goes to the kernel as it is, so a socket that
- * works costs nothing; only "no route" brings us in. */
+/* The calls that name a destination. Each first goes to the kernel as it is; only "no route", or
+ * `force` in the config, brings us in. */
 #include "preload/real_calls.h"
 #include "preload/sockets/descriptor_table.h"
+#include "preload/sockets/seccomp_filter.h"
 #include "preload/sockets/socket_options.h"
 #include "preload/sockets/translate_address.h"
 
@@ -20,7 +21,8 @@ static void prepare_to_reconnect(int descriptor, const struct sockaddr_in6 *to)
     struct sockaddr_in6 peer = {0};
     socklen_t size = sizeof peer;
 
-    if (REAL(getpeername)(descriptor, (struct sockaddr *)&peer, &size) == 0 &&
+    if (!seccomp_may_kill() &&
+        REAL(getpeername)(descriptor, (struct sockaddr *)&peer, &size) == 0 &&
         IN6_IS_ADDR_V4MAPPED(&peer.sin6_addr) != IN6_IS_ADDR_V4MAPPED(&to->sin6_addr) &&
         option_get(descriptor, SOL_SOCKET, SO_TYPE) == SOCK_DGRAM)
         REAL(connect)
@@ -33,16 +35,20 @@ EXPORT int connect(int descriptor, const struct sockaddr *address, socklen_t siz
     enum translation translation =
         is_internet(address, size) ? mark_read(descriptor) : TRANSLATION_NONE;
     struct sockaddr_in6 to;
+    int result = -1;
+    bool redirects = translate_before_call(descriptor, translation, address, size, &to);
 
-    if (translate_for_marked(descriptor, translation, address, size, &to)) {
+    if (redirects) {
         prepare_to_reconnect(descriptor, &to);
     } else {
-        int result = REAL(connect)(descriptor, address, size);
-
-        if (result == 0 || !translate_after_failure(descriptor, address, size, &to))
-            return result;
+        result = REAL(connect)(descriptor, address, size);
+        redirects = result < 0 && translate_after_failure(descriptor, address, size, &to);
     }
-    return REAL(connect)(descriptor, (struct sockaddr *)&to, sizeof to);
+    if (redirects)
+        result = REAL(connect)(descriptor, (struct sockaddr *)&to, sizeof to);
+    if (result == 0)
+        note_peer_reached(descriptor, address, size);
+    return result;
 }
 
 static int bind_as_ipv6(int descriptor, const struct sockaddr_in *own)
@@ -77,46 +83,74 @@ EXPORT int bind(int descriptor, const struct sockaddr *address, socklen_t size)
                : REAL(bind)(descriptor, (struct sockaddr *)&own, sizeof own);
 }
 
+typedef ssize_t (*sender)(int descriptor, const struct msghdr *message, int flags);
+
+/* `transmit` makes the call that the program chose, since a seccomp filter may allow no other. */
+static ssize_t send_message(sender transmit, int descriptor, const struct msghdr *message,
+                            int flags)
+{
+    if (!message->msg_name)
+        return transmit(descriptor, message, flags);
+
+    const struct sockaddr *address = message->msg_name;
+    socklen_t size = message->msg_namelen;
+    struct sockaddr_in6 to;
+    ssize_t sent = -1;
+    bool redirects =
+        translate_before_call(descriptor, mark_read_if_hinted(descriptor), address, size, &to);
+
+    if (!redirects) {
+        sent = transmit(descriptor, message, flags);
+        redirects = sent < 0 && translate_after_failure(descriptor, address, size, &to);
+    }
+    if (redirects) {
+        struct msghdr redirected = *message;
+
+        redirected.msg_name = &to;
+        redirected.msg_namelen = sizeof to;
+        sent = transmit(descriptor, &redirected, flags);
+    }
+    if (sent >= 0)
+        note_peer_reached(descriptor, address, size);
+    return sent;
+}
+
+static ssize_t send_one_buffer(int descriptor, const struct msghdr *message, int flags)
+{
+    return REAL(sendto)(descriptor, message->msg_iov->iov_base, message->msg_iov->iov_len, flags,
+                        message->msg_name, message->msg_namelen);
+}
+
+static ssize_t send_batch_of_one(int descriptor, const struct msghdr *message, int flags)
+{
+    struct mmsghdr one = {*message};
+
+    return REAL(sendmmsg)(descriptor, &one, 1, flags) < 0 ? -1 : (ssize_t)one.msg_len;
+}
+
 EXPORT ssize_t sendto(int descriptor, const void *data, size_t length, int flags,
                       const struct sockaddr *address, socklen_t size)
 {
-    struct sockaddr_in6 to;
+    struct msghdr message = {.msg_name = (void *)address,
+                             .msg_namelen = size,
+                             .msg_iov = &(struct iovec){(void *)data, length}};
 
-    if (!address ||
-        !translate_for_marked(descriptor, mark_read_if_hinted(descriptor), address, size, &to)) {
-        ssize_t sent = REAL(sendto)(descriptor, data, length, flags, address, size);
-
-        if (sent >= 0 || !translate_after_failure(descriptor, address, size, &to))
-            return sent;
-    }
-    return REAL(sendto)(descriptor, data, length, flags, (struct sockaddr *)&to, sizeof to);
-}
-
-static ssize_t send_message(int descriptor, const struct msghdr *message, int flags)
-{
-    struct sockaddr_in6 to;
-
-    if (!message || !message->msg_name)
-        return REAL(sendmsg)(descriptor, message, flags);
-    if (!translate_for_marked(descriptor, mark_read_if_hinted(descriptor), message->msg_name,
-                              message->msg_namelen, &to)) {
-        ssize_t sent = REAL(sendmsg)(descriptor, message, flags);
-
-        if (sent >= 0 ||
-            !translate_after_failure(descriptor, message->msg_name, message->msg_namelen, &to))
-            return sent;
-    }
-
-    struct msghdr redirected = *message;
-
-    redirected.msg_name = &to;
-    redirected.msg_namelen = sizeof to;
-    return REAL(sendmsg)(descriptor, &redirected, flags);
+    return send_message(send_one_buffer, descriptor, &message, flags);
 }
 
 EXPORT ssize_t sendmsg(int descriptor, const struct msghdr *message, int flags)
 {
-    return send_message(descriptor, message, flags);
+    return message ? send_message(REAL(sendmsg), descriptor, message, flags)
+                   : REAL(sendmsg)(descriptor, message, flags);
+}
+
+static bool any_overrides_route(int descriptor, const struct mmsghdr *messages, unsigned count)
+{
+    for (unsigned i = 0; messages && i < count; i++)
+        if (overrides_route(descriptor, messages[i].msg_hdr.msg_name,
+                            messages[i].msg_hdr.msg_namelen))
+            return true;
+    return false;
 }
 
 /* The kernel stops at the first message that fails, and says why only if it was the very first. */
@@ -138,13 +172,18 @@ EXPORT int sendmmsg(int descriptor, struct mmsghdr *messages, unsigned count, in
     int sent = 0;
 
     count = count < UIO_MAXIOV ? count : UIO_MAXIOV;
-    if (mark_read_if_hinted(descriptor) == TRANSLATION_NONE) {
+    if (mark_read_if_hinted(descriptor) == TRANSLATION_NONE &&
+        !any_overrides_route(descriptor, messages, count)) {
         sent = REAL(sendmmsg)(descriptor, messages, count, flags);
+        for (int i = 0; i < sent; i++)
+            note_peer_reached(descriptor, messages[i].msg_hdr.msg_name,
+                              messages[i].msg_hdr.msg_namelen);
         if (!may_have_lacked_a_route(messages, count, sent))
             return sent;
     }
     for (sent = sent < 0 ? 0 : sent; (unsigned)sent < count; sent++) {
-        ssize_t length = send_message(descriptor, &messages[sent].msg_hdr, flags);
+        ssize_t length =
+            send_message(send_batch_of_one, descriptor, &messages[sent].msg_hdr, flags);
 
         if (length < 0)
             return sent > 0 ? sent : -1;

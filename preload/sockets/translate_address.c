@@ -4,11 +4,14 @@
 #include "helper/on_demand.h"
 #include "os/clock.h"
 #include "os/environment.h"
+#include "os/files.h"
 #include "os/route_probe.h"
 #include "os/thread_state.h"
 #include "preload/real_calls.h"
+#include "preload/sockets/peer_paths.h"
 #include "preload/sockets/queued_datagrams.h"
 #include "preload/sockets/replace_socket.h"
+#include "preload/sockets/seccomp_filter.h"
 #include "preload/sockets/used_prefixes.h"
 
 #include <errno.h>
@@ -28,6 +31,8 @@ static bool extract(const struct in6_addr *address, struct in_addr *v4)
 {
     if (prefixes_extract(address, v4))
         return true;
+    if (seccomp_may_kill())
+        return false;
 
     KEEP_ERRNO;
     DEFER_CANCELLATION;
@@ -40,27 +45,61 @@ static bool extract(const struct in6_addr *address, struct in_addr *v4)
     return pool;
 }
 
-static enum verdict decide(const struct snapshot *snapshot, struct entry *entry)
+static enum verdict decide(const struct snapshot *snapshot, millis now, struct entry *entry)
 {
-    return decide_ipv4(&(struct rules){.catalog = &snapshot->state.catalog, .now = clock_now()},
-                       entry);
+    return decide_ipv4(&(struct rules){.catalog = &snapshot->state.catalog, .now = now}, entry);
 }
 
-/* A route always wins here, even under `synthesize: always`: the program asked for IPv4. */
+static bool may_translate(struct in_addr v4)
+{
+    return ip4_classify(v4) != IP4_SPECIAL && !seccomp_may_kill() &&
+           !environment_flag("NAT64SRV_DISABLE");
+}
+
+/* `synthesize: always` does not count here: the program asked for IPv4. */
+static bool is_forced(struct in_addr v4)
+{
+    KEEP_ERRNO;
+    DEFER_CANCELLATION;
+    CLEANUP(snapshot_release) struct snapshot *snapshot = snapshot_acquire(clock_now());
+
+    if (!snapshot)
+        return false;
+    if (!snapshot->found && file_stamp(config_path()))
+        on_demand(CALLER_OPTED_IN, NEED_POLICY, &snapshot);
+
+    const struct policy *policy = &snapshot->state.catalog.policy;
+
+    for (size_t i = 0; i < policy->forced_ipv4_count; i++)
+        if (ip4_in_range(v4, &policy->forced_ipv4[i]))
+            return true;
+    return false;
+}
+
+static bool takes_nat64(int descriptor, struct in_addr v4, bool probes_route)
+{
+    enum path path = peer_path(descriptor, v4);
+
+    if (path != PATH_UNDECIDED)
+        return path == PATH_NAT64;
+    return may_translate(v4) && (is_forced(v4) || (probes_route && !route_exists(v4)));
+}
+
 static bool synthesise(struct in_addr v4, struct in6_addr *address)
 {
-    if (ip4_classify(v4) == IP4_SPECIAL || environment_flag("NAT64SRV_DISABLE") || route_exists(v4))
-        return false;
-
-    CLEANUP(snapshot_release) struct snapshot *snapshot = snapshot_acquire(clock_now());
+    /* At time 0 the state that gave this peer its path is neither read again nor expired. */
+    bool is_frozen = seccomp_may_kill();
+    millis now = is_frozen ? 0 : clock_now();
+    CLEANUP(snapshot_release) struct snapshot *snapshot = snapshot_acquire(now);
     struct entry entry = {.address = {AF_INET, .v4 = v4}};
 
     if (!snapshot)
         return false;
-    on_demand(CALLER_OPTED_IN,
-              decide(snapshot, &entry) == VERDICT_NO_PREFIX ? NEED_PREFIX : NEED_REFRESH,
-              &snapshot);
-    if (decide(snapshot, &entry) != VERDICT_SYNTHESISED)
+    if (!is_frozen)
+        on_demand(CALLER_OPTED_IN,
+                  decide(snapshot, now, &entry) == VERDICT_NO_PREFIX ? NEED_PREFIX : NEED_REFRESH,
+                  &snapshot);
+    if (decide(snapshot, now, &entry) != VERDICT_SYNTHESISED)
         return false;
     *address = prefix_embed(entry.prefixes, v4);
     prefixes_remember(entry.prefixes);
@@ -96,27 +135,58 @@ static void note_native_peer(const struct sockaddr *address, socklen_t size)
         *native_slot(v4) = v4.s_addr;
 }
 
-bool translate_for_marked(int descriptor, enum translation translation,
-                          const struct sockaddr *address, socklen_t size, struct sockaddr_in6 *to)
+/* False, with `to` as ::ffff:, if the peer is not for the NAT64 or the socket cannot go there. */
+static bool redirect(int descriptor, enum translation translation, const struct sockaddr_in *peer,
+                     bool probes_route, struct sockaddr_in6 *to)
+{
+    KEEP_ERRNO;
+    DEFER_CANCELLATION;
+    bool is_new = translation == TRANSLATION_NONE;
+    struct in6_addr address;
+
+    *to = (struct sockaddr_in6){.sin6_family = AF_INET6,
+                                .sin6_port = peer->sin_port,
+                                .sin6_addr = ip4_to_mapped(peer->sin_addr)};
+    if ((is_new && seccomp_may_kill()) || !takes_nat64(descriptor, peer->sin_addr, probes_route) ||
+        !synthesise(peer->sin_addr, &address))
+        return false;
+    if (is_new)
+        translation = replace_socket(descriptor);
+    if (translation == TRANSLATION_NONE)
+        return false;
+    if (translation == TRANSLATION_IPV4 && !seccomp_may_kill())
+        prefixes_filter_senders(descriptor, is_new);
+    peer_path_keep(descriptor, peer->sin_addr, PATH_NAT64);
+    to->sin6_addr = address;
+    return true;
+}
+
+bool overrides_route(int descriptor, const struct sockaddr *address, socklen_t size)
 {
     struct sockaddr_in peer;
 
-    if (translation == TRANSLATION_NONE)
-        return false;
-    if (!read_ipv4_peer(address, size, &peer)) {
+    return read_ipv4_peer(address, size, &peer) && takes_nat64(descriptor, peer.sin_addr, false);
+}
+
+bool translate_before_call(int descriptor, enum translation translation,
+                           const struct sockaddr *address, socklen_t size, struct sockaddr_in6 *to)
+{
+    bool is_marked = translation != TRANSLATION_NONE;
+    struct sockaddr_in peer;
+
+    if (read_ipv4_peer(address, size, &peer))
+        return redirect(descriptor, translation, &peer, is_marked, to) || is_marked;
+    if (is_marked && address)
         note_native_peer(address, size);
-        return false;
-    }
+    return false;
+}
 
-    KEEP_ERRNO;
-    DEFER_CANCELLATION;
+void note_peer_reached(int descriptor, const struct sockaddr *address, socklen_t size)
+{
+    struct sockaddr_in peer;
 
-    *to = (struct sockaddr_in6){.sin6_family = AF_INET6, .sin6_port = peer.sin_port};
-    if (!synthesise(peer.sin_addr, &to->sin6_addr))
-        to->sin6_addr = ip4_to_mapped(peer.sin_addr);
-    else if (translation == TRANSLATION_IPV4)
-        prefixes_filter_senders(descriptor, false);
-    return true;
+    if (read_ipv4_peer(address, size, &peer))
+        peer_path_keep(descriptor, peer.sin_addr, PATH_IPV4);
 }
 
 bool translate_after_failure(int descriptor, const struct sockaddr *address, socklen_t size,
@@ -124,20 +194,9 @@ bool translate_after_failure(int descriptor, const struct sockaddr *address, soc
 {
     struct sockaddr_in peer;
 
-    if ((errno != ENETUNREACH && errno != EHOSTUNREACH) || !read_ipv4_peer(address, size, &peer))
-        return false;
-
-    KEEP_ERRNO;
-    DEFER_CANCELLATION;
-
-    *to = (struct sockaddr_in6){.sin6_family = AF_INET6, .sin6_port = peer.sin_port};
-
-    enum translation translation =
-        synthesise(peer.sin_addr, &to->sin6_addr) ? replace_socket(descriptor) : TRANSLATION_NONE;
-
-    if (translation == TRANSLATION_IPV4)
-        prefixes_filter_senders(descriptor, true);
-    return translation != TRANSLATION_NONE;
+    return (errno == ENETUNREACH || errno == EHOSTUNREACH) &&
+           read_ipv4_peer(address, size, &peer) &&
+           redirect(descriptor, TRANSLATION_NONE, &peer, true, to);
 }
 
 static void show_as(enum translation translation, const struct sockaddr_in *v4,
@@ -151,7 +210,7 @@ static void show_as(enum translation translation, const struct sockaddr_in *v4,
                                             .sin6_addr = ip4_to_mapped(v4->sin_addr)};
 }
 
-bool show_peer_as_ipv4(enum translation translation, union socket_address *address)
+bool show_peer_as_ipv4(int descriptor, enum translation translation, union socket_address *address)
 {
     struct sockaddr_in peer;
 
@@ -164,6 +223,8 @@ bool show_peer_as_ipv4(enum translation translation, union socket_address *addre
     else if (translation == TRANSLATION_MAPPED &&
              *native_slot(peer.sin_addr) == peer.sin_addr.s_addr)
         return true;
+    else /* so that an answer goes back the way that this came */
+        peer_path_keep(descriptor, peer.sin_addr, PATH_NAT64);
     show_as(translation, &peer, address);
     return true;
 }
@@ -175,7 +236,8 @@ static bool has_translated_peer(int descriptor)
     socklen_t size = sizeof peer;
     struct in_addr v4;
 
-    return REAL(getpeername)(descriptor, (struct sockaddr *)&peer, &size) == 0 &&
+    return !seccomp_may_kill() &&
+           REAL(getpeername)(descriptor, (struct sockaddr *)&peer, &size) == 0 &&
            extract(&peer.sin6_addr, &v4);
 }
 

@@ -11,10 +11,18 @@
 /* Reads an AF_INET or a ::ffff: address. */
 bool read_ipv4_peer(const struct sockaddr *address, socklen_t size, struct sockaddr_in *peer);
 
-/* Rewrites an IPv4 destination for a socket that is translated already: into the NAT64 prefix if
- * it has no route, else as ::ffff:. False if the call should go ahead as it is. */
-bool translate_for_marked(int descriptor, enum translation translation,
-                          const struct sockaddr *address, socklen_t size, struct sockaddr_in6 *to);
+/* Whether the peer is to be reached through the NAT64 even if it has a route: the socket reached it
+ * that way before, or the config forces it. */
+bool overrides_route(int descriptor, const struct sockaddr *address, socklen_t size);
+
+/* Call it before a call that names a destination. For a socket that is translated already, rewrites
+ * an IPv4 one into the NAT64 prefix or as ::ffff:. Converts any other socket if the route is
+ * overridden. False if the call should go ahead as it is. */
+bool translate_before_call(int descriptor, enum translation translation,
+                           const struct sockaddr *address, socklen_t size, struct sockaddr_in6 *to);
+
+/* Call it when a call succeeded, with the program's own address. */
+void note_peer_reached(int descriptor, const struct sockaddr *address, socklen_t size);
 
 /* Call it when a call failed. If that was for want of an IPv4 route and there is a prefix to use,
  * converts the socket and returns true with the destination to try. */
@@ -23,5 +31,5 @@ bool translate_after_failure(int descriptor, const struct sockaddr *address, soc
 
 /* Both rewrite an AF_INET6 address from the kernel in place. False if the peer is one that an IPv4
  * socket could never have heard from. */
-bool show_peer_as_ipv4(enum translation translation, union socket_address *address);
+bool show_peer_as_ipv4(int descriptor, enum translation translation, union socket_address *address);
 void show_own_as_ipv4(int descriptor, enum translation translation, union socket_address *address);

@@ -3,6 +3,7 @@
 #include "os/thread_state.h"
 #include "preload/real_calls.h"
 #include "preload/sockets/descriptor_table.h"
+#include "preload/sockets/seccomp_filter.h"
 
 #include <netinet/in.h>
 
@@ -21,11 +22,17 @@ enum translation mark_read(int descriptor)
     KEEP_ERRNO;
     int value = 0;
     socklen_t size = sizeof value;
+    struct descriptor *entry = descriptor_add(descriptor);
 
+    if (seccomp_may_kill())
+        return entry && entry->hint == HINT_TRANSLATED ? entry->translation : TRANSLATION_NONE;
     if (REAL(getsockopt)(descriptor, IPPROTO_IPV6, IPV6_MINHOPCOUNT, &value, &size) < 0 ||
         (value != TRANSLATION_IPV4 && value != TRANSLATION_MAPPED))
         value = TRANSLATION_NONE;
-    descriptor_set_hint(descriptor, value ? HINT_TRANSLATED : HINT_PLAIN);
+    if (entry) {
+        entry->translation = (unsigned char)value;
+        entry->hint = value ? HINT_TRANSLATED : HINT_PLAIN;
+    }
     return (enum translation)value;
 }
 

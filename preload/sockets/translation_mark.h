@@ -13,7 +13,8 @@ enum translation {
 
 bool mark_set(int descriptor, enum translation translation);
 
-/* Asks the kernel, and corrects the descriptor's hint. Keeps errno. */
+/* Asks the kernel, and corrects the descriptor's hint. Keeps errno. Where seccomp may kill, the
+ * hint alone answers. */
 enum translation mark_read(int descriptor);
 
 /* The same, but with no system call unless the hint says translated. */

@@ -53,7 +53,7 @@ def client(lab):
 def test_getaddrinfo_synthesises_for_a_literal_under_the_usual_rules(lab):
     client = lab.up("exclude: {ipv4: 10.0.0.0/8}", "preload")
     with client.resolver() as program:
-        assert program.getaddrinfo(WEB, AF_UNSPEC).addresses == [SYNTHESISED, WEB]
+        assert program.getaddrinfo(WEB, AF_UNSPEC).addresses == [WEB, SYNTHESISED]
         assert program.getaddrinfo(WEB, AF_INET6, socket.AI_CANONNAME)[:3] == (
             0,
             WEB,

@@ -193,7 +193,7 @@ def test_check_notices_an_ipv4_default_route_that_leads_nowhere(lab, client):
     client.ip("route del 0.0.0.0/0", "addr del 169.254.7.7/16 dev eth0", *LEASE)
     assert verdict() == "warning"
     lab.router.ip("addr add 192.168.1.1/24 dev lan")
-    assert verdict() == "ok"
+    wait_until(lambda: verdict() == "ok")  # The router limits its ICMP errors.
 
 
 FETCH = """
