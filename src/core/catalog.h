@@ -86,6 +86,10 @@ struct policy {
     char forced_names[FORCED_NAMES_SIZE];
 };
 
+/* i386 aligns 64-bit numbers to 4 bytes and others to 8, so padding near them must be explicit. */
+#pragma GCC diagnostic push
+#pragma GCC diagnostic error "-Wpadded"
+
 /* What pools and DNS64 servers have in common: who offered them, and on what terms. */
 struct offer {
     millis expires;
@@ -100,6 +104,7 @@ struct offer {
     char source[NAME_SIZE]; /* the SRV target, router or server */
     char domain[128];
     char reason[MESSAGE_SIZE];
+    uint8_t padding[3];
 };
 
 struct pool {
@@ -111,6 +116,7 @@ struct pool {
     uint8_t detoured;          /* the kernel routes it out of another interface than its own */
     uint8_t destination_count; /* 0: it serves every destination */
     struct ip4_range destinations[MAX_DESTINATIONS];
+    uint8_t padding[4];
 };
 
 struct dns64_server {
@@ -118,6 +124,7 @@ struct dns64_server {
     struct in6_addr address;
     uint16_t port;
     uint8_t tcp;
+    uint8_t padding[5];
 };
 
 /* A resolver that a router or a DHCPv6 server names. */
@@ -132,6 +139,7 @@ struct catalog {
     struct policy policy;
     uint8_t strict; /* refuse a resolver's synthesis even with nothing to put in its place */
     uint8_t resolver_unasked; /* so it may synthesise although it has no prefixes listed */
+    uint8_t padding[2];
     uint32_t resolver_prefix_count;
     uint32_t note_count;
     uint32_t dns64_count;
@@ -145,6 +153,8 @@ struct catalog {
     struct dns64_server dns64[MAX_DNS64_SERVERS];
     struct pool pools[MAX_POOLS]; /* last, since the file leaves out the unused ones */
 };
+
+#pragma GCC diagnostic pop
 
 bool offer_is_usable(const struct offer *offer, millis now);
 void offer_reject(struct offer *offer, const char *format, ...) PRINTF_LIKE(2);

@@ -1,4 +1,5 @@
-/* The state file: a `struct state` in the host's byte order, cut off after the last pool. */
+/* The state file: a `struct state` in the host's byte order, cut off after the last pool.
+ * Its layout is the same on every architecture, since 32-bit and 64-bit programs share it. */
 #pragma once
 
 #include "core/catalog.h"
@@ -9,6 +10,9 @@ enum {
     CONFIG_PATH_SIZE = 1024,
 };
 
+#pragma GCC diagnostic push
+#pragma GCC diagnostic error "-Wpadded" /* see core/catalog.h */
+
 /* How discoveries on this network have gone, which sets the pause before the next. All zeros
  * after a change of network. */
 struct history {
@@ -16,6 +20,7 @@ struct history {
     millis unchanged_since;
     uint64_t result;     /* a hash of what has been found since then */
     uint32_t is_captive; /* the result was a captive portal */
+    uint8_t padding[4];
 };
 
 struct state {
@@ -32,6 +37,7 @@ struct state {
     char config_path[CONFIG_PATH_SIZE];
     struct subnet_list subnets;
     uint32_t from_daemon; /* it refreshes the state and follows the config, so readers need not */
+    uint8_t padding1[4];
 
     millis written;
     millis pending_until; /* a discovery is under way, and worth waiting for until then */
@@ -40,13 +46,17 @@ struct state {
 
     /* What one discovery hands to the next. */
     uint32_t discovered; /* some discovery has finished on this network */
-    uint64_t draw_seed;
     struct prefix drawn;
+    uint64_t draw_seed;
     struct history history;
 
     struct catalog catalog;
 };
 
+#pragma GCC diagnostic pop
+
+/* A member whose size depends on the architecture, such as a long, fails this on one of them. */
+_Static_assert(sizeof(struct state) == 63464, "a new layout needs a new STATE_VERSION");
 _Static_assert(sizeof(struct state) <= (size_t)72 * 1024, "the state file is at most 72 KiB");
 
 /* Sets the magic number, version, size and checksum. */
