@@ -6,20 +6,33 @@ PKGLIBDIR ?= $(PREFIX)/lib/nat64srv
 DATADIR ?= $(PREFIX)/share
 UNITDIR ?= $(PREFIX)/lib/systemd/system
 SYSUSERSDIR ?= $(PREFIX)/lib/sysusers.d
+MULTIARCH := $(shell $(CC) -print-multiarch 2>/dev/null)
+# What the dynamic linker of $(CC)'s architecture puts for $LIB in a path.
+LOADER_LIB ?= $(if $(MULTIARCH),lib/$(MULTIARCH),$(or \
+	$(filter lib%,$(notdir $(shell $(CC) -print-multi-os-directory 2>/dev/null))),lib))
+BUILD := build
+
+# `make install-libraries CC=i686-linux-gnu-gcc` serves the programs of a second architecture.
+LIBRARIES_ONLY := $(filter libraries install-libraries uninstall-libraries,$(MAKECMDGOALS))
+ifneq ($(LIBRARIES_ONLY),)
+BUILD := build/libraries/$(notdir $(LOADER_LIB))
+NSSDIR ?= /usr/$(LOADER_LIB)
+endif
 # Beside libc whatever PREFIX is, because chroots and static programs search nowhere else.
 NSSDIR ?= $(patsubst %/,%,$(dir $(realpath $(shell $(CC) -print-file-name=libc.so.6))))
-BUILD := build
 
 CFLAGS ?= -O2 -g -D_FORTIFY_SOURCE=2
 WARNINGS := -Wall -Wextra -Wconversion -Wshadow -Wformat=2 -Wstrict-prototypes \
 	-Wmissing-prototypes -Wvla -Wundef -Wwrite-strings -Wno-missing-field-initializers
 HARDENING := -fPIC -fvisibility=hidden -fstack-protector-strong -fstack-clash-protection \
 	$(if $(filter x86_64-%,$(shell $(CC) -dumpmachine 2>/dev/null)),-fcf-protection)
+# Without this, stat fails in a 32-bit process on a large inode number.
+ABI := $(if $(shell $(CC) -dM -E -x c /dev/null 2>&1 | grep __LP64__),,-D_FILE_OFFSET_BITS=64)
 PACKAGES := getdns yaml-0.1 libpsl jansson libmnl libevent_core ldns libevent_openssl openssl
 LANGUAGE = -std=c11 -D_GNU_SOURCE -I. -Isrc -I$(BUILD) \
 	$(shell pkg-config --cflags $(PACKAGES) 2>/dev/null)
 COMPILE = $(CC) $(LANGUAGE) $(WARNINGS) $(HARDENING) -ffunction-sections -fdata-sections \
-	$(CPPFLAGS) $(CFLAGS)
+	$(CPPFLAGS) $(CFLAGS) $(ABI)
 LINK = $(CC) $(CFLAGS) -Wl,-z,relro,-z,now,-z,noexecstack,--gc-sections,--as-needed $(LDFLAGS)
 LIBS = $(shell pkg-config --libs $(PACKAGES))
 
@@ -30,12 +43,34 @@ HEAVY := $(call objects,$(addprefix src/,config net dns discovery check server d
 NSS := $(BUILD)/libnss_nat64srv.so.2
 PRELOAD := $(BUILD)/libnat64srv-preload.so
 
+# `run` preloads PKGLIBDIR/$LIB/..., so each process finds its own architecture's library. A second
+# glibc on the host, such as Nix's or Debian's libc6-i386, has another $LIB, hence the aliases.
+aliases = $(if $(filter lib/x86_64-linux-gnu,$(1)),lib lib64)$(if $(filter lib/i386-%,$(1)),lib32)
+with_aliases = $(1) $(call aliases,$(1))
+preloads_in = $(foreach lib,$(1),'$(DESTDIR)$(PKGLIBDIR)/$(lib)/$(notdir $(PRELOAD))')
+# $(call link,FILE,DIRECTORY,LIBS) links to FILE from each DIRECTORY/LIB.
+link = $(foreach lib,$(3),install -d '$(2)/$(lib)' && ln -sfr -t '$(2)/$(lib)' $(1) &&) true
+# An empty library keeps i386's dynamic linker quiet until the real one takes its place. A Debian
+# package may hold no file of another architecture.
+I386_LIB := lib/i386-linux-gnu
+PLACEHOLDER_LIB := $(if $(DEB_HOST_ARCH),,$(if $(filter x86_64-%-gnu,$(MULTIARCH)),$(I386_LIB)))
+PLACEHOLDER := $(if $(PLACEHOLDER_LIB),$(BUILD)/placeholder/$(notdir $(PRELOAD)))
+
 UNITS := $(patsubst conf/%.in,$(BUILD)/%,$(wildcard conf/*.service.in))
 MANUALS := $(wildcard docs/man/*)
 manual_path = $(DATADIR)/man/man$(patsubst .%,%,$(suffix $(1)))/$(notdir $(1))
 COMPLETION := $(DATADIR)/bash-completion/completions/nat64srv
 
-all: $(BUILD)/nat64srv $(NSS) $(PRELOAD) $(UNITS)
+all: $(BUILD)/nat64srv $(NSS) $(PRELOAD) $(UNITS) $(PLACEHOLDER) $(BUILD)/$(LOADER_LIB)/nat64srv
+libraries: $(NSS) $(PRELOAD)
+
+# For `run` in the build tree, where the library looks for the executable beside itself.
+$(BUILD)/$(LOADER_LIB)/nat64srv: | $(BUILD)/nat64srv $(PRELOAD)
+	@$(call link,$|,$(BUILD),$(LOADER_LIB))
+
+$(BUILD)/placeholder/$(notdir $(PRELOAD)):
+	@mkdir -p $(@D)
+	@$(CC) -m32 -shared -nostdlib -Wl,-z,noexecstack -o $@ -x c /dev/null
 
 $(BUILD)/nat64srv: $(call objects,src/cli) $(HEAVY) $(LIGHT) | $(BUILD)/headers.checked
 	@echo "LD $@"
@@ -61,6 +96,8 @@ $(LIGHT) $(call objects,nss preload): WARNINGS += \
 	$(if $(findstring -fsanitize,$(CFLAGS)),,-Werror=frame-larger-than=2048)
 # Every process maps them, and their time goes to system calls.
 $(LIGHT) $(call objects,nss preload): CFLAGS += -Os
+# The wrappers define both of a 32-bit glibc's names for a call, so its headers must rename none.
+$(call objects,preload): ABI := -U_TIME_BITS -U_FILE_OFFSET_BITS
 
 $(BUILD)/obj/%.o: %.c Makefile | $(BUILD)/paths.h
 	@mkdir -p $(@D)
@@ -72,7 +109,7 @@ $(BUILD)/%.service: conf/%.service.in conf/hardening.inc $(BUILD)/paths.h
 
 # Rewritten only when a value changes, so `make install PREFIX=...` rebuilds just what it must.
 $(BUILD)/paths.h: FORCE
-	@scripts/packages check
+	@$(if $(LIBRARIES_ONLY),,scripts/packages check)
 	@mkdir -p $(@D)
 	@printf '#define %s "%s"\n' VERSION '$(VERSION)' BINDIR '$(BINDIR)' \
 		PKGLIBDIR '$(PKGLIBDIR)' > $@.new
@@ -82,20 +119,40 @@ install: all
 	install -D -m 755 $(BUILD)/nat64srv '$(DESTDIR)$(BINDIR)/nat64srv'
 	install -D -m 644 -t '$(DESTDIR)$(NSSDIR)' $(NSS)
 	install -D -m 644 -t '$(DESTDIR)$(PKGLIBDIR)' $(PRELOAD)
+	$(call link,$(call preloads_in,.),$(DESTDIR)$(PKGLIBDIR),$(call with_aliases,$(LOADER_LIB)))
+ifneq ($(PLACEHOLDER),)
+	install -D -m 644 -t '$(DESTDIR)$(PKGLIBDIR)/placeholder' $(PLACEHOLDER)
+	test -e $(call preloads_in,$(PLACEHOLDER_LIB)) || { $(call link,$(call \
+		preloads_in,placeholder),$(DESTDIR)$(PKGLIBDIR),$(call with_aliases,$(PLACEHOLDER_LIB))); }
+endif
 	install -D -m 644 -t '$(DESTDIR)$(UNITDIR)' $(UNITS)
 	install -D -m 644 conf/nat64srv.sysusers '$(DESTDIR)$(SYSUSERSDIR)/nat64srv.conf'
 	$(foreach page,$(MANUALS),install -D -m 644 $(page) '$(DESTDIR)$(call manual_path,$(page))' &&) true
 	install -D -m 644 conf/nat64srv.bash '$(DESTDIR)$(COMPLETION)'
 	test -e '$(DESTDIR)/etc/nat64srv.yaml' || install -D -m 644 -t '$(DESTDIR)/etc' conf/nat64srv.yaml
 
+install-libraries: libraries
+	install -D -m 644 -t '$(DESTDIR)$(NSSDIR)' $(NSS)
+	install -D -m 644 -t '$(DESTDIR)$(PKGLIBDIR)/$(LOADER_LIB)' $(PRELOAD)
+	$(call link,$(call preloads_in,$(LOADER_LIB)),$(DESTDIR)$(PKGLIBDIR), \
+		$(call aliases,$(LOADER_LIB)))
+
+# Removes the links that lead nowhere, and then the empty directories.
+PRUNE = test ! -d '$(DESTDIR)$(PKGLIBDIR)' || find '$(DESTDIR)$(PKGLIBDIR)' \
+	\( -xtype l -name $(notdir $(PRELOAD)) -o -type d -empty \) -delete
+
+uninstall-libraries:
+	rm -f '$(DESTDIR)$(NSSDIR)/$(notdir $(NSS))' $(call preloads_in,$(LOADER_LIB))
+	$(PRUNE)
+
 # The config stays if it was edited.
 uninstall:
 	rm -f '$(DESTDIR)$(BINDIR)/nat64srv' '$(DESTDIR)$(NSSDIR)/$(notdir $(NSS))' \
-		'$(DESTDIR)$(PKGLIBDIR)/$(notdir $(PRELOAD))' \
+		$(call preloads_in,. placeholder $(LOADER_LIB)) \
 		'$(DESTDIR)$(SYSUSERSDIR)/nat64srv.conf' '$(DESTDIR)$(COMPLETION)' \
 		$(foreach page,$(MANUALS),'$(DESTDIR)$(call manual_path,$(page))') \
 		$(foreach unit,$(notdir $(UNITS)),'$(DESTDIR)$(UNITDIR)/$(unit)')
-	test ! -d '$(DESTDIR)$(PKGLIBDIR)' || rmdir --ignore-fail-on-non-empty '$(DESTDIR)$(PKGLIBDIR)'
+	$(PRUNE)
 	! cmp -s conf/nat64srv.yaml '$(DESTDIR)/etc/nat64srv.yaml' || rm '$(DESTDIR)/etc/nat64srv.yaml'
 
 # In a copy of the tree, since dpkg-buildpackage cleans it and writes beside it.
@@ -110,7 +167,7 @@ deb:
 clean:
 	rm -rf $(BUILD)
 
-.PHONY: all install uninstall deb clean FORCE
+.PHONY: all libraries install install-libraries uninstall uninstall-libraries deb clean FORCE
 .DELETE_ON_ERROR:
 
 -include tests/rules.mk

@@ -17,7 +17,7 @@ demo:
 
 test:
 	@scripts/packages install test
-	@$(MAKE) -s --no-print-directory stage sanitized
+	@$(MAKE) -s --no-print-directory stage sanitized cross
 	@$(IN_LAB) -m pytest -q -ra --tb=short -p no:cacheprovider -n 3 $(TESTS)
 
 # What the lab's hosts find installed.
@@ -31,6 +31,27 @@ sanitized:
 		all build/asan/unit build/asan/programs/library build/asan/programs/sockets
 	$(MAKE) BUILD=build/tsan CFLAGS='$(SANITIZE) -fsanitize=thread' \
 		build/tsan/$(notdir $(NSS)) build/tsan/programs/library build/tsan/programs/state_stress
+
+# A layer for the lab's hosts: the libraries of two 32-bit architectures, one with Debian 13's
+# 64-bit time, and programs with each size of time_t.
+CROSS := build/cross
+TIME_64 := -D_FILE_OFFSET_BITS=64 -D_TIME_BITS=64
+cross: cross-i686-linux-gnu cross-arm-linux-gnueabihf
+cross-arm-linux-gnueabihf: CROSS_FLAGS := $(TIME_64)
+cross-%: FORCE
+	umask 022 && $(MAKE) install-libraries CC=$*-gcc CPPFLAGS='$(CROSS_FLAGS)' DESTDIR=$(CROSS) \
+		PREFIX=/usr/local
+	$(MAKE) CC=$*-gcc BUILD=$(CROSS)/$*/32 ABI='-U_TIME_BITS -U_FILE_OFFSET_BITS' \
+		$(addprefix $(CROSS)/$*/32/,programs/resolve programs/time_abi qemu_mark.so)
+	$(MAKE) CC=$*-gcc BUILD=$(CROSS)/$*/64 ABI='$(TIME_64)' $(CROSS)/$*/64/programs/time_abi
+
+$(BUILD)/qemu_mark.so: $(BUILD)/obj/tests/lab/qemu_mark.o
+	@$(LINK) -shared -o $@ $^
+
+programs:
+	@scripts/packages install programs
+	@$(MAKE) -s --no-print-directory stage
+	@$(IN_LAB) -m clients.main
 
 bench:
 	@scripts/packages install bench
@@ -79,5 +100,5 @@ lint:
 	shellcheck $(SHELL_FILES)
 	flake8 tests scripts/check-layout
 
-.PHONY: demo test stage sanitized bench fuzz lint $(FUZZERS:%=fuzz-%)
+.PHONY: demo test stage sanitized cross programs bench fuzz lint $(FUZZERS:%=fuzz-%)
 .SECONDARY:
