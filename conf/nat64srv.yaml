@@ -13,7 +13,7 @@
 # A file of DNSKEY or DS records. By default, the distribution's root key.
 #trust_anchors: /usr/share/dns/root.key
 
-# For discovery and `nat64srv serve`. By default, those in /etc/resolv.conf.
+# For discovery and `nat64srv serve`. By default, those in /etc/resolv.conf, or behind `serve`.
 # For example: [2001:db8::53, "[fe80::1%eth0]:5353", "tls://2001:db8::853#dns.example"]
 #resolvers: []
 

@@ -5,6 +5,7 @@
 #include <fcntl.h>
 #include <netdb.h>
 #include <stdarg.h>
+#include <sys/prctl.h>
 #include <sys/socket.h>
 
 #if __TIMESIZE == 32
@@ -74,6 +75,12 @@ EXPORT int __fcntl_time64(int descriptor, int command, ...)
 
     va_end(arguments);
     return result;
+}
+
+EXPORT int __prctl_time64(int option, unsigned long a, unsigned long b, unsigned long c,
+                          unsigned long d)
+{
+    return prctl(option, a, b, c, d);
 }
 
 EXPORT int __gai_suspend_time64(const struct gaicb *const list[], int count,

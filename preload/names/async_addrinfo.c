@@ -13,7 +13,7 @@
 #include <threads.h>
 
 enum {
-    MAX_THREADS = 20, /* for each call; glibc has as many in all */
+    MAX_THREADS = 20, /* for each call; as in glibc, no more lookups than that run at once in all */
 };
 
 struct batch {
@@ -24,7 +24,9 @@ struct batch {
     struct gaicb *requests[];
 };
 
-static atomic_uint completions; /* a futex */
+/* Both are futexes. */
+static atomic_uint completions;
+static atomic_uint running;
 
 static bool is_disabled(void)
 {
@@ -45,15 +47,28 @@ static void leave(struct batch *batch)
     free(batch);
 }
 
+static void take_turn(void)
+{
+    for (unsigned seen = running;
+         seen >= MAX_THREADS || !atomic_compare_exchange_weak(&running, &seen, seen + 1);
+         seen = running)
+        if (seen >= MAX_THREADS)
+            UNWRAPPED(futex, &running, FUTEX_WAIT_PRIVATE, seen, NULL);
+}
+
 static int work(void *argument)
 {
     struct batch *batch = argument;
 
     for (int i; (i = batch->next++) < batch->count;) {
+        take_turn();
+
         struct gaicb *request = batch->requests[i];
         int error = getaddrinfo(request->ar_name, request->ar_service, request->ar_request,
                                 &request->ar_result);
 
+        running--;
+        UNWRAPPED(futex, &running, FUTEX_WAKE_PRIVATE, 1);
         __atomic_store_n(&request->__return, error, __ATOMIC_RELEASE);
         completions++;
         UNWRAPPED(futex, &completions, FUTEX_WAKE_PRIVATE, INT_MAX);

@@ -239,7 +239,7 @@ static int receive_each(int descriptor, struct mmsghdr *messages, unsigned count
         millis left = timeout ? latest(deadline - clock_now(), 0) : NEVER;
 
         if (timeout)
-            *timeout = (struct timespec){left / 1000, left % 1000 * 1000000};
+            *timeout = (struct timespec){(time_t)(left / 1000), (long)(left % 1000) * 1000000};
         if (left == 0)
             break;
     }

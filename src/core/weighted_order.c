@@ -31,7 +31,7 @@ static size_t draw(const struct offer **offers, size_t count, uint64_t *seed)
             weightless = i;
     }
     if (total == 0)
-        return offers[0]->method == METHOD_SRV ? random_next(seed) % count : 0;
+        return offers[0]->method == METHOD_SRV ? (size_t)(random_next(seed) % count) : 0;
 
     uint64_t ticket = random_next(seed) % (total + (weightless < count));
 

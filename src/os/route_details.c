@@ -32,7 +32,7 @@ static struct nlmsghdr *ask_kernel(const struct nlmsghdr *request, uint16_t repl
 
 static struct rtattr *find(struct rtattr *field, size_t size, unsigned type)
 {
-    for (ssize_t left = (ssize_t)size; RTA_OK(field, left); field = RTA_NEXT(field, left))
+    for (int64_t left = (int64_t)size; RTA_OK(field, left); field = RTA_NEXT(field, left))
         if ((field->rta_type & ~(unsigned)NLA_F_NESTED) == type)
             return field;
     return NULL;

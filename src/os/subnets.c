@@ -28,7 +28,7 @@ static void visit_address(struct nlmsghdr *message, visitor *visit, void *contex
 {
     struct ifaddrmsg *address = NLMSG_DATA(message);
     struct subnet subnet = {.ifindex = address->ifa_index};
-    ssize_t left = (ssize_t)IFA_PAYLOAD(message);
+    int64_t left = (int64_t)IFA_PAYLOAD(message);
 
     if (address->ifa_family != AF_INET6 || address->ifa_scope != RT_SCOPE_UNIVERSE ||
         address->ifa_flags & IFA_F_TENTATIVE)
@@ -62,7 +62,7 @@ static bool read_dump(uint8_t *buffer, visitor *visit, void *context)
         return false;
     for (;;) {
         /* The kernel queues each part of a dump before the call for the last one returns. */
-        ssize_t left = UNWRAPPED(recvfrom, kernel, buffer, DUMP_SIZE, MSG_DONTWAIT, NULL, NULL);
+        int64_t left = UNWRAPPED(recvfrom, kernel, buffer, DUMP_SIZE, MSG_DONTWAIT, NULL, NULL);
 
         if (left <= 0)
             return false;

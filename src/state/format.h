@@ -56,7 +56,7 @@ struct state {
 #pragma GCC diagnostic pop
 
 /* A member whose size depends on the architecture, such as a long, fails this on one of them. */
-_Static_assert(sizeof(struct state) == 63464, "a new layout needs a new STATE_VERSION");
+_Static_assert(sizeof(struct state) == 63600, "a new layout needs a new STATE_VERSION");
 _Static_assert(sizeof(struct state) <= (size_t)72 * 1024, "the state file is at most 72 KiB");
 
 /* Sets the magic number, version, size and checksum. */

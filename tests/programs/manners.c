@@ -247,6 +247,21 @@ static void in_the_background(void)
     CHECK(gai_cancel(&web) == EAI_ALLDONE && gai_cancel(&silent) == EAI_NOTCANCELED);
 }
 
+static void hundreds_in_the_background(void)
+{
+    static struct gaicb requests[200];
+
+    CHECK(resolve() == AF_INET6 && setrlimit(RLIMIT_NOFILE, &(struct rlimit){64, 64}) == 0);
+    for (struct gaicb *request = requests; request < requests + 200; request++) {
+        request->ar_name = "web.sites.example";
+        CHECK(getaddrinfo_a(GAI_NOWAIT, &request, 1, NULL) == 0);
+    }
+    for (struct gaicb *request = requests; request < requests + 200; request++) {
+        gai_suspend((const struct gaicb *[]){request}, 1, NULL);
+        CHECK(gai_error(request) == 0);
+    }
+}
+
 /* The first child would be process 1 of the new namespace, which ends with it. */
 static void forking_into_a_new_pid_namespace(void)
 {
@@ -358,6 +373,7 @@ int main(int argc, char **argv)
         SCENARIO(jumping_out_of_a_lookup),
         SCENARIO(resolving_after_cancellation),
         SCENARIO(in_the_background),
+        SCENARIO(hundreds_in_the_background),
         SCENARIO(forking_into_a_new_pid_namespace),
         SCENARIO(under_an_init_that_never_reaps),
         SCENARIO(small_stack),

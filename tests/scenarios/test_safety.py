@@ -114,8 +114,11 @@ def test_in_a_container(lab, front, scenario):
 
 def test_getaddrinfo_a_notifies_suspends_and_cancels_under_preload(lab):
     client = lab.up(front="preload")
-    client.use_resolver(lab.add_proxy(ignore_silent).address)
+    proxy = lab.add_proxy(ignore_silent)
+    client.use_resolver(proxy.address)
     client.run("manners in_the_background", env=client.front_env())
+    proxy.delay = 0.2
+    client.run("manners hundreds_in_the_background", env=client.front_env())
 
 
 def test_wget_goes_on_after_a_lookup_that_timed_out(lab, front):
