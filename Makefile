@@ -95,7 +95,7 @@ $(NSS) $(PRELOAD):
 $(LIGHT) $(call objects,nss preload): WARNINGS += \
 	$(if $(findstring -fsanitize,$(CFLAGS)),,-Werror=frame-larger-than=2048)
 # Every process maps them, and their time goes to system calls.
-$(LIGHT) $(call objects,nss preload): CFLAGS += -Os
+$(LIGHT) $(call objects,nss preload): CFLAGS += -Os -fno-plt
 # The wrappers define both of a 32-bit glibc's names for a call, so its headers must rename none.
 $(call objects,preload): ABI := -U_TIME_BITS -U_FILE_OFFSET_BITS
 

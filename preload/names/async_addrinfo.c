@@ -154,6 +154,7 @@ EXPORT int getaddrinfo_a(int mode, struct gaicb *list[restrict], int count,
         return EAI_AGAIN;
     }
     leave(batch);
+    // NOLINTNEXTLINE(clang-analyzer-unix.Malloc): the last user frees it
     while (mode == GAI_WAIT &&
            wait_for_one((const struct gaicb *const *)list, count, NEVER) != EAI_ALLDONE)
         continue;

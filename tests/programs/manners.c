@@ -189,8 +189,7 @@ static void jumping_out_of_a_lookup(void)
         hints.ai_family = ipv6_only ? AF_INET6 : AF_UNSPEC;
         if (sigsetjmp(timed_out, 1) == 0) {
             timer_settime(timer, 0, &(struct itimerspec){.it_value.tv_nsec = 300000000}, NULL);
-            getaddrinfo("silent.sites.example", NULL, &hints, &list);
-            CHECK(!"interrupted");
+            exit(2 + !getaddrinfo("silent.sites.example", NULL, &hints, &list));
         }
         CHECK(resolve() == AF_INET6 && _res.retrans == timeout);
     }
