@@ -5,6 +5,7 @@
 #include "os/environment.h"
 
 #include <errno.h>
+#include <idn2.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -127,10 +128,24 @@ static const char *set_code_point(struct config *config, const char *text, int w
     return NULL;
 }
 
+static const char *read_domain(const char *text, char name[NAME_SIZE])
+{
+    const char *problem = name_normalise(text, name);
+    char *encoded = NULL;
+
+    if (problem && idn2_lookup_u8((const uint8_t *)text, (uint8_t **)&encoded,
+                                  IDN2_NFC_INPUT | IDN2_NONTRANSITIONAL) == IDN2_OK)
+        problem = name_normalise(encoded, name);
+    idn2_free(encoded);
+    return problem;
+}
+
+/* A domain stands for all names under it, which people also write as .DOMAIN and *.DOMAIN. */
 static const char *add_name(char *list, size_t size, const char *too_long, const char *text)
 {
     char name[NAME_SIZE];
-    const char *problem = name_normalise(text + (*text == '.'), name);
+    const char *problem =
+        read_domain(text + (strncmp(text, "*.", 2) == 0 ? 2 : *text == '.'), name);
     char *end = list;
 
     if (problem)
@@ -229,11 +244,11 @@ static const char *set_text(struct config *config, const char *text, int which)
     case RESOLVERS:
         return endpoint_parse(text, &config->resolvers[config->resolver_count++]);
     case DOMAINS:
-        return name_normalise(text, config->domains[config->domain_count++]);
+        return read_domain(text, config->domains[config->domain_count++]);
     case DOMAIN_SOURCES:
         return add_source(config, text);
     case WELL_KNOWN_NAME:
-        return name_normalise(text, config->well_known_name);
+        return read_domain(text, config->well_known_name);
     case PREFIXES:
         return prefix_parse(text, &config->prefixes[config->prefix_count++]);
     case ON_CHANGE:
@@ -313,7 +328,8 @@ static const struct key top_keys[] = {
     VALUE("private_under_wkp", BOOLEAN, set_switch, PRIVATE_UNDER_WKP),
     VALUE("hide_unreachable_ipv4", "auto, true or false", set_switch, HIDE_UNREACHABLE_IPV4),
     MAPPING("code_points", "a mapping such as {edns_prefix64: 65001}", code_point_keys),
-    LIST("on_change", "a command and its arguments", set_text, ON_CHANGE, MAX_HOOK_ARGUMENTS),
+    {"on_change", "a command and its arguments", set_text, ON_CHANGE, MAX_HOOK_ARGUMENTS,
+     .is_command = true},
     MAPPING("serve", "a mapping such as {listen: [\"[::1]:53\"]}", serve_keys),
     {0},
 };

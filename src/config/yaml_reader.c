@@ -6,7 +6,12 @@
 #include <stdio.h>
 #include <string.h>
 #include <strings.h>
+#include <unistd.h>
 #include <yaml.h>
+
+#define ENDS_IN_COLON                                                                              \
+    "the length is missing after \"::\", as in 64:ff9b::/96; an address that needs none goes in "  \
+    "quotes"
 
 enum {
     MAX_KEYS = 32,
@@ -21,11 +26,47 @@ struct reader {
     char *error;
 };
 
+static const char *line_at(const char *text, size_t number)
+{
+    for (; number > 0 && strchr(text, '\n'); number--)
+        text = strchr(text, '\n') + 1;
+    return text;
+}
+
+/* Web pages and word processors put these in, and they look like what was meant. */
+static bool blame_look_alike(const struct reader *reader, size_t line_number)
+{
+    static const char *const look_alikes[][2] = {
+        {"\u00a0", "a no-break space (U+00A0); type a plain space"},
+        {"\u2018", "a curly quote (U+2018); type '"},
+        {"\u2019", "a curly quote (U+2019); type '"},
+        {"\u201c", "a curly quote (U+201C); type \""},
+        {"\u201d", "a curly quote (U+201D); type \""},
+        {"\u201e", "a curly quote (U+201E); type \""},
+    };
+    const char *line = line_at(reader->text, line_number);
+    size_t column = 0;
+
+    for (const char *at = line;
+         *at && *at != '\n' && !(*at == '#' && (at == line || at[-1] == ' ')); at++) {
+        column += (*at & 0xc0) != 0x80;
+        for (size_t i = 0; i < COUNT_OF(look_alikes); i++)
+            if (strncmp(at, look_alikes[i][0], strlen(look_alikes[i][0])) == 0) {
+                text_format(reader->error, CONFIG_ERROR_SIZE, "%s:%zu: column %zu has %s",
+                            reader->path, line_number + 1, column, look_alikes[i][1]);
+                return true;
+            }
+    }
+    return false;
+}
+
 static bool PRINTF_LIKE(3)
     fail(const struct reader *reader, yaml_mark_t at, const char *format, ...)
 {
     char message[CONFIG_ERROR_SIZE];
 
+    if (blame_look_alike(reader, at.line))
+        return false;
     TEXT_FORMAT_ARGUMENTS(message, format);
     text_format(reader->error, CONFIG_ERROR_SIZE, "%s:%zu: %s", reader->path, at.line + 1, message);
     return false;
@@ -33,23 +74,19 @@ static bool PRINTF_LIKE(3)
 
 static bool fail_syntax(const struct reader *reader, const yaml_parser_t *parser)
 {
-    const char *line = reader->text;
-    const char *line_before = line;
-
-    for (size_t i = 0; i < parser->problem_mark.line && strchr(line, '\n'); i++) {
-        line_before = line;
-        line = strchr(line, '\n') + 1;
-    }
-
+    yaml_mark_t at = parser->problem_mark;
+    const char *line = line_at(reader->text, at.line);
     size_t length = strcspn(line, "\n");
-    const char *hint = "";
+    const char *colons = memmem(line, length, "::", 2);
+    const char *hint = memmem(line, length, "]:", 2) ? "; put quotes around [ADDRESS]:PORT" : "";
 
     if (memchr(line, '\t', strspn(line, " \t-")))
-        return fail(reader, parser->problem_mark, "a tab indents this line; YAML needs spaces");
-    if (memmem(line_before, (size_t)(line - line_before) + length, "\xc2\xa0", 2))
-        hint = "; this line or the one before has a no-break space, which YAML takes for a letter";
-    else if (memmem(line, length, "]:", 2))
-        hint = "; put quotes around [ADDRESS]:PORT";
+        return fail(reader, at, "a tab indents this line; YAML needs spaces");
+    /* YAML takes such a character for a letter, and stumbles only on the next line. */
+    if (at.line > 0 && blame_look_alike(reader, at.line - 1))
+        return false;
+    if (colons && strchr(" ,]}\n", colons[2]) && !*hint)
+        return fail(reader, at, ENDS_IN_COLON);
     return fail(reader, parser->problem_mark, "not valid YAML: %s in \"%.*s\"%s",
                 parser->problem ? parser->problem : "out of memory",
                 (int)(length < 80 ? length : 80), line, hint);
@@ -120,26 +157,65 @@ static bool is_null(const yaml_node_t *node)
            (!*text || strcmp(text, "~") == 0 || strcasecmp(text, "null") == 0);
 }
 
-static bool read_scalar(const struct reader *reader, const struct key *key, const yaml_node_t *node)
+static bool fail_value(const struct reader *reader, const struct key *key, const yaml_node_t *node,
+                       const char *text, const char *problem)
+{
+    return fail(reader, node->start_mark, "%s: bad value \"%.100s\"%s%s; expected %s", key->name,
+                text, *problem ? ": " : "", problem, key->expected);
+}
+
+static bool read_text(const struct reader *reader, const struct key *key, const yaml_node_t *node,
+                      const char *text)
+{
+    const char *problem = key->set(reader->config, text, key->argument);
+
+    return !problem || fail_value(reader, key, node, text, problem);
+}
+
+/* A list may be typed as one value. */
+static bool read_pieces(const struct reader *reader, const struct key *key, const yaml_node_t *node)
+{
+    const char *separators = key->is_command ? " " : ", ";
+    char copy[MAX_VALUE_SIZE];
+    char *rest = NULL;
+    size_t count = 0;
+
+    stpcpy(copy, text_of(node));
+    if (!copy[strspn(copy, separators)] || !strchr(copy, *separators) ||
+        (key->is_command && access(copy, F_OK) == 0))
+        return read_text(reader, key, node, copy);
+    for (char *piece = strtok_r(copy, separators, &rest); piece;
+         piece = strtok_r(NULL, separators, &rest)) {
+        if (count++ == key->max_items)
+            return fail(reader, node->start_mark, "%s: more than %zu items", key->name,
+                        key->max_items);
+        if (!read_text(reader, key, node, piece))
+            return false;
+    }
+    return true;
+}
+
+static bool check_scalar(struct reader *reader, const struct key *key, const yaml_node_t *node)
 {
     const char *text = text_of(node);
+    bool is_mapping = node->type == YAML_MAPPING_NODE;
+    const char *first_key =
+        is_mapping && node->data.mapping.pairs.start < node->data.mapping.pairs.top
+            ? text_of(
+                  yaml_document_get_node(&reader->document, node->data.mapping.pairs.start->key))
+            : NULL;
 
+    if (first_key && *first_key && first_key[strlen(first_key) - 1] == ':')
+        return fail(reader, node->start_mark, "%s: " ENDS_IN_COLON, key->name);
     if (!text)
         return fail(reader, node->start_mark, "%s: found a %s; expected %s", key->name,
-                    node->type == YAML_MAPPING_NODE ? "mapping (quote a value that ends in a colon)"
-                                                    : "list",
-                    key->expected);
-
-    const char *problem = NULL;
-
+                    is_mapping ? "mapping" : "list", key->expected);
     if (node->data.scalar.length >= MAX_VALUE_SIZE)
-        problem = "it is longer than 1023 bytes";
-    else if (strlen(text) != node->data.scalar.length || strstr(text, BAD_CHARACTER))
-        problem = "it holds a control character or is not UTF-8; save the file as UTF-8";
-    else
-        problem = key->set(reader->config, text, key->argument);
-    return !problem || fail(reader, node->start_mark, "%s: bad value \"%.100s\"%s%s; expected %s",
-                            key->name, text, *problem ? ": " : "", problem, key->expected);
+        return fail_value(reader, key, node, text, "it is longer than 1023 bytes");
+    if (strlen(text) != node->data.scalar.length || strstr(text, BAD_CHARACTER))
+        return fail_value(reader, key, node, text,
+                          "it holds a control character or is not UTF-8; save the file as UTF-8");
+    return true;
 }
 
 static bool read_values(struct reader *reader, const struct key *key, const yaml_node_t *node)
@@ -147,7 +223,9 @@ static bool read_values(struct reader *reader, const struct key *key, const yaml
     if (key->clear)
         key->clear(reader->config);
     if (node->type != YAML_SEQUENCE_NODE || key->max_items == 0)
-        return read_scalar(reader, key, node);
+        return check_scalar(reader, key, node) &&
+               (key->max_items ? read_pieces(reader, key, node)
+                               : read_text(reader, key, node, text_of(node)));
 
     const yaml_node_item_t *items = node->data.sequence.items.start;
 
@@ -156,7 +234,7 @@ static bool read_values(struct reader *reader, const struct key *key, const yaml
 
         if (i == key->max_items)
             return fail(reader, item->start_mark, "%s: more than %zu items", key->name, i);
-        if (!read_scalar(reader, key, item))
+        if (!check_scalar(reader, key, item) || !read_text(reader, key, item, text_of(item)))
             return false;
     }
     return true;
@@ -203,6 +281,13 @@ static bool fail_unknown(const struct reader *reader, const struct key *keys,
     return fail(reader, node->start_mark, "unknown key \"%.100s\"; expected one of %s", typed, all);
 }
 
+static bool is_spelling_of(const char *typed, const char *key)
+{
+    for (; *key && (ascii_lower(*typed) == *key || (*typed == '-' && *key == '_')); key++)
+        typed++;
+    return !*key && !*typed;
+}
+
 /* NOLINTNEXTLINE(misc-no-recursion): as deep as the tables, which is two levels */
 static bool read_mapping(struct reader *reader, const struct key *parent, const yaml_node_t *node)
 {
@@ -219,7 +304,7 @@ static bool read_mapping(struct reader *reader, const struct key *parent, const 
         const yaml_node_t *value = yaml_document_get_node(&reader->document, pair->value);
         const struct key *key = parent->keys;
 
-        while (key->name && !(text_of(name) && strcasecmp(text_of(name), key->name) == 0))
+        while (key->name && !(text_of(name) && is_spelling_of(text_of(name), key->name)))
             key++;
         if (!key->name)
             return fail_unknown(reader, parent->keys, name);

@@ -22,6 +22,7 @@ struct key {
     size_t max_items;                     /* 0: one value, not a list */
     void (*clear)(struct config *config); /* drops a list's default */
     const struct key *keys;
+    bool is_command; /* one value is split at spaces, and not at commas */
 };
 
 bool yaml_read_config(const char *path, const char *text, const struct key *keys,

@@ -26,6 +26,7 @@ struct daemon {
     char lock_path[PATH_MAX];
     struct change_monitor monitor;
     struct publisher publisher;
+    struct timer config_check;
     struct throttle for_host;
     struct throttle for_advertisements;
 };
@@ -67,16 +68,27 @@ static void reload(struct daemon *daemon)
     }
 }
 
+static void reload_if_changed(void *context)
+{
+    struct daemon *daemon = context;
+
+    timer_set(&daemon->config_check, NEVER);
+    if (file_stamp(daemon->loaded->path) != daemon->loaded->stamp)
+        reload(daemon);
+}
+
 static void on_file(void *context, enum watched_file which)
 {
     struct daemon *daemon = context;
     uint64_t stamp = file_stamp(daemon->loaded->path);
 
-    /* An editor may remove the config while saving, so only SIGHUP returns to the defaults. */
+    /* An editor may remove the config while saving, so it has a second to come back. */
     if (which != FILE_CONFIG)
         rediscover(daemon);
-    else if (stamp && stamp != daemon->loaded->stamp)
-        reload(daemon);
+    else if (stamp)
+        reload_if_changed(daemon);
+    else
+        timer_set(&daemon->config_check, clock_now() + SECONDS(1));
 }
 
 static void on_link_lost(void *context, uint32_t ifindex, bool was_way_out)
@@ -154,6 +166,7 @@ int daemon_run(struct loaded_config *loaded, bool verbose)
         return EXIT_NOT_FOUND;
     prctl(PR_CAP_AMBIENT, PR_CAP_AMBIENT_CLEAR_ALL, 0, 0, 0); /* on_change inherits none */
     loop_open(&daemon.loop);
+    timer_open(&daemon.config_check, &daemon.loop, reload_if_changed, &daemon);
     service_watch_signals(&daemon.loop, on_signal, &daemon);
 
     daemon.monitor = (struct change_monitor){.handlers = &handlers,

@@ -4,6 +4,7 @@ from lab.fakes import GREETING
 HELLO = GREETING.strip()
 PYTHON = "/usr/bin/python3 -c"
 SSH = "-F none -i {lab}/ssh_key -o StrictHostKeyChecking=no -o UserKnownHostsFile=/dev/null"
+APT = "/usr/lib/apt/apt-helper"
 FILES = "http://{host}:8080"
 
 # The command, and what it prints only if it reached the server.
@@ -16,7 +17,7 @@ COMMANDS = {
     "sftp": (f"sftp {SSH} {{host}}:{{lab}}/files/hello /dev/stdout", "Fetching"),
     "git over HTTP": (f"git ls-remote {FILES}/repo.git", "refs/heads/"),
     "git://": ("git ls-remote git://{host}/repo.git", "refs/heads/"),
-    "apt": (f"/usr/lib/apt/apt-helper -oAcquire::Retries=0 download-file {FILES}/hello a", "Fetched"),
+    "apt": (f"{APT} -oAcquire::Retries=0 download-file {FILES}/hello a", "Fetched"),
     "rsync": ("rsync rsync://{host}/files/", "hello"),
     "ping": ("ping -c1 -W2 {host}", "1 received"),
     "traceroute": ("traceroute.db -n -f9 -m9 -q1 -w2 {host}", " ms"),

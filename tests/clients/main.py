@@ -77,7 +77,7 @@ def print_table(columns):
     print("|---" * (len(columns) + 1) + "|")
     for name in COMMANDS:
         reached = (column[name] for column in columns.values())
-        row(name, *("both" if len(targets) == 2 else "".join(targets) or "–" for targets in reached))
+        row(name, *("both" if len(hit) == 2 else "".join(hit) or "–" for hit in reached))
     for target in TARGETS:
         counts = (sum(target in hit for hit in column.values()) for column in columns.values())
         row(f"**By {target}, of {len(COMMANDS)}**", *map(str, counts))

@@ -4,6 +4,7 @@ import re
 import pytest
 
 from lab.client import Client, columns
+from lab.host import wait_until
 from lab.zones import PREFIX, SYNTHESISED, WEB
 
 
@@ -115,3 +116,11 @@ def test_lookup_explains_on_a_network_with_no_nat64(lab):
     assert columns(client.report("lookup web.sites.example")["decisions"], "verdict") == [
         "no-prefix"
     ]
+
+
+def test_the_daemon_notices_a_deleted_config(client):
+    client.configure("prefixes: 2001:db8:65::/96")
+    client.start_daemon()
+    assert client.active() == "2001:db8:65::/96"
+    client.path("/etc/nat64srv.yaml").unlink()
+    wait_until(lambda: client.active() != "2001:db8:65::/96")

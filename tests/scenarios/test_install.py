@@ -92,6 +92,10 @@ def test_the_package_is_lintian_clean_does_the_main_job_and_goes_cleanly(client)
         path.name
         for path in client.path("/etc/systemd/system/multi-user.target.wants").glob("nat64*")
     ] == ["nat64srv.service"]
+    for script, action in ("postinst", r"\$_dh_action"), ("prerm", "stop"):
+        text = client.run(f"dpkg-query --control-show nat64srv {script}").stdout
+        for unit in "nat64srv", "nat64srv-serve", "nat64srv-clat":
+            assert re.search(f"deb-systemd-invoke {action} .*'{unit}.service'", text)
     client.run("getent passwd _nat64srv")
     assert_main_job(client)
     client.run("dpkg --remove nat64srv")

@@ -6,6 +6,7 @@
 #include <iconv.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <unistd.h>
 
 static struct config config;
 static struct config expected;
@@ -204,4 +205,48 @@ TEST(each_limit_is_reached_and_then_refused_by_name)
     assert_refused(repeated("exclude: {names: [", "abcdefg,", 512, "]}"), "longer than 4095");
     assert_refused(repeated("on_change: ", "x", MAX_VALUE_SIZE, ""), "longer than 1023");
     assert_refused("domains: &a [*a]", "found a list");
+}
+
+TEST(values_are_read_as_people_type_them)
+{
+    static const char *const pairs[][2] = {
+        {"on_change: [/bin/echo, hello, 'a,b']", "on_change: /bin/echo  hello a,b"},
+        {"exclude: {names: [a.example, b.example]}",
+         "exclude: {names: ['*.a.example', .b.example]}"},
+        {"domains: [xn--bcher-kva.example]", "domains: [B\u00fccher.example]"},
+        {"force: {names: xn--bcher-kva.example}", "force: {names: '*.b\u00fccher.example'}"},
+        {"require_dnssec: true\ncode_points: {ra_dns64: 9}",
+         "require-dnssec: true\nCode-Points: {ra-dns64: 9}"},
+        {"domains: [a.example, b.example]", "domains: a.example, b.example"},
+        {"resolvers: [192.0.2.1, 192.0.2.2]", "resolvers: 192.0.2.1,192.0.2.2"},
+    };
+
+    for (size_t i = 0; i < COUNT_OF(pairs); i++) {
+        expect(pairs[i][0]);
+        assert_same(pairs[i][1], strlen(pairs[i][1]));
+    }
+}
+
+TEST(a_command_is_not_split_if_a_file_has_its_whole_name)
+{
+    char path[] = "/tmp/my hook XXXXXX";
+    char text[64];
+    int file = mkstemp(path);
+
+    text_format(text, sizeof text, "on_change: %s", path);
+    expect(text);
+    assert_true(file >= 0 && close(file) == 0 && unlink(path) == 0);
+    assert_string_equal(config.hook_arguments[0], path);
+}
+
+TEST(look_alike_characters_and_missing_lengths_are_named)
+{
+    assert_refused("\nmode: \u201clocal\u201d", "f:2: column 7 has a curly quote (U+201C)");
+    assert_refused("mode:\u00a0local", "f:1: column 6 has a no-break space");
+    assert_refused("mode\u00a0: local", "f:1: column 5 has a no-break space");
+    assert_refused("mode: fast # it\u2019s", "bad value \"fast\"");
+    assert_refused("prefixes: 64:ff9b::", "the length is missing after \"::\", as in 64:ff9b::/96");
+    assert_refused("prefixes:\n  - 64:ff9b::", "the length is missing");
+    assert_refused("prefixes: [64:ff9b::]", "the length is missing");
+    assert_refused("domains: a, b, c, d, e, f, g, h, i, j, k, l, m, n, o, p, q", "more than");
 }
