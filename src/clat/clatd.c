@@ -14,7 +14,6 @@
 #include <unistd.h>
 
 static const millis TIME_TO_STOP = SECONDS(3);
-static const uint32_t USUAL_METRIC = 2048;
 
 static bool is_on_path(const char *program)
 {
@@ -52,22 +51,16 @@ bool clatd_can_run(void)
     return false;
 }
 
-bool clatd_start(struct clatd *clatd, const struct prefix *prefix, const struct ipv4_uplink *uplink)
+bool clatd_start(struct clatd *clatd, const struct prefix *prefix)
 {
     char plat_prefix[sizeof(struct address_text) + sizeof "plat-prefix="];
-    char precedence[40] = "v4-defaultroute-replace=yes";
-    const char *arguments[] = {"clatd", plat_prefix, "v4-conncheck-enable=no", NULL, NULL};
+    const char *arguments[] = {"clatd", plat_prefix, "v4-conncheck-enable=no", NULL};
     const struct prefix bare = {prefix_range(prefix).base, prefix->length};
     posix_spawnattr_t attributes;
     sigset_t signals;
 
     stpcpy(stpcpy(plat_prefix, "plat-prefix="), prefix_text(&bare).text);
-    /* The CLAT's route must outrank a dead one, or replace it if nothing can. */
-    if (uplink->dead_metric > 0)
-        (void)snprintf(precedence, sizeof precedence, "v4-defaultroute-metric=%u",
-                       uplink->dead_metric - 1);
-    if (uplink->has_dead_route && uplink->dead_metric <= USUAL_METRIC)
-        arguments[3] = precedence;
+    leftovers_note(&clatd->leftovers);
     posix_spawnattr_init(&attributes);
     posix_spawnattr_setflags(&attributes, POSIX_SPAWN_SETSIGMASK | POSIX_SPAWN_SETSIGDEF |
                                               POSIX_SPAWN_SETPGROUP);
@@ -82,6 +75,7 @@ bool clatd_start(struct clatd *clatd, const struct prefix *prefix, const struct 
     posix_spawnattr_destroy(&attributes);
     if (error) {
         clatd->pid = 0;
+        leftovers_dismiss(&clatd->leftovers);
         say("cannot run clatd: %s", strerror(error));
     }
     return !error;
@@ -99,6 +93,7 @@ bool clatd_has_ended(struct clatd *clatd)
     clatd->pid = 0;
     if (end.si_code != CLD_EXITED || end.si_status != 0)
         leftovers_remove(&clatd->leftovers);
+    leftovers_dismiss(&clatd->leftovers);
     return true;
 }
 

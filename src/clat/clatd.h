@@ -3,7 +3,6 @@
 
 #include "clat/leftovers.h"
 #include "core/prefix.h"
-#include "net/ipv4_uplink.h"
 
 #include <sys/types.h>
 
@@ -15,9 +14,7 @@ struct clatd {
 /* Says what is missing, and how to get it. */
 bool clatd_can_run(void);
 
-/* The caller has noted the leftovers. */
-bool clatd_start(struct clatd *clatd, const struct prefix *prefix,
-                 const struct ipv4_uplink *uplink);
+bool clatd_start(struct clatd *clatd, const struct prefix *prefix);
 
 /* After either of these, its set-up is undone. */
 bool clatd_has_ended(struct clatd *clatd);

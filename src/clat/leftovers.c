@@ -1,24 +1,23 @@
 #include "clat/leftovers.h"
 
+#include "clat/command.h"
 #include "os/files.h"
 #include "os/log.h"
 
 #include <fcntl.h>
-#include <spawn.h>
+#include <glob.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/wait.h>
+#include <sys/stat.h>
 #include <unistd.h>
-
-#define RUN(...) run_quietly((const char *const[]){__VA_ARGS__, NULL})
 
 /* Writing all/forwarding overwrites each link's, and can drop the default routes of links whose
  * accept_ra is back at 1. Hence this order. */
 static const char sysctl_pattern[] =
     "/proc/sys/net/ipv6/conf/{all/forwarding,*/forwarding,*/accept_ra,*/proxy_ndp}";
 
-static void read_clatd_config(struct leftovers *leftovers)
+void leftovers_read_config(struct leftovers *leftovers)
 {
     FILE *file = fopen("/etc/clatd.conf", "re");
     char line[256];
@@ -41,30 +40,40 @@ static char read_digit(const char *path)
     return text[0];
 }
 
-void leftovers_note(struct leftovers *leftovers)
+void leftovers_note(const struct leftovers *leftovers)
 {
-    read_clatd_config(leftovers);
-    globfree(&leftovers->sysctls);
-    free(leftovers->values);
-    glob(sysctl_pattern, GLOB_BRACE, NULL, &leftovers->sysctls);
-    leftovers->values = must(calloc(leftovers->sysctls.gl_pathc + 1, 1));
-    for (size_t i = 0; i < leftovers->sysctls.gl_pathc; i++)
-        leftovers->values[i] = read_digit(leftovers->sysctls.gl_pathv[i]);
+    glob_t paths = {0};
+
+    leftovers_dismiss(leftovers);
+    glob(sysctl_pattern, GLOB_BRACE, NULL, &paths);
+    for (size_t i = 0; i < paths.gl_pathc; i++)
+        dprintf(leftovers->record, "%s %c\n", paths.gl_pathv[i], read_digit(paths.gl_pathv[i]));
+    globfree(&paths);
 }
 
-/* True if it succeeded. Most of these fail when clatd had not got that far. */
-static bool run_quietly(const char *const *arguments)
+void leftovers_dismiss(const struct leftovers *leftovers)
 {
-    posix_spawn_file_actions_t actions;
-    pid_t child = 0;
-    int status = -1;
+    if (ftruncate(leftovers->record, 0) == 0)
+        lseek(leftovers->record, 0, SEEK_SET);
+}
 
-    posix_spawn_file_actions_init(&actions);
-    posix_spawn_file_actions_addopen(&actions, STDERR_FILENO, "/dev/null", O_WRONLY, 0);
-    if (posix_spawnp(&child, arguments[0], &actions, NULL, (char *const *)arguments, environ) == 0)
-        waitpid(child, &status, 0);
-    posix_spawn_file_actions_destroy(&actions);
-    return status == 0;
+/* The note lies in the daemon's directory, so it is not trusted to say which files to write. */
+static void restore_sysctls(const char *note)
+{
+    glob_t paths = {0};
+
+    glob(sysctl_pattern, GLOB_BRACE, NULL, &paths);
+    for (size_t i = 0; i < paths.gl_pathc; i++) {
+        const char *path = paths.gl_pathv[i];
+        const char *line = strstr(note, path);
+        const char *value = line && line[strlen(path)] == ' ' ? line + strlen(path) + 1 : NULL;
+        AUTO_CLOSE int file =
+            value && *value != read_digit(path) ? open(path, O_WRONLY | O_CLOEXEC) : -1;
+
+        if (file >= 0 && write(file, value, 1) != 1)
+            say("cannot restore %s", path);
+    }
+    globfree(&paths);
 }
 
 static bool has_local_rule(const char *priority)
@@ -74,6 +83,11 @@ static bool has_local_rule(const char *priority)
 
 void leftovers_remove(const struct leftovers *leftovers)
 {
+    struct stat record;
+
+    if (fstat(leftovers->record, &record) < 0 || record.st_size == 0)
+        return;
+    /* These fail where clatd had not got that far. */
     RUN("ip", "link", "delete", "dev", leftovers->link);
     RUN("nft", "delete", "table", "ip6", "clatd");
     RUN("ip", "-6", "rule", "delete", "priority", "0", "table", leftovers->table);
@@ -81,15 +95,11 @@ void leftovers_remove(const struct leftovers *leftovers)
     if (has_local_rule("1") &&
         (has_local_rule("0") || RUN("ip", "-6", "rule", "add", "priority", "0", "table", "local")))
         RUN("ip", "-6", "rule", "delete", "priority", "1", "table", "local");
-    for (size_t i = 0; i < leftovers->sysctls.gl_pathc; i++) {
-        const char *path = leftovers->sysctls.gl_pathv[i];
 
-        if (!leftovers->values[i] || read_digit(path) == leftovers->values[i])
-            continue;
+    char *note = must(calloc((size_t)record.st_size + 1, 1));
 
-        AUTO_CLOSE int file = open(path, O_WRONLY | O_CLOEXEC);
-
-        if (file >= 0 && write(file, &leftovers->values[i], 1) != 1)
-            say("cannot restore %s", path);
-    }
+    if (pread(leftovers->record, note, (size_t)record.st_size, 0) > 0)
+        restore_sysctls(note);
+    free(note);
+    leftovers_dismiss(leftovers);
 }

@@ -1,7 +1,9 @@
 #include "clat/supervisor.h"
 
 #include "clat/clatd.h"
+#include "clat/command.h"
 #include "helper/on_demand.h"
+#include "net/ipv4_uplink.h"
 #include "net/network.h"
 #include "net/service_manager.h"
 #include "os/route_probe.h"
@@ -52,7 +54,7 @@ static const char *make_plan(struct supervisor *supervisor, struct plan *plan,
     struct clatd *clatd = &supervisor->clatd;
 
     if (!clatd->pid)
-        leftovers_note(&clatd->leftovers);
+        leftovers_read_config(&clatd->leftovers);
 
     bool has_prefix = find_prefix(&plan->prefix);
     struct address peer = {AF_INET6, .v6 = plan->prefix.bits};
@@ -92,6 +94,17 @@ static void back_off(struct supervisor *supervisor)
     say("clatd has ended; starting it again in %d s", (int)(supervisor->pause / 1000));
 }
 
+/* With the dead route's own metric, ours takes only the packets that it would have swallowed, and
+ * it goes with the link. The MTU is clatd's. */
+static void outrank_dead_route(const char *link, uint32_t metric)
+{
+    char text[12];
+
+    text_format(text, sizeof text, "%u", metric);
+    if (kernel_routes.to_ipv4(ANY_GLOBAL_IPV4, NULL) == ROUTE_DEAD)
+        RUN("ip", "-4", "route", "prepend", "default", "dev", link, "metric", text, "mtu", "1260");
+}
+
 static void step(struct supervisor *supervisor)
 {
     struct clatd *clatd = &supervisor->clatd;
@@ -113,22 +126,34 @@ static void step(struct supervisor *supervisor)
             return;
         }
     }
+    if (clatd->pid && uplink.has_dead_route)
+        outrank_dead_route(clatd->leftovers.link, uplink.dead_metric);
     if (obstacle || clatd->pid || clock_now() < supervisor->next_start)
         return;
     say("starting clatd for %s, from %s", prefix_text(&plan.prefix).text,
         address_text(&plan.source).text);
     supervisor->plan = plan;
     supervisor->started = clock_now();
-    if (!clatd_start(clatd, &plan.prefix, &uplink))
+    if (!clatd_start(clatd, &plan.prefix))
         back_off(supervisor);
 }
 
-static bool claim_namespace(void)
+/* Its tun device outlives a CLAT that was killed along with us, but has no carrier. */
+static void clean_up_after_last_run(struct leftovers *leftovers)
+{
+    leftovers_read_config(leftovers);
+    if (!RUN("sh", "-c", "ip link show dev \"$0\" | grep -q LOWER_UP", leftovers->link))
+        leftovers_remove(leftovers);
+}
+
+static bool claim_namespace(int *lock)
 {
     CLEANUP(directory_close) struct state_directory directory;
 
-    if (directory_open_writable(&directory, DIRECTORY_SHARED) &&
-        directory_lock(&directory, "clat") >= 0)
+    *lock = directory_open_writable(&directory, DIRECTORY_SHARED)
+                ? directory_lock(&directory, "clat")
+                : -1;
+    if (*lock >= 0)
         return true;
     if (errno == EAGAIN)
         say("`nat64srv clat` is already running in this network namespace");
@@ -144,8 +169,9 @@ int clat_supervise(void)
     sigset_t signals;
     int received = 0;
 
-    if (!clatd_can_run() || !claim_namespace())
+    if (!clatd_can_run() || !claim_namespace(&supervisor.clatd.leftovers.record))
         return EXIT_NOT_FOUND;
+    clean_up_after_last_run(&supervisor.clatd.leftovers);
     sigemptyset(&signals);
     for (size_t i = 0; i < COUNT_OF(watched); i++)
         sigaddset(&signals, watched[i]);

@@ -109,12 +109,13 @@ static bool resolvectl_says_tls_only(void)
 
 bool resolved_requires_tls(void)
 {
-    static bool is_known;
+    static millis known_until;
     static bool answer;
 
-    if (!is_known)
+    if (clock_now() >= known_until) {
         answer = is_running() && (files_say_tls_only() || resolvectl_says_tls_only());
-    is_known = true;
+        known_until = clock_now() + SECONDS(3);
+    }
     return answer;
 }
 

@@ -8,6 +8,8 @@ enum {
 static const millis PATIENCE = 4700;
 static const millis ONE_ROUND = SECONDS(1);
 static const millis LEAST_GAP = 300;
+static const millis PREFERENCE_MEMORY = SECONDS(30);
+static const millis UPSTREAM_CHECK = 1100; /* within which the server sees a new list */
 static const millis STREAM_MEMORY = SECONDS(60);
 
 static void forget_attempts(struct upstream_exchange *exchange)
@@ -57,7 +59,12 @@ static void take_answer(const struct attempt *attempt, const struct experience *
     struct upstreams *upstreams = exchange->upstreams;
 
     if (attempt->generation == upstreams->generation) {
-        upstreams->preferred = attempt->upstream;
+        /* An error about one name says nothing of the others. */
+        if (attempt->upstream != upstreams->preferred &&
+            !exchange->with[upstreams->preferred].has_replied) {
+            upstreams->preferred = attempt->upstream;
+            upstreams->preferred_until = clock_now() + PREFERENCE_MEMORY;
+        }
         exchange->answerer = &upstreams->items[attempt->upstream];
         if (attempt->over_stream && !experience->is_truncated &&
             clock_now() >= exchange->answerer->stream_until)
@@ -78,6 +85,7 @@ static void on_reply(struct sent_query *sent, const uint8_t *bytes, size_t size)
     if (bytes && !is_reply_to(&exchange->key, bytes, size))
         return;
     channel_forget(sent);
+    experience->has_replied |= bytes != NULL;
     if (!bytes) {
         experience->errors++;
         experience->needs_stream = !attempt->over_stream;
@@ -175,10 +183,16 @@ static void on_timer(void *context)
     /* A query that comes back through a loop joins itself, and shows only as silence. */
     if (is_waiting(exchange))
         upstreams_probe(exchange->upstreams);
-    if (clock_now() < exchange->deadline && (send_next(exchange) || is_waiting(exchange)))
+    if (clock_now() < exchange->deadline && (send_next(exchange) || is_waiting(exchange))) {
         timer_set(&exchange->timer, next_resend(exchange));
-    else
+    } else if (clock_now() < exchange->deadline && !exchange->message &&
+               !exchange->awaits_new_list) {
+        /* None can be reached, as when the host has just moved to another network. */
+        exchange->awaits_new_list = true;
+        timer_set(&exchange->timer, earliest(clock_now() + UPSTREAM_CHECK, exchange->deadline));
+    } else {
         finish(exchange);
+    }
 }
 
 void exchange_start(struct upstream_exchange *exchange, struct upstreams *upstreams,

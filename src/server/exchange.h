@@ -32,10 +32,12 @@ struct upstream_exchange {
     struct timer timer;
     millis deadline;
     unsigned generation;
+    bool awaits_new_list;
     size_t turn;
     struct experience {
         uint8_t sent;
         uint8_t errors;
+        bool has_replied;
         bool needs_stream;
         bool is_truncated;
         bool lacks_edns;

@@ -4,6 +4,7 @@
 #include "discovery/refresh.h"
 #include "dns/own_server.h"
 #include "dns/real_resolvers.h"
+#include "dns/resolved.h"
 #include "net/service_manager.h"
 #include "os/environment.h"
 #include "os/files.h"
@@ -33,7 +34,7 @@ struct serving {
     pid_t helper;
 };
 
-/* With none to be found, the old ones stay in use. */
+/* With none to be found, the old ones stay in use, unless that means sending in clear unasked. */
 static void choose_upstreams(struct serving *serving)
 {
     struct resolv_conf system;
@@ -45,7 +46,8 @@ static void choose_upstreams(struct serving *serving)
     if (found.problem && found.problem != serving->upstream_problem)
         say("%s", found.problem);
     serving->upstream_problem = found.problem;
-    if (found.count > 0 && upstreams_replace(&serving->server.upstreams, &found))
+    if ((found.count > 0 || resolved_requires_tls()) &&
+        upstreams_replace(&serving->server.upstreams, &found))
         cache_clear(&serving->server.cache);
 }
 
@@ -160,7 +162,7 @@ static void check(void *context)
     serving->config_stamp = config_stamp;
     serving->catalog_hash = catalog_hash;
     choose_upstreams(serving);
-    upstreams_probe_if_looping(&serving->server.upstreams);
+    upstreams_reconsider(&serving->server.upstreams);
     if (serving->helper <= 0 && !state_is_current(&snapshot->state, clock_now()))
         refresh_in_background(serving);
     transaction_close_spare_socket();

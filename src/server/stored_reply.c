@@ -73,23 +73,38 @@ static void reduce_ttls(uint8_t *bytes, size_t size, size_t at, uint32_t age)
     }
 }
 
-/* Keeps the OPT record, which is the last, without its options. */
-static size_t truncate_into(uint8_t *out, const uint8_t *bytes, size_t size, size_t records_start,
-                            bool has_edns)
+static size_t skip_records(const uint8_t *bytes, size_t size, size_t at, size_t count)
 {
-    size_t fields = 0;
+    for (; count > 0; count--) {
+        at = skip_name(bytes, size, at, NS_RRFIXEDSZ);
+        at += NS_RRFIXEDSZ + (size_t)read_be16(bytes + at + DATA_SIZE);
+    }
+    return at;
+}
 
-    memcpy(out, bytes, records_start);
-    memset(out + ANSWER_COUNT, 0, NS_HFIXEDSZ - ANSWER_COUNT);
-    out[2] |= FLAG_TC;
-    if (!has_edns)
-        return records_start;
-    for (size_t at = records_start; at < size;
-         at = fields + NS_RRFIXEDSZ + read_be16(bytes + fields + DATA_SIZE))
-        fields = skip_name(bytes, size, at, NS_RRFIXEDSZ);
-    write_be16(out + ADDITIONAL_COUNT, 1);
-    write_be16(mempcpy(out + records_start, bytes + fields - 1, 1 + DATA_SIZE), 0);
-    return records_start + 1 + NS_RRFIXEDSZ;
+/* Answers that fit without the other sections need no TCP (RFC 2181, section 9), unless the client
+ * needs the proofs there. The OPT record, which is the last, stays without its options. */
+static size_t shorten_into(uint8_t *out, size_t room, const uint8_t *bytes, size_t size,
+                           size_t records_start, const struct question_key *key)
+{
+    size_t opt_size = key->has_edns ? 1 + NS_RRFIXEDSZ : 0;
+    size_t end = skip_records(bytes, size, records_start, read_be16(bytes + ANSWER_COUNT));
+    bool keeps_answers = end > records_start && end + opt_size <= room && !key->dnssec_ok;
+
+    end = keeps_answers ? end : records_start;
+    memcpy(out, bytes, end);
+    write_be16(out + AUTHORITY_COUNT, 0);
+    write_be16(out + ADDITIONAL_COUNT, key->has_edns);
+    if (!keeps_answers) {
+        write_be16(out + ANSWER_COUNT, 0);
+        out[2] |= FLAG_TC;
+    }
+    if (key->has_edns) {
+        size_t opt = skip_records(bytes, size, records_start, record_count(bytes) - 1);
+
+        write_be16(mempcpy(out + end, bytes + opt, 1 + DATA_SIZE), 0);
+    }
+    return end + opt_size;
 }
 
 size_t stored_reply_fit(const uint8_t *bytes, size_t size, const struct query *query, uint32_t age,
@@ -98,7 +113,7 @@ size_t stored_reply_fit(const uint8_t *bytes, size_t size, const struct query *q
     size_t records_start = NS_HFIXEDSZ + (size_t)query->key.name_size + NS_QFIXEDSZ;
 
     if (size > room)
-        size = truncate_into(out, bytes, size, records_start, query->key.has_edns);
+        size = shorten_into(out, room, bytes, size, records_start, &query->key);
     else
         memcpy(out, bytes, size);
     write_be16(out, query->id);

@@ -8,7 +8,7 @@ bool wire_is_sound(const uint8_t *bytes, size_t size);
 
 /* Copies a sound reply to the query's question into `out`, which has `room` bytes, 512 at least.
  * It gets the client's id and letter case, and TTLs less `age`. If it does not fit, it is
- * truncated. Returns its size. */
+ * shortened. Returns its size. */
 size_t stored_reply_fit(const uint8_t *bytes, size_t size, const struct query *query, uint32_t age,
                         uint8_t *out, size_t room);
 

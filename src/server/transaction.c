@@ -94,6 +94,8 @@ static void on_reverse(void *context)
 
     if (reply)
         finish(transaction, reply);
+    else if (message_is_failure(transaction->for_ipv4.message))
+        finish(transaction, reply_relay(&transaction->key, transaction->for_ipv4.message));
     else
         ask_as_asked(transaction, relay);
 }

@@ -53,8 +53,10 @@ void upstreams_probe(struct upstreams *upstreams)
     }
 }
 
-void upstreams_probe_if_looping(struct upstreams *upstreams)
+void upstreams_reconsider(struct upstreams *upstreams)
 {
+    if (clock_now() >= upstreams->preferred_until)
+        upstreams->preferred = 0;
     for (size_t i = 0; i < upstreams->count; i++) {
         if (clock_now() >= upstreams->next_probe)
             channel_forget(&upstreams->items[i].probe);

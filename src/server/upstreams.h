@@ -20,7 +20,8 @@ struct upstreams {
     uint64_t probe_token;
     millis next_probe;
     size_t count;
-    size_t preferred;
+    size_t preferred; /* the first, unless it was silent lately */
+    millis preferred_until;
     struct upstream items[MAX_RESOLVERS];
 };
 
@@ -30,8 +31,8 @@ bool upstreams_replace(struct upstreams *upstreams, const struct resolvers *reso
 /* Sends each upstream a question that comes back only through a loop; at most every 2 s. */
 void upstreams_probe(struct upstreams *upstreams);
 
-/* To be called every second, so that an upstream is used again when its loop is gone. */
-void upstreams_probe_if_looping(struct upstreams *upstreams);
+/* To be called every second, so that an upstream is used again when its loop or silence is over. */
+void upstreams_reconsider(struct upstreams *upstreams);
 
 /* True if the name is one of our probes. That upstream is then left out for a while. */
 bool upstreams_catch_probe(struct upstreams *upstreams, const char *name);

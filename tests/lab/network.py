@@ -206,13 +206,27 @@ class Lab:
         )
         return address
 
-    def add_tls_resolver(self, client):
-        """Unbound on port 853 with a certificate for dns.example, which the client trusts."""
-        key, certificate, address = self.write(""), self.write(""), self.new_address()
+    def make_certificate(self, name):
+        key, certificate = self.write(""), self.write("")
         self.router.run(
             f"openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes "
-            f"-subj /CN=dns.example -keyout {key} -out {certificate}"
+            f"-subj /CN={name} -keyout {key} -out {certificate}"
         )
+        return key, certificate
+
+    def start_openvpn(self):
+        """A server at the site's IPv4 address. Returns the start of a client's command."""
+        key, own = self.make_certificate("vpn")
+        common = f"openvpn --dev tun --disable-dco --ca {own} --cert {own} --key {key}"
+        self.router.start(
+            f"{common} --local {WEB} --proto udp4 --dh none --topology subnet "
+            "--server 10.8.0.0 255.255.255.0"
+        ).wait_for("Initialization Sequence Completed")
+        return common
+
+    def add_tls_resolver(self, client):
+        """Unbound on port 853 with a certificate for dns.example, which the client trusts."""
+        (key, certificate), address = self.make_certificate("dns.example"), self.new_address()
         self.start_unbound(
             f"{address}@853", f'tls-service-key: "{key}"\ntls-service-pem: "{certificate}"'
         )

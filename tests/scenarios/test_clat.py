@@ -51,7 +51,10 @@ def wait_until_off(client):
 
 
 def start(client):
-    clat = client.start_daemon("nat64srv clat")
+    """With the capabilities of its unit."""
+    unit = client.path("/usr/local/lib/systemd/system/nat64srv-clat.service").read_text()
+    kept = "".join(f",+{name.lower()}" for name in re.findall(r"CAP_(\w+)", unit))
+    clat = client.start_daemon(f"setpriv --bounding-set=-all{kept} nat64srv clat")
     wait_for_ipv4(client)
     return clat
 
@@ -120,10 +123,26 @@ def test_native_ipv4_turns_it_off_but_a_vpn_on_top_of_it_does_not(client):
     wait_for_ipv4(client)
 
 
-@pytest.mark.parametrize("metric", [0, 1, 1002])
-def test_it_outranks_a_link_local_default_route(client, metric):
-    client.ip("addr add 169.254.7.7/16 dev eth0", f"route add 0.0.0.0/0 dev eth0 metric {metric}")
+@pytest.mark.parametrize("metric", [0, 1002])
+def test_it_outranks_a_default_route_with_no_carrier_and_a_later_link_local_one(client, metric):
+    client.ip("link add br0 type veth peer name br1", "addr add 172.17.0.2/16 dev br0")
+    client.ip("link set br0 up", f"route add 0.0.0.0/0 via 172.17.0.1 metric {metric + 1}")
+    link_local = ["addr {} 169.254.7.7/16 dev eth0", f"route {{}} default dev eth0 metric {metric}"]
+    client.ip("link show br0")
     before = settings(client)
+    clat = start(client)
+    client.ip(*(command.format("add") for command in link_local))
+    wait_for_ipv4(client)
+    client.ip(*(command.format("del") for command in reversed(link_local)))
+    stop(clat)
+    assert settings(client) == before
+
+
+def test_it_cleans_up_after_being_killed_along_with_clatd(client):
+    before = settings(client)
+    start(client).stop()
+    os.killpg(pids_of(client, "clatd")[0], signal.SIGKILL)
+    wait_until(lambda: "NO-CARRIER" in client.run("ip link show clat").stdout)
     stop(start(client))
     assert settings(client) == before
 

@@ -395,4 +395,5 @@ def test_systemd_accepts_the_units_and_rates_them_as_hardened(lab):
     for unit in client.path("/usr/local/lib/systemd/system").glob("nat64srv*"):
         path = f"/usr/local/lib/systemd/system/{unit.name}"
         assert client.run(f"systemd-analyze verify --man=no {path}").stderr == ""
-        client.run(f"systemd-analyze security --offline=true --threshold=25 {path}")
+        exposure = 50 if "clat" in unit.name else 25  # clatd runs as root.
+        client.run(f"systemd-analyze security --offline=true --threshold={exposure} {path}")

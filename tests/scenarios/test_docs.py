@@ -26,7 +26,7 @@ def test_the_manual_and_the_completion_have_every_command_and_option(lab):
         ).stdout.split()
 
     commands = re.findall(r"^  (\w+)  ", host.run("nat64srv --help").stdout, re.MULTILINE)
-    assert len(commands) == 9 and completions("") == [*commands, "--version", "--help"]
+    assert len(commands) == 10 and completions("") == [*commands, "--version", "--help"]
     for command in commands:
         options = set(re.findall(r"--[a-z0-9]+", host.run(f"nat64srv {command} --help").stdout))
         assert re.search(rf"^ +{command} ", manual, re.MULTILINE)

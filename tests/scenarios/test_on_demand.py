@@ -72,9 +72,7 @@ def test_lookups_that_need_no_prefix_start_no_helper(lab, front):
 def test_a_busy_program_discovers_in_the_background(lab, front):
     client = lab.up(front=front)
     with client.resolver() as program:
-        for _ in range(20):
-            program.getaddrinfo("dual.sites.example")
-    assert client.settled()["prefixes"]
+        wait_until(lambda: program.getaddrinfo("dual.sites.example") and client.active(), 30)
 
 
 def test_a_broken_config_leaves_lookups_as_without_us(lab, front):

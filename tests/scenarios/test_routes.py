@@ -228,16 +228,7 @@ def test_programs_that_stop_at_the_first_ipv4_address_work_with_no_settings(up):
 def test_openvpn_with_a_full_tunnel_finds_its_server_again(lab, forced):
     client = lab.up("force: {names: web.sites.example}" * forced)
     client.start_daemon()
-    key, certificate = lab.write(""), lab.write("")
-    lab.router.run(
-        "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=vpn "
-        f"-keyout {key} -out {certificate}"
-    )
-    common = f"openvpn --dev tun --disable-dco --ca {certificate} --cert {certificate} --key {key}"
-    lab.router.start(
-        f"{common} --local {WEB} --proto udp4 --dh none --topology subnet "
-        "--server 10.8.0.0 255.255.255.0"
-    ).wait_for("Initialization Sequence Completed")
+    common = lab.start_openvpn()
     vpn = client.start(
         f"{common} --client --nobind --remote {NAME} --persist-tun --connect-retry 1 "
         "--server-poll-timeout 2 --route 0.0.0.0 128.0.0.0 --route 128.0.0.0 128.0.0.0"

@@ -8,6 +8,7 @@ import dns.edns
 import dns.flags
 import dns.message
 import dns.rcode
+import dns.rrset
 import pytest
 
 from lab import fakes
@@ -184,8 +185,11 @@ def test_behind_systemd_resolved(lab, client):
     client.use("plain")
     client.start_resolved("DNS=::1\nDomains=~.", with_bus=True)
     client.run(f"resolvectl dns eth0 {RESOLVER}")
-    serve(client).wait_for(f"forwarding to [{RESOLVER}]")
+    server = serve(client).wait_for(f"forwarding to [{RESOLVER}]")
     wait_until(lambda: client.addresses(NAME) == [SYNTHESISED], 20)
+    client.run("resolvectl dnsovertls eth0 yes")
+    server.wait_for("only TLS")
+    assert ask(client, "x.any.sites.example").rcode() == dns.rcode.SERVFAIL
 
 
 def test_discovery_never_learns_from_serve(lab):
@@ -234,3 +238,42 @@ def test_each_reply_comes_from_the_address_that_was_asked(lab, client):
     for address in CLIENT, "2001:db8:1::99":
         assert data(ask(lab.router, server=address).answer) == [SYNTHESISED]
     assert data(ask(client, server="127.0.0.9").answer) == [SYNTHESISED]
+
+
+def test_glue_gives_way_before_the_answer_is_truncated(lab):
+    def with_glue(query, relay):
+        reply = fakes.respond(query, WEB)
+        for n in range(30):
+            reply.additional.append(dns.rrset.from_text(f"ns{n}.", 60, "IN", "AAAA", "::1"))
+        return reply
+
+    client = through(lab, with_glue)[0]
+    for options in {"use_edns": False}, {"payload": 512}:
+        reply = ask(client, kind="A", **options)
+        assert data(reply.answer, "A") == [WEB] and not reply.flags & dns.flags.TC
+
+
+def test_a_failure_for_one_name_neither_demotes_the_upstream_nor_is_cached(lab, client):
+    def fail_some(query, relay):
+        is_failing = query.question[0].name[0] == b"broken"
+        return fakes.respond(query, rcode=2) if is_failing else relay()
+
+    first = lab.add_proxy(fail_some)
+    second = lab.add_proxy(lambda query, relay: fakes.respond(query, rcode=3))
+    client.configure(f"resolvers: ['{first.address}', '{second.address}']\nprefixes: {PREFIX}")
+    serve(client)
+    assert ask(client, "broken.example").rcode() == dns.rcode.NXDOMAIN
+    assert data(ask(client).answer) == [SYNTHESISED]
+    second.fault = first.fault = lambda query, relay: (
+        fakes.respond(query, rcode=2) if "in-addr" in str(query.question[0]) else relay()
+    )
+    assert ask(client, reverse_name(SYNTHESISED), "PTR").rcode() == dns.rcode.SERVFAIL
+
+
+def test_a_query_between_two_networks_waits_for_the_new_upstream(lab, client):
+    old = lab.add_proxy().address
+    client.use_resolver(old)
+    serve(client)
+    client.ip(f"route add unreachable {old}")
+    client.use_resolver(RESOLVER)
+    assert data(ask(client, kind="A").answer, "A") == [WEB]

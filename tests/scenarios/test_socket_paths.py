@@ -106,16 +106,7 @@ def test_a_route_wins_over_always_and_over_an_excluded_force(lab, config):
 def test_openvpn_with_a_literal_remote_survives_its_own_routes(lab):
     client = lab.up(front="plain")
     client.start_daemon()
-    key, certificate = lab.write(""), lab.write("")
-    lab.router.run(
-        "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=vpn "
-        f"-keyout {key} -out {certificate}"
-    )
-    common = f"openvpn --dev tun --disable-dco --ca {certificate} --cert {certificate} --key {key}"
-    lab.router.start(
-        f"{common} --local {WEB} --proto udp4 --dh none --topology subnet "
-        "--server 10.8.0.0 255.255.255.0"
-    ).wait_for("Initialization Sequence Completed")
+    common = lab.start_openvpn()
     # The site has the server's address, and OpenVPN would refuse to carry packets to that.
     client.start(
         f"nat64srv run -- {common} --client --nobind --proto udp4 --remote {WEB} "
