@@ -64,7 +64,6 @@ def outcomes(lab, layer, is_dual):
 
     with ThreadPoolExecutor(4) as pool:
         jobs = {(n, t): pool.submit(reaches, n, t) for n in COMMANDS for t in TARGETS}
-    lab.closables.remove(client)
     client.close()
     return {name: [t for t in TARGETS if jobs[name, t].result()] for name in COMMANDS}
 

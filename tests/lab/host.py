@@ -181,6 +181,8 @@ class Host:
                     yield int(process.name)
 
     def close(self):
+        if self.init.returncode is not None:
+            return
         for pid in list(self.pids()):
             with contextlib.suppress(ProcessLookupError):
                 os.kill(pid, signal.SIGKILL)
