@@ -12,6 +12,33 @@
 #include <stdio.h>
 #include <stdlib.h>
 
+static const char *const explanations[VERDICT_COUNT] = {
+    [VERDICT_NATIVE] = "a native IPv6 address",
+    [VERDICT_ACCEPTED] = "synthesised by a DNS64 server, in an accepted prefix",
+    [VERDICT_FALLBACK] = "the resolver synthesised it, and the IPv4 default route may lead nowhere",
+    [VERDICT_UNUSABLE] = "it cannot be connected to, or has no route",
+    [VERDICT_FORCED_OUT] = "the name is under force.names",
+    [VERDICT_MAPPED] = "an IPv4-mapped address is not a usable AAAA",
+    [VERDICT_EXCLUDED_IPV6] = "it is in exclude.ipv6",
+    [VERDICT_FOREIGN] = "the resolver synthesised it with a prefix not in use",
+    [VERDICT_DETOUR] = ("the resolver synthesised it, but its IPv4 address is routed "
+                        "into a tunnel or by a route of its own"),
+    [VERDICT_SYNTHESISED] = "the name has no usable AAAA",
+    [VERDICT_FORWARDED] = "a DNS64 server synthesised the name's IPv6 addresses",
+    [VERDICT_HAS_IPV6] = "the name has a usable AAAA",
+    [VERDICT_ROUTABLE] = "this host has an IPv4 route to it",
+    [VERDICT_SPECIAL] = "addresses of its kind are never translated",
+    [VERDICT_EXCLUDED_IPV4] = "it is in exclude.ipv4",
+    [VERDICT_EXCLUDED_NAME] = "the name is under exclude.names",
+    [VERDICT_SWITCHED_OFF] = "the config says synthesize: never",
+    [VERDICT_NOT_SERVED] = ("no prefix serves it: 64:ff9b::/96 takes only global "
+                            "addresses (see private_under_wkp), a PCP prefix only "
+                            "its listed ones"),
+    [VERDICT_HOSTS_FILE] = "it comes from /etc/hosts, which always wins",
+    [VERDICT_NO_AAAA_OPTION] = "resolv.conf has `options no-aaaa`",
+    [VERDICT_NO_PREFIX] = "no NAT64 prefix is known; see `nat64srv status`",
+};
+
 static json_t *plain_string(const char *text)
 {
     char plain[4 * NAME_SIZE];
@@ -63,7 +90,7 @@ static json_t *describe_entry(const struct entry *entry, struct table *table)
                                                             : COLOUR_NONE);
     char reason[MESSAGE_SIZE * 2];
 
-    text_format(reason, sizeof reason, "%s%s%s%s", verdict_texts[entry->verdict].explanation,
+    text_format(reason, sizeof reason, "%s%s%s%s", explanations[entry->verdict],
                 explain_route(entry),
                 synthesised && entry->prefix_count > 1
                     ? "; the network does not rank its prefixes, so each gives an address"
@@ -83,7 +110,7 @@ static json_t *describe_entry(const struct entry *entry, struct table *table)
         row_add(row, "%s -> %s", address_text(&entry->address).text, ip6_text(&other).text);
     }
     return json_pack("{ss ss ss ss ss?}", "address", address_text(&entry->address).text, "action",
-                     action, "verdict", verdict_texts[entry->verdict].name, "reason", reason,
+                     action, "verdict", verdict_names[entry->verdict], "reason", reason,
                      "synthesised", synthesised ? ip6_text(&made).text : NULL);
 }
 

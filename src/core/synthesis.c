@@ -1,31 +1,27 @@
 #include "core/synthesis.h"
 
-const struct verdict_text verdict_texts[VERDICT_COUNT] = {
-    [VERDICT_NATIVE] = {"native", "a native IPv6 address"},
-    [VERDICT_ACCEPTED] = {"accepted", "synthesised by a DNS64 server, in an accepted prefix"},
-    [VERDICT_FALLBACK] =
-        {"fallback", "the resolver synthesised it, and the IPv4 default route may lead nowhere"},
-    [VERDICT_UNUSABLE] = {"unusable-ipv6", "it cannot be connected to, or has no route"},
-    [VERDICT_FORCED_OUT] = {"forced", "the name is under force.names"},
-    [VERDICT_MAPPED] = {"mapped", "an IPv4-mapped address is not a usable AAAA"},
-    [VERDICT_EXCLUDED_IPV6] = {"excluded-ipv6", "it is in exclude.ipv6"},
-    [VERDICT_FOREIGN] = {"foreign-prefix", "the resolver synthesised it with a prefix not in use"},
-    [VERDICT_DETOUR] = {"detour", "the resolver synthesised it, but its IPv4 address is routed "
-                                  "into a tunnel or by a route of its own"},
-    [VERDICT_SYNTHESISED] = {"synthesised", "the name has no usable AAAA"},
-    [VERDICT_FORWARDED] = {"forwarded", "a DNS64 server synthesised the name's IPv6 addresses"},
-    [VERDICT_HAS_IPV6] = {"has-ipv6", "the name has a usable AAAA"},
-    [VERDICT_ROUTABLE] = {"routable", "this host has an IPv4 route to it"},
-    [VERDICT_SPECIAL] = {"special", "addresses of its kind are never translated"},
-    [VERDICT_EXCLUDED_IPV4] = {"excluded-ipv4", "it is in exclude.ipv4"},
-    [VERDICT_EXCLUDED_NAME] = {"excluded-name", "the name is under exclude.names"},
-    [VERDICT_SWITCHED_OFF] = {"never", "the config says synthesize: never"},
-    [VERDICT_NOT_SERVED] = {"not-served", "no prefix serves it: 64:ff9b::/96 takes only global "
-                                          "addresses (see private_under_wkp), a PCP prefix only "
-                                          "its listed ones"},
-    [VERDICT_HOSTS_FILE] = {"hosts-file", "it comes from /etc/hosts, which always wins"},
-    [VERDICT_NO_AAAA_OPTION] = {"no-aaaa", "resolv.conf has `options no-aaaa`"},
-    [VERDICT_NO_PREFIX] = {"no-prefix", "no NAT64 prefix is known; see `nat64srv status`"},
+const char *const verdict_names[VERDICT_COUNT] = {
+    [VERDICT_NATIVE] = "native",
+    [VERDICT_ACCEPTED] = "accepted",
+    [VERDICT_FALLBACK] = "fallback",
+    [VERDICT_UNUSABLE] = "unusable-ipv6",
+    [VERDICT_FORCED_OUT] = "forced",
+    [VERDICT_MAPPED] = "mapped",
+    [VERDICT_EXCLUDED_IPV6] = "excluded-ipv6",
+    [VERDICT_FOREIGN] = "foreign-prefix",
+    [VERDICT_DETOUR] = "detour",
+    [VERDICT_SYNTHESISED] = "synthesised",
+    [VERDICT_FORWARDED] = "forwarded",
+    [VERDICT_HAS_IPV6] = "has-ipv6",
+    [VERDICT_ROUTABLE] = "routable",
+    [VERDICT_SPECIAL] = "special",
+    [VERDICT_EXCLUDED_IPV4] = "excluded-ipv4",
+    [VERDICT_EXCLUDED_NAME] = "excluded-name",
+    [VERDICT_SWITCHED_OFF] = "never",
+    [VERDICT_NOT_SERVED] = "not-served",
+    [VERDICT_HOSTS_FILE] = "hosts-file",
+    [VERDICT_NO_AAAA_OPTION] = "no-aaaa",
+    [VERDICT_NO_PREFIX] = "no-prefix",
 };
 
 void rules_set_names(struct rules *rules, const char *asked, const char *canonical)

@@ -33,12 +33,7 @@ enum verdict {
     VERDICT_COUNT,
 };
 
-struct verdict_text {
-    const char *name;
-    const char *explanation;
-};
-
-extern const struct verdict_text verdict_texts[VERDICT_COUNT];
+extern const char *const verdict_names[VERDICT_COUNT];
 
 /* The way that the kernel would send a packet to an IPv4 address. */
 enum ipv4_route {

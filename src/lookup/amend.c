@@ -152,7 +152,7 @@ static void report_verdicts(const struct request *request, const struct answer *
         return;
     for (size_t i = 0; i < answer->entry_count; i++)
         request_report(request, "%s: %s", address_text(&answer->entries[i].address).text,
-                       verdict_texts[answer->entries[i].verdict].name);
+                       verdict_names[answer->entries[i].verdict]);
 }
 
 bool amend_answer(const struct request *request, struct answer *answer)

@@ -24,7 +24,7 @@ static struct address_text fate(const char *address)
     enum verdict verdict = decide_ipv4(&rules, &entry);
     struct address_text name;
 
-    stpcpy(name.text, verdict_texts[verdict].name);
+    stpcpy(name.text, verdict_names[verdict]);
     return verdict == VERDICT_SYNTHESISED ? prefix_text(entry.prefixes) : name;
 }
 
