@@ -15,7 +15,7 @@ const struct command clat_command = {
     "clat",
     "",
     "Give every program IPv4, by running clatd with the active prefix",
-    "It needs root and clatd, stays in the foreground, and logs to stderr. To have it always:\n\n"
-    "  systemctl enable --now nat64srv-clat\n",
+    "It needs root and clatd, stays in the foreground, and logs to stderr.\n"
+    "To have it always, enable nat64srv-clat.service.\n",
     clat,
 };
