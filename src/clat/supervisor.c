@@ -76,11 +76,8 @@ static const char *make_plan(struct supervisor *supervisor, struct plan *plan,
 /* A new temporary address beside the old one is no reason to break connections. */
 static bool still_holds(const struct plan *old, const struct plan *plan)
 {
-    struct address own;
-
     return prefix_equal(&old->prefix, &plan->prefix) && old->ifindex == plan->ifindex &&
-           memcmp(&old->source.v6, &plan->source.v6, 8) == 0 && route_source(&old->source, &own) &&
-           ip6_equal(&own.v6, &old->source.v6);
+           memcmp(&old->source.v6, &plan->source.v6, 8) == 0 && address_is_this_host(&old->source);
 }
 
 static void back_off(struct supervisor *supervisor)

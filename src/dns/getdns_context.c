@@ -4,26 +4,22 @@
 
 #include <string.h>
 
-static getdns_list *endpoint_list(const struct endpoint *endpoints, size_t count)
+static getdns_list *list_of_one(const struct endpoint *endpoint)
 {
+    bool ipv4 = endpoint->address.family == AF_INET;
     getdns_list *list = must(getdns_list_create());
+    getdns_dict *dict = must(getdns_dict_create());
 
-    for (size_t i = 0; i < count; i++) {
-        const struct endpoint *endpoint = &endpoints[i];
-        bool ipv4 = endpoint->address.family == AF_INET;
-        getdns_dict *dict = must(getdns_dict_create());
-
-        dict_set_bytes(dict, "address_type", ipv4 ? "IPv4" : "IPv6", 4);
-        dict_set_bytes(dict, "address_data", &endpoint->address.v6, ipv4 ? 4 : 16);
-        getdns_dict_set_int(dict, "port", endpoint->port);
-        getdns_dict_set_int(dict, "tls_port", endpoint->port);
-        if (endpoint->interface[0])
-            dict_set_bytes(dict, "scope_id", endpoint->interface, strlen(endpoint->interface));
-        if (endpoint->tls_name[0])
-            dict_set_bytes(dict, "tls_auth_name", endpoint->tls_name, strlen(endpoint->tls_name));
-        getdns_list_set_dict(list, i, dict);
-        getdns_dict_destroy(dict);
-    }
+    dict_set_bytes(dict, "address_type", ipv4 ? "IPv4" : "IPv6", 4);
+    dict_set_bytes(dict, "address_data", &endpoint->address.v6, ipv4 ? 4 : 16);
+    getdns_dict_set_int(dict, "port", endpoint->port);
+    getdns_dict_set_int(dict, "tls_port", endpoint->port);
+    if (endpoint->interface[0])
+        dict_set_bytes(dict, "scope_id", endpoint->interface, strlen(endpoint->interface));
+    if (endpoint->tls_name[0])
+        dict_set_bytes(dict, "tls_auth_name", endpoint->tls_name, strlen(endpoint->tls_name));
+    getdns_list_set_dict(list, 0, dict);
+    getdns_dict_destroy(dict);
     return list;
 }
 
@@ -47,7 +43,7 @@ getdns_context *upstream_open(struct loop *loop, const struct endpoint *endpoint
     getdns_transport_list_t only =
         transport == TRANSPORT_UDP ? GETDNS_TRANSPORT_UDP : GETDNS_TRANSPORT_TCP;
     getdns_context *context = context_open(&loop->for_getdns);
-    getdns_list *list = endpoint_list(endpoint, 1);
+    getdns_list *list = list_of_one(endpoint);
     bool refused = getdns_context_set_upstream_recursive_servers(context, list);
 
     getdns_list_destroy(list);
