@@ -21,6 +21,7 @@ endif
 # Beside libc whatever PREFIX is, because chroots and static programs search nowhere else.
 NSSDIR ?= $(patsubst %/,%,$(dir $(realpath $(shell $(CC) -print-file-name=libc.so.6))))
 
+PKG_CONFIG ?= pkg-config
 CFLAGS ?= -O2 -g -D_FORTIFY_SOURCE=2
 WARNINGS := -Wall -Wextra -Wconversion -Wshadow -Wformat=2 -Wstrict-prototypes \
 	-Wmissing-prototypes -Wvla -Wundef -Wwrite-strings -Wno-missing-field-initializers
@@ -30,11 +31,11 @@ HARDENING := -fPIC -fvisibility=hidden -fstack-protector-strong -fstack-clash-pr
 ABI := $(if $(shell $(CC) -dM -E -x c /dev/null 2>&1 | grep __LP64__),,-D_FILE_OFFSET_BITS=64)
 PACKAGES := getdns yaml-0.1 libpsl jansson libmnl libevent_core ldns libevent_openssl openssl libidn2
 LANGUAGE = -std=c11 -D_GNU_SOURCE -I. -Isrc -I$(BUILD) \
-	$(shell pkg-config --cflags $(PACKAGES) 2>/dev/null)
+	$(shell $(PKG_CONFIG) --cflags $(PACKAGES) 2>/dev/null)
 COMPILE = $(CC) $(LANGUAGE) $(WARNINGS) $(HARDENING) -ffunction-sections -fdata-sections \
 	$(CPPFLAGS) $(CFLAGS) $(ABI)
 LINK = $(CC) $(CFLAGS) -Wl,-z,relro,-z,now,-z,noexecstack,--gc-sections,--as-needed $(LDFLAGS)
-LIBS = $(shell pkg-config --libs $(PACKAGES))
+LIBS = $(shell $(PKG_CONFIG) --libs $(PACKAGES))
 
 SOURCES := $(shell find src nss preload -name '*.[ch]')
 objects = $(patsubst %.c,$(BUILD)/obj/%.o,$(sort $(shell find $(1) -name '*.c')))

@@ -20,6 +20,12 @@ test:
 	@$(MAKE) -s --no-print-directory stage sanitized cross
 	@$(IN_LAB) -m pytest -q -ra --tb=short -p no:cacheprovider -n 3 $(TESTS)
 
+test-debian13:
+	@scripts/packages install debian13
+	tests/debian13 arm64
+	tests/debian13 armhf
+	tests/debian13 suite
+
 # What the lab's hosts find installed.
 stage: all $(PROGRAMS)
 	rm -rf $(STAGE)
@@ -88,7 +94,7 @@ $(BUILD)/unit: $(call objects,tests/unit) $(HEAVY) $(LIGHT)
 	@$(LINK) -o $@ $^ $(LIBS) -lcmocka
 
 C_FILES = $(shell find src nss preload tests -name '*.[ch]')
-SHELL_FILES = .ci/run scripts/packages tests/lab/enter $(wildcard conf/*.bash)
+SHELL_FILES = .ci/run scripts/packages tests/lab/enter tests/debian13 $(wildcard conf/*.bash)
 
 lint:
 	@scripts/packages install lint
@@ -100,5 +106,5 @@ lint:
 	shellcheck $(SHELL_FILES)
 	flake8 tests scripts/check-layout
 
-.PHONY: demo test stage sanitized cross programs bench fuzz lint $(FUZZERS:%=fuzz-%)
+.PHONY: demo test test-debian13 stage sanitized cross programs bench fuzz lint $(FUZZERS:%=fuzz-%)
 .SECONDARY:
