@@ -12,7 +12,7 @@ static bool check_config(struct diagnosis *run, struct loaded_config *loaded)
 
     run->subject = "config";
     if (!good)
-        report(run, LEVEL_FAILED, "Correct it; see nat64srv.yaml(5).", "%s", error);
+        report(run, LEVEL_FAILED, "Correct it; `man nat64srv.yaml` has every key.", "%s", error);
     else
         report(run, LEVEL_OK, NULL, "%s %s", loaded->path,
                loaded->stamp ? "is valid" : "does not exist, so the defaults apply");

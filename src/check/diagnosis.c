@@ -8,7 +8,8 @@ void report(struct diagnosis *run, enum level level, const char *advice, const c
     TEXT_FORMAT_ARGUMENTS(message, format);
     json_array_append_new(run->list, json_pack("{ss ss ss ss?}", "check", run->subject, "result",
                                                names[level], "message", message, "advice", advice));
-    run->failed |= level == LEVEL_FAILED;
+    run->warnings += level == LEVEL_WARNING;
+    run->failures += level == LEVEL_FAILED;
 }
 
 const struct reply *fetch_validated(struct diagnosis *run, const char *name, uint16_t type)
@@ -30,5 +31,6 @@ const char *resolver_advice(const struct reply *reply)
 void report_missing_anchor(struct diagnosis *run, enum level level)
 {
     run->subject = "trust anchor";
-    report(run, level, "No SRV record can be used without one.", "%s", run->anchor_problem);
+    report(run, level, "SRV records need one: install dns-root-data, or set `trust_anchors`.", "%s",
+           run->anchor_problem);
 }

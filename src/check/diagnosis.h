@@ -19,11 +19,13 @@ struct diagnosis {
     struct validator validator;
     const char *anchor_problem; /* NULL if answers can be validated */
     const char *subject;        /* of the next findings */
-    bool failed;
+    unsigned warnings;
+    unsigned failures;
     json_t *list; /* as `check --json` shows it */
 };
 
-/* `advice` says what to do, and is NULL where all is well. */
+/* `advice` names, in backquotes, the command or key that mends the fault. It is NULL where all is
+ * well. */
 void report(struct diagnosis *run, enum level level, const char *advice, const char *format, ...)
     PRINTF_LIKE(4);
 

@@ -42,11 +42,15 @@ static const struct reply *fetch(struct diagnosis *run, const char *name, uint16
         return reply;
     run->subject = "signature";
     if (reply->count > 0 && reply->security != SECURITY_SECURE)
-        report(run, LEVEL_FAILED, "Sign the zone, and publish its DS record in the parent.",
+        report(run, LEVEL_FAILED,
+               "Sign the zone, as with BIND's `dnssec-policy`, and publish its DS record in the "
+               "parent.",
                "%s %s is %s", name, kind, reply->problem);
     else if (reply->count > 0)
         report(run, left < EXPIRY_WARNING ? LEVEL_WARNING : LEVEL_OK,
-               left < EXPIRY_WARNING ? "Sign the zone again soon." : NULL,
+               left < EXPIRY_WARNING
+                   ? "Sign the zone again soon, as with `rndc sign` or `ldns-signzone`."
+                   : NULL,
                "%s %s is valid for another %s", name, kind, duration_text(SECONDS(left)).text);
     return reply;
 }
@@ -57,7 +61,8 @@ static const struct reply *fetch_target(struct diagnosis *run, const struct reco
 
     run->subject = "target";
     if (reply->is_alias)
-        report(run, LEVEL_FAILED, "Name the alias's own target in the SRV record (RFC 2782).",
+        report(run, LEVEL_FAILED,
+               "Name the alias's own target (RFC 2782), as in what `nat64srv zone` prints.",
                "%s is an alias", record->name);
     if (reply->count == 0 && reply->result != RESULT_FAILED)
         report(run, LEVEL_FAILED, "Add the record; `nat64srv zone` prints it.",
@@ -78,13 +83,14 @@ static void audit_address(struct audit *audit, const struct record *record,
                "%s, the address of %s, holds neither 192.0.0.170 nor .171", ip6_text(address).text,
                record->name);
     else if (is_multicast && record->port != MULTICAST_PORT)
-        report(run, LEVEL_FAILED, "Set the port to 9600.", "%s is multicast, but its port is %u",
-               record->name, record->port);
+        report(run, LEVEL_FAILED, "Set the port to 9600, as `nat64srv zone` does.",
+               "%s is multicast, but its port is %u", record->name, record->port);
     else if (!is_multicast && pool.offer.rejected)
         report(run, LEVEL_FAILED, "Use the records that `nat64srv zone` prints.", "%s: %s",
                record->name, pool.offer.reason);
     else if (!is_multicast && pool.prefix.bits.s6_addr[RESERVED_OCTET])
-        report(run, LEVEL_WARNING, "Choose a prefix where they are zero; BIND refuses others.",
+        report(run, LEVEL_WARNING,
+               "Give `nat64srv zone --prefix` one where they are zero; BIND refuses others.",
                "%s sets bits 64-71, which RFC 6052 forbids", prefix_text(&pool.prefix).text);
     else
         report(run, LEVEL_OK, NULL, "%s names %s with priority %u", record->name,
@@ -104,11 +110,11 @@ static void audit_pool(struct audit *audit, const struct record *record)
         audit_address(audit, record, &reply->records[i].address.v6);
     }
     if (multicast > 0 && multicast < reply->count)
-        report(run, LEVEL_FAILED, "Give each kind a target of its own.",
+        report(run, LEVEL_FAILED, "Give each kind a target of its own, as `nat64srv zone` does.",
                "%s mixes unicast with multicast", record->name);
     run->subject = "priority";
     if (record->priority >= RESOLVER_PRIORITY)
-        report(run, LEVEL_WARNING, "Use a priority of 249 or less.",
+        report(run, LEVEL_WARNING, "Use 249 or less, with `nat64srv zone --priority`.",
                "%s has priority %u, so the unsigned ipv4only.arpa can outrank it", record->name,
                record->priority);
 }
@@ -126,16 +132,20 @@ static void try_dns64(struct audit *audit, const struct dns64_server *server)
                 ip6_text(&server->address).text, server->port, server->tcp ? "tcp" : "udp");
     if (!exchange_prepare(&exchange, name, AF_INET6, 0, NULL) ||
         !exchange_run(server, &exchange, 1) || exchange.verdict != DNS_ANSWERED)
-        report(run, LEVEL_FAILED, "Start the server, or let this host reach it.",
+        report(run, LEVEL_FAILED,
+               "Start the server and let this host reach it, or name another with `nat64srv zone "
+               "--dns64`.",
                "%s does not answer", label);
     else if (exchange.reply.count == 0)
-        report(run, LEVEL_FAILED, "Turn DNS64 on, and allow this host to query.",
+        report(run, LEVEL_FAILED,
+               "Turn DNS64 on, as `nat64srv export` shows, and allow this host to query.",
                "%s does not synthesise %s (rcode %u)", label, name, exchange.reply.rcode);
     for (size_t i = 0; exchange.verdict == DNS_ANSWERED && i < exchange.reply.count; i++) {
         const struct address *address = &exchange.reply.addresses[i];
 
         if (!catalog_pool_of(&audit->pools, 0, &address->v6, &v4)) {
-            report(run, LEVEL_FAILED, "Give it one of the published prefixes.",
+            report(run, LEVEL_FAILED,
+                   "Give it one of the published prefixes; `nat64srv export` prints the config.",
                    "%s answers %s, which is outside every pool", label, address_text(address).text);
             break;
         }
@@ -178,7 +188,7 @@ static void audit_denials(struct diagnosis *run, const char *domain)
     if (report_failure(run, checked, "SRV", reply) || reply->security == SECURITY_SECURE)
         return;
     run->subject = "denial";
-    report(run, LEVEL_FAILED, "Sign the zone with NSEC, or with NSEC3 and no opt-out.",
+    report(run, LEVEL_FAILED, "Sign the zone with NSEC, or take `optout` off its NSEC3 parameters.",
            "hosts named below %s refuse its records, since the denial of %s is %s", domain, checked,
            reply->problem);
 }
@@ -200,7 +210,8 @@ void check_domain(struct diagnosis *run, const char *domain)
         if (!record_is_root(&reply->records[i]))
             audit_pool(&audit, &reply->records[i]);
         else if (reply->count > 1)
-            report(run, LEVEL_WARNING, "Remove one or the other.",
+            report(run, LEVEL_WARNING,
+                   "Keep only the \".\" record, or only those that `nat64srv zone` prints.",
                    "%s has the target \".\" beside real ones", name.text);
         else
             report(run, LEVEL_OK, NULL, "%s says that there is no NAT64, with priority %u",

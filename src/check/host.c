@@ -28,14 +28,14 @@ static void check_dnssec(struct diagnosis *run, enum level fault)
     report(run, LEVEL_OK, NULL, "it answers, with DNSSEC signatures");
     run->subject = "clock";
     if (reply->is_out_of_date) {
-        report(run, fault, "Set this host's clock; see timedatectl(1).", "the root zone is %s",
-               reply->problem);
+        report(run, fault, "Set this host's clock, as with `timedatectl set-ntp true`.",
+               "the root zone is %s", reply->problem);
         return;
     }
     report(run, LEVEL_OK, NULL, "it agrees with the root zone's signatures");
     run->subject = "trust anchor";
     if (reply->security == SECURITY_BOGUS)
-        report(run, fault, "Update dns-root-data, or correct trust_anchors.",
+        report(run, fault, "Update dns-root-data, or correct `trust_anchors` in the config.",
                "%s does not match the root zone's keys", anchors_path(&run->loaded->config));
     else
         report(run, LEVEL_OK, NULL, "%s %s", anchors_path(&run->loaded->config),
@@ -58,18 +58,20 @@ static bool check_daemon(struct diagnosis *run, struct state *state)
 
     run->subject = "daemon";
     if (alive && state->config_stamp != run->loaded->stamp)
-        report(run, LEVEL_WARNING, "Run `systemctl reload nat64srv`, and read its log.",
+        report(run, LEVEL_WARNING,
+               "Run `sudo systemctl reload nat64srv`; `journalctl -u nat64srv` has its log.",
                "it runs with an older config");
     else if (alive)
         report(run, LEVEL_OK, NULL, "it keeps the state fresh");
     else if (claimed)
-        report(run, LEVEL_WARNING, "Run `systemctl restart nat64srv`, and read its log.",
+        report(run, LEVEL_WARNING,
+               "Run `sudo systemctl restart nat64srv`; `journalctl -u nat64srv` has its log.",
                "it has died or hangs");
     else
         report(run, LEVEL_OK, NULL, "none runs, so programs start discoveries as they need them");
     run->subject = "state";
     if (has_file && problem && problem != state_outdated)
-        report(run, LEVEL_WARNING, "Root's next discovery replaces it.",
+        report(run, LEVEL_WARNING, "Run `sudo nat64srv discover` to replace it.",
                "the file in %s is ignored: %s", directory.path, problem);
     return alive;
 }
@@ -83,10 +85,10 @@ static void check_pools(struct diagnosis *run, const struct catalog *catalog,
                method_names[active->offer.method], trust_names[active->offer.trust]);
     else
         report(run, LEVEL_FAILED,
-               "Run `nat64srv discover -v` as root. If you know the prefix, set `prefixes`.",
+               "Run `sudo nat64srv discover -v`. If you know the prefix, set `prefixes`.",
                "no usable NAT64 prefix was found");
     if (catalog->policy.synthesize == SYNTHESIZE_NEVER)
-        report(run, LEVEL_WARNING, "Remove that line, unless it is meant.",
+        report(run, LEVEL_WARNING, "Set `synthesize: auto`, unless this is meant.",
                "nothing is synthesised, as the config says synthesize: never");
     for (const struct pool *pool = catalog->pools; pool < catalog->pools + catalog->pool_count;
          pool++)
@@ -125,7 +127,7 @@ void check_host(struct diagnosis *run)
         refresh_state(run->loaded, &(struct refresh_options){.find_translators = true}, &state))
         report(run, LEVEL_OK, NULL, "it is published and current");
     else
-        report(run, LEVEL_FAILED, "Make room in /run, or set NAT64SRV_STATE_DIR.",
+        report(run, LEVEL_FAILED, "Make room in /run, or set `NAT64SRV_STATE_DIR`.",
                "it cannot be published");
 
     const struct pool *active = catalog_active_pool(&state.catalog, clock_now());

@@ -6,8 +6,8 @@
 
 #define MODULE "libnss_nat64srv.so.2"
 #define ADVICE                                                                                     \
-    "In /etc/nsswitch.conf, put `nat64srv [!UNAVAIL=return]` after files and before resolve and "  \
-    "dns."
+    "On the `hosts:` line of /etc/nsswitch.conf, put `nat64srv [!UNAVAIL=return]` before resolve " \
+    "and dns."
 
 static void check_order(struct diagnosis *run, const struct hosts_line *line)
 {
@@ -41,7 +41,7 @@ void check_nsswitch(struct diagnosis *run)
     if (dlopen(MODULE, RTLD_NOW))
         report(run, LEVEL_OK, NULL, MODULE " is installed");
     else
-        report(run, LEVEL_FAILED, "Install the package, or run `sudo make install`.", "%s",
+        report(run, LEVEL_FAILED, "Install libnss-nat64srv, or run `sudo make install`.", "%s",
                dlerror());
     run->subject = "nsswitch";
     hosts_line_read(&line);

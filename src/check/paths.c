@@ -10,7 +10,8 @@
 #include <unistd.h>
 
 #define TELL_THE_OPERATOR                                                                          \
-    "Unless ICMP is filtered, the NAT64 or the route to it is down; tell the operator."
+    "Unless ICMP is filtered, the NAT64 or the route to it is down. Tell the operator, or name "   \
+    "another under `prefixes` in the config."
 
 enum {
     FARTHEST_TRANSLATOR = 16, /* hops */
@@ -101,7 +102,9 @@ static void check_clat(struct diagnosis *run, const struct address *target)
         report(run, LEVEL_OK, NULL, "%s carries IPv4, and names go by direct IPv6",
                uplink.clat_link);
     else
-        report(run, LEVEL_WARNING, "If IPv4 does not work, read `journalctl -u nat64srv-clat`.",
+        report(run, LEVEL_WARNING,
+               "If IPv4 does not work, run `sudo systemctl restart nat64srv-clat`; `journalctl -u "
+               "nat64srv-clat` has its log.",
                "nothing answers through %s", uplink.clat_link);
 }
 
@@ -113,7 +116,7 @@ void check_paths(struct diagnosis *run, const struct catalog *catalog)
     run->subject = "IPv4 route";
     if (route == ROUTE_DEAD)
         report(run, LEVEL_WARNING,
-               "Names are synthesised despite it. Remove it with `ip route del default`.",
+               "Names are synthesised despite it. Remove it with `sudo ip route del default`.",
                "the default route has a link-local source address, or its link is down");
     else if (route == ROUTE_CLAT)
         check_clat(run, &target);

@@ -2,6 +2,7 @@
 #include "cli/command.h"
 #include "cli/table.h"
 
+#include <stdio.h>
 #include <string.h>
 
 static void print_results(const json_t *list)
@@ -26,6 +27,19 @@ static void print_results(const json_t *list)
     table_print(&table);
 }
 
+static void print_conclusion(const struct diagnosis *diagnosis, const char *domain)
+{
+    unsigned count = diagnosis->failures ? diagnosis->failures : diagnosis->warnings;
+
+    if (count > 0)
+        printf("\n%u check%s %s; see the advice after \"->\".\n", count, count == 1 ? "" : "s",
+               diagnosis->failures ? "failed" : "gave a warning");
+    else if (domain)
+        printf("\nAll is well: hosts can rely on the records of %s.\n", domain);
+    else
+        printf("\nAll is well: this host can reach IPv4-only services.\n");
+}
+
 static int check(int argc, char **argv)
 {
     static struct diagnosis diagnosis;
@@ -37,15 +51,18 @@ static int check(int argc, char **argv)
         usage_error("\"%s\" is not a domain: %s", argv[optind],
                     name_normalise(argv[optind], domain));
 
-    bool has_config = check_run(&diagnosis, optind < argc ? domain : NULL);
+    const char *audited = optind < argc ? domain : NULL;
+    bool has_config = check_run(&diagnosis, audited);
 
-    if (json)
-        print_json(json_pack("{sb sO}", "ok", !diagnosis.failed, "checks", diagnosis.list));
-    else
+    if (json) {
+        print_json(json_pack("{sb sO}", "ok", !diagnosis.failures, "checks", diagnosis.list));
+    } else {
         print_results(diagnosis.list);
+        print_conclusion(&diagnosis, audited);
+    }
     if (!has_config)
         return EXIT_USAGE;
-    return diagnosis.failed ? EXIT_NOT_FOUND : EXIT_GOOD;
+    return diagnosis.failures ? EXIT_NOT_FOUND : EXIT_GOOD;
 }
 
 const struct command check_command = {

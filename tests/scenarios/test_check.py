@@ -1,8 +1,11 @@
 """`nat64srv check`, for a host and for an operator's records."""
+import re
+
 import pytest
 
 from lab import fakes
 from lab.client import NOBODY, columns
+from lab.host import REPO
 from lab.zones import BACKUP_PREFIX, POOL, PREFIX, Zone
 
 
@@ -10,7 +13,7 @@ def faults(client, domain="", **options):
     """Every fault comes with advice, and a failure sets the exit status."""
     report = client.report(f"check {domain}", **options)
     found = [check for check in report["checks"] if check["result"] in ("failed", "warning")]
-    assert all(check["advice"] for check in found)
+    assert all("`" in check["advice"] for check in found)
     assert report["ok"] == ("failed" not in columns(found, "result"))
     return [f"{check['result']} {check['check']}: {check['message']}" for check in found]
 
@@ -26,6 +29,28 @@ def test_a_working_host_passes_with_or_without_a_daemon(client):
     assert "keeps the state fresh" in client.run("nat64srv check").stdout
     daemon.stop()
     assert faults(client) == ["warning daemon: it has died or hangs"]
+
+
+def test_the_last_line_gives_the_conclusion(client):
+    def last_line(domain="", status=0):
+        return client.run(f"nat64srv check {domain}", status=status).stdout.splitlines()[-1]
+
+    assert last_line() == "All is well: this host can reach IPv4-only services."
+    assert last_line("example.net") == "All is well: hosts can rely on the records of example.net."
+    client.configure("synthesize: never")
+    assert last_line().startswith("1 check gave a warning;")
+    client.use("plain")
+    client.run("sh -c 'rm /usr/lib/*/libnss_nat64srv.so.2'")
+    assert last_line(status=1).startswith("2 checks failed;")
+
+
+def test_every_advice_in_the_source_names_a_command_or_a_key():
+    """Advice is the only text there that is a sentence."""
+    source = "".join(path.read_text() for path in (REPO / "src/check").glob("*.c"))
+    joined = re.sub(r'"[\s\\]+"', "", source)
+    texts = re.findall(r'"((?:[^"\\\n]|\\.)*)"', joined)
+    advice = [text for text in texts if re.fullmatch(r"[A-Z].* .*\.", text)]
+    assert len(advice) > 30 and [text for text in advice if "`" not in text] == []
 
 
 def test_the_module_must_be_installed_and_placed(client):
