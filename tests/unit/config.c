@@ -40,16 +40,9 @@ static void assert_refused(const char *text, const char *message)
 
 #define CLEAN "mode: forward\ndomains: [example.net]\nrequire_dnssec: true\n"
 
-TEST(every_key_reaches_its_field)
+TEST(every_key_of_format_1_reaches_its_field)
 {
-    expect("mode: forward\nsynthesize: never\nrequire_dnssec: true\ntrust_anchors: /k\n"
-           "resolvers: [192.0.2.1, '[fe80::1%eth0]:5353', 'tls://2001:db8::1#dns.example']\n"
-           "domains: [a.example]\ndomain_sources: [ra]\nmethods: {srv: off, pcp: 7, ra: off}\n"
-           "well_known_name: w.example\nprefixes: [64:ff9b::/96]\n"
-           "exclude: {ipv4: [10.0.0.0/8], ipv6: [fc00::/7], names: [x.example, y.example]}\n"
-           "private_under_wkp: true\nhide_unreachable_ipv4: true\n"
-           "code_points: {edns_prefix64: 65001, dhcpv6_dns64: 65002, ra_dns64: 253}\n"
-           "on_change: [/bin/echo, a b]\nserve: {listen: '[::1]:5353', allow: 10.0.0.0/8}\n");
+    assert_true(config_load("tests/unit/config-format-1.yaml", &config, error));
     assert_true(config.policy.mode == MODE_FORWARD && config.policy.synthesize == SYNTHESIZE_NEVER);
     assert_true(config.require_dnssec && config.policy.private_under_wkp &&
                 config.policy.hide_unreachable_ipv4 == HIDE_ALWAYS);
@@ -59,9 +52,9 @@ TEST(every_key_reaches_its_field)
     assert_string_equal(endpoint_text(&config.resolvers[2]).text,
                         "tls://[2001:db8::1]:853#dns.example");
     assert_string_equal(config.domains[0], "a.example");
-    assert_true(config.domain_sources[SOURCE_RA] && !config.domain_sources[SOURCE_PTR]);
-    assert_memory_equal(config.priorities,
-                        ((int32_t[]){0, PRIORITY_OFF, 100, 7, PRIORITY_OFF, 250}),
+    assert_memory_equal(config.domain_sources, ((bool[]){false, true, true, true, true}),
+                        sizeof config.domain_sources);
+    assert_memory_equal(config.priorities, ((int32_t[]){0, PRIORITY_OFF, 9, 7, PRIORITY_OFF, 300}),
                         sizeof config.priorities);
     assert_string_equal(config.well_known_name, "w.example");
     assert_true(prefix_equal(config.prefixes, &well_known_prefix));
@@ -71,6 +64,7 @@ TEST(every_key_reaches_its_field)
     assert_true(config.policy.edns_prefix64 == 65001 && config.dhcpv6_dns64 == 65002 &&
                 config.ra_dns64 == 253);
     assert_string_equal(config.hook_arguments[1], "a b");
+    assert_string_equal(config.hook_arguments[2], "c,d");
     assert_string_equal(endpoint_text(config.listeners).text, "[::1]:5353");
     assert_string_equal(ip6_range_text(config.allowed).text, "::ffff:10.0.0.0/104");
 }
