@@ -1,4 +1,4 @@
-VERSION := 0.1.0
+VERSION := 0.2.0
 
 PREFIX ?= /usr/local
 BINDIR ?= $(PREFIX)/bin
@@ -6,6 +6,7 @@ PKGLIBDIR ?= $(PREFIX)/lib/nat64srv
 DATADIR ?= $(PREFIX)/share
 UNITDIR ?= $(PREFIX)/lib/systemd/system
 SYSUSERSDIR ?= $(PREFIX)/lib/sysusers.d
+APPARMORDIR ?= $(wildcard /etc/apparmor.d)
 MULTIARCH := $(shell $(CC) -print-multiarch 2>/dev/null)
 # What the dynamic linker of $(CC)'s architecture puts for $LIB in a path.
 LOADER_LIB ?= $(if $(MULTIARCH),lib/$(MULTIARCH),$(or \
@@ -51,16 +52,16 @@ with_aliases = $(1) $(call aliases,$(1))
 preloads_in = $(foreach lib,$(1),'$(DESTDIR)$(PKGLIBDIR)/$(lib)/$(notdir $(PRELOAD))')
 # $(call link,FILE,DIRECTORY,LIBS) links to FILE from each DIRECTORY/LIB.
 link = $(foreach lib,$(3),install -d '$(2)/$(lib)' && ln -sfr -t '$(2)/$(lib)' $(1) &&) true
-# An empty library keeps i386's dynamic linker quiet until the real one takes its place. A Debian
-# package may hold no file of another architecture.
-I386_LIB := lib/i386-linux-gnu
-PLACEHOLDER_LIB := $(if $(DEB_HOST_ARCH),,$(if $(filter x86_64-%-gnu,$(MULTIARCH)),$(I386_LIB)))
+# An empty library keeps i386's dynamic linker quiet until the real one takes its place.
+PLACEHOLDER_LIB := $(if $(filter x86_64-%-gnu,$(MULTIARCH)),lib/i386-linux-gnu)
 PLACEHOLDER := $(if $(PLACEHOLDER_LIB),$(BUILD)/placeholder/$(notdir $(PRELOAD)))
 
 UNITS := $(patsubst conf/%.in,$(BUILD)/%,$(wildcard conf/*.service.in))
 MANUALS := $(wildcard docs/man/*)
 manual_path = $(DATADIR)/man/man$(patsubst .%,%,$(suffix $(1)))/$(notdir $(1))
 COMPLETION := $(DATADIR)/bash-completion/completions/nat64srv
+ABSTRACTIONS := $(foreach name,$(if $(APPARMORDIR),nameservice nameservice-strict), \
+	'$(DESTDIR)$(APPARMORDIR)/abstractions/$(name).d/nat64srv')
 
 all: $(BUILD)/nat64srv $(NSS) $(PRELOAD) $(UNITS) $(PLACEHOLDER) $(BUILD)/$(LOADER_LIB)/nat64srv
 libraries: $(NSS) $(PRELOAD)
@@ -116,20 +117,23 @@ $(BUILD)/paths.h: FORCE
 		PKGLIBDIR '$(PKGLIBDIR)' > $@.new
 	@if cmp -s $@.new $@; then rm $@.new; else mv $@.new $@; fi
 
-install: all
-	install -D -m 755 $(BUILD)/nat64srv '$(DESTDIR)$(BINDIR)/nat64srv'
-	install -D -m 644 -t '$(DESTDIR)$(NSSDIR)' $(NSS)
-	install -D -m 644 -t '$(DESTDIR)$(PKGLIBDIR)' $(PRELOAD)
-	$(call link,$(call preloads_in,.),$(DESTDIR)$(PKGLIBDIR),$(call with_aliases,$(LOADER_LIB)))
+install: install-libraries install-program
 ifneq ($(PLACEHOLDER),)
 	install -D -m 644 -t '$(DESTDIR)$(PKGLIBDIR)/placeholder' $(PLACEHOLDER)
 	test -e $(call preloads_in,$(PLACEHOLDER_LIB)) || { $(call link,$(call \
 		preloads_in,placeholder),$(DESTDIR)$(PKGLIBDIR),$(call with_aliases,$(PLACEHOLDER_LIB))); }
 endif
+
+# All that a host needs once, however many architectures it has.
+install-program: all
+	install -D -m 755 $(BUILD)/nat64srv '$(DESTDIR)$(BINDIR)/nat64srv'
+	install -d '$(DESTDIR)$(PKGLIBDIR)'
+	ln -sf $(LOADER_LIB)/$(notdir $(PRELOAD)) '$(DESTDIR)$(PKGLIBDIR)'
 	install -D -m 644 -t '$(DESTDIR)$(UNITDIR)' $(UNITS)
 	install -D -m 644 conf/nat64srv.sysusers '$(DESTDIR)$(SYSUSERSDIR)/nat64srv.conf'
 	$(foreach page,$(MANUALS),install -D -m 644 $(page) '$(DESTDIR)$(call manual_path,$(page))' &&) true
 	install -D -m 644 conf/nat64srv.bash '$(DESTDIR)$(COMPLETION)'
+	$(foreach path,$(ABSTRACTIONS),install -D -m 644 conf/nat64srv.apparmor $(path) &&) true
 	test -e '$(DESTDIR)/etc/nat64srv.yaml' || install -D -m 644 -t '$(DESTDIR)/etc' conf/nat64srv.yaml
 
 install-libraries: libraries
@@ -146,29 +150,26 @@ uninstall-libraries:
 	rm -f '$(DESTDIR)$(NSSDIR)/$(notdir $(NSS))' $(call preloads_in,$(LOADER_LIB))
 	$(PRUNE)
 
-# The config stays if it was edited.
 uninstall:
 	rm -f '$(DESTDIR)$(BINDIR)/nat64srv' '$(DESTDIR)$(NSSDIR)/$(notdir $(NSS))' \
 		$(call preloads_in,. placeholder $(LOADER_LIB)) \
-		'$(DESTDIR)$(SYSUSERSDIR)/nat64srv.conf' '$(DESTDIR)$(COMPLETION)' \
+		'$(DESTDIR)$(SYSUSERSDIR)/nat64srv.conf' '$(DESTDIR)$(COMPLETION)' $(ABSTRACTIONS) \
 		$(foreach page,$(MANUALS),'$(DESTDIR)$(call manual_path,$(page))') \
 		$(foreach unit,$(notdir $(UNITS)),'$(DESTDIR)$(UNITDIR)/$(unit)')
 	$(PRUNE)
 	! cmp -s conf/nat64srv.yaml '$(DESTDIR)/etc/nat64srv.yaml' || rm '$(DESTDIR)/etc/nat64srv.yaml'
+	@scripts/left-after-uninstall '$(DESTDIR)' '$(PKGLIBDIR)'
 
-# In a copy of the tree, since dpkg-buildpackage cleans it and writes beside it.
+# `make deb FOREIGN=i386` adds the libraries' package for that architecture.
 deb:
-	@scripts/packages install deb
-	rm -rf build/deb
-	mkdir -p build/deb/source
-	cp -r $(filter-out build,$(wildcard *)) build/deb/source
-	cd build/deb/source && env -u MAKEFLAGS -u MAKELEVEL dpkg-buildpackage -b --no-sign -Jauto
-	@ls build/deb/nat64srv_*.deb
+	@scripts/packages install deb $(FOREIGN)
+	@scripts/build-debs $(FOREIGN)
 
 clean:
 	rm -rf $(BUILD)
 
-.PHONY: all libraries install install-libraries uninstall uninstall-libraries deb clean FORCE
+.PHONY: all libraries install install-program install-libraries uninstall uninstall-libraries deb \
+	clean FORCE
 .DELETE_ON_ERROR:
 
 -include tests/rules.mk

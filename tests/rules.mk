@@ -88,13 +88,14 @@ $(BUILD)/programs/state_stress: $(LIGHT)
 # The linker warns that this program will load NSS modules, which is its purpose.
 $(BUILD)/programs/resolve-static: $(BUILD)/obj/tests/programs/resolve.o
 	@mkdir -p $(@D)
-	@$(LINK) -static -o $@ $^ 2> $@.log || { cat $@.log; exit 1; }
+	@$(LINK) -static -o $@ $^ > $@.log 2>&1 || { cat $@.log; exit 1; }
 
 $(BUILD)/unit: $(call objects,tests/unit) $(HEAVY) $(LIGHT)
 	@$(LINK) -o $@ $^ $(LIBS) -lcmocka
 
 C_FILES = $(shell find src nss preload tests -name '*.[ch]')
-SHELL_FILES = .ci/run scripts/packages tests/lab/enter tests/debian13 $(wildcard conf/*.bash)
+SHELL_FILES = .ci/run $(addprefix scripts/,build-debs left-after-uninstall packages) \
+	tests/lab/enter tests/lab/systemctl tests/debian13 $(wildcard conf/*.bash)
 
 lint:
 	@scripts/packages install lint

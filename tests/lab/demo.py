@@ -20,6 +20,7 @@ def main():
         print("# For every program, with the NSS module:")
         client.use("nss")
         show(client, f"grep hosts /etc/nsswitch.conf && {fetch}")
+        show(client, "nat64srv check")
 
 
 if __name__ == "__main__":

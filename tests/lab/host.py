@@ -135,6 +135,9 @@ class Host:
         ), f"{command} ended with {result.returncode}:\n{result.stdout}{result.stderr}"
         return result
 
+    def shell(self, script, **options):
+        return self.run(["sh", "-ec", script], **options)
+
     def start(self, command, *, user=None, env=None, **options):
         log_path = self.directory / f"{len(self.processes)}.log"
         self.processes.append(Process(self.command(command, user, env), log_path, **options))

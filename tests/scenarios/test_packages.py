@@ -1,0 +1,203 @@
+"""The Debian packages, installed by apt and dpkg."""
+import fcntl
+import os
+import platform
+import shutil
+import subprocess
+import tempfile
+from pathlib import Path
+
+import pytest
+
+from lab import fakes
+from lab.host import REPO, wait_until
+from lab.installing import assert_main_job, changed_files, documented, new_builder, new_client
+from lab.zones import PREFIX, SYNTHESISED
+
+pytestmark = pytest.mark.skipif(not shutil.which("dh_installnss"), reason="there is no dh-nss")
+
+FIRST_RELEASE = "90e5181"
+GIT = ["git", "-c", "safe.directory=*", "-C", str(REPO)]
+UNITS = ["nat64srv", "nat64srv-serve", "nat64srv-clat"]
+HOSTS = "hosts:          files mdns4_minimal [NOTFOUND=return] {}resolve [!UNAVAIL=return] dns\n"
+OURS = "nat64srv [!UNAVAIL=return] "
+# Installs an empty package, for files that the lab has and dpkg does not know of.
+STAND_IN = """
+mkdir -p /tmp/empty/DEBIAN
+printf '%s\\n' "Package: {name}" "Version: {version}" "Architecture: {architecture}" \\
+    "Multi-Arch: same" "Maintainer: none" "Description: none" > /tmp/empty/DEBIAN/control
+dpkg -b /tmp/empty /tmp/empty.deb
+dpkg -i /tmp/empty.deb
+"""
+
+
+def built_once(name, build):
+    """The directory of a tree whose build/deb holds packages. All workers share it."""
+    tree = Path(tempfile.gettempdir(), name)
+    with open(f"{tree}.lock", "w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        if not tree.exists():
+            builder = build()
+            builder.shell(f"mkdir -p {tree}/build; mv /tmp/source/build/deb {tree}/build")
+            builder.close()
+    return tree
+
+
+@pytest.fixture
+def current(lab):
+    def build():
+        builder = new_builder(lab)
+        said = builder.run("nice make -C /tmp/source deb FOREIGN=i386", timeout=900).stderr
+        assert "warning" not in said
+        return builder
+
+    return built_once("current", build)
+
+
+@pytest.fixture
+def released(lab):
+    def build():
+        builder = new_builder(lab)
+        builder.shell(
+            f"rm -r /tmp/source/*; git -c 'safe.directory=*' -C {REPO} archive {FIRST_RELEASE} |"
+            " tar -x -C /tmp/source; nice make -C /tmp/source deb",
+            timeout=900,
+        )
+        return builder
+
+    if subprocess.run([*GIT, "cat-file", "-e", FIRST_RELEASE], capture_output=True).returncode:
+        pytest.skip(f"this checkout lacks commit {FIRST_RELEASE}")
+    return built_once("released", build)
+
+
+@pytest.fixture
+def client(lab):
+    client = new_client(lab)
+    client.write("/etc/nsswitch.conf", HOSTS.format(""))
+    client.shell(
+        "rm -f /usr/sbin/policy-rc.d /var/lib/man-db/auto-update; mkdir -p /run/systemd/system;"
+        f"mv /usr/bin/systemctl /usr/bin/systemctl.real; cp {REPO}/tests/lab/systemctl /usr/bin;"
+        # Only the packages that a test names are to be had.
+        "rm -rf /var/lib/apt/lists/* /etc/apt/sources.list*; dpkg --add-architecture i386"
+    )
+    native = "$(dpkg --print-architecture)"
+    client.shell(STAND_IN.format(name="systemd-sysusers", version=1, architecture=native))
+    if client.run("dpkg -s libc6:i386", status=None).returncode:
+        version = f"$(dpkg-query -W -f '${{Version}}' libc6:{native})"
+        client.shell(STAND_IN.format(name="libc6", version=version, architecture="i386"))
+    return client
+
+
+def install(client, tree, options=""):
+    """By the README's line. Enter takes dpkg's default where it asks about an edited config."""
+    command = documented("README.md", "apt install")
+    client.shell(f"cd {tree}; {command} -y {options}", stdin="\n", timeout=300)
+
+
+def running(client):
+    """Each running unit's process, whose executable is the one that is installed now."""
+    found = {
+        unit: int(client.path(f"/run/units/{unit}").read_text())
+        for unit in UNITS
+        if client.run(f"systemctl is-active {unit}", status=None).returncode == 0
+    }
+    assert all(os.readlink(f"/proc/{pid}/exe") == "/usr/bin/nat64srv" for pid in found.values())
+    return found
+
+
+def hosts_line(client):
+    return client.path("/etc/nsswitch.conf").read_text()
+
+
+def wait_for_serve(client):
+    dig = "dig +short +time=1 +tries=1 @::1 web.sites.example AAAA"
+    wait_until(lambda: SYNTHESISED in client.run(dig, status=None).stdout, 20, "serve's answer")
+
+
+def test_lintian_finds_nothing(lab, current):
+    lab.router.shell(
+        f"nice lintian --allow-root --fail-on error,warning {current}/build/deb/*.changes",
+        timeout=600,
+    )
+
+
+def test_one_line_gives_a_working_host_and_removal_undoes_it(client, current):
+    install(client, current)
+    assert hosts_line(client) == HOSTS.format(OURS)
+    wants = client.path("/etc/systemd/system/multi-user.target.wants")
+    assert [path.name for path in wants.glob("nat64*")] == ["nat64srv.service"]
+    assert list(running(client)) == ["nat64srv"]
+    client.run("getent passwd _nat64srv")
+    wait_until(client.active)
+    assert_main_job(client)
+    by_hand = {"LD_PRELOAD": "/usr/lib/nat64srv/libnat64srv-preload.so"}
+    assert client.run("curl -sS http://198.51.100.7/", env=by_hand).stdout == fakes.GREETING
+
+    client.run("dpkg --remove libnss-nat64srv:i386")
+    assert hosts_line(client) == HOSTS.format(OURS)
+    assert_main_job(client)
+    client.run("dpkg --remove nat64srv")
+    assert hosts_line(client) == HOSTS.format("")
+    client.run("dpkg --purge nat64srv libnss-nat64srv")
+    assert [path for path in changed_files(client) if "nat64srv" in path] == []
+
+
+def test_an_i386_program_gets_the_module_of_its_own_package(client, current):
+    install(client, current)
+    client.run("systemctl stop nat64srv")
+    # qemu hides the namespace's cookie, so the writer runs under it too.
+    client.run(f"qemu-{platform.machine()} /usr/bin/nat64srv discover")
+    glibc = "/usr/i686-linux-gnu"
+    resolve = (
+        f"qemu-i386 -L {glibc} -E LD_LIBRARY_PATH={glibc}/lib "
+        f"{REPO}/build/cross/i686-linux-gnu/32/programs/resolve"
+    )
+    ask = "getaddrinfo web.sites.example - 10 1 0\n"
+    assert SYNTHESISED in client.run(resolve, stdin=ask).stdout
+    client.run("dpkg --remove libnss-nat64srv:i386")
+    assert SYNTHESISED not in client.run(resolve, stdin=ask).stdout
+
+
+def test_an_upgrade_restarts_the_units_that_run_and_removal_stops_them(client, current):
+    install(client, current)
+    install(client, current, "--reinstall")
+    assert list(running(client)) == ["nat64srv"]
+    client.run("systemctl start nat64srv-serve nat64srv-clat")
+    wait_for_serve(client)
+    before = running(client)
+    install(client, current, "--reinstall")
+    wait_for_serve(client)
+    after = running(client)
+    assert list(before) == list(after) == UNITS and not {*before.values()} & {*after.values()}
+    client.run("dpkg --remove nat64srv")
+    assert running(client) == {}
+
+
+@pytest.mark.parametrize(
+    "line", [f"hosts: files {OURS}dns myhostname # edited\n", HOSTS.format("")], ids=["on", "off"]
+)
+def test_an_upgrade_from_the_first_release_keeps_the_admins_edits(client, current, released, line):
+    install(client, released)
+    assert hosts_line(client) == HOSTS.format(OURS)
+    config = client.path("/etc/nat64srv.yaml").read_text() + f"prefixes: [{PREFIX}]\n"
+    client.write("/etc/nat64srv.yaml", config)
+    client.write("/etc/nsswitch.conf", line)
+    client.run("systemctl start nat64srv-serve")
+    wait_for_serve(client)
+    old_version = client.run("nat64srv --version").stdout
+
+    install(client, current)
+    assert client.run("nat64srv --version").stdout != old_version
+    assert client.path("/etc/nat64srv.yaml").read_text() == config and hosts_line(client) == line
+    wait_for_serve(client)
+    assert list(running(client)) == ["nat64srv", "nat64srv-serve"]
+    wait_until(client.active)
+    assert client.status()["prefixes"][0]["method"] == "static"
+    client.use("nss")
+    assert_main_job(client)
+
+
+def test_the_units_run_only_our_program_and_the_shell():
+    lines = "".join(path.read_text() for path in (REPO / "conf").glob("*.service.in")).splitlines()
+    programs = {line.split("=")[1].split()[0] for line in lines if line.startswith("Exec")}
+    assert programs == {"@BINDIR@/nat64srv", "/bin/sh"}
