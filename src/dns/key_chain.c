@@ -153,6 +153,30 @@ static bool has_signature(const getdns_dict *message, const char *owner)
     return false;
 }
 
+/* A DS query would name the zone too, but Unbound fails one that lies as far below the apex as
+ * a reverse name may. */
+static void follow_zone_of(struct collector *collector, const char *name)
+{
+    struct zone_cut cut = {.is_signed = false};
+    char anchor[NAME_SIZE];
+
+    if (!find_anchor(collector->anchors, name, anchor))
+        return;
+
+    const getdns_dict *message = add_key(collector, name, GETDNS_RRTYPE_SOA);
+
+    if (!message)
+        return;
+
+    const getdns_dict *soa = section_find(message, "answer", GETDNS_RRTYPE_SOA);
+
+    if (!soa)
+        soa = section_find(message, "authority", GETDNS_RRTYPE_SOA);
+    if (!dict_name(soa, "name", cut.name) || !is_in_zone(name, cut.name))
+        stpcpy(cut.name, name);
+    follow(collector, cut);
+}
+
 /* Whether signatures are rightly missing shows in the DS records above. */
 static void follow_unsigned(struct collector *collector, const struct question *answered)
 {
@@ -165,14 +189,15 @@ static void follow_unsigned(struct collector *collector, const struct question *
         if (!dict_name(rr, "name", owner) || has_signature(message, owner))
             continue;
         /* A query at an alias would be answered about its target. */
-        stpcpy(cut.name, dict_number(rr, "type") == GETDNS_RRTYPE_CNAME ? parent_of(owner) : owner);
-        follow(collector, cut);
+        follow_zone_of(collector,
+                       dict_number(rr, "type") == GETDNS_RRTYPE_CNAME ? parent_of(owner) : owner);
     }
     if (answered->reply.count > 0 || answered->reply.has_signatures)
         return;
-    if (!dict_name(section_find(message, "authority", GETDNS_RRTYPE_SOA), "name", cut.name))
-        stpcpy(cut.name, answered->name);
-    follow(collector, cut);
+    if (dict_name(section_find(message, "authority", GETDNS_RRTYPE_SOA), "name", cut.name))
+        follow(collector, cut);
+    else
+        follow_zone_of(collector, answered->name);
 }
 
 void key_chain_collect(struct client *client, const getdns_list *anchors,

@@ -9,7 +9,7 @@ from lab.cable import Cable
 from lab.client import NOBODY, columns
 from lab.host import wait_until
 from lab.link_fakes import packed, ra_option
-from lab.network import RESOLVER
+from lab.network import CLIENT, RESOLVER
 from lab.serving import ask
 from lab.zones import BACKUP_PREFIX, POOL, PREFIX, REVERSE, SYNTHESISED, Zone, reverse_name
 
@@ -249,6 +249,8 @@ def test_an_unsigned_ptr_costs_at_most_30_queries(lab, deep):
     [pool] = client.discover()["prefixes"]
     assert pool["reason"] == "the PTR record of 2001:db8:1::10 is unsigned"
     assert len(proxy.queries) <= 30
+    # Unbound 1.26 answers SERVFAIL for DS that far below a zone's apex.
+    assert (reverse_name(f"{CLIENT}/128"), "DS") not in proxy.questions()
 
 
 def without_signatures(kind):
