@@ -42,7 +42,7 @@
 #private_under_wkp: false
 
 # Drop IPv4 addresses that have no route from answers that also have IPv6 addresses.
-# auto: only for Java, socat and traceroute, which stop at such an address. true. false.
+# auto: only for Java, ping, socat and traceroute, which stop at such an address. true. false.
 #hide_unreachable_ipv4: auto
 
 # Options that IANA has assigned no code to. Each is off until given the code your network uses.

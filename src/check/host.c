@@ -85,7 +85,8 @@ static void check_pools(struct diagnosis *run, const struct catalog *catalog,
                method_names[active->offer.method], trust_names[active->offer.trust]);
     else
         report(run, LEVEL_FAILED,
-               "Run `sudo nat64srv discover -v`. If you know the prefix, set `prefixes`.",
+               "A network with IPv4 needs none. Otherwise run `sudo nat64srv discover -v`, or set "
+               "`prefixes` if you know it.",
                "no usable NAT64 prefix was found");
     if (catalog->policy.synthesize == SYNTHESIZE_NEVER)
         report(run, LEVEL_WARNING, "Set `synthesize: auto`, unless this is meant.",

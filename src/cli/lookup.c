@@ -127,8 +127,8 @@ static void note_hiding(const struct answer *answer, json_t *notes)
          entry++)
         if ((entry->verdict == VERDICT_SYNTHESISED || entry->verdict == VERDICT_HAS_IPV6) &&
             kernel_routes.to_ipv4(entry->address.v4, NULL) <= ROUTE_DEAD) {
-            add_note(notes, "Java, socat and traceroute do not get the IPv4 addresses that have no "
-                            "route (hide_unreachable_ipv4: auto)");
+            add_note(notes, "Java, ping, socat and traceroute do not get the IPv4 addresses that "
+                            "have no route (hide_unreachable_ipv4: auto)");
             return;
         }
 }
@@ -151,6 +151,9 @@ static int explain_name(const char *name, bool json)
     struct table table = {0};
 
     address_order_apply(&answer);
+    if (request.is_literal && answer_has_verdict(&answer, VERDICT_SYNTHESISED))
+        add_note(notes, "glibc hides a literal from the NSS module, so only `nat64srv run` and the "
+                        "CLAT reach it");
     note_hiding(&answer, notes);
     table_add_titles(&table, "ACTION\tADDRESS\tWHY");
     for (size_t i = 0; i < answer.entry_count; i++)

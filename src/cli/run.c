@@ -148,8 +148,9 @@ static bool prepare_for(const char *command)
             expands ? installed_for(directory, program.architecture) : INSTALLED_NOTHING;
 
         if (installed != INSTALLED_LIBRARY)
-            say("warning: %s is for another architecture, so `run` cannot reach it; use "
-                "`make install-libraries CC=...` for that one, or `nat64srv clat`",
+            say("warning: %s is for another architecture, so `run` cannot reach it; add "
+                "that one's libnss-nat64srv or `make install-libraries CC=...`, or use `nat64srv "
+                "clat`",
                 program.path);
         would_complain = installed == INSTALLED_NOTHING;
     }

@@ -6,8 +6,8 @@
 #include <string.h>
 
 /* With the names that Debian's alternatives and socat's own installation lead to. */
-static const char *const names[] = {"socat",         "socat1",        "traceroute",
-                                    "traceroute.db", "tcptraceroute", "tcptraceroute.db"};
+static const char *const names[] = {
+    "ping", "socat", "socat1", "traceroute", "traceroute.db", "tcptraceroute", "tcptraceroute.db"};
 
 static int is_jvm(struct dl_phdr_info *library, size_t size, void *context)
 {

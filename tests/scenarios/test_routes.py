@@ -224,6 +224,14 @@ def test_programs_that_stop_at_the_first_ipv4_address_work_with_no_settings(up):
     run(f"java /tmp/Fetch.java http://{NAME}/", status=1)
 
 
+def test_run_lets_ping_reach_a_literal(client):
+    """Its ICMP socket is not translated, so it must be given the IPv6 address alone."""
+    assert SYNTHESISED in client.run(f"nat64srv run ping -n -c1 -W2 {WEB}").stdout
+    assert "only `nat64srv run` and the CLAT" in client.run(f"nat64srv lookup {WEB}").stdout
+    client.add_ipv4(f"{WEB}/32")
+    assert SYNTHESISED not in client.run(f"nat64srv run ping -n -c1 -W.1 {WEB}", status=1).stdout
+
+
 @pytest.mark.parametrize("forced", [True, False])
 def test_openvpn_with_a_full_tunnel_finds_its_server_again(lab, forced):
     client = lab.up("force: {names: web.sites.example}" * forced)
