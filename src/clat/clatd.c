@@ -1,12 +1,12 @@
 #include "clat/clatd.h"
 
+#include "net/service_manager.h"
 #include "os/clock.h"
 #include "os/environment.h"
 #include "os/log.h"
 
 #include <limits.h>
 #include <signal.h>
-#include <spawn.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -56,23 +56,12 @@ bool clatd_start(struct clatd *clatd, const struct prefix *prefix)
     char plat_prefix[sizeof(struct address_text) + sizeof "plat-prefix="];
     const char *arguments[] = {"clatd", plat_prefix, "v4-conncheck-enable=no", NULL};
     const struct prefix bare = {prefix_range(prefix).base, prefix->length};
-    posix_spawnattr_t attributes;
-    sigset_t signals;
 
     stpcpy(stpcpy(plat_prefix, "plat-prefix="), prefix_text(&bare).text);
     leftovers_note(&clatd->leftovers);
-    posix_spawnattr_init(&attributes);
-    posix_spawnattr_setflags(&attributes, POSIX_SPAWN_SETSIGMASK | POSIX_SPAWN_SETSIGDEF |
-                                              POSIX_SPAWN_SETPGROUP);
-    sigemptyset(&signals);
-    posix_spawnattr_setsigmask(&attributes, &signals);
-    sigfillset(&signals);
-    posix_spawnattr_setsigdefault(&attributes, &signals);
 
-    int error =
-        posix_spawnp(&clatd->pid, "clatd", NULL, &attributes, (char *const *)arguments, environ);
+    int error = service_spawn(&clatd->pid, (char *const *)arguments, environ);
 
-    posix_spawnattr_destroy(&attributes);
     if (error) {
         clatd->pid = 0;
         leftovers_dismiss(&clatd->leftovers);

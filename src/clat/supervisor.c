@@ -9,7 +9,6 @@
 #include "os/route_probe.h"
 #include "state/state_directory.h"
 
-#include <errno.h>
 #include <signal.h>
 #include <string.h>
 
@@ -143,30 +142,18 @@ static void clean_up_after_last_run(struct leftovers *leftovers)
         leftovers_remove(leftovers);
 }
 
-static bool claim_namespace(int *lock)
-{
-    CLEANUP(directory_close) struct state_directory directory;
-
-    *lock = directory_open_writable(&directory, DIRECTORY_SHARED)
-                ? directory_lock(&directory, "clat")
-                : -1;
-    if (*lock >= 0)
-        return true;
-    if (errno == EAGAIN)
-        say("`nat64srv clat` is already running in this network namespace");
-    else
-        say("cannot use %s: %s", directory.path, strerror(errno));
-    return false;
-}
-
 int clat_supervise(void)
 {
     static const int watched[] = {SIGTERM, SIGINT, SIGHUP, SIGCHLD};
     static struct supervisor supervisor;
+    CLEANUP(directory_close) struct state_directory directory = {.descriptor = -1};
     sigset_t signals;
     int received = 0;
 
-    if (!clatd_can_run() || !claim_namespace(&supervisor.clatd.leftovers.record))
+    if (!clatd_can_run())
+        return EXIT_NOT_FOUND;
+    supervisor.clatd.leftovers.record = service_claim("clat", &directory);
+    if (supervisor.clatd.leftovers.record < 0)
         return EXIT_NOT_FOUND;
     clean_up_after_last_run(&supervisor.clatd.leftovers);
     sigemptyset(&signals);

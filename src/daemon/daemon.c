@@ -136,14 +136,8 @@ static void on_signal(void *context, int number)
 
 static bool claim_namespace(struct daemon *daemon)
 {
-    if (!directory_open_writable(&daemon->directory, DIRECTORY_SHARED) ||
-        directory_lock(&daemon->directory, "daemon") < 0) {
-        if (errno == EAGAIN)
-            say("a daemon is already running in this network namespace");
-        else
-            say("cannot use %s: %s", daemon->directory.path, strerror(errno));
+    if (service_claim("daemon", &daemon->directory) < 0)
         return false;
-    }
     if (daemon->directory.kind == DIRECTORY_PRIVATE)
         say("publishing in %s, for this user alone", daemon->directory.path);
     (void)snprintf(daemon->lock_path, sizeof daemon->lock_path, "%s/%s", daemon->directory.path,

@@ -1,7 +1,8 @@
 #include "daemon/on_change_hook.h"
 
+#include "net/service_manager.h"
+
 #include <signal.h>
-#include <spawn.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/wait.h>
@@ -45,25 +46,14 @@ static int spawn(struct hook *hook, const struct address_text *old)
     char old_prefix[sizeof prefix];
     char **variables = environment_with(prefix, old_prefix);
     char *arguments[MAX_HOOK_ARGUMENTS + 1] = {0};
-    posix_spawnattr_t attributes;
-    sigset_t signals;
 
     for (size_t i = 0; i < hook->config->hook_argument_count; i++)
         arguments[i] = (char *)hook->config->hook_arguments[i];
     stpcpy(stpcpy(prefix, "NAT64SRV_PREFIX="), hook->newest.text);
     stpcpy(stpcpy(old_prefix, "NAT64SRV_OLD_PREFIX="), old->text);
-    posix_spawnattr_init(&attributes);
-    posix_spawnattr_setflags(&attributes, POSIX_SPAWN_SETSIGMASK | POSIX_SPAWN_SETSIGDEF |
-                                              POSIX_SPAWN_SETPGROUP);
-    sigemptyset(&signals);
-    posix_spawnattr_setsigmask(&attributes, &signals);
-    sigaddset(&signals, SIGPIPE);
-    posix_spawnattr_setsigdefault(&attributes, &signals);
 
-    int error = posix_spawnp(&hook->running, hook->config->hook_arguments[0], NULL, &attributes,
-                             arguments, variables);
+    int error = service_spawn(&hook->running, arguments, variables);
 
-    posix_spawnattr_destroy(&attributes);
     free(variables);
     return error;
 }
