@@ -101,6 +101,14 @@ def test_a_failing_a_query_does_not_cost_the_aaaa(lab, up, fault):
         assert client.addresses("dual.sites.example") == [ROUTER]
 
 
+def test_a_dropped_a_query_does_not_get_the_resolvers_own_patience(lab, up):
+    proxy = lab.add_proxy(lambda query, relay: None if fakes.type_of(query) == "A" else relay())
+    client = up()
+    client.use_resolver(proxy.address, "options timeout:30 attempts:5")
+    with client.resolver("timeout 25 resolve") as program:
+        assert program.getaddrinfo("dual.sites.example").addresses == [ROUTER]
+
+
 def test_a_late_aaaa_or_one_from_the_second_server_is_not_lost(lab, up):
     def delay_aaaa(query, relay):
         time.sleep(2.3 * (fakes.type_of(query) == "AAAA"))

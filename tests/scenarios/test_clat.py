@@ -173,7 +173,7 @@ def test_it_restarts_a_crashed_clatd_with_the_users_config_and_still_cleans_up(c
     client.write("/etc/clatd.conf", "clat-dev = mine\nroute-table=77\nplat-prefix=64:ff9b::/96\n")
     before = settings(client)
     clat = start(client)
-    for victim, pause in ("clatd", 1), ("tayga", 2):
+    for victim, pause in ("clatd", 1), ("tayga", 2), ("clatd", 4):
         assert client.status()["clat"]["interface"] == "mine"
         os.kill(wait_until(lambda: pids_of(client, victim))[0], signal.SIGKILL)
         clat.wait_for(f"again in {pause} s")

@@ -1,4 +1,5 @@
 """`nat64srv run` with programs that are not plain dynamic glibc ones."""
+import os
 import struct
 
 import pytest
@@ -58,7 +59,7 @@ def test_a_musl_program_runs_as_the_command_and_as_a_child(host, program):
 
 
 def test_with_the_library_alone_glibc_is_reached_and_musl_runs(host):
-    host.run("sh -c 'rm -r /usr/local/lib/nat64srv/*/'")
+    host.shell("cd /usr/local/lib/nat64srv; mv $(readlink *.so) .; rm -r */")
     build(host, "musl-gcc")
     assert "uses musl" in warning_of(host)
     assert "libnat64srv-preload" in host.run("nat64srv run cat /proc/self/maps").stdout
@@ -97,6 +98,14 @@ def test_a_setuid_program_is_named_only_when_it_would_change_the_user(host, mode
     assert "is setuid" in warning and "the NSS module" in warning
     assert warning_of(host) == ""
     assert warning_of(host, program="setpriv --no-new-privs nat64srv", user=NOBODY) == ""
+
+
+def test_a_program_with_file_capabilities_is_named_for_users_other_than_root(host):
+    build(host, "gcc")
+    net_raw = struct.pack("<5I", 0x02000001, 1 << 13, 0, 0, 0)
+    os.setxattr(host.path("/usr/local/bin/hello"), "security.capability", net_raw)
+    assert "has capabilities" in warning_of(host, user=NOBODY)
+    assert warning_of(host) == ""
 
 
 def test_a_program_within_reach_gets_no_warning(host):

@@ -1,4 +1,6 @@
 """`nat64srv serve` and the faults of its upstreams, its cache, and a host that roams."""
+import itertools
+import re
 import socket
 import struct
 import time
@@ -12,7 +14,7 @@ import dns.rrset
 import pytest
 
 from lab import fakes
-from lab.host import wait_until
+from lab.host import REPO, wait_until
 from lab.link_fakes import packed, ra_option
 from lab.network import CLIENT, RESOLVER
 from lab.serving import CODE, IN_BACKUP, NAME, ask, data, serve, through
@@ -22,6 +24,10 @@ from lab.zones import BACKUP_PREFIX, PREFIX, SYNTHESISED, WEB, Zone, reverse_nam
 def asked(upstream):
     """Without the probes for loops."""
     return sum(count for (_, kind), count in upstream.questions().items() if kind != "TXT")
+
+
+def recipe(language):
+    return re.search(f"```{language}\n(.*?)```", (REPO / "docs/serve.md").read_text(), re.DOTALL)[1]
 
 
 def test_names_are_compressed_so_that_eight_addresses_fit_without_edns(lab):
@@ -159,7 +165,12 @@ def test_the_cache_outlives_no_change_of_prefix_or_upstream(lab, client):
 
 
 @pytest.mark.parametrize(
-    "path", ["/run/systemd/resolve/resolv.conf", "/run/NetworkManager/no-stub-resolv.conf"]
+    "path",
+    [
+        "/run/systemd/resolve/resolv.conf",
+        "/run/NetworkManager/no-stub-resolv.conf",
+        "/run/NetworkManager/resolv.conf",
+    ],
 )
 def test_it_finds_and_follows_the_resolvers_behind_itself(lab, client, path):
     client.use_resolver("::1")
@@ -183,10 +194,13 @@ def test_with_only_itself_in_resolv_conf_it_uses_the_routers_resolver(lab, clien
 
 def test_behind_systemd_resolved(lab, client):
     client.use("plain")
-    client.start_resolved("DNS=::1\nDomains=~.", with_bus=True)
+    client.start_resolved(recipe("ini"), with_bus=True)
     client.run(f"resolvectl dns eth0 {RESOLVER}")
     server = serve(client).wait_for(f"forwarding to [{RESOLVER}]")
     wait_until(lambda: client.addresses(NAME) == [SYNTHESISED], 20)
+    assert client.run("dig +short ipv4only.arpa AAAA").stdout.count("2001:db8:64::") == 2
+    client.run("resolvectl domain eth0 any.sites.example")
+    assert client.addresses("y.any.sites.example", socket.AF_UNSPEC) == [WEB]
     client.run("resolvectl dnsovertls eth0 yes")
     server.wait_for("only TLS")
     assert ask(client, "x.any.sites.example").rcode() == dns.rcode.SERVFAIL
@@ -216,7 +230,8 @@ def test_an_ipv4_only_upstream_is_reached_through_the_prefix(lab, client):
 
 def test_a_container_bridge_that_comes_later(lab, client):
     container = lab.add_host(type(client))
-    server = serve(client, "--listen fd00:d::1 --listen 172.17.0.1 --allow fd00:d::/64")
+    client.configure(recipe("yaml").replace('"::1"', "172.17.0.1"))
+    server = serve(client)
     client.ip(
         f"link add br0 type veth peer name eth0 netns {container.pid}",
         "addr add fd00:d::1/64 dev br0",
@@ -268,6 +283,23 @@ def test_a_failure_for_one_name_neither_demotes_the_upstream_nor_is_cached(lab, 
         fakes.respond(query, rcode=2) if "in-addr" in str(query.question[0]) else relay()
     )
     assert ask(client, reverse_name(SYNTHESISED), "PTR").rcode() == dns.rcode.SERVFAIL
+
+
+def test_a_silent_upstream_is_asked_last_for_a_while_and_then_first_again(lab, client):
+    first, second = lab.add_proxy(fakes.silence), lab.add_proxy(fakes.relayed)
+    client.configure(f"resolvers: ['{first.address}', '{second.address}']\nprefixes: {PREFIX}")
+    serve(client)
+    assert data(ask(client).answer) == [SYNTHESISED]
+    first.fault = fakes.relayed
+    names = (f"{number}.any.sites.example." for number in itertools.count())
+
+    def goes_to_first():
+        time.sleep(0.5)
+        assert data(ask(client, name := next(names)).answer) == [SYNTHESISED]
+        return first.questions()[name, "A"]
+
+    assert not goes_to_first()
+    wait_until(goes_to_first, 45)
 
 
 def test_a_query_between_two_networks_waits_for_the_new_upstream(lab, client):
