@@ -185,8 +185,11 @@ def test_an_upgrade_from_the_first_release_keeps_the_admins_edits(client, curren
     client.run("systemctl start nat64srv-serve")
     wait_for_serve(client)
     old_version = client.run("nat64srv --version").stdout
+    every_key = {"NAT64SRV_CONFIG": REPO / "tests/unit/config-format-1.yaml"}
+    assert client.status(env=every_key)["prefixes"] == []
 
     install(client, current)
+    assert client.status(env=every_key)["prefixes"] == []
     assert client.run("nat64srv --version").stdout != old_version
     assert client.path("/etc/nat64srv.yaml").read_text() == config and hosts_line(client) == line
     wait_for_serve(client)

@@ -3,7 +3,7 @@
 mode: forward
 synthesize: never
 require_dnssec: true
-trust_anchors: /k
+trust_anchors: /usr/share/dns/root.key
 resolvers: [192.0.2.1, "[fe80::1%eth0]:5353", "tls://2001:db8::1#dns.example"]
 domains: [a.example]
 domain_sources: [fqdn, search, ra, dhcpv6]

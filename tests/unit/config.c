@@ -46,7 +46,7 @@ TEST(every_key_of_format_1_reaches_its_field)
     assert_true(config.policy.mode == MODE_FORWARD && config.policy.synthesize == SYNTHESIZE_NEVER);
     assert_true(config.require_dnssec && config.policy.private_under_wkp &&
                 config.policy.hide_unreachable_ipv4 == HIDE_ALWAYS);
-    assert_string_equal(config.trust_anchors, "/k");
+    assert_string_equal(config.trust_anchors, "/usr/share/dns/root.key");
     assert_string_equal(endpoint_text(&config.resolvers[0]).text, "192.0.2.1:53");
     assert_string_equal(endpoint_text(&config.resolvers[1]).text, "[fe80::1%eth0]:5353");
     assert_string_equal(endpoint_text(&config.resolvers[2]).text,
