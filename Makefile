@@ -17,10 +17,11 @@ BUILD := build
 LIBRARIES_ONLY := $(filter libraries install-libraries uninstall-libraries,$(MAKECMDGOALS))
 ifneq ($(LIBRARIES_ONLY),)
 BUILD := build/libraries/$(notdir $(LOADER_LIB))
-NSSDIR ?= /usr/$(LOADER_LIB)
 endif
-# Beside libc whatever PREFIX is, because chroots and static programs search nowhere else.
-NSSDIR ?= $(patsubst %/,%,$(dir $(realpath $(shell $(CC) -print-file-name=libc.so.6))))
+# Beside libc whatever PREFIX is, because chroots and static programs search nowhere else. A cross
+# compiler's own libc is not where the target's is.
+NSSDIR ?= $(if $(MULTIARCH)$(LIBRARIES_ONLY),/usr/$(LOADER_LIB),$(patsubst \
+	%/,%,$(dir $(realpath $(shell $(CC) -print-file-name=libc.so.6)))))
 
 PKG_CONFIG ?= pkg-config
 CFLAGS ?= -O2 -g -D_FORTIFY_SOURCE=2
@@ -147,17 +148,19 @@ PRUNE = test ! -d '$(DESTDIR)$(PKGLIBDIR)' || find '$(DESTDIR)$(PKGLIBDIR)' \
 	\( -xtype l -name $(notdir $(PRELOAD)) -o -type d -empty \) -delete
 
 uninstall-libraries:
-	rm -f '$(DESTDIR)$(NSSDIR)/$(notdir $(NSS))' $(call preloads_in,$(LOADER_LIB))
+	@scripts/remove-unless-packaged '$(DESTDIR)$(NSSDIR)/$(notdir $(NSS))' $(call preloads_in,$(LOADER_LIB))
 	$(PRUNE)
 
 uninstall:
-	rm -f '$(DESTDIR)$(BINDIR)/nat64srv' '$(DESTDIR)$(NSSDIR)/$(notdir $(NSS))' \
+	@scripts/remove-unless-packaged '$(DESTDIR)$(BINDIR)/nat64srv' '$(DESTDIR)$(NSSDIR)/$(notdir $(NSS))' \
 		$(call preloads_in,. placeholder $(LOADER_LIB)) \
 		'$(DESTDIR)$(SYSUSERSDIR)/nat64srv.conf' '$(DESTDIR)$(COMPLETION)' $(ABSTRACTIONS) \
 		$(foreach page,$(MANUALS),'$(DESTDIR)$(call manual_path,$(page))') \
 		$(foreach unit,$(notdir $(UNITS)),'$(DESTDIR)$(UNITDIR)/$(unit)')
 	$(PRUNE)
-	! cmp -s conf/nat64srv.yaml '$(DESTDIR)/etc/nat64srv.yaml' || rm '$(DESTDIR)/etc/nat64srv.yaml'
+	! cmp -s conf/nat64srv.yaml '$(DESTDIR)/etc/nat64srv.yaml' || \
+		scripts/remove-unless-packaged '$(DESTDIR)/etc/nat64srv.yaml'
+	$(foreach path,$(ABSTRACTIONS),rmdir "$$(dirname $(path))" 2>/dev/null;) true
 	@scripts/left-after-uninstall '$(DESTDIR)' '$(PKGLIBDIR)'
 
 # `make deb FOREIGN=i386` adds the libraries' package for that architecture.

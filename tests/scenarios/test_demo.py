@@ -48,8 +48,14 @@ def descendants(pid):
     return found
 
 
-@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGHUP, signal.SIGTERM, signal.SIGKILL])
-def test_an_interrupted_demo_leaves_nothing(how):
+@pytest.mark.parametrize(
+    "kill, how",
+    [
+        *((os.killpg, how) for how in (signal.SIGINT, signal.SIGHUP, signal.SIGTERM)),
+        (os.kill, signal.SIGKILL),
+    ],
+)
+def test_an_interrupted_demo_leaves_nothing(kill, how):
     def traces():
         script = "cat /proc/self/mounts; ip link; ip netns; ls -A /tmp /run"
         return subprocess.check_output([*inside, "sh", "-ec", script])
@@ -79,7 +85,7 @@ def test_an_interrupted_demo_leaves_nothing(how):
         servers = {"named", "unbound", "tayga"}
         wait_until(lambda: servers <= {*descendants(demo.pid).values()}, 30, "the servers")
         processes = descendants(demo.pid)
-        os.killpg(demo.pid, how)
+        kill(demo.pid, how)
         assert b"hello" not in drain.read() and demo.wait(20) != 0
         wait_until(lambda: not any(path.exists() for path in processes), what="the end of all")
         assert traces() == before

@@ -17,6 +17,7 @@ from lab.installing import (
 def test_make_install_from_a_clone_works_with_the_source_gone_and_uninstalls(lab):
     client = new_client(lab)
     client.shell(CLONE)
+    client.shell("rm -rf /etc/apparmor.d; mkdir /etc/apparmor.d")
     before = changed_files(client)
     client.run("nice make -C /tmp/source -j2 install", timeout=600)
     assert "nat64srv" not in client.path("/etc/nsswitch.conf").read_text()
@@ -25,6 +26,7 @@ def test_make_install_from_a_clone_works_with_the_source_gone_and_uninstalls(lab
     assert_main_job(client)
     client.run("make -C /tmp/elsewhere uninstall")
     assert changed_files(client) == before
+    assert not list(client.path("/etc").glob("apparmor.d/abstractions/*.d"))
 
     client.write("/etc/nat64srv.yaml", "mode: forward\n")
     client.run("make -j2 -C /tmp/elsewhere install PREFIX=/opt/x DESTDIR=/tmp/staged")
@@ -42,7 +44,7 @@ def test_uninstall_names_what_it_leaves(lab):
     said = client.run(uninstall).stdout
     link = "/etc/systemd/system/multi-user.target.wants/nat64srv-serve.service"
     for thing in (
-        "/etc/nat64srv.yaml",
+        "rm /etc/nat64srv.yaml",
         "/etc/nsswitch.conf",
         "/etc/resolv.conf",
         f"rm {link}",
@@ -57,6 +59,11 @@ def test_uninstall_names_what_it_leaves(lab):
     for triplet in "i686-linux-gnu", "arm-linux-gnueabihf":
         client.run(f"{uninstall}-libraries CC={triplet}-gcc")
     assert "nothing is left" in client.run(uninstall).stdout
+
+
+def test_a_cross_build_puts_the_module_where_its_glibc_looks(lab):
+    make = f"make -n -C {REPO} -o all -o libraries install CC=arm-linux-gnueabihf-gcc"
+    assert "-t '/usr/lib/arm-linux-gnueabihf' build/libnss" in lab.router.run(make).stdout
 
 
 def test_plain_make_names_missing_packages_and_installs_nothing(lab):
