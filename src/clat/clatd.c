@@ -2,6 +2,7 @@
 
 #include "net/service_manager.h"
 #include "os/clock.h"
+#include "os/command_search.h"
 #include "os/environment.h"
 #include "os/log.h"
 
@@ -14,21 +15,6 @@
 #include <unistd.h>
 
 static const millis TIME_TO_STOP = SECONDS(3);
-
-static bool is_on_path(const char *program)
-{
-    char path[PATH_MAX];
-
-    for (const char *rest = environment_text("PATH"); *rest;) {
-        int length = (int)strcspn(rest, ":");
-
-        if (snprintf(path, sizeof path, "%.*s/%s", length, rest, program) < (int)sizeof path &&
-            access(path, X_OK) == 0)
-            return true;
-        rest += length + (rest[length] == ':');
-    }
-    return false;
-}
 
 bool clatd_can_run(void)
 {
@@ -44,7 +30,7 @@ bool clatd_can_run(void)
         return false;
     setenv("PATH", longer, 1);
     free(longer);
-    if (is_on_path("clatd"))
+    if (command_find("clatd", (char[PATH_MAX]){0}))
         return true;
     say("clatd is not installed; run `apt install clatd` (Debian 13, Ubuntu 25.04 or later) or "
         "`dnf install clatd`, or get it from https://github.com/toreanderson/clatd");

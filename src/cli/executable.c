@@ -1,5 +1,6 @@
 #include "cli/executable.h"
 
+#include "os/command_search.h"
 #include "os/files.h"
 
 #include <elf.h>
@@ -151,32 +152,6 @@ static bool raises_privileges(const char *path)
            (status.st_mode & S_ISGID && status.st_mode & S_IXGRP && status.st_gid != getgid());
 }
 
-static bool can_execute(const char *path)
-{
-    struct stat status;
-
-    return stat(path, &status) == 0 && S_ISREG(status.st_mode) && access(path, X_OK) == 0;
-}
-
-static bool find_command(const char *command, char path[PATH_MAX])
-{
-    const char *directory = getenv("PATH");
-
-    if (strchr(command, '/'))
-        return snprintf(path, PATH_MAX, "%s", command) < PATH_MAX;
-    for (directory = directory ? directory : "/bin:/usr/bin";; directory++) {
-        int length = (int)strcspn(directory, ":");
-        int size =
-            snprintf(path, PATH_MAX, "%.*s%s%s", length, directory, length ? "/" : "", command);
-
-        if (size < PATH_MAX && can_execute(path))
-            return true;
-        directory += length;
-        if (!*directory)
-            return false;
-    }
-}
-
 /* Replaces the path of a script with that of its interpreter. */
 static bool follow_script(char path[PATH_MAX])
 {
@@ -194,10 +169,10 @@ static bool follow_script(char path[PATH_MAX])
 void executable_inspect(const char *command, struct executable *executable)
 {
     *executable = (struct executable){EXECUTABLE_UNKNOWN};
-    if (!find_command(command, executable->path))
+    if (!command_find(command, executable->path))
         return;
     for (int scripts = 0;; scripts++) {
-        if (scripts > MAX_SCRIPTS || !can_execute(executable->path))
+        if (scripts > MAX_SCRIPTS || !file_is_executable(executable->path))
             return;
         if (!follow_script(executable->path))
             break;
