@@ -72,5 +72,7 @@ struct loaded_config *load_config_or_exit(void)
         say("%s", error);
         exit(EXIT_USAGE);
     }
+    if (*error)
+        say("warning: %s", error);
     return &loaded;
 }

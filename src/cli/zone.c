@@ -87,12 +87,19 @@ static const char *add_dns64(struct zone *zone, const char *text)
     return problem;
 }
 
+static const char *set_domain(struct zone *zone, const char *text)
+{
+    const char *problem = domain_parse(text, zone->domain);
+
+    return !problem && strlen(zone->domain) > 230 ? "it leaves no room for the records' names"
+                                                  : problem;
+}
+
 static const char *read_option(struct zone *zone, int option, const char *text)
 {
     switch (option) {
     case 'd':
-        return strlen(text) > 230 ? "it leaves no room for the records' names"
-                                  : name_normalise(text, zone->domain);
+        return set_domain(zone, text);
     case 'p':
         return add_prefix(zone, text);
     case 's':

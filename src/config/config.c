@@ -128,7 +128,7 @@ static const char *set_code_point(struct config *config, const char *text, int w
     return NULL;
 }
 
-static const char *read_domain(const char *text, char name[NAME_SIZE])
+const char *domain_parse(const char *text, char name[NAME_SIZE])
 {
     const char *problem = name_normalise(text, name);
     char *encoded = NULL;
@@ -145,7 +145,7 @@ static const char *add_name(char *list, size_t size, const char *too_long, const
 {
     char name[NAME_SIZE];
     const char *problem =
-        read_domain(text + (strncmp(text, "*.", 2) == 0 ? 2 : *text == '.'), name);
+        domain_parse(text + (strncmp(text, "*.", 2) == 0 ? 2 : *text == '.'), name);
     char *end = list;
 
     if (problem)
@@ -244,11 +244,11 @@ static const char *set_text(struct config *config, const char *text, int which)
     case RESOLVERS:
         return endpoint_parse(text, &config->resolvers[config->resolver_count++]);
     case DOMAINS:
-        return read_domain(text, config->domains[config->domain_count++]);
+        return domain_parse(text, config->domains[config->domain_count++]);
     case DOMAIN_SOURCES:
         return add_source(config, text);
     case WELL_KNOWN_NAME:
-        return read_domain(text, config->well_known_name);
+        return domain_parse(text, config->well_known_name);
     case PREFIXES:
         return prefix_parse(text, &config->prefixes[config->prefix_count++]);
     case ON_CHANGE:
@@ -338,6 +338,7 @@ bool config_parse(const char *path, const uint8_t *bytes, size_t size, struct co
                   char error[CONFIG_ERROR_SIZE])
 {
     config_set_defaults(config);
+    *error = '\0';
     if (size > MAX_CONFIG_SIZE) {
         text_format(error, CONFIG_ERROR_SIZE, "%s: larger than the limit of %d KiB", path,
                     MAX_CONFIG_SIZE / 1024);
@@ -370,6 +371,7 @@ bool config_load(const char *path, struct config *config, char error[CONFIG_ERRO
     FILE *file = fopen(path, "rbe");
 
     config_set_defaults(config);
+    *error = '\0';
     if (!file && errno == ENOENT && strcmp(path, DEFAULT_CONFIG_PATH) == 0)
         return true;
 

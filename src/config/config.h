@@ -53,8 +53,8 @@ struct config {
 
 void config_set_defaults(struct config *config);
 
-/* Both return false with "FILE:LINE: what is wrong" in `error`. Only the default file may be
- * missing. */
+/* Both return false with "FILE:LINE: what is wrong" in `error`. With true, it is empty or a
+ * warning of that form. Only the default file may be missing. */
 bool config_load(const char *path, struct config *config, char error[CONFIG_ERROR_SIZE]);
 bool config_parse(const char *path, const uint8_t *bytes, size_t size, struct config *config,
                   char error[CONFIG_ERROR_SIZE]);
@@ -62,3 +62,4 @@ bool config_parse(const char *path, const uint8_t *bytes, size_t size, struct co
 /* These return NULL, or what is wrong with the text. */
 const char *config_add_listener(struct config *config, const char *text);
 const char *config_add_allowed(struct config *config, const char *text);
+const char *domain_parse(const char *text, char name[NAME_SIZE]); /* takes IDNs too */

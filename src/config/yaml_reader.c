@@ -34,16 +34,17 @@ static const char *line_at(const char *text, size_t number)
 }
 
 /* Web pages and word processors put these in, and they look like what was meant. */
+static const char *const look_alikes[][2] = {
+    {"\u00a0", "a no-break space (U+00A0); type a plain space"},
+    {"\u2018", "a curly quote (U+2018); type '"},
+    {"\u2019", "a curly quote (U+2019); type '"},
+    {"\u201c", "a curly quote (U+201C); type \""},
+    {"\u201d", "a curly quote (U+201D); type \""},
+    {"\u201e", "a curly quote (U+201E); type \""},
+};
+
 static bool blame_look_alike(const struct reader *reader, size_t line_number)
 {
-    static const char *const look_alikes[][2] = {
-        {"\u00a0", "a no-break space (U+00A0); type a plain space"},
-        {"\u2018", "a curly quote (U+2018); type '"},
-        {"\u2019", "a curly quote (U+2019); type '"},
-        {"\u201c", "a curly quote (U+201C); type \""},
-        {"\u201d", "a curly quote (U+201D); type \""},
-        {"\u201e", "a curly quote (U+201E); type \""},
-    };
     const char *line = line_at(reader->text, line_number);
     size_t column = 0;
 
@@ -72,20 +73,30 @@ static bool PRINTF_LIKE(3)
     return false;
 }
 
+static bool has_bare_colons(const char *line, size_t length)
+{
+    for (size_t i = 0; i + 1 < length; i++)
+        if (line[i] == ':' && line[i + 1] == ':' && strchr(" ,]}\n", line[i + 2]))
+            return true;
+    return false;
+}
+
 static bool fail_syntax(const struct reader *reader, const yaml_parser_t *parser)
 {
     yaml_mark_t at = parser->problem_mark;
     const char *line = line_at(reader->text, at.line);
     size_t length = strcspn(line, "\n");
-    const char *colons = memmem(line, length, "::", 2);
-    const char *hint = memmem(line, length, "]:", 2) ? "; put quotes around [ADDRESS]:PORT" : "";
+    const char *hint = memmem(line, length, "]:", 2) ? "; put quotes around [ADDRESS]:PORT"
+                       : memmem(line, length, "*.", 2)
+                           ? "; put quotes around a name that starts with *"
+                           : "";
 
     if (memchr(line, '\t', strspn(line, " \t-")))
         return fail(reader, at, "a tab indents this line; YAML needs spaces");
     /* YAML takes such a character for a letter, and stumbles only on the next line. */
     if (at.line > 0 && blame_look_alike(reader, at.line - 1))
         return false;
-    if (colons && strchr(" ,]}\n", colons[2]) && !*hint)
+    if (has_bare_colons(line, length) && !*hint)
         return fail(reader, at, ENDS_IN_COLON);
     return fail(reader, parser->problem_mark, "not valid YAML: %s in \"%.*s\"%s",
                 parser->problem ? parser->problem : "out of memory",
@@ -169,7 +180,22 @@ static bool read_text(const struct reader *reader, const struct key *key, const 
 {
     const char *problem = key->set(reader->config, text, key->argument);
 
-    return !problem || fail_value(reader, key, node, text, problem);
+    if (problem)
+        return fail_value(reader, key, node, text, problem);
+    /* A path may hold any character, so this is only a warning. */
+    for (size_t i = 0; i < COUNT_OF(look_alikes); i++)
+        if (node->data.scalar.style == YAML_PLAIN_SCALAR_STYLE && strstr(text, look_alikes[i][0]))
+            blame_look_alike(reader, node->start_mark.line);
+    return true;
+}
+
+static size_t count_pieces(const char *text, const char *separators)
+{
+    size_t count = 0;
+
+    for (; *(text += strspn(text, separators)); text += strcspn(text, separators))
+        count++;
+    return count;
 }
 
 /* A list may be typed as one value. */
@@ -178,20 +204,23 @@ static bool read_pieces(const struct reader *reader, const struct key *key, cons
     const char *separators = key->is_command ? " " : ", ";
     char copy[MAX_VALUE_SIZE];
     char *rest = NULL;
-    size_t count = 0;
+    size_t count = count_pieces(text_of(node), separators);
 
     stpcpy(copy, text_of(node));
-    if (!copy[strspn(copy, separators)] || !strchr(copy, *separators) ||
-        (key->is_command && access(copy, F_OK) == 0))
+    if (count == 0 || !strchr(copy, *separators) || (key->is_command && access(copy, F_OK) == 0))
         return read_text(reader, key, node, copy);
+    if (count > key->max_items && !key->is_command)
+        return fail(reader, node->start_mark, "%s: more than %zu items", key->name, key->max_items);
+    /* Format 1 allows it, so this is only a warning. */
+    if (count > key->max_items) {
+        fail(reader, node->start_mark, "%s: more than %zu words, so it is taken as one", key->name,
+             key->max_items);
+        return read_text(reader, key, node, copy);
+    }
     for (char *piece = strtok_r(copy, separators, &rest); piece;
-         piece = strtok_r(NULL, separators, &rest)) {
-        if (count++ == key->max_items)
-            return fail(reader, node->start_mark, "%s: more than %zu items", key->name,
-                        key->max_items);
+         piece = strtok_r(NULL, separators, &rest))
         if (!read_text(reader, key, node, piece))
             return false;
-    }
     return true;
 }
 

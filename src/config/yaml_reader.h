@@ -25,5 +25,6 @@ struct key {
     bool is_command; /* one value is split at spaces, and not at commas */
 };
 
+/* On success, `error` is left as it is or gets a warning. */
 bool yaml_read_config(const char *path, const char *text, const struct key *keys,
                       struct config *config, char error[CONFIG_ERROR_SIZE]);

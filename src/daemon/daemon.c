@@ -60,7 +60,7 @@ static void reload(struct daemon *daemon)
 
     if (loaded_config_read(&fresh, error)) {
         *daemon->loaded = fresh;
-        say("read %s again", fresh.path);
+        say("read %s again%s%s", fresh.path, *error ? "; warning: " : "", error);
         publisher_publish_soon(&daemon->publisher);
         rediscover(daemon);
     } else {

@@ -29,8 +29,14 @@ bool loaded_config_read(struct loaded_config *loaded, char error[CONFIG_ERROR_SI
     if (!loaded->config.trust_anchors[0])
         return true;
 
-    getdns_list *anchors = anchors_load(&loaded->config, error);
+    char problem[CONFIG_ERROR_SIZE];
+    char warning[CONFIG_ERROR_SIZE];
+    getdns_list *anchors = anchors_load(&loaded->config, problem);
 
+    /* The warning may be the cause. */
+    stpcpy(warning, error);
+    if (!anchors)
+        text_format(error, CONFIG_ERROR_SIZE, "%s%s%s", warning, *warning ? "; " : "", problem);
     getdns_list_destroy(anchors);
     return anchors;
 }

@@ -11,7 +11,7 @@ struct loaded_config {
     uint64_t stamp;              /* taken before reading, so an edit in between is noticed */
 };
 
-/* Reads the config, and checks trust anchors that it names. */
+/* Reads the config, and checks trust anchors that it names. `error` is as for config_load. */
 bool loaded_config_read(struct loaded_config *loaded, char error[CONFIG_ERROR_SIZE]);
 
 /* Labels the state with this config and the network as it is now. */

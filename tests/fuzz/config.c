@@ -10,7 +10,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     if (config_parse("f", data, size, &config, error)) {
         catalog.policy = config.policy;
         require(catalog_is_sound(&catalog));
-        return 0;
+        if (!*error)
+            return 0;
     }
     require(error[0] == 'f' && error[1] == ':');
     for (const char *letter = error; *letter; letter++)

@@ -244,3 +244,28 @@ TEST(look_alike_characters_and_missing_lengths_are_named)
     assert_refused("prefixes: [64:ff9b::]", "the length is missing");
     assert_refused("domains: a, b, c, d, e, f, g, h, i, j, k, l, m, n, o, p, q", "more than");
 }
+
+TEST(what_yaml_takes_for_its_own_syntax_gets_a_hint)
+{
+    assert_refused("prefixes: 64:ff9b::/96, 2001:db8::", "the length is missing");
+    assert_refused("exclude: {names: [*.a.example]}",
+                   "put quotes around a name that starts with *");
+    assert_refused("force:\n  names:\n  - *.a.example", "put quotes around a name");
+}
+
+static void assert_opens_with_warning(const char *text, const char *warning)
+{
+    assert_true(parse_bytes(text, strlen(text)));
+    assert_contains(error, warning);
+}
+
+TEST(a_doubtful_value_that_format_1_allows_opens_with_a_warning)
+{
+    assert_opens_with_warning("on_change: \u2018/bin/x\u2019", "f:1: column 12 has a curly quote");
+    assert_opens_with_warning("on_change: [/bin/x\u00a0y]", "f:1: column 19 has a no-break space");
+    expect("on_change: [/bin/echo, \"it\u2019s\"] # \u201c");
+    expect(repeated("on_change:", " x", MAX_HOOK_ARGUMENTS, ""));
+    assert_opens_with_warning(repeated("on_change:", " x", MAX_HOOK_ARGUMENTS + 1, ""),
+                              "f:1: on_change: more than 32 words");
+    assert_int_equal(config.hook_argument_count, 1);
+}
