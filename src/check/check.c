@@ -4,15 +4,21 @@
 #include "dns/real_resolvers.h"
 #include "dns/resolved.h"
 #include "dns/trust_anchors.h"
+#include "os/command_search.h"
 
 static bool check_config(struct diagnosis *run, struct loaded_config *loaded)
 {
     char error[CONFIG_ERROR_SIZE];
     bool good = loaded_config_read(loaded, error);
+    const char *hook = loaded->config.hook_arguments[0];
 
     run->subject = "config";
-    if (!good)
-        report(run, LEVEL_FAILED, "Correct it; `man nat64srv.yaml` has every key.", "%s", error);
+    if (*error)
+        report(run, good ? LEVEL_WARNING : LEVEL_FAILED,
+               "Correct it; `man nat64srv.yaml` has every key.", "%s", error);
+    else if (*hook && !command_find(hook, (char[PATH_MAX]){0}))
+        report(run, LEVEL_WARNING, "Correct `on_change`, or make the file executable.",
+               "on_change names %s, which is no program", hook);
     else
         report(run, LEVEL_OK, NULL, "%s %s", loaded->path,
                loaded->stamp ? "is valid" : "does not exist, so the defaults apply");

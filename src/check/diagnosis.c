@@ -2,7 +2,7 @@
 
 void report(struct diagnosis *run, enum level level, const char *advice, const char *format, ...)
 {
-    static const char *const names[] = {"ok", "skipped", "warning", "failed"};
+    static const char *const names[] = {"ok", "warning", "failed"};
     char message[1024];
 
     TEXT_FORMAT_ARGUMENTS(message, format);
@@ -31,6 +31,8 @@ const char *resolver_advice(const struct reply *reply)
 void report_missing_anchor(struct diagnosis *run, enum level level)
 {
     run->subject = "trust anchor";
-    report(run, level, "SRV records need one: install dns-root-data, or set `trust_anchors`.", "%s",
-           run->anchor_problem);
+    report(run, level,
+           "SRV records need one: install the root key (dns-root-data on Debian), or set "
+           "`trust_anchors`.",
+           "%s", run->anchor_problem);
 }

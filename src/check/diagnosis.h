@@ -8,7 +8,6 @@
 
 enum level {
     LEVEL_OK,
-    LEVEL_SKIPPED,
     LEVEL_WARNING,
     LEVEL_FAILED,
 };

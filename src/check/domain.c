@@ -138,14 +138,14 @@ static void try_dns64(struct audit *audit, const struct dns64_server *server)
                "%s does not answer", label);
     else if (exchange.reply.count == 0)
         report(run, LEVEL_FAILED,
-               "Turn DNS64 on, as `nat64srv export` shows, and allow this host to query.",
+               "Turn DNS64 on, as `nat64srv export unbound` shows, and allow this host to query.",
                "%s does not synthesise %s (rcode %u)", label, name, exchange.reply.rcode);
     for (size_t i = 0; exchange.verdict == DNS_ANSWERED && i < exchange.reply.count; i++) {
         const struct address *address = &exchange.reply.addresses[i];
 
         if (!catalog_pool_of(&audit->pools, 0, &address->v6, &v4)) {
             report(run, LEVEL_FAILED,
-                   "Give it one of the published prefixes; `nat64srv export` prints the config.",
+                   "Give it one of the published prefixes, as `nat64srv export unbound` shows.",
                    "%s answers %s, which is outside every pool", label, address_text(address).text);
             break;
         }

@@ -35,12 +35,27 @@ static void check_dnssec(struct diagnosis *run, enum level fault)
     report(run, LEVEL_OK, NULL, "it agrees with the root zone's signatures");
     run->subject = "trust anchor";
     if (reply->security == SECURITY_BOGUS)
-        report(run, fault, "Update dns-root-data, or correct `trust_anchors` in the config.",
+        report(run, fault,
+               "Update the root key (dns-root-data on Debian), or correct `trust_anchors` in the "
+               "config.",
                "%s does not match the root zone's keys", anchors_path(&run->loaded->config));
     else
         report(run, LEVEL_OK, NULL, "%s %s", anchors_path(&run->loaded->config),
                reply->security == SECURITY_SECURE ? "matches the root zone's keys"
                                                   : "covers only zones below the root");
+}
+
+/* A daemon that has just started, or seen the network change, has no result to judge yet. */
+static const char *read_settled_state(struct state *state)
+{
+    for (millis deadline = clock_now() + SECONDS(10);; sleep_briefly()) {
+        const char *problem = state_read_from(DIRECTORY_SHARED, network_namespace_id(), state);
+        millis now = clock_now();
+
+        if (problem || !state->from_daemon || !state->pending_until || now >= deadline ||
+            (now >= state->pending_until && catalog_active_pool(&state->catalog, now)))
+            return problem;
+    }
 }
 
 /* Returns true if a daemon's state is there to use. */
@@ -50,7 +65,7 @@ static bool check_daemon(struct diagnosis *run, struct state *state)
     bool has_file =
         directory_open(&directory, DIRECTORY_SHARED, network_namespace_id()) &&
         faccessat(directory.descriptor, directory_file(&directory, "state").text, F_OK, 0) == 0;
-    const char *problem = state_read_from(DIRECTORY_SHARED, network_namespace_id(), state);
+    const char *problem = read_settled_state(state);
     bool claimed = !problem && state->from_daemon;
     /* Only root and the daemon's user can test the lock. */
     bool alive = claimed && state_is_current(state, clock_now()) &&
@@ -76,6 +91,16 @@ static bool check_daemon(struct diagnosis *run, struct state *state)
     return alive;
 }
 
+static const char *advice_for_unused(const struct config *config, const struct offer *offer)
+{
+    if (offer->overruled && config->require_dnssec && offer->trust == TRUST_UNVALIDATED)
+        return "If you trust it, list it under `prefixes`, or set `require_dnssec: false`.";
+    if (offer->rejected && offer->method == METHOD_SRV)
+        return "Tell the network's operator; `nat64srv check DOMAIN` audits their records. If only "
+               "a PTR record or a denial is at fault, name the domain under `domains`.";
+    return "Tell the network's operator. If you trust it, list it under `prefixes`.";
+}
+
 static void check_pools(struct diagnosis *run, const struct catalog *catalog,
                         const struct pool *active)
 {
@@ -95,8 +120,7 @@ static void check_pools(struct diagnosis *run, const struct catalog *catalog,
          pool++)
         if ((pool->offer.rejected && !IN6_IS_ADDR_MULTICAST(&pool->prefix.bits)) ||
             (pool->offer.overruled && !active))
-            report(run, LEVEL_WARNING,
-                   "Tell the network's operator; `nat64srv check DOMAIN` audits their records.",
+            report(run, LEVEL_WARNING, advice_for_unused(&run->loaded->config, &pool->offer),
                    "%s is not used: %s", prefix_text(&pool->prefix).text, pool->offer.reason);
 }
 
@@ -140,6 +164,10 @@ void check_host(struct diagnosis *run)
     else
         check_dnssec(run, fault);
     check_pools(run, &state.catalog, active);
-    check_resolver_prefixes(run, &state.catalog);
+    if (active)
+        check_resolver_prefixes(run, &state.catalog);
     check_paths(run, &state.catalog);
+    /* After a failure, it would only repeat that. */
+    if (run->failures == 0)
+        check_lookup(run, &state.catalog);
 }

@@ -12,3 +12,5 @@ void check_domain(struct diagnosis *run, const char *domain);
 /* Whether packets get through the translators that lookups use, and along the IPv4 default route.
  */
 void check_paths(struct diagnosis *run, const struct catalog *catalog);
+/* Whether a program's getaddrinfo gets answers, and synthesised ones. */
+void check_lookup(struct diagnosis *run, const struct catalog *catalog);

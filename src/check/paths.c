@@ -108,6 +108,32 @@ static void check_clat(struct diagnosis *run, const struct address *target)
                "nothing answers through %s", uplink.clat_link);
 }
 
+/* Whether names are synthesised whatever the routes say. */
+static bool forces_all(const struct catalog *catalog)
+{
+    struct entry sample = {.address = {AF_INET, .v4 = ANY_GLOBAL_IPV4}};
+
+    decide_ipv4(&(struct rules){.catalog = catalog, .now = clock_now()}, &sample);
+    return sample.is_forced;
+}
+
+static void check_native_route(struct diagnosis *run, const struct catalog *catalog,
+                               enum ipv4_route route, const struct address *translator)
+{
+    struct address anywhere = {AF_INET, .v4 = ANY_GLOBAL_IPV4};
+    const struct address *target = route == ROUTE_DEFAULT ? translator : &anywhere;
+    const char *way =
+        route == ROUTE_DEFAULT ? "the default route" : "a tunnel or a route for public addresses";
+
+    if (trace_path(target, 2, 4, is_beyond_gateway, &target->v4))
+        report(run, LEVEL_OK, NULL, "%s leads beyond its gateway, so it is preferred", way);
+    else if (!forces_all(catalog))
+        report(run, LEVEL_WARNING,
+               "If IPv4 does not work, set `synthesize: always` or remove the route.",
+               "%s keeps names from being synthesised, but nothing beyond its gateway answers",
+               way);
+}
+
 void check_paths(struct diagnosis *run, const struct catalog *catalog)
 {
     struct address target = {AF_INET, .v4 = check_translators(run, catalog)};
@@ -120,12 +146,6 @@ void check_paths(struct diagnosis *run, const struct catalog *catalog)
                "the default route has a link-local source address, or its link is down");
     else if (route == ROUTE_CLAT)
         check_clat(run, &target);
-    else if (route == ROUTE_DEFAULT && trace_path(&target, 2, 4, is_beyond_gateway, &target.v4))
-        report(run, LEVEL_OK, NULL,
-               "the default route leads beyond its gateway, so it is preferred");
-    else if (route == ROUTE_DEFAULT && catalog->policy.synthesize != SYNTHESIZE_ALWAYS)
-        report(run, LEVEL_WARNING,
-               "If IPv4 does not work, set `synthesize: always` or remove the route.",
-               "the default route keeps names from being synthesised, but nothing beyond its "
-               "gateway answers");
+    else if (route != ROUTE_NONE)
+        check_native_route(run, catalog, route, &target);
 }

@@ -15,8 +15,7 @@ static void print_results(const json_t *list)
         const char *advice = json_string_value(json_object_get(item, "advice"));
         struct row *row = table_add_row(&table, strcmp(result, "ok") == 0        ? COLOUR_GOOD
                                                 : strcmp(result, "warning") == 0 ? COLOUR_WARNING
-                                                : strcmp(result, "failed") == 0  ? COLOUR_BAD
-                                                                                 : COLOUR_NONE);
+                                                                                 : COLOUR_BAD);
 
         row_add(row, "%s", result);
         row_add(row, "%s", json_string_value(json_object_get(item, "check")));
@@ -35,9 +34,11 @@ static void print_conclusion(const struct diagnosis *diagnosis, const char *doma
         printf("\n%u check%s %s; see the advice after \"->\".\n", count, count == 1 ? "" : "s",
                diagnosis->failures ? "failed" : "gave a warning");
     else if (domain)
-        printf("\nAll is well: hosts can rely on the records of %s.\n", domain);
+        printf("\nAll is well: hosts can use these records if they have a signed PTR record under "
+               "%s, or name it under `domains`.\n",
+               domain);
     else
-        printf("\nAll is well: this host can reach IPv4-only services.\n");
+        printf("\nAll is well: names resolve, and the NAT64 translator answers.\n");
 }
 
 static int check(int argc, char **argv)
@@ -47,9 +48,8 @@ static int check(int argc, char **argv)
     char domain[NAME_SIZE];
 
     expect_arguments(argc, argv, 0, 1);
-    if (optind < argc && name_normalise(argv[optind], domain))
-        usage_error("\"%s\" is not a domain: %s", argv[optind],
-                    name_normalise(argv[optind], domain));
+    if (optind < argc && domain_parse(argv[optind], domain))
+        usage_error("\"%s\" is not a domain: %s", argv[optind], domain_parse(argv[optind], domain));
 
     const char *audited = optind < argc ? domain : NULL;
     bool has_config = check_run(&diagnosis, audited);

@@ -121,8 +121,9 @@ getdns_list *anchors_load(const struct config *config, char error[CONFIG_ERROR_S
     if (!file) {
         text_format(error, CONFIG_ERROR_SIZE, "cannot read the trust anchors %s: %s; %s", path,
                     strerror(errno),
-                    config->trust_anchors[0] ? "correct trust_anchors"
-                                             : "install dns-root-data or set trust_anchors");
+                    config->trust_anchors[0]
+                        ? "correct trust_anchors"
+                        : "install dns-root-data (Debian) or set trust_anchors");
         return NULL;
     }
 

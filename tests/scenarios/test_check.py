@@ -1,12 +1,13 @@
 """`nat64srv check`, for a host and for an operator's records."""
+import json
 import re
 
 import pytest
 
 from lab import fakes
 from lab.client import NOBODY, columns
-from lab.host import REPO
-from lab.zones import BACKUP_PREFIX, POOL, PREFIX, Zone
+from lab.host import REPO, wait_until
+from lab.zones import BACKUP_PREFIX, POOL, PREFIX, REVERSE, Zone
 
 
 def faults(client, domain="", **options):
@@ -35,13 +36,98 @@ def test_the_last_line_gives_the_conclusion(client):
     def last_line(domain="", status=0):
         return client.run(f"nat64srv check {domain}", status=status).stdout.splitlines()[-1]
 
-    assert last_line() == "All is well: this host can reach IPv4-only services."
-    assert last_line("example.net") == "All is well: hosts can rely on the records of example.net."
+    assert last_line() == "All is well: names resolve, and the NAT64 translator answers."
+    assert last_line("example.net") == (
+        "All is well: hosts can use these records if they have a signed PTR record under "
+        "example.net, or name it under `domains`."
+    )
     client.configure("synthesize: never")
     assert last_line().startswith("1 check gave a warning;")
     client.use("plain")
     client.run("sh -c 'rm /usr/lib/*/libnss_nat64srv.so.2'")
     assert last_line(status=1).startswith("2 checks failed;")
+
+
+@pytest.mark.parametrize(
+    "command, fault",
+    [
+        (
+            "echo 'resolvers: 2001:db8:53::53' >> /etc/nat64srv.yaml;"
+            "echo nameserver ::1 > /etc/resolv.conf",
+            "failed lookup: programs cannot resolve ipv4only.arpa",
+        ),
+        (
+            "sed -i 's/files/& [NOTFOUND=return]/' /etc/nsswitch.conf",
+            "warning lookup: programs cannot resolve ipv4only.arpa",
+        ),
+        ("sed -i s/dns/resolve/ /etc/nsswitch.conf", "warning lookup: programs cannot resolve"),
+        ("echo options no-aaaa >> /etc/resolv.conf", "warning lookup: /etc/resolv.conf has"),
+        ("ip route add blackhole default", "warning IPv4 route: a tunnel or a route"),
+        ("ip route add prohibit default", "warning IPv4 route: a tunnel or a route"),
+        (
+            "echo 'exclude: {ipv4: 0.0.0.0/0}' >> /etc/nat64srv.yaml",
+            "warning lookup: the config excludes",
+        ),
+        ("export NAT64SRV_DISABLE=1", "warning lookup: NAT64SRV_DISABLE"),
+    ],
+    ids=lambda value: value[-25:],
+)
+def test_all_is_not_well_where_a_program_fails(client, command, fault):
+    script = f"{command}; curl -sm 3 http://web.sites.example/ || nat64srv check --json || true"
+    checks = json.loads(client.shell(script).stdout)["checks"]
+    [found] = [check for check in checks if check["advice"]]
+    assert f"{found['result']} {found['check']}: {found['message']}".startswith(fault)
+
+
+def test_it_waits_for_a_daemon_that_is_still_discovering(lab, client):
+    client.use_resolver(lab.add_proxy(delay=0.3).address)
+    client.start("nat64srv daemon")
+    wait_until(lambda: client.status()["pending"])
+    assert faults(client) == []
+
+
+def advice(client):
+    return " ".join(check["advice"] or "" for check in client.report("check")["checks"])
+
+
+def test_the_advice_for_an_unsigned_ptr_record_mends_it(lab):
+    lab.zones[REVERSE].signing = "unsigned"
+    client = lab.up()
+    assert "under `domains`" in advice(client)
+    client.configure("domains: example.net")
+    assert faults(client) == []
+
+
+def test_the_advice_names_require_dnssec_where_that_rules_the_prefix_out(lab):
+    lab.zones["example.net"].records = ""
+    client = lab.up()
+    client.use_resolver(lab.add_dns64().address)
+    client.configure("require_dnssec: true")
+    assert "`require_dnssec: false`" in advice(client) and "change the" not in advice(client)
+    client.configure("require_dnssec: false")
+    assert faults(client) == []
+
+
+def test_a_hook_or_an_anchor_that_is_mistyped(client):
+    client.configure("on_change: /bin/ture")
+    assert faults(client) == ["warning config: on_change names /bin/ture, which is no program"]
+    for hook in "/bin/true a b", "true":
+        client.configure(f"on_change: {hook}")
+        assert faults(client) == []
+    curly = "nat64srv.yaml:{}: column {} has a curly quote (U+201C)"
+    client.configure("on_change: \u201c/bin/true\u201d")
+    assert curly.format(2, 12) in faults(client)[0]
+    assert curly.format(2, 12) in client.run("nat64srv discover").stderr
+    client.configure("trust_anchors: \u201c/etc/root.key\u201d")
+    assert curly.format(1, 16) in client.run("nat64srv discover", status=2).stderr
+
+
+def test_an_operator_may_type_an_internationalised_domain(lab):
+    lab.zones["xn--bcher-kva.example"] = Zone(POOL)
+    client = lab.up()
+    assert faults(client, "b\u00fccher.example") == []
+    zone = client.run(f"nat64srv zone --domain b\u00fccher.example --prefix {PREFIX}").stdout
+    assert "_nat64._ipv6.xn--bcher-kva.example." in zone
 
 
 def test_every_advice_in_the_source_names_a_command_or_a_key():

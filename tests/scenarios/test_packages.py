@@ -128,8 +128,10 @@ def test_one_line_gives_a_working_host_and_removal_undoes_it(client, current):
     assert [path.name for path in wants.glob("nat64*")] == ["nat64srv.service"]
     assert list(running(client)) == ["nat64srv"]
     client.run("getent passwd _nat64srv")
-    wait_until(client.active)
     assert_main_job(client)
+    rules = (REPO / "conf/nat64srv.apparmor").read_text()
+    for name in "nameservice", "nameservice-strict":
+        assert client.path(f"/etc/apparmor.d/abstractions/{name}.d/nat64srv").read_text() == rules
     by_hand = {"LD_PRELOAD": "/usr/lib/nat64srv/libnat64srv-preload.so"}
     assert client.run("curl -sS http://198.51.100.7/", env=by_hand).stdout == fakes.GREETING
 
@@ -140,6 +142,16 @@ def test_one_line_gives_a_working_host_and_removal_undoes_it(client, current):
     assert hosts_line(client) == HOSTS.format("")
     client.run("dpkg --purge nat64srv libnss-nat64srv")
     assert [path for path in changed_files(client) if "nat64srv" in path] == []
+
+
+def test_make_uninstall_leaves_the_packages_whole(client, current):
+    install(client, current)
+    said = client.run(f"make -s -C {REPO} uninstall").stdout
+    assert "libnss_nat64srv.so.2" in said and "package" in said
+    verdicts = client.run("dpkg --verify nat64srv libnss-nat64srv:i386").stdout.splitlines()
+    # Containers tell dpkg to leave documents out.
+    assert [line for line in verdicts if "/usr/share/" not in line] == []
+    assert_main_job(client)
 
 
 def test_an_i386_program_gets_the_module_of_its_own_package(client, current):

@@ -1,0 +1,43 @@
+#include "check/parts.h"
+
+#include "core/synthesis.h"
+#include "lookup/resolver_options.h"
+#include "os/environment.h"
+
+#include <netdb.h>
+
+static bool excludes_all(const struct catalog *catalog)
+{
+    struct entry sample = {.address = {AF_INET, .v4 = ANY_GLOBAL_IPV4}};
+
+    return decide_ipv4(&(struct rules){.catalog = catalog, .now = clock_now()}, &sample) ==
+           VERDICT_EXCLUDED_IPV4;
+}
+
+void check_lookup(struct diagnosis *run, const struct catalog *catalog)
+{
+    const char *name = run->loaded->config.well_known_name;
+    struct addrinfo *list = NULL;
+    int error = getaddrinfo(name, NULL, &(struct addrinfo){.ai_socktype = SOCK_STREAM}, &list);
+
+    run->subject = "lookup";
+    /* Some resolvers deny this one name and answer all others. */
+    if (error)
+        report(run, error == EAI_NONAME || error == EAI_NODATA ? LEVEL_WARNING : LEVEL_FAILED,
+               "If `getent ahosts` fails for other names too, correct /etc/resolv.conf or the "
+               "`hosts:` line of /etc/nsswitch.conf.",
+               "programs cannot resolve %s: %s", name, gai_strerror(error));
+    else if (environment_flag("NAT64SRV_DISABLE"))
+        report(run, LEVEL_WARNING, "Run `unset NAT64SRV_DISABLE`.",
+               "NAT64SRV_DISABLE is set, so programs started from here get no synthesis");
+    else if (resolver_omits_aaaa())
+        report(run, LEVEL_WARNING, "Remove `no-aaaa` there, or from RES_OPTIONS.",
+               "/etc/resolv.conf has the option no-aaaa, so nothing is synthesised");
+    else if (excludes_all(catalog))
+        report(run, LEVEL_WARNING, "Narrow `exclude: {ipv4: ...}`, unless this is meant.",
+               "the config excludes public addresses, such as %s", ip4_text(ANY_GLOBAL_IPV4).text);
+    else
+        report(run, LEVEL_OK, NULL, "programs can resolve %s", name);
+    if (!error)
+        freeaddrinfo(list);
+}
