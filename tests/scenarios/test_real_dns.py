@@ -365,7 +365,8 @@ def test_behind_systemd_resolved_with_debians_defaults(lab, has_proxy):
     if not has_proxy:  # as before systemd 250
         lab.filter("ip daddr 127.0.0.54 reject", client)
     assert pools(client) == VALIDATED
-    assert client.report("check", user=NOBODY)["ok"] and client.report("check example.net")["ok"]
+    for command in "nat64srv check", "nat64srv check example.net":
+        assert "All is well" in client.run(command, user=NOBODY).stdout
 
 
 def test_the_name_that_resolved_makes_up_when_its_upstream_fails_withdraws_nothing(lab):
