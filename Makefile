@@ -148,12 +148,13 @@ PRUNE = test ! -d '$(DESTDIR)$(PKGLIBDIR)' || find '$(DESTDIR)$(PKGLIBDIR)' \
 	\( -xtype l -name $(notdir $(PRELOAD)) -o -type d -empty \) -delete
 
 uninstall-libraries:
-	@scripts/remove-unless-packaged '$(DESTDIR)$(NSSDIR)/$(notdir $(NSS))' $(call preloads_in,$(LOADER_LIB))
+	@scripts/remove-unless-packaged '$(DESTDIR)$(NSSDIR)/$(notdir $(NSS))' \
+		$(call preloads_in,$(LOADER_LIB))
 	$(PRUNE)
 
 uninstall:
-	@scripts/remove-unless-packaged '$(DESTDIR)$(BINDIR)/nat64srv' '$(DESTDIR)$(NSSDIR)/$(notdir $(NSS))' \
-		$(call preloads_in,. placeholder $(LOADER_LIB)) \
+	@scripts/remove-unless-packaged '$(DESTDIR)$(BINDIR)/nat64srv' \
+		'$(DESTDIR)$(NSSDIR)/$(notdir $(NSS))' $(call preloads_in,. placeholder $(LOADER_LIB)) \
 		'$(DESTDIR)$(SYSUSERSDIR)/nat64srv.conf' '$(DESTDIR)$(COMPLETION)' $(ABSTRACTIONS) \
 		$(foreach page,$(MANUALS),'$(DESTDIR)$(call manual_path,$(page))') \
 		$(foreach unit,$(notdir $(UNITS)),'$(DESTDIR)$(UNITDIR)/$(unit)')

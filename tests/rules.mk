@@ -94,7 +94,7 @@ $(BUILD)/unit: $(call objects,tests/unit) $(HEAVY) $(LIGHT)
 	@$(LINK) -o $@ $^ $(LIBS) -lcmocka
 
 C_FILES = $(shell find src nss preload tests -name '*.[ch]')
-SHELL_FILES := $(shell grep -rlE '^.!/bin/(ba)?sh$$' .ci scripts tests) conf/nat64srv.bash
+SHELL_FILES = $(shell grep -rlE '^.!/bin/(ba)?sh$$' .ci scripts tests) conf/nat64srv.bash
 
 lint:
 	@scripts/packages install lint
