@@ -53,15 +53,24 @@ static bool is_reply_to(const struct question_key *key, const uint8_t *bytes, si
            read_be16(name + key->name_size + 2) == key->class;
 }
 
+/* An error about one name says nothing of the others. Nor does an exchange that began while
+ * another upstream was preferred, and never asked this one. */
+static bool preferred_has_failed(const struct upstream_exchange *exchange)
+{
+    const struct upstreams *upstreams = exchange->upstreams;
+    const struct experience *experience = &exchange->with[upstreams->preferred];
+
+    return (experience->sent > 0 && !experience->has_replied) ||
+           clock_now() < upstreams->items[upstreams->preferred].loops_until;
+}
+
 static void take_answer(const struct attempt *attempt, const struct experience *experience)
 {
     struct upstream_exchange *exchange = attempt->exchange;
     struct upstreams *upstreams = exchange->upstreams;
 
     if (attempt->generation == upstreams->generation) {
-        /* An error about one name says nothing of the others. */
-        if (attempt->upstream != upstreams->preferred &&
-            !exchange->with[upstreams->preferred].has_replied) {
+        if (attempt->upstream != upstreams->preferred && preferred_has_failed(exchange)) {
             upstreams->preferred = attempt->upstream;
             upstreams->preferred_until = clock_now() + PREFERENCE_MEMORY;
         }

@@ -286,7 +286,8 @@ def test_a_failure_for_one_name_neither_demotes_the_upstream_nor_is_cached(lab, 
 
 
 def test_a_silent_upstream_is_asked_last_for_a_while_and_then_first_again(lab, client):
-    first, second = lab.add_proxy(fakes.silence), lab.add_proxy(fakes.relayed)
+    """The delay keeps a query in flight, as on a busy server, when the while is over."""
+    first, second = lab.add_proxy(fakes.silence), lab.add_proxy(fakes.relayed, delay=0.1)
     client.configure(f"resolvers: ['{first.address}', '{second.address}']\nprefixes: {PREFIX}")
     serve(client)
     assert data(ask(client).answer) == [SYNTHESISED]
@@ -294,7 +295,6 @@ def test_a_silent_upstream_is_asked_last_for_a_while_and_then_first_again(lab, c
     names = (f"{number}.any.sites.example." for number in itertools.count())
 
     def goes_to_first():
-        time.sleep(0.5)
         assert data(ask(client, name := next(names)).answer) == [SYNTHESISED]
         return first.questions()[name, "A"]
 
