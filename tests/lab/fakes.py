@@ -67,11 +67,12 @@ class Site(Service):
     def readable(self, ready):
         if ready.type == socket.SOCK_DGRAM:
             data, peer = ready.recvfrom(65535)
+            self.peers.append(peer)
             ready.sendto(data, peer)
         else:
             connection, peer = ready.accept()
+            self.peers.append(peer)
             self.in_background(self.greet, connection)
-        self.peers.append(peer)
 
     @staticmethod
     def greet(connection):
