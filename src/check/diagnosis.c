@@ -36,3 +36,11 @@ void report_missing_anchor(struct diagnosis *run, enum level level)
            "`trust_anchors`.",
            "%s", run->anchor_problem);
 }
+
+struct entry decide_for_any_host(const struct catalog *catalog)
+{
+    struct entry entry = {.address = {AF_INET, .v4 = ANY_GLOBAL_IPV4}};
+
+    decide_ipv4(&(struct rules){.catalog = catalog, .now = clock_now()}, &entry);
+    return entry;
+}

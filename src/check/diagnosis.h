@@ -1,6 +1,7 @@
 /* What the checks share: a validating client, and the list of their results. */
 #pragma once
 
+#include "core/synthesis.h"
 #include "discovery/loaded_config.h"
 #include "dns/validator.h"
 
@@ -35,3 +36,6 @@ const struct reply *fetch_validated(struct diagnosis *run, const char *name, uin
 const char *resolver_advice(const struct reply *reply);
 
 void report_missing_anchor(struct diagnosis *run, enum level level);
+
+/* What becomes of a public IPv4 address that has no route. */
+struct entry decide_for_any_host(const struct catalog *catalog);

@@ -1,18 +1,9 @@
 #include "check/parts.h"
 
-#include "core/synthesis.h"
 #include "lookup/resolver_options.h"
 #include "os/environment.h"
 
 #include <netdb.h>
-
-static bool excludes_all(const struct catalog *catalog)
-{
-    struct entry sample = {.address = {AF_INET, .v4 = ANY_GLOBAL_IPV4}};
-
-    return decide_ipv4(&(struct rules){.catalog = catalog, .now = clock_now()}, &sample) ==
-           VERDICT_EXCLUDED_IPV4;
-}
 
 void check_lookup(struct diagnosis *run, const struct catalog *catalog)
 {
@@ -33,7 +24,7 @@ void check_lookup(struct diagnosis *run, const struct catalog *catalog)
     else if (resolver_omits_aaaa())
         report(run, LEVEL_WARNING, "Remove `no-aaaa` there, or from RES_OPTIONS.",
                "/etc/resolv.conf has the option no-aaaa, so nothing is synthesised");
-    else if (excludes_all(catalog))
+    else if (decide_for_any_host(catalog).verdict == VERDICT_EXCLUDED_IPV4)
         report(run, LEVEL_WARNING, "Narrow `exclude: {ipv4: ...}`, unless this is meant.",
                "the config excludes public addresses, such as %s", ip4_text(ANY_GLOBAL_IPV4).text);
     else

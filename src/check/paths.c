@@ -69,12 +69,11 @@ static void check_translator(struct diagnosis *run, const struct pool *pool, enu
 static struct in_addr check_translators(struct diagnosis *run, const struct catalog *catalog)
 {
     const struct pool *active = catalog_active_pool(catalog, clock_now());
-    struct entry used = {.address = {AF_INET, .v4 = ANY_GLOBAL_IPV4}};
+    struct entry used = decide_for_any_host(catalog);
     struct in6_addr target;
 
     if (!active)
         return ANY_GLOBAL_IPV4;
-    decide_ipv4(&(struct rules){.catalog = catalog, .now = clock_now()}, &used);
     check_translator(run, active, used.prefix_count > 1 ? LEVEL_WARNING : LEVEL_FAILED);
     for (size_t i = 1; i < used.prefix_count; i++)
         for (const struct pool *pool = active + 1; pool < catalog->pools + catalog->pool_count;
@@ -108,15 +107,6 @@ static void check_clat(struct diagnosis *run, const struct address *target)
                "nothing answers through %s", uplink.clat_link);
 }
 
-/* Whether names are synthesised whatever the routes say. */
-static bool forces_all(const struct catalog *catalog)
-{
-    struct entry sample = {.address = {AF_INET, .v4 = ANY_GLOBAL_IPV4}};
-
-    decide_ipv4(&(struct rules){.catalog = catalog, .now = clock_now()}, &sample);
-    return sample.is_forced;
-}
-
 static void check_native_route(struct diagnosis *run, const struct catalog *catalog,
                                enum ipv4_route route, const struct address *translator)
 {
@@ -127,7 +117,7 @@ static void check_native_route(struct diagnosis *run, const struct catalog *cata
 
     if (trace_path(target, 2, 4, is_beyond_gateway, &target->v4))
         report(run, LEVEL_OK, NULL, "%s leads beyond its gateway, so it is preferred", way);
-    else if (!forces_all(catalog))
+    else if (!decide_for_any_host(catalog).is_forced)
         report(run, LEVEL_WARNING,
                "If IPv4 does not work, set `synthesize: always` or remove the route.",
                "%s keeps names from being synthesised, but nothing beyond its gateway answers",
