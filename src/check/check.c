@@ -28,6 +28,7 @@ static bool check_config(struct diagnosis *run, struct loaded_config *loaded)
 static void check_network(struct diagnosis *run, const char *domain)
 {
     const struct config *config = &run->loaded->config;
+    const struct client_options options = {.loop = &run->loop};
     char error[CONFIG_ERROR_SIZE];
     getdns_list *anchors = anchors_load(config, error);
     struct resolv_conf system;
@@ -38,8 +39,8 @@ static void check_network(struct diagnosis *run, const char *domain)
 
     run->anchor_problem = anchors ? NULL : error;
     loop_open(&run->loop);
-    run->validator = (struct validator){
-        client_open(&(struct client_options){.loop = &run->loop}, &resolvers), anchors};
+    run->dns = client_open(&options, &resolvers);
+    run->validator = validator_open(&options, run->dns, anchors);
     if (!domain)
         check_host(run);
     else if (anchors)

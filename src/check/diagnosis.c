@@ -14,9 +14,9 @@ void report(struct diagnosis *run, enum level level, const char *advice, const c
 
 const struct reply *fetch_validated(struct diagnosis *run, const char *name, uint16_t type)
 {
-    struct question *question = client_ask(run->validator.client, name, type, true);
+    struct question *question = client_ask(run->dns, name, type, true);
 
-    while (!validator_judge(&run->validator, question))
+    while (!validator_judge(run->validator, question))
         loop_step(&run->loop);
     return &question->reply;
 }

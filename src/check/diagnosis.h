@@ -16,7 +16,8 @@ enum level {
 struct diagnosis {
     const struct loaded_config *loaded;
     struct loop loop;
-    struct validator validator;
+    struct client *dns;
+    struct validator *validator;
     const char *anchor_problem; /* NULL if answers can be validated */
     const char *subject;        /* of the next findings */
     unsigned warnings;

@@ -41,7 +41,8 @@ static const struct reply *fetch(struct diagnosis *run, const char *name, uint16
     if (report_failure(run, name, kind, reply))
         return reply;
     run->subject = "signature";
-    if (reply->count > 0 && reply->security != SECURITY_SECURE)
+    if (reply->security == SECURITY_BOGUS ||
+        (reply->count > 0 && reply->security != SECURITY_SECURE))
         report(run, LEVEL_FAILED,
                "Sign the zone, as with BIND's `dnssec-policy`, and publish its DS record in the "
                "parent.",

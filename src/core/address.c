@@ -4,6 +4,7 @@
 
 #include <arpa/inet.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
 
 #define IP4(a, b, c, d) ((uint32_t)(a) << 24 | (b) << 16 | (c) << 8 | (d))
@@ -240,4 +241,15 @@ struct reverse_name ip6_reverse_name(const struct in6_addr *address, unsigned ni
     }
     memcpy(next, "ip6.arpa", sizeof "ip6.arpa");
     return name;
+}
+
+bool ip6_of_reverse_name(const char *name, struct in6_addr *address)
+{
+    *address = in6addr_any;
+    if (strlen(name) + 1 != sizeof(struct reverse_name))
+        return false;
+    for (size_t i = 0; i < 32; i++)
+        address->s6_addr[15 - i / 2] |=
+            (uint8_t)(strtoul((char[]){name[2 * i], '\0'}, NULL, 16) << i % 2 * 4);
+    return name_equal(name, ip6_reverse_name(address, 32).text);
 }

@@ -85,3 +85,6 @@ struct reverse_name {
     char text[64 + sizeof "ip6.arpa"];
 };
 struct reverse_name ip6_reverse_name(const struct in6_addr *address, unsigned nibbles);
+
+/* False unless the name is that of a whole address. */
+bool ip6_of_reverse_name(const char *name, struct in6_addr *address);

@@ -111,6 +111,13 @@ bool name_equal(const char *a, const char *b)
     return length_without_dot(a) == length_without_dot(b) && name_is_under(a, b);
 }
 
+const char *name_parent(const char *name)
+{
+    while (*name && *name != '.')
+        name += *name == '\\' && name[1] ? 2 : 1;
+    return *name && name[1] ? name + 1 : ".";
+}
+
 struct duration_text duration_text(millis duration)
 {
     static const struct {

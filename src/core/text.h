@@ -38,6 +38,9 @@ const char *name_normalise(const char *text, char name[NAME_SIZE]);
 bool name_equal(const char *a, const char *b);
 bool name_is_under(const char *name, const char *domain);
 
+/* The name without its first label, in which a backslash escapes a dot. "." above the last. */
+const char *name_parent(const char *name);
+
 /* The rounded duration, such as "4m". */
 struct duration_text {
     char text[24];

@@ -58,7 +58,7 @@ const struct reply *discovery_answer(struct discovery *discovery, const struct q
 const struct reply *discovery_verdict(struct discovery *discovery, struct question *question,
                                       const char *subject, enum progress *progress)
 {
-    if (validator_judge(&discovery->validator, question))
+    if (validator_judge(discovery->validator, question))
         return discovery_answer(discovery, question, subject, progress);
     progress_add(progress, PROGRESS_WAITING);
     return NULL;

@@ -47,8 +47,8 @@ struct discovery {
     struct timer step;
     struct resolv_conf resolv_conf;
     struct client_options client_options;
-    struct client *dns;         /* asks `resolvers`, or else resolv.conf's */
-    struct validator validator; /* its anchors are NULL if nothing can be validated */
+    struct client *dns;          /* asks `resolvers`, or else resolv.conf's */
+    struct validator *validator; /* NULL if nothing can be validated */
     struct announcement_cache announcements;
     struct link_exchange *exchanges[METHOD_COUNT]; /* each NULL until it is started */
     struct resolver_list *asked_for_ipv4only;

@@ -122,7 +122,7 @@ static enum progress run_srv(struct pipeline *pipeline)
     struct method_report report = {PROGRESS_FAILED};
     millis stalls_at = client_last_answer(discovery->dns) + SRV_STALLED_AFTER;
 
-    if (discovery->validator.anchors) {
+    if (discovery->validator) {
         report = srv_report(discovery);
     } else {
         discovery_note(discovery, "%s", pipeline->anchor_problem);
@@ -169,7 +169,7 @@ static enum progress run_ipv4only(struct pipeline *pipeline)
     struct method_report report = ipv4only_report(discovery);
 
     /* With require_dnssec, a prefix is of no use until it is confirmed. */
-    if (discovery->validator.anchors)
+    if (discovery->validator)
         progress_add(discovery->config->require_dnssec ? &report.progress : &discovery->extras,
                      translators_confirm(discovery));
     return take_report(pipeline, METHOD_IPV4ONLY, report);
@@ -281,12 +281,15 @@ struct discovery *discovery_start(struct loop *loop, const struct discovery_opti
     discovery->client_options =
         (struct client_options){loop, &discovery->step, &discovery->query_count, options->verbose};
     discovery->dns = client_open(&discovery->client_options, &resolvers);
-    discovery->validator =
-        (struct validator){.client = discovery->dns, .verbose = options->verbose};
+
+    const getdns_list *anchors = NULL;
+
     if (options->skip_validation)
         text_format(pipeline->anchor_problem, CONFIG_ERROR_SIZE, CRASH_NOTE);
     else
-        discovery->validator.anchors = anchors_load(options->config, pipeline->anchor_problem);
+        anchors = anchors_load(options->config, pipeline->anchor_problem);
+    if (anchors)
+        discovery->validator = validator_open(&discovery->client_options, discovery->dns, anchors);
     if (options->keys)
         key_cache_restore(options->keys, discovery->dns);
     timer_open(&discovery->step, loop, step, pipeline);

@@ -32,13 +32,18 @@ static const char *name_of(struct discovery *discovery, const struct prefix *pre
     const struct record *ptr =
         ask_quietly(discovery, ip6_reverse_name(&address, 32).text, GETDNS_RRTYPE_PTR, progress);
 
-    return ptr && !name_equal(ptr->name, "ipv4only.arpa") ? ptr->name : NULL;
+    /* Only a host name, since a dot inside a label could pass for the start of a local domain. */
+    if (!ptr || name_normalise(ptr->name, (char[NAME_SIZE]){0}))
+        return NULL;
+    return name_equal(ptr->name, "ipv4only.arpa") ? NULL : ptr->name;
 }
 
+/* The bare prefix does not show its length. A forged /96 would lie within the real prefix, but a
+ * forged shorter one would reach beyond it. */
 static bool has_address_in(const struct reply *reply, const struct prefix *prefix)
 {
     for (size_t i = 0; i < reply->count; i++)
-        for (unsigned which = 0; which < SPELLINGS; which++) {
+        for (unsigned which = prefix->length == 96 ? 0 : 1; which < SPELLINGS; which++) {
             struct in6_addr expected = spelling(prefix, which);
 
             if (ip6_equal(&reply->records[i].address.v6, &expected))

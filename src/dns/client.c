@@ -2,6 +2,7 @@
 
 #include "dns/getdns_context.h"
 #include "dns/getdns_dict.h"
+#include "dns/real_resolvers.h"
 
 #include <stdio.h>
 #include <stdlib.h>
@@ -15,6 +16,8 @@ enum {
     ERRORS_PER_RESOLVER = 2,
     UDP_SIZE = 1232,
 };
+
+#define ALL_RESOLVERS (~0U)
 
 static const millis FIRST_RESEND_TIME = 400;
 static const millis LEAST_RESEND_TIME = 300;
@@ -33,7 +36,8 @@ struct request {
     struct question question; /* first, so that a pointer to it is a pointer to us */
     struct client *client;
     struct request *next;
-    unsigned answered_by; /* a bit for each resolver */
+    unsigned answered_by;   /* a bit for each resolver */
+    size_t extra_resolvers; /* behind the client's own, for this question alone */
     struct {
         millis deadline; /* 0 until the first try */
         millis resend_at;
@@ -71,6 +75,11 @@ millis client_last_answer(const struct client *client)
     return client->last_answer;
 }
 
+static size_t resolver_count(const struct request *request)
+{
+    return request->client->resolvers.count + request->extra_resolvers;
+}
+
 static void settle(struct request *request, size_t resolver)
 {
     struct client *client = request->client;
@@ -99,7 +108,7 @@ static void fail(struct request *request)
         reply->needs_tcp = request->round.is_truncated && !request->round.problem;
         stpcpy(reply->problem, problem ? problem : "no answer from the resolver");
     }
-    request->answered_by = ~0U;
+    request->answered_by = ALL_RESOLVERS;
     settle(request, request->client->preferred);
 }
 
@@ -111,7 +120,8 @@ static void take_answer(const struct query_try *try, const getdns_bindata *wire,
 
     if (!try->over_tcp)
         client->round_trip = client->round_trip ? (3 * client->round_trip + took) / 4 : took;
-    client->preferred = try->resolver;
+    if (try->resolver < client->resolvers.count)
+        client->preferred = try->resolver;
     request->answered_by |= 1U << try->resolver;
     /* A resolver that strips DNSSEC must not spoil what an honest one has given. */
     if (is_signed || !request->question.reply.has_signatures)
@@ -221,7 +231,7 @@ static void send_try(struct query_try *try)
 /* The next resolver in turn that is still worth asking. False if there is none. */
 static bool choose_resolver(struct request *request, size_t *resolver)
 {
-    size_t count = request->client->resolvers.count;
+    size_t count = resolver_count(request);
 
     for (size_t i = 0; i < count; i++) {
         *resolver = request->round.resolver++ % count;
@@ -240,8 +250,10 @@ static void send_or_fail(struct request *request, millis now)
 
     if (sent == 0) {
         /* A second opinion is not worth a long wait for a resolver that may be dead. */
-        request->round.deadline = now + (request->answered_by ? 4 * client_resend_time(client)
-                                                              : client->resolvers.patience);
+        bool is_second_opinion = request->answered_by && !request->extra_resolvers;
+
+        request->round.deadline =
+            now + (is_second_opinion ? 4 * client_resend_time(client) : client->resolvers.patience);
         request->round.resolver = client->preferred;
     }
     if (now >= request->round.deadline || !choose_resolver(request, &try.resolver)) {
@@ -258,7 +270,7 @@ static void send_or_fail(struct request *request, millis now)
                      strcmp(request->question.name, ".") == 0));
 
     /* TCP takes two round trips. The wait doubles after each resolver has had two more tries. */
-    millis wait = client_resend_time(client) << (try.over_tcp + sent / 2 / client->resolvers.count);
+    millis wait = client_resend_time(client) << (try.over_tcp + sent / 2 / resolver_count(request));
 
     request->round.resend_at = earliest(now + wait, request->round.deadline);
     request->round.tries[request->round.try_count++] = try;
@@ -345,7 +357,7 @@ struct question *client_ask(struct client *client, const char *name, uint16_t ty
 {
     static struct request refused = {
         .question.reply = {RESULT_FAILED, .problem = "the limit of 4096 questions was reached"},
-        .answered_by = ~0U};
+        .answered_by = ALL_RESOLVERS};
     struct question *asked = client_find(client, name, type, dnssec);
 
     if (asked || client->count >= MAX_QUESTIONS)
@@ -361,9 +373,15 @@ bool client_ask_others(struct question *question)
 {
     struct request *request = (struct request *)question;
 
-    if (!question->is_open && request->client &&
-        ~request->answered_by & ((1U << request->client->resolvers.count) - 1))
+    if (question->is_open || request->answered_by == ALL_RESOLVERS)
+        return question->is_open;
+    if (question->reply.looks_made_up && !request->extra_resolvers)
+        request->extra_resolvers =
+            resolvers_add_behind_resolved(&request->client->resolvers, question->name);
+    if (~request->answered_by & ((1U << resolver_count(request)) - 1))
         open_round(request);
+    else
+        request->answered_by = ALL_RESOLVERS;
     return question->is_open;
 }
 

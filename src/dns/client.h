@@ -33,7 +33,8 @@ struct question *client_add_cached(struct client *client, const char *name, uint
 struct question *client_next(const struct client *client, const struct question *question);
 
 /* Opens the question again for the resolvers that have not answered it. If they all fail, the
- * present answer stands. False if there are none. */
+ * present answer stands. False if there are none. An answer that systemd-resolved has made up from
+ * /etc/hosts is asked of its upstream servers too. */
 bool client_ask_others(struct question *question);
 
 /* Opens the question again for all resolvers. */

@@ -15,6 +15,7 @@ void key_cache_restore(const struct key_cache *cache, struct client *client)
 
         question_answer(question, &(getdns_bindata){key->size, (uint8_t *)key->message});
         question->reply.expires = key->expires;
+        question->is_cached = true;
     }
 }
 
@@ -24,8 +25,9 @@ void key_cache_save(struct key_cache *cache, const struct client *client)
     for (const struct question *question = NULL;
          cache->count < MAX_CACHED_KEYS && (question = client_next(client, question));) {
         struct cached_key *key = &cache->keys[cache->count];
+        bool is_key = question->type == GETDNS_RRTYPE_DS || question->type == GETDNS_RRTYPE_DNSKEY;
 
-        if (!question->is_proven || question->wire.size > sizeof key->message)
+        if (!is_key || !question->is_proven || question->wire.size > sizeof key->message)
             continue;
         stpcpy(key->zone, question->name);
         key->type = question->type;

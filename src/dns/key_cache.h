@@ -5,7 +5,7 @@
 #include "dns/client.h"
 
 enum {
-    MAX_CACHED_KEYS = 32,
+    MAX_CACHED_KEYS = 64,
     LARGEST_CACHED_KEY = 2048,
 };
 

@@ -1,22 +1,10 @@
 #include "dns/question.h"
 
-#include "dns/getdns_dict.h"
 #include "net/loop.h"
 
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-
-/* Some forwarders compress an SRV record's target. getdns would keep the pointer in the raw data,
- * and abort on it when validating. Without the raw data it uses the fields that it has parsed. */
-static void decompress_targets(getdns_dict *message, const char *section)
-{
-    getdns_dict *rr = NULL;
-
-    for (size_t i = 0; (rr = section_at(message, section, i)); i++)
-        if (dict_number(rr, "type") == GETDNS_RRTYPE_SRV)
-            getdns_dict_remove_name(rr, "/rdata/rdata_raw");
-}
 
 void question_answer(struct question *question, const getdns_bindata *wire)
 {
@@ -27,8 +15,18 @@ void question_answer(struct question *question, const getdns_bindata *wire)
     question->wire = (getdns_bindata){wire->size, must(malloc(wire->size))};
     memcpy(question->wire.data, wire->data, wire->size);
     getdns_wire2msg_dict(wire->data, wire->size, &question->message);
-    decompress_targets(question->message, "answer");
+    question->is_cached = question->is_proven = false;
     reply_read(question->message, question->name, question->type, &question->reply);
+}
+
+void question_read_result(struct question *question, const getdns_bindata *result)
+{
+    getdns_dict *message = NULL;
+
+    free(question->reply.records);
+    getdns_wire2msg_dict(result->data, result->size, &message);
+    reply_read(must(message), question->name, question->type, &question->reply);
+    getdns_dict_destroy(message);
 }
 
 void question_print(const struct question *question, const char *resolver)

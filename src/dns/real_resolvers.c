@@ -3,6 +3,7 @@
 #include "core/synthesis.h"
 #include "dns/own_server.h"
 #include "dns/resolved.h"
+#include "lookup/hosts_file.h"
 #include "os/clock.h"
 #include "os/log.h"
 #include "os/route_probe.h"
@@ -90,7 +91,7 @@ struct resolvers resolvers_in_use(const struct config *config, const struct reso
     struct resolvers resolvers = system->resolvers;
 
     if (config->resolver_count > 0) {
-        resolvers = (struct resolvers){.count = config->resolver_count};
+        resolvers = (struct resolvers){.count = config->resolver_count, .are_configured = true};
         memcpy(resolvers.items, config->resolvers, sizeof resolvers.items);
         drop_own_server(&resolvers);
     } else if (drop_ways_to_own_server(&resolvers) && resolvers.count == 0) {
@@ -102,4 +103,30 @@ struct resolvers resolvers_in_use(const struct config *config, const struct reso
     translate_unreachable(&resolvers, &snapshot->state.catalog);
     resolvers.patience = resolvers_patience(system, resolvers.count);
     return resolvers;
+}
+
+static bool is_in_hosts_file(const char *name)
+{
+    struct in6_addr address;
+
+    return ip6_of_reverse_name(name, &address) ? hosts_file_has_address(&address)
+                                               : hosts_file_has_name(name);
+}
+
+size_t resolvers_add_behind_resolved(struct resolvers *resolvers, const char *name)
+{
+    struct resolvers upstreams = {0};
+    bool asks_resolved = false;
+    size_t added = 0;
+
+    for (size_t i = 0; i < resolvers->count; i++)
+        asks_resolved |= is_resolved_stub(&resolvers->items[i]);
+    if (!asks_resolved || resolvers->are_configured || !is_in_hosts_file(name) ||
+        resolved_requires_tls())
+        return 0;
+    resolvers_read_list(RESOLVED_UPSTREAMS_PATH, &upstreams);
+    drop_own_server(&upstreams);
+    for (; added < upstreams.count && resolvers->count + added < MAX_RESOLVERS; added++)
+        resolvers->items[resolvers->count + added] = upstreams.items[added];
+    return added;
 }

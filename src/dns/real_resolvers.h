@@ -7,3 +7,8 @@
  * resolv.conf leads only there, they are the network's own: from systemd-resolved, NetworkManager
  * or the routers. One that has only IPv4 and no route is reached through the published prefix. */
 struct resolvers resolvers_in_use(const struct config *config, const struct resolv_conf *system);
+
+/* systemd-resolved answers whatever /etc/hosts lists by itself, unsigned. For such a name this puts
+ * its upstream servers behind the `count` that are in use, unless it is set to use only TLS.
+ * Returns how many it has put there. */
+size_t resolvers_add_behind_resolved(struct resolvers *resolvers, const char *name);

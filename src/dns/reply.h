@@ -21,7 +21,7 @@ enum result {
 
 enum security {
     SECURITY_UNCHECKED, /* not asked for, or its keys have yet to come */
-    SECURITY_UNKNOWN,   /* a key could not be fetched */
+    SECURITY_UNKNOWN,   /* a key could not be fetched, or the like */
     SECURITY_UNSIGNED,
     SECURITY_BOGUS,
     SECURITY_SECURE,
@@ -39,13 +39,12 @@ struct reply {
     enum result result;
     enum security security;
     char problem[MESSAGE_SIZE]; /* why it failed, or is not secure */
-    char chain[MESSAGE_SIZE];   /* the zones whose keys vouch for it, from the anchor down */
     bool needs_tcp;             /* it, or a key, failed because TCP does not work */
     bool is_alias;
     bool has_signatures;
     bool looks_made_up;       /* unsigned, and a denial with no SOA or an answer with TTL 0 */
     bool is_out_of_date;      /* bogus, with a signature that is expired or not yet valid */
-    time_t signatures_expire; /* the earliest of the answer's own, or 0 */
+    time_t signatures_expire; /* when the first of its record sets has no signature left, or 0 */
     millis expires;           /* the least TTL or signature expiry behind it */
     size_t count;
     struct record *records; /* sorted, so that a resolver's rotation changes nothing */

@@ -7,6 +7,7 @@ struct resolvers {
     size_t count;
     struct endpoint items[MAX_RESOLVERS];
     const char *problem; /* why there are none, or NULL */
+    bool are_configured; /* by `resolvers`, so no others may be asked */
     millis patience;     /* how long glibc would wait for one answer from that many */
 };
 

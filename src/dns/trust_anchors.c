@@ -135,3 +135,17 @@ getdns_list *anchors_load(const struct config *config, char error[CONFIG_ERROR_S
         text_format(error, CONFIG_ERROR_SIZE, "the trust anchors %s %s", path, problem);
     return keys;
 }
+
+const char *anchor_above(const getdns_list *anchors, const char *name)
+{
+    for (;; name = name_parent(name)) {
+        getdns_dict *rr = NULL;
+        char zone[NAME_SIZE];
+
+        for (size_t i = 0; !getdns_list_get_dict(anchors, i, &rr); i++)
+            if (dict_name(rr, "name", zone) && name_equal(zone, name))
+                return name;
+        if (strcmp(name, ".") == 0)
+            return NULL;
+    }
+}

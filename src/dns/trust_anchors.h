@@ -10,3 +10,6 @@ const char *anchors_path(const struct config *config);
 /* Reads the DNSKEY and DS records, but for revoked and pending ones. Returns a list to destroy, or
  * NULL with `error` set. */
 getdns_list *anchors_load(const struct config *config, char error[CONFIG_ERROR_SIZE]);
+
+/* The closest name at or above this one that has an anchor, or NULL. */
+const char *anchor_above(const getdns_list *anchors, const char *name);

@@ -1,175 +1,229 @@
 #include "dns/validator.h"
 
-#include "dns/getdns_dict.h"
-#include "dns/key_chain.h"
+#include "dns/evidence.h"
+#include "dns/key_prefetch.h"
+#include "dns/loopback_forwarder.h"
+#include "dns/unbound_context.h"
 
+#include <errno.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
+#include <unbound-event.h>
+
+/* As ub_resolve_event reports it. */
+enum unbound_verdict {
+    UNBOUND_INSECURE,
+    UNBOUND_BOGUS,
+    UNBOUND_SECURE,
+};
 
 /* A bogus answer may be the fault of a clock that is about to be set. */
 static const millis BOGUS_LIFETIME = SECONDS(60);
 
-static const char *const sections[] = {"answer", "authority"};
+struct validation {
+    struct validation *next;
+    struct validator *validator;
+    struct question *question;
+    enum {
+        VALIDATION_DUE,
+        VALIDATION_RUNNING,
+        VALIDATION_DONE
+    } phase;
+};
 
-static void append_records(getdns_list *list, const getdns_dict *message)
+struct validator {
+    struct client_options options;
+    struct client *client;
+    const getdns_list *anchors;
+    struct loopback_forwarder forwarder;
+    struct ub_ctx *unbound; /* NULL until a verdict is wanted */
+    bool is_outdated;       /* its caches hold replies that are being fetched again */
+    struct timer starter;
+    struct validation *validations;
+};
+
+/* `detail` is what -v shows beside the reply's problem. */
+static void conclude(struct validation *validation, enum security security, const char *detail)
 {
-    const getdns_dict *rr = NULL;
-    size_t count = 0;
+    const struct client_options *options = &validation->validator->options;
+    struct question *question = validation->question;
+    char shown[4 * MESSAGE_SIZE];
 
-    getdns_list_get_length(list, &count);
-    for (size_t section = 0; section < COUNT_OF(sections); section++)
-        for (size_t i = 0; (rr = section_at(message, sections[section], i)); i++)
-            getdns_list_set_dict(list, count++, rr);
-}
-
-/* A whole message in the list, rather than its records, makes getdns check a denial's proof. */
-static int ask_getdns(const getdns_dict *message, const getdns_list *keys,
-                      const getdns_list *anchors)
-{
-    getdns_list *messages = must(getdns_list_create());
-
-    getdns_list_set_dict(messages, 0, message);
-
-    int status = (int)getdns_validate_dnssec2(messages, keys, anchors, time(NULL), 0);
-
-    getdns_list_destroy(messages);
-    return status;
-}
-
-static void limit_lifetime(const getdns_list *records, const struct key_chain *chain,
-                           struct reply *reply)
-{
-    millis now = clock_now();
-    getdns_dict *rr = NULL;
-
-    for (size_t i = 0; i < chain->count; i++)
-        if (reply_is_answer(&chain->keys[i]->reply))
-            reply->expires = earliest(reply->expires, chain->keys[i]->reply.expires);
-    for (size_t i = 0; !getdns_list_get_dict(records, i, &rr); i++) {
-        millis seconds = earliest(dict_number(rr, "/rdata/original_ttl"),
-                                  rr_seconds_until(rr, "/rdata/signature_expiration"));
-
-        if (rr_is_signature(rr))
-            reply->expires =
-                earliest(reply->expires, now + latest(SECONDS(seconds), SHORTEST_LIFETIME));
-    }
-}
-
-static void describe_chain(const struct key_chain *chain, struct reply *reply)
-{
-    const char *last = NULL;
-
-    for (size_t i = 0; i < chain->count; i++) {
-        const char *zone = chain->keys[i]->name;
-        char below[sizeof reply->chain];
-
-        if (chain->keys[i]->type != GETDNS_RRTYPE_DNSKEY ||
-            (last && *zone != '.' && !name_is_under(last, zone)))
-            continue;
-        memcpy(below, reply->chain, sizeof below);
-        text_format(reply->chain, sizeof reply->chain, "%s%s%s", zone, last ? " > " : "", below);
-        last = zone;
-    }
-}
-
-static void explain_bogus(const getdns_list *records, struct reply *reply)
-{
-    getdns_dict *rr = NULL;
-
-    for (size_t i = 0; !getdns_list_get_dict(records, i, &rr); i++) {
-        int32_t to_end = rr_seconds_until(rr, "/rdata/signature_expiration");
-        int32_t to_start = rr_seconds_until(rr, "/rdata/signature_inception");
-        time_t moment = time(NULL) + (to_end < 0 ? to_end : to_start);
-        char date[32];
-        struct tm fields;
-
-        if (!rr_is_signature(rr) || (to_end >= 0 && to_start <= 0))
-            continue;
-        (void)strftime(date, sizeof date, "%F %R UTC", gmtime_r(&moment, &fields));
-        text_format(reply->problem, sizeof reply->problem,
-                    "bogus: a signature %s %s by this host's clock",
-                    to_end < 0 ? "expired on" : "is not valid until", date);
-        reply->is_out_of_date = true;
+    question->reply.security = security;
+    validation->phase = VALIDATION_DONE;
+    if (options->on_answer)
+        timer_advance(options->on_answer, clock_now());
+    if (!options->verbose)
         return;
-    }
-    text_format(reply->problem, sizeof reply->problem, "bogus: %s",
-                reply->has_signatures
-                    ? "its signatures do not lead to the trust anchor"
-                    : "its signatures are missing; the resolver may strip DNSSEC");
+    text_format(shown, sizeof shown, "%s", detail);
+    (void)fprintf(stderr, "%-4s %s\n       %s%s\n", record_type_name(question->type),
+                  question->name, question->reply.problem, shown);
 }
 
-static const char *explain_unsigned(const struct question *question)
+static void PRINTF_LIKE(2) conclude_unknown(struct validation *validation, const char *format, ...)
 {
-    const getdns_dict *proof = section_find(question->message, "authority", GETDNS_RRTYPE_NSEC3);
-
-    if (!question->reply.has_signatures)
-        return "unsigned";
-    return dict_number(proof, "/rdata/flags") & 1
-               ? "unsigned, in that its zone uses NSEC3 opt-out"
-               : "unsigned, in that no chain of trust leads to its zone";
+    TEXT_FORMAT_ARGUMENTS(validation->question->reply.problem, format);
+    conclude(validation, SECURITY_UNKNOWN, "");
 }
 
-/* Bogus may be one resolver's doing, or that of a cached key which has since been replaced. */
-static bool ask_others(struct question *question, const struct key_chain *chain)
+static void conclude_secure(struct validation *validation, const struct evidence *evidence,
+                            const getdns_bindata *result)
 {
-    bool is_open = client_ask_others(question);
+    struct question *question = validation->question;
+    millis expires = evidence_expiry(evidence);
+    char chain[MESSAGE_SIZE] = "";
+    char detail[sizeof "validated: " + MESSAGE_SIZE];
 
-    for (size_t i = 0; i < chain->count; i++)
-        if (!chain->keys[i]->is_proven)
-            is_open |= client_ask_others(chain->keys[i]);
+    question_read_result(question, result);
+    question->reply.expires = earliest(question->reply.expires, expires);
+    for (size_t i = 0; i < evidence->count; i++)
+        evidence->items[i]->is_proven = reply_is_answer(&evidence->items[i]->reply);
+    evidence_describe_chain(evidence, chain);
+    stpcpy(stpcpy(detail, "validated: "), chain);
+    conclude(validation, reply_is_answer(&question->reply) ? SECURITY_SECURE : SECURITY_UNKNOWN,
+             detail);
+}
+
+static void conclude_bogus(struct validation *validation, const struct evidence *evidence,
+                           const char *why_bogus)
+{
+    struct reply *reply = &validation->question->reply;
+    char detail[4 * MESSAGE_SIZE];
+
+    reply->expires = earliest(reply->expires, clock_now() + BOGUS_LIFETIME);
+    evidence_explain_bogus(evidence, why_bogus, reply);
+    text_format(detail, sizeof detail, " (libunbound: %s)", why_bogus);
+    conclude(validation, SECURITY_BOGUS, detail);
+}
+
+/* A refusal may be one resolver's doing, or that of a cached key which has since been replaced. */
+static bool ask_others(const struct evidence *evidence)
+{
+    bool is_open = false;
+
+    for (size_t i = 0; i < evidence->count; i++)
+        if (!evidence->items[i]->is_proven || evidence->items[i]->is_cached)
+            is_open |= client_ask_others(evidence->items[i]);
     return is_open;
 }
 
-/* Leaves the reply unchecked if it has asked again. */
-static void give_verdict(const struct validator *validator, struct question *question,
-                         const struct key_chain *chain)
+static void on_result(void *context, int rcode, void *packet, int size, int verdict,
+                      char *why_bogus, int was_rate_limited)
 {
-    getdns_list *records = must(getdns_list_create());
-    struct reply *reply = &question->reply;
+    struct validation *validation = context;
+    struct validator *validator = validation->validator;
+    struct reply *reply = &validation->question->reply;
+    struct evidence evidence;
 
-    for (size_t i = 0; i < chain->count; i++)
-        append_records(records, chain->keys[i]->message);
+    (void)was_rate_limited;
+    if (validator->is_outdated)
+        return;
+    evidence_collect(&evidence, validator->client, validator->anchors, validation->question);
 
-    int status = ask_getdns(question->message, records, validator->anchors);
+    const struct question *missing = evidence_missing(&evidence);
 
-    append_records(records, question->message);
-    if (status == GETDNS_DNSSEC_SECURE) {
-        reply->security = SECURITY_SECURE;
-        limit_lifetime(records, chain, reply);
-        describe_chain(chain, reply);
-        for (size_t i = 0; i < chain->count; i++)
-            chain->keys[i]->is_proven = reply_is_answer(&chain->keys[i]->reply);
-    } else if (chain->failed) { /* getdns cannot tell a missing key from a wrong one */
-        reply->security = SECURITY_UNKNOWN;
-        reply->needs_tcp = chain->failed->reply.needs_tcp;
-        text_format(reply->problem, sizeof reply->problem, "cannot get the %s of %s: %s",
-                    record_type_name(chain->failed->type),
-                    *chain->failed->name == '.' ? "the root zone" : chain->failed->name,
-                    chain->failed->reply.problem);
-    } else if (status != GETDNS_DNSSEC_BOGUS) {
-        reply->security = SECURITY_UNSIGNED;
-        stpcpy(reply->problem, explain_unsigned(question));
-    } else if (!ask_others(question, chain)) {
-        reply->security = SECURITY_BOGUS;
-        reply->expires = earliest(reply->expires, clock_now() + BOGUS_LIFETIME);
-        explain_bogus(records, reply);
+    if (rcode == 0 && verdict == UNBOUND_SECURE) {
+        conclude_secure(validation, &evidence, &(getdns_bindata){(size_t)size, packet});
+    } else if (rcode == 0 && verdict == UNBOUND_INSECURE) {
+        evidence_explain_unsigned(&evidence, reply);
+        conclude(validation, SECURITY_UNSIGNED, "");
+    } else if (missing) { /* libunbound calls a missing key bogus */
+        reply->needs_tcp = missing->reply.needs_tcp;
+        conclude_unknown(validation, "cannot get the %s of %s: %s", record_type_name(missing->type),
+                         *missing->name == '.' ? "the root zone" : missing->name,
+                         missing->reply.problem);
+    } else if (ask_others(&evidence)) {
+        validator->is_outdated = true;
+        timer_advance(&validator->starter, clock_now());
+    } else if (rcode == 0) {
+        conclude_bogus(validation, &evidence, why_bogus ? why_bogus : "");
+    } else {
+        conclude_unknown(validation, "libunbound could not read the resolver's reply");
     }
-    getdns_list_destroy(records);
 }
 
-bool validator_judge(const struct validator *validator, struct question *question)
+static void start(struct validation *validation)
+{
+    struct validator *validator = validation->validator;
+    const struct question *question = validation->question;
+    struct loop *loop = validator->options.loop;
+    const char *problem = NULL;
+
+    if (!validator->forwarder.client &&
+        !loopback_forwarder_open(&validator->forwarder, loop, validator->client)) {
+        conclude_unknown(validation, "it cannot be validated without a loopback address: %s",
+                         strerror(errno));
+        return;
+    }
+    if (!validator->unbound)
+        validator->unbound =
+            unbound_open(loop, &validator->forwarder.address, validator->anchors, &problem);
+    if (validator->unbound) {
+        validation->phase = VALIDATION_RUNNING;
+
+        int error = ub_resolve_event(validator->unbound, question->name, question->type,
+                                     GETDNS_RRCLASS_IN, validation, on_result, NULL);
+
+        problem = error ? ub_strerror(error) : NULL;
+    }
+    if (problem)
+        conclude_unknown(validation, "libunbound cannot validate: %s", problem);
+}
+
+/* libunbound cannot be made to forget a reply, so it is replaced, and what ran starts again. */
+static void start_due(void *context)
+{
+    struct validator *validator = context;
+
+    if (validator->is_outdated) {
+        ub_ctx_delete(validator->unbound);
+        validator->unbound = NULL;
+        validator->is_outdated = false;
+        for (struct validation *each = validator->validations; each; each = each->next)
+            if (each->phase == VALIDATION_RUNNING)
+                each->phase = VALIDATION_DUE;
+    }
+    for (struct validation *each = validator->validations; each; each = each->next)
+        if (each->phase == VALIDATION_DUE)
+            start(each);
+}
+
+struct validator *validator_open(const struct client_options *options, struct client *client,
+                                 const getdns_list *anchors)
+{
+    struct validator *validator = must(malloc(sizeof *validator));
+
+    *validator = (struct validator){*options, client, anchors};
+    timer_open(&validator->starter, options->loop, start_due, validator);
+    return validator;
+}
+
+static void start_once(struct validator *validator, struct question *question)
+{
+    struct validation **link = &validator->validations;
+
+    for (; *link; link = &(*link)->next)
+        if ((*link)->question == question && (*link)->phase != VALIDATION_DONE)
+            return;
+    *link = must(malloc(sizeof **link));
+    **link = (struct validation){NULL, validator, question, VALIDATION_DUE};
+    timer_advance(&validator->starter, clock_now());
+}
+
+bool validator_judge(struct validator *validator, struct question *question)
 {
     const struct reply *reply = &question->reply;
-    struct key_chain chain;
 
+    loopback_forwarder_flush(&validator->forwarder);
     if (question->is_open || !reply_is_answer(reply) || reply->security != SECURITY_UNCHECKED)
         return !question->is_open;
-    key_chain_collect(validator->client, validator->anchors, question, &chain);
-    if (!chain.is_open)
-        give_verdict(validator, question, &chain);
-    if (validator->verbose && reply->security != SECURITY_UNCHECKED)
-        (void)fprintf(stderr, "%-4s %s\n       %s%s\n", record_type_name(question->type),
-                      question->name, reply->security == SECURITY_SECURE ? "validated: " : "",
-                      reply->security == SECURITY_SECURE ? reply->chain : reply->problem);
-    return reply->security != SECURITY_UNCHECKED;
+    key_prefetch_chain(validator->client, validator->anchors, question);
+    start_once(validator, question);
+    return false;
+}
+
+void validator_prepare(struct validator *validator, const struct question *question)
+{
+    key_prefetch_ends(validator->client, validator->anchors, question);
 }

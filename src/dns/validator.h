@@ -1,15 +1,24 @@
-/* Judges answers by DNSSEC. getdns does that offline, against the keys that we have collected. */
+/* Gets each answer's DNSSEC verdict from libunbound. We make no such judgement ourselves.
+ *
+ * A validator lasts until the process ends. */
 #pragma once
 
 #include "dns/client.h"
 
-struct validator {
-    struct client *client;
-    const getdns_list *anchors;
-    bool verbose; /* shows each verdict on stderr */
-};
+struct validator;
 
-/* Asks for the keys that the question's answer needs. Once they have come it sets reply.security,
- * and shortens reply.expires to that of the keys and signatures. Call it again as answers come.
- * Returns false while something is awaited. */
-bool validator_judge(const struct validator *validator, struct question *question);
+/* `options` are the client's. Its on_answer fires for each verdict too. */
+struct validator *validator_open(const struct client_options *options, struct client *client,
+                                 const getdns_list *anchors);
+
+/* Asks for the verdict, and returns false while it or the answer is awaited. Call it again as
+ * answers come.
+ *
+ * The verdict goes to reply.security. A secure reply holds the records of libunbound's result in
+ * place of those that were fetched, and expires with its keys. That happens on the event loop and
+ * never in this call, so what the caller has just read from a reply is what the verdict is about.
+ */
+bool validator_judge(struct validator *validator, struct question *question);
+
+/* Prepares for a verdict that may not be needed, with three queries at most. */
+void validator_prepare(struct validator *validator, const struct question *question);

@@ -244,14 +244,9 @@ ldns_pkt *dns64_reply(const struct dns64_case *asked)
 
 bool dns64_reverse_name(const struct rules *rules, const char *name, struct in_addr *v4)
 {
-    struct in6_addr address = IN6ADDR_ANY_INIT;
+    struct in6_addr address;
 
-    if (strlen(name) + 1 != sizeof(struct reverse_name))
-        return false;
-    for (size_t i = 0; i < 32; i++)
-        address.s6_addr[15 - i / 2] |=
-            (uint8_t)(strtoul((char[]){name[2 * i], '\0'}, NULL, 16) << i % 2 * 4);
-    return name_equal(name, ip6_reverse_name(&address, 32).text) &&
+    return ip6_of_reverse_name(name, &address) &&
            ((rules->client_prefix && prefix_extract(rules->client_prefix, &address, v4)) ||
             catalog_pool_of(rules->catalog, rules->now, &address, v4)) &&
            ip4_classify(*v4) != IP4_SPECIAL;

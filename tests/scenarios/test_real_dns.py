@@ -1,4 +1,7 @@
 """Discovery against the DNS as it is outside a lab: large, lossy, slow, and behind resolved."""
+import ipaddress
+import re
+import socket
 import time
 
 import dns.message
@@ -11,7 +14,8 @@ from lab.host import wait_until
 from lab.link_fakes import packed, ra_option
 from lab.network import CLIENT, RESOLVER
 from lab.serving import ask
-from lab.zones import BACKUP_PREFIX, POOL, PREFIX, REVERSE, SYNTHESISED, Zone, reverse_name
+from lab.zones import AUTHORITY, BACKUP_PREFIX, POOL, PREFIX, REVERSE, SYNTHESISED
+from lab.zones import Zone, reverse_name
 
 NAME = "web.sites.example"
 ONLY_SRV = "methods: {dhcpv6: off, pcp: off, ra: off, ipv4only: off}"
@@ -240,17 +244,19 @@ def test_a_cold_discovery_takes_four_rounds_and_asks_nothing_twice(lab, deep):
     assert max(proxy.questions().values()) == 1
 
 
-@pytest.mark.parametrize("deep", [False, True])
-def test_an_unsigned_ptr_costs_at_most_30_queries(lab, deep):
+@pytest.mark.parametrize("deep, cut, most", [(False, 32, 30), (True, 48, 33)])
+def test_an_unsigned_ptr_costs_a_query_for_each_label_down_to_its_zone(lab, deep, cut, most):
     if deep:
         add_real_reverse_tree(lab)
     lab.zones[reverse_name("2001:db8:1::/48")[:-1] if deep else REVERSE].signing = "unsigned"
-    client, proxy = behind_proxy(lab)
+    rounds = fakes.Rounds()
+    client, proxy = behind_proxy(lab, rounds.hold)
     [pool] = client.discover()["prefixes"]
     assert pool["reason"] == "the PTR record of 2001:db8:1::10 is unsigned"
-    assert len(proxy.queries) <= 30
+    assert len(proxy.queries) <= most and len(rounds.seen) <= 5
     # Unbound 1.26 answers SERVFAIL for DS that far below a zone's apex.
-    assert (reverse_name(f"{CLIENT}/128"), "DS") not in proxy.questions()
+    deepest = max((name for name, kind in proxy.questions() if kind == "DS"), key=len)
+    assert deepest == reverse_name(ipaddress.ip_interface(f"{CLIENT}/{cut}").network)
 
 
 def without_signatures(kind):
@@ -358,6 +364,102 @@ def test_an_anchor_below_the_root_needs_nothing_above_it(lab):
     ]
 
 
+@pytest.mark.parametrize("signing", ["nsec", "nsec3"])
+def test_a_wildcard_alias_from_a_child_zone_into_its_parent_is_a_valid_denial(lab, signing):
+    lab.zones["example.net"].records += "www AAAA 2001:db8::80"
+    lab.zones["clients.example.net"] = Zone("* CNAME www.example.net.", signing)
+    rounds = fakes.Rounds()
+    client, proxy = behind_proxy(lab, rounds.hold)
+    assert pools(client) == VALIDATED
+    assert len(rounds.seen) == 3 and max(proxy.questions().values()) == 1
+
+
+@pytest.mark.parametrize(
+    "address, reverse, domain",
+    [
+        (CLIENT, REVERSE, "home.arpa"),
+        ("fd00:1::10", "d.f.ip6.arpa", "lab.test"),
+        ("fd00:1::10", "1.0.0.0.0.0.d.f.ip6.arpa", "lab.service.arpa"),
+    ],
+)
+def test_private_zones_validate_under_anchors_of_their_own(lab, address, reverse, domain):
+    """Resolvers deny these zones by default, and so does libunbound. The lab's server has them."""
+    del lab.zones[REVERSE]
+    lab.zones[reverse] = Zone(f"{reverse_name(address)} PTR host.{domain}.")
+    lab.zones[domain] = Zone(POOL)
+    client, proxy = behind_proxy(lab, config=ONLY_SRV, upstream=AUTHORITY)
+    if address != CLIENT:
+        client.ip(f"addr add {address}/64 dev eth0")
+    client.write(
+        "/etc/root.key", lab.signer.record(reverse, "ds") + lab.signer.record(domain, "key")
+    )
+    assert pools(client) == VALIDATED
+    keys = {asked for asked in proxy.questions() if asked[1] in ("DS", "DNSKEY")}
+    assert keys == {(f"{reverse}.", "DNSKEY"), (f"{domain}.", "DNSKEY")}
+
+
+def test_validation_talks_only_to_the_resolver_and_writes_only_the_state(lab):
+    lab.zones["net"].signing = "expired"
+    client, proxy = behind_proxy(lab, config=ONLY_SRV)
+    client.run("strace -f -o /tmp/calls -e connect,sendto,openat nat64srv discover", status=1)
+    calls = client.path("/tmp/calls").read_text()
+    peers = re.findall(r'(?:inet_addr\(|inet_pton\(AF_INET6, )"(.*?)"', calls)
+    assert set(peers) == {proxy.address, "127.0.0.1"}
+    written = re.findall(r'openat\(\w+, "(.*?)", O_(?:WRONLY|RDWR).* = \d', calls)
+    assert written and [path for path in written if path.startswith("/")] == []
+    assert not [name for name, _ in proxy.questions() if name.startswith("_ta")]
+
+
+def test_validation_needs_one_loopback_address_of_either_family(lab):
+    client = lab.up(ONLY_SRV)
+    client.ip("addr del 127.0.0.1/8 dev lo")
+    assert pools(client) == VALIDATED
+    client.ip("addr del ::1/128 dev lo")
+    report = client.discover()
+    assert columns(report["prefixes"], "prefix", "trust", "state") == VALIDATED
+    assert "cannot be validated without a loopback address" in report["notes"][0]
+
+
+def test_no_other_process_can_ask_through_the_validators_socket(lab):
+    def ask_meanwhile(query, relay):
+        if fakes.question_of(query) == ("net.", "DS") and not ports:
+            listing = wait_until(lambda: client.run("ss -Huln src 127.0.0.1").stdout)
+            ports.extend(re.findall(r"127.0.0.1:(\d+)", listing))
+            with client.socket(socket.AF_INET, socket.SOCK_DGRAM) as other:
+                wire = dns.message.make_query("other.example.", "A").to_wire()
+                other.sendto(wire, ("127.0.0.1", int(ports[0])))
+        return relay()
+
+    ports = []
+    client, proxy = behind_proxy(lab, ask_meanwhile, ONLY_SRV)
+    assert pools(client) == VALIDATED
+    assert len(ports) == 1 and ("other.example.", "A") not in proxy.questions()
+
+
+@pytest.mark.parametrize("line", [f"{CLIENT} server.lan server", "127.0.1.1 pool.example.net"])
+def test_a_name_that_resolved_answers_from_etc_hosts_is_asked_of_its_upstream(lab, line):
+    client = lab.up()
+    client.write("/etc/hosts", f"{line}\n")
+    client.start_resolved(f"DNS={RESOLVER}")
+    assert pools(client) == VALIDATED
+    assert "All is well" in client.run("nat64srv check example.net").stdout
+
+
+@pytest.mark.parametrize("why", ["only TLS", "not in /etc/hosts"])
+def test_resolved_is_bypassed_for_nothing_else(lab, why):
+    if why != "only TLS":
+        lab.zones[REVERSE].records = ""  # so resolved makes up the host's name
+    client = lab.up(ONLY_SRV)
+    server = lab.add_tls_resolver(client)
+    in_clear = lab.start_unbound(server)
+    if why == "only TLS":
+        client.write("/etc/hosts", f"{CLIENT} server.lan\n")
+    client.start_resolved(f"DNS={server}#dns.example" + "\nDNSOverTLS=yes" * (why == "only TLS"))
+    report = client.discover()
+    assert report["prefixes"] == [] and "seems made up by the resolver" in report["notes"][0]
+    assert [kind for _, kind in lab.queries(in_clear)].count("PTR") == (why != "only TLS")
+
+
 @pytest.mark.parametrize("has_proxy", [True, False])
 def test_behind_systemd_resolved_with_debians_defaults(lab, has_proxy):
     client = lab.up()
@@ -432,6 +534,6 @@ def test_curl_through_a_large_root_resolved_delay_and_loss_at_once(lab, seed):
     client = lab.up(cable=cable)
     client.start_resolved(f"DNS={RESOLVER}")
     client.start_daemon().wait_for(f"the active prefix is {PREFIX} (srv, dnssec)")
-    fetched = client.run(f"curl -sS --retry 3 --retry-all-errors http://{NAME}/", timeout=120)
+    fetched = client.run(f"curl -sS http://{NAME}/", timeout=120)
     assert fetched.stdout == fakes.GREETING and lab.site.peers[-1][0].startswith("192.168.255.")
     assert columns(client.status()["prefixes"], "prefix", "trust", "state") == VALIDATED

@@ -1,7 +1,6 @@
 #include "discovery/methods/srv/local_domains.h"
 
 #include "discovery/link_exchange.h"
-#include "dns/key_chain.h"
 
 #include <libpsl.h>
 #include <string.h>
@@ -96,7 +95,7 @@ static void add_from_ptr(struct discovery *discovery, const struct link_address 
         report->silent_links |= discovery_link_bit(discovery, own->ifindex);
         return;
     }
-    key_chain_prefetch(discovery->dns, discovery->validator.anchors, domain.ptr);
+    validator_prepare(discovery->validator, domain.ptr);
     for (size_t i = 0; i < reply->count; i++)
         add(discovery, reply->records[i].name, domain);
 }

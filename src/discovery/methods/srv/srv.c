@@ -27,7 +27,7 @@ static struct in_addr read_translator(struct discovery *discovery, const char *t
     struct question *question = client_ask(discovery->dns, target, GETDNS_RRTYPE_A, true);
     const struct reply *reply = &question->reply;
 
-    if (!validator_judge(&discovery->validator, question))
+    if (!validator_judge(discovery->validator, question))
         progress_add(&discovery->extras, PROGRESS_WAITING);
     discovery->findings.translators_unknown |=
         reply->security == SECURITY_UNCHECKED || reply->security == SECURITY_UNKNOWN;

@@ -1,0 +1,150 @@
+#include "dns/evidence.h"
+
+#include "dns/getdns_dict.h"
+#include "dns/trust_anchors.h"
+
+#include <string.h>
+
+static void add(struct evidence *evidence, struct question *question)
+{
+    if (!question || !question->is_consulted || evidence->count == MAX_EVIDENCE)
+        return;
+    for (size_t i = 0; i < evidence->count; i++)
+        if (evidence->items[i] == question)
+            return;
+    evidence->items[evidence->count++] = question;
+}
+
+static void add_keys(struct evidence *evidence, const struct client *client,
+                     const getdns_list *anchors, const char *name)
+{
+    const char *anchor = anchor_above(anchors, name);
+
+    for (; anchor; name = name_parent(name)) {
+        add(evidence, client_find(client, name, GETDNS_RRTYPE_DNSKEY, true));
+        if (name_equal(name, anchor))
+            return;
+        add(evidence, client_find(client, name, GETDNS_RRTYPE_DS, true));
+    }
+}
+
+void evidence_collect(struct evidence *evidence, const struct client *client,
+                      const getdns_list *anchors, struct question *question)
+{
+    *evidence = (struct evidence){1, {question}};
+    for (size_t i = 0; i < evidence->count; i++) {
+        const struct question *answered = evidence->items[i];
+        const getdns_dict *rr = NULL;
+        char target[NAME_SIZE];
+
+        if (answered->type != question->type)
+            continue;
+        add_keys(evidence, client, anchors, answered->name);
+        for (size_t j = 0; (rr = section_at(answered->message, "answer", j)); j++) {
+            if (!dict_name(rr, "/rdata/cname", target))
+                continue;
+            add(evidence, client_find(client, target, question->type, true));
+            add_keys(evidence, client, anchors, target);
+        }
+    }
+}
+
+const struct question *evidence_missing(const struct evidence *evidence)
+{
+    for (size_t i = 0; i < evidence->count; i++)
+        if (evidence->items[i]->reply.result == RESULT_FAILED)
+            return evidence->items[i];
+    return NULL;
+}
+
+millis evidence_expiry(const struct evidence *evidence)
+{
+    millis expires = NEVER;
+
+    /* That a name between two zones has no DS record is no link of the chain. */
+    for (size_t i = 0; i < evidence->count; i++) {
+        const struct question *item = evidence->items[i];
+
+        if (reply_is_answer(&item->reply) &&
+            (item->type != GETDNS_RRTYPE_DS || item->reply.count > 0))
+            expires = earliest(expires, item->reply.expires);
+    }
+    return expires;
+}
+
+void evidence_describe_chain(const struct evidence *evidence, char chain[MESSAGE_SIZE])
+{
+    const char *last = NULL;
+
+    for (size_t i = 0; i < evidence->count; i++) {
+        const char *zone = evidence->items[i]->name;
+        char below[MESSAGE_SIZE] = "";
+
+        if (evidence->items[i]->type != GETDNS_RRTYPE_DNSKEY ||
+            (last && *zone != '.' && !name_is_under(last, zone)))
+            continue;
+        if (last)
+            memcpy(below, chain, sizeof below);
+        text_format(chain, MESSAGE_SIZE, "%s%s%s", zone, last ? " > " : "", below);
+        last = zone;
+    }
+}
+
+/* Describes a signature that is expired or not yet valid. False if the section has none. */
+static bool explain_dates(const getdns_dict *message, const char *section, struct reply *reply)
+{
+    const getdns_dict *rr = NULL;
+
+    for (size_t i = 0; (rr = section_at(message, section, i)); i++) {
+        int32_t to_end = rr_seconds_until(rr, "/rdata/signature_expiration");
+        int32_t to_start = rr_seconds_until(rr, "/rdata/signature_inception");
+        time_t moment = time(NULL) + (to_end < 0 ? to_end : to_start);
+        char date[32];
+        struct tm fields;
+
+        if (!rr_is_signature(rr) || (to_end >= 0 && to_start <= 0))
+            continue;
+        (void)strftime(date, sizeof date, "%F %R UTC", gmtime_r(&moment, &fields));
+        text_format(reply->problem, sizeof reply->problem,
+                    "bogus: a signature %s %s by this host's clock",
+                    to_end < 0 ? "expired on" : "is not valid until", date);
+        return true;
+    }
+    return false;
+}
+
+void evidence_explain_bogus(const struct evidence *evidence, const char *why_bogus,
+                            struct reply *reply)
+{
+    bool blames_dates =
+        strstr(why_bogus, "signature expired") || strstr(why_bogus, "before inception");
+    const char *cause = "its signatures do not lead to the trust anchor";
+
+    /* From the anchor down, as libunbound goes. */
+    for (size_t i = evidence->count; blames_dates && i-- > 0;) {
+        const getdns_dict *message = evidence->items[i]->message;
+
+        reply->is_out_of_date =
+            explain_dates(message, "answer", reply) || explain_dates(message, "authority", reply);
+        if (reply->is_out_of_date)
+            return;
+    }
+    if (!reply->has_signatures)
+        cause = "its signatures are missing; the resolver may strip DNSSEC";
+    else if (strstr(why_bogus, "proof failed"))
+        cause = "its NSEC or NSEC3 records do not prove it";
+    text_format(reply->problem, sizeof reply->problem, "bogus: %s", cause);
+}
+
+void evidence_explain_unsigned(const struct evidence *evidence, struct reply *reply)
+{
+    const getdns_dict *proof =
+        section_find(evidence->items[0]->message, "authority", GETDNS_RRTYPE_NSEC3);
+
+    if (!reply->has_signatures)
+        stpcpy(reply->problem, "unsigned");
+    else if (dict_number(proof, "/rdata/flags") & 1)
+        stpcpy(reply->problem, "unsigned, in that its zone uses NSEC3 opt-out");
+    else
+        stpcpy(reply->problem, "unsigned, in that no chain of trust leads to its zone");
+}
