@@ -140,6 +140,13 @@ static void take_error(const struct query_try *try, const char *problem)
         request->round.problem = problem;
 }
 
+static bool is_referral(const getdns_dict *message)
+{
+    return !section_at(message, "answer", 0) &&
+           section_find(message, "authority", GETDNS_RRTYPE_NS) &&
+           !section_find(message, "authority", GETDNS_RRTYPE_SOA);
+}
+
 static void take_response(const struct query_try *try, const getdns_dict *response)
 {
     const getdns_dict *message = section_at(response, "replies_tree", 0);
@@ -165,6 +172,8 @@ static void take_response(const struct query_try *try, const getdns_dict *respon
                !name_equal(name, request->question.name)) {
         /* getdns checks only the id. */
         take_error(try, "the resolver's reply does not fit the query");
+    } else if (rcode == GETDNS_RCODE_NOERROR && is_referral(message)) {
+        take_error(try, "the resolver does not recurse for this host");
     } else {
         take_answer(try, wire,
                     section_find(message, "answer", GETDNS_RRTYPE_RRSIG) ||

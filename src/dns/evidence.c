@@ -49,11 +49,15 @@ void evidence_collect(struct evidence *evidence, const struct client *client,
     }
 }
 
-const struct question *evidence_missing(const struct evidence *evidence)
+const struct question *evidence_missing(const struct evidence *evidence,
+                                        const struct client *client)
 {
     for (size_t i = 0; i < evidence->count; i++)
         if (evidence->items[i]->reply.result == RESULT_FAILED)
             return evidence->items[i];
+    for (const struct question *other = NULL; (other = client_next(client, other));)
+        if (other->is_consulted && other->reply.result == RESULT_FAILED)
+            return other;
     return NULL;
 }
 
@@ -102,7 +106,7 @@ static bool explain_dates(const getdns_dict *message, const char *section, struc
         char date[32];
         struct tm fields;
 
-        if (!rr_is_signature(rr) || (to_end >= 0 && to_start <= 0))
+        if (!rr_is_signature(rr) || rr_is_in_date(rr))
             continue;
         (void)strftime(date, sizeof date, "%F %R UTC", gmtime_r(&moment, &fields));
         text_format(reply->problem, sizeof reply->problem,

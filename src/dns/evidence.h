@@ -18,8 +18,10 @@ struct evidence {
 void evidence_collect(struct evidence *evidence, const struct client *client,
                       const getdns_list *anchors, struct question *question);
 
-/* One that could not be fetched, or NULL. */
-const struct question *evidence_missing(const struct evidence *evidence);
+/* One that could not be fetched, or NULL. Since libunbound may go further than names show, any
+ * other that it has missed counts too. */
+const struct question *evidence_missing(const struct evidence *evidence,
+                                        const struct client *client);
 
 /* The least TTL or signature expiry among the answers and keys. */
 millis evidence_expiry(const struct evidence *evidence);

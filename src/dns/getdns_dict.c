@@ -105,3 +105,9 @@ int32_t rr_seconds_until(const getdns_dict *rr, const char *path)
 {
     return (int32_t)(dict_number(rr, path) - (uint32_t)time(NULL));
 }
+
+bool rr_is_in_date(const getdns_dict *rr)
+{
+    return rr_seconds_until(rr, "/rdata/signature_inception") <= 0 &&
+           rr_seconds_until(rr, "/rdata/signature_expiration") >= 0;
+}

@@ -32,3 +32,6 @@ bool rr_is_signature(const getdns_dict *rr);
 
 /* From now to a signature's inception or expiration. */
 int32_t rr_seconds_until(const getdns_dict *rr, const char *path);
+
+/* Whether now lies between the two. */
+bool rr_is_in_date(const getdns_dict *rr);

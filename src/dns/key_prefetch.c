@@ -14,6 +14,11 @@ static bool read_signer(const getdns_dict *rr, char signer[NAME_SIZE])
     return rr_is_signature(rr) && dict_name(rr, "/rdata/signers_name", signer);
 }
 
+static bool encloses(const char *zone, const char *name)
+{
+    return strcmp(zone, ".") == 0 || name_is_under(name, zone);
+}
+
 static bool read_first_signer(const struct question *question, char signer[NAME_SIZE])
 {
     return read_signer(section_find(question->message, "answer", GETDNS_RRTYPE_RRSIG), signer);
@@ -64,15 +69,19 @@ void key_prefetch_chain(struct client *client, const getdns_list *anchors,
 {
     static const char *const sections[] = {"answer", "authority"};
     const getdns_dict *rr = NULL;
+    char last_alias[NAME_SIZE];
     char name[NAME_SIZE];
 
+    stpcpy(last_alias, answered->name);
+    follow_aliases(answered->message, last_alias);
     if (!answered->reply.has_signatures)
         ask_for_unsigned_chain(client, anchors, answered);
     for (size_t section = 0; section < COUNT_OF(sections); section++)
         for (size_t i = 0;
              i < MAX_RECORDS_FOLLOWED && (rr = section_at(answered->message, sections[section], i));
              i++)
-            if (read_signer(rr, name))
+            if (read_signer(rr, name) &&
+                (encloses(name, answered->name) || encloses(name, last_alias)))
                 ask_for_chain(client, anchors, name, true);
             else if (dict_name(rr, "/rdata/cname", name)) /* it asks again at each target */
                 client_ask(client, name, answered->type, true);

@@ -91,33 +91,18 @@ static millis least_signed_ttl(const getdns_dict *message, const char *section, 
     return ttl;
 }
 
-/* Seconds until the last signature over the same records as this one expires. */
-static millis signed_for(const getdns_dict *message, const char *section,
-                         const getdns_dict *signature)
-{
-    const char *type = "/rdata/type_covered";
-    const getdns_dict *rr = NULL;
-    char owner[NAME_SIZE] = "";
-    millis left = INT32_MIN;
-
-    dict_name(signature, "name", owner);
-    for (size_t i = 0; (rr = section_at(message, section, i)); i++)
-        if (dict_number(rr, type) == dict_number(signature, type) &&
-            rr_is(rr, owner, GETDNS_RRTYPE_RRSIG))
-            left = latest(left, rr_seconds_until(rr, "/rdata/signature_expiration"));
-    return left;
-}
-
 static void note_signatures(const getdns_dict *message, const char *section, struct reply *reply)
 {
     const getdns_dict *rr = NULL;
-    millis left = NEVER;
 
-    for (size_t i = 0; (rr = section_at(message, section, i)); i++)
-        if (rr_is_signature(rr))
-            left = earliest(left, signed_for(message, section, rr));
-    reply->has_signatures = left != NEVER;
-    reply->signatures_expire = reply->has_signatures ? time(NULL) + (time_t)left : 0;
+    for (size_t i = 0; (rr = section_at(message, section, i)); i++) {
+        time_t end = time(NULL) + rr_seconds_until(rr, "/rdata/signature_expiration");
+
+        reply->has_signatures |= rr_is_signature(rr);
+        if (rr_is_signature(rr) && rr_is_in_date(rr) &&
+            (!reply->signatures_expire || end < reply->signatures_expire))
+            reply->signatures_expire = end;
+    }
 }
 
 void reply_read(const getdns_dict *message, const char *name, uint16_t type, struct reply *reply)

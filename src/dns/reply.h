@@ -44,7 +44,7 @@ struct reply {
     bool has_signatures;
     bool looks_made_up;       /* unsigned, and a denial with no SOA or an answer with TTL 0 */
     bool is_out_of_date;      /* bogus, with a signature that is expired or not yet valid */
-    time_t signatures_expire; /* when the first of its record sets has no signature left, or 0 */
+    time_t signatures_expire; /* the earliest of the answer's own that are in date, or 0 */
     millis expires;           /* the least TTL or signature expiry behind it */
     size_t count;
     struct record *records; /* sorted, so that a resolver's rotation changes nothing */

@@ -4,6 +4,9 @@
 #include <stdlib.h>
 #include <unbound-event.h>
 
+#define QUOTED(word) #word
+#define TEXT_OF(macro) QUOTED(macro)
+
 static const char *const settings[][2] = {
     {"module-config:", "validator iterator"},
     /* A signature counts from its inception to its expiration, and not for an hour more. */
@@ -15,9 +18,8 @@ static const char *const settings[][2] = {
     {"root-key-sentinel:", "no"},
     {"aggressive-nsec:", "no"},
     {"harden-below-nxdomain:", "no"},
-    /* Resending and giving up are the client's job, and it takes up to 30 s over that. */
-    {"infra-cache-min-rtt:", "35000"},
-    {"outbound-msg-retry:", "1"},
+    /* Resending, and trying other resolvers, are the client's job. */
+    {"infra-cache-min-rtt:", TEXT_OF(UNBOUND_PATIENCE_SECONDS) "000"},
     {"val-max-restart:", "0"},
     {"outgoing-range:", "64"},
     {"udp-connect:", "yes"},

@@ -38,7 +38,8 @@ struct validator {
     const getdns_list *anchors;
     struct loopback_forwarder forwarder;
     struct ub_ctx *unbound; /* NULL until a verdict is wanted */
-    bool is_outdated;       /* its caches hold replies that are being fetched again */
+    millis opened;
+    bool is_outdated; /* its caches hold replies that are being fetched again */
     struct timer starter;
     struct validation *validations;
 };
@@ -121,7 +122,7 @@ static void on_result(void *context, int rcode, void *packet, int size, int verd
         return;
     evidence_collect(&evidence, validator->client, validator->anchors, validation->question);
 
-    const struct question *missing = evidence_missing(&evidence);
+    const struct question *missing = evidence_missing(&evidence, validator->client);
 
     if (rcode == 0 && verdict == UNBOUND_SECURE) {
         conclude_secure(validation, &evidence, &(getdns_bindata){(size_t)size, packet});
@@ -133,13 +134,15 @@ static void on_result(void *context, int rcode, void *packet, int size, int verd
         conclude_unknown(validation, "cannot get the %s of %s: %s", record_type_name(missing->type),
                          *missing->name == '.' ? "the root zone" : missing->name,
                          missing->reply.problem);
+    } else if (clock_now() - validator->opened >= SECONDS(UNBOUND_PATIENCE_SECONDS)) {
+        conclude_unknown(validation, "libunbound may have timed out on its loopback socket");
     } else if (ask_others(&evidence)) {
         validator->is_outdated = true;
         timer_advance(&validator->starter, clock_now());
     } else if (rcode == 0) {
         conclude_bogus(validation, &evidence, why_bogus ? why_bogus : "");
     } else {
-        conclude_unknown(validation, "libunbound could not read the resolver's reply");
+        conclude_unknown(validation, "libunbound cannot use the resolver's reply");
     }
 }
 
@@ -156,9 +159,11 @@ static void start(struct validation *validation)
                          strerror(errno));
         return;
     }
-    if (!validator->unbound)
+    if (!validator->unbound) {
         validator->unbound =
             unbound_open(loop, &validator->forwarder.address, validator->anchors, &problem);
+        validator->opened = clock_now();
+    }
     if (validator->unbound) {
         validation->phase = VALIDATION_RUNNING;
 

@@ -142,15 +142,33 @@ def test_a_wildcard_cannot_be_replayed_over_the_hosts_own_ptr(lab):
 
 
 def test_only_the_records_that_were_validated_are_used(lab):
-    """libunbound discards a CNAME that comes after the record which answers the question."""
-    client, forger = behind_forger(lab, PINNED)
-    genuine = forger.genuine("pool.example.net.", "AAAA").answer
+    """libunbound puts its own CNAME in place of one that the DNAME does not imply."""
+    lab.zones["dept.example.net"] = Zone("_nat64._ipv6 SRV 1 1 0 pool.up\nup DNAME example.net.")
+    client, forger = behind_forger(lab)
+    target = "pool.up.dept.example.net."
+    dname = of_type(forger.genuine(target, "AAAA").answer, "DNAME")
     own = forger.genuine(f"pool.{OWN_DOMAIN}.", "AAAA").answer
-    alias = record("pool.example.net.", "CNAME", f"pool.{OWN_DOMAIN}.")
-    forger.replace("pool.example.net.", "AAAA", [*own, *genuine], [alias])
+    forger.replace(target, "AAAA", [*dname, record(target, "CNAME", f"pool.{OWN_DOMAIN}."), *own])
     assert proven(discover_afresh(client)["prefixes"]) == [PREFIX]
-    forger.replace("pool.example.net.", "AAAA", [*genuine, alias, *own])
-    assert FORGED_PREFIX not in proven(discover_afresh(client)["prefixes"])
+
+
+def test_an_answer_must_lead_to_the_closest_anchor(lab):
+    client, forger = behind_forger(lab)
+    anchors = lab.signer.record(".", "key") + lab.signer.record("dept.example.net", "key")
+    client.write("/etc/root.key", anchors)
+    assert proven(discover_afresh(client)["prefixes"]) == [BACKUP_PREFIX]
+    srv = record(CHILDS_SRV, "SRV", FORGED_SRV)
+    forger.replace(CHILDS_SRV, "SRV", [srv, signature(lab, srv, "example.net")])
+    assert_refused(client, FORGED_PREFIX, f"SRV record {CHILDS_SRV[:-1]}")
+
+
+def test_signers_that_cannot_have_signed_an_answer_cost_no_query(lab):
+    client, forger = behind_forger(lab, PINNED)
+    srv, signatures = forger.genuine(PARENTS_SRV, "SRV").answer
+    signatures.add(signatures[0].replace(signer=dns.name.from_text("a." * 100 + "net")))
+    forger.replace(PARENTS_SRV, "SRV", [srv, signatures])
+    assert proven(discover_afresh(client)["prefixes"]) == [PREFIX]
+    assert not [name for name, _ in forger.proxy.questions() if name.endswith("a.net.")]
 
 
 @pytest.mark.parametrize("zone", ["example.net", "net"])

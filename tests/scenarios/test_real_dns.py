@@ -106,6 +106,35 @@ def test_a_failed_query_withdraws_nothing(lab, kind, name):
     assert "the resolver reported a failure" in "".join(report["notes"])
 
 
+def test_a_referral_in_place_of_a_key_withdraws_nothing(lab):
+    def refer(query, relay):
+        reply = fakes.respond(query)
+        reply.authority.append(dns.rrset.from_text(".", 300, "IN", "NS", "ns."))
+        return reply if fakes.type_of(query) == "DS" else relay()
+
+    client, proxy = behind_proxy(lab, config=ONLY_SRV)
+    client.discover()
+    proxy.fault = refer
+    assert pools(client) == VALIDATED and "does not recurse" in client.status()["notes"][0]
+
+
+def test_a_failure_behind_an_alias_on_the_way_to_a_key_withdraws_nothing(lab):
+    lab.zones["net"].records += "mid CNAME www.example.net."
+    lab.zones["z.mid.net"] = Zone(POOL)
+    client, proxy = behind_proxy(lab, config=f"domains: z.mid.net\ndomain_sources: []\n{ONLY_SRV}")
+    assert pools(client) == VALIDATED
+    proxy.fault = failing("DS", "www.example.net.")
+    assert pools(client) == VALIDATED
+
+
+def test_a_query_that_is_lost_on_the_loopback_link_withdraws_nothing(lab):
+    client = lab.up(ONLY_SRV)
+    client.discover()
+    root_keys = "@th,160,24 0x30"  # the question ". DNSKEY"
+    lab.filter(f"iif lo meta l4proto udp {root_keys} limit rate 1/hour burst 1 packets drop", client)
+    assert pools(client) == VALIDATED
+
+
 def test_a_prefix_whose_keys_cannot_be_fetched_is_not_used_and_not_kept_past_its_expiry(lab):
     lab.zones["example.net"].ttl = 1
     client, proxy = behind_proxy(lab, failing("DNSKEY", "net."), ONLY_SRV)
