@@ -32,6 +32,10 @@
 # Static prefixes, which outrank discovery. For example: [64:ff9b::/96]
 #prefixes: []
 
+# For an IPv6-only host whose network has no working NAT64: prefixes of one elsewhere, or DNS64
+# servers to learn them from. Its operator sees the traffic, so `names` can limit it to some domains.
+#fallback: {prefixes: [], dns64: [], names: []}
+
 # IPv4 ranges never to translate, IPv6 ranges to treat as absent, and domains to leave alone.
 #exclude: {ipv4: [], ipv6: [], names: []}
 

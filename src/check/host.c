@@ -53,7 +53,7 @@ static const char *read_settled_state(struct state *state)
         millis now = clock_now();
 
         if (problem || !state->from_daemon || !state->pending_until || now >= deadline ||
-            (now >= state->pending_until && catalog_active_pool(&state->catalog, now)))
+            (now >= state->pending_until && catalog_first_pool(&state->catalog, now)))
             return problem;
     }
 }
@@ -101,17 +101,31 @@ static const char *advice_for_unused(const struct config *config, const struct o
     return "Tell the network's operator. If you trust it, list it under `prefixes`.";
 }
 
+static const char *advice_for_no_prefix(const struct config *config)
+{
+    if (network_has_ipv4_route())
+        return "A network with IPv4 needs none. Otherwise run `sudo nat64srv discover -v`, or set "
+               "`prefixes` if you know it.";
+    if (config->fallback.server_count > 0)
+        return config->require_dnssec
+                   ? "With `require_dnssec`, `fallback.dns64` is not asked. Use "
+                     "`fallback.prefixes`."
+                   : "No server under `fallback.dns64` gave one; `nat64srv status` says why.";
+    return "Run `sudo nat64srv discover -v`, or set `prefixes` if you know it. If the network has "
+           "no NAT64, name a public one under `fallback`.";
+}
+
 static void check_pools(struct diagnosis *run, const struct catalog *catalog,
                         const struct pool *active)
 {
     run->subject = "prefix";
     if (active)
-        report(run, LEVEL_OK, NULL, "%s is active (%s, %s)", prefix_text(&active->prefix).text,
-               method_names[active->offer.method], trust_names[active->offer.trust]);
+        report(run, LEVEL_OK, NULL, "%s is active (%s, %s)%s", prefix_text(&active->prefix).text,
+               offer_method_name(&active->offer), trust_names[active->offer.trust],
+               active->reserve == RESERVE_FOR_NAMES ? ", for the domains under fallback.names"
+                                                    : "");
     else
-        report(run, LEVEL_FAILED,
-               "A network with IPv4 needs none. Otherwise run `sudo nat64srv discover -v`, or set "
-               "`prefixes` if you know it.",
+        report(run, LEVEL_FAILED, advice_for_no_prefix(&run->loaded->config),
                "no usable NAT64 prefix was found");
     if (catalog->policy.synthesize == SYNTHESIZE_NEVER)
         report(run, LEVEL_WARNING, "Set `synthesize: auto`, unless this is meant.",
@@ -119,7 +133,7 @@ static void check_pools(struct diagnosis *run, const struct catalog *catalog,
     for (const struct pool *pool = catalog->pools; pool < catalog->pools + catalog->pool_count;
          pool++)
         if ((pool->offer.rejected && !IN6_IS_ADDR_MULTICAST(&pool->prefix.bits)) ||
-            (pool->offer.overruled && !active))
+            (pool->offer.overruled && !pool->offer.is_fallback && !active))
             report(run, LEVEL_WARNING, advice_for_unused(&run->loaded->config, &pool->offer),
                    "%s is not used: %s", prefix_text(&pool->prefix).text, pool->offer.reason);
 }
@@ -155,7 +169,7 @@ void check_host(struct diagnosis *run)
         report(run, LEVEL_FAILED, "Make room in /run, or set `NAT64SRV_STATE_DIR`.",
                "it cannot be published");
 
-    const struct pool *active = catalog_active_pool(&state.catalog, clock_now());
+    const struct pool *active = catalog_first_pool(&state.catalog, clock_now());
     /* A host that has its prefix by other means works without DNSSEC. */
     enum level fault = active ? LEVEL_WARNING : LEVEL_FAILED;
 

@@ -33,7 +33,7 @@ static const char *const explanations[VERDICT_COUNT] = {
     [VERDICT_SWITCHED_OFF] = "the config says synthesize: never",
     [VERDICT_NOT_SERVED] = ("no prefix serves it: 64:ff9b::/96 takes only global "
                             "addresses (see private_under_wkp), a PCP prefix only "
-                            "its listed ones"),
+                            "its listed ones, the fallback only those with no route"),
     [VERDICT_HOSTS_FILE] = "it comes from /etc/hosts, which always wins",
     [VERDICT_NO_AAAA_OPTION] = "resolv.conf has `options no-aaaa`",
     [VERDICT_NO_PREFIX] = "no NAT64 prefix is known; see `nat64srv status`",
@@ -133,6 +133,26 @@ static void note_hiding(const struct answer *answer, json_t *notes)
         }
 }
 
+static void note_fallback(const struct answer *answer, json_t *notes)
+{
+    CLEANUP(snapshot_release) struct snapshot *snapshot = must(snapshot_acquire(clock_now()));
+    const struct catalog *catalog = &snapshot->state.catalog;
+    const struct pool *first = catalog_first_pool(catalog, clock_now());
+
+    if (!first || !first->offer.is_fallback)
+        return;
+    for (const struct entry *entry = answer->entries; entry < answer->entries + answer->entry_count;
+         entry++) {
+        if (entry->verdict == VERDICT_SYNTHESISED && prefix_equal(entry->prefixes, &first->prefix))
+            add_note(notes, "the prefix is the fallback's, whose operator sees the traffic");
+        else if (entry->verdict == VERDICT_NO_PREFIX)
+            add_note(notes, "the fallback serves only the domains under fallback.names");
+        else
+            continue;
+        return;
+    }
+}
+
 static int explain_name(const char *name, bool json)
 {
     static const struct libc_calls libc = {getaddrinfo, freeaddrinfo};
@@ -155,6 +175,7 @@ static int explain_name(const char *name, bool json)
         add_note(notes, "glibc hides a literal from the NSS module, so only `nat64srv run` and the "
                         "CLAT reach it");
     note_hiding(&answer, notes);
+    note_fallback(&answer, notes);
     table_add_titles(&table, "ACTION\tADDRESS\tWHY");
     for (size_t i = 0; i < answer.entry_count; i++)
         json_array_append_new(decisions, describe_entry(&answer.entries[i], &table));

@@ -21,6 +21,7 @@ static const enum colour standing_colours[] = {COLOUR_GOOD, COLOUR_NONE, COLOUR_
 struct listing {
     millis now;
     bool has_active;
+    bool has_active_for_names;
     json_t *array;
     struct table table;
 };
@@ -30,13 +31,14 @@ static json_t *text_or_null(const char *text)
     return *text ? json_string(text) : json_null();
 }
 
-static enum standing next_standing(struct listing *listing, const struct offer *offer)
+/* The first of a kind is the active one. */
+static enum standing next_standing(bool is_usable, bool *has_active)
 {
-    if (!offer_is_usable(offer, listing->now))
+    if (!is_usable)
         return INACTIVE;
-    if (listing->has_active)
+    if (*has_active)
         return BACKUP;
-    listing->has_active = true;
+    *has_active = true;
     return ACTIVE;
 }
 
@@ -47,7 +49,7 @@ static void add_row(struct listing *listing, const struct offer *offer, enum sta
 
     row_add(row, "%s", standing_names[standing]);
     row_add(row, "%s", subject);
-    row_add(row, "%s", method_names[offer->method]);
+    row_add(row, "%s", offer_method_name(offer));
     row_add(row, "%u", offer->priority);
     row_add(row, "%s", trust_names[offer->trust]);
     row_add(row, "%s",
@@ -57,10 +59,9 @@ static void add_row(struct listing *listing, const struct offer *offer, enum sta
 }
 
 /* `fields` are the subject's own; `remark` is what is odd about a usable offer, or NULL. */
-static void list_offer(struct listing *listing, const struct offer *offer, const char *subject,
-                       json_t *fields, const char *remark)
+static void list_offer(struct listing *listing, const struct offer *offer, enum standing standing,
+                       const char *subject, json_t *fields, const char *remark)
 {
-    enum standing standing = next_standing(listing, offer);
     const char *ordinary = standing == ACTIVE ? "it ranks first" : "another one ranks higher";
     char device[IF_NAMESIZE] = "";
     char interface[4 * IF_NAMESIZE];
@@ -72,7 +73,7 @@ static void list_offer(struct listing *listing, const struct offer *offer, const
     json_object_update_new(
         must(fields),
         json_pack(
-            "{ss si si ss ss ss so ss so so}", "method", method_names[offer->method], "priority",
+            "{ss si si ss ss ss so ss so so}", "method", offer_method_name(offer), "priority",
             offer->priority, "weight", offer->weight, "trust", trust_names[offer->trust], "state",
             standing_names[standing], "reason", remark ? remark : ordinary, "expires_in",
             offer->expires == NEVER ? json_null()
@@ -90,16 +91,24 @@ static void list_pool(struct listing *listing, const struct pool *pool)
     struct address_text translator =
         pool->ipv4_length <= 32 ? ip4_range_text(&ipv4_pool) : ip4_text(pool->translator);
     json_t *destinations = must(json_array());
+    bool is_for_names = pool->reserve == RESERVE_FOR_NAMES;
+    enum standing standing =
+        next_standing(pool_is_in_use(pool, listing->now),
+                      is_for_names ? &listing->has_active_for_names : &listing->has_active);
     const char *remark = NULL;
 
     for (size_t i = 0; i < pool->destination_count; i++)
         json_array_append_new(destinations,
                               json_string(ip4_range_text(&pool->destinations[i]).text));
     if (pool->silent)
-        remark = "its translator does not answer pings, and another one does";
+        remark = "its translator does not answer, and another one does";
     else if (pool->detoured)
         remark = "the route to it leaves by another interface than the one it was learned on";
-    list_offer(listing, &pool->offer, prefix.text,
+    else if (is_for_names)
+        remark = pool->offer.reason;
+    else if (pool->offer.method == METHOD_RA && pool->offer.order > 0)
+        remark = "its router now advertises another";
+    list_offer(listing, &pool->offer, standing, prefix.text,
                json_pack("{ss so so}", "prefix", prefix.text, "ipv4_pool",
                          text_or_null(pool->translator.s_addr ? translator.text : ""),
                          "destinations", destinations),
@@ -113,7 +122,9 @@ static void list_dns64(struct listing *listing, const struct dns64_server *serve
     char subject[NAME_SIZE];
 
     text_format(subject, sizeof subject, "[%s]:%u/%s", address.text, server->port, protocol);
-    list_offer(listing, &server->offer, subject,
+    list_offer(listing, &server->offer,
+               next_standing(offer_is_usable(&server->offer, listing->now), &listing->has_active),
+               subject,
                json_pack("{ss si ss}", "address", address.text, "port", server->port, "protocol",
                          protocol),
                NULL);
@@ -138,7 +149,7 @@ static void print_for_people(const struct state *state, struct listing *pools,
         putchar('\n');
         table_print(&dns64->table);
     }
-    if (!pools->has_active) {
+    if (!catalog_first_pool(catalog, pools->now)) {
         const char *advice = "";
 
         if (pools->now >= state->expires)
@@ -205,5 +216,5 @@ int report_state(const struct state *state, bool json)
     json_decref(dns64.array);
     free(pools.table.rows);
     free(dns64.table.rows);
-    return pools.has_active ? EXIT_GOOD : EXIT_NOT_FOUND;
+    return catalog_first_pool(catalog, now) ? EXIT_GOOD : EXIT_NOT_FOUND;
 }

@@ -15,6 +15,8 @@
 #define BOOLEAN "true or false"
 #define PRIORITY "a priority from 0 to 65535, or off"
 #define OPTION_CODE "an option code from 1 to 65535, or off"
+#define PREFIX "a NAT64 prefix such as 64:ff9b::/96"
+#define SERVER "ADDRESS, \"[ADDRESS]:PORT\" or tls://ADDRESS#NAME"
 
 const char *const domain_source_names[SOURCE_COUNT] = {"ptr", "fqdn", "search", "ra", "dhcpv6"};
 
@@ -180,6 +182,24 @@ static const char *add_forced(struct config *config, const char *text, int famil
                     "the names together are longer than 1023 bytes", text);
 }
 
+enum {
+    FALLBACK_PREFIXES,
+    FALLBACK_DNS64,
+    FALLBACK_NAMES,
+};
+
+static const char *add_fallback(struct config *config, const char *text, int which)
+{
+    struct fallback *fallback = &config->fallback;
+
+    if (which == FALLBACK_PREFIXES)
+        return prefix_parse(text, &fallback->prefixes[fallback->prefix_count++]);
+    if (which == FALLBACK_DNS64)
+        return endpoint_parse(text, &fallback->servers[fallback->server_count++]);
+    return add_name(config->additions.fallback_names, FALLBACK_NAMES_SIZE,
+                    "the names together are longer than 1023 bytes", text);
+}
+
 const char *config_add_listener(struct config *config, const char *text)
 {
     if (config->listener_count == MAX_LISTENERS)
@@ -297,6 +317,14 @@ static const struct key force_keys[] = {
     {0},
 };
 
+static const struct key fallback_keys[] = {
+    LIST("prefixes", PREFIX, add_fallback, FALLBACK_PREFIXES, MAX_FALLBACKS),
+    LIST("dns64", SERVER, add_fallback, FALLBACK_DNS64, MAX_FALLBACKS),
+    LIST("names", "a domain such as git.example", add_fallback, FALLBACK_NAMES,
+         FALLBACK_NAMES_SIZE),
+    {0},
+};
+
 static const struct key code_point_keys[] = {
     VALUE("edns_prefix64", OPTION_CODE, set_code_point, EDNS_PREFIX64),
     VALUE("dhcpv6_dns64", OPTION_CODE, set_code_point, DHCPV6_DNS64),
@@ -315,14 +343,14 @@ static const struct key top_keys[] = {
     VALUE("synthesize", "auto, always or never", set_switch, SYNTHESIZE),
     VALUE("require_dnssec", BOOLEAN, set_switch, REQUIRE_DNSSEC),
     VALUE("trust_anchors", "the path of a file of DNSKEY or DS records", set_text, TRUST_ANCHORS),
-    LIST("resolvers", "ADDRESS, \"[ADDRESS]:PORT\" or tls://ADDRESS#NAME", set_text, RESOLVERS,
-         MAX_RESOLVERS),
+    LIST("resolvers", SERVER, set_text, RESOLVERS, MAX_RESOLVERS),
     LIST("domains", "a domain such as example.net", set_text, DOMAINS, MAX_DOMAINS),
     {"domain_sources", "ptr, fqdn, search, ra or dhcpv6", set_text, DOMAIN_SOURCES, MAX_DOMAINS,
      clear_sources, NULL},
     MAPPING("methods", "a mapping such as {pcp: off, ra: 50}", method_keys),
     VALUE("well_known_name", "a name such as ipv4only.arpa", set_text, WELL_KNOWN_NAME),
-    LIST("prefixes", "a NAT64 prefix such as 64:ff9b::/96", set_text, PREFIXES, MAX_POOLS),
+    LIST("prefixes", PREFIX, set_text, PREFIXES, MAX_POOLS),
+    MAPPING("fallback", "a mapping such as {dns64: [2001:db8::64]}", fallback_keys),
     MAPPING("exclude", "a mapping such as {ipv4: [10.0.0.0/8]}", exclude_keys),
     MAPPING("force", "a mapping such as {names: [vpn.example]}", force_keys),
     VALUE("private_under_wkp", BOOLEAN, set_switch, PRIVATE_UNDER_WKP),

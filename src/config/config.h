@@ -14,6 +14,7 @@ enum {
     MAX_HOOK_ARGUMENTS = 32,
     MAX_LISTENERS = 8,
     MAX_ALLOWED_CLIENTS = 64,
+    MAX_FALLBACKS = 8, /* prefixes, and servers */
     PRIORITY_OFF = -1,
 };
 
@@ -28,8 +29,17 @@ enum domain_source {
 
 extern const char *const domain_source_names[SOURCE_COUNT];
 
+struct fallback {
+    size_t prefix_count;
+    struct prefix prefixes[MAX_FALLBACKS];
+    size_t server_count;
+    struct endpoint servers[MAX_FALLBACKS];
+};
+
 struct config {
     struct policy policy;
+    struct additions additions;
+    struct fallback fallback;
     bool require_dnssec;
     char trust_anchors[MAX_VALUE_SIZE]; /* empty: the distribution's root key */
     size_t resolver_count;

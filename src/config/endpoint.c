@@ -1,5 +1,7 @@
 #include "config/endpoint.h"
 
+#include "core/hash.h"
+
 #include <stdio.h>
 #include <string.h>
 #include <strings.h>
@@ -95,4 +97,11 @@ union socket_address endpoint_socket_address(const struct endpoint *endpoint)
     if (endpoint->interface[0])
         address.scope_id = if_nametoindex(endpoint->interface);
     return socket_address_of(&address, endpoint->port);
+}
+
+uint16_t endpoint_hash(const struct endpoint *endpoint)
+{
+    struct endpoint_text text = endpoint_text(endpoint);
+
+    return (uint16_t)(hash_bytes(0, text.text, strlen(text.text)) % UINT16_MAX + 1);
 }

@@ -21,4 +21,6 @@ struct endpoint_text {
 };
 struct endpoint_text endpoint_text(const struct endpoint *endpoint);
 bool endpoint_equal(const struct endpoint *a, const struct endpoint *b);
+/* Enough to tell a few endpoints apart. Never 0. */
+uint16_t endpoint_hash(const struct endpoint *endpoint);
 union socket_address endpoint_socket_address(const struct endpoint *endpoint);

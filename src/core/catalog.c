@@ -20,6 +20,25 @@ void offer_reject(struct offer *offer, const char *format, ...)
     TEXT_FORMAT_ARGUMENTS(offer->reason, format);
 }
 
+bool pool_is_in_use(const struct pool *pool, millis now)
+{
+    return offer_is_usable(&pool->offer, now) ||
+           (pool->reserve == RESERVE_FOR_NAMES && now < pool->offer.expires);
+}
+
+const char *offer_method_name(const struct offer *offer)
+{
+    return offer->is_fallback ? "fallback" : method_names[offer->method];
+}
+
+const struct pool *catalog_first_pool(const struct catalog *catalog, millis now)
+{
+    for (size_t i = 0; i < catalog->pool_count; i++)
+        if (pool_is_in_use(&catalog->pools[i], now))
+            return &catalog->pools[i];
+    return NULL;
+}
+
 const struct pool *catalog_active_pool(const struct catalog *catalog, millis now)
 {
     for (size_t i = 0; i < catalog->pool_count; i++)
@@ -34,7 +53,7 @@ const struct pool *catalog_pool_of(const struct catalog *catalog, millis now,
     for (size_t i = 0; i < catalog->pool_count; i++) {
         const struct pool *pool = &catalog->pools[i];
 
-        if (offer_is_usable(&pool->offer, now) && prefix_extract(&pool->prefix, address, v4))
+        if (pool_is_in_use(pool, now) && prefix_extract(&pool->prefix, address, v4))
             return pool;
     }
     return NULL;
@@ -47,7 +66,8 @@ const struct offer *catalog_srv_veto(const struct catalog *catalog, millis now, 
         const struct offer *offer = &catalog->pools[i].offer;
 
         if (offer->method == METHOD_SRV && offer->priority < priority &&
-            offer_is_usable(offer, now) && (!only_validated || offer->trust == TRUST_DNSSEC))
+            !catalog->pools[i].detoured && offer_is_usable(offer, now) &&
+            (!only_validated || offer->trust == TRUST_DNSSEC))
             return offer;
     }
     return now < catalog->denial.expires && catalog->denial.priority < priority ? &catalog->denial
@@ -56,7 +76,7 @@ const struct offer *catalog_srv_veto(const struct catalog *catalog, millis now, 
 
 bool catalog_is_inert(const struct catalog *catalog, millis now)
 {
-    return !catalog_active_pool(catalog, now) && catalog->resolver_prefix_count == 0 &&
+    return !catalog_first_pool(catalog, now) && catalog->resolver_prefix_count == 0 &&
            !catalog->strict && !catalog->resolver_unasked &&
            catalog->policy.excluded_ipv6_count == 0 &&
            catalog->policy.hide_unreachable_ipv4 != HIDE_ALWAYS;
@@ -132,6 +152,11 @@ bool catalog_is_sound(const struct catalog *catalog)
     return policy_is_sound(&catalog->policy) && offer_is_sound(&catalog->denial);
 }
 
+bool additions_are_sound(const struct additions *additions)
+{
+    return list_is_ended(additions->fallback_names, FALLBACK_NAMES_SIZE);
+}
+
 bool catalog_has_note(const struct catalog *catalog, const char *note)
 {
     for (size_t i = 0; i < catalog->note_count; i++)
@@ -161,7 +186,9 @@ static bool is_better(const struct offer *offer, const struct offer *other)
         return other->rejected;
     if (offer->trust != other->trust)
         return offer->trust > other->trust;
-    return offer->priority < other->priority;
+    if (offer->priority != other->priority)
+        return offer->priority < other->priority;
+    return offer->order < other->order;
 }
 
 /* A rejected SRV record is listed only until a sound one, from any link, names the same thing. */
@@ -222,6 +249,13 @@ void catalog_add_pool(struct catalog *catalog, const struct pool *pool)
     struct offer_list pools = {catalog->pools, sizeof *pool, &catalog->pool_count,
                                MAX_POOLS,      "prefixes",   is_same_pool};
 
+    /* Of two links that lead to one SRV record, the one that the route takes counts. */
+    for (struct pool *twin = catalog->pools; twin < catalog->pools + catalog->pool_count; twin++)
+        if (has_same_origin(&twin->offer, &pool->offer) && is_same_pool(twin, pool) &&
+            twin->detoured && !pool->detoured && !pool->offer.rejected) {
+            twin->offer.ifindex = pool->offer.ifindex;
+            twin->detoured = false;
+        }
     add_offer(catalog, pools, (const struct offer *)pool);
 }
 
@@ -283,7 +317,8 @@ void catalog_keep_discovered(struct catalog *catalog)
     catalog->note_count = 0;
     for (size_t i = 0; i < catalog->pool_count; i++) {
         catalog->pools[i].offer.overruled = false;
-        if (catalog->pools[i].offer.method != METHOD_STATIC)
+        catalog->pools[i].reserve = RESERVE_NONE;
+        if (catalog->pools[i].offer.method != METHOD_STATIC || catalog->pools[i].offer.is_fallback)
             catalog->pools[kept++] = catalog->pools[i];
     }
     catalog->pool_count = kept;

@@ -1,8 +1,8 @@
 /* All that a lookup needs to know: the policy, and what the network offers, best first.
  *
  * These structs are stored in the state file as they are. They hold no pointers, and use uint8_t
- * for flags and enums so that any byte is a legal value. Changing them needs a new STATE_VERSION.
- */
+ * for flags and enums so that any byte is a legal value. Their layout is frozen: state/format.h
+ * says how to add to it. */
 #pragma once
 
 #include "core/prefix.h"
@@ -18,6 +18,7 @@ enum {
     EXCLUDED_NAMES_SIZE = 4096,
     MAX_FORCED_RANGES = 32,
     FORCED_NAMES_SIZE = 1024,
+    FALLBACK_NAMES_SIZE = 1024,
     MAX_NOTES = 16,
     NO_IPV4_LENGTH = 0xff,
     /* What the SRV draft gives the host's own resolver, as a source of prefixes and as a DNS64. */
@@ -104,7 +105,15 @@ struct offer {
     char source[NAME_SIZE]; /* the SRV target, router or server */
     char domain[128];
     char reason[MESSAGE_SIZE];
-    uint8_t padding[3];
+    uint8_t is_fallback; /* from the config's `fallback`; its method is METHOD_STATIC */
+    uint16_t resolver;   /* a hash of the DNS64 whose answer showed it, or 0 */
+};
+
+/* What is left for a pool that is overruled. */
+enum reserve {
+    RESERVE_NONE,
+    RESERVE_STANDBY,   /* it takes over if the better ones fall silent */
+    RESERVE_FOR_NAMES, /* it serves the additions' fallback_names, and nothing else */
 };
 
 struct pool {
@@ -116,7 +125,8 @@ struct pool {
     uint8_t detoured;          /* the kernel routes it out of another interface than its own */
     uint8_t destination_count; /* 0: it serves every destination */
     struct ip4_range destinations[MAX_DESTINATIONS];
-    uint8_t padding[4];
+    uint8_t reserve;
+    uint8_t padding[3];
 };
 
 struct dns64_server {
@@ -135,6 +145,12 @@ struct advertised_resolver {
     uint32_t unused;
 };
 
+/* What 0.2.0's layout has no room for. New members go at the end, and all zeros must be harmless.
+ */
+struct additions {
+    char fallback_names[FALLBACK_NAMES_SIZE];
+};
+
 struct catalog {
     struct policy policy;
     uint8_t strict; /* refuse a resolver's synthesis even with nothing to put in its place */
@@ -146,12 +162,13 @@ struct catalog {
     uint32_t pool_count;
     struct offer denial; /* the best validated SRV record with target ".", if it has not expired */
     uint32_t advertised_count;
-    uint32_t unused;
+    uint32_t additions_checksum; /* 0 if there are none */
     struct advertised_resolver advertised[MAX_ADVERTISED_RESOLVERS];
     struct prefix resolver_prefixes[MAX_RESOLVER_PREFIXES];
     char notes[MAX_NOTES][MESSAGE_SIZE];
     struct dns64_server dns64[MAX_DNS64_SERVERS];
-    struct pool pools[MAX_POOLS]; /* last, since the file leaves out the unused ones */
+    struct pool pools[MAX_POOLS]; /* the file ends after those in use */
+    struct additions additions;   /* in a file of their own */
 };
 
 #pragma GCC diagnostic pop
@@ -159,10 +176,19 @@ struct catalog {
 bool offer_is_usable(const struct offer *offer, millis now);
 void offer_reject(struct offer *offer, const char *format, ...) PRINTF_LIKE(2);
 
+/* Usable, or else in use for the fallback's names. */
+bool pool_is_in_use(const struct pool *pool, millis now);
+
+/* The method as reports name it. */
+const char *offer_method_name(const struct offer *offer);
+
 /* The best usable pool, or NULL. */
 const struct pool *catalog_active_pool(const struct catalog *catalog, millis now);
 
-/* The usable pool that `address` was built from, or NULL. */
+/* The best pool that is in use, if only for some names, or NULL. */
+const struct pool *catalog_first_pool(const struct catalog *catalog, millis now);
+
+/* The pool in use that `address` was built from, or NULL. */
 const struct pool *catalog_pool_of(const struct catalog *catalog, millis now,
                                    const struct in6_addr *address, struct in_addr *v4);
 
@@ -175,6 +201,7 @@ bool catalog_is_inert(const struct catalog *catalog, millis now);
 
 /* True if bytes from outside are safe to use as a catalog. */
 bool catalog_is_sound(const struct catalog *catalog);
+bool additions_are_sound(const struct additions *additions);
 
 /* These skip repeats. When the catalog is full they say so in a note. */
 void catalog_note(struct catalog *catalog, const char *format, ...) PRINTF_LIKE(2);

@@ -24,15 +24,20 @@ const char *const verdict_names[VERDICT_COUNT] = {
     [VERDICT_NO_PREFIX] = "no-prefix",
 };
 
+static bool lists_either(const char *list, const char *asked, const char *canonical)
+{
+    return name_is_listed(list, asked) || name_is_listed(list, canonical);
+}
+
 void rules_set_names(struct rules *rules, const char *asked, const char *canonical)
 {
     const struct policy *policy = &rules->catalog->policy;
 
-    rules->name_is_excluded = name_is_listed(policy->excluded_names, asked) ||
-                              name_is_listed(policy->excluded_names, canonical);
+    rules->name_is_excluded = lists_either(policy->excluded_names, asked, canonical);
     rules->name_is_forced =
-        !rules->name_is_excluded && (name_is_listed(policy->forced_names, asked) ||
-                                     name_is_listed(policy->forced_names, canonical));
+        !rules->name_is_excluded && lists_either(policy->forced_names, asked, canonical);
+    rules->name_has_fallback =
+        lists_either(rules->catalog->additions.fallback_names, asked, canonical);
 }
 
 static bool is_in_any(const struct ip4_range *ranges, size_t count, struct in_addr address)
@@ -93,7 +98,17 @@ static int destination_fit(const struct pool *pool, struct in_addr address)
     return fit;
 }
 
-static const struct pool *choose_pool(const struct rules *rules, struct in_addr address)
+static bool may_serve(const struct rules *rules, const struct pool *pool, const struct entry *entry)
+{
+    /* The host may have gained IPv4 since the state was written. */
+    if (pool->offer.is_fallback && entry->route >= ROUTE_DEFAULT)
+        return false;
+    return (rules->name_has_fallback ? pool_is_in_use(pool, rules->now)
+                                     : offer_is_usable(&pool->offer, rules->now)) &&
+           may_carry(&rules->catalog->policy, &pool->prefix, entry->address.v4);
+}
+
+static const struct pool *choose_pool(const struct rules *rules, const struct entry *entry)
 {
     const struct catalog *catalog = rules->catalog;
     const struct pool *best = NULL;
@@ -107,10 +122,9 @@ static const struct pool *choose_pool(const struct rules *rules, struct in_addr 
                      pool->offer.ifindex != best->offer.ifindex || pool->silent))
             break;
 
-        int fit = destination_fit(pool, address);
+        int fit = destination_fit(pool, entry->address.v4);
 
-        if (fit > best_fit && offer_is_usable(&pool->offer, rules->now) &&
-            may_carry(&catalog->policy, &pool->prefix, address)) {
+        if (fit > best_fit && may_serve(rules, pool, entry)) {
             best = pool;
             best_fit = fit;
         }
@@ -122,9 +136,13 @@ static const struct pool *choose_pool(const struct rules *rules, struct in_addr 
  * address from each to try (RFC 7050, section 3, and RFC 8781, section 5). */
 static bool is_unranked_beside(const struct pool *pool, const struct pool *best)
 {
-    return (best->offer.method == METHOD_IPV4ONLY || best->offer.method == METHOD_RA) &&
-           pool->offer.method == best->offer.method && pool->offer.ifindex == best->offer.ifindex &&
-           !pool->silent;
+    if (pool->offer.method != best->offer.method || pool->offer.ifindex != best->offer.ifindex ||
+        pool->offer.is_fallback != best->offer.is_fallback || pool->silent)
+        return false;
+    /* Their order tells one advertisement, or one of the fallback's servers, from the next. */
+    if (best->offer.method == METHOD_RA || best->offer.is_fallback)
+        return pool->offer.order == best->offer.order;
+    return best->offer.method == METHOD_IPV4ONLY;
 }
 
 static void choose_prefixes(const struct rules *rules, struct entry *entry)
@@ -138,14 +156,12 @@ static void choose_prefixes(const struct rules *rules, struct entry *entry)
         return;
     }
 
-    const struct pool *best = choose_pool(rules, address);
+    const struct pool *best = choose_pool(rules, entry);
 
     for (const struct pool *pool = best; best && pool < catalog->pools + catalog->pool_count &&
                                          entry->prefix_count < MAX_PREFIXES_USED;
          pool++)
-        if (pool == best ||
-            (is_unranked_beside(pool, best) && offer_is_usable(&pool->offer, rules->now) &&
-             may_carry(&catalog->policy, &pool->prefix, address)))
+        if (pool == best || (is_unranked_beside(pool, best) && may_serve(rules, pool, entry)))
             entry->prefixes[entry->prefix_count++] = pool->prefix;
 }
 

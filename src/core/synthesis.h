@@ -57,6 +57,7 @@ struct rules {
     const struct routes *routes; /* NULL: the client has all of IPv6 and no IPv4 */
     bool name_is_excluded;
     bool name_is_forced;
+    bool name_has_fallback;
     bool hides_unreachable_ipv4;
     const struct prefix *client_prefix; /* if set, it replaces the catalog's pools */
 };
@@ -76,7 +77,7 @@ struct entry {
     struct prefix prefixes[MAX_PREFIXES_USED];
 };
 
-/* Sets the rules' two fields about the name. Both the name asked and its canonical name count. */
+/* Sets the rules' fields about the name. Both the name asked and its canonical name count. */
 void rules_set_names(struct rules *rules, const char *asked, const char *canonical);
 
 /* Whether to reach the entry's IPv4 address through a translator. Fills in the entry. */

@@ -18,15 +18,19 @@
 static const millis SETTLING_TIME = 40;
 
 /* With no default route anywhere, any link may lead to the resolver. */
-static bool is_way_out(const struct network *network, uint32_t ifindex)
-{
-    return network_link(network, ifindex)->is_uplink || !network->links[0].is_uplink;
-}
-
 static void lose(struct change_monitor *monitor, uint32_t ifindex)
 {
-    monitor->lost_a_link = true;
-    monitor->handlers->link_lost(monitor->context, ifindex, is_way_out(&monitor->network, ifindex));
+    monitor->has_changed = true;
+    monitor->handlers->link_lost(monitor->context, ifindex,
+                                 network_trusts_link(&monitor->network, ifindex));
+}
+
+static void note_first_sign(struct change_monitor *monitor)
+{
+    if (!monitor->has_changed)
+        monitor->handlers->first_sign(monitor->context);
+    monitor->has_changed = true;
+    timer_advance(&monitor->network_check, clock_now() + SETTLING_TIME);
 }
 
 static bool contains(const struct link_address *list, size_t count, const struct link_address *item,
@@ -55,15 +59,7 @@ static bool includes(const struct network *network, const struct network *part)
         if (!link || link->is_uplink != part->links[i].is_uplink)
             return false;
     }
-    return true;
-}
-
-static bool has_address_on(const struct network *network, uint32_t ifindex)
-{
-    for (size_t i = 0; i < network->address_count; i++)
-        if (network->addresses[i].ifindex == ifindex)
-            return true;
-    return false;
+    return network->way_out == part->way_out;
 }
 
 /* A prefix that is only deprecated, beside another that is not, is being renumbered. */
@@ -76,7 +72,7 @@ static bool has_left(const struct network *before, const struct network *now, ui
         memcpy(list.subnets->bits, &before->addresses[i].address, sizeof list.subnets->bits);
         if (list.subnets->ifindex == ifindex &&
             !contains(now->addresses, now->address_count, &before->addresses[i], 8) &&
-            (!has_address_on(now, ifindex) || subnets_compare(&list) == SUBNETS_GONE))
+            (!network_has_address_on(now, ifindex) || subnets_compare(&list) == SUBNETS_GONE))
             return true;
     }
     return !network_link(now, ifindex);
@@ -96,13 +92,31 @@ static void check_network(void *context)
         if (has_left(before, &now, before->links[i].ifindex))
             lose(monitor, before->links[i].ifindex);
 
-    bool changed = monitor->lost_a_link || !includes(before, &now) || !includes(&now, before);
+    bool changed = monitor->has_changed || !includes(before, &now) || !includes(&now, before);
 
     monitor->network = now;
-    monitor->lost_a_link = false;
+    monitor->has_changed = false;
     monitor->handlers->routes_changed(monitor->context);
     if (changed)
         monitor->handlers->network_changed(monitor->context);
+}
+
+static void check_routes(void *context)
+{
+    struct change_monitor *monitor = context;
+
+    if (network_way_out() != monitor->network.way_out)
+        note_first_sign(monitor);
+    monitor->handlers->routes_changed(monitor->context);
+}
+
+/* The address or default route that makes a link usable. Most such messages only renew one. */
+static bool may_be_news(const struct nlmsghdr *message)
+{
+    const struct ifaddrmsg *address = mnl_nlmsg_get_payload(message);
+
+    return message->nlmsg_type == RTM_NEWROUTE ||
+           (message->nlmsg_type == RTM_NEWADDR && address->ifa_scope == RT_SCOPE_UNIVERSE);
 }
 
 static int on_kernel_message(const struct nlmsghdr *message, void *context)
@@ -111,15 +125,24 @@ static int on_kernel_message(const struct nlmsghdr *message, void *context)
     const struct ifinfomsg *link = mnl_nlmsg_get_payload(message);
     const struct rtmsg *route = mnl_nlmsg_get_payload(message);
     uint16_t type = message->nlmsg_type;
+    struct network now;
 
     /* Acted on at once, since the carrier may be back, on another network, when we look. */
     if (type == RTM_NEWLINK && !(link->ifi_flags & IFF_LOWER_UP) &&
         network_link(&monitor->network, (uint32_t)link->ifi_index))
         lose(monitor, (uint32_t)link->ifi_index);
-    if ((type == RTM_NEWROUTE || type == RTM_DELROUTE) && route->rtm_dst_len != 0)
+    /* Every kind of message starts with its family. */
+    if (route->rtm_family == AF_INET) {
         monitor->handlers->routes_changed(monitor->context);
-    else
+    } else if (type == RTM_NEWRULE || type == RTM_DELRULE ||
+               ((type == RTM_NEWROUTE || type == RTM_DELROUTE) && route->rtm_dst_len != 0)) {
+        timer_advance(&monitor->route_check, clock_now() + SETTLING_TIME);
+    } else {
         timer_advance(&monitor->network_check, clock_now() + SETTLING_TIME);
+        if (!monitor->has_changed && may_be_news(message) && network_read(&now) &&
+            !includes(&monitor->network, &now))
+            note_first_sign(monitor);
+    }
     return MNL_CB_OK;
 }
 
@@ -146,19 +169,30 @@ static void watch_file(int inotify, const char *path)
         inotify_add_watch(inotify, dirname(copy), changes);
 }
 
+static bool lists_resolvers(enum watched_file which)
+{
+    return which == FILE_RESOLV_CONF || which == FILE_RESOLVED_UPSTREAMS;
+}
+
+static void check_file(struct change_monitor *monitor, enum watched_file which)
+{
+    uint64_t stamp = file_stamp(monitor->paths[which]);
+
+    if (stamp != monitor->stamps[which] && lists_resolvers(which))
+        note_first_sign(monitor);
+    else if (stamp != monitor->stamps[which])
+        monitor->handlers->file_changed(monitor->context, which);
+    monitor->stamps[which] = stamp;
+}
+
 static void check_files(void *context)
 {
     struct change_monitor *monitor = context;
 
     for (enum watched_file which = 0; which < FILE_LOCK; which++)
         watch_file(monitor->files.descriptor, monitor->paths[which]);
-    for (enum watched_file which = 0; which < FILE_COUNT; which++) {
-        uint64_t stamp = file_stamp(monitor->paths[which]);
-
-        if (stamp != monitor->stamps[which])
-            monitor->handlers->file_changed(monitor->context, which);
-        monitor->stamps[which] = stamp;
-    }
+    for (enum watched_file which = 0; which < FILE_COUNT; which++)
+        check_file(monitor, which);
 }
 
 static void read_files(void *context, int descriptor)
@@ -166,8 +200,12 @@ static void read_files(void *context, int descriptor)
     struct change_monitor *monitor = context;
     char events[4096];
 
-    if (read(descriptor, events, sizeof events) > 0)
-        timer_advance(&monitor->file_check, clock_now() + SETTLING_TIME);
+    if (read(descriptor, events, sizeof events) <= 0)
+        return;
+    timer_advance(&monitor->file_check, clock_now() + SETTLING_TIME);
+    for (enum watched_file which = 0; which < FILE_COUNT; which++)
+        if (lists_resolvers(which))
+            check_file(monitor, which);
 }
 
 /* The kernel cancels such a timer when the clock is set and when the host resumes. Both call for a
@@ -188,15 +226,17 @@ static void read_clock(void *context, int descriptor)
     if (read(descriptor, &expirations, sizeof expirations) < 0 && errno == EAGAIN)
         return;
     arm_clock(descriptor);
-    monitor->handlers->resumed(monitor->context);
+    monitor->handlers->network_changed(monitor->context);
 }
 
 bool change_monitor_start(struct change_monitor *monitor, struct loop *loop)
 {
+    const unsigned groups = RTMGRP_LINK | RTMGRP_IPV6_IFADDR | RTMGRP_IPV6_ROUTE |
+                            1U << (RTNLGRP_IPV6_RULE - 1) | RTMGRP_IPV4_IFADDR | RTMGRP_IPV4_ROUTE |
+                            RTMGRP_IPV4_RULE;
+
     monitor->kernel = mnl_socket_open2(NETLINK_ROUTE, SOCK_CLOEXEC | SOCK_NONBLOCK);
-    if (!monitor->kernel ||
-        mnl_socket_bind(monitor->kernel, RTMGRP_LINK | RTMGRP_IPV6_IFADDR | RTMGRP_IPV6_ROUTE,
-                        MNL_SOCKET_AUTOPID) < 0)
+    if (!monitor->kernel || mnl_socket_bind(monitor->kernel, groups, MNL_SOCKET_AUTOPID) < 0)
         return false;
     watcher_start(&monitor->netlink, loop, mnl_socket_get_fd(monitor->kernel), read_kernel,
                   monitor);
@@ -208,6 +248,7 @@ bool change_monitor_start(struct change_monitor *monitor, struct loop *loop)
                   read_clock, monitor);
     arm_clock(monitor->clock.descriptor);
     timer_open(&monitor->network_check, loop, check_network, monitor);
+    timer_open(&monitor->route_check, loop, check_routes, monitor);
     timer_open(&monitor->file_check, loop, check_files, monitor);
     inotify_add_watch(monitor->files.descriptor, monitor->paths[FILE_LOCK], IN_ATTRIB);
     for (enum watched_file which = 0; which < FILE_COUNT; which++)

@@ -13,19 +13,20 @@ enum watched_file {
 };
 
 struct change_handlers {
+    /* At once, where the others wait for a burst of changes to end. network_changed follows. */
+    void (*first_sign)(void *context);
     /* The link lost its carrier or one of its prefixes: it may now lead somewhere else. */
     void (*link_lost)(void *context, uint32_t ifindex, bool was_way_out);
-    void (*network_changed)(void *context);
+    void (*network_changed)(void *context); /* or its resolvers, or the clock */
     void (*routes_changed)(void *context);
-    void (*file_changed)(void *context, enum watched_file which);
-    void (*resumed)(void *context);
+    void (*file_changed)(void *context, enum watched_file which); /* the config or the lock */
 };
 
 struct change_monitor {
     const struct change_handlers *handlers;
     void *context;
     struct network network;
-    bool lost_a_link;
+    bool has_changed; /* network_changed is due, whatever the next look shows */
     const char *paths[FILE_COUNT];
     uint64_t stamps[FILE_COUNT];
     struct mnl_socket *kernel;
@@ -33,6 +34,7 @@ struct change_monitor {
     struct watcher files;
     struct watcher clock;
     struct timer network_check;
+    struct timer route_check;
     struct timer file_check;
 };
 

@@ -29,6 +29,7 @@ struct daemon {
     struct timer config_check;
     struct throttle for_host;
     struct throttle for_advertisements;
+    struct throttle for_fallback;
 };
 
 static millis throttle_admit(struct throttle *throttle)
@@ -50,7 +51,24 @@ static void rediscover(void *context)
     millis when = throttle_admit(&daemon->for_host);
 
     daemon->publisher.state.history = (struct history){0};
+    publisher_note_change(&daemon->publisher);
     publisher_discover_at(&daemon->publisher, when, when <= clock_now());
+}
+
+/* With a prefix in hand no lookup waits, so the news can wait for the changes to settle. */
+static void on_first_sign(void *context)
+{
+    struct publisher *publisher = &((struct daemon *)context)->publisher;
+
+    if (!catalog_active_pool(&publisher->state.catalog, clock_now()))
+        publisher_note_change(publisher);
+}
+
+static void on_need_for_fallback(void *context)
+{
+    struct daemon *daemon = context;
+
+    publisher_discover_at(&daemon->publisher, throttle_admit(&daemon->for_fallback), false);
 }
 
 static void reload(struct daemon *daemon)
@@ -61,7 +79,6 @@ static void reload(struct daemon *daemon)
     if (loaded_config_read(&fresh, error)) {
         *daemon->loaded = fresh;
         say("read %s again%s%s", fresh.path, *error ? "; warning: " : "", error);
-        publisher_publish_soon(&daemon->publisher);
         rediscover(daemon);
     } else {
         say("keeping the last good config: %s", error);
@@ -83,7 +100,7 @@ static void on_file(void *context, enum watched_file which)
     uint64_t stamp = file_stamp(daemon->loaded->path);
 
     /* An editor may remove the config while saving, so it has a second to come back. */
-    if (which != FILE_CONFIG)
+    if (which == FILE_LOCK)
         rediscover(daemon);
     else if (stamp)
         reload_if_changed(daemon);
@@ -99,12 +116,6 @@ static void on_link_lost(void *context, uint32_t ifindex, bool was_way_out)
 static void on_routes(void *context)
 {
     publisher_publish_soon(&((struct daemon *)context)->publisher);
-}
-
-static void on_resume(void *context)
-{
-    on_routes(context);
-    rediscover(context);
 }
 
 /* A prefix takes effect at once. Its translator, a resolver or a domain takes a discovery. */
@@ -129,7 +140,7 @@ static void on_signal(void *context, int number)
     else if (number == SIGHUP)
         reload(daemon);
     else if (number == SIGCONT)
-        on_resume(daemon);
+        rediscover(daemon);
     else
         event_base_loopbreak(daemon->loop.base);
 }
@@ -147,8 +158,8 @@ static bool claim_namespace(struct daemon *daemon)
 
 int daemon_run(struct loaded_config *loaded, bool verbose)
 {
-    static const struct change_handlers handlers = {on_link_lost, rediscover, on_routes, on_file,
-                                                    on_resume};
+    static const struct change_handlers handlers = {on_first_sign, on_link_lost, rediscover,
+                                                    on_routes, on_file};
     static struct daemon daemon;
     struct publisher *publisher = &daemon.publisher;
 
@@ -156,6 +167,7 @@ int daemon_run(struct loaded_config *loaded, bool verbose)
     daemon.loaded = loaded;
     daemon.for_host = (struct throttle){.interval = SECONDS(1), .burst = 10};
     daemon.for_advertisements = (struct throttle){.interval = SECONDS(60), .burst = 2};
+    daemon.for_fallback = (struct throttle){.interval = SECONDS(20), .burst = 2};
     if (!claim_namespace(&daemon))
         return EXIT_NOT_FOUND;
     prctl(PR_CAP_AMBIENT, PR_CAP_AMBIENT_CLEAR_ALL, 0, 0, 0); /* on_change inherits none */
@@ -174,6 +186,8 @@ int daemon_run(struct loaded_config *loaded, bool verbose)
     publisher->loaded = daemon.loaded;
     publisher->directory = &daemon.directory;
     publisher->network = &daemon.monitor.network;
+    publisher->on_need_for_fallback = on_need_for_fallback;
+    publisher->context = &daemon;
     publisher->ra_listener.config = &daemon.loaded->config;
     publisher->ra_listener.network = publisher->network;
     publisher->ra_listener.on_change = on_advertisement;

@@ -15,6 +15,9 @@ static const millis PUBLICATION_DELAY = 50;
 /* Readers count on us for this long after a discovery is due, as one may take a while. */
 static const millis READERS_PATIENCE = SECONDS(30);
 
+/* A link comes up in several steps, but however often things change, some discovery must finish. */
+static const unsigned MOST_ABANDONED = 4;
+
 static bool is_not_of_method(const struct offer *offer, const void *method)
 {
     return offer->method != *(const enum method *)method;
@@ -23,17 +26,41 @@ static bool is_not_of_method(const struct offer *offer, const void *method)
 static void rank_all(struct publisher *publisher)
 {
     const struct config *config = &publisher->loaded->config;
-    const struct translator_health *health = &publisher->health;
+    const struct network *network = publisher->network;
     struct findings *all = must(malloc(sizeof *all));
 
     *all = publisher->findings;
     announcement_cache_export(&publisher->ra_listener.cache, METHOD_RA, config,
                               &publisher->discovered_on, &all->catalog);
-    rank_findings(config, all, NULL, 0, &publisher->state);
-    health_follow(&publisher->health, &publisher->state.catalog);
-    if (health->silent_count > 0)
-        rank_findings(config, all, health->silent, health->silent_count, &publisher->state);
+    rank_findings(config, network, all, NULL, &publisher->state);
+    health_follow(&publisher->health, &publisher->state.catalog, fallback_may_ask_servers(config));
+
+    struct prefix_list silent = health_passed_over(&publisher->health);
+
+    if (silent.count > 0)
+        rank_findings(config, network, all, &silent, &publisher->state);
     free(all);
+}
+
+/* A discovery asks the fallback's servers only while they are needed, so that need starts one. */
+static void follow_need_for_fallback(struct publisher *publisher)
+{
+    const struct pool *active = catalog_active_pool(&publisher->state.catalog, clock_now());
+    bool is_needed =
+        fallback_may_ask_servers(&publisher->loaded->config) &&
+        (!active || active->offer.is_fallback || health_network_is_silent(&publisher->health));
+
+    if (is_needed && !publisher->needs_fallback && !publisher->is_outdated)
+        publisher->on_need_for_fallback(publisher->context);
+    publisher->needs_fallback = is_needed;
+}
+
+static bool is_offline(const struct publisher *publisher)
+{
+    const struct network *network = publisher->network;
+
+    return (!network->way_out || network->address_count == 0 || publisher->findings.failed) &&
+           !network_has_ipv4_route();
 }
 
 static void announce(struct publisher *publisher)
@@ -46,7 +73,7 @@ static void announce(struct publisher *publisher)
         strcmp(prefix.text, publisher->hook.newest.text) == 0)
         return;
     if (pool)
-        say("the active prefix is %s (%s, %s)", prefix.text, method_names[pool->offer.method],
+        say("the active prefix is %s (%s, %s)", prefix.text, offer_method_name(&pool->offer),
             trust_names[pool->offer.trust]);
     else
         say("no prefix is active");
@@ -78,6 +105,7 @@ static void publish(void *context)
 
     rank_all(publisher);
     loaded_config_label(publisher->loaded, publisher->network, &publisher->state);
+    publisher->state.is_offline = is_offline(publisher);
 
     millis next = catalog->denial.expires ? catalog->denial.expires : NEVER;
 
@@ -86,6 +114,7 @@ static void publish(void *context)
     timer_set(&publisher->publication, next);
     write_if_changed(publisher);
     announce(publisher);
+    follow_need_for_fallback(publisher);
 }
 
 void publisher_publish_soon(struct publisher *publisher)
@@ -93,8 +122,9 @@ void publisher_publish_soon(struct publisher *publisher)
     timer_advance(&publisher->publication, clock_now() + PUBLICATION_DELAY);
 }
 
-static void publish_as_pending(struct publisher *publisher)
+void publisher_note_change(struct publisher *publisher)
 {
+    publisher->is_outdated = true;
     publisher->state.pending_until = clock_now() + WORTH_WAITING;
     publisher->state.expires = latest(publisher->state.expires, clock_now() + READERS_PATIENCE);
     publish(publisher);
@@ -108,9 +138,8 @@ static bool is_discovering(const struct publisher *publisher)
 
 void publisher_discover_at(struct publisher *publisher, millis when, bool abandon)
 {
-    /* However often things change, every other discovery gets to finish. */
-    if (abandon && !publisher->abandoned_last) {
-        publisher->abandoned_last = is_discovering(publisher);
+    if (abandon && publisher->abandoned < MOST_ABANDONED) {
+        publisher->abandoned += is_discovering(publisher);
         worker_stop(&publisher->worker);
     }
     publisher->rerun_at = earliest(publisher->rerun_at, when);
@@ -147,9 +176,12 @@ static void on_findings(void *context, const struct findings *findings)
 
     take_findings(publisher, findings);
     if (findings->is_settled) {
-        publisher->abandoned_last = false;
+        millis pending_until = publisher->is_outdated ? state->pending_until : 0;
+
+        publisher->abandoned = 0;
         rank_all(publisher);
         schedule_refresh(&publisher->findings, now, state);
+        state->pending_until = pending_until;
         timer_set(&publisher->discovery,
                   findings->is_outdated ? now : earliest(state->refresh_at, publisher->rerun_at));
     }
@@ -168,18 +200,21 @@ static void start_worker(void *context)
 
     publisher->worker_network = *publisher->network;
     publisher->rerun_at = NEVER;
+    publisher->is_outdated = false;
     worker_start(&publisher->worker, publisher->loop,
-                 &(struct discovery_options){.config = &publisher->loaded->config,
-                                             .network = &publisher->worker_network,
-                                             .previous = &publisher->findings.catalog,
-                                             .heard = &publisher->ra_listener.cache,
-                                             .keys = &publisher->keys,
-                                             .watch_portal_closely_until = schedule_portal_watch(
-                                                 &publisher->state.history, clock_now()),
-                                             .find_translators = true,
-                                             .verbose = publisher->verbose,
-                                             .on_findings = on_findings,
-                                             .context = publisher});
+                 &(struct discovery_options){
+                     .config = &publisher->loaded->config,
+                     .network = &publisher->worker_network,
+                     .previous = &publisher->findings.catalog,
+                     .heard = &publisher->ra_listener.cache,
+                     .keys = &publisher->keys,
+                     .watch_portal_closely_until =
+                         schedule_portal_watch(&publisher->state.history, clock_now()),
+                     .find_translators = true,
+                     .network_is_silent = health_network_is_silent(&publisher->health),
+                     .verbose = publisher->verbose,
+                     .on_findings = on_findings,
+                     .context = publisher});
 }
 
 struct loss {
@@ -204,7 +239,7 @@ void publisher_forget(struct publisher *publisher, uint32_t ifindex, bool was_wa
     for (size_t i = 0; i < publisher->discovered_on.link_count; i++)
         if (publisher->discovered_on.links[i].ifindex == ifindex)
             publisher->discovered_on.links[i].ifindex = 0;
-    publish_as_pending(publisher);
+    publisher_note_change(publisher);
 }
 
 /* Starts from the last run's state, so that a restart leaves no gap. */
@@ -232,7 +267,7 @@ void publisher_start(struct publisher *publisher, struct loop *loop)
     health_start(&publisher->health, loop, publish, publisher);
     hook_start(&publisher->hook, loop, &publisher->loaded->config);
     inherit(publisher);
-    publish_as_pending(publisher);
+    publisher_note_change(publisher);
     start_worker(publisher);
 }
 
@@ -240,6 +275,7 @@ void publisher_stop(struct publisher *publisher)
 {
     worker_stop(&publisher->worker);
     publisher->state.from_daemon = false;
+    publisher->state.is_offline = false;
     publisher->state.expires = publisher->state.refresh_at;
     publisher->state.pending_until = 0;
     loaded_config_label(publisher->loaded, publisher->network, &publisher->state);

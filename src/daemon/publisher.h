@@ -1,4 +1,5 @@
-/* Runs the daemon's discoveries, and publishes their findings with the RAs and the ping results. */
+/* Runs the daemon's discoveries, and publishes their findings with the RAs and the probes' results.
+ */
 #pragma once
 
 #include "daemon/on_change_hook.h"
@@ -13,6 +14,8 @@ struct publisher {
     const struct state_directory *directory;
     const struct network *network;
     bool verbose;
+    void (*on_need_for_fallback)(void *context);
+    void *context;
     struct ra_listener ra_listener;
     struct translator_health health;
     struct hook hook;
@@ -27,12 +30,14 @@ struct publisher {
     struct loop *loop;
     struct worker worker;
     struct key_cache keys;
-    bool abandoned_last;
+    unsigned abandoned; /* discoveries in a row */
+    bool is_outdated;   /* there has been a change since the last discovery began */
+    bool needs_fallback;
     struct network worker_network;
     millis rerun_at;
 };
 
-/* The caller has set the first four fields, and those of ra_listener. */
+/* The caller has set the first six fields, and those of ra_listener. */
 void publisher_start(struct publisher *publisher, struct loop *loop);
 
 /* Leaves a state that readers check for themselves, as when there is no daemon. */
@@ -40,6 +45,9 @@ void publisher_stop(struct publisher *publisher);
 
 /* With `abandon`, a discovery under way is out of date; otherwise it may finish first. */
 void publisher_discover_at(struct publisher *publisher, millis when, bool abandon);
+
+/* Tells lookups that a discovery is coming, which the caller sees to. */
+void publisher_note_change(struct publisher *publisher);
 
 void publisher_publish_soon(struct publisher *publisher);
 

@@ -120,7 +120,9 @@ void ra_listener_inherit(struct ra_listener *listener, const struct catalog *cat
 {
     for (const struct pool *pool = catalog->pools; pool < catalog->pools + catalog->pool_count;
          pool++) {
-        millis left = pool->offer.expires - clock_now();
+        /* Before whatever comes next, and a superseded one before the others. */
+        millis heard = clock_now() - SECONDS(1 + pool->offer.order);
+        millis left = pool->offer.expires - heard;
         struct announcements one = {
             1, .items = {{ANNOUNCED_PREFIX, (uint32_t)(left / 1000), pool->prefix}}};
         struct address router;
@@ -129,7 +131,7 @@ void ra_listener_inherit(struct ra_listener *listener, const struct catalog *cat
             address_parse(pool->offer.source, &router))
             announcement_cache_add(&listener->cache, listener->network,
                                    &(struct sender){METHOD_RA, pool->offer.ifindex, router.v6},
-                                   &one, clock_now());
+                                   &one, heard);
     }
     plan_solicitation(listener);
 }

@@ -1,16 +1,25 @@
 #include "discovery/announcement_cache.h"
 
+#include "os/route_probe.h"
+
 #include <arpa/nameser.h>
 #include <string.h>
+
+/* An advertisement may come in several packets, and the kernel passes its options on one by one. */
+static const millis SAME_ADVERTISEMENT = 50;
+
+static bool is_same_sender(const struct sender *a, const struct sender *b)
+{
+    return a->method == b->method && a->ifindex == b->ifindex &&
+           ip6_equal(&a->address, &b->address);
+}
 
 static struct cached_announcement *find(struct announcement_cache *cache,
                                         const struct sender *sender,
                                         const struct announcement *announcement)
 {
     for (struct cached_announcement *old = cache->items; old < cache->items + cache->count; old++)
-        if (old->sender.method == sender->method && old->sender.ifindex == sender->ifindex &&
-            ip6_equal(&old->sender.address, &sender->address) &&
-            old->announcement.kind == announcement->kind &&
+        if (is_same_sender(&old->sender, sender) && old->announcement.kind == announcement->kind &&
             prefix_equal(&old->announcement.prefix, &announcement->prefix) &&
             ip6_equal(&old->announcement.address, &announcement->address) &&
             strcmp(old->announcement.domain, announcement->domain) == 0)
@@ -29,12 +38,12 @@ static struct cached_announcement *make_room(struct announcement_cache *cache,
 
     for (struct cached_announcement *old = cache->items; old < cache->items + cache->count; old++) {
         count += old->announcement.kind == kind;
-        if (old->announcement.kind == kind && !network_link(network, old->sender.ifindex))
+        if (old->announcement.kind == kind && !network_trusts_link(network, old->sender.ifindex))
             outsider = old;
     }
     if (count < MAX_ANNOUNCEMENTS_PER_KIND)
         return &cache->items[cache->count++];
-    return network_link(network, sender->ifindex) ? outsider : NULL;
+    return network_trusts_link(network, sender->ifindex) ? outsider : NULL;
 }
 
 unsigned announcement_cache_add(struct announcement_cache *cache, const struct network *network,
@@ -43,6 +52,8 @@ unsigned announcement_cache_add(struct announcement_cache *cache, const struct n
 {
     unsigned changed = 0;
 
+    if (address_is_this_host(&(struct address){AF_INET6, sender->ifindex, .v6 = sender->address}))
+        return 0;
     announcement_cache_expire(cache, now, 0);
     cache->overflowed |= announcements->overflowed;
     for (size_t i = 0; i < announcements->count; i++) {
@@ -60,7 +71,8 @@ unsigned announcement_cache_add(struct announcement_cache *cache, const struct n
             changed |= 1U << announcement->kind;
         *cached = (struct cached_announcement){
             *announcement, *sender,
-            withdrawn ? now : now + latest(SECONDS(announcement->lifetime), SHORTEST_LIFETIME)};
+            withdrawn ? now : now + latest(SECONDS(announcement->lifetime), SHORTEST_LIFETIME),
+            now};
     }
     announcement_cache_expire(cache, now, 0);
     return changed;
@@ -75,6 +87,29 @@ void announcement_cache_expire(struct announcement_cache *cache, millis now, uin
             cache->items[kept++] = cache->items[i];
     cache->overflowed &= kept == cache->count;
     cache->count = kept;
+}
+
+void announcement_cache_keep_trusted(struct announcement_cache *cache,
+                                     const struct network *network)
+{
+    size_t kept = 0;
+
+    for (size_t i = 0; i < cache->count; i++)
+        if (network_trusts_link(network, cache->items[i].sender.ifindex))
+            cache->items[kept++] = cache->items[i];
+    cache->count = kept;
+}
+
+static bool is_superseded(const struct announcement_cache *cache,
+                          const struct cached_announcement *cached)
+{
+    for (const struct cached_announcement *other = cache->items;
+         other < cache->items + cache->count; other++)
+        if (other->announcement.kind == cached->announcement.kind &&
+            is_same_sender(&other->sender, &cached->sender) &&
+            other->heard > cached->heard + SAME_ADVERTISEMENT)
+            return true;
+    return false;
 }
 
 static void add_resolver(struct catalog *catalog, const struct cached_announcement *cached)
@@ -109,9 +144,10 @@ void announcement_cache_export(const struct announcement_cache *cache, enum meth
             .ifindex = cached->sender.ifindex,
             .priority = (uint16_t)config->priorities[method],
             .method = (uint8_t)method,
+            .order = is_superseded(cache, cached),
         };
 
-        if (cached->sender.method != method || !network_link(network, offer.ifindex))
+        if (cached->sender.method != method || !network_trusts_link(network, offer.ifindex))
             continue;
         if (announcement->kind == ANNOUNCED_RESOLVER)
             add_resolver(catalog, cached);

@@ -9,6 +9,7 @@ struct cached_announcement {
     struct announcement announcement;
     struct sender sender;
     millis expires;
+    millis heard;
 };
 
 /* When it is full, new announcements are ignored, so a flood cannot push the real ones out. */
@@ -18,8 +19,9 @@ struct announcement_cache {
     struct cached_announcement items[MAX_ANNOUNCEMENTS];
 };
 
-/* Returns a bit for each kind of which an announcement appeared or went. Those from outside the
- * network's links, such as a container bridge, give way to those from within. */
+/* Returns a bit for each kind of which an announcement appeared or went. The host's own are
+ * ignored. Those from a link that is not trusted give way to the others, but are kept meanwhile:
+ * an advertisement comes before the default route that it brings. */
 unsigned announcement_cache_add(struct announcement_cache *cache, const struct network *network,
                                 const struct sender *sender,
                                 const struct announcements *announcements, millis now);
@@ -27,8 +29,12 @@ unsigned announcement_cache_add(struct announcement_cache *cache, const struct n
 /* Drops what has expired, and all from `lost_ifindex`. */
 void announcement_cache_expire(struct announcement_cache *cache, millis now, uint32_t lost_ifindex);
 
-/* Adds one method's prefixes, resolvers and DNS64 servers, from the network's links, to the
- * catalog. */
+/* Drops all from the links that the network does not trust. */
+void announcement_cache_keep_trusted(struct announcement_cache *cache,
+                                     const struct network *network);
+
+/* Adds one method's prefixes, resolvers and DNS64 servers, from the trusted links, to the catalog.
+ * A prefix's order is 1 if its sender has since announced only others. */
 void announcement_cache_export(const struct announcement_cache *cache, enum method method,
                                const struct config *config, const struct network *network,
                                struct catalog *catalog);

@@ -28,6 +28,7 @@ static inline void progress_add(enum progress *total, enum progress part)
 struct method_report {
     enum progress progress;
     uint32_t silent_links; /* a bit for each of the network's links from which it heard nothing */
+    uint16_t silent_resolvers[MAX_RESOLVERS]; /* the hashes of those that gave no answer, or 0 */
 };
 
 struct local_domain {
@@ -52,6 +53,8 @@ struct discovery {
     struct announcement_cache announcements;
     struct link_exchange *exchanges[METHOD_COUNT]; /* each NULL until it is started */
     struct resolver_list *asked_for_ipv4only;
+    struct client *fallback_servers; /* NULL until they are needed */
+    millis fallback_asked;
     bool has_seen_portal;
     millis next_portal_poll;
     size_t query_count;

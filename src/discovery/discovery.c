@@ -4,8 +4,10 @@
 #include "core/hash.h"
 #include "discovery/captive_portal.h"
 #include "discovery/link_exchange.h"
+#include "discovery/methods/fallback.h"
 #include "discovery/methods/ipv4only.h"
 #include "discovery/methods/srv/srv.h"
+#include "discovery/ranking.h"
 #include "discovery/translators.h"
 #include "dns/real_resolvers.h"
 #include "dns/resolved.h"
@@ -16,6 +18,8 @@
 
 /* A lame reverse zone takes seconds to time out, so the other methods do not wait that long. */
 static const millis SRV_STALLED_AFTER = 600;
+/* Late enough for most networks to answer, and soon enough for a lookup that waits. */
+static const millis FALLBACK_AFTER = 1500;
 /* While answers are awaited the findings are reported this often, to show that we are alive. */
 static const millis REPORT_INTERVAL = SECONDS(2);
 static const millis LONGEST_EXTENSION = SECONDS(30);
@@ -91,8 +95,13 @@ static bool is_unanswered(const struct offer *offer, const void *context)
 {
     const struct silence *silence = context;
 
-    if (offer->method != silence->method || silence->discovery->now >= offer->expires)
+    if (offer->method != silence->method || silence->discovery->now >= offer->expires ||
+        !offer_still_applies(silence->discovery->config, silence->discovery->options.network,
+                             offer))
         return false;
+    for (size_t i = 0; i < MAX_RESOLVERS; i++)
+        if (offer->resolver && offer->resolver == silence->report.silent_resolvers[i])
+            return true;
     if (silence->portal != PROGRESS_ANSWERED)
         return true;
     return !(offer->method == METHOD_SRV && srv_has_replaced(silence->discovery, offer)) &&
@@ -173,6 +182,25 @@ static enum progress run_ipv4only(struct pipeline *pipeline)
         progress_add(discovery->config->require_dnssec ? &report.progress : &discovery->extras,
                      translators_confirm(discovery));
     return take_report(pipeline, METHOD_IPV4ONLY, report);
+}
+
+/* `network` is how far the other methods are. Until they have had their time, what the fallback
+ * offered last time stands. */
+static enum progress run_fallback(struct pipeline *pipeline, enum progress network)
+{
+    struct discovery *discovery = &pipeline->discovery;
+    const struct fallback *fallback = &discovery->config->fallback;
+    struct method_report report = {PROGRESS_WAITING};
+    millis due = pipeline->started + FALLBACK_AFTER;
+
+    if (fallback->prefix_count + fallback->server_count == 0)
+        return PROGRESS_ANSWERED;
+    progress_add(&network, discovery->extras);
+    if (network == PROGRESS_WAITING && discovery->now < due)
+        timer_advance(&discovery->step, due);
+    else
+        report = fallback_report(discovery);
+    return take_report(pipeline, METHOD_STATIC, report);
 }
 
 static void begin_step(struct pipeline *pipeline)
@@ -256,6 +284,7 @@ static void step(void *context)
         progress_add(&discovery->extras, translators_find(discovery));
     if (links == PROGRESS_WAITING)
         return;
+    progress_add(&progress, run_fallback(pipeline, progress));
     settle_if_done(pipeline, progress);
     report_if_changed(pipeline);
     pipeline->is_over = progress != PROGRESS_WAITING && discovery->extras != PROGRESS_WAITING &&
@@ -274,6 +303,7 @@ struct discovery *discovery_start(struct loop *loop, const struct discovery_opti
     pipeline->srv_is_done_or_stalled = !is_on(discovery, METHOD_SRV);
     if (options->heard)
         discovery->announcements = *options->heard;
+    announcement_cache_keep_trusted(&discovery->announcements, options->network);
     resolv_conf_read_for_dnssec(&discovery->resolv_conf);
 
     struct resolvers resolvers = resolvers_in_use(options->config, &discovery->resolv_conf);

@@ -14,7 +14,7 @@ struct translator {
     struct in_addr address;
 };
 
-/* Unranked, and without the config's static prefixes. It holds no pointers. */
+/* Unranked, and without the config's `prefixes`. It holds no pointers. */
 struct findings {
     struct catalog catalog;
     bool is_settled;    /* else answers are still awaited, but these offers can be used meanwhile */
@@ -38,7 +38,8 @@ struct discovery_options {
     struct key_cache *keys;                 /* used and updated; may be NULL */
     millis watch_portal_closely_until;      /* 0: a captive portal is not watched at all */
     bool find_translators;
-    bool skip_validation; /* since it has just crashed */
+    bool network_is_silent; /* none of its translators answers, so the fallback is needed */
+    bool skip_validation;   /* since it has just crashed */
     bool verbose;
     /* Called as soon as offers can be ranked, and again whenever the findings change. That goes on
      * after they are settled, while lost packets are sent again and late replies may come. */

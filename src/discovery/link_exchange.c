@@ -19,11 +19,21 @@ void link_exchange_stop_asking(struct link_exchange *exchange, uint32_t peers)
     timer_advance(&exchange->discovery->step, clock_now());
 }
 
+static uint32_t trusted_links(const struct discovery *discovery)
+{
+    const struct network *network = discovery->options.network;
+    uint32_t links = 0;
+
+    for (size_t i = 0; i < network->link_count; i++)
+        links |= (uint32_t)network_trusts_link(network, network->links[i].ifindex) << i;
+    return links;
+}
+
 void link_exchange_hear(struct link_exchange *exchange, const struct sender *sender,
                         const struct announcements *announcements)
 {
     struct discovery *discovery = exchange->discovery;
-    uint32_t bit = discovery_link_bit(discovery, sender->ifindex);
+    uint32_t bit = discovery_link_bit(discovery, sender->ifindex) & trusted_links(discovery);
 
     if (bit & ~exchange->heard_links)
         discovery_tell(discovery, "%s: answer from %s on %s", method_names[sender->method],
@@ -42,9 +52,9 @@ static struct link_exchange *start(struct discovery *discovery,
 {
     struct link_exchange *exchange = must(malloc(sizeof *exchange));
 
-    *exchange = (struct link_exchange){
-        discovery, protocol, .started = discovery->now, .next_send = discovery->now,
-        .unanswered = (1U << discovery->options.network->link_count) - 1};
+    *exchange =
+        (struct link_exchange){discovery, protocol, .started = discovery->now,
+                               .next_send = discovery->now, .unanswered = trusted_links(discovery)};
     exchange->skipped = protocol->open(exchange);
     return exchange;
 }

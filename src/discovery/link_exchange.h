@@ -23,7 +23,7 @@ struct link_exchange {
     millis started;
     millis next_send; /* NEVER once it has given up */
     size_t send_count;
-    uint32_t unanswered; /* a bit for each peer; at first, for each link */
+    uint32_t unanswered; /* a bit for each peer; at first, for each trusted link */
     uint32_t reached;    /* a bit for each peer to which a packet could be sent */
     uint32_t heard_links;
     size_t socket_count;

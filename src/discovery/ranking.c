@@ -4,9 +4,53 @@
 
 #include <stdlib.h>
 
-static bool is_unexpired(const struct offer *offer, const void *now)
+static bool is_in_fallback(const struct fallback *fallback, const struct pool *pool)
 {
-    return *(const millis *)now < offer->expires;
+    for (size_t i = 0; i < fallback->server_count; i++)
+        if (pool->offer.resolver == endpoint_hash(&fallback->servers[i]))
+            return true;
+    for (size_t i = 0; i < fallback->prefix_count; i++)
+        if (prefix_equal(&pool->prefix, &fallback->prefixes[i]))
+            return true;
+    return false;
+}
+
+/* An offer is the first member of its pool or server, hence the casts in this file. */
+bool offer_still_applies(const struct config *config, const struct network *network,
+                         const struct offer *offer)
+{
+    if (offer->is_fallback)
+        return is_in_fallback(&config->fallback, (const struct pool *)offer);
+    /* SRV records are found by the host's own addresses, on which a neighbour has no say. */
+    return offer->method == METHOD_SRV || !offer->ifindex ||
+           network_trusts_link(network, offer->ifindex);
+}
+
+/* A link with no address of its own carries the traffic of those that SRV records were found by. */
+static bool leaves_elsewhere(const struct network *network, const struct offer *offer,
+                             uint32_t exit)
+{
+    return offer->ifindex && exit && exit != offer->ifindex &&
+           (offer->method != METHOD_SRV || network_has_address_on(network, exit));
+}
+
+bool pool_is_detoured(const struct network *network, const struct pool *pool)
+{
+    struct in6_addr sample = prefix_embed(&pool->prefix, well_known_address(0));
+
+    return pool->offer.ifindex && network->link_count > 1 &&
+           leaves_elsewhere(network, &pool->offer, network_exit_for(&sample));
+}
+
+bool denial_is_detoured(const struct network *network, const struct offer *denial)
+{
+    return leaves_elsewhere(network, denial, network->way_out);
+}
+
+bool fallback_may_ask_servers(const struct config *config)
+{
+    return config->fallback.server_count > 0 && !config->require_dnssec &&
+           !network_has_ipv4_route();
 }
 
 static void PRINTF_LIKE(2) overrule(struct offer *offer, const char *format, ...)
@@ -34,40 +78,73 @@ static void apply_policy(const struct config *config, const struct catalog *cata
         overrule(offer, "an SRV record with priority %u outranks this method", veto->priority);
 }
 
+static bool works(const struct pool *pool, millis now)
+{
+    return offer_is_usable(&pool->offer, now) && !pool->silent;
+}
+
+static bool is_from_own_resolver(const struct offer *offer)
+{
+    return offer->method == METHOD_IPV4ONLY && !offer->ifindex;
+}
+
 /* A resolver that the network did not advertise may be a VPN's or a public one, whose translator is
- * elsewhere. So its prefix is not used when a better method names another. */
+ * elsewhere. So its prefix stands by while the network names another. */
 static void distrust_resolver(const struct catalog *catalog, millis now, struct pool *pool)
 {
     const struct pool *rival = NULL;
 
-    if (pool->offer.method != METHOD_IPV4ONLY || pool->offer.ifindex ||
-        pool->offer.trust == TRUST_DNSSEC)
+    if (!is_from_own_resolver(&pool->offer) || pool->offer.trust == TRUST_DNSSEC ||
+        !offer_is_usable(&pool->offer, now))
         return;
     for (const struct pool *other = catalog->pools; other < catalog->pools + catalog->pool_count;
          other++) {
-        if (other->offer.method == METHOD_IPV4ONLY || !offer_is_usable(&other->offer, now))
+        if (is_from_own_resolver(&other->offer) || other->offer.is_fallback ||
+            !offer_is_usable(&other->offer, now))
             continue;
         if (prefix_equal(&other->prefix, &pool->prefix))
             return;
-        if (other->offer.priority <= pool->offer.priority)
+        if (other->offer.priority <= pool->offer.priority && !other->detoured && !other->silent)
             rival = other;
     }
-    if (rival)
-        overrule(&pool->offer, "only the resolver uses it; the network's prefix is %s",
-                 prefix_text(&rival->prefix).text);
+    if (!rival)
+        return;
+    overrule(&pool->offer, "only the resolver uses it; the network's prefix is %s",
+             prefix_text(&rival->prefix).text);
+    pool->reserve = RESERVE_STANDBY;
 }
 
-static void inspect(const struct findings *findings, const struct prefix *silent,
-                    size_t silent_count, struct pool *pool)
+static void hold_fallback_back(struct catalog *catalog, millis now)
 {
-    struct in6_addr sample = prefix_embed(&pool->prefix, well_known_address(0));
-    uint32_t exit =
-        pool->offer.method > METHOD_SRV && pool->offer.ifindex ? network_exit_for(&sample) : 0;
+    struct pool *end = catalog->pools + catalog->pool_count;
+    const struct pool *rival = NULL;
 
-    pool->detoured = exit && exit != pool->offer.ifindex;
+    for (const struct pool *pool = catalog->pools; pool < end && !rival; pool++)
+        if (!pool->offer.is_fallback && works(pool, now))
+            rival = pool;
+    for (struct pool *pool = catalog->pools; pool < end; pool++) {
+        if (!pool->offer.is_fallback || !offer_is_usable(&pool->offer, now))
+            continue;
+        if (network_has_ipv4_route()) {
+            overrule(&pool->offer, "this host has IPv4");
+        } else if (rival) {
+            overrule(&pool->offer, "it stands by while %s works", prefix_text(&rival->prefix).text);
+            pool->reserve = RESERVE_STANDBY;
+        } else if (catalog->additions.fallback_names[0]) {
+            /* So literals, the CLAT and 0.2.0's libraries leave it alone. */
+            overrule(&pool->offer, "it serves only the domains under fallback.names");
+            pool->reserve = RESERVE_FOR_NAMES;
+        }
+    }
+}
+
+static void inspect(const struct network *network, const struct findings *findings,
+                    const struct prefix_list *silent, struct pool *pool)
+{
+    pool->detoured = pool_is_detoured(network, pool);
     pool->silent = false;
-    for (size_t i = 0; i < silent_count; i++)
-        pool->silent |= prefix_equal(&silent[i], &pool->prefix);
+    for (size_t i = 0; silent && i < silent->count; i++)
+        pool->silent |= prefix_equal(&silent->items[i], &pool->prefix);
     for (size_t i = 0; i < findings->translator_count && !pool->translator.s_addr; i++)
         if (prefix_equal(&findings->translators[i].prefix, &pool->prefix))
             pool->translator = findings->translators[i].address;
@@ -89,14 +166,13 @@ enum fitness {
 
 static enum fitness fitness_of(const struct pool *pool, millis now)
 {
-    if (!offer_is_usable(&pool->offer, now))
+    if (!pool_is_in_use(pool, now))
         return UNUSABLE;
     if (pool->silent)
         return SILENT;
     return pool->detoured ? DETOURED : FIT;
 }
 
-/* An offer is the first member of its pool or server, hence the casts. */
 static void rank_pools(const struct catalog *unranked, millis now, struct state *state)
 {
     const struct offer *offers[MAX_POOLS];
@@ -132,11 +208,28 @@ static void rank_dns64(const struct catalog *unranked, struct state *state)
         state->catalog.dns64[i] = *(const struct dns64_server *)offers[i];
 }
 
-static void gather(const struct config *config, const struct catalog *found, millis now,
+struct present {
+    const struct config *config;
+    const struct network *network;
+    millis now;
+};
+
+static bool counts_now(const struct offer *offer, const void *context)
+{
+    const struct present *present = context;
+
+    return present->now < offer->expires &&
+           offer_still_applies(present->config, present->network, offer);
+}
+
+static void gather(const struct present *present, const struct catalog *found,
                    struct catalog *catalog)
 {
+    const struct config *config = present->config;
+
     *catalog = *found;
     catalog->policy = config->policy;
+    catalog->additions = config->additions;
     catalog->pool_count = catalog->dns64_count = 0;
     catalog->denial = (struct offer){0};
     for (size_t i = 0; i < config->prefix_count; i++)
@@ -146,28 +239,33 @@ static void gather(const struct config *config, const struct catalog *found, mil
                              .prefix = config->prefixes[i],
                              .ipv4_length = NO_IPV4_LENGTH,
                          });
-    catalog_copy_offers(catalog, found, is_unexpired, &now);
+    catalog_copy_offers(catalog, found, counts_now, present);
+    if (denial_is_detoured(present->network, &catalog->denial))
+        catalog->denial = (struct offer){0};
     catalog->resolver_unasked = config->priorities[METHOD_IPV4ONLY] == PRIORITY_OFF;
     catalog->strict =
         config->require_dnssec ||
         (catalog->denial.expires && catalog->denial.priority < config->priorities[METHOD_IPV4ONLY]);
 }
 
-void rank_findings(const struct config *config, const struct findings *findings,
-                   const struct prefix *silent, size_t silent_count, struct state *state)
+void rank_findings(const struct config *config, const struct network *network,
+                   const struct findings *findings, const struct prefix_list *silent,
+                   struct state *state)
 {
     struct catalog *unranked = must(malloc(sizeof *unranked));
     millis now = clock_now();
 
-    gather(config, &findings->catalog, now, unranked);
+    gather(&(struct present){config, network, now}, &findings->catalog, unranked);
     for (size_t i = 0; i < unranked->pool_count; i++) {
-        apply_policy(config, unranked, now, &unranked->pools[i].offer);
-        inspect(findings, silent, silent_count, &unranked->pools[i]);
+        inspect(network, findings, silent, &unranked->pools[i]);
         if (findings->translators_unknown)
             keep_translator(&state->catalog, &unranked->pools[i]);
     }
     for (size_t i = 0; i < unranked->pool_count; i++)
+        apply_policy(config, unranked, now, &unranked->pools[i].offer);
+    for (size_t i = 0; i < unranked->pool_count; i++)
         distrust_resolver(unranked, now, &unranked->pools[i]);
+    hold_fallback_back(unranked, now);
     for (size_t i = 0; i < unranked->dns64_count; i++)
         if (config->require_dnssec && unranked->dns64[i].offer.trust == TRUST_UNVALIDATED)
             overrule(&unranked->dns64[i].offer, "it is not validated, and require_dnssec is set");

@@ -1,11 +1,35 @@
-/* Turns findings and the config into the catalog to publish. */
+/* Chooses among the prefixes: turns findings and the config into the catalog to publish.
+ *
+ * The methods' priorities rank them. Before that, and above it:
+ * - Only a link that the network trusts can offer one.
+ * - One whose route leaves by another link than it was learned on overrules nothing, and follows
+ *   those that do not.
+ * - One whose translator is silent follows those that answer.
+ * - A resolver's that the network contradicts, and the fallback's, stand by until no better works.
+ * - The fallback is for hosts without IPv4. */
 #pragma once
 
 #include "discovery/findings.h"
 #include "state/format.h"
 
-/* Replaces state->catalog: adds the static prefixes, rules out what the policy or a better method
- * rules out, and ranks. It keeps the pool that the last draw chose (state->drawn), and puts the
- * `silent` prefixes behind those that work. */
-void rank_findings(const struct config *config, const struct findings *findings,
-                   const struct prefix *silent, size_t silent_count, struct state *state);
+enum {
+    MAX_PROBED = 24,
+};
+
+struct prefix_list {
+    size_t count;
+    struct prefix items[MAX_PROBED];
+};
+
+/* Replaces state->catalog. It keeps the pool that the last draw chose (state->drawn). `silent` may
+ * be NULL. */
+void rank_findings(const struct config *config, const struct network *network,
+                   const struct findings *findings, const struct prefix_list *silent,
+                   struct state *state);
+
+/* The rules that a discovery needs too, to know what is worth asking and keeping. */
+bool offer_still_applies(const struct config *config, const struct network *network,
+                         const struct offer *offer);
+bool pool_is_detoured(const struct network *network, const struct pool *pool);
+bool denial_is_detoured(const struct network *network, const struct offer *denial);
+bool fallback_may_ask_servers(const struct config *config);

@@ -56,7 +56,7 @@ static void publish_pending(struct refresh *refresh, const struct findings *so_f
 {
     struct state *state = refresh->state;
 
-    rank_findings(&refresh->loaded->config, so_far, NULL, 0, state);
+    rank_findings(&refresh->loaded->config, &refresh->network, so_far, NULL, state);
     state->pending_until = pending_until;
     state->refresh_at = state->expires = pending_until ? clock_now() + PRESUMED_DEAD : 0;
     refresh->can_publish = refresh->can_publish && publish(refresh->options, state);
@@ -85,7 +85,7 @@ static void on_findings(void *context, const struct findings *findings)
     if (refresh->is_settled && !is_still_published(state))
         return;
     refresh->is_settled = true;
-    rank_findings(&refresh->loaded->config, findings, NULL, 0, state);
+    rank_findings(&refresh->loaded->config, &refresh->network, findings, NULL, state);
     schedule_refresh(findings, clock_now(), state);
     refresh->can_publish = refresh->can_publish && publish(refresh->options, state);
 }
@@ -98,9 +98,16 @@ static void inherit(const struct loaded_config *loaded, struct network *network,
 
     if (!state_read(state, &kind) || state->config_stamp != loaded->stamp)
         memset(state, 0, sizeof *state);
-    state->from_daemon = false;
+    state->from_daemon = state->is_offline = false;
     network_read(network);
     loaded_config_label(loaded, network, state);
+}
+
+static bool has_networks_prefix(const struct catalog *catalog)
+{
+    const struct pool *active = catalog_active_pool(catalog, clock_now());
+
+    return active && !active->offer.is_fallback;
 }
 
 static void run_discovery(struct refresh *refresh)
@@ -123,7 +130,7 @@ static void run_discovery(struct refresh *refresh)
     /* With no daemon to do it, the helper stays to send lost packets again. */
     if (options->keeps_listening) {
         fcntl(HELPER_LOCK_DESCRIPTOR, F_OFD_SETLK, &(struct flock){.l_type = F_UNLCK});
-        while (refresh->worker.pid && !catalog_active_pool(&refresh->state->catalog, clock_now()))
+        while (refresh->worker.pid && !has_networks_prefix(&refresh->state->catalog))
             loop_step(&loop);
     }
     worker_stop(&refresh->worker);
@@ -139,7 +146,7 @@ bool refresh_state(const struct loaded_config *loaded, const struct refresh_opti
     inherit(loaded, &refresh->network, state);
     refresh->previous = state->catalog;
     catalog_keep_discovered(&refresh->previous);
-    if (!catalog_active_pool(&state->catalog, clock_now()))
+    if (!catalog_first_pool(&state->catalog, clock_now()))
         publish_pending(refresh, &nothing, options->policy_only ? 0 : clock_now() + WORTH_WAITING);
     if (!options->policy_only)
         run_discovery(refresh);
@@ -193,6 +200,6 @@ void state_obtain(const struct loaded_config *loaded, bool in_a_hurry, struct st
     millis now = clock_now();
 
     if (!state_read(state, &kind) || state->pending_until ||
-        !(state_is_current(state, now) || catalog_active_pool(&state->catalog, now)))
+        !(state_is_current(state, now) || catalog_first_pool(&state->catalog, now)))
         refresh_state(loaded, &(struct refresh_options){.in_a_hurry = in_a_hurry}, state);
 }

@@ -36,6 +36,7 @@ struct request {
     struct question question; /* first, so that a pointer to it is a pointer to us */
     struct client *client;
     struct request *next;
+    unsigned asked_of;      /* a bit for each resolver that may answer it */
     unsigned answered_by;   /* a bit for each resolver */
     size_t extra_resolvers; /* behind the client's own, for this question alone */
     struct {
@@ -109,7 +110,8 @@ static void fail(struct request *request)
         stpcpy(reply->problem, problem ? problem : "no answer from the resolver");
     }
     request->answered_by = ALL_RESOLVERS;
-    settle(request, request->client->preferred);
+    settle(request, request->asked_of == ALL_RESOLVERS ? request->client->preferred
+                                                       : (size_t)ffs((int)request->asked_of) - 1);
 }
 
 static void take_answer(const struct query_try *try, const getdns_bindata *wire, bool is_signed)
@@ -120,7 +122,7 @@ static void take_answer(const struct query_try *try, const getdns_bindata *wire,
 
     if (!try->over_tcp)
         client->round_trip = client->round_trip ? (3 * client->round_trip + took) / 4 : took;
-    if (try->resolver < client->resolvers.count)
+    if (try->resolver < client->resolvers.count && request->asked_of == ALL_RESOLVERS)
         client->preferred = try->resolver;
     request->answered_by |= 1U << try->resolver;
     /* A resolver that strips DNSSEC must not spoil what an honest one has given. */
@@ -244,7 +246,7 @@ static bool choose_resolver(struct request *request, size_t *resolver)
 
     for (size_t i = 0; i < count; i++) {
         *resolver = request->round.resolver++ % count;
-        if (!(request->answered_by & 1U << *resolver) &&
+        if (request->asked_of & ~request->answered_by & 1U << *resolver &&
             request->round.errors[*resolver] < ERRORS_PER_RESOLVER)
             return true;
     }
@@ -279,7 +281,8 @@ static void send_or_fail(struct request *request, millis now)
                      strcmp(request->question.name, ".") == 0));
 
     /* TCP takes two round trips. The wait doubles after each resolver has had two more tries. */
-    millis wait = client_resend_time(client) << (try.over_tcp + sent / 2 / resolver_count(request));
+    size_t in_turn = request->asked_of == ALL_RESOLVERS ? resolver_count(request) : 1;
+    millis wait = client_resend_time(client) << (try.over_tcp + sent / 2 / in_turn);
 
     request->round.resend_at = earliest(now + wait, request->round.deadline);
     request->round.tries[request->round.try_count++] = try;
@@ -333,23 +336,35 @@ struct question *client_next(const struct client *client, const struct question 
                                         : client->requests);
 }
 
+const struct resolvers *client_resolvers(const struct client *client)
+{
+    return &client->resolvers;
+}
+
+static struct request *find(const struct client *client, const char *name, uint16_t type,
+                            bool dnssec, unsigned asked_of)
+{
+    struct request *request = client->requests;
+
+    while (request && !(request->question.type == type && request->question.dnssec == dnssec &&
+                        request->asked_of == asked_of && name_equal(request->question.name, name)))
+        request = request->next;
+    return request;
+}
+
 struct question *client_find(const struct client *client, const char *name, uint16_t type,
                              bool dnssec)
 {
-    struct question *asked = NULL;
-
-    while ((asked = client_next(client, asked)))
-        if (asked->type == type && asked->dnssec == dnssec && name_equal(asked->name, name))
-            break;
-    return asked;
+    return (struct question *)find(client, name, type, dnssec, ALL_RESOLVERS);
 }
 
 static struct request *add_request(struct client *client, const char *name, uint16_t type,
-                                   bool dnssec)
+                                   bool dnssec, unsigned asked_of)
 {
     struct request *request = must(malloc(sizeof *request));
 
-    *request = (struct request){.question = {.type = type, .dnssec = dnssec}, .client = client};
+    *request = (struct request){
+        .question = {.type = type, .dnssec = dnssec}, .client = client, .asked_of = asked_of};
     text_format(request->question.name, sizeof request->question.name, "%s", name);
     *client->end = request;
     client->end = &request->next;
@@ -359,23 +374,33 @@ static struct request *add_request(struct client *client, const char *name, uint
 
 struct question *client_add_cached(struct client *client, const char *name, uint16_t type)
 {
-    return &add_request(client, name, type, true)->question;
+    return &add_request(client, name, type, true, ALL_RESOLVERS)->question;
 }
 
-struct question *client_ask(struct client *client, const char *name, uint16_t type, bool dnssec)
+static struct question *ask(struct client *client, const char *name, uint16_t type, bool dnssec,
+                            unsigned asked_of)
 {
     static struct request refused = {
         .question.reply = {RESULT_FAILED, .problem = "the limit of 4096 questions was reached"},
         .answered_by = ALL_RESOLVERS};
-    struct question *asked = client_find(client, name, type, dnssec);
+    struct request *request = find(client, name, type, dnssec, asked_of);
 
-    if (asked || client->count >= MAX_QUESTIONS)
-        return asked ? asked : &refused.question;
-
-    struct request *request = add_request(client, name, type, dnssec);
-
+    if (request || client->count >= MAX_QUESTIONS)
+        return request ? &request->question : &refused.question;
+    request = add_request(client, name, type, dnssec, asked_of);
     open_round(request);
     return &request->question;
+}
+
+struct question *client_ask(struct client *client, const char *name, uint16_t type, bool dnssec)
+{
+    return ask(client, name, type, dnssec, ALL_RESOLVERS);
+}
+
+struct question *client_ask_one(struct client *client, size_t resolver, const char *name,
+                                uint16_t type)
+{
+    return ask(client, name, type, false, 1U << resolver);
 }
 
 bool client_ask_others(struct question *question)

@@ -22,6 +22,12 @@ struct client *client_open(const struct client_options *options, const struct re
 /* Returns at once, with the same question if it was asked before. */
 struct question *client_ask(struct client *client, const char *name, uint16_t type, bool dnssec);
 
+/* Asks one resolver alone, without DNSSEC, for an answer in which resolvers may rightly differ. */
+struct question *client_ask_one(struct client *client, size_t resolver, const char *name,
+                                uint16_t type);
+
+const struct resolvers *client_resolvers(const struct client *client);
+
 /* NULL if it has not been asked. */
 struct question *client_find(const struct client *client, const char *name, uint16_t type,
                              bool dnssec);

@@ -16,6 +16,7 @@ static const struct {
 } needs[] = {
     [NEED_REFRESH] = {"--on-demand", 0, 2},
     [NEED_POLICY] = {"--policy-only", 250, 5},
+    [NEED_DISCOVERY] = {"--on-demand", 1950, 5},
     [NEED_PREFIX] = {"--on-demand", 1950, 5},
 };
 
@@ -40,6 +41,8 @@ static bool is_met(enum need need, const struct snapshot *snapshot, millis now)
         return state_is_current(state, now);
     if (need == NEED_POLICY)
         return snapshot->found;
+    if (need == NEED_DISCOVERY && state->from_daemon && state_is_current(state, now))
+        return true;
     /* Forward mode's DNS64 servers are published a round trip after the prefix. */
     if (state->catalog.policy.mode == MODE_FORWARD && now < state->pending_until)
         return false;
@@ -58,15 +61,16 @@ static bool reload(struct snapshot **snapshot)
     return true;
 }
 
+/* With no `directory`, it starts nothing. */
 static bool wait_for(enum need need, const struct state_directory *directory,
                      struct snapshot **snapshot)
 {
     millis deadline = clock_now() + needs[need].patience;
-    int starts_left = 2; /* a second one, in case the first is killed */
+    int starts_left = directory ? 2 : 0; /* a second one, in case the first is killed */
 
     while (clock_now() < deadline) {
         /* In this order, so that a helper's last word is read after it has gone. */
-        bool running = directory_is_locked(directory, "helper");
+        bool running = directory && directory_is_locked(directory, "helper");
 
         if (!reload(snapshot))
             return false;
@@ -85,11 +89,18 @@ static bool wait_for(enum need need, const struct state_directory *directory,
 bool on_demand(enum caller caller, enum need need, struct snapshot **snapshot)
 {
     CLEANUP(directory_close) struct state_directory directory = {.descriptor = -1};
+    /* The network may have changed since the snapshot was taken. */
+    bool reloaded = need == NEED_PREFIX && reload(snapshot);
     millis now = clock_now();
-    bool reloaded = false;
 
-    if (is_met(need, *snapshot, now) || now < SECONDS(atomic_load(&paused_until[need])))
-        return false;
+    if (is_met(need, *snapshot, now))
+        return reloaded;
+    if (need == NEED_PREFIX && now < (*snapshot)->state.pending_until) {
+        wait_for(need, NULL, snapshot);
+        return true;
+    }
+    if (now < SECONDS(atomic_load(&paused_until[need])))
+        return reloaded;
     if (is_allowed(caller) && directory_open_writable(&directory, directory_for_helper())) {
         reloaded = need != NEED_REFRESH;
         if (!reloaded)

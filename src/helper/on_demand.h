@@ -9,11 +9,12 @@ enum caller {
 };
 
 enum need {
-    NEED_REFRESH, /* soon; do not wait */
-    NEED_POLICY,  /* only what the config says, which takes no network */
-    NEED_PREFIX,
+    NEED_REFRESH,   /* soon; do not wait */
+    NEED_POLICY,    /* only what the config says, which takes no network */
+    NEED_DISCOVERY, /* a result, unless a daemon is there to bring it in its own time */
+    NEED_PREFIX,    /* without it the lookup is of no use */
 };
 
-/* Starts the helper if the need is unmet, and waits at most 2 s for it. Returns true if it put a
- * newer snapshot in *snapshot. */
+/* If the need is unmet, waits at most 2 s for a discovery: one that is under way, or else a
+ * helper's if it may start one. Returns true if it put a newer snapshot in *snapshot. */
 bool on_demand(enum caller caller, enum need need, struct snapshot **snapshot);

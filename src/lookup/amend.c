@@ -82,19 +82,21 @@ static bool config_may_force(void)
     return found;
 }
 
-/* Returns true if the answer should be judged again, by a newer snapshot. */
+/* Returns true if the answer should be judged again, by a newer snapshot. Sets `has_waited` once
+ * the lookup has had its one wait for a discovery. */
 static bool learn_more(const struct request *request, const struct answer *answer,
-                       struct snapshot **snapshot)
+                       struct snapshot **snapshot, bool *has_waited)
 {
     const struct state *state = &(*snapshot)->state;
     enum caller caller = request->resolver->caller;
+    bool needs_prefix = answer_has_verdict(answer, VERDICT_NO_PREFIX);
     millis now = clock_now();
 
-    if (!catalog_active_pool(&state->catalog, now) &&
-        (answer_has_verdict(answer, VERDICT_NO_PREFIX) ||
-         answer_has_verdict(answer, VERDICT_ACCEPTED) ||
-         (!state->discovered && (removes(answer, AF_INET) || may_be_a_detour(answer)))))
-        return on_demand(caller, NEED_PREFIX, snapshot);
+    *has_waited = !catalog_active_pool(&state->catalog, now) &&
+                  (needs_prefix || answer_has_verdict(answer, VERDICT_ACCEPTED) ||
+                   (!state->discovered && (removes(answer, AF_INET) || may_be_a_detour(answer))));
+    if (*has_waited)
+        return on_demand(caller, needs_prefix ? NEED_PREFIX : NEED_DISCOVERY, snapshot);
 
     /* A busy program gains from learning that there is no NAT64, as that opens the fast path. */
     static atomic_uint uninformed_lookups;
@@ -105,8 +107,8 @@ static bool learn_more(const struct request *request, const struct answer *answe
         (is_busy || answer_has_verdict(answer, VERDICT_ROUTABLE) ||
          (answer_has_verdict(answer, VERDICT_HAS_IPV6) && config_may_force())))
         return on_demand(caller, NEED_POLICY, snapshot);
-    if (now < state->expires || catalog_active_pool(&state->catalog, now) ||
-        hint_of_dns64(answer) || is_busy)
+    if (now < state->expires || catalog_first_pool(&state->catalog, now) || hint_of_dns64(answer) ||
+        is_busy)
         on_demand(caller, NEED_REFRESH, snapshot);
     return false;
 }
@@ -161,13 +163,15 @@ bool amend_answer(const struct request *request, struct answer *answer)
     CLEANUP(snapshot_release) struct snapshot *snapshot = snapshot_acquire(clock_now());
     struct rules rules;
     int rounds_left = 2; /* the policy, then a prefix */
+    bool has_waited = false;
 
     if (!snapshot)
         return false;
     do {
         rules = rules_for(snapshot, request, answer);
         decide_answer(&rules, answer->entries, answer->entry_count);
-    } while (rounds_left-- > 0 && learn_more(request, answer, &snapshot));
+    } while (rounds_left-- > 0 && !has_waited &&
+             learn_more(request, answer, &snapshot, &has_waited));
 
     enum verdict reason = reason_to_leave(request, answer);
 

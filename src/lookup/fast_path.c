@@ -36,7 +36,8 @@ bool fast_path_applies(int family)
         return !forward_supplies_ipv4(&state->catalog, now);
     if (!snapshot->found && process_is_privileged())
         return true;
-    if (state->pending_until || !catalog_is_inert(&state->catalog, now) || now >= state->expires)
+    if (state->pending_until || state->is_offline || !catalog_is_inert(&state->catalog, now) ||
+        now >= state->expires)
         return false;
     if (!environment_flag("NAT64SRV_DEBUG"))
         applies_until = (unsigned)earliest(snapshot->check_at, state->expires);

@@ -218,7 +218,7 @@ bool lookup_embedded(enum caller caller, const struct in6_addr *address, struct 
     if (!snapshot)
         return false;
     if (prefix_extract(&well_known_prefix, address, v4))
-        on_demand(caller, NEED_PREFIX, &snapshot);
+        on_demand(caller, NEED_DISCOVERY, &snapshot);
     return catalog_pool_of(&snapshot->state.catalog, clock_now(), address, v4) &&
            ip4_classify(*v4) != IP4_SPECIAL && !hosts_file_has_address(address);
 }

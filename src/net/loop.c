@@ -90,6 +90,11 @@ void timer_open(struct timer *timer, struct loop *loop, void (*fire)(void *conte
     *timer = (struct timer){must(evtimer_new(loop->base, on_timer, timer)), NEVER, fire, context};
 }
 
+void timer_close(struct timer *timer)
+{
+    event_free(timer->event);
+}
+
 void timer_set(struct timer *timer, millis due)
 {
     timer->due = due;

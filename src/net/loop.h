@@ -37,6 +37,7 @@ struct watcher {
 };
 
 void timer_open(struct timer *timer, struct loop *loop, void (*fire)(void *context), void *context);
+void timer_close(struct timer *timer);
 /* NEVER cancels it. */
 void timer_set(struct timer *timer, millis due);
 /* The same, but it never postpones. */

@@ -1,6 +1,8 @@
 #include "net/network.h"
 
+#include "os/files.h"
 #include "os/log.h"
+#include "os/route_probe.h"
 
 #include <linux/if.h>
 #include <linux/rtnetlink.h>
@@ -180,6 +182,15 @@ static bool read_addresses(struct survey *survey, bool of_uplinks)
     return ask_kernel(RTM_GETADDR, sizeof(struct ifaddrmsg), NULL, on_address, survey);
 }
 
+static bool read_uplinks(struct survey *survey)
+{
+    bool complete = ask_kernel(RTM_GETROUTE, sizeof(struct rtmsg), NULL, on_route, survey);
+
+    survey->network->way_out = network_way_out();
+    take_link(survey, survey->network->way_out, true);
+    return complete;
+}
+
 bool network_read(struct network *network)
 {
     bool complete = false;
@@ -189,8 +200,8 @@ bool network_read(struct network *network)
         struct survey survey = {.network = memset(network, 0, sizeof *network)};
 
         complete = ask_kernel(RTM_GETLINK, sizeof(struct ifinfomsg), NULL, on_link, &survey) &&
-                   ask_kernel(RTM_GETROUTE, sizeof(struct rtmsg), NULL, on_route, &survey) &&
-                   read_addresses(&survey, true) && read_addresses(&survey, false);
+                   read_uplinks(&survey) && read_addresses(&survey, true) &&
+                   read_addresses(&survey, false);
         free(survey.links);
     }
     if (!complete)
@@ -204,6 +215,21 @@ const struct link *network_link(const struct network *network, uint32_t ifindex)
         if (network->links[i].ifindex == ifindex)
             return &network->links[i];
     return NULL;
+}
+
+bool network_has_address_on(const struct network *network, uint32_t ifindex)
+{
+    for (size_t i = 0; i < network->address_count; i++)
+        if (network->addresses[i].ifindex == ifindex)
+            return true;
+    return false;
+}
+
+bool network_trusts_link(const struct network *network, uint32_t ifindex)
+{
+    const struct link *link = network_link(network, ifindex);
+
+    return link && (link->is_uplink || !network->links[0].is_uplink);
 }
 
 static int on_chosen_route(const struct nlmsghdr *message, void *ifindex)
@@ -221,6 +247,19 @@ uint32_t network_exit_for(const struct in6_addr *address)
 
     ask_kernel(RTM_GETROUTE, sizeof(struct rtmsg), address, on_chosen_route, &ifindex);
     return ifindex;
+}
+
+uint32_t network_way_out(void)
+{
+    /* 2001:1::1, which is global and yet nobody's own (RFC 7723). */
+    return network_exit_for(&(struct in6_addr){.s6_addr = {0x20, 0x01, 0, 1, [15] = 1}});
+}
+
+bool network_has_ipv4_route(void)
+{
+    AUTO_CLOSE int probe = -1;
+
+    return route_to_ipv4(&probe, ANY_GLOBAL_IPV4, NULL) >= ROUTE_DEFAULT;
 }
 
 /* Only a link-local address comes with its interface. */

@@ -15,7 +15,7 @@ enum {
 struct link {
     uint32_t ifindex;
     char name[IF_NAMESIZE];
-    bool is_uplink; /* it has a default route, with or without a gateway */
+    bool is_uplink; /* it has a default route, with or without a gateway, or is the way out */
 };
 
 struct link_address {
@@ -28,6 +28,7 @@ struct link_address {
  * addresses come first, so they are the last to be left out when there are too many. */
 struct network {
     bool overflowed;
+    uint32_t way_out; /* what network_way_out said */
     size_t link_count;
     size_t address_count;
     size_t router_count;
@@ -44,8 +45,20 @@ bool network_read(struct network *network);
 /* NULL if the interface is not one of the network's links. */
 const struct link *network_link(const struct network *network, uint32_t ifindex);
 
+bool network_has_address_on(const struct network *network, uint32_t ifindex);
+
+/* Whether the link's neighbours are listened to. While any link has a default route, only those
+ * that have one are, so a guest behind a bridge is not. */
+bool network_trusts_link(const struct network *network, uint32_t ifindex);
+
 /* The interface that a packet from this sender came in by, as far as it can be told. */
 uint32_t network_link_of(const struct sockaddr_in6 *sender);
 
 /* The interface that packets to the address would leave by, or 0. */
 uint32_t network_exit_for(const struct in6_addr *address);
+
+/* The same for the IPv6 internet. A VPN may take that with routes that are no default. */
+uint32_t network_way_out(void);
+
+/* Whether it leads anywhere is not asked. A CLAT's route is none. */
+bool network_has_ipv4_route(void);

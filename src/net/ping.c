@@ -3,8 +3,6 @@
 #include <netinet/icmp6.h>
 #include <sys/socket.h>
 
-const millis ping_waits[PING_TRIES] = {1000, 3000, 1000};
-
 struct echo {
     struct icmp6_hdr header;
     uint64_t token;

@@ -3,13 +3,6 @@
 
 #include "core/catalog.h"
 
-enum {
-    PING_TRIES = 3,
-};
-
-/* How long to wait after each try. */
-extern const millis ping_waits[PING_TRIES];
-
 /* Where to ping. False if the pool names no address that may be pinged. */
 bool ping_target(const struct pool *pool, struct in6_addr *target);
 

@@ -14,45 +14,65 @@ enum {
 };
 
 static const millis PATIENCE = SECONDS(2);
-/* The first answer ends the probing, so few go further than they need to. */
-static const millis BETWEEN_PROBES = 40;
 
-static bool read_error(int probe, trace_test *is_wanted, const void *context)
+int trace_open(int family)
+{
+    bool ipv4 = family == AF_INET;
+    int descriptor = socket(family, SOCK_DGRAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0);
+
+    if (setsockopt(descriptor, ipv4 ? IPPROTO_IP : IPPROTO_IPV6, ipv4 ? IP_RECVERR : IPV6_RECVERR,
+                   &(int){1}, sizeof(int)) < 0)
+        close_descriptor(&descriptor);
+    return descriptor;
+}
+
+/* The port tells the hop limit, since an error quotes it. */
+void trace_send(int descriptor, const struct address *target, int hops)
+{
+    bool ipv4 = target->family == AF_INET;
+    union socket_address to = socket_address_of(target, (uint16_t)(TRACEROUTE_PORT + hops));
+
+    if (setsockopt(descriptor, ipv4 ? IPPROTO_IP : IPPROTO_IPV6, ipv4 ? IP_TTL : IPV6_UNICAST_HOPS,
+                   &hops, sizeof hops) == 0)
+        sendto(descriptor, "", 0, 0, &to.any, socket_address_size(&to));
+}
+
+bool trace_receive(int descriptor, struct trace_reply *reply)
 {
     _Alignas(struct cmsghdr) uint8_t control[256];
-    struct msghdr message = {.msg_control = control, .msg_controllen = sizeof control};
+    union socket_address to = {0};
+    struct msghdr message = {&to, sizeof to, .msg_control = control,
+                             .msg_controllen = sizeof control};
 
-    if (recvmsg(probe, &message, MSG_ERRQUEUE) < 0 || !CMSG_FIRSTHDR(&message))
+    if (recvmsg(descriptor, &message, MSG_ERRQUEUE) < 0) {
+        recv(descriptor, NULL, 0, 0); /* a stray datagram */
+        return false;
+    }
+    if (!CMSG_FIRSTHDR(&message))
         return false;
 
     const struct sock_extended_err *error = (const void *)CMSG_DATA(CMSG_FIRSTHDR(&message));
-    struct address sender = address_of_socket((const struct sockaddr *)(error + 1));
+    bool ipv4 = error->ee_origin == SO_EE_ORIGIN_ICMP;
 
-    if (error->ee_origin != SO_EE_ORIGIN_ICMP && error->ee_origin != SO_EE_ORIGIN_ICMP6)
-        return false;
-    return is_wanted(&sender,
-                     error->ee_type !=
-                         (sender.family == AF_INET ? ICMP_TIME_EXCEEDED : ICMP6_TIME_EXCEEDED),
-                     context);
+    *reply =
+        (struct trace_reply){address_of_socket((const struct sockaddr *)(error + 1)),
+                             error->ee_type != (ipv4 ? ICMP_TIME_EXCEEDED : ICMP6_TIME_EXCEEDED),
+                             ntohs(to.v4.sin_port) - TRACEROUTE_PORT};
+    return ipv4 || error->ee_origin == SO_EE_ORIGIN_ICMP6;
 }
 
-bool trace_path(const struct address *target, int first_hops, int last_hops, trace_test *is_wanted,
-                const void *context)
+bool trace_gets_through(struct in_addr target, int first_hops, int last_hops)
 {
-    bool ipv4 = target->family == AF_INET;
-    int level = ipv4 ? IPPROTO_IP : IPPROTO_IPV6;
-    union socket_address to = socket_address_of(target, TRACEROUTE_PORT);
-    AUTO_CLOSE int probe = socket(target->family, SOCK_DGRAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0);
+    AUTO_CLOSE int descriptor = trace_open(AF_INET);
     millis deadline = clock_now() + PATIENCE;
+    struct trace_reply reply;
 
-    if (setsockopt(probe, level, ipv4 ? IP_RECVERR : IPV6_RECVERR, &(int){1}, sizeof(int)) < 0)
-        return false;
-    for (int hops = first_hops; clock_now() < deadline; hops++) {
-        if (hops <= last_hops &&
-            setsockopt(probe, level, ipv4 ? IP_TTL : IPV6_UNICAST_HOPS, &hops, sizeof hops) == 0)
-            sendto(probe, "", 0, 0, &to.any, socket_address_size(&to));
-        if (poll(&(struct pollfd){.fd = probe}, 1, (int)BETWEEN_PROBES) > 0 &&
-            read_error(probe, is_wanted, context))
+    for (int hops = first_hops; descriptor >= 0 && clock_now() < deadline; hops++) {
+        if (hops <= last_hops)
+            trace_send(descriptor, &(struct address){AF_INET, .v4 = target}, hops);
+        if (poll(&(struct pollfd){.fd = descriptor}, 1, (int)TRACE_PAUSE) > 0 &&
+            trace_receive(descriptor, &reply) &&
+            (!reply.is_unreachable || reply.sender.v4.s_addr == target.s_addr))
             return true;
     }
     return false;

@@ -3,10 +3,25 @@
 
 #include "core/address.h"
 
-/* `is_unreachable` is false for "time exceeded". */
-typedef bool trace_test(const struct address *sender, bool is_unreachable, const void *context);
+/* The first answer ends the probing, so few go further than they need to. */
+#define TRACE_PAUSE ((millis)40)
 
-/* Sends an empty UDP datagram with each of these hop limits. True if within two seconds an ICMP
- * error comes back that `is_wanted` accepts. */
-bool trace_path(const struct address *target, int first_hops, int last_hops, trace_test *is_wanted,
-                const void *context);
+/* An ICMP error. */
+struct trace_reply {
+    struct address sender;
+    bool is_unreachable; /* else "time exceeded" */
+    int hops;            /* of the datagram that caused it */
+};
+
+/* Returns a socket, or -1. It is readable when trace_receive has something. */
+int trace_open(int family);
+
+/* Sends an empty UDP datagram with this hop limit. */
+void trace_send(int descriptor, const struct address *target, int hops);
+
+/* Reads one thing that has come. False unless it is an ICMP error. */
+bool trace_receive(int descriptor, struct trace_reply *reply);
+
+/* Tries each of these hop limits for up to two seconds. True once a datagram has got as far as its
+ * limit, or to the target. */
+bool trace_gets_through(struct in_addr target, int first_hops, int last_hops);

@@ -2,6 +2,7 @@
 
 #include "core/base.h"
 
+#include <poll.h>
 #include <time.h>
 
 static inline millis clock_now(void)
@@ -12,7 +13,8 @@ static inline millis clock_now(void)
     return SECONDS(now.tv_sec) + now.tv_nsec / 1000000;
 }
 
+/* By poll, which any sandbox allows that lets glibc's resolver run. */
 static inline void sleep_briefly(void)
 {
-    nanosleep(&(struct timespec){.tv_nsec = 5000000}, NULL);
+    poll(NULL, 0, 5);
 }

@@ -74,16 +74,14 @@ static uint64_t hash_of(const struct catalog *catalog, millis now)
 {
     uint64_t hash = hash_bytes(catalog->strict, &catalog->policy, sizeof catalog->policy);
 
+    hash = hash_bytes(hash, &catalog->additions, sizeof catalog->additions);
     for (size_t i = 0; i < catalog->resolver_prefix_count; i++)
         hash = hash_bytes(hash, &catalog->resolver_prefixes[i].bits, sizeof(struct in6_addr));
     for (const struct pool *pool = catalog->pools; pool < catalog->pools + catalog->pool_count;
          pool++) {
-        const uint32_t facts[] = {offer_is_usable(&pool->offer, now),
-                                  pool->offer.rejected,
-                                  pool->offer.method,
-                                  pool->offer.ifindex,
-                                  pool->silent,
-                                  pool->prefix.length};
+        const uint32_t facts[] = {
+            pool_is_in_use(pool, now), pool->reserve,       pool->offer.order, pool->offer.rejected,
+            pool->offer.method,        pool->offer.ifindex, pool->silent,      pool->prefix.length};
 
         hash = hash_bytes(hash, facts, sizeof facts);
         hash = hash_bytes(hash, &pool->prefix.bits, sizeof pool->prefix.bits);

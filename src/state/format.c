@@ -18,8 +18,19 @@ static uint64_t checksum(const struct state *state)
     return hash_bytes(0, (const uint8_t *)state + start, state->size - start);
 }
 
+uint32_t state_checksum_of_additions(const void *bytes, size_t size)
+{
+    return (uint32_t)hash_bytes(0, bytes, size) | 1;
+}
+
 void state_seal(struct state *state)
 {
+    static const struct additions none;
+    const struct additions *additions = &state->catalog.additions;
+
+    state->catalog.additions_checksum = memcmp(additions, &none, sizeof none) == 0
+                                            ? 0
+                                            : state_checksum_of_additions(additions, sizeof none);
     memcpy(state->magic, MAGIC, sizeof MAGIC);
     state->version = STATE_VERSION;
     state->size = (uint32_t)size_with_pools(state->catalog.pool_count);
@@ -28,10 +39,11 @@ void state_seal(struct state *state)
 
 const char *state_decode(const void *bytes, size_t size, struct state *state)
 {
-    if (size < size_with_pools(0) || size > sizeof *state)
+    if (size < size_with_pools(0) || size > STATE_FILE_SIZE)
         return "it has the wrong size";
     /* Only the copy is checked and used, so the file cannot change in between. */
     memcpy(state, bytes, size);
+    memset(&state->catalog.additions, 0, sizeof state->catalog.additions);
     if (memcmp(state->magic, MAGIC, sizeof MAGIC) != 0)
         return "it is not a state file";
     if (state->version != STATE_VERSION)
@@ -43,4 +55,15 @@ const char *state_decode(const void *bytes, size_t size, struct state *state)
         state->config_path[CONFIG_PATH_SIZE - 1] || !catalog_is_sound(&state->catalog))
         return "it is damaged";
     return NULL;
+}
+
+void state_decode_additions(const void *bytes, size_t size, struct state *state)
+{
+    struct additions *additions = &state->catalog.additions;
+
+    if (state_checksum_of_additions(bytes, size) != state->catalog.additions_checksum)
+        return;
+    memcpy(additions, bytes, size < sizeof *additions ? size : sizeof *additions);
+    if (!additions_are_sound(additions))
+        memset(additions, 0, sizeof *additions);
 }

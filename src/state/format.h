@@ -1,5 +1,10 @@
 /* The state file: a `struct state` in the host's byte order, cut off after the last pool.
- * Its layout is the same on every architecture, since 32-bit and 64-bit programs share it. */
+ * Its layout is the same on every architecture, since 32-bit and 64-bit programs share it.
+ *
+ * Programs keep old libraries loaded through an upgrade, and those of 0.2.0 refuse any other size,
+ * version, method or trust. So the layout is frozen. A new fact takes a padding byte, or goes into
+ * `struct additions`, whose file may be of any length. Either way, a library that does not know the
+ * fact must do no harm. */
 #pragma once
 
 #include "core/catalog.h"
@@ -8,6 +13,8 @@
 enum {
     STATE_VERSION = 2,
     CONFIG_PATH_SIZE = 1024,
+    STATE_FILE_SIZE = 63600, /* with all pools */
+    MAX_ADDITIONS_SIZE = 1024 * 1024,
 };
 
 #pragma GCC diagnostic push
@@ -37,7 +44,8 @@ struct state {
     char config_path[CONFIG_PATH_SIZE];
     struct subnet_list subnets;
     uint32_t from_daemon; /* it refreshes the state and follows the config, so readers need not */
-    uint8_t padding1[4];
+    uint8_t is_offline;   /* so at any moment a network may come up that needs a prefix */
+    uint8_t padding1[3];
 
     millis written;
     millis pending_until; /* a discovery is under way, and worth waiting for until then */
@@ -56,11 +64,19 @@ struct state {
 #pragma GCC diagnostic pop
 
 /* A member whose size depends on the architecture, such as a long, fails this on one of them. */
-_Static_assert(sizeof(struct state) == 63600, "a new layout needs a new STATE_VERSION");
-_Static_assert(sizeof(struct state) <= (size_t)72 * 1024, "the state file is at most 72 KiB");
+_Static_assert(offsetof(struct state, catalog.additions) == STATE_FILE_SIZE,
+               "the layout is frozen");
 
-/* Sets the magic number, version, size and checksum. */
+/* Sets the magic number, version, size and checksums. */
 void state_seal(struct state *state);
 
-/* Copies a file's bytes into `state`. Returns NULL, or why they are not a state. */
+/* Copies a file's bytes into `state`, with no additions. Returns NULL, or why they are not a state.
+ */
 const char *state_decode(const void *bytes, size_t size, struct state *state);
+
+/* Takes the additions from their file, as far as this release knows them. They stay all zeros if
+ * the bytes were not written with this state. */
+void state_decode_additions(const void *bytes, size_t size, struct state *state);
+
+/* What `additions_checksum` is for such a file. Never 0. */
+uint32_t state_checksum_of_additions(const void *bytes, size_t size);

@@ -11,36 +11,68 @@
 
 const char state_outdated[] = "it was made for another boot, config or network";
 
-static const char *read_file(const struct state_directory *directory, struct state *state)
+/* It does not outlive the copy. If it did, someone who truncated the file by hand would kill every
+ * process on the host with SIGBUS. */
+struct mapping {
+    int file;
+    size_t size;
+    void *bytes;
+};
+
+static void unmap(struct mapping *mapping)
 {
-    /* O_NONBLOCK: the name may be a FIFO. */
-    AUTO_CLOSE int file = openat(directory->descriptor, directory_file(directory, "state").text,
-                                 O_RDONLY | O_CLOEXEC | O_NOFOLLOW | O_NONBLOCK | O_NOCTTY);
+    if (mapping->bytes != MAP_FAILED)
+        munmap(mapping->bytes, mapping->size);
+    close_descriptor(&mapping->file);
+}
+
+/* Returns NULL, or why it cannot be used. Either way, the caller unmaps it. */
+static const char *map(const struct state_directory *directory, const char *role, off_t largest,
+                       struct mapping *mapping)
+{
     struct stat status;
 
-    if (file < 0 || fstat(file, &status) < 0)
+    /* O_NONBLOCK: the name may be a FIFO. */
+    *mapping = (struct mapping){openat(directory->descriptor, directory_file(directory, role).text,
+                                       O_RDONLY | O_CLOEXEC | O_NOFOLLOW | O_NONBLOCK | O_NOCTTY),
+                                .bytes = MAP_FAILED};
+    if (mapping->file < 0 || fstat(mapping->file, &status) < 0)
         return "it cannot be opened";
     if (!directory_trusts(directory, &status))
         return "it is not a regular file that only root or this user can write";
-    if (status.st_size == 0 || status.st_size > (off_t)sizeof *state)
+    if (status.st_size == 0 || status.st_size > largest)
         return "it has the wrong size";
+    mapping->size = (size_t)status.st_size;
+    mapping->bytes =
+        mmap(NULL, mapping->size, PROT_READ, MAP_SHARED | MAP_POPULATE, mapping->file, 0);
+    return mapping->bytes == MAP_FAILED ? "it cannot be mapped" : NULL;
+}
 
-    /* The mapping does not outlive the copy. If it did, someone who truncated the file by hand
-     * would kill every process on the host with SIGBUS. */
-    size_t size = (size_t)status.st_size;
-    void *bytes = mmap(NULL, size, PROT_READ, MAP_SHARED | MAP_POPULATE, file, 0);
+static void read_additions(const struct state_directory *directory, struct state *state)
+{
+    CLEANUP(unmap) struct mapping mapping;
 
-    if (bytes == MAP_FAILED)
-        return "it cannot be mapped";
+    if (!map(directory, "additions", MAX_ADDITIONS_SIZE, &mapping))
+        state_decode_additions(mapping.bytes, mapping.size, state);
+}
 
-    const char *problem = state_decode(bytes, size, state);
+static const char *read_file(const struct state_directory *directory, struct state *state)
+{
+    CLEANUP(unmap) struct mapping mapping;
+    const char *problem = map(directory, "state", STATE_FILE_SIZE, &mapping);
+    struct stat status;
 
-    munmap(bytes, size);
+    if (!problem)
+        problem = state_decode(mapping.bytes, mapping.size, state);
+    if (problem)
+        return problem;
+    if (state->catalog.additions_checksum)
+        read_additions(directory, state);
     /* A writer that is done replaces the file before it lets go of the lock. */
-    if (!problem && state->pending_until && !file_is_locked(file) && fstat(file, &status) == 0 &&
-        status.st_nlink > 0)
+    if (state->pending_until && !file_is_locked(mapping.file) &&
+        fstat(mapping.file, &status) == 0 && status.st_nlink > 0)
         state->pending_until = state->refresh_at = state->expires = 0;
-    return problem;
+    return NULL;
 }
 
 static bool config_applies(const struct state *state)
@@ -97,7 +129,7 @@ bool state_is_current(const struct state *state, millis now)
 
 static int freshness(const struct state *state, millis now)
 {
-    bool has_pool = catalog_active_pool(&state->catalog, now);
+    bool has_pool = catalog_first_pool(&state->catalog, now);
     bool current = state_is_current(state, now) && (has_pool || !state->pending_until);
 
     return current * 4 + has_pool * 2 + (now < state->expires);

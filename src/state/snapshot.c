@@ -77,6 +77,7 @@ static void keep_if_out_of_reach(struct snapshot *fresh, bool was_denied)
         subnets_compare(&old->state.subnets) == SUBNETS_GONE)
         return;
     memcpy(&fresh->state, &old->state, old->state.size);
+    fresh->state.catalog.additions = old->state.catalog.additions;
     fresh->view = old->view;
     fresh->found = true;
 }

@@ -10,6 +10,7 @@
 #include <signal.h>
 #include <stdio.h>
 #include <string.h>
+#include <sys/uio.h>
 #include <time.h>
 #include <unistd.h>
 
@@ -27,7 +28,7 @@ static bool is_leftover(int directory, const char *name)
         return text_to_number(name + strlen(DRAFT_PREFIX), INT32_MAX, &writer) &&
                kill((pid_t)writer, 0) < 0 && errno == ESRCH;
     return (strncmp(name, "state-", 6) == 0 || strncmp(name, "helper-", 7) == 0 ||
-            strncmp(name, "dead-", 5) == 0) &&
+            strncmp(name, "dead-", 5) == 0 || strncmp(name, "additions-", 10) == 0) &&
            fstatat(directory, name, &status, AT_SYMLINK_NOFOLLOW) == 0 &&
            status.st_mtime < time(NULL) - ABANDONED_AFTER;
 }
@@ -48,52 +49,72 @@ static void sweep(const struct state_directory *directory)
 /* Returns the open file, or -1. It is read-only, so that no stray write cuts it short under a
  * reader's mapping. */
 static int write_draft(const struct state_directory *directory, const char *name,
-                       const struct state *state)
+                       const struct iovec *content, bool is_locked)
 {
     int file = openat(directory->descriptor, name, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0400);
-    bool is_ready =
-        file >= 0 && (!state->pending_until || file_lock(file)) && fchmod(file, 0444) == 0;
+    bool is_ready = file >= 0 && (!is_locked || file_lock(file)) && fchmod(file, 0444) == 0;
 
     if (is_ready)
         errno = ENOSPC; /* what a short write means */
-    if (!is_ready || write(file, state, state->size) != (ssize_t)state->size)
+    if (!is_ready || writev(file, content, 1) != (ssize_t)content->iov_len)
         close_descriptor(&file);
     return file;
 }
 
-/* No fsync: a state does not outlive the boot that it was written in. */
-bool state_write(const struct state_directory *directory, struct state *state)
+/* Returns the open file, or -1. No fsync: a state does not outlive the boot that it was written in.
+ */
+static int replace(const struct state_directory *directory, const char *role,
+                   const struct iovec *content, bool is_locked)
 {
-    struct file_name name = directory_file(directory, "state");
-    static int pending_file = -1; /* its lock tells readers that the discovery is still alive */
+    struct file_name name = directory_file(directory, role);
     char draft[32];
 
-    state->boot = boot_id();
-    state->network_namespace = directory->network_namespace;
-    state->written = clock_now();
-    state_seal(state);
-
-    sweep(directory);
     (void)snprintf(draft, sizeof draft, DRAFT_PREFIX "%d", (int)getpid());
     unlinkat(directory->descriptor, draft, 0);
     unlinkat(directory->descriptor, name.text,
              AT_REMOVEDIR); /* rename cannot replace a directory */
 
-    AUTO_CLOSE int file = write_draft(directory, draft, state);
+    int file = write_draft(directory, draft, content, is_locked);
 
-    if (file >= 0 &&
-        renameat(directory->descriptor, draft, directory->descriptor, name.text) == 0) {
-        close_descriptor(&pending_file);
-        if (state->pending_until) {
-            pending_file = file;
-            file = -1;
-        }
-        return true;
-    }
+    if (file >= 0 && renameat(directory->descriptor, draft, directory->descriptor, name.text) == 0)
+        return file;
 
     int cause = errno;
 
+    close_descriptor(&file);
     unlinkat(directory->descriptor, draft, 0);
     errno = cause;
-    return false;
+    return -1;
+}
+
+static bool write_additions(const struct state_directory *directory, struct additions *additions)
+{
+    AUTO_CLOSE int file =
+        replace(directory, "additions", &(struct iovec){additions, sizeof *additions}, false);
+
+    return file >= 0;
+}
+
+bool state_write(const struct state_directory *directory, struct state *state)
+{
+    static int pending_file = -1; /* its lock tells readers that the discovery is still alive */
+
+    state->boot = boot_id();
+    state->network_namespace = directory->network_namespace;
+    state->written = clock_now();
+    state_seal(state);
+    sweep(directory);
+    if (state->catalog.additions_checksum && !write_additions(directory, &state->catalog.additions))
+        return false;
+
+    int file =
+        replace(directory, "state", &(struct iovec){state, state->size}, state->pending_until);
+
+    if (file < 0)
+        return false;
+    close_descriptor(&pending_file);
+    pending_file = file;
+    if (!state->pending_until)
+        close_descriptor(&pending_file);
+    return true;
 }

@@ -129,6 +129,9 @@ class Client(Host):
         pools = self.status(**options)["prefixes"]
         return next((pool["prefix"] for pool in pools if pool["state"] == "active"), None)
 
+    def becomes_active(self, prefix, seconds=10):
+        wait_until(lambda: self.active() == prefix, seconds, f"{prefix} to be active")
+
     def settled(self, **options):
         return wait_until(
             lambda: (report := self.status(**options))["refresh_in"]

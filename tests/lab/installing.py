@@ -1,6 +1,8 @@
 """Hosts to install on: their /etc, /usr and /var are throwaway overlays, with nothing staged."""
 import re
 
+import pytest
+
 from . import fakes
 from .host import REPO, Host
 
@@ -32,6 +34,26 @@ def new_builder(lab):
     builder = lab.add_host(Host, layers=UNSTAGED)
     builder.shell(CLONE)
     return builder
+
+
+def extract_release(builder, commit, directory, build):
+    """Puts a released tree in the directory, and runs the build command there."""
+    git = f"git -c 'safe.directory=*' -C {REPO}"
+    if builder.shell(f"{git} cat-file -e {commit}", status=None).returncode:
+        pytest.skip(f"this checkout lacks commit {commit}")
+    builder.shell(
+        f"rm -rf {directory}; mkdir {directory}; cd {directory};"
+        f"{git} archive {commit} | tar -x; {build}",
+        timeout=900,
+    )
+
+
+def documented_yaml(path, word, servers):
+    """The one config in a page that has the word, with the servers for its example addresses."""
+    examples = re.findall(r"```yaml\n(.*?)```", (REPO / path).read_text(), re.DOTALL)
+    [config] = (example for example in examples if word in example)
+    addresses = (server.address for server in servers)
+    return re.sub(r"2001:db8:[0-9a-f:]+", lambda _: next(addresses), config)
 
 
 def documented(path, word):

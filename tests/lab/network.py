@@ -265,6 +265,15 @@ class Lab:
         chain = f"chain {hook} {{ type filter hook {hook} priority 0; {rule}; }}"
         (host or self.router).run("nft -f -", stdin=f"table inet t {{ {chain}; }}")
 
+    def count(self, match, host):
+        """Returns a function that tells how many such packets the host has sent since."""
+        table = f"count{self.new_number()}"
+        chain = f"chain c {{ type filter hook output priority 0; {match} counter; }}"
+        host.run("nft -f -", stdin=f"table inet {table} {{ {chain}; }}")
+        return lambda: int(
+            re.search(r"packets (\d+)", host.run(f"nft list table inet {table}").stdout)[1]
+        )
+
     def start_sshd(self, host, address, options=""):
         """Returns the start of an ssh command that may log in as root."""
         key = self.directory / "ssh_key"

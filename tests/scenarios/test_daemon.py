@@ -28,10 +28,6 @@ def up(lab, config=""):
     return client
 
 
-def becomes_active(client, prefix, seconds=5):
-    wait_until(lambda: client.active() == prefix, seconds, f"{prefix} to be active")
-
-
 def status_field(process, name):
     return int(
         re.search(
@@ -65,7 +61,7 @@ def test_it_keeps_good_state_through_an_outage_until_it_expires_and_no_longer(la
     time.sleep(pool["expires_in"])
     assert client.active() is None
     resolver.fault = fakes.relayed
-    becomes_active(client, PREFIX, 15)
+    client.becomes_active(PREFIX, 15)
 
 
 @pytest.mark.parametrize("method", ["srv", "ra", "ra with a lame reverse zone"])
@@ -124,7 +120,7 @@ def test_renumbering_a_restart_and_a_noisy_bridge_cost_no_advertised_prefix(lab)
     for n in range(40):
         container.send([pref64(f"2001:db8:f:{n:x}::/64")])
     router.announce(pref64(PREFIX))
-    becomes_active(client, PREFIX)
+    client.becomes_active(PREFIX, 5)
     client.ip("addr change fd00::10/64 dev eth0 preferred_lft 0")
     time.sleep(1.5)
     daemon.stop()
@@ -145,6 +141,7 @@ def test_a_prefix_belongs_to_its_interface(lab):
     lab.add_link("lan2", "2001:db8:2")
     client = up(lab)
     port = lab.plug(client, "eth1", "lan2", "2001:db8:2::10")
+    client.ip("route add ::/0 via fe80::1 dev eth1 metric 2000")
     lab.add_advertiser(pref64(PREFIX))
     lab.add_advertiser(pref64(BACKUP_PREFIX), link="lan2")
     client.start_daemon()
@@ -153,9 +150,9 @@ def test_a_prefix_belongs_to_its_interface(lab):
         (BACKUP_PREFIX, "eth1"),
     ]
     client.ip("route add ::/1 via fe80::1 dev eth1")
-    becomes_active(client, BACKUP_PREFIX)
+    client.becomes_active(BACKUP_PREFIX, 5)
     client.ip("route del ::/1")
-    becomes_active(client, PREFIX)
+    client.becomes_active(PREFIX, 5)
     lab.router.ip(f"link set {port} down")
     wait_until(lambda: columns(client.status()["prefixes"], "prefix") == [PREFIX])
 
@@ -169,11 +166,11 @@ def test_it_follows_advertisements_and_their_withdrawal(lab, privileged):
     router = lab.add_advertiser()
     client.start_daemon(user=None if privileged else NOBODY)
     router.announce(pref64(PREFIX))
-    becomes_active(client, PREFIX)
+    client.becomes_active(PREFIX, 5)
     router.announce(pref64(PREFIX, 0), pref64(BACKUP_PREFIX))
-    becomes_active(client, BACKUP_PREFIX)
+    client.becomes_active(BACKUP_PREFIX, 5)
     router.announce(pref64(BACKUP_PREFIX, 0))
-    becomes_active(client, None)
+    client.becomes_active(None, 5)
 
 
 def test_it_solicits_before_an_advertised_prefix_expires(lab):
@@ -195,7 +192,7 @@ def test_it_follows_resolv_conf(lab, linked):
     client.start_daemon()
     for prefix in PREFIX, BACKUP_PREFIX:
         client.write(path, f"nameserver {lab.add_dns64(prefix).address}\n")
-        becomes_active(client, prefix)
+        client.becomes_active(prefix, 5)
 
 
 def fire_clock_timer(daemon):
@@ -227,7 +224,7 @@ def test_it_looks_again_after_a_resume_and_when_asked(lab, event):
         "discover": client.discover,
         "thaw": lambda: daemon.send_signal(signal.SIGCONT),
     }[event]()
-    becomes_active(client, BACKUP_PREFIX)
+    client.becomes_active(BACKUP_PREFIX, 5)
     assert client.status()["daemon"]
 
 
@@ -244,24 +241,25 @@ def test_it_moves_to_a_backup_that_answers_and_back(lab):
     client = two_pools(lab)
     client.start_daemon()
     lab.router.ip(f"route add blackhole {PREFIX} metric 1")
-    becomes_active(client, BACKUP_PREFIX, 10)
+    client.becomes_active(BACKUP_PREFIX, 10)
     assert client.curl().stdout == fakes.GREETING and lab.site.peers[-1][0].startswith(
         "192.168.254."
     )
-    assert "does not answer pings" in client.status()["prefixes"][1]["reason"]
+    assert "does not answer" in client.status()["prefixes"][1]["reason"]
     lab.router.ip(f"route del blackhole {PREFIX} metric 1")
-    becomes_active(client, PREFIX, 10)
+    client.becomes_active(PREFIX, 10)
 
 
 def test_filtered_pings_drop_no_pool_after_three_tries(lab):
     client = two_pools(lab)
+    lab.filter("icmpv6 type 1-4 drop", client)
     lab.router.run(
         "nft -f -",
         stdin="""table ip6 t { chain c { type filter hook forward priority 0;
         ip6 daddr 2001:db8:64::c0a8:ff01 icmpv6 type echo-request counter
         icmpv6 type echo-request drop; }; }""",
     )
-    client.start_daemon().wait_for("does not answer pings")
+    client.start_daemon().wait_for("does not answer")
     assert "packets 3 " in lab.router.run("nft list ruleset").stdout
     assert columns(client.status()["prefixes"], "prefix", "state") == [
         (PREFIX, "active"),
@@ -279,7 +277,7 @@ def test_an_advertised_prefix_is_checked_through_its_ptr_record(lab):
     lab.add_advertiser(pref64(BACKUP_PREFIX), pref64(PREFIX))
     daemon = client.start_daemon()
     assert client.active() == BACKUP_PREFIX
-    becomes_active(client, PREFIX, 10)
+    client.becomes_active(PREFIX, 10)
     client.use_resolver(lab.add_proxy(lambda query, relay: fakes.respond(query, rcode=2)).address)
     daemon.wait_for("the resolver reported a failure")
     time.sleep(0.2)
@@ -295,7 +293,7 @@ def test_a_bad_config_is_logged_and_the_last_good_one_kept(lab):
     wait_until(lambda: daemon.log.count("keeping the last good config") == 2)
     assert client.addresses(NAME, user=NOBODY) == [IN_BACKUP]
     client.configure()
-    becomes_active(client, PREFIX)
+    client.becomes_active(PREFIX, 5)
 
 
 def test_on_change_runs_with_no_shell_and_only_on_a_change(lab):
@@ -337,6 +335,7 @@ def test_a_flood_of_advertisements_grows_neither_memory_nor_queries(lab):
     router = lab.add_advertiser(pref64(PREFIX))
     daemon = client.start_daemon()
     resolver = packed("2001:db8:53::53")
+    lab.router.ip("addr add fe80::2/64 dev lan")
 
     def flood(start):
         for n in range(start, start + 10000):
@@ -345,7 +344,8 @@ def test_a_flood_of_advertisements_grows_neither_memory_nor_queries(lab):
                     pref64(f"2001:db8:f:{n:x}::/64", n % 2 * 8),
                     ra_option(25, resolver, n % 2 * 99),
                     ra_option(31, wire_names(f"d{n}.example.net")),
-                ]
+                ],
+                source="fe80::2",
             )
             if n % 25 == 0:
                 time.sleep(0.005)

@@ -301,7 +301,10 @@ def test_ipv4only_asks_the_networks_resolver_not_the_vpns(lab, advertised_by):
         lab.add_advertiser(ra_option(25, packed(networks)))
     else:
         lab.add_dhcpv6(f"23,[{networks}]")
-    assert pools(client, "prefix", "interface") == [(PREFIX, "eth0")]
+    assert pools(client, "prefix", "interface", "state") == [
+        (PREFIX, "eth0", "active"),
+        ("2001:db8:99::/96", None, "inactive"),
+    ]
     assert client.addresses(NAME) == [SYNTHESISED]
 
 

@@ -3,7 +3,6 @@ import fcntl
 import os
 import platform
 import shutil
-import subprocess
 import tempfile
 from pathlib import Path
 
@@ -11,13 +10,13 @@ import pytest
 
 from lab import fakes
 from lab.host import REPO, wait_until
-from lab.installing import assert_main_job, changed_files, documented, new_builder, new_client
+from lab.installing import assert_main_job, changed_files, documented, extract_release
+from lab.installing import new_builder, new_client
 from lab.zones import PREFIX, SYNTHESISED
 
 pytestmark = pytest.mark.skipif(not shutil.which("dh_installnss"), reason="there is no dh-nss")
 
 FIRST_RELEASE = "90e5181"
-GIT = ["git", "-c", "safe.directory=*", "-C", str(REPO)]
 UNITS = ["nat64srv", "nat64srv-serve", "nat64srv-clat"]
 HOSTS = "hosts:          files mdns4_minimal [NOTFOUND=return] {}resolve [!UNAVAIL=return] dns\n"
 OURS = "nat64srv [!UNAVAIL=return] "
@@ -58,15 +57,9 @@ def current(lab):
 def released(lab):
     def build():
         builder = new_builder(lab)
-        builder.shell(
-            f"rm -r /tmp/source/*; git -c 'safe.directory=*' -C {REPO} archive {FIRST_RELEASE} |"
-            " tar -x -C /tmp/source; nice make -C /tmp/source deb",
-            timeout=900,
-        )
+        extract_release(builder, FIRST_RELEASE, "/tmp/source", "nice make deb")
         return builder
 
-    if subprocess.run([*GIT, "cat-file", "-e", FIRST_RELEASE], capture_output=True).returncode:
-        pytest.skip(f"this checkout lacks commit {FIRST_RELEASE}")
     return built_once("released", build)
 
 

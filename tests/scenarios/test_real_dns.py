@@ -207,7 +207,7 @@ def test_a_dead_resolver_is_not_waited_for_as_a_second_opinion(lab):
     dead = lab.add_proxy(fakes.silence)
     client.use_resolver(proxy.address, f"nameserver {dead.address}")
     client.discover()
-    assert 1 <= len(dead.queries) <= 4
+    assert 1 <= dead.questions()[reverse_name(CLIENT), "PTR"] <= 4
 
 
 @pytest.mark.parametrize("delay, second_is_dead", [(0.35, True), (0.8, False), (4.5, False)])

@@ -13,10 +13,6 @@ from lab.zones import BACKUP_PREFIX, PREFIX, REVERSE, SYNTHESISED, Zone
 NAME = "web.sites.example"
 
 
-def becomes_active(client, prefix, seconds=10):
-    wait_until(lambda: client.active() == prefix, seconds, f"{prefix} to be active")
-
-
 def test_a_container_host_with_500_veths_keeps_its_uplink(lab):
     client = lab.up()
     client.ip("link del eth0")
@@ -69,7 +65,7 @@ def test_lost_solicitations_are_sent_again(lab, without_srv, runner):
         without_srv.start_daemon()
     else:
         assert without_srv.addresses(NAME) == []
-    becomes_active(without_srv, PREFIX, 15)
+    without_srv.becomes_active(PREFIX, 15)
     assert min(gaps(router.solicitations[:3])) > 3.9
 
 
@@ -88,7 +84,7 @@ def test_lost_pcp_requests_are_sent_again(lab, without_srv):
     server = lab.add_pcp(prefix64(PREFIX))
     server.lose = 2
     without_srv.start_daemon()
-    becomes_active(without_srv, PREFIX)
+    without_srv.becomes_active(PREFIX)
 
 
 def test_a_pcp_error_withdraws_nothing(lab, without_srv):
@@ -105,7 +101,7 @@ def test_lost_dhcpv6_requests_are_sent_again_with_the_elapsed_time(lab, without_
     without_srv.start_daemon()
     wait_until(lambda: len(listener.requests) >= 3)
     lab.router.run("nft flush ruleset")
-    becomes_active(without_srv, PREFIX)
+    without_srv.becomes_active(PREFIX)
     first_time, transaction, _ = listener.requests[0]
     for when, same_transaction, elapsed in listener.requests:
         assert same_transaction == transaction and abs(elapsed - (when - first_time)) < 0.3
@@ -119,12 +115,13 @@ def test_the_daemon_takes_a_reply_that_comes_after_the_first_result(lab, without
     without_srv.start_daemon()
     assert without_srv.active() == PREFIX
     server.send_signal(signal.SIGCONT)
-    becomes_active(without_srv, BACKUP_PREFIX)
+    without_srv.becomes_active(BACKUP_PREFIX)
 
 
 def test_one_links_answer_does_not_withdraw_a_silent_links_prefix(lab, without_srv):
     lab.add_link("lan2", "2001:db8:2")
     lab.plug(without_srv, "eth1", "lan2", "2001:db8:2::10")
+    without_srv.ip("route add ::/0 via fe80::1 dev eth1 metric 2000")
     first = lab.add_advertiser(pref64(PREFIX))
     lab.add_advertiser(pref64(BACKUP_PREFIX), link="lan2")
     without_srv.discover()
@@ -146,7 +143,7 @@ def test_a_default_route_with_no_gateway_is_a_way_out(lab):
     assert client.active() == PREFIX
     lab.unbound.stop()
     client.ip("link set eth0 down")
-    becomes_active(client, None, 5)
+    client.becomes_active(None, 5)
 
 
 def test_a_new_default_route_with_no_gateway_starts_a_discovery(lab, without_srv):

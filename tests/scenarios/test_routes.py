@@ -175,8 +175,8 @@ def test_each_unranked_prefix_gives_an_address_so_a_dead_one_is_survived(lab, fr
     assert client.curl().stdout == fakes.GREETING
     assert "each gives an address" in decisions(client)[0]["reason"]
     said = columns(client.report("check")["checks"], "result", "message")
-    assert ("warning", f"that of {dead} does not answer") in said
-    assert ("ok", f"that of {PREFIX} answers") in said
+    assert ("warning", f"the translator of {dead} does not answer") in said
+    assert ("ok", f"the translator of {PREFIX} answers") in said
 
 
 def test_ranked_prefixes_give_one_address(up):

@@ -26,14 +26,19 @@ struct answers {
     struct question *ipv4; /* NULL for ipv4only.arpa, whose addresses are known */
 };
 
-static struct answers ask(const struct discovery *discovery, struct client *client)
+static struct answers ask(struct client *client, size_t resolver, const char *name)
 {
-    const char *name = discovery->config->well_known_name;
-    struct answers answers = {client_ask(client, name, GETDNS_RRTYPE_AAAA, false)};
+    struct answers answers = {client_ask_one(client, resolver, name, GETDNS_RRTYPE_AAAA)};
 
     if (!name_equal(name, "ipv4only.arpa"))
-        answers.ipv4 = client_ask(client, name, GETDNS_RRTYPE_A, false);
+        answers.ipv4 = client_ask_one(client, resolver, name, GETDNS_RRTYPE_A);
     return answers;
+}
+
+/* With none, one question is still put, to fail with the reason. */
+static size_t resolver_count(const struct client *client)
+{
+    return (size_t)latest((millis)client_resolvers(client)->count, 1);
 }
 
 static enum progress progress_of(struct answers answers)
@@ -76,10 +81,9 @@ static size_t read_prefixes(struct discovery *discovery, struct answers answers,
     return count;
 }
 
-static void list_prefixes_of(struct discovery *discovery, struct client *client)
+static void list_prefixes_of(struct discovery *discovery, struct answers answers)
 {
     const struct catalog *previous = discovery->options.previous;
-    struct answers answers = ask(discovery, client);
     struct prefix prefixes[MAX_RECORDS];
     size_t count = read_prefixes(discovery, answers, prefixes);
 
@@ -97,33 +101,53 @@ void ipv4only_list_resolver_prefixes(struct discovery *discovery)
         discovery->asked_for_ipv4only = must(calloc(1, sizeof(struct resolver_list)));
 
     struct resolver_list *list = discovery->asked_for_ipv4only;
+    const char *name = discovery->config->well_known_name;
 
     if (discovery->config->resolver_count > 0 && !list->of_programs)
         list->of_programs =
             client_open(&discovery->client_options, &discovery->resolv_conf.resolvers);
-    if (list->of_programs)
-        list_prefixes_of(discovery, list->of_programs);
-    list_prefixes_of(discovery, discovery->dns);
+    for (size_t i = 0; list->of_programs && i < resolver_count(list->of_programs); i++)
+        list_prefixes_of(discovery, ask(list->of_programs, i, name));
+    for (size_t i = 0; i < resolver_count(discovery->dns); i++)
+        list_prefixes_of(discovery, ask(discovery->dns, i, name));
+}
+
+static struct offer terms_on(const struct discovery *discovery, uint32_t ifindex)
+{
+    struct offer terms = {.ifindex = ifindex,
+                          .priority = (uint16_t)discovery->config->priorities[METHOD_IPV4ONLY],
+                          .method = METHOD_IPV4ONLY};
+
+    stpcpy(terms.source, discovery->config->well_known_name);
+    return terms;
+}
+
+/* The host's resolver is mostly the one that the link advertises, and then tells nothing new. */
+static bool is_advertised(const struct catalog *catalog, const struct pool *pool)
+{
+    for (const struct pool *other = catalog->pools; other < catalog->pools + catalog->pool_count;
+         other++)
+        if (other->offer.method == pool->offer.method && other->offer.ifindex &&
+            prefix_equal(&other->prefix, &pool->prefix))
+            return true;
+    return false;
 }
 
 /* Returns how many there are. */
-static size_t add_pools(struct discovery *discovery, struct answers answers, uint32_t ifindex)
+static size_t add_pools(struct discovery *discovery, struct answers answers, struct offer terms)
 {
+    struct catalog *catalog = &discovery->findings.catalog;
     struct prefix prefixes[MAX_RECORDS];
     size_t count = read_prefixes(discovery, answers, prefixes);
 
     for (size_t i = 0; i < count; i++) {
-        struct pool pool = {
-            .offer = {.expires = answers.ipv6->reply.expires,
-                      .ifindex = ifindex,
-                      .priority = (uint16_t)discovery->config->priorities[METHOD_IPV4ONLY],
-                      .method = METHOD_IPV4ONLY,
-                      .order = (uint8_t)prefix_preference(&prefixes[i])},
-            .prefix = prefixes[i],
-            .ipv4_length = NO_IPV4_LENGTH};
+        struct pool pool = {terms, prefixes[i], .ipv4_length = NO_IPV4_LENGTH};
 
-        stpcpy(pool.offer.source, answers.ipv6->name);
-        catalog_add_pool(&discovery->findings.catalog, &pool);
+        pool.offer.expires = answers.ipv6->reply.expires;
+        if (!terms.is_fallback)
+            pool.offer.order = (uint8_t)prefix_preference(&prefixes[i]);
+        if (terms.ifindex || !is_advertised(catalog, &pool))
+            catalog_add_pool(catalog, &pool);
     }
     return count;
 }
@@ -155,7 +179,7 @@ static void add_advertised(struct discovery *discovery, const struct cached_anno
 }
 
 /* A VPN's or a public resolver cannot know this network's prefix, so the resolvers that the links
- * advertise come first (RFC 8880, section 7.1). Returns how many pools they give. */
+ * advertise are asked too (RFC 8880, section 7.1). Returns how many pools they give. */
 static size_t ask_advertised(struct discovery *discovery, struct method_report *report)
 {
     const struct announcement_cache *cache = &discovery->announcements;
@@ -168,10 +192,11 @@ static size_t ask_advertised(struct discovery *discovery, struct method_report *
         if (cache->items[i].announcement.kind == ANNOUNCED_RESOLVER)
             add_advertised(discovery, &cache->items[i]);
     for (size_t i = 0; i < list->advertised_count; i++) {
-        struct answers answers = ask(discovery, list->advertised[i].client);
+        struct answers answers =
+            ask(list->advertised[i].client, 0, discovery->config->well_known_name);
         uint32_t link = discovery_link_bit(discovery, list->advertised[i].ifindex);
 
-        found += add_pools(discovery, answers, list->advertised[i].ifindex);
+        found += add_pools(discovery, answers, terms_on(discovery, list->advertised[i].ifindex));
         asked_links |= link;
         answered_links |= progress_of(answers) == PROGRESS_ANSWERED ? link : 0;
         if (progress_of(answers) == PROGRESS_WAITING)
@@ -185,26 +210,76 @@ static size_t ask_advertised(struct discovery *discovery, struct method_report *
     return found;
 }
 
+/* Notes a failure or a denial. `server` is NULL for the host's only resolver. */
+static void take_note(struct discovery *discovery, struct answers answers, size_t found,
+                      const char *server, enum progress *progress)
+{
+    const char *name = answers.ipv6->name;
+    char subject[2 * NAME_SIZE];
+
+    text_format(subject, sizeof subject, "%s%s%s", name, server ? " at " : "",
+                server ? server : "");
+
+    const struct reply *reply = discovery_answer(discovery, answers.ipv6, subject, progress);
+
+    if (!reply || (answers.ipv4 && !discovery_answer(discovery, answers.ipv4, subject, progress)) ||
+        found > 0)
+        return;
+    if (reply->result == RESULT_NXDOMAIN && !server)
+        discovery_note(discovery, "%s does not exist, so that method is not available", name);
+    else
+        discovery_note(discovery, "%s shows no DNS64 at %s", name,
+                       server ? server : "the resolver");
+}
+
+/* One resolver's denial says nothing of another, so each is asked. Once one has answered, the
+ * result waits for the others only as it does for the extras. */
+static void ask_each(struct discovery *discovery, struct client *client, const char *name,
+                     struct offer terms, struct method_report *report)
+{
+    size_t count = resolver_count(client);
+    enum progress progress = PROGRESS_ANSWERED;
+    bool has_answer = false;
+
+    for (size_t i = 0; i < count; i++) {
+        const struct endpoint *resolver = &client_resolvers(client)->items[i];
+        struct endpoint_text server = endpoint_text(resolver);
+        struct answers answers = ask(client, i, name);
+
+        terms.resolver = endpoint_hash(resolver);
+        if (terms.is_fallback)
+            text_format(terms.source, sizeof terms.source, "%s", server.text);
+        take_note(discovery, answers, add_pools(discovery, answers, terms),
+                  count > 1 || terms.is_fallback ? server.text : NULL, &progress);
+        if (progress_of(answers) == PROGRESS_ANSWERED)
+            has_answer = true;
+        else
+            report->silent_resolvers[i] = terms.resolver;
+        terms.order += terms.is_fallback;
+    }
+    progress_add(has_answer ? &discovery->extras : &report->progress, progress);
+}
+
 struct method_report ipv4only_report(struct discovery *discovery)
 {
-    /* Not resolv.conf's where `resolvers` is set: that may be a DNS64 which we feed. */
-    struct answers answers = ask(discovery, discovery->dns);
     struct method_report report = {0};
+    size_t advertised = ask_advertised(discovery, &report);
 
-    if (ask_advertised(discovery, &report) > 0) {
+    /* Not resolv.conf's where `resolvers` is set: that may be a DNS64 which we feed. */
+    ask_each(discovery, discovery->dns, discovery->config->well_known_name, terms_on(discovery, 0),
+             &report);
+    if (advertised > 0) {
         progress_add(&discovery->extras, report.progress);
         report.progress = PROGRESS_ANSWERED;
-        return report;
     }
+    return report;
+}
 
-    const struct reply *reply = discovery_answer(discovery, answers.ipv6, NULL, &report.progress);
+struct method_report ipv4only_ask_servers(struct discovery *discovery, struct client *servers,
+                                          struct offer terms)
+{
+    struct method_report report = {0};
 
-    if (reply && answers.ipv4 && !discovery_answer(discovery, answers.ipv4, NULL, &report.progress))
-        return report;
-    if (reply && add_pools(discovery, answers, 0) == 0)
-        discovery_note(discovery, "%s %s", answers.ipv6->name,
-                       reply->result == RESULT_NXDOMAIN
-                           ? "does not exist, so that method is not available"
-                           : "shows no DNS64 at the resolver");
+    ask_each(discovery, servers, "ipv4only.arpa", terms, &report);
     return report;
 }

@@ -9,3 +9,8 @@
 void ipv4only_list_resolver_prefixes(struct discovery *discovery);
 
 struct method_report ipv4only_report(struct discovery *discovery);
+
+/* Asks the fallback's servers for ipv4only.arpa. Their pools have these terms, and an order that
+ * goes up by one from server to server. */
+struct method_report ipv4only_ask_servers(struct discovery *discovery, struct client *servers,
+                                          struct offer terms);

@@ -3,6 +3,7 @@
 #include "core/srv_pool.h"
 #include "discovery/methods/srv/local_domains.h"
 #include "discovery/methods/srv/walk.h"
+#include "discovery/ranking.h"
 
 /* Completes the claim from the SRV record. Returns the target's AAAA records, or NULL while the
  * claim has no verdict. */
@@ -47,11 +48,13 @@ static enum progress add_pools(struct discovery *discovery, struct claim claim,
 
         if (!IN6_IS_ADDR_MULTICAST(address))
             pool.translator = translator;
-        if (srv_pool_read(record->port, address, &pool))
-            catalog_add_pool(&discovery->findings.catalog, &pool);
-        else
+        if (!srv_pool_read(record->port, address, &pool)) {
             discovery_note(discovery, "%s, the address of %s, holds neither 192.0.0.170 nor .171",
                            ip6_text(address).text, record->name);
+            continue;
+        }
+        pool.detoured = pool_is_detoured(discovery->options.network, &pool);
+        catalog_add_pool(&discovery->findings.catalog, &pool);
     }
     return claim.progress;
 }
@@ -66,7 +69,8 @@ static void add_denial(struct discovery *discovery, const struct walk *walk,
         return;
     discovery_note(discovery, "%s says that it has no NAT64 (priority %u%s)", walk->level,
                    record->priority, is_validated ? "" : ", not validated");
-    if (!is_validated || (denial->expires && denial->priority <= record->priority))
+    if (!is_validated || denial_is_detoured(discovery->options.network, &walk->claim.offer) ||
+        (denial->expires && denial->priority <= record->priority))
         return;
     *denial = walk->claim.offer;
     denial->priority = record->priority;

@@ -1,0 +1,132 @@
+#include "net/translator_probe.h"
+
+#include "core/hash.h"
+#include "net/ping.h"
+#include "net/trace.h"
+
+#include <sys/random.h>
+
+/* After each try (the heuristic draft, section 3.2). */
+static const millis waits[] = {1000, 3000, 1000};
+
+static void finish(struct translator_probe *probe, enum probe_result result)
+{
+    if (probe->result != PROBE_RUNNING)
+        return;
+    probe->result = result;
+    timer_set(&probe->timer, NEVER);
+    if (probe->on_end)
+        timer_advance(probe->on_end, clock_now());
+}
+
+static void read_echo(void *context, int descriptor)
+{
+    struct translator_probe *probe = context;
+    struct in6_addr target;
+    struct in6_addr from;
+
+    if (ping_receive(descriptor, probe->token, &from) && ping_target(&probe->pool, &target) &&
+        ip6_equal(&from, &target))
+        finish(probe, PROBE_PINGED);
+}
+
+static void read_error(void *context, int descriptor)
+{
+    struct translator_probe *probe = context;
+    struct trace_reply reply;
+    struct in_addr v4;
+
+    if (!trace_receive(descriptor, &reply) || probe->result != PROBE_RUNNING ||
+        !prefix_extract(&probe->pool.prefix, &reply.sender.v6, &v4))
+        return;
+    probe->known_hops = reply.hops > 0 && reply.hops <= FARTHEST_TRANSLATOR ? reply.hops : 0;
+    finish(probe, PROBE_TRACED);
+}
+
+/* False if the pool names no address, or this process may not ping. */
+static bool send_ping(struct translator_probe *probe)
+{
+    struct in6_addr target;
+
+    if (!ping_target(&probe->pool, &target))
+        return false;
+    if (!probe->echoes.event)
+        watcher_start(&probe->echoes, probe->loop, ping_open(), read_echo, probe);
+    if (probe->echoes.event)
+        ping_send(probe->echoes.descriptor, &target, probe->token);
+    return probe->echoes.event;
+}
+
+static struct address trace_target(const struct pool *pool)
+{
+    struct in_addr served = pool->destination_count ? pool->destinations[0].base : ANY_GLOBAL_IPV4;
+
+    if (ip4_classify(served) == IP4_SPECIAL)
+        served = ANY_GLOBAL_IPV4;
+    return (struct address){AF_INET6, .v6 = prefix_embed(&pool->prefix, served)};
+}
+
+static void begin_try(struct translator_probe *probe)
+{
+    bool is_first = probe->tries == 0;
+
+    probe->try_ends = clock_now() + waits[probe->tries++];
+    probe->next_hops = 1;
+    probe->last_hops = FARTHEST_TRANSLATOR;
+    if (is_first && probe->known_hops)
+        probe->next_hops = probe->last_hops = probe->known_hops;
+    else if (send_ping(probe) && is_first)
+        probe->last_hops = 0;
+}
+
+static void go_on(void *context)
+{
+    struct translator_probe *probe = context;
+    struct address target = trace_target(&probe->pool);
+
+    if (probe->next_hops > probe->last_hops) {
+        if (probe->tries == COUNT_OF(waits)) {
+            finish(probe, PROBE_SILENT);
+            return;
+        }
+        begin_try(probe);
+    }
+    if (probe->next_hops <= probe->last_hops)
+        trace_send(probe->errors.descriptor, &target, probe->next_hops++);
+    timer_set(&probe->timer,
+              probe->next_hops > probe->last_hops ? probe->try_ends : clock_now() + TRACE_PAUSE);
+}
+
+void probe_open(struct translator_probe *probe, struct loop *loop, const struct pool *pool,
+                struct timer *on_end)
+{
+    *probe = (struct translator_probe){.pool = *pool, .loop = loop, .on_end = on_end};
+    if (getrandom(&probe->token, sizeof probe->token, GRND_NONBLOCK) < 0)
+        probe->token = (uint64_t)clock_now();
+    timer_open(&probe->timer, loop, go_on, probe);
+}
+
+void probe_close(struct translator_probe *probe)
+{
+    timer_close(&probe->timer);
+    watcher_stop(&probe->echoes);
+    watcher_stop(&probe->errors);
+}
+
+void probe_start(struct translator_probe *probe)
+{
+    /* The socket is kept, so that the translator needs one port for it and not one a round. */
+    if (!probe->errors.event)
+        watcher_start(&probe->errors, probe->loop, trace_open(AF_INET6), read_error, probe);
+    random_next(&probe->token);
+    probe->result = PROBE_RUNNING;
+    probe->tries = 0;
+    begin_try(probe);
+    timer_set(&probe->timer, probe->last_hops ? clock_now() : probe->try_ends);
+}
+
+void probe_reset(struct translator_probe *probe)
+{
+    probe->result = PROBE_NONE;
+    timer_set(&probe->timer, NEVER);
+}

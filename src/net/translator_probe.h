@@ -1,0 +1,53 @@
+/* Finds out whether a prefix's translator is there, for the daemon and for `check`.
+ *
+ * It pings the translator's address, where one is published. It also traces the path into the
+ * prefix, since an ICMP error from within it has come from the translator, or through it. */
+#pragma once
+
+#include "core/catalog.h"
+#include "net/loop.h"
+
+enum {
+    FARTHEST_TRANSLATOR = 16, /* hops */
+};
+
+enum probe_result {
+    PROBE_NONE, /* it has not run */
+    PROBE_RUNNING,
+    PROBE_SILENT,
+    PROBE_PINGED,
+    PROBE_TRACED,
+};
+
+struct translator_probe {
+    enum probe_result result;
+    struct pool pool; /* may be replaced by a newer one with the same prefix */
+    struct loop *loop;
+    struct timer *on_end; /* set to fire at once when there is a result; may be NULL */
+    struct timer timer;
+    struct watcher echoes;
+    struct watcher errors;
+    uint64_t token;
+    unsigned tries;
+    millis try_ends;
+    int next_hops;
+    int last_hops;
+    int known_hops; /* that last drew an answer, or 0 */
+};
+
+/* The probe must stay in place until it is closed. */
+void probe_open(struct translator_probe *probe, struct loop *loop, const struct pool *pool,
+                struct timer *on_end);
+void probe_close(struct translator_probe *probe);
+
+/* Tries at once, after 1 s and after 4 s, and gives up after 5 s. Once a way is known to work, the
+ * first try is one packet. */
+void probe_start(struct translator_probe *probe);
+
+/* Leaves the result PROBE_NONE. */
+void probe_reset(struct translator_probe *probe);
+
+static inline bool probe_has_answer(const struct translator_probe *probe)
+{
+    return probe->result == PROBE_PINGED || probe->result == PROBE_TRACED;
+}

@@ -1,0 +1,87 @@
+"""A program that has 0.2.0's libraries loaded keeps working under today's daemon."""
+import fcntl
+import socket
+import tempfile
+import time
+from pathlib import Path
+
+import pytest
+
+from lab.client import PRELOAD
+from lab.host import Host
+from lab.installing import extract_release
+from lab.link_fakes import pref64
+from lab.zones import BACKUP_PREFIX, PREFIX, SYNTHESISED, Zone
+
+NAME = "web.sites.example"
+IN_BACKUP = "2001:db8:65::c633:6407"
+RELEASE = "5a6e70e"
+NO_HELPER = {"NAT64SRV_ON_DEMAND": 0}
+
+
+@pytest.fixture
+def old(lab):
+    """The directory of that release's build. All workers share it."""
+    tree = Path(tempfile.gettempdir(), RELEASE)
+    with open(f"{tree}.lock", "w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        if not (tree / "build/nat64srv").exists():
+            extract_release(lab.add_host(Host), RELEASE, tree, "nice make -s CFLAGS=-O1")
+    return tree / "build"
+
+
+def old_program(client, old, front):
+    libraries = {"LD_LIBRARY_PATH": old}
+    if front == "preload":
+        libraries["LD_PRELOAD"] = old / Path(PRELOAD).name
+    return client.resolver(env={**NO_HELPER, **libraries})
+
+
+def soon_gives(program, addresses, name=NAME):
+    time.sleep(1)
+    assert program.getaddrinfo(name).addresses == addresses
+
+
+def test_it_keeps_synthesising_through_the_upgrade_and_every_later_kind_of_state(lab, old, front):
+    client = lab.up(front=front)
+    lab.add_translator(BACKUP_PREFIX, 254)
+    router = lab.add_advertiser()
+    daemon = client.start_daemon(f"{old}/nat64srv daemon")
+    with old_program(client, old, front) as program:
+        assert program.getaddrinfo(NAME).addresses == [SYNTHESISED]
+        assert f"{old}/lib" in Path(f"/proc/{program.process.pid}/maps").read_text()
+        daemon.terminate()
+        daemon.wait()
+        client.start_daemon()
+        soon_gives(program, [SYNTHESISED])
+
+        limited = f"fallback: {{prefixes: {BACKUP_PREFIX}, names: {NAME}}}"
+        client.configure(limited)
+        soon_gives(program, [SYNTHESISED])
+        client.configure(f"methods: {{srv: off}}\nfallback: {{prefixes: {BACKUP_PREFIX}}}")
+        client.becomes_active(BACKUP_PREFIX)
+        soon_gives(program, [IN_BACKUP])
+
+        client.configure(f"methods: {{srv: off}}\n{limited}")
+        soon_gives(program, [], "two.sites.example")  # it cannot know the limit, so it abstains
+        router.announce(pref64(PREFIX))
+        soon_gives(program, [SYNTHESISED])
+
+
+def test_todays_libraries_read_that_releases_state(lab, old, front):
+    client = lab.up(front=front)
+    client.start_daemon(f"{old}/nat64srv daemon")
+    assert client.addresses(NAME, env=NO_HELPER) == [SYNTHESISED]
+
+
+def test_additions_that_do_not_belong_to_the_state_are_not_used(lab):
+    lab.zones["example.net"] = Zone()
+    client = lab.up(f"fallback: {{prefixes: {PREFIX}, names: {NAME}}}")
+    client.discover()
+    [additions] = client.path("/run/nat64srv").glob("additions*")
+    genuine = additions.read_bytes()
+    assert client.addresses(NAME, socket.AF_INET6, env=NO_HELPER) == [SYNTHESISED]
+    for content in genuine.replace(b"web.", b"two."), genuine[:-1], b"":
+        additions.write_bytes(content)
+        for name in NAME, "two.sites.example":
+            assert client.addresses(name, env=NO_HELPER) == []
