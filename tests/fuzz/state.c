@@ -36,5 +36,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     state_seal(&edited);
     if (!state_decode(&edited, edited.size, &decoded))
         use(&decoded.catalog);
+    state_decode_additions(&edited.catalog.additions, sizeof edited.catalog.additions, &decoded);
+    name_is_listed(decoded.catalog.additions.fallback_names, "a.b");
     return 0;
 }

@@ -54,11 +54,12 @@ def test_the_rules_cover_all_that_the_module_adds_to_a_lookup(client):
             if "O_PATH" not in call and ".so" not in path
         }
 
+    client.configure("fallback: {names: a.example}")
     client.start_daemon()
     client.settled()
     text = RULES.read_text().replace("@{run}", "/run").replace("@{PROC}", "/proc")
     allowed = re.findall(r"^ +(/\S+) r,$", text, re.MULTILINE)
     # Plain glibc reads gai.conf too, whenever it has two addresses to sort.
     added = opened("nss") - opened("plain") - {"/etc/gai.conf"}
-    assert any("state-" in path for path in added)
+    assert all(any(name in path for path in added) for name in ("state-", "additions-"))
     assert [p for p in added if not any(fnmatch.fnmatch(p, rule) for rule in allowed)] == []

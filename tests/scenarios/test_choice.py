@@ -8,7 +8,7 @@ from lab.client import columns
 from lab.host import wait_until
 from lab.link_fakes import Advertiser, dhcpv6_prefix64, packed, pref64, prefix64, ra_option
 from lab.network import RESOLVER
-from lab.zones import BACKUP_PREFIX, POOL, PREFIX, SYNTHESISED, Zone
+from lab.zones import BACKUP_PREFIX, POOL, PREFIX, Zone
 
 NAME = "web.sites.example"
 IN_BACKUP = "2001:db8:65::c633:6407"
@@ -162,7 +162,8 @@ def offer_two(lab, method):
     if method == "srv":
         lab.zones["example.net"] = Zone(
             "".join(
-                f"_nat64._ipv6 SRV {n} 0 0 p{n}\np{n} AAAA 2001:db8:{n}::c000:aa\n" for n in (64, 65)
+                f"_nat64._ipv6 SRV {n} 0 0 p{n}\np{n} AAAA 2001:db8:{n}::c000:aa\n"
+                for n in (64, 65)
             )
         )
     client = lab.up(f"prefixes: [{PREFIX}, {BACKUP_PREFIX}]" * (method == "prefixes"))

@@ -131,7 +131,8 @@ def test_a_query_that_is_lost_on_the_loopback_link_withdraws_nothing(lab):
     client = lab.up(ONLY_SRV)
     client.discover()
     root_keys = "@th,160,24 0x30"  # the question ". DNSKEY"
-    lab.filter(f"iif lo meta l4proto udp {root_keys} limit rate 1/hour burst 1 packets drop", client)
+    once = "limit rate 1/hour burst 1 packets"
+    lab.filter(f"iif lo meta l4proto udp {root_keys} {once} drop", client)
     assert pools(client) == VALIDATED
 
 

@@ -75,7 +75,7 @@ def test_sixteen_threads_under_tsan_while_the_state_is_replaced(client):
     client.run(["sh", "-c", flip])
     client.start(["sh", "-c", f"while :; do {flip}; done"])
     # glibc grows its table of resolver states under a lock that TSan cannot see.
-    client.write("/tmp/glibc.supp", "race:^__libc_dynarray_emplace_enlarge$\n")
+    client.write("/tmp/glibc.supp", "race:__libc_dynarray_emplace_enlarge$\n")
     client.run(
         f"{UNDER_TSAN}/library threads {REPO}/build/tsan/{NSS}",
         env={"NAT64SRV_ON_DEMAND": 0, "TSAN_OPTIONS": "suppressions=/tmp/glibc.supp"},

@@ -83,7 +83,7 @@ TEST(the_shipped_config_shows_the_defaults)
             keys++;
         }
     (void)fclose(file);
-    assert_int_equal(keys, 15);
+    assert_int_equal(keys, 16);
     config_set_defaults(&expected);
     assert_same(text, strlen(text));
 }
@@ -268,4 +268,20 @@ TEST(a_doubtful_value_that_format_1_allows_opens_with_a_warning)
     assert_opens_with_warning(repeated("on_change:", " x", MAX_HOOK_ARGUMENTS + 1, ""),
                               "f:1: on_change: more than 32 words");
     assert_int_equal(config.hook_argument_count, 1);
+}
+
+TEST(the_fallback_takes_prefixes_servers_and_names_within_limits)
+{
+    expect(
+        "fallback: {prefixes: 64:ff9b::/96, dns64: [2001:db8::64, 'tls://2001:db8::65#a.example'],"
+        " names: [GitHub.com, '*.ghcr.io']}");
+    assert_true(config.fallback.prefix_count == 1 && config.prefix_count == 0);
+    assert_true(prefix_equal(config.fallback.prefixes, &well_known_prefix));
+    assert_string_equal(endpoint_text(&config.fallback.servers[0]).text, "[2001:db8::64]:53");
+    assert_string_equal(config.fallback.servers[1].tls_name, "a.example");
+    assert_true(name_is_listed(config.additions.fallback_names, "api.github.com") &&
+                name_is_listed(config.additions.fallback_names, "ghcr.io"));
+    assert_refused("fallback: 64:ff9b::/96", "a mapping such as");
+    assert_refused("fallback: {prefixes: 2001:db8::/95}", "its length must be");
+    assert_refused("fallback: {dns64: '::1,::2,::3,::4,::5,::6,::7,::8,::9'}", "8");
 }
