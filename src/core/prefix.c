@@ -163,5 +163,5 @@ unsigned prefix_preference(const struct prefix *prefix)
 {
     if (prefix_equal(prefix, &well_known_prefix))
         return 1;
-    return 96U - prefix->length;
+    return (96U - prefix->length) / 8;
 }

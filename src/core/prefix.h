@@ -52,3 +52,4 @@ bool prefix_locate_well_known(const struct in6_addr *address, struct prefix *pre
 
 /* The preference of the ipv4only.arpa heuristic; lower is better. */
 unsigned prefix_preference(const struct prefix *prefix);
+#define PREFIX_PREFERENCES 9

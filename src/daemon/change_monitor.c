@@ -16,6 +16,8 @@
 
 /* Changes come in bursts. */
 static const millis SETTLING_TIME = 40;
+/* In one burst, so that a flood of renewals does not have the network read for each. */
+static const unsigned MOST_EARLY_LOOKS = 4;
 
 /* With no default route anywhere, any link may lead to the resolver. */
 static void lose(struct change_monitor *monitor, uint32_t ifindex)
@@ -84,6 +86,7 @@ static void check_network(void *context)
     const struct network *before = &monitor->network;
     struct network now;
 
+    monitor->early_looks = 0;
     if (!network_read(&now)) {
         timer_set(&monitor->network_check, clock_now() + SECONDS(1));
         return;
@@ -139,7 +142,8 @@ static int on_kernel_message(const struct nlmsghdr *message, void *context)
         timer_advance(&monitor->route_check, clock_now() + SETTLING_TIME);
     } else {
         timer_advance(&monitor->network_check, clock_now() + SETTLING_TIME);
-        if (!monitor->has_changed && may_be_news(message) && network_read(&now) &&
+        if (!monitor->has_changed && may_be_news(message) &&
+            monitor->early_looks++ < MOST_EARLY_LOOKS && network_read(&now) &&
             !includes(&monitor->network, &now))
             note_first_sign(monitor);
     }

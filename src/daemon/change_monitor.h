@@ -27,6 +27,7 @@ struct change_monitor {
     void *context;
     struct network network;
     bool has_changed; /* network_changed is due, whatever the next look shows */
+    unsigned early_looks;
     const char *paths[FILE_COUNT];
     uint64_t stamps[FILE_COUNT];
     struct mnl_socket *kernel;

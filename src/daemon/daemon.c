@@ -55,12 +55,14 @@ static void rediscover(void *context)
     publisher_discover_at(&daemon->publisher, when, when <= clock_now());
 }
 
-/* With a prefix in hand no lookup waits, so the news can wait for the changes to settle. */
+/* With the network's prefix in hand no lookup waits, so the news can wait for the changes to
+ * settle. */
 static void on_first_sign(void *context)
 {
     struct publisher *publisher = &((struct daemon *)context)->publisher;
+    const struct pool *active = catalog_active_pool(&publisher->state.catalog, clock_now());
 
-    if (!catalog_active_pool(&publisher->state.catalog, clock_now()))
+    if (!active || active->offer.is_fallback)
         publisher_note_change(publisher);
 }
 

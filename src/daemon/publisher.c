@@ -42,6 +42,13 @@ static void rank_all(struct publisher *publisher)
     free(all);
 }
 
+static void mark_pending(struct publisher *publisher)
+{
+    publisher->is_outdated = true;
+    publisher->state.pending_until = clock_now() + WORTH_WAITING;
+    publisher->state.expires = latest(publisher->state.expires, clock_now() + READERS_PATIENCE);
+}
+
 /* A discovery asks the fallback's servers only while they are needed, so that need starts one. */
 static void follow_need_for_fallback(struct publisher *publisher)
 {
@@ -50,16 +57,17 @@ static void follow_need_for_fallback(struct publisher *publisher)
         fallback_may_ask_servers(&publisher->loaded->config) &&
         (!active || active->offer.is_fallback || health_network_is_silent(&publisher->health));
 
-    if (is_needed && !publisher->needs_fallback && !publisher->is_outdated)
+    if (is_needed && !publisher->needs_fallback && !publisher->is_outdated) {
         publisher->on_need_for_fallback(publisher->context);
+        if (!active && publisher->rerun_at <= clock_now())
+            mark_pending(publisher);
+    }
     publisher->needs_fallback = is_needed;
 }
 
 static bool is_offline(const struct publisher *publisher)
 {
-    const struct network *network = publisher->network;
-
-    return (!network->way_out || network->address_count == 0 || publisher->findings.failed) &&
+    return (!network_is_online(publisher->network) || publisher->findings.failed) &&
            !network_has_ipv4_route();
 }
 
@@ -112,9 +120,9 @@ static void publish(void *context)
     for (size_t i = 0; i < catalog->pool_count; i++)
         next = earliest(next, catalog->pools[i].offer.expires);
     timer_set(&publisher->publication, next);
+    follow_need_for_fallback(publisher);
     write_if_changed(publisher);
     announce(publisher);
-    follow_need_for_fallback(publisher);
 }
 
 void publisher_publish_soon(struct publisher *publisher)
@@ -122,11 +130,20 @@ void publisher_publish_soon(struct publisher *publisher)
     timer_advance(&publisher->publication, clock_now() + PUBLICATION_DELAY);
 }
 
+static bool is_networks(const struct offer *offer, const void *unused)
+{
+    (void)unused;
+    return !offer->is_fallback;
+}
+
 void publisher_note_change(struct publisher *publisher)
 {
-    publisher->is_outdated = true;
-    publisher->state.pending_until = clock_now() + WORTH_WAITING;
-    publisher->state.expires = latest(publisher->state.expires, clock_now() + READERS_PATIENCE);
+    struct findings *findings = &publisher->findings;
+
+    /* No resolver has answered yet, so the network must get its turn before the fallback. */
+    if (!findings->has_answer && (findings->failed || !findings->is_settled))
+        catalog_filter(&findings->catalog, is_networks, NULL);
+    mark_pending(publisher);
     publish(publisher);
 }
 
@@ -188,7 +205,7 @@ static void on_findings(void *context, const struct findings *findings)
     state->expires = latest(state->refresh_at, now) + READERS_PATIENCE;
     publish(publisher);
     /* A silent resolver must not hold up the services that start after us. */
-    if (!publisher->ready && now >= state->pending_until) {
+    if (!publisher->ready && (!state->pending_until || now >= publisher->started + WORTH_WAITING)) {
         service_notify("READY=1");
         publisher->ready = true;
     }
@@ -261,6 +278,7 @@ static void inherit(struct publisher *publisher)
 void publisher_start(struct publisher *publisher, struct loop *loop)
 {
     publisher->loop = loop;
+    publisher->started = clock_now();
     timer_open(&publisher->publication, loop, publish, publisher);
     timer_open(&publisher->discovery, loop, start_worker, publisher);
     ra_listener_start(&publisher->ra_listener, loop);

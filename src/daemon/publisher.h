@@ -22,6 +22,7 @@ struct publisher {
     struct findings findings;
     struct state state;
     uint64_t published; /* a hash of what was last written */
+    millis started;
     bool ready;
     /* An RA counts only on a link that a discovery has covered, since SRV may rule it out. */
     struct network discovered_on;

@@ -50,6 +50,7 @@ const struct reply *discovery_answer(struct discovery *discovery, const struct q
                        subject ? subject : question->name, reply->problem);
         return NULL;
     }
+    findings->has_answer = true;
     findings->recheck_at = earliest(findings->recheck_at, reply->expires);
     discovery->has_made_up_answer |= reply->looks_made_up;
     return reply;

@@ -65,6 +65,7 @@ struct discovery {
     millis now;
     struct findings findings;
     enum progress extras; /* of the questions that no prefix waits for */
+    enum progress spares; /* the same, but their silence is no failure */
     bool has_made_up_answer;
     size_t domain_count;
     struct local_domain domains[MAX_LOCAL_DOMAINS];

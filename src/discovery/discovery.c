@@ -184,6 +184,11 @@ static enum progress run_ipv4only(struct pipeline *pipeline)
     return take_report(pipeline, METHOD_IPV4ONLY, report);
 }
 
+static bool awaits_any_extra(const struct discovery *discovery)
+{
+    return discovery->extras == PROGRESS_WAITING || discovery->spares == PROGRESS_WAITING;
+}
+
 /* `network` is how far the other methods are. Until they have had their time, what the fallback
  * offered last time stands. */
 static enum progress run_fallback(struct pipeline *pipeline, enum progress network)
@@ -195,8 +200,7 @@ static enum progress run_fallback(struct pipeline *pipeline, enum progress netwo
 
     if (fallback->prefix_count + fallback->server_count == 0)
         return PROGRESS_ANSWERED;
-    progress_add(&network, discovery->extras);
-    if (network == PROGRESS_WAITING && discovery->now < due)
+    if ((network == PROGRESS_WAITING || awaits_any_extra(discovery)) && discovery->now < due)
         timer_advance(&discovery->step, due);
     else
         report = fallback_report(discovery);
@@ -210,7 +214,7 @@ static void begin_step(struct pipeline *pipeline)
     discovery->now = clock_now();
     memset(&discovery->findings, 0, sizeof discovery->findings);
     discovery->findings.recheck_at = NEVER;
-    discovery->extras = PROGRESS_ANSWERED;
+    discovery->extras = discovery->spares = PROGRESS_ANSWERED;
     discovery->has_made_up_answer = false;
     if (!pipeline->is_settled)
         pipeline->alive_at = discovery->now;
@@ -231,7 +235,7 @@ static void settle_if_done(struct pipeline *pipeline, enum progress progress)
         return;
     if (progress == PROGRESS_WAITING)
         timer_advance(&discovery->step, discovery->now + REPORT_INTERVAL);
-    else if (discovery->extras == PROGRESS_WAITING && discovery->now < deadline)
+    else if (awaits_any_extra(discovery) && discovery->now < deadline)
         timer_advance(&discovery->step, deadline);
     else
         pipeline->is_settled = true;
@@ -287,7 +291,7 @@ static void step(void *context)
     progress_add(&progress, run_fallback(pipeline, progress));
     settle_if_done(pipeline, progress);
     report_if_changed(pipeline);
-    pipeline->is_over = progress != PROGRESS_WAITING && discovery->extras != PROGRESS_WAITING &&
+    pipeline->is_over = progress != PROGRESS_WAITING && !awaits_any_extra(discovery) &&
                         !links_are_open &&
                         (!discovery->next_portal_poll || discovery->findings.is_outdated);
 }

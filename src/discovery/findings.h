@@ -19,6 +19,7 @@ struct findings {
     struct catalog catalog;
     bool is_settled;    /* else answers are still awaited, but these offers can be used meanwhile */
     bool failed;        /* some DNS question got no answer, so it is worth trying again soon */
+    bool has_answer;    /* and some question got one */
     bool awaits_extras; /* a question that no prefix depends on is still open */
     bool is_captive;    /* a captive portal answers in place of the DNS */
     bool is_outdated;   /* the portal has opened since */

@@ -47,6 +47,11 @@ const struct link *network_link(const struct network *network, uint32_t ifindex)
 
 bool network_has_address_on(const struct network *network, uint32_t ifindex);
 
+static inline bool network_is_online(const struct network *network)
+{
+    return network->way_out && network->address_count > 0;
+}
+
 /* Whether the link's neighbours are listened to. While any link has a default route, only those
  * that have one are, so a guest behind a bridge is not. */
 bool network_trusts_link(const struct network *network, uint32_t ifindex);

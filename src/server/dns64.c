@@ -160,6 +160,21 @@ static struct records ipv4_records(const struct dns64_case *asked)
                        : records_of(asked->ipv6, LDNS_SECTION_ADDITIONAL, LDNS_RR_TYPE_A);
 }
 
+bool dns64_lacks_prefix(const struct dns64_case *asked)
+{
+    if (catalog_active_pool(asked->rules.catalog, asked->rules.now) ||
+        !lacks_ipv6(asked, sift_ipv6(asked, NULL)))
+        return false;
+
+    struct records records = ipv4_records(asked);
+    struct rules rules = rules_for_name(asked, &records);
+
+    for (const ldns_rr *rr; (rr = next_record(&records));)
+        if (decide_ipv4(&rules, &(struct entry){address_of(rr)}) == VERDICT_NO_PREFIX)
+            return true;
+    return false;
+}
+
 /* Returns NULL if no address is to be synthesised. Sets `used` to the first one's prefix. */
 static ldns_pkt *synthesise(const struct dns64_case *asked, struct prefix *used)
 {

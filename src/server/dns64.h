@@ -25,6 +25,9 @@ bool dns64_needs_ipv4(const struct dns64_case *asked);
 /* Whether a section of the message has A records at the end of its CNAME chain. */
 bool dns64_has_ipv4(const ldns_pkt *message, ldns_pkt_section section);
 
+/* Whether an address would be synthesised if there were a prefix. */
+bool dns64_lacks_prefix(const struct dns64_case *asked);
+
 /* With no `ipv4` message, the A records are those in the AAAA message's additional section. */
 ldns_pkt *dns64_reply(const struct dns64_case *asked);
 

@@ -1,5 +1,6 @@
 #include "server/transaction.h"
 
+#include "discovery/schedule.h"
 #include "dns/own_server.h"
 #include "os/files.h"
 #include "os/route_probe.h"
@@ -10,6 +11,8 @@
 enum {
     RCODE_BADVERS = 16,
 };
+
+static const millis LOOK_INTERVAL = 25;
 
 struct waiter {
     struct waiter *next;
@@ -23,6 +26,8 @@ struct transaction {
     struct waiter *waiters;
     struct upstream_exchange as_asked;
     struct upstream_exchange for_ipv4;
+    millis waits_until; /* for a prefix; 0 if it has not had to */
+    struct timer next_look;
 };
 
 /* Opening a socket for each address would take a twentieth of our time. */
@@ -71,6 +76,8 @@ static void finish(struct transaction *transaction, ldns_pkt *reply)
     free(written.bytes);
     exchange_end(&transaction->as_asked);
     exchange_end(&transaction->for_ipv4);
+    if (transaction->waits_until)
+        timer_close(&transaction->next_look);
     free(transaction);
 }
 
@@ -112,6 +119,33 @@ static void ask_for_ipv4_name(struct transaction *transaction, struct in_addr v4
                    on_reverse, transaction);
 }
 
+static void on_addresses(void *context);
+
+/* A client would keep an empty answer for minutes, so it waits for a discovery that is under way.
+ * Returns true if on_addresses will be called again. */
+static bool wait_for_prefix(struct transaction *transaction, const struct state *state)
+{
+    millis now = clock_now();
+
+    if (transaction->waits_until) {
+        if (now >= earliest(transaction->waits_until, state->pending_until))
+            return false;
+        timer_set(&transaction->next_look, now + LOOK_INTERVAL);
+        return true;
+    }
+
+    /* The network may have changed since that state was read. */
+    CLEANUP(snapshot_release) struct snapshot *newest = must(snapshot_reload());
+
+    if (now >= newest->state.pending_until && !catalog_active_pool(&newest->state.catalog, now))
+        return false;
+    transaction->waits_until = now + WORTH_WAITING;
+    timer_open(&transaction->next_look, transaction->server->upstreams.loop, on_addresses,
+               transaction);
+    timer_set(&transaction->next_look, now);
+    return true;
+}
+
 static void on_addresses(void *context)
 {
     struct transaction *transaction = context;
@@ -132,6 +166,8 @@ static void on_addresses(void *context)
         (came_along || dns64_has_ipv4(asked.ipv4, LDNS_SECTION_ANSWER)))
         transaction->as_asked.answerer->honours_option = came_along;
     asked.ipv4_failed = !came_along && ipv4->is_done && !ipv4->message;
+    if (dns64_lacks_prefix(&asked) && wait_for_prefix(transaction, &snapshot->state))
+        return;
     if (came_along || ipv4->is_done || !dns64_needs_ipv4(&asked))
         finish(transaction, dns64_reply(&asked));
     else if (!ipv4->upstreams)

@@ -12,7 +12,7 @@ from pathlib import Path
 
 from . import fakes, link_fakes
 from .client import Client
-from .host import Host
+from .host import Host, wait_until
 from .zones import AUTHORITY, PREFIX, REVERSE, WEB, Signer, default_zones
 
 RESOLVER = "2001:db8:53::53"
@@ -52,6 +52,21 @@ stub-zone:
     name: "."
     stub-addr: {authority}
 """
+
+
+CONNECT_STEPS = {
+    "address": lambda client: client.ip(f"addr add {CLIENT}/64 dev eth0"),
+    "route": lambda client: client.ip("route add ::/0 via fe80::1 dev eth0"),
+    "resolver": lambda client: client.use_resolver(RESOLVER),
+}
+
+
+def disconnect(client):
+    """Undoes CONNECT_STEPS, and waits for the daemon to notice."""
+    client.ip("route del ::/0", f"addr del {CLIENT}/64 dev eth0")
+    client.write("/etc/resolv.conf", "")
+    wait_until(lambda: not client.active())
+    client.settled()
 
 
 class Lab:

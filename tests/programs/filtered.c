@@ -122,6 +122,12 @@ static void exec_in_sandbox(void)
     CHECK(execvp(*command, command) == 0);
 }
 
+static void exec_without_clone(void)
+{
+    INSTALL(true, SECCOMP_RET_ALLOW, ON_CALL(clone, SECCOMP_RET_KILL_PROCESS));
+    CHECK(execvp(*command, command) == 0);
+}
+
 static void exec_in_container(void)
 {
     INSTALL(true, SECCOMP_RET_ALLOW, ON_CALL(reboot, SECCOMP_RET_ERRNO | EPERM));
@@ -137,6 +143,7 @@ int main(int argc, char **argv)
         SCENARIO(refused_filter),
         SCENARIO(report),
         SCENARIO(exec_in_sandbox),
+        SCENARIO(exec_without_clone),
         SCENARIO(exec_in_container),
         {0},
     };

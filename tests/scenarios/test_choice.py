@@ -276,3 +276,20 @@ def test_the_daemon_takes_a_slow_dns64s_answer_after_a_quick_denial(lab):
     use_resolvers(client, RESOLVER, lab.add_proxy(None, lab.add_dns64().address, delay=3).address)
     client.start_daemon()
     wait_until(lambda: client.active() == PREFIX)
+
+
+def test_the_first_dns64_in_resolv_conf_comes_first(lab):
+    client = lab.up(ONLY_DNS)
+    prefixes = ["64:ff9b::/96", BACKUP_PREFIX]
+    use_resolvers(client, *(lab.add_dns64(prefix).address for prefix in prefixes))
+    assert usable(client.discover()) == prefixes
+
+
+@pytest.mark.parametrize("runner", ["daemon", "discover"])
+@pytest.mark.parametrize("spare", ["silent", "out of reach"])
+def test_a_dead_spare_resolver_brings_no_hurried_retries(lab, spare, runner):
+    client = lab.up(ONLY_DNS)
+    dead = lab.add_proxy(fakes.silence).address if spare == "silent" else "192.0.2.53"
+    use_resolvers(client, RESOLVER, dead)
+    start(client, runner)
+    assert 50 <= client.settled()["refresh_in"] <= 60

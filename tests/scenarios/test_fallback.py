@@ -5,10 +5,12 @@ import time
 import pytest
 
 from lab import fakes
+from lab.cable import Cable
 from lab.client import columns
 from lab.host import wait_until
 from lab.installing import documented_yaml
 from lab.link_fakes import pref64
+from lab.network import CONNECT_STEPS, disconnect
 from lab.serving import ask, data, serve
 from lab.zones import POOL, PREFIX, SYNTHESISED, WEB, Zone
 
@@ -222,3 +224,24 @@ def test_check_points_to_it_and_names_a_server_that_is_no_dns64(lab):
     assert "shows no DNS64 at [2001:db8:53::53]:53" in "".join(client.discover()["notes"])
     [prefix] = findings(client, "prefix")
     assert prefix["result"] == "failed" and "`fallback.dns64`" in prefix["advice"]
+
+
+@pytest.mark.parametrize("last", CONNECT_STEPS)
+def test_it_does_not_get_in_before_the_prefix_of_a_link_that_comes_up(lab, last):
+    lab.zones["example.net"] = Zone(POOL)
+    client = lab.up(f"fallback: {{prefixes: {PUBLIC}}}", cable=Cable(delay=0.1))
+    client.start_daemon()
+    disconnect(client)
+    for step in sorted(CONNECT_STEPS, key=last.__eq__):
+        time.sleep(2 * (step == last))
+        CONNECT_STEPS[step](client)
+    assert client.addresses(NAME) == [SYNTHESISED]
+
+
+def test_a_lookup_waits_for_its_servers_when_they_become_needed(lab):
+    client = up(lab, "dns64")
+    client.add_ipv4("default")
+    client.start_daemon()
+    client.ip("route del 0.0.0.0/0")
+    time.sleep(0.2)
+    assert client.addresses(NAME) == IN_PUBLIC[:1]

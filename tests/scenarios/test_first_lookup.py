@@ -9,27 +9,16 @@ from lab.cable import Cable
 from lab.client import NOBODY
 from lab.host import wait_until
 from lab.link_fakes import pref64
-from lab.network import CLIENT, RESOLVER
+from lab.network import CONNECT_STEPS, RESOLVER, disconnect
+from lab.serving import ask, data, serve
 from lab.zones import PREFIX, SYNTHESISED, WEB, Zone
 
 NAME = "web.sites.example"
 NO_HELPER = {"NAT64SRV_ON_DEMAND": 0}
-STEPS = {
-    "address": lambda client: client.ip(f"addr add {CLIENT}/64 dev eth0"),
-    "route": lambda client: client.ip("route add ::/0 via fe80::1 dev eth0"),
-    "resolver": lambda client: client.use_resolver(RESOLVER),
-}
-
-
-def disconnect(client):
-    client.ip("route del ::/0", f"addr del {CLIENT}/64 dev eth0")
-    client.write("/etc/resolv.conf", "")
-    wait_until(lambda: not client.active())
-    client.settled()
 
 
 @pytest.mark.parametrize("method", ["srv", "ra"])
-@pytest.mark.parametrize("last", STEPS)
+@pytest.mark.parametrize("last", CONNECT_STEPS)
 def test_the_first_lookup_after_a_link_comes_up_is_synthesised(lab, front, method, last):
     if method == "ra":
         lab.zones["example.net"] = Zone()
@@ -39,11 +28,11 @@ def test_the_first_lookup_after_a_link_comes_up_is_synthesised(lab, front, metho
     with client.resolver(user=NOBODY, env=NO_HELPER) as running:
         for pause in 0, 1.5:
             disconnect(client)
-            for step in sorted(STEPS, key=last.__eq__):
+            for step in sorted(CONNECT_STEPS, key=last.__eq__):
                 if step == last:
                     time.sleep(pause)
                     running.getaddrinfo("localhost", socket.AF_UNSPEC)
-                STEPS[step](client)
+                CONNECT_STEPS[step](client)
             assert running.getaddrinfo(NAME, socket.AF_UNSPEC).addresses == [SYNTHESISED, WEB]
 
 
@@ -98,3 +87,31 @@ def test_a_lookup_does_not_wait_for_a_daemon_that_was_killed(lab):
     wait_until(lambda: client.status()["pending"])
     client.processes[-1].stop()
     assert "poll(NULL" not in client.run(f"strace getent ahosts {NAME}", env=NO_HELPER).stderr
+
+
+def test_a_program_under_a_filter_that_forbids_new_processes_waits_too(lab):
+    client = lab.up(cable=Cable(delay=0.1))
+    client.start_daemon()
+    with client.resolver("filtered exec_without_clone resolve") as running:
+        disconnect(client)
+        for step in CONNECT_STEPS.values():
+            step(client)
+        assert running.getaddrinfo(NAME).addresses == [SYNTHESISED]
+
+
+def test_serve_holds_an_answer_for_the_discovery(lab):
+    client = lab.up(f"resolvers: ['{RESOLVER}']", cable=Cable(delay=0.1))
+    client.start_daemon()
+    server = serve(client)
+    disconnect(client)
+    for step in CONNECT_STEPS.values():
+        step(client)
+    assert data(ask(client).answer) == [SYNTHESISED], server.log
+
+
+def test_endless_changes_do_not_keep_the_daemon_from_being_ready(lab):
+    lab.zones["example.net"] = Zone()
+    client = lab.up()
+    client.use_resolver(lab.add_proxy(delay=0.2).address)
+    client.start(["sh", "-c", "while sleep 0.3; do touch /etc/resolv.conf; done"])
+    assert client.start_daemon().poll() is None

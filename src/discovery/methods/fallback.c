@@ -45,6 +45,8 @@ struct method_report fallback_report(struct discovery *discovery)
                         (discovery->options.network_is_silent || !has_prefix(discovery));
     struct offer terms = {.method = METHOD_STATIC, .priority = UINT16_MAX, .is_fallback = true};
 
+    if (!network_is_online(discovery->options.network))
+        return (struct method_report){PROGRESS_ANSWERED};
     for (size_t i = 0; i < fallback->prefix_count; i++, terms.order++) {
         struct pool pool = {terms, fallback->prefixes[i], .ipv4_length = NO_IPV4_LENGTH};
 

@@ -81,13 +81,34 @@ static size_t read_prefixes(struct discovery *discovery, struct answers answers,
     return count;
 }
 
-static void list_prefixes_of(struct discovery *discovery, struct answers answers)
+/* Many hosts list a spare resolver that is dead, or out of their reach. It is told by its silence
+ * beside one that answers, unless it has shown a prefix before. */
+static bool is_idle_spare(const struct discovery *discovery, struct client *client, size_t resolver,
+                          const char *name)
 {
+    const struct catalog *previous = discovery->options.previous;
+    bool has_answer = false;
+
+    for (size_t i = 0; i < resolver_count(client); i++)
+        has_answer |= progress_of(ask(client, i, name)) == PROGRESS_ANSWERED;
+    for (size_t i = 0; i < previous->pool_count; i++)
+        if (previous->pools[i].offer.resolver ==
+            endpoint_hash(&client_resolvers(client)->items[resolver]))
+            return false;
+    return has_answer && progress_of(ask(client, resolver, name)) != PROGRESS_ANSWERED;
+}
+
+static void list_prefixes_of(struct discovery *discovery, struct client *client, size_t resolver)
+{
+    const char *name = discovery->config->well_known_name;
+    struct answers answers = ask(client, resolver, name);
     const struct catalog *previous = discovery->options.previous;
     struct prefix prefixes[MAX_RECORDS];
     size_t count = read_prefixes(discovery, answers, prefixes);
 
-    progress_add(&discovery->extras, progress_of(answers));
+    progress_add(is_idle_spare(discovery, client, resolver, name) ? &discovery->spares
+                                                                  : &discovery->extras,
+                 progress_of(answers));
     for (size_t i = 0; i < count; i++)
         catalog_add_resolver_prefix(&discovery->findings.catalog, &prefixes[i]);
     for (size_t i = 0;
@@ -101,15 +122,14 @@ void ipv4only_list_resolver_prefixes(struct discovery *discovery)
         discovery->asked_for_ipv4only = must(calloc(1, sizeof(struct resolver_list)));
 
     struct resolver_list *list = discovery->asked_for_ipv4only;
-    const char *name = discovery->config->well_known_name;
 
     if (discovery->config->resolver_count > 0 && !list->of_programs)
         list->of_programs =
             client_open(&discovery->client_options, &discovery->resolv_conf.resolvers);
     for (size_t i = 0; list->of_programs && i < resolver_count(list->of_programs); i++)
-        list_prefixes_of(discovery, ask(list->of_programs, i, name));
+        list_prefixes_of(discovery, list->of_programs, i);
     for (size_t i = 0; i < resolver_count(discovery->dns); i++)
-        list_prefixes_of(discovery, ask(discovery->dns, i, name));
+        list_prefixes_of(discovery, discovery->dns, i);
 }
 
 static struct offer terms_on(const struct discovery *discovery, uint32_t ifindex)
@@ -145,7 +165,7 @@ static size_t add_pools(struct discovery *discovery, struct answers answers, str
 
         pool.offer.expires = answers.ipv6->reply.expires;
         if (!terms.is_fallback)
-            pool.offer.order = (uint8_t)prefix_preference(&prefixes[i]);
+            pool.offer.order += (uint8_t)prefix_preference(&prefixes[i]);
         if (terms.ifindex || !is_advertised(catalog, &pool))
             catalog_add_pool(catalog, &pool);
     }
@@ -232,6 +252,15 @@ static void take_note(struct discovery *discovery, struct answers answers, size_
                        server ? server : "the resolver");
 }
 
+/* No failure, which would be tried again within seconds, but no lasting result either. */
+static void note_idle_spare(struct discovery *discovery, struct answers answers, const char *server)
+{
+    progress_add(&discovery->spares, progress_of(answers));
+    discovery->findings.recheck_at = 0;
+    if (progress_of(answers) == PROGRESS_FAILED)
+        discovery_note(discovery, "%s gave no answer for %s", server, answers.ipv6->name);
+}
+
 /* One resolver's denial says nothing of another, so each is asked. Once one has answered, the
  * result waits for the others only as it does for the extras. */
 static void ask_each(struct discovery *discovery, struct client *client, const char *name,
@@ -249,13 +278,16 @@ static void ask_each(struct discovery *discovery, struct client *client, const c
         terms.resolver = endpoint_hash(resolver);
         if (terms.is_fallback)
             text_format(terms.source, sizeof terms.source, "%s", server.text);
-        take_note(discovery, answers, add_pools(discovery, answers, terms),
-                  count > 1 || terms.is_fallback ? server.text : NULL, &progress);
+        if (is_idle_spare(discovery, client, i, name))
+            note_idle_spare(discovery, answers, server.text);
+        else
+            take_note(discovery, answers, add_pools(discovery, answers, terms),
+                      count > 1 || terms.is_fallback ? server.text : NULL, &progress);
         if (progress_of(answers) == PROGRESS_ANSWERED)
             has_answer = true;
         else
             report->silent_resolvers[i] = terms.resolver;
-        terms.order += terms.is_fallback;
+        terms.order += terms.is_fallback ? 1 : PREFIX_PREFERENCES;
     }
     progress_add(has_answer ? &discovery->extras : &report->progress, progress);
 }
