@@ -54,9 +54,6 @@ with_aliases = $(1) $(call aliases,$(1))
 preloads_in = $(foreach lib,$(1),'$(DESTDIR)$(PKGLIBDIR)/$(lib)/$(notdir $(PRELOAD))')
 # $(call link,FILE,DIRECTORY,LIBS) links to FILE from each DIRECTORY/LIB.
 link = $(foreach lib,$(3),install -d '$(2)/$(lib)' && ln -sfr -t '$(2)/$(lib)' $(1) &&) true
-# An empty library keeps i386's dynamic linker quiet until the real one takes its place.
-PLACEHOLDER_LIB := $(if $(filter x86_64-%-gnu,$(MULTIARCH)),lib/i386-linux-gnu)
-PLACEHOLDER := $(if $(PLACEHOLDER_LIB),$(BUILD)/placeholder/$(notdir $(PRELOAD)))
 
 UNITS := $(patsubst conf/%.in,$(BUILD)/%,$(wildcard conf/*.service.in))
 MANUALS := $(wildcard docs/man/*)
@@ -65,16 +62,12 @@ COMPLETION := $(DATADIR)/bash-completion/completions/nat64srv
 ABSTRACTIONS := $(foreach name,$(if $(APPARMORDIR),nameservice nameservice-strict), \
 	'$(DESTDIR)$(APPARMORDIR)/abstractions/$(name).d/nat64srv')
 
-all: $(BUILD)/nat64srv $(NSS) $(PRELOAD) $(UNITS) $(PLACEHOLDER) $(BUILD)/$(LOADER_LIB)/nat64srv
+all: $(BUILD)/nat64srv $(NSS) $(PRELOAD) $(UNITS) $(BUILD)/$(LOADER_LIB)/nat64srv
 libraries: $(NSS) $(PRELOAD)
 
 # For `run` in the build tree, where the library looks for the executable beside itself.
 $(BUILD)/$(LOADER_LIB)/nat64srv: | $(BUILD)/nat64srv $(PRELOAD)
 	@$(call link,$|,$(BUILD),$(LOADER_LIB))
-
-$(BUILD)/placeholder/$(notdir $(PRELOAD)):
-	@mkdir -p $(@D)
-	@$(CC) -m32 -shared -nostdlib -Wl,-z,noexecstack -o $@ -x c /dev/null
 
 $(BUILD)/nat64srv: $(call objects,src/cli) $(HEAVY) $(LIGHT) | $(BUILD)/headers.checked
 	@echo "LD $@"
@@ -119,12 +112,9 @@ $(BUILD)/paths.h: FORCE
 		PKGLIBDIR '$(PKGLIBDIR)' > $@.new
 	@if cmp -s $@.new $@; then rm $@.new; else mv $@.new $@; fi
 
+# 0.2.0 installed an empty i386 library in `placeholder`, which this and `uninstall` remove.
 install: install-libraries install-program
-ifneq ($(PLACEHOLDER),)
-	install -D -m 644 -t '$(DESTDIR)$(PKGLIBDIR)/placeholder' $(PLACEHOLDER)
-	test -e $(call preloads_in,$(PLACEHOLDER_LIB)) || { $(call link,$(call \
-		preloads_in,placeholder),$(DESTDIR)$(PKGLIBDIR),$(call with_aliases,$(PLACEHOLDER_LIB))); }
-endif
+	rm -f $(call preloads_in,placeholder) && { $(PRUNE); }
 
 # All that a host needs once, however many architectures it has.
 install-program: all

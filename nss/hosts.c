@@ -1,9 +1,9 @@
 /* glibc's entry points for the hosts database. */
-#include "lookup/fast_path.h"
 #include "lookup/hostent.h"
 #include "lookup/lookup.h"
 #include "lookup/short_buffer_retry.h"
 #include "nss/resolver.h"
+#include "os/glibc_internals.h"
 
 #include <errno.h>
 #include <string.h>
@@ -95,11 +95,11 @@ enum nss_status _nss_nat64srv_gethostbyname4_r(const char *name, struct gaih_add
 {
     struct call call = begin(errnop, h_errnop, ttlp);
 
-    if (fast_path_still_applies() || must_pass(name))
+    if (must_pass(name))
         return step_aside(&call);
 
     CLEANUP(answer_free) struct answer answer = {0};
-    struct request request = {name, AF_UNSPEC, resolver_for_names()};
+    struct request request = {name, AF_UNSPEC, resolver_for_names(), .wants_details = ttlp};
     enum outcome outcome =
         request.resolver ? retry_or_lookup(&request, &answer) : OUTCOME_STEP_ASIDE;
 
@@ -108,35 +108,26 @@ enum nss_status _nss_nat64srv_gethostbyname4_r(const char *name, struct gaih_add
     return finish(&call, outcome, &answer);
 }
 
-/* `caller` is the return address into glibc, or NULL for a caller that is known to want aliases. */
-static enum nss_status look_up_family(const char *name, int family, struct hostent *host,
-                                      struct packer packer, const struct call *call, void *caller)
+static enum nss_status look_up_family(struct request *request, struct hostent *host,
+                                      struct packer packer, const struct call *call)
 {
-    /* For AI_V4MAPPED, glibc asks one module for IPv6 and then for IPv4, and any answer to either
-     * ends the lookup. So we answer both or neither. */
-    static THREAD_LOCAL bool answered_ipv6;
-    bool must_answer = family == AF_INET && answered_ipv6;
-
-    if (!must_answer && fast_path_still_applies()) {
-        answered_ipv6 = false;
-        return step_aside(call);
-    }
-    if (must_pass(name) || (family != AF_INET && family != AF_INET6))
-        return step_aside(call);
-
     CLEANUP(answer_free) struct answer answer = {0};
-    struct request request = {name, family, resolver_for_names(),
-                              .wants_aliases =
-                                  family == AF_INET || !caller || caller_wants_aliases(caller)};
-    enum outcome outcome =
-        request.resolver ? retry_or_lookup(&request, &answer) : OUTCOME_STEP_ASIDE;
 
-    if (outcome == OUTCOME_STEP_ASIDE && must_answer && request.resolver)
-        outcome = lookup_unchanged(&request, &answer);
+    if (must_pass(request->name) || (request->family != AF_INET && request->family != AF_INET6))
+        return step_aside(call);
+    request->resolver = resolver_for_names();
+    if (!request->resolver)
+        return step_aside(call);
+
+    bool must_answer = request->family == AF_INET && glibc_expects_ipv4_answer;
+    enum outcome outcome = retry_or_lookup(request, &answer);
+
+    if (outcome == OUTCOME_STEP_ASIDE && must_answer)
+        outcome = lookup_unchanged(request, &answer);
     if (outcome == OUTCOME_FOUND)
-        outcome = hostent_pack(&request, &answer, host, packer);
+        outcome = hostent_pack(request, &answer, host, packer);
     if (outcome != OUTCOME_SHORT_BUFFER)
-        answered_ipv6 = family == AF_INET6 && outcome != OUTCOME_STEP_ASIDE;
+        glibc_expects_ipv4_answer = request->family == AF_INET6 && outcome != OUTCOME_STEP_ASIDE;
     return finish(call, outcome, &answer);
 }
 
@@ -146,8 +137,9 @@ enum nss_status _nss_nat64srv_gethostbyname3_r(const char *name, int af, struct 
                                                int *h_errnop, int32_t *ttlp, char **canonp)
 {
     struct call call = begin(errnop, h_errnop, ttlp);
-    enum nss_status status = look_up_family(name, af, host, (struct packer){buffer, buflen, false},
-                                            &call, canonp ? __builtin_return_address(0) : NULL);
+    struct request request = {name, af, .wants_aliases = !canonp, .wants_details = ttlp || canonp};
+    enum nss_status status =
+        look_up_family(&request, host, (struct packer){buffer, buflen, false}, &call);
 
     if (status == NSS_STATUS_SUCCESS && canonp)
         *canonp = host->h_name;
@@ -159,9 +151,11 @@ enum nss_status _nss_nat64srv_gethostbyname2_r(const char *name, int af, struct 
                                                int *h_errnop)
 {
     struct call call = begin(errnop, h_errnop, NULL);
+    struct request request = {
+        name, af,
+        .wants_aliases = af == AF_INET || glibc_caller_wants_aliases(__builtin_return_address(0))};
 
-    return look_up_family(name, af, host, (struct packer){buffer, buflen, false}, &call,
-                          __builtin_return_address(0));
+    return look_up_family(&request, host, (struct packer){buffer, buflen, false}, &call);
 }
 
 enum nss_status _nss_nat64srv_gethostbyname_r(const char *name, struct hostent *host, char *buffer,

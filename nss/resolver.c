@@ -3,8 +3,8 @@
 #include "lookup/libc_resolver.h"
 #include "lookup/module_chain.h"
 #include "os/environment.h"
+#include "os/glibc_internals.h"
 
-#include <dlfcn.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -38,7 +38,7 @@ static enum outcome ask_libc(const struct request *request, int family, struct a
     return outcome;
 }
 
-#define FIND(name) ((__typeof__(&(name)))libc_function(#name))
+#define FIND(name) ((__typeof__(&(name)))glibc_function(#name))
 
 const struct resolver *resolver_through_libc(void)
 {
@@ -54,7 +54,7 @@ const struct resolver *resolver_through_libc(void)
     if (!found)
         return NULL;
     *found = (struct found){
-        {ask_libc, &found->calls, HOSTS_FILE_INCLUDED, CALLER_NSS},
+        {ask_libc, &found->calls, HOSTS_FILE_INCLUDED, CALLER_WARY},
         {FIND(getaddrinfo), FIND(freeaddrinfo), FIND(gethostbyname2_r), FIND(gethostbyaddr_r)}};
     if (found->calls.getaddrinfo && atomic_compare_exchange_strong(&known, &none, found))
         return &found->resolver;
@@ -67,19 +67,4 @@ const struct resolver *resolver_for_names(void)
     const struct resolver *chain = module_chain_resolver();
 
     return chain ? chain : resolver_through_libc();
-}
-
-bool caller_wants_aliases(void *return_address)
-{
-    static _Atomic(void *) seen[2]; /* the last caller that did not, and the last that did */
-    Dl_info caller;
-
-    if (return_address == seen[false] || return_address == seen[true])
-        return return_address == seen[true];
-
-    bool wants = dladdr(return_address, &caller) && caller.dli_sname &&
-                 strstr(caller.dli_sname, "gethostbyname");
-
-    seen[wants] = return_address;
-    return wants;
 }

@@ -12,7 +12,3 @@ const struct resolver *resolver_through_libc(void);
 
 /* The following modules where they can be called, or else the above. */
 const struct resolver *resolver_for_names(void);
-
-/* Whether the code at this address is gethostbyname2_r. getaddrinfo calls the same entry point, and
- * has no use for aliases, which would cost it a round trip. */
-bool caller_wants_aliases(void *return_address);

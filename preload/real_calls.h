@@ -1,7 +1,7 @@
 /* The functions that we stand in front of. */
 #pragma once
 
-#include "core/base.h"
+#include "os/glibc_internals.h"
 
 #include <fcntl.h>
 #include <netdb.h>
@@ -30,7 +30,6 @@ ssize_t __recvfrom_chk(int descriptor, void *data, size_t length, size_t room, i
     X(gethostbyname2_r)                                                                            \
     X(gethostbyaddr)                                                                               \
     X(gethostbyaddr_r)                                                                             \
-    X(prctl)                                                                                       \
     X(syscall)                                                                                     \
     X(socket)                                                                                      \
     X(accept)                                                                                      \
@@ -55,14 +54,14 @@ ssize_t __recvfrom_chk(int descriptor, void *data, size_t length, size_t room, i
     X(dup3)                                                                                        \
     X(fcntl)                                                                                       \
     X(fcntl64)                                                                                     \
+    X(epoll_create)                                                                                \
+    X(epoll_create1)                                                                               \
     X(epoll_ctl)
 
 #define REAL_INDEX(name) REAL_##name,
 enum real_function {
     WRAPPED_FUNCTIONS(REAL_INDEX) REAL_COUNT
 };
-
-typedef void (*any_function)(void);
 
 any_function real_function(enum real_function which);
 

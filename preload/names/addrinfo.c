@@ -196,10 +196,6 @@ EXPORT int getaddrinfo(const char *node, const char *service, const struct addri
                        struct addrinfo **result)
 {
     static const struct addrinfo glibc_defaults = {.ai_flags = AI_V4MAPPED | AI_ADDRCONFIG};
-
-    if (fast_path_still_applies())
-        return REAL(getaddrinfo)(node, service, hints, result);
-
     GUARD;
 
     if (is_enabled && node) {
@@ -221,7 +217,7 @@ static bool find_ipv4_peer(const struct sockaddr *address, socklen_t size, struc
         return false;
     memcpy(&v6, address, sizeof v6);
     *v4 = (struct sockaddr_in){.sin_family = AF_INET, .sin_port = v6.sin6_port};
-    return lookup_embedded(CALLER_OPTED_IN, &v6.sin6_addr, &v4->sin_addr);
+    return lookup_embedded(preload_caller(), &v6.sin6_addr, &v4->sin_addr);
 }
 
 EXPORT int getnameinfo(const struct sockaddr *address, socklen_t size, char *host,

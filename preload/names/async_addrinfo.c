@@ -2,31 +2,37 @@
  * the requests on threads of our own. They end with the requests. */
 #include "os/clock.h"
 #include "os/environment.h"
-#include "os/thread_state.h"
 #include "os/unwrapped.h"
+#include "preload/process_lock.h"
 #include "preload/real_calls.h"
 
 #include <limits.h>
 #include <linux/futex.h>
-#include <signal.h>
 #include <stdlib.h>
+#include <sys/queue.h>
 #include <threads.h>
 
 enum {
-    MAX_THREADS = 20, /* for each call; as in glibc, no more lookups than that run at once in all */
+    MAX_THREADS = 20, /* as in glibc */
 };
 
+/* One call's requests. */
 struct batch {
-    atomic_int next;
-    atomic_int users;
+    atomic_int unfinished;
     struct sigevent notification;
-    int count;
-    struct gaicb *requests[];
+    struct job {
+        TAILQ_ENTRY(job) link;
+        struct gaicb *request;
+        struct batch *batch;
+    } jobs[];
 };
 
-/* Both are futexes. */
-static atomic_uint completions;
-static atomic_uint running;
+static atomic_int lock; /* for the next three */
+static TAILQ_HEAD(, job) queue;
+static int threads;
+static pid_t owner; /* a forked child has neither the threads nor the requests */
+
+static atomic_uint completions; /* a futex */
 
 static bool is_disabled(void)
 {
@@ -35,67 +41,71 @@ static bool is_disabled(void)
 
 static bool is_in_progress(const struct gaicb *request)
 {
-    return request && __atomic_load_n(&request->__return, __ATOMIC_ACQUIRE) == EAI_INPROGRESS;
+    return request &&
+           __atomic_load_n(&GLIBC_GAI_STATUS(request), __ATOMIC_ACQUIRE) == EAI_INPROGRESS;
 }
 
-/* Given no requests, glibc sends the notification at once. */
-static void leave(struct batch *batch)
+static void finish(const struct job *job, int error)
 {
-    if (--batch->users > 0)
+    struct batch *batch = job->batch;
+
+    __atomic_store_n(&GLIBC_GAI_STATUS(job->request), error, __ATOMIC_RELEASE);
+    completions++;
+    UNWRAPPED(futex, &completions, FUTEX_WAKE_PRIVATE, INT_MAX);
+    if (--batch->unfinished > 0)
         return;
-    REAL(getaddrinfo_a)(GAI_NOWAIT, batch->requests, 0, &batch->notification);
+    /* Given no requests, glibc sends the notification at once. */
+    REAL(getaddrinfo_a)(GAI_NOWAIT, (struct gaicb *[]){NULL}, 0, &batch->notification);
     free(batch);
 }
 
-static void take_turn(void)
+/* Returns NULL if the thread is to end. */
+static struct job *next_job(void)
 {
-    for (unsigned seen = running;
-         seen >= MAX_THREADS || !atomic_compare_exchange_weak(&running, &seen, seen + 1);
-         seen = running)
-        if (seen >= MAX_THREADS)
-            UNWRAPPED(futex, &running, FUTEX_WAIT_PRIVATE, seen, NULL);
+    HOLD(lock);
+    struct job *job = TAILQ_FIRST(&queue);
+
+    if (job)
+        TAILQ_REMOVE(&queue, job, link);
+    else
+        threads--;
+    return job;
 }
 
-static int work(void *argument)
+static int work(void *unused)
 {
-    struct batch *batch = argument;
+    (void)unused;
+    for (const struct job *job; (job = next_job());) {
+        struct gaicb *request = job->request;
 
-    for (int i; (i = batch->next++) < batch->count;) {
-        take_turn();
-
-        struct gaicb *request = batch->requests[i];
-        int error = getaddrinfo(request->ar_name, request->ar_service, request->ar_request,
-                                &request->ar_result);
-
-        running--;
-        UNWRAPPED(futex, &running, FUTEX_WAKE_PRIVATE, 1);
-        __atomic_store_n(&request->__return, error, __ATOMIC_RELEASE);
-        completions++;
-        UNWRAPPED(futex, &completions, FUTEX_WAKE_PRIVATE, INT_MAX);
+        finish(job, getaddrinfo(request->ar_name, request->ar_service, request->ar_request,
+                                &request->ar_result));
     }
-    leave(batch);
     return 0;
 }
 
-/* Returns how many it could start. The program's signals are not theirs to take. */
-static int start_threads(struct batch *batch)
+/* False if there is no thread to do the work. They inherit the lock's blocking of all signals. */
+static bool enqueue(struct batch *batch)
 {
-    sigset_t everything;
-    sigset_t mask;
-    int started = 0;
+    HOLD(lock);
+    thrd_t thread;
 
-    sigfillset(&everything);
-    pthread_sigmask(SIG_SETMASK, &everything, &mask);
-    for (thrd_t thread; started < batch->count && started < MAX_THREADS; started++) {
-        batch->users++;
-        if (thrd_create(&thread, work, batch) != thrd_success) {
-            batch->users--;
-            break;
-        }
-        (void)thrd_detach(thread);
+    if (owner != getpid()) {
+        owner = getpid();
+        threads = 0;
+        TAILQ_INIT(&queue);
     }
-    pthread_sigmask(SIG_SETMASK, &mask, NULL);
-    return started;
+    for (int i = 0; i < batch->unfinished; i++) {
+        if (threads < MAX_THREADS && thrd_create(&thread, work, NULL) == thrd_success) {
+            (void)thrd_detach(thread);
+            threads++;
+        }
+        if (threads == 0)
+            return false;
+        GLIBC_GAI_STATUS(batch->jobs[i].request) = EAI_INPROGRESS;
+        TAILQ_INSERT_TAIL(&queue, &batch->jobs[i], link);
+    }
+    return true;
 }
 
 static int count_in_progress(const struct gaicb *const list[], int count)
@@ -134,27 +144,23 @@ EXPORT int getaddrinfo_a(int mode, struct gaicb *list[restrict], int count,
     if (is_disabled() || count <= 0 || (mode != GAI_WAIT && mode != GAI_NOWAIT))
         return REAL(getaddrinfo_a)(mode, list, count, notification);
 
-    struct batch *batch = calloc(1, sizeof *batch + (size_t)count * sizeof(struct gaicb *));
+    struct batch *batch = calloc(1, sizeof *batch + (size_t)count * sizeof *batch->jobs);
 
     if (!batch)
         return EAI_MEMORY;
-    batch->users = 1;
     batch->notification = mode == GAI_NOWAIT && notification
                               ? *notification
                               : (struct sigevent){.sigev_notify = SIGEV_NONE};
     for (int i = 0; i < count; i++)
-        if (list[i]) {
-            list[i]->__return = EAI_INPROGRESS;
-            batch->requests[batch->count++] = list[i];
-        }
-    if (batch->count > 0 && start_threads(batch) == 0) {
-        for (int i = 0; i < batch->count; i++)
-            batch->requests[i]->__return = EAI_AGAIN;
+        if (list[i])
+            batch->jobs[batch->unfinished++] = (struct job){.request = list[i], batch};
+    if (batch->unfinished == 0 || !enqueue(batch)) {
+        bool is_empty = batch->unfinished == 0;
+
         free(batch);
-        return EAI_AGAIN;
+        return is_empty ? REAL(getaddrinfo_a)(mode, list, count, notification) : EAI_AGAIN;
     }
-    leave(batch);
-    // NOLINTNEXTLINE(clang-analyzer-unix.Malloc): the last user frees it
+    // NOLINTNEXTLINE(clang-analyzer-unix.Malloc): its last job frees it
     while (mode == GAI_WAIT &&
            wait_for_one((const struct gaicb *const *)list, count, NEVER) != EAI_ALLDONE)
         continue;
@@ -171,10 +177,21 @@ EXPORT int gai_suspend(const struct gaicb *const list[], int count, const struct
                                 : NEVER);
 }
 
-/* We treat every request as running, and glibc cannot cancel those either. */
 EXPORT int gai_cancel(struct gaicb *request)
 {
     if (is_disabled())
         return REAL(gai_cancel)(request);
-    return is_in_progress(request) ? EAI_NOTCANCELED : EAI_ALLDONE;
+
+    HOLD(lock);
+    struct job *job = owner == getpid() ? TAILQ_FIRST(&queue) : NULL;
+
+    while (job && job->request != request)
+        job = TAILQ_NEXT(job, link);
+    if (!job)
+        return is_in_progress(request) ? EAI_NOTCANCELED : EAI_ALLDONE;
+    TAILQ_REMOVE(&queue, job, link);
+    /* glibc sends none after a cancellation either, so programs free what it would point to. */
+    job->batch->notification.sigev_notify = SIGEV_NONE;
+    finish(job, EAI_CANCELED);
+    return EAI_CANCELED;
 }

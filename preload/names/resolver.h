@@ -4,12 +4,18 @@
 #include "lookup/libc_resolver.h"
 #include "os/environment.h"
 #include "preload/real_calls.h"
+#include "preload/seccomp_filter.h"
+
+static inline enum caller preload_caller(void)
+{
+    return seccomp_may_kill() ? CALLER_WARY : CALLER_OPTED_IN;
+}
 
 #define REAL_RESOLVER                                                                              \
     (&(struct resolver){libc_ask,                                                                  \
                         &(struct libc_calls){REAL(getaddrinfo), freeaddrinfo,                      \
                                              REAL(gethostbyname2_r), REAL(gethostbyaddr_r)},       \
-                        HOSTS_FILE_INCLUDED, CALLER_OPTED_IN})
+                        HOSTS_FILE_INCLUDED, preload_caller()})
 
 /* This thread's flag, which tells our NSS module that a wrapper is doing the work. The wrappers
  * never read it, so no harm is done if the program jumps out of one and leaves it set. */

@@ -1,7 +1,7 @@
 /* The calls that we only take note of, so that a socket can be replaced later without loss. */
 #include "preload/real_calls.h"
+#include "preload/seccomp_filter.h"
 #include "preload/sockets/descriptor_table.h"
-#include "preload/sockets/seccomp_filter.h"
 #include "preload/sockets/socket_options.h"
 #include "preload/sockets/translation_mark.h"
 
@@ -23,6 +23,9 @@ static int note_duplicate(int original, int copy)
         to->hint = from->hint;
     if (from->hint == HINT_TRANSLATED)
         to->translation = from->translation;
+    if (from->epoll_creator)
+        to->epoll_creator = from->epoll_creator;
+    to->tie = from->tie;
     to->socket_id = descriptor_socket_id(original);
     return copy;
 }
@@ -30,17 +33,17 @@ static int note_duplicate(int original, int copy)
 EXPORT int socket(int family, int type, int protocol)
 {
     return descriptor_renew(REAL(socket)(family, type, protocol),
-                            (type & ~(SOCK_CLOEXEC | SOCK_NONBLOCK)) == SOCK_STREAM);
+                            (type & ~(SOCK_CLOEXEC | SOCK_NONBLOCK)) == SOCK_STREAM, TIE_NONE);
 }
 
 EXPORT int accept(int listener, struct sockaddr *address, socklen_t *size)
 {
-    return descriptor_renew(REAL(accept)(listener, address, size), true);
+    return descriptor_renew(REAL(accept)(listener, address, size), true, TIE_PORT);
 }
 
 EXPORT int accept4(int listener, struct sockaddr *address, socklen_t *size, int flags)
 {
-    return descriptor_renew(REAL(accept4)(listener, address, size, flags), true);
+    return descriptor_renew(REAL(accept4)(listener, address, size, flags), true, TIE_PORT);
 }
 
 EXPORT int dup(int original)
@@ -73,30 +76,34 @@ EXPORT int dup3(int original, int copy, int flags)
 WRAP_FCNTL(fcntl)
 WRAP_FCNTL(fcntl64)
 
-static struct registration *registration_for(struct descriptor *entry, int epoll)
+static int note_epoll(int epoll)
 {
-    struct registration *unused = NULL;
+    struct descriptor *entry = descriptor_add(epoll);
 
-    for (size_t i = 0; i < MAX_REGISTRATIONS; i++) {
-        if (entry->registrations[i].epoll_plus_one == epoll + 1)
-            return &entry->registrations[i];
-        if (entry->registrations[i].epoll_plus_one == 0)
-            unused = &entry->registrations[i];
-    }
-    return unused ? unused : &entry->registrations[entry->next_registration++ % MAX_REGISTRATIONS];
+    if (entry && !seccomp_may_kill())
+        entry->epoll_creator = getpid();
+    return epoll;
+}
+
+EXPORT int epoll_create(int size)
+{
+    return note_epoll(REAL(epoll_create)(size));
+}
+
+EXPORT int epoll_create1(int flags)
+{
+    return note_epoll(REAL(epoll_create1)(flags));
 }
 
 EXPORT int epoll_ctl(int epoll, int operation, int descriptor, struct epoll_event *event)
 {
     int result = REAL(epoll_ctl)(epoll, operation, descriptor, event);
-    struct descriptor *entry =
-        result == 0 && operation != EPOLL_CTL_DEL ? descriptor_add(descriptor) : NULL;
+    struct descriptor *watcher = result == 0 ? descriptor_add(epoll) : NULL;
+    struct descriptor *watched = descriptor_find(descriptor);
 
-    if (entry) {
-        struct registration *registration = registration_for(entry, epoll);
-
-        registration->event = *event;
-        registration->epoll_plus_one = epoll + 1;
+    if (watcher && watched) {
+        atomic_compare_exchange_strong(&watcher->epoll_creator, &(int){0}, INHERITED_EPOLL);
+        watched->was_registered = operation != EPOLL_CTL_DEL;
     }
     return result;
 }
@@ -105,6 +112,8 @@ EXPORT int setsockopt(int descriptor, int level, int name, const void *value, so
 {
     int result = REAL(setsockopt)(descriptor, level, name, value, size);
 
+    if (result == 0 && option_cannot_be_copied(level, name))
+        descriptor_tie(descriptor, TIE_TOO_MUCH);
     if (result == 0 && level == IPPROTO_IP && option_twin(name) && !seccomp_may_kill() &&
         mark_read_if_hinted(descriptor) != TRANSLATION_NONE)
         option_set(descriptor, IPPROTO_IPV6, option_twin(name),

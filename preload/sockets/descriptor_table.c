@@ -1,9 +1,8 @@
 #include "preload/sockets/descriptor_table.h"
 
+#include "os/files.h"
 #include "os/thread_state.h"
-#include "preload/sockets/seccomp_filter.h"
-
-#include <sys/mman.h>
+#include "preload/seccomp_filter.h"
 
 enum {
     PER_BLOCK = 1024,
@@ -29,12 +28,10 @@ struct descriptor *descriptor_add(int number)
         !seccomp_may_kill()) {
         KEEP_ERRNO;
         struct descriptor *none = NULL;
-        void *block = mmap(NULL, sizeof first_block, PROT_READ | PROT_WRITE,
-                           MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+        struct mapping block = map_memory(sizeof first_block);
 
-        if (block != MAP_FAILED &&
-            !atomic_compare_exchange_strong(&blocks[number / PER_BLOCK], &none, block))
-            munmap(block, sizeof first_block);
+        if (!atomic_compare_exchange_strong(&blocks[number / PER_BLOCK], &none, block.bytes))
+            unmap(&block);
     }
     return descriptor_find(number);
 }
@@ -66,27 +63,38 @@ unsigned descriptor_socket_id(int number)
     return entry->socket_id;
 }
 
-int descriptor_renew(int number, bool is_stream)
+int descriptor_renew(int number, bool is_stream, enum tie tie)
 {
-    struct descriptor *entry = descriptor_find(number);
+    struct descriptor *entry = descriptor_add(number);
 
     if (entry) {
         entry->socket_id = is_stream ? STREAM_SOCKET : 0;
+        entry->tie = (unsigned char)tie;
+        entry->duplicated = entry->was_registered = false;
+        entry->epoll_creator = 0;
         if (entry->hint == HINT_TRANSLATED)
             entry->hint = HINT_PLAIN;
     }
     return number;
 }
 
-int descriptor_next_duplicated(int number)
+void descriptor_tie(int number, enum tie tie)
 {
-    while (++number < PER_BLOCK * BLOCKS) {
-        const struct descriptor *entry = descriptor_find(number);
+    struct descriptor *entry = descriptor_find(number);
 
-        if (!entry)
-            number += PER_BLOCK - 1;
-        else if (entry->duplicated)
-            return number;
-    }
-    return NO_MORE_DESCRIPTORS;
+    if (!entry || entry->tie <= tie)
+        return;
+    entry->tie = (unsigned char)tie;
+    number = -1;
+    for (struct descriptor *other; entry->duplicated && (other = descriptor_next(&number));)
+        if (other->duplicated && other->socket_id == entry->socket_id && other->tie > tie)
+            other->tie = (unsigned char)tie;
+}
+
+struct descriptor *descriptor_next(int *number)
+{
+    for (++*number; *number < PER_BLOCK * BLOCKS; *number += PER_BLOCK)
+        if (descriptor_find(*number))
+            break;
+    return descriptor_find(*number);
 }

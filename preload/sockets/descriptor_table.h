@@ -8,12 +8,10 @@
 #include "core/base.h"
 
 #include <stdatomic.h>
-#include <sys/epoll.h>
 
 enum {
-    MAX_REGISTRATIONS = 3,
-    NO_MORE_DESCRIPTORS = -1,
     STREAM_SOCKET = 1, /* the id of every socket that can have only one peer */
+    INHERITED_EPOLL = -1,
 };
 
 enum hint {
@@ -22,21 +20,24 @@ enum hint {
     HINT_TRANSLATED,
 };
 
-struct registration {
-    atomic_int epoll_plus_one; /* 0: unused */
-    struct epoll_event event;
+/* How much of a socket its replacement must take over. */
+enum tie {
+    TIE_TOO_MUCH, /* we did not see it made, or it has memberships or a filter */
+    TIE_PORT,     /* the program chose the port, or it or a peer has learned it */
+    TIE_NONE,
 };
 
 struct descriptor {
     atomic_uchar hint;
     atomic_uchar translation; /* with HINT_TRANSLATED, the mark as last seen */
     atomic_bool duplicated;
-    atomic_uchar next_registration;
+    atomic_uchar tie;
+    atomic_bool was_registered;    /* with epoll, through the wrapper */
+    atomic_int epoll_creator;      /* a process, INHERITED_EPOLL, or 0 if it is no epoll */
     atomic_uint socket_id;         /* 0: not yet given */
     atomic_uint receivers;         /* threads inside a receiving call */
     atomic_uint replacements;      /* of its socket by ours */
-    atomic_uint filter_generation; /* see prefixes.h */
-    struct registration registrations[MAX_REGISTRATIONS];
+    atomic_uint filter_generation; /* see used_prefixes.h */
 };
 
 /* NULL if there is no entry, which descriptor_add can mend unless memory or the table runs out. */
@@ -50,7 +51,10 @@ void descriptor_set_hint(int number, enum hint hint);
 unsigned descriptor_socket_id(int number);
 
 /* The number has just been given to another socket. Returns it. */
-int descriptor_renew(int number, bool is_stream);
+int descriptor_renew(int number, bool is_stream, enum tie tie);
 
-/* The next number after `number` that took part in a dup, or NO_MORE_DESCRIPTORS. */
-int descriptor_next_duplicated(int number);
+/* Tightens the tie of a socket, under all its numbers. */
+void descriptor_tie(int number, enum tie tie);
+
+/* Moves `number` on to the next entry, or returns NULL. Start at -1. */
+struct descriptor *descriptor_next(int *number);

@@ -5,7 +5,6 @@
 #include "os/clock.h"
 #include "preload/real_calls.h"
 #include "preload/sockets/descriptor_table.h"
-#include "preload/sockets/seccomp_filter.h"
 #include "preload/sockets/translate_address.h"
 
 #include <errno.h>
@@ -61,6 +60,8 @@ EXPORT int getsockname(int descriptor, struct sockaddr *address, socklen_t *size
         return REAL(getsockname)(descriptor, address, size);
     if (REAL(getsockname)(descriptor, &name.internet.any, &name.size) < 0)
         return -1;
+    if (name.internet.v4.sin_port)
+        descriptor_tie(descriptor, TIE_PORT);
     if (is_ipv6(&name))
         show_own_as_ipv4(descriptor, mark_read(descriptor), &name.internet);
     hand_over(&name, address, size);
@@ -91,38 +92,74 @@ static bool was_replaced(struct wait wait)
     return wait.entry->replacements != wait.replacements;
 }
 
-/* False for a datagram from a native IPv6 peer, which the program's IPv4 socket must not get. */
-static bool accept_sender(int descriptor, struct name *name, int flags)
+/* A descriptor that another process sent us may be translated, whatever had its number before. */
+static void forget_received_numbers(struct msghdr *message)
 {
-    if (!is_ipv6(name) || descriptor_hint(descriptor) == HINT_PLAIN ||
-        show_peer_as_ipv4(descriptor, mark_read(descriptor), &name->internet))
-        return true;
-    if (flags & MSG_PEEK && seccomp_may_kill())
-        return true;
-    if (flags & MSG_PEEK)
-        REAL(recv)(descriptor, NULL, 0, MSG_DONTWAIT);
-    return false;
+    for (struct cmsghdr *item = CMSG_FIRSTHDR(message); item; item = CMSG_NXTHDR(message, item)) {
+        if (item->cmsg_level != SOL_SOCKET || item->cmsg_type != SCM_RIGHTS)
+            continue;
+        for (size_t at = 0; CMSG_LEN(at + sizeof(int)) <= item->cmsg_len; at += sizeof(int)) {
+            int number = 0;
+
+            memcpy(&number, CMSG_DATA(item) + at, sizeof number);
+            descriptor_renew(number, false, TIE_TOO_MUCH);
+            if (descriptor_hint(number) == HINT_PLAIN)
+                descriptor_set_hint(number, HINT_UNKNOWN);
+        }
+    }
+}
+
+typedef ssize_t (*receiver)(int descriptor, struct msghdr *message, int flags);
+
+static ssize_t receive_message(receiver receive, int descriptor, struct msghdr *message, int flags)
+{
+    bool named = wants_name(message->msg_name, &message->msg_namelen);
+    struct name name;
+    struct msghdr ours;
+    struct wait wait;
+    ssize_t got = 0;
+
+    do {
+        ours = *message;
+        if (named) {
+            ours.msg_name = &name.any;
+            ours.msg_namelen = sizeof name.any;
+        }
+        wait = begin_wait(descriptor);
+        got = receive(descriptor, &ours, flags);
+    } while (was_replaced(wait) && got == 0);
+    if (got < 0)
+        return got;
+    descriptor_tie(descriptor, TIE_PORT);
+    name.size = named ? ours.msg_namelen : 0;
+    if (is_ipv6(&name) && descriptor_hint(descriptor) != HINT_PLAIN)
+        show_peer_as_ipv4(descriptor, mark_read(descriptor), &name.internet);
+    if (named)
+        hand_over(&name, message->msg_name, &message->msg_namelen);
+    message->msg_controllen = ours.msg_controllen;
+    message->msg_flags = ours.msg_flags;
+    forget_received_numbers(&ours);
+    return got;
+}
+
+static ssize_t receive_one_buffer(int descriptor, struct msghdr *message, int flags)
+{
+    return REAL(recvfrom)(descriptor, message->msg_iov->iov_base, message->msg_iov->iov_len, flags,
+                          message->msg_name, &message->msg_namelen);
 }
 
 static ssize_t receive_from(int descriptor, void *data, size_t length, int flags,
                             struct sockaddr *address, socklen_t *size)
 {
-    bool named = wants_name(address, size);
+    if (address && !size)
+        return REAL(recvfrom)(descriptor, data, length, flags, address, size);
 
-    for (;;) {
-        struct name name = {.size = named ? sizeof name.any : 0};
-        struct wait wait = begin_wait(descriptor);
-        ssize_t got =
-            REAL(recvfrom)(descriptor, data, length, flags, named ? &name.internet.any : address,
-                           named ? &name.size : size);
+    struct msghdr message = {address, address ? *size : 0, &(struct iovec){data, length}};
+    ssize_t got = receive_message(receive_one_buffer, descriptor, &message, flags);
 
-        if ((was_replaced(wait) && got == 0) ||
-            (got >= 0 && !accept_sender(descriptor, &name, flags)))
-            continue;
-        if (got >= 0 && named)
-            hand_over(&name, address, size);
-        return got;
-    }
+    if (address)
+        *size = message.msg_namelen;
+    return got;
 }
 
 EXPORT ssize_t recvfrom(int descriptor, void *data, size_t length, int flags,
@@ -152,25 +189,6 @@ EXPORT ssize_t __recv_chk(int descriptor, void *data, size_t length, size_t room
     return receive_from(descriptor, data, length, flags, NULL, NULL);
 }
 
-/* A descriptor that another process sent us may be translated, whatever had its number before. */
-static void forget_received_numbers(struct msghdr *message)
-{
-    for (struct cmsghdr *item = CMSG_FIRSTHDR(message); item; item = CMSG_NXTHDR(message, item)) {
-        if (item->cmsg_level != SOL_SOCKET || item->cmsg_type != SCM_RIGHTS)
-            continue;
-        for (size_t at = 0; CMSG_LEN(at + sizeof(int)) <= item->cmsg_len; at += sizeof(int)) {
-            int number = 0;
-
-            memcpy(&number, CMSG_DATA(item) + at, sizeof number);
-            descriptor_renew(number, false);
-            if (descriptor_hint(number) == HINT_PLAIN)
-                descriptor_set_hint(number, HINT_UNKNOWN);
-        }
-    }
-}
-
-typedef ssize_t (*receiver)(int descriptor, struct msghdr *message, int flags);
-
 /* A seccomp filter that allows recvmmsg need not allow recvmsg. */
 static ssize_t receive_batch_of_one(int descriptor, struct msghdr *message, int flags)
 {
@@ -180,37 +198,6 @@ static ssize_t receive_batch_of_one(int descriptor, struct msghdr *message, int 
         return -1;
     *message = one.msg_hdr;
     return (ssize_t)one.msg_len;
-}
-
-static ssize_t receive_message(receiver receive, int descriptor, struct msghdr *message, int flags)
-{
-    bool named = wants_name(message->msg_name, &message->msg_namelen);
-
-    for (;;) {
-        struct name name = {0};
-        struct msghdr ours = *message;
-        struct wait wait = begin_wait(descriptor);
-
-        if (named) {
-            ours.msg_name = &name.any;
-            ours.msg_namelen = sizeof name.any;
-        }
-
-        ssize_t got = receive(descriptor, &ours, flags);
-
-        name.size = named ? ours.msg_namelen : 0;
-        if ((was_replaced(wait) && got == 0) ||
-            (got >= 0 && !accept_sender(descriptor, &name, flags)))
-            continue;
-        if (got < 0)
-            return got;
-        if (named)
-            hand_over(&name, message->msg_name, &message->msg_namelen);
-        message->msg_controllen = ours.msg_controllen;
-        message->msg_flags = ours.msg_flags;
-        forget_received_numbers(&ours);
-        return got;
-    }
 }
 
 EXPORT ssize_t recvmsg(int descriptor, struct msghdr *message, int flags)

@@ -1,14 +1,28 @@
 #include "preload/sockets/replace_socket.h"
 
 #include "os/files.h"
+#include "os/identity.h"
+#include "preload/process_lock.h"
 #include "preload/real_calls.h"
 #include "preload/sockets/descriptor_table.h"
-#include "preload/sockets/queued_datagrams.h"
+#include "preload/sockets/epoll_registrations.h"
+#include "preload/sockets/sharing.h"
 #include "preload/sockets/socket_options.h"
+#include "preload/sockets/used_prefixes.h"
 
-#include <signal.h>
+#include <poll.h>
 #include <sys/stat.h>
-#include <time.h>
+
+/* Two threads may send on one socket at once. */
+static atomic_int lock;
+
+struct replacement {
+    int descriptor;
+    int type;
+    in_port_t port;               /* to keep, or 0 */
+    enum translation translation; /* of the new socket; with none, it is an AF_INET one */
+    struct stat64 old;
+};
 
 static bool copy_file_status(int from, int to)
 {
@@ -20,97 +34,107 @@ static bool copy_file_status(int from, int to)
     return REAL(fcntl)(to, F_SETFL, REAL(fcntl)(from, F_GETFL)) == 0;
 }
 
-/* Both sockets hold the port for a moment, so that no one else can take it in between. For UDP,
- * SO_REUSEADDR would also let us take the datagrams of a socket that has the port for IPv6. */
-static bool share_port(int old, int fresh, int type, in_port_t port)
+/* Both sockets hold the port for a moment, so that no one else can take it in between. */
+static bool share_port(int old, int fresh, const struct replacement *plan)
 {
-    struct sockaddr_in6 any = {.sin6_family = AF_INET6, .sin6_port = port};
-    int sharing = type == SOCK_DGRAM ? SO_REUSEPORT : SO_REUSEADDR;
+    struct address any = {plan->translation == TRANSLATION_NONE ? AF_INET : AF_INET6};
+    union socket_address own = socket_address_of(&any, ntohs(plan->port));
+    int sharing = plan->type == SOCK_DGRAM ? SO_REUSEPORT : SO_REUSEADDR;
     int was_sharing = option_get(old, SOL_SOCKET, sharing);
 
-    option_set(fresh, SOL_SOCKET, SO_REUSEADDR, 0);
     option_set(old, SOL_SOCKET, sharing, 1);
     option_set(fresh, SOL_SOCKET, sharing, 1);
 
-    bool bound = REAL(bind)(fresh, (struct sockaddr *)&any, sizeof any) == 0;
+    bool bound = REAL(bind)(fresh, &own.any, socket_address_size(&own)) == 0;
 
     option_set(old, SOL_SOCKET, sharing, was_sharing);
     option_set(fresh, SOL_SOCKET, sharing, was_sharing);
-    option_set(fresh, SOL_SOCKET, SO_REUSEADDR, option_get(old, SOL_SOCKET, SO_REUSEADDR));
     return bound;
 }
 
-/* Returns true if a thread is waiting to receive from the old socket. */
+static bool make_alike(int old, int fresh, const struct replacement *plan)
+{
+    if (plan->translation != TRANSLATION_NONE &&
+        !(option_set(fresh, IPPROTO_IPV6, IPV6_V6ONLY, 0) && mark_set(fresh, plan->translation)))
+        return false;
+    if (plan->translation == TRANSLATION_IPV4)
+        prefixes_filter_senders(fresh, true);
+    return options_copy(old, fresh) && copy_file_status(old, fresh) &&
+           (!plan->port || share_port(old, fresh, plan));
+}
+
+static bool is_old_socket(int number, const struct replacement *plan)
+{
+    struct stat64 file;
+
+    return fstat64(number, &file) == 0 && file.st_ino == plan->old.st_ino &&
+           file.st_dev == plan->old.st_dev;
+}
+
+/* Returns true if a thread may be waiting to receive from the old socket. */
 static bool swap(int number, int fresh, enum translation translation)
 {
     struct descriptor *entry = descriptor_find(number);
     bool close_on_exec = REAL(fcntl)(number, F_GETFD) & FD_CLOEXEC;
-    int epolls[MAX_REGISTRATIONS];
 
-    /* Removing a registration also proves that it is not one of an earlier socket. */
-    for (size_t i = 0; i < MAX_REGISTRATIONS; i++) {
-        epolls[i] = entry->registrations[i].epoll_plus_one - 1;
-        if (epolls[i] >= 0 && REAL(epoll_ctl)(epolls[i], EPOLL_CTL_DEL, number, NULL) < 0)
-            epolls[i] = -1;
-    }
     entry->translation = (unsigned char)translation;
     entry->hint = HINT_TRANSLATED;
     REAL(dup3)(fresh, number, close_on_exec ? O_CLOEXEC : 0);
     entry->replacements++;
-    for (size_t i = 0; i < MAX_REGISTRATIONS; i++)
-        if (epolls[i] >= 0)
-            REAL(epoll_ctl)(epolls[i], EPOLL_CTL_ADD, number, &entry->registrations[i].event);
     return entry->receivers > 0;
 }
 
-static bool is_same_file(int number, const struct stat *file)
+static bool swap_everywhere(int old, int fresh, const struct replacement *plan)
 {
-    struct stat other;
+    bool has_receivers = swap(plan->descriptor, fresh, plan->translation);
+    bool has_duplicates = descriptor_find(plan->descriptor)->duplicated;
+    int number = -1;
 
-    return fstat(number, &other) == 0 && other.st_ino == file->st_ino &&
-           other.st_dev == file->st_dev;
-}
-
-/* `old` is our own number for the old socket. */
-static bool swap_everywhere(int descriptor, int old, int fresh, enum translation translation)
-{
-    bool has_receivers = swap(descriptor, fresh, translation);
-    struct stat file;
-
-    if (!descriptor_find(descriptor)->duplicated || fstat(old, &file) < 0)
-        return has_receivers;
-    for (int number = -1; (number = descriptor_next_duplicated(number)) != NO_MORE_DESCRIPTORS;)
-        if (number != old && is_same_file(number, &file))
-            has_receivers |= swap(number, fresh, translation);
+    for (const struct descriptor *entry; has_duplicates && (entry = descriptor_next(&number));)
+        if (entry->duplicated && number != old && is_old_socket(number, plan))
+            has_receivers |= swap(number, fresh, plan->translation);
     return has_receivers;
 }
 
-/* The count of receivers may have come from a parent's threads, whose socket must go on working. */
-static bool has_other_threads(void)
+/* A UDP socket that has a port may be listening. What comes to that port over IPv4 must all go to
+ * the new socket, and nothing that is meant for another. */
+static bool may_move_listener(const struct replacement *plan)
 {
-    struct stat tasks;
-
-    return stat("/proc/self/task", &tasks) < 0 || tasks.st_nlink > 3;
+    return socket_holders(plan->descriptor, plan->old.st_ino) == 1 &&
+           udp_port_holders(plan->port) == 1 &&
+           (plan->translation == TRANSLATION_NONE ||
+            poll(&(struct pollfd){plan->descriptor, POLLIN}, 1, 0) == 0);
 }
 
-static bool replace(int descriptor, int type, in_port_t port, enum translation translation)
+static bool replace(struct replacement *plan)
 {
-    /* Declared first, so that it is delivered after the old socket has let go of the port. */
-    CLEANUP(queued_datagrams_deliver) struct queued_datagrams waiting = {.port = port};
-    AUTO_CLOSE int fresh = REAL(socket)(AF_INET6, type | SOCK_CLOEXEC, 0);
-    AUTO_CLOSE int old = REAL(fcntl)(descriptor, F_DUPFD_CLOEXEC, 0);
+    AUTO_CLOSE int fresh = REAL(socket)(plan->translation == TRANSLATION_NONE ? AF_INET : AF_INET6,
+                                        plan->type | SOCK_CLOEXEC, 0);
+    AUTO_CLOSE int old = REAL(fcntl)(plan->descriptor, F_DUPFD_CLOEXEC, 0);
+    struct registrations found;
 
-    if (fresh < 0 || old < 0 || !option_set(fresh, IPPROTO_IPV6, IPV6_V6ONLY, 0) ||
-        !mark_set(fresh, translation) || !options_copy(old, fresh) ||
-        !copy_file_status(old, fresh) || (port && !share_port(old, fresh, type, port)))
+    if (fresh < 0 || fstat64(old, &plan->old) < 0 ||
+        !registrations_read(&found, plan->descriptor, plan->old.st_ino) ||
+        (plan->type == SOCK_DGRAM && plan->port && !may_move_listener(plan)) ||
+        !make_alike(old, fresh, plan))
         return false;
 
-    bool has_receivers = swap_everywhere(descriptor, old, fresh, translation);
+    struct registration *end = found.items + found.count;
 
-    if (type == SOCK_DGRAM && port)
-        queued_datagrams_take(&waiting, old);
+    /* A process that keeps the old socket keeps its registrations too. */
+    for (struct registration *item = found.items; item < end; item++)
+        if (!is_old_socket(item->number, plan) ||
+            (item->is_inherited && socket_holders(item->number, plan->old.st_ino) > 1) ||
+            REAL(epoll_ctl)(item->epoll, EPOLL_CTL_DEL, item->number, NULL) < 0)
+            item->epoll = -1;
+
+    bool has_receivers = swap_everywhere(old, fresh, plan);
+
+    for (struct registration *item = found.items; item < end; item++)
+        REAL(epoll_ctl)(item->epoll, EPOLL_CTL_ADD, item->number, &item->event);
     /* They return with nothing, see that the socket was replaced, and wait on the new one. */
-    if (type == SOCK_DGRAM && has_receivers && has_other_threads())
+    if (plan->type == SOCK_DGRAM && has_receivers &&
+        socket_holders(plan->descriptor, plan->old.st_ino) == 0)
         shutdown(old, SHUT_RD);
     return true;
 }
@@ -118,48 +142,52 @@ static bool replace(int descriptor, int type, in_port_t port, enum translation t
 static enum translation convert(int descriptor)
 {
     const struct in6_addr any_ipv4 = ip4_to_mapped((struct in_addr){INADDR_ANY});
+    const struct descriptor *entry = descriptor_add(descriptor);
     int protocol = option_get(descriptor, SOL_SOCKET, SO_PROTOCOL);
-    int type = protocol == IPPROTO_TCP ? SOCK_STREAM : SOCK_DGRAM;
+    struct replacement plan = {descriptor, protocol == IPPROTO_TCP ? SOCK_STREAM : SOCK_DGRAM};
     union socket_address own = {0};
-    socklen_t size = sizeof own;
 
-    if ((protocol != IPPROTO_TCP && protocol != IPPROTO_UDP) ||
-        option_get(descriptor, SOL_SOCKET, SO_TYPE) != type || !descriptor_add(descriptor) ||
-        REAL(getsockname)(descriptor, &own.any, &size) < 0)
+    if (!entry || (protocol != IPPROTO_TCP && protocol != IPPROTO_UDP) ||
+        option_get(descriptor, SOL_SOCKET, SO_TYPE) != plan.type ||
+        socket_is_of_another_namespace(descriptor) ||
+        option_get(descriptor, IPPROTO_IPV6, IPV6_V6ONLY) > 0 ||
+        REAL(getsockname)(descriptor, &own.any, &(socklen_t){sizeof own}) < 0)
         return TRANSLATION_NONE;
-    if (own.any.sa_family == AF_INET)
-        return own.v4.sin_addr.s_addr == INADDR_ANY &&
-                       replace(descriptor, type, own.v4.sin_port, TRANSLATION_IPV4)
-                   ? TRANSLATION_IPV4
-                   : TRANSLATION_NONE;
-    if (option_get(descriptor, IPPROTO_IPV6, IPV6_V6ONLY) != 0)
-        return TRANSLATION_NONE;
-    if (ip6_equal(&own.v6.sin6_addr, &any_ipv4))
-        replace(descriptor, type, own.v6.sin6_port, TRANSLATION_MAPPED);
-    else if (IN6_IS_ADDR_UNSPECIFIED(&own.v6.sin6_addr))
+
+    bool is_ipv4 = own.any.sa_family == AF_INET;
+
+    plan.port = entry->tie == TIE_NONE ? 0 : own.v4.sin_port; /* in the same place for IPv6 */
+    plan.translation = is_ipv4 ? TRANSLATION_IPV4 : TRANSLATION_MAPPED;
+    if (!is_ipv4 && IN6_IS_ADDR_UNSPECIFIED(&own.v6.sin6_addr))
         mark_set(descriptor, TRANSLATION_MAPPED);
+    else if ((is_ipv4 ? own.v4.sin_addr.s_addr == INADDR_ANY
+                      : ip6_equal(&own.v6.sin6_addr, &any_ipv4)) &&
+             (plan.type == SOCK_STREAM || entry->tie != TIE_TOO_MUCH))
+        replace(&plan);
     return mark_read(descriptor);
 }
 
 enum translation replace_socket(int descriptor)
 {
-    /* Two threads may send on one socket at once. The lock names its process, so one that a fork
-     * inherited is free; and with signals blocked, no handler can wait for its own thread. */
-    static atomic_int converting;
-    pid_t self = getpid();
-    sigset_t everything;
-    sigset_t mask;
-
-    sigfillset(&everything);
-    pthread_sigmask(SIG_SETMASK, &everything, &mask);
-    while (atomic_exchange(&converting, self) == self)
-        nanosleep(&(struct timespec){.tv_nsec = 50000}, NULL);
-
+    HOLD(lock);
     enum translation translation = mark_read(descriptor);
 
-    if (translation == TRANSLATION_NONE)
-        translation = convert(descriptor);
-    converting = 0;
-    pthread_sigmask(SIG_SETMASK, &mask, NULL);
-    return translation;
+    return translation == TRANSLATION_NONE ? convert(descriptor) : translation;
+}
+
+void give_back_udp_port(in_port_t port)
+{
+    KEEP_ERRNO;
+    HOLD(lock);
+    int number = -1;
+
+    for (const struct descriptor *entry; (entry = descriptor_next(&number));) {
+        union socket_address own = {0};
+
+        if (mark_read_if_hinted(number) == TRANSLATION_IPV4 &&
+            option_get(number, SOL_SOCKET, SO_TYPE) == SOCK_DGRAM &&
+            REAL(getsockname)(number, &own.any, &(socklen_t){sizeof own}) == 0 &&
+            own.v6.sin6_port == port)
+            replace(&(struct replacement){number, SOCK_DGRAM, port, TRANSLATION_NONE});
+    }
 }

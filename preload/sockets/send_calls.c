@@ -1,55 +1,15 @@
 /* The calls that name a destination. Each first goes to the kernel as it is; only "no route", or
  * `force` in the config, brings us in. */
+#include "os/thread_state.h"
 #include "preload/real_calls.h"
+#include "preload/seccomp_filter.h"
 #include "preload/sockets/descriptor_table.h"
-#include "preload/sockets/seccomp_filter.h"
+#include "preload/sockets/replace_socket.h"
 #include "preload/sockets/socket_options.h"
 #include "preload/sockets/translate_address.h"
 
-#include <errno.h>
+#include <string.h>
 #include <sys/uio.h>
-
-static bool is_internet(const struct sockaddr *address, socklen_t size)
-{
-    return address && size >= sizeof(struct sockaddr_in) &&
-           (address->sa_family == AF_INET || address->sa_family == AF_INET6);
-}
-
-/* A UDP socket keeps the source address of its last peer, which is useless in the other family. */
-static void prepare_to_reconnect(int descriptor, const struct sockaddr_in6 *to)
-{
-    struct sockaddr_in6 peer = {0};
-    socklen_t size = sizeof peer;
-
-    if (!seccomp_may_kill() &&
-        REAL(getpeername)(descriptor, (struct sockaddr *)&peer, &size) == 0 &&
-        IN6_IS_ADDR_V4MAPPED(&peer.sin6_addr) != IN6_IS_ADDR_V4MAPPED(&to->sin6_addr) &&
-        option_get(descriptor, SOL_SOCKET, SO_TYPE) == SOCK_DGRAM)
-        REAL(connect)
-    (descriptor, &(struct sockaddr){.sa_family = AF_UNSPEC}, sizeof(struct sockaddr));
-}
-
-EXPORT int connect(int descriptor, const struct sockaddr *address, socklen_t size)
-{
-    /* Asking now spares the data path from ever having to. */
-    enum translation translation =
-        is_internet(address, size) ? mark_read(descriptor) : TRANSLATION_NONE;
-    struct sockaddr_in6 to;
-    int result = -1;
-    bool redirects = translate_before_call(descriptor, translation, address, size, &to);
-
-    if (redirects) {
-        prepare_to_reconnect(descriptor, &to);
-    } else {
-        result = REAL(connect)(descriptor, address, size);
-        redirects = result < 0 && translate_after_failure(descriptor, address, size, &to);
-    }
-    if (redirects)
-        result = REAL(connect)(descriptor, (struct sockaddr *)&to, sizeof to);
-    if (result == 0)
-        note_peer_reached(descriptor, address, size);
-    return result;
-}
 
 static int bind_as_ipv6(int descriptor, const struct sockaddr_in *own)
 {
@@ -62,12 +22,30 @@ static int bind_as_ipv6(int descriptor, const struct sockaddr_in *own)
     return REAL(bind)(descriptor, (struct sockaddr *)&both, sizeof both);
 }
 
+/* Whether an AF_INET socket could have the same port. */
+static bool takes_udp_port_for_ipv6(int descriptor, const struct sockaddr_in6 *own)
+{
+    KEEP_ERRNO;
+
+    return !seccomp_may_kill() && option_get(descriptor, SOL_SOCKET, SO_TYPE) == SOCK_DGRAM &&
+           (IN6_IS_ADDR_UNSPECIFIED(&own->sin6_addr)
+                ? option_get(descriptor, IPPROTO_IPV6, IPV6_V6ONLY) > 0
+                : !IN6_IS_ADDR_V4MAPPED(&own->sin6_addr));
+}
+
 EXPORT int bind(int descriptor, const struct sockaddr *address, socklen_t size)
 {
     bool is_translated = mark_read_if_hinted(descriptor) == TRANSLATION_IPV4;
+    union socket_address wanted = {0};
     struct sockaddr_in own;
 
-    descriptor_add(descriptor); /* so that a thread which waits on it is counted */
+    if (address)
+        memcpy(&wanted, address, size < sizeof wanted ? size : sizeof wanted);
+    if (wanted.v4.sin_port)
+        descriptor_tie(descriptor, TIE_PORT);
+    if (wanted.v4.sin_port && wanted.any.sa_family == AF_INET6 &&
+        takes_udp_port_for_ipv6(descriptor, &wanted.v6))
+        give_back_udp_port(wanted.v6.sin6_port);
 
     int result = is_translated && read_ipv4_peer(address, size, &own)
                      ? bind_as_ipv6(descriptor, &own)
@@ -92,27 +70,66 @@ static ssize_t send_message(sender transmit, int descriptor, const struct msghdr
     if (!message->msg_name)
         return transmit(descriptor, message, flags);
 
-    const struct sockaddr *address = message->msg_name;
-    socklen_t size = message->msg_namelen;
+    struct msghdr ours = *message;
+    union socket_address loopback;
+
+    if (translate_own_address(descriptor, ours.msg_name, ours.msg_namelen, &loopback)) {
+        ours.msg_name = &loopback;
+        ours.msg_namelen = socket_address_size(&loopback);
+    }
+
+    const struct sockaddr *address = ours.msg_name;
+    socklen_t size = ours.msg_namelen;
     struct sockaddr_in6 to;
     ssize_t sent = -1;
     bool redirects =
         translate_before_call(descriptor, mark_read_if_hinted(descriptor), address, size, &to);
 
     if (!redirects) {
-        sent = transmit(descriptor, message, flags);
+        sent = transmit(descriptor, &ours, flags);
         redirects = sent < 0 && translate_after_failure(descriptor, address, size, &to);
     }
     if (redirects) {
-        struct msghdr redirected = *message;
-
-        redirected.msg_name = &to;
-        redirected.msg_namelen = sizeof to;
-        sent = transmit(descriptor, &redirected, flags);
+        ours.msg_name = &to;
+        ours.msg_namelen = sizeof to;
+        sent = transmit(descriptor, &ours, flags);
     }
     if (sent >= 0)
         note_peer_reached(descriptor, address, size);
     return sent;
+}
+
+/* A UDP socket keeps the source address of its last peer, which is useless in the other family. */
+static bool must_disconnect(int descriptor, const struct msghdr *to)
+{
+    struct sockaddr_in6 peer = {0};
+    struct sockaddr_in v4;
+
+    return descriptor_hint(descriptor) == HINT_TRANSLATED && !seccomp_may_kill() &&
+           REAL(getpeername)(descriptor, (struct sockaddr *)&peer, &(socklen_t){sizeof peer}) ==
+               0 &&
+           IN6_IS_ADDR_V4MAPPED(&peer.sin6_addr) !=
+               read_ipv4_peer(to->msg_name, to->msg_namelen, &v4) &&
+           option_get(descriptor, SOL_SOCKET, SO_TYPE) == SOCK_DGRAM;
+}
+
+static ssize_t connect_to(int descriptor, const struct msghdr *to, int flags)
+{
+    const struct sockaddr nobody = {AF_UNSPEC};
+
+    (void)flags;
+    if (must_disconnect(descriptor, to))
+        (void)REAL(connect)(descriptor, &nobody, sizeof nobody);
+    return REAL(connect)(descriptor, to->msg_name, to->msg_namelen);
+}
+
+EXPORT int connect(int descriptor, const struct sockaddr *address, socklen_t size)
+{
+    /* Asking now spares the data path from ever having to. */
+    if (address && size >= sizeof(struct sockaddr_in) &&
+        (address->sa_family == AF_INET || address->sa_family == AF_INET6))
+        mark_read(descriptor);
+    return (int)send_message(connect_to, descriptor, &(struct msghdr){(void *)address, size}, 0);
 }
 
 static ssize_t send_one_buffer(int descriptor, const struct msghdr *message, int flags)

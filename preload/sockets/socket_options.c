@@ -12,8 +12,6 @@ struct option {
     int name;
 };
 
-static const struct option confining[] = {{SOL_SOCKET, SO_BINDTODEVICE}, {SOL_SOCKET, SO_MARK}};
-
 static const struct option ordinary[] = {
     {SOL_SOCKET, SO_BROADCAST},
     {SOL_SOCKET, SO_BUSY_POLL},
@@ -38,6 +36,7 @@ static const struct option ordinary[] = {
     {IPPROTO_IP, IP_BIND_ADDRESS_NO_PORT},
     {IPPROTO_IP, IP_FREEBIND},
     {IPPROTO_IP, IP_MTU_DISCOVER},
+    {IPPROTO_IP, IP_MULTICAST_IF},
     {IPPROTO_IP, IP_MULTICAST_LOOP},
     {IPPROTO_IP, IP_MULTICAST_TTL},
     {IPPROTO_IP, IP_PKTINFO},
@@ -80,6 +79,14 @@ bool option_set(int descriptor, int level, int name, int value)
     return REAL(setsockopt)(descriptor, level, name, &value, sizeof value) == 0;
 }
 
+bool option_cannot_be_copied(int level, int name)
+{
+    if (level == SOL_SOCKET)
+        return name == SO_ATTACH_FILTER || name == SO_ATTACH_BPF;
+    return level == IPPROTO_IP && (name == IP_ADD_MEMBERSHIP || name == IP_ADD_SOURCE_MEMBERSHIP ||
+                                   name == MCAST_JOIN_GROUP || name == MCAST_JOIN_SOURCE_GROUP);
+}
+
 int option_twin(int name)
 {
     if (name == IP_TOS)
@@ -109,12 +116,15 @@ static bool copy(int from, int to, struct option option)
     return REAL(setsockopt)(to, option.level, option.name, wanted, size) == 0;
 }
 
+bool options_copy_routing(int from, int to)
+{
+    return copy(from, to, (struct option){SOL_SOCKET, SO_BINDTODEVICE}) &&
+           copy(from, to, (struct option){SOL_SOCKET, SO_MARK});
+}
+
 bool options_copy(int from, int to)
 {
-    for (size_t i = 0; i < COUNT_OF(confining); i++)
-        if (!copy(from, to, confining[i]))
-            return false;
     for (size_t i = 0; i < COUNT_OF(ordinary); i++)
         copy(from, to, ordinary[i]);
-    return true;
+    return options_copy_routing(from, to);
 }

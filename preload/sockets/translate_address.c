@@ -8,10 +8,11 @@
 #include "os/route_probe.h"
 #include "os/thread_state.h"
 #include "preload/real_calls.h"
+#include "preload/seccomp_filter.h"
+#include "preload/sockets/descriptor_table.h"
 #include "preload/sockets/peer_paths.h"
-#include "preload/sockets/queued_datagrams.h"
 #include "preload/sockets/replace_socket.h"
-#include "preload/sockets/seccomp_filter.h"
+#include "preload/sockets/socket_options.h"
 #include "preload/sockets/used_prefixes.h"
 
 #include <errno.h>
@@ -50,10 +51,9 @@ static enum verdict decide(const struct snapshot *snapshot, millis now, struct e
     return decide_ipv4(&(struct rules){.catalog = &snapshot->state.catalog, .now = now}, entry);
 }
 
-static bool may_translate(struct in_addr v4)
+static bool may_step_in(void)
 {
-    return ip4_classify(v4) != IP4_SPECIAL && !seccomp_may_kill() &&
-           !environment_flag("NAT64SRV_DISABLE");
+    return !seccomp_may_kill() && !environment_flag("NAT64SRV_DISABLE");
 }
 
 /* `synthesize: always` does not count here: the program asked for IPv4. */
@@ -65,8 +65,7 @@ static bool is_forced(struct in_addr v4)
 
     if (!snapshot)
         return false;
-    if (!snapshot->found && file_stamp(config_path()))
-        on_demand(CALLER_OPTED_IN, NEED_POLICY, &snapshot);
+    on_demand(CALLER_OPTED_IN, STAKE_POLICY, &snapshot);
 
     const struct policy *policy = &snapshot->state.catalog.policy;
 
@@ -76,13 +75,25 @@ static bool is_forced(struct in_addr v4)
     return false;
 }
 
+/* The reading of the routes that names get too, but for the socket's own mark and device. */
+static bool lacks_route(int descriptor, struct in_addr v4)
+{
+    KEEP_ERRNO;
+    DEFER_CANCELLATION;
+    AUTO_CLOSE int probe = REAL(socket)(AF_INET, SOCK_DGRAM | SOCK_CLOEXEC, 0);
+
+    options_copy_routing(descriptor, probe);
+    return route_to_ipv4(&probe, v4, NULL) <= ROUTE_DEAD;
+}
+
 static bool takes_nat64(int descriptor, struct in_addr v4, bool probes_route)
 {
     enum path path = peer_path(descriptor, v4);
 
     if (path != PATH_UNDECIDED)
         return path == PATH_NAT64;
-    return may_translate(v4) && (is_forced(v4) || (probes_route && !route_exists(v4)));
+    return ip4_classify(v4) != IP4_SPECIAL && may_step_in() &&
+           (is_forced(v4) || (probes_route && lacks_route(descriptor, v4)));
 }
 
 static bool synthesise(struct in_addr v4, struct in6_addr *address)
@@ -97,7 +108,8 @@ static bool synthesise(struct in_addr v4, struct in6_addr *address)
         return false;
     if (!is_frozen)
         on_demand(CALLER_OPTED_IN,
-                  decide(snapshot, now, &entry) == VERDICT_NO_PREFIX ? NEED_PREFIX : NEED_REFRESH,
+                  decide(snapshot, now, &entry) == VERDICT_NO_PREFIX ? STAKE_PREFIX
+                                                                     : STAKE_FRESHNESS,
                   &snapshot);
     if (decide(snapshot, now, &entry) != VERDICT_SYNTHESISED)
         return false;
@@ -155,9 +167,35 @@ static bool redirect(int descriptor, enum translation translation, const struct 
     if (translation == TRANSLATION_NONE)
         return false;
     if (translation == TRANSLATION_IPV4 && !seccomp_may_kill())
-        prefixes_filter_senders(descriptor, is_new);
+        prefixes_filter_senders(descriptor, false);
     peer_path_keep(descriptor, peer->sin_addr, PATH_NAT64);
     to->sin6_addr = address;
+    return true;
+}
+
+static void show_as(enum translation translation, const struct sockaddr_in *v4,
+                    union socket_address *address)
+{
+    if (translation == TRANSLATION_IPV4)
+        address->v4 = *v4;
+    else
+        address->v6 = (struct sockaddr_in6){.sin6_family = AF_INET6,
+                                            .sin6_port = v4->sin_port,
+                                            .sin6_addr = ip4_to_mapped(v4->sin_addr)};
+}
+
+bool translate_own_address(int descriptor, const struct sockaddr *address, socklen_t size,
+                           union socket_address *to)
+{
+    /* Not 127.0.0.1, so that it leads only to sockets that listen on every address. */
+    const struct in_addr loopback = {htonl(0x7fc00002)};
+    struct sockaddr_in peer;
+
+    if (!read_ipv4_peer(address, size, &peer) || peer.sin_addr.s_addr != htonl(OWN_IPV4) ||
+        !may_step_in() || !lacks_route(descriptor, peer.sin_addr))
+        return false;
+    peer.sin_addr = loopback;
+    show_as(address->sa_family == AF_INET ? TRANSLATION_IPV4 : TRANSLATION_MAPPED, &peer, to);
     return true;
 }
 
@@ -185,6 +223,7 @@ void note_peer_reached(int descriptor, const struct sockaddr *address, socklen_t
 {
     struct sockaddr_in peer;
 
+    descriptor_tie(descriptor, TIE_PORT);
     if (read_ipv4_peer(address, size, &peer))
         peer_path_keep(descriptor, peer.sin_addr, PATH_IPV4);
 }
@@ -199,34 +238,24 @@ bool translate_after_failure(int descriptor, const struct sockaddr *address, soc
            redirect(descriptor, TRANSLATION_NONE, &peer, true, to);
 }
 
-static void show_as(enum translation translation, const struct sockaddr_in *v4,
-                    union socket_address *address)
-{
-    if (translation == TRANSLATION_IPV4)
-        address->v4 = *v4;
-    else
-        address->v6 = (struct sockaddr_in6){.sin6_family = AF_INET6,
-                                            .sin6_port = v4->sin_port,
-                                            .sin6_addr = ip4_to_mapped(v4->sin_addr)};
-}
-
-bool show_peer_as_ipv4(int descriptor, enum translation translation, union socket_address *address)
+void show_peer_as_ipv4(int descriptor, enum translation translation, union socket_address *address)
 {
     struct sockaddr_in peer;
 
     if (translation == TRANSLATION_NONE)
-        return true;
-    if (read_ipv4_peer(&address->any, sizeof *address, &peer))
-        queued_datagrams_restore_sender(&peer);
-    else if (!extract(&address->v6.sin6_addr, &peer.sin_addr))
-        return translation != TRANSLATION_IPV4;
-    else if (translation == TRANSLATION_MAPPED &&
-             *native_slot(peer.sin_addr) == peer.sin_addr.s_addr)
-        return true;
-    else /* so that an answer goes back the way that this came */
-        peer_path_keep(descriptor, peer.sin_addr, PATH_NAT64);
+        return;
+    if (!read_ipv4_peer(&address->any, sizeof *address, &peer)) {
+        bool is_translated = extract(&address->v6.sin6_addr, &peer.sin_addr);
+
+        if (translation == TRANSLATION_MAPPED &&
+            (!is_translated || *native_slot(peer.sin_addr) == peer.sin_addr.s_addr))
+            return;
+        if (is_translated) /* so that an answer goes back the way that this came */
+            peer_path_keep(descriptor, peer.sin_addr, PATH_NAT64);
+        else /* another process knew its prefix */
+            peer.sin_addr.s_addr = INADDR_ANY;
+    }
     show_as(translation, &peer, address);
-    return true;
 }
 
 static bool has_translated_peer(int descriptor)

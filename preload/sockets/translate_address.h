@@ -11,6 +11,10 @@
 /* Reads an AF_INET or a ::ffff: address. */
 bool read_ipv4_peer(const struct sockaddr *address, socklen_t size, struct sockaddr_in *peer);
 
+/* True, with a loopback address in `to`, if the destination is OWN_IPV4 and has no route. */
+bool translate_own_address(int descriptor, const struct sockaddr *address, socklen_t size,
+                           union socket_address *to);
+
 /* Whether the peer is to be reached through the NAT64 even if it has a route: the socket reached it
  * that way before, or the config forces it. */
 bool overrides_route(int descriptor, const struct sockaddr *address, socklen_t size);
@@ -29,7 +33,6 @@ void note_peer_reached(int descriptor, const struct sockaddr *address, socklen_t
 bool translate_after_failure(int descriptor, const struct sockaddr *address, socklen_t size,
                              struct sockaddr_in6 *to);
 
-/* Both rewrite an AF_INET6 address from the kernel in place. False if the peer is one that an IPv4
- * socket could never have heard from. */
-bool show_peer_as_ipv4(int descriptor, enum translation translation, union socket_address *address);
+/* Both rewrite an AF_INET6 address from the kernel in place. */
+void show_peer_as_ipv4(int descriptor, enum translation translation, union socket_address *address);
 void show_own_as_ipv4(int descriptor, enum translation translation, union socket_address *address);

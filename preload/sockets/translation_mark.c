@@ -2,8 +2,8 @@
 
 #include "os/thread_state.h"
 #include "preload/real_calls.h"
+#include "preload/seccomp_filter.h"
 #include "preload/sockets/descriptor_table.h"
-#include "preload/sockets/seccomp_filter.h"
 
 #include <netinet/in.h>
 

@@ -80,7 +80,7 @@ static struct sock_filter *accept_prefix(struct sock_filter *rule, const struct 
 
 void prefixes_filter_senders(int descriptor, bool is_new_socket)
 {
-    struct descriptor *entry = descriptor_find(descriptor);
+    struct descriptor *entry = descriptor_add(descriptor);
     unsigned current = generation;
 
     if (!entry ||

@@ -52,8 +52,9 @@ static const char *read_settled_state(struct state *state)
         const char *problem = state_read_from(DIRECTORY_SHARED, network_namespace_id(), state);
         millis now = clock_now();
 
-        if (problem || !state->from_daemon || !state->pending_until || now >= deadline ||
-            (now >= state->pending_until && catalog_first_pool(&state->catalog, now)))
+        if (problem || !state->from_daemon || state_phase(state, now) != PHASE_DISCOVERING ||
+            now >= deadline ||
+            (!state_is_worth_waiting_for(state, now) && catalog_first_pool(&state->catalog, now)))
             return problem;
     }
 }
@@ -68,7 +69,7 @@ static bool check_daemon(struct diagnosis *run, struct state *state)
     const char *problem = read_settled_state(state);
     bool claimed = !problem && state->from_daemon;
     /* Only root and the daemon's user can test the lock. */
-    bool alive = claimed && state_is_current(state, clock_now()) &&
+    bool alive = claimed && state_phase(state, clock_now()) >= PHASE_DISCOVERING &&
                  (geteuid() != 0 || directory_is_locked(&directory, "daemon"));
 
     run->subject = "daemon";

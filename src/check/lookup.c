@@ -1,7 +1,7 @@
 #include "check/parts.h"
 
-#include "lookup/resolver_options.h"
 #include "os/environment.h"
+#include "os/glibc_internals.h"
 
 #include <netdb.h>
 
@@ -21,7 +21,7 @@ void check_lookup(struct diagnosis *run, const struct catalog *catalog)
     else if (environment_flag("NAT64SRV_DISABLE"))
         report(run, LEVEL_WARNING, "Run `unset NAT64SRV_DISABLE`.",
                "NAT64SRV_DISABLE is set, so programs started from here get no synthesis");
-    else if (resolver_omits_aaaa())
+    else if (glibc_resolver_omits_aaaa())
         report(run, LEVEL_WARNING, "Remove `no-aaaa` there, or from RES_OPTIONS.",
                "/etc/resolv.conf has the option no-aaaa, so nothing is synthesised");
     else if (decide_for_any_host(catalog).verdict == VERDICT_EXCLUDED_IPV4)

@@ -100,7 +100,7 @@ void check_paths(struct diagnosis *run, const struct catalog *catalog)
     if (route == ROUTE_DEAD)
         report(run, LEVEL_WARNING,
                "Names are synthesised despite it. Remove it with `sudo ip route del default`.",
-               "the default route has a link-local source address, or its link is down");
+               "the default route has a link-local source and no gateway, or its link is down");
     else if (route == ROUTE_CLAT)
         check_clat(run, target);
     else if (route != ROUTE_NONE)

@@ -37,7 +37,7 @@ static bool find_prefix(struct prefix *prefix)
     CLEANUP(snapshot_release) struct snapshot *snapshot = must(snapshot_reload());
     bool had_one = catalog_active_pool(&snapshot->state.catalog, clock_now());
 
-    on_demand(CALLER_OPTED_IN, had_one ? NEED_REFRESH : NEED_PREFIX, &snapshot);
+    on_demand(CALLER_OPTED_IN, had_one ? STAKE_FRESHNESS : STAKE_PREFIX, &snapshot);
 
     const struct pool *active = catalog_active_pool(&snapshot->state.catalog, clock_now());
 

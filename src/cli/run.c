@@ -10,7 +10,6 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/stat.h>
 #include <unistd.h>
 
 #define LIBRARY "libnat64srv-preload.so"
@@ -30,12 +29,6 @@ static const struct {
     [EXECUTABLE_GO] = {"is a Go program", "`nat64srv serve`"},
     [EXECUTABLE_MUSL] = {"uses musl", "`nat64srv serve`"},
     [EXECUTABLE_PRIVILEGED] = {"is setuid, setgid or has capabilities", "the NSS module"},
-};
-
-enum installed {
-    INSTALLED_NOTHING,
-    INSTALLED_PLACEHOLDER, /* an empty library, which only keeps the dynamic linker quiet */
-    INSTALLED_LIBRARY,
 };
 
 struct path {
@@ -67,22 +60,17 @@ static bool linker_finds(const char *library)
     return dlopen(library, RTLD_LAZY | RTLD_NOLOAD) || !dlerror();
 }
 
-static enum installed installed_for(const char *directory, uint32_t architecture)
+static bool is_installed_for(const char *directory, uint32_t architecture)
 {
-    enum installed best = INSTALLED_NOTHING;
+    bool is_installed = false;
     glob_t found = {0};
 
     (void)glob(library_in(directory, "lib*/").text, 0, NULL, &found);
     (void)glob(library_in(directory, "lib/*/").text, GLOB_APPEND, NULL, &found);
-    for (size_t i = 0; i < found.gl_pathc && best != INSTALLED_LIBRARY; i++) {
-        struct stat status;
-
-        if (executable_architecture(found.gl_pathv[i]) == architecture &&
-            lstat(found.gl_pathv[i], &status) == 0)
-            best = S_ISLNK(status.st_mode) ? INSTALLED_PLACEHOLDER : INSTALLED_LIBRARY;
-    }
+    for (size_t i = 0; i < found.gl_pathc; i++)
+        is_installed |= executable_architecture(found.gl_pathv[i]) == architecture;
     globfree(&found);
-    return best;
+    return is_installed;
 }
 
 /* Adds to a list with colons, unless the item is there. */
@@ -143,16 +131,12 @@ static bool prepare_for(const char *command)
             "everything",
             program.path, escapes[program.kind].cause, escapes[program.kind].for_names);
     } else if (program.kind == EXECUTABLE_DYNAMIC &&
-               program.architecture != executable_architecture(native.text)) {
-        enum installed installed =
-            expands ? installed_for(directory, program.architecture) : INSTALLED_NOTHING;
-
-        if (installed != INSTALLED_LIBRARY)
-            say("warning: %s is for another architecture, so `run` cannot reach it; add "
-                "that one's libnss-nat64srv or `make install-libraries CC=...`, or use `nat64srv "
-                "clat`",
-                program.path);
-        would_complain = installed == INSTALLED_NOTHING;
+               program.architecture != executable_architecture(native.text) &&
+               !(expands && is_installed_for(directory, program.architecture))) {
+        say("warning: %s is for another architecture, so `run` cannot reach it; add that one's "
+            "libnss-nat64srv or `make install-libraries CC=...`, or use `nat64srv clat`",
+            program.path);
+        would_complain = true;
     }
     if (!would_complain)
         preload(expands ? each_its_own.text : native.text);

@@ -150,11 +150,12 @@ static void print_for_people(const struct state *state, struct listing *pools,
         table_print(&dns64->table);
     }
     if (!catalog_first_pool(catalog, pools->now)) {
+        enum phase phase = state_phase(state, pools->now);
         const char *advice = "";
 
-        if (pools->now >= state->expires)
+        if (phase < PHASE_DISCOVERING)
             advice = " Nothing current is published; run `nat64srv discover`.";
-        else if (state->pending_until)
+        else if (phase == PHASE_DISCOVERING)
             advice = " A discovery is under way.";
         printf("No usable NAT64 prefix.%s\n", advice);
     }
@@ -186,7 +187,7 @@ static json_t *describe(const struct state *state, const struct listing *pools,
                      dns64->array, "resolver_prefixes", resolver_prefixes, "notes", notes, "mode",
                      mode_names[catalog->policy.mode], "synthesize",
                      synthesize_names[catalog->policy.synthesize], "daemon", state->from_daemon,
-                     "pending", pools->now < state->pending_until, "refresh_in",
+                     "pending", state_is_worth_waiting_for(state, pools->now), "refresh_in",
                      (json_int_t)(latest(state->refresh_at - pools->now, 0) + 999) / 1000, "clat",
                      clat);
 }

@@ -57,6 +57,18 @@ bool text_to_number(const char *text, uint32_t max, uint32_t *number)
     return true;
 }
 
+char *text_append_number(char *out, uint64_t number)
+{
+    char digits[sizeof "18446744073709551615"];
+    char *first = digits + sizeof digits - 1;
+
+    *first = '\0';
+    do
+        *--first = (char)('0' + number % 10);
+    while (number /= 10);
+    return stpcpy(out, first);
+}
+
 char ascii_lower(char letter)
 {
     return (char)(letter >= 'A' && letter <= 'Z' ? letter - 'A' + 'a' : letter);

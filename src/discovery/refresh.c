@@ -185,7 +185,7 @@ int refresh_as_helper(const struct refresh_options *options)
     sigprocmask(SIG_SETMASK, &none, NULL);
     alarm(HELPER_SECONDS);
     if (state_read(&state, &kind) &&
-        (options->policy_only || state_is_current(&state, clock_now())))
+        (options->policy_only || state_phase(&state, clock_now()) >= PHASE_DISCOVERING))
         return EXIT_GOOD;
     if (!loaded_config_read(&loaded, error)) {
         give_up(&loaded, error);
@@ -198,8 +198,9 @@ void state_obtain(const struct loaded_config *loaded, bool in_a_hurry, struct st
 {
     enum directory_kind kind;
     millis now = clock_now();
+    enum phase phase = state_read(state, &kind) ? state_phase(state, now) : PHASE_ABSENT;
 
-    if (!state_read(state, &kind) || state->pending_until ||
-        !(state_is_current(state, now) || catalog_first_pool(&state->catalog, now)))
+    if (phase == PHASE_ABSENT || phase == PHASE_DISCOVERING ||
+        (phase != PHASE_CURRENT && !catalog_first_pool(&state->catalog, now)))
         refresh_state(loaded, &(struct refresh_options){.in_a_hurry = in_a_hurry}, state);
 }

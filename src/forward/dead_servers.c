@@ -29,28 +29,24 @@ static unsigned identity(const struct dns64_server *server)
                                 sizeof server->address);
 }
 
-static struct file_name marker(const struct state_directory *directory,
-                               const struct dns64_server *server)
+static struct file_name role_of(const struct dns64_server *server)
 {
-    char role[16];
+    struct file_name role;
 
-    (void)snprintf(role, sizeof role, "dead-%08x", identity(server));
-    return directory_file(directory, role);
+    (void)snprintf(role.text, sizeof role.text, "dead-%08x", identity(server));
+    return role;
 }
 
 static bool is_marked_in(enum directory_kind kind, const struct dns64_server *server)
 {
     CLEANUP(directory_close) struct state_directory directory;
     struct stat status;
+    AUTO_CLOSE int file = directory_open(&directory, kind, network_namespace_id())
+                              ? directory_open_trusted(&directory, role_of(server).text, &status)
+                              : -1;
+    time_t age = file < 0 ? DEAD_SECONDS : time(NULL) - status.st_mtime;
 
-    if (!directory_open(&directory, kind, network_namespace_id()) ||
-        fstatat(directory.descriptor, marker(&directory, server).text, &status,
-                AT_SYMLINK_NOFOLLOW) < 0)
-        return false;
-
-    time_t age = time(NULL) - status.st_mtime;
-
-    return directory_trusts(&directory, &status) && age >= -1 && age < DEAD_SECONDS;
+    return age >= -1 && age < DEAD_SECONDS;
 }
 
 bool server_is_dead(const struct dns64_server *server)
@@ -71,8 +67,9 @@ void server_mark_dead(const struct dns64_server *server)
     if (process_is_privileged() || !directory_open_writable(&directory, DIRECTORY_SHARED))
         return;
 
-    AUTO_CLOSE int file = openat(directory.descriptor, marker(&directory, server).text,
-                                 O_WRONLY | O_CREAT | O_CLOEXEC | O_NOFOLLOW | O_NONBLOCK, 0644);
+    AUTO_CLOSE int file =
+        openat(directory.descriptor, directory_file(&directory, role_of(server).text).text,
+               O_WRONLY | O_CREAT | O_CLOEXEC | O_NOFOLLOW | O_NONBLOCK, 0644);
 
     if (file >= 0)
         futimens(file, NULL);

@@ -5,7 +5,6 @@
 #include "os/clock.h"
 #include "os/environment.h"
 #include "os/files.h"
-#include "state/reader.h"
 
 #include <unistd.h>
 
@@ -28,7 +27,7 @@ static bool is_allowed(enum caller caller)
     if (process_is_privileged())
         return false;
     if (environment_text("NAT64SRV_ON_DEMAND") ? !environment_flag("NAT64SRV_ON_DEMAND")
-                                               : caller == CALLER_NSS && may_be_under_seccomp())
+                                               : caller == CALLER_WARY && may_be_under_seccomp())
         return false;
     return getuid() == geteuid() && getgid() == getegid() && !children_get_new_pid_namespace();
 }
@@ -36,18 +35,18 @@ static bool is_allowed(enum caller caller)
 static bool is_met(enum need need, const struct snapshot *snapshot, millis now)
 {
     const struct state *state = &snapshot->state;
+    enum phase phase = state_phase(state, now);
 
-    if (need == NEED_REFRESH)
-        return state_is_current(state, now);
     if (need == NEED_POLICY)
-        return snapshot->found;
-    if (need == NEED_DISCOVERY && state->from_daemon && state_is_current(state, now))
-        return true;
+        return phase != PHASE_ABSENT;
+    if (need == NEED_REFRESH ||
+        (need == NEED_DISCOVERY && state->from_daemon && phase >= PHASE_DISCOVERING))
+        return phase >= PHASE_DISCOVERING;
     /* Forward mode's DNS64 servers are published a round trip after the prefix. */
-    if (state->catalog.policy.mode == MODE_FORWARD && now < state->pending_until)
-        return false;
-    return catalog_active_pool(&state->catalog, now) ||
-           (now < state->expires && now >= state->pending_until);
+    if (state_is_worth_waiting_for(state, now))
+        return state->catalog.policy.mode != MODE_FORWARD &&
+               catalog_active_pool(&state->catalog, now);
+    return phase >= PHASE_DISCOVERING || catalog_active_pool(&state->catalog, now);
 }
 
 static bool reload(struct snapshot **snapshot)
@@ -76,7 +75,7 @@ static bool wait_for(enum need need, const struct state_directory *directory,
             return false;
         if (is_met(need, *snapshot, clock_now()))
             return true;
-        if (running || clock_now() < (*snapshot)->state.pending_until)
+        if (running || state_is_worth_waiting_for(&(*snapshot)->state, clock_now()))
             sleep_briefly();
         else if (starts_left == 0)
             return false;
@@ -86,7 +85,8 @@ static bool wait_for(enum need need, const struct state_directory *directory,
     return reload(snapshot) && is_met(need, *snapshot, clock_now());
 }
 
-bool on_demand(enum caller caller, enum need need, struct snapshot **snapshot)
+/* Returns true if it replaced the snapshot. */
+static bool meet(enum caller caller, enum need need, struct snapshot **snapshot)
 {
     CLEANUP(directory_close) struct state_directory directory = {.descriptor = -1};
     /* The network may have changed since the snapshot was taken. */
@@ -95,7 +95,7 @@ bool on_demand(enum caller caller, enum need need, struct snapshot **snapshot)
 
     if (is_met(need, *snapshot, now))
         return reloaded;
-    if (need == NEED_PREFIX && now < (*snapshot)->state.pending_until) {
+    if (need == NEED_PREFIX && state_is_worth_waiting_for(&(*snapshot)->state, now)) {
         wait_for(need, NULL, snapshot);
         return true;
     }
@@ -110,4 +110,12 @@ bool on_demand(enum caller caller, enum need need, struct snapshot **snapshot)
     }
     atomic_store(&paused_until[need], (unsigned)(clock_now() / 1000) + needs[need].pause_seconds);
     return reloaded;
+}
+
+enum need on_demand(enum caller caller, enum stake stake, struct snapshot **snapshot)
+{
+    enum phase phase = state_phase(&(*snapshot)->state, clock_now());
+    enum need need = need_of(stake, phase, phase == PHASE_ABSENT && file_stamp(config_path()));
+
+    return need != NEED_NOTHING && meet(caller, need, snapshot) ? need : NEED_NOTHING;
 }

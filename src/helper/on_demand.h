@@ -1,20 +1,15 @@
 /* Keeps the state fresh when no daemon does. Safe in a signal handler. */
 #pragma once
 
+#include "helper/need.h"
 #include "state/snapshot.h"
 
 enum caller {
-    CALLER_NSS,      /* loaded unasked, so wary of sandboxes */
-    CALLER_OPTED_IN, /* the preload library or our own executable */
+    CALLER_WARY,     /* starts no helper under a seccomp filter */
+    CALLER_OPTED_IN, /* knows that its filter, if any, allows one */
 };
 
-enum need {
-    NEED_REFRESH,   /* soon; do not wait */
-    NEED_POLICY,    /* only what the config says, which takes no network */
-    NEED_DISCOVERY, /* a result, unless a daemon is there to bring it in its own time */
-    NEED_PREFIX,    /* without it the lookup is of no use */
-};
-
-/* If the need is unmet, waits at most 2 s for a discovery: one that is under way, or else a
- * helper's if it may start one. Returns true if it put a newer snapshot in *snapshot. */
-bool on_demand(enum caller caller, enum need need, struct snapshot **snapshot);
+/* Gets what need_of says, waiting at most 2 s for a discovery: one that is under way, or else a
+ * helper's if it may start one. Returns that need if it put a newer snapshot in *snapshot, and
+ * otherwise NEED_NOTHING. */
+enum need on_demand(enum caller caller, enum stake stake, struct snapshot **snapshot);

@@ -3,6 +3,7 @@
 #include "helper/process_limits.h"
 #include "os/clock.h"
 #include "os/files.h"
+#include "os/glibc_internals.h"
 #include "os/thread_state.h"
 #include "os/unwrapped.h"
 #include "paths.h"
@@ -15,7 +16,6 @@
 #include <signal.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/mman.h>
 #include <sys/prctl.h>
 #include <sys/wait.h>
 #include <time.h>
@@ -29,10 +29,6 @@ static const char *const passed_variables[] = {
     "NAT64SRV_CONFIG=", "NAT64SRV_STATE_DIR=", "XDG_RUNTIME_DIR=",
     "SSL_CERT_FILE=",   "SSL_CERT_DIR=",
 };
-
-/* glibc's other name for clone. ThreadSanitizer takes any call of clone for a fork, and then wrecks
- * the memory that our children share. */
-int __clone(int (*function)(void *), void *stack, int flags, void *argument, ...);
 
 struct launch {
     const struct state_directory *directory;
@@ -61,18 +57,20 @@ __attribute__((constructor)) static void find_library(void)
     }
 }
 
-/* Whoever owns the library's directory could replace the library too; others could not. */
+/* Whoever alone may write the library's directory could replace the library too. */
 static bool sibling_is_trusted(void)
 {
+    AUTO_CLOSE int file = open(beside_library, O_RDONLY | O_CLOEXEC | O_NONBLOCK | O_NOCTTY);
     char directory[sizeof beside_library] = "";
     struct stat program;
     struct stat parent;
 
-    if (stat(beside_library, &program) < 0 || !S_ISREG(program.st_mode))
+    if (fstat(file, &program) < 0 || !S_ISREG(program.st_mode))
         return false;
     memcpy(directory, beside_library, strlen(beside_library) - strlen("nat64srv"));
-    return program.st_uid == geteuid() ||
-           (stat(directory, &parent) == 0 && program.st_uid == parent.st_uid);
+    return program.st_uid == 0 || file_is_own(file) ||
+           (stat(directory, &parent) == 0 && program.st_uid == parent.st_uid &&
+            !(parent.st_mode & S_IWOTH));
 }
 
 static void copy_environment(struct launch *launch)
@@ -170,25 +168,19 @@ enum spawn_result spawn_helper(const struct state_directory *directory, const ch
     }
     copy_environment(&launch);
 
-    const size_t both_stacks = (size_t)2 * STACK_SIZE;
-    char *stacks = mmap(NULL, both_stacks, PROT_READ | PROT_WRITE,
-                        MAP_PRIVATE | MAP_ANONYMOUS | MAP_STACK, -1, 0);
-    sigset_t everything;
-    sigset_t mask;
+    AUTO_UNMAP struct mapping stacks = map_memory((size_t)2 * STACK_SIZE);
+    BLOCK_SIGNALS;
     int status = -1;
 
-    if (stacks == MAP_FAILED)
+    if (!stacks.bytes)
         return SPAWN_FAILED;
-    launch.helper_stack = stacks + STACK_SIZE;
-    sigfillset(&everything);
-    pthread_sigmask(SIG_SETMASK, &everything, &mask);
+    launch.helper_stack = (char *)stacks.bytes + STACK_SIZE;
 
     /* With no exit signal, the child is invisible to SIGCHLD handlers and to wait(). */
-    pid_t parent = __clone(become_parent, stacks + both_stacks, CLONE_VM | CLONE_VFORK, &launch);
+    pid_t parent =
+        __clone(become_parent, launch.helper_stack + STACK_SIZE, CLONE_VM | CLONE_VFORK, &launch);
 
     if (parent > 0)
         waitpid(parent, &status, __WALL);
-    pthread_sigmask(SIG_SETMASK, &mask, NULL);
-    munmap(stacks, both_stacks);
     return WIFEXITED(status) ? (enum spawn_result)WEXITSTATUS(status) : SPAWN_FAILED;
 }

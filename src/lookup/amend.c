@@ -3,23 +3,18 @@
 #include "lookup/forward_mode.h"
 #include "lookup/hosts_file.h"
 #include "lookup/known_programs.h"
-#include "lookup/resolver_options.h"
 #include "os/clock.h"
 #include "os/environment.h"
-#include "os/files.h"
+#include "os/glibc_internals.h"
 #include "os/route_probe.h"
 #include "os/thread_state.h"
-
-#include <stdio.h>
-#include <string.h>
-
-static const unsigned BUSY_LOOKUPS = 16;
 
 /* For an answer that a discovery may soon improve. */
 static const int32_t PROVISIONAL_TTL = 5;
 
-static struct rules rules_for(const struct snapshot *snapshot, const struct request *request,
-                              const struct answer *answer)
+/* Gives each entry its verdict. Returns the rules that it went by. */
+static struct rules judge(const struct snapshot *snapshot, const struct request *request,
+                          struct answer *answer)
 {
     const struct catalog *catalog = &snapshot->state.catalog;
     struct rules rules = {.catalog = catalog, .now = clock_now(), .routes = &kernel_routes};
@@ -29,6 +24,7 @@ static struct rules rules_for(const struct snapshot *snapshot, const struct requ
     rules.hides_unreachable_ipv4 =
         request->family == AF_UNSPEC &&
         (hiding == HIDE_ALWAYS || (hiding == HIDE_AUTO && program_stops_at_ipv4()));
+    decide_answer(&rules, answer->entries, answer->entry_count);
     return rules;
 }
 
@@ -68,49 +64,18 @@ static bool may_be_a_detour(const struct answer *answer)
             kernel_routes.to_ipv4(*embedded, &well_known_prefix.bits) == ROUTE_SPECIFIC);
 }
 
-/* No reading of YAML, only a reason to have the helper read it. */
-static bool config_may_force(void)
+static enum stake stake_of(const struct rules *rules, const struct answer *answer)
 {
-    FILE *file = fopen(config_path(), "rce");
-    bool found = false;
-    char line[256];
-
-    while (file && !found && fgets(line, sizeof line, file))
-        found = line[strspn(line, " ")] != '#' && strstr(line, "force");
-    if (file)
-        (void)fclose(file);
-    return found;
-}
-
-/* Returns true if the answer should be judged again, by a newer snapshot. Sets `has_waited` once
- * the lookup has had its one wait for a discovery. */
-static bool learn_more(const struct request *request, const struct answer *answer,
-                       struct snapshot **snapshot, bool *has_waited)
-{
-    const struct state *state = &(*snapshot)->state;
-    enum caller caller = request->resolver->caller;
-    bool needs_prefix = answer_has_verdict(answer, VERDICT_NO_PREFIX);
-    millis now = clock_now();
-
-    *has_waited = !catalog_active_pool(&state->catalog, now) &&
-                  (needs_prefix || answer_has_verdict(answer, VERDICT_ACCEPTED) ||
-                   (!state->discovered && (removes(answer, AF_INET) || may_be_a_detour(answer))));
-    if (*has_waited)
-        return on_demand(caller, needs_prefix ? NEED_PREFIX : NEED_DISCOVERY, snapshot);
-
-    /* A busy program gains from learning that there is no NAT64, as that opens the fast path. */
-    static atomic_uint uninformed_lookups;
-    bool is_busy = now >= state->expires && ++uninformed_lookups > BUSY_LOOKUPS;
-
-    /* Only the config can say whether a name that seems reachable needs a prefix too. */
-    if (!(*snapshot)->found && file_stamp(config_path()) &&
-        (is_busy || answer_has_verdict(answer, VERDICT_ROUTABLE) ||
-         (answer_has_verdict(answer, VERDICT_HAS_IPV6) && config_may_force())))
-        return on_demand(caller, NEED_POLICY, snapshot);
-    if (now < state->expires || catalog_first_pool(&state->catalog, now) || hint_of_dns64(answer) ||
-        is_busy)
-        on_demand(caller, NEED_REFRESH, snapshot);
-    return false;
+    if (catalog_active_pool(rules->catalog, rules->now))
+        return STAKE_FRESHNESS;
+    if (answer_has_verdict(answer, VERDICT_NO_PREFIX))
+        return STAKE_PREFIX;
+    if (answer_has_verdict(answer, VERDICT_ACCEPTED))
+        return STAKE_TRUST;
+    if (removes(answer, AF_INET) || may_be_a_detour(answer))
+        return STAKE_ROUTE;
+    return catalog_first_pool(rules->catalog, rules->now) || hint_of_dns64(answer) ? STAKE_FRESHNESS
+                                                                                   : STAKE_POLICY;
 }
 
 /* Returns why the answer must stay as it is after all, or VERDICT_COUNT. */
@@ -119,7 +84,7 @@ static enum verdict reason_to_leave(const struct request *request, const struct 
     if (request->is_literal ||
         (!answer_has_verdict(answer, VERDICT_SYNTHESISED) && !removes(answer, AF_UNSPEC)))
         return VERDICT_COUNT;
-    if (resolver_omits_aaaa())
+    if (glibc_resolver_omits_aaaa())
         return VERDICT_NO_AAAA_OPTION;
     /* A lookup of IPv6 alone has dealt with the file before it comes here. */
     if (request->family != AF_INET6 && request->resolver->hosts_file != HOSTS_FILE_BEFORE &&
@@ -157,26 +122,51 @@ static void report_verdicts(const struct request *request, const struct answer *
                        verdict_names[answer->entries[i].verdict]);
 }
 
+bool has_usable_ipv6(const struct request *request, struct answer *answer)
+{
+    DEFER_CANCELLATION;
+    CLEANUP(snapshot_release) struct snapshot *snapshot = snapshot_acquire(clock_now());
+
+    if (!snapshot)
+        return true;
+    on_demand(request->resolver->caller, STAKE_POLICY, &snapshot);
+
+    struct rules rules = judge(snapshot, request, answer);
+
+    /* A discovery may yet refuse the resolver's prefix. */
+    if (stake_of(&rules, answer) >= STAKE_TRUST)
+        return false;
+    for (size_t i = 0; i < answer->entry_count; i++)
+        if (verdict_is_usable(answer->entries[i].verdict) &&
+            route_exists_to_ipv6(&answer->entries[i].address.v6))
+            return true;
+    return false;
+}
+
 bool amend_answer(const struct request *request, struct answer *answer)
 {
     DEFER_CANCELLATION;
     CLEANUP(snapshot_release) struct snapshot *snapshot = snapshot_acquire(clock_now());
-    struct rules rules;
-    int rounds_left = 2; /* the policy, then a prefix */
-    bool has_waited = false;
+    enum caller caller = request->resolver->caller;
 
     if (!snapshot)
         return false;
-    do {
-        rules = rules_for(snapshot, request, answer);
-        decide_answer(&rules, answer->entries, answer->entry_count);
-    } while (rounds_left-- > 0 && !has_waited &&
-             learn_more(request, answer, &snapshot, &has_waited));
 
+    struct rules rules = judge(snapshot, request, answer);
+    enum need met = on_demand(caller, stake_of(&rules, answer), &snapshot);
+
+    if (met == NEED_POLICY) { /* which may call for a prefix in turn */
+        rules = judge(snapshot, request, answer);
+        met = on_demand(caller, stake_of(&rules, answer), &snapshot);
+    }
+    if (met != NEED_NOTHING)
+        rules = judge(snapshot, request, answer);
+
+    bool knows_policy = state_phase(&snapshot->state, rules.now) != PHASE_ABSENT;
     enum verdict reason = reason_to_leave(request, answer);
 
     for (size_t i = 0; i < answer->entry_count; i++) {
-        answer->entries[i].removed &= snapshot->found && reason == VERDICT_COUNT;
+        answer->entries[i].removed &= knows_policy && reason == VERDICT_COUNT;
         if (reason != VERDICT_COUNT)
             answer->entries[i].verdict = reason;
     }

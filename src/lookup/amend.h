@@ -6,3 +6,7 @@
 /* Gives each entry its verdict, and lists the addresses. It starts a discovery if they call for
  * one. False when out of memory. */
 bool amend_answer(const struct request *request, struct answer *answer);
+
+/* Whether an answer of IPv6 alone will do, whatever IPv4 addresses the name has. Sets the verdicts.
+ */
+bool has_usable_ipv6(const struct request *request, struct answer *answer);

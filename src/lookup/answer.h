@@ -41,6 +41,7 @@ struct request {
     bool is_literal;    /* the name is an IPv4 address */
     bool takes_mapped;  /* AI_V4MAPPED */
     bool wants_aliases; /* which only a lookup of one family gives */
+    bool wants_details; /* the TTL or the canonical name, as gethostbyname3_r gives them */
     /* Hears the steps that the verdicts do not show. NULL: stderr under NAT64SRV_DEBUG. */
     void (*report)(void *context, const char *message);
     void *context;

@@ -3,9 +3,8 @@
 #include "lookup/amend.h"
 #include "lookup/fast_path.h"
 #include "lookup/hosts_file.h"
-#include "lookup/resolver_options.h"
 #include "os/clock.h"
-#include "os/route_probe.h"
+#include "os/glibc_internals.h"
 #include "os/spare_stack.h"
 #include "os/thread_state.h"
 
@@ -34,171 +33,132 @@ static enum outcome ask(const struct request *request, int family, struct answer
     return call_with_room(put_question, &question) ? question.outcome : OUTCOME_STEP_ASIDE;
 }
 
-static bool failed_with(enum outcome outcome, const struct answer *answer, int host_error)
-{
-    return outcome == OUTCOME_FAILED && answer->failure.host_error == host_error;
-}
-
-static bool has_ipv6(const struct answer *answer)
-{
-    for (size_t i = 0; i < answer->entry_count; i++)
-        if (answer->entries[i].address.family == AF_INET6)
-            return true;
-    return false;
-}
-
-/* Takes an answer of both families. If it has nothing for the program and we have changed nothing,
- * only glibc knows how a lookup of that one family goes on, as through the search list. */
-static enum outcome amend(const struct request *request, struct answer *answer)
-{
-    if (!amend_answer(request, answer) ||
-        (request->family == AF_INET && !answer_has_verdict(answer, VERDICT_FORWARDED)))
-        return OUTCOME_STEP_ASIDE;
-    if (answer_count(answer, request->family) > 0)
-        return OUTCOME_FOUND;
-    return answer->changed ? answer_fail(answer, NO_DATA) : OUTCOME_STEP_ASIDE;
-}
-
-/* Amends the answer to a lookup of IPv6, which had this outcome, with IPv4 addresses from
- * elsewhere. */
-static enum outcome amend_with_ipv4(const struct request *request, enum outcome outcome,
-                                    const struct answer *ipv4, struct answer *answer)
+/* Moves the IPv4 half into the answer, whose failure stays that of IPv6. */
+static bool add_ipv4(struct answer *answer, struct answer *ipv4)
 {
     struct entry *entries = answer_add_entries(answer, ipv4->entry_count);
 
     if (!entries || !answer_set_canonical(answer, ipv4->canonical))
-        return OUTCOME_STEP_ASIDE;
+        return false;
     memcpy(entries, ipv4->entries, ipv4->entry_count * sizeof *entries);
     if (ipv4->has_ttl)
         answer_limit_ttl(answer, ipv4->ttl);
-
-    enum outcome amended = amend(request, answer);
-
-    return outcome == OUTCOME_FAILED && !answer->changed ? outcome : amended;
+    if (!answer->aliases) {
+        answer->aliases = ipv4->aliases;
+        answer->alias_count = ipv4->alias_count;
+        ipv4->aliases = NULL;
+    }
+    return true;
 }
 
 /* A name with no AAAA fails in several ways: glibc says NO_RECOVERY behind a CNAME, and nscd and
  * systemd-resolved say HOST_NOT_FOUND. */
-static bool may_have_ipv4(const struct request *request, bool ipv4_has_failed, int host_error)
+static bool may_have_ipv4(const struct request *request, bool both_have_failed, int host_error)
 {
-    if (host_error == HOST_NOT_FOUND)
-        return !ipv4_has_failed && !name_is_under(request->name, "local");
-    return host_error == NO_DATA || !ipv4_has_failed;
+    if (host_error == HOST_NOT_FOUND && name_is_under(request->name, "local"))
+        return false;
+    return host_error == NO_DATA || !both_have_failed;
 }
 
-static enum outcome ask_one_by_one(const struct request *request, bool ipv4_has_failed,
-                                   struct answer *answer)
+static enum outcome fetch_apart(const struct request *request, bool both_have_failed,
+                                struct answer *answer)
 {
     CLEANUP(answer_free) struct answer ipv4 = {0};
-    enum outcome outcome = ask(request, AF_INET6, answer);
-    bool is_usable = false;
+    enum outcome ipv6 = ask(request, AF_INET6, answer);
 
-    if (outcome == OUTCOME_FOUND) {
-        if (!amend_answer(request, answer))
-            return OUTCOME_STEP_ASIDE;
-        for (size_t i = 0; i < answer->entry_count; i++)
-            is_usable |= verdict_is_usable(answer->entries[i].verdict) &&
-                         route_exists_to_ipv6(&answer->entries[i].address.v6);
-    } else if (outcome != OUTCOME_FAILED ||
-               !may_have_ipv4(request, ipv4_has_failed, answer->failure.host_error)) {
-        return outcome;
-    }
-    if (is_usable || ask(request, AF_INET, &ipv4) != OUTCOME_FOUND)
-        return outcome == OUTCOME_FOUND && answer->count == 0 ? answer_fail(answer, NO_DATA)
-                                                              : outcome;
-    if (outcome == OUTCOME_FOUND)
-        return amend_with_ipv4(request, outcome, &ipv4, answer);
-
-    struct failure failure = answer->failure;
-
-    answer_free(answer);
-    *answer = ipv4;
-    ipv4 = (struct answer){0};
-    outcome = amend(request, answer);
-    answer->failure = failure;
-    return answer->changed ? outcome : OUTCOME_FAILED;
+    if (ipv6 == OUTCOME_FOUND
+            ? has_usable_ipv6(request, answer)
+            : ipv6 != OUTCOME_FAILED ||
+                  !may_have_ipv4(request, both_have_failed, answer->failure.host_error))
+        return ipv6;
+    return ask(request, AF_INET, &ipv4) != OUTCOME_FOUND || add_ipv4(answer, &ipv4)
+               ? ipv6
+               : OUTCOME_STEP_ASIDE;
 }
 
 /* An IPv4 line in /etc/hosts does not end glibc's lookup of IPv6, so a native AAAA in the DNS still
  * counts. Failing that, the line's address is synthesised, never the one that it overrides. */
-static enum outcome look_behind_hosts_file(const struct request *request,
-                                           const struct answer *lines, struct answer *answer)
+static enum outcome fetch_behind_hosts_file(const struct request *request, struct answer *lines,
+                                            struct answer *answer)
 {
     /* With AI_V4MAPPED the line does end it, and a module cannot see that flag. */
-    if (request->takes_mapped || request->resolver->hosts_file == HOSTS_FILE_AFTER ||
-        has_ipv6(lines))
+    if (request->takes_mapped || request->resolver->hosts_file == HOSTS_FILE_AFTER)
         return OUTCOME_STEP_ASIDE;
+    for (size_t i = 0; i < lines->entry_count; i++)
+        if (lines->entries[i].address.family == AF_INET6)
+            return OUTCOME_STEP_ASIDE;
 
-    enum outcome outcome = ask(request, AF_INET6, answer);
+    enum outcome ipv6 = ask(request, AF_INET6, answer);
+    size_t kept = 0;
 
-    if (outcome == OUTCOME_STEP_ASIDE ||
-        (outcome == OUTCOME_FOUND && !amend_answer(request, answer)))
-        return OUTCOME_STEP_ASIDE;
-    if (outcome == OUTCOME_FOUND && answer_has_verdict(answer, VERDICT_NATIVE))
-        return outcome;
-
-    bool removed_any = answer->changed;
-
-    answer->entry_count = 0;
-    outcome = amend_with_ipv4(request, outcome, lines, answer);
-    return outcome == OUTCOME_STEP_ASIDE && removed_any ? answer_fail(answer, NO_DATA) : outcome;
+    if (ipv6 == OUTCOME_FOUND && has_usable_ipv6(request, answer) &&
+        answer_has_verdict(answer, VERDICT_NATIVE))
+        return ipv6;
+    for (size_t i = 0; i < answer->entry_count; i++)
+        if (!verdict_is_usable(answer->entries[i].verdict))
+            answer->entries[kept++] = answer->entries[i];
+    answer->entry_count = kept;
+    return add_ipv4(answer, lines) ? ipv6 : OUTCOME_STEP_ASIDE;
 }
 
-/* Asking for A beside AAAA saves a round trip, but the program did not ask for it and must not
- * suffer by it. So that gets a second, and if it fails we ask as the program would have. */
-static enum outcome look_up_ipv6(const struct request *request, struct answer *answer)
+/* Gets the addresses of both families, in one round trip where that does no harm. Returns how the
+ * question that the program asked has fared; the answer may have IPv4 addresses even so. */
+static enum outcome fetch(const struct request *request, struct answer *answer)
 {
     CLEANUP(answer_free) struct answer lines = {0};
 
-    if (!request->is_literal)
+    if (request->family == AF_INET6 && !request->is_literal) {
         hosts_file_read(request->name, &lines);
-    if (lines.entry_count > 0)
-        return look_behind_hosts_file(request, &lines, answer);
-    /* An mDNS module may spend seconds on the A of such a name, and then end the lookup. */
-    if (request->wants_aliases || name_is_under(request->name, "local"))
-        return ask_one_by_one(request, false, answer);
+        if (lines.entry_count > 0)
+            return fetch_behind_hosts_file(request, &lines, answer);
+        /* For an A that goes unanswered, an mDNS module ends the lookup, and TCP waits for ever. */
+        if (request->wants_aliases || name_is_under(request->name, "local") ||
+            glibc_resolver_uses_tcp())
+            return fetch_apart(request, false, answer);
+        if (glibc_resolver_omits_aaaa())
+            return OUTCOME_STEP_ASIDE;
+    }
 
-    millis start = clock_now();
+    enum outcome both = ask(request, AF_UNSPEC, answer);
+    int host_error = answer->failure.host_error;
 
-    resolver_hurry();
+    if (both != OUTCOME_FAILED || request->family == AF_UNSPEC)
+        return both;
+    /* Asked for both, glibc takes a failed AAAA for none, and loses the AAAA with a failed A. */
+    if (request->family == AF_INET || host_error == NO_DATA)
+        return OUTCOME_STEP_ASIDE;
+    return host_error == HOST_NOT_FOUND ? both : fetch_apart(request, true, answer);
+}
 
-    bool can_hurry = !resolver_uses_tcp(); /* where glibc has no timeout */
-    enum outcome outcome = !can_hurry || (resolver_omits_aaaa() && !request->is_literal)
-                               ? OUTCOME_STEP_ASIDE
-                               : ask(request, AF_UNSPEC, answer);
-
-    resolver_stop_hurrying();
-    if (!can_hurry)
-        return ask_one_by_one(request, false, answer);
-    /* glibc settles for either half of the answer, so a missing AAAA may be a late or failed one.
-     */
-    if (outcome == OUTCOME_FOUND && !has_ipv6(answer) && clock_now() - start >= SECONDS(1))
-        return ask_one_by_one(request, false, answer);
-    if (outcome == OUTCOME_FOUND)
-        return amend(request, answer);
-    if (outcome == OUTCOME_STEP_ASIDE || failed_with(outcome, answer, HOST_NOT_FOUND))
-        return outcome;
-    return failed_with(outcome, answer, NO_DATA) ? OUTCOME_STEP_ASIDE
-                                                 : ask_one_by_one(request, true, answer);
+/* If the answer has nothing for the program and we have changed nothing, only glibc knows how a
+ * lookup of that one family goes on, as through the search list. */
+static enum outcome outcome_of(const struct request *request, enum outcome fetched,
+                               struct answer *answer)
+{
+    if (request->family == AF_INET && !answer_has_verdict(answer, VERDICT_FORWARDED))
+        return OUTCOME_STEP_ASIDE;
+    if (answer_count(answer, request->family) > 0)
+        return OUTCOME_FOUND;
+    if (answer->changed)
+        return answer_fail(answer, NO_DATA);
+    return fetched == OUTCOME_FAILED ? OUTCOME_FAILED : OUTCOME_STEP_ASIDE;
 }
 
 enum outcome lookup_name(const struct request *request, struct answer *answer)
 {
     *answer = (struct answer){0};
-    resolver_stop_hurrying(); /* in case the program jumped out of its last lookup */
     /* Someone who asks for a report wants the verdicts even when they change nothing. */
     if (!request->report && fast_path_applies(request->family)) {
         request_report(request, "left to glibc: nothing could be added or removed");
         return OUTCOME_STEP_ASIDE;
     }
-    if (request->family == AF_INET6)
-        return look_up_ipv6(request, answer);
 
-    enum outcome outcome = ask(request, AF_UNSPEC, answer);
+    enum outcome fetched = fetch(request, answer);
 
-    if (outcome == OUTCOME_FOUND)
-        return amend(request, answer);
-    return request->family == AF_UNSPEC ? outcome : OUTCOME_STEP_ASIDE;
+    if (fetched == OUTCOME_STEP_ASIDE ||
+        (answer->entry_count > 0 && !amend_answer(request, answer)))
+        return OUTCOME_STEP_ASIDE;
+    return outcome_of(request, fetched, answer);
 }
 
 enum outcome lookup_unchanged(const struct request *request, struct answer *answer)
@@ -218,7 +178,7 @@ bool lookup_embedded(enum caller caller, const struct in6_addr *address, struct 
     if (!snapshot)
         return false;
     if (prefix_extract(&well_known_prefix, address, v4))
-        on_demand(caller, NEED_DISCOVERY, &snapshot);
+        on_demand(caller, STAKE_TRUST, &snapshot);
     return catalog_pool_of(&snapshot->state.catalog, clock_now(), address, v4) &&
            ip4_classify(*v4) != IP4_SPECIAL && !hosts_file_has_address(address);
 }

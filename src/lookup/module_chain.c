@@ -3,18 +3,15 @@
 #include "lookup/hosts_line.h"
 #include "os/clock.h"
 #include "os/files.h"
+#include "os/glibc_internals.h"
 #include "os/identity.h"
 #include "os/thread_state.h"
 
-#include <dlfcn.h>
-#include <gnu/lib-names.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/auxv.h>
 
 static const millis CHECK_INTERVAL = 800;
-
-typedef void (*any_function)(void);
 
 enum entry_point {
     BOTH_FAMILIES,
@@ -38,47 +35,13 @@ struct chain {
     struct module modules[MAX_MODULES];
 };
 
-static uint64_t first_root;
-
-__attribute__((constructor)) static void remember_root(void)
-{
-    KEEP_ERRNO;
-
-    first_root = root_directory_id();
-}
-
-static any_function find_function(void *library, const char *name)
-{
-    void *symbol = library ? dlsym(library, name) : NULL;
-    any_function function = NULL;
-
-    if (!symbol)
-        dlerror(); /* so that the program does not find our error there */
-    memcpy(&function, &symbol, sizeof function);
-    return function;
-}
-
-any_function libc_function(const char *name)
-{
-    return find_function(dlopen(LIBC_SO, RTLD_LAZY | RTLD_NOLOAD), name);
-}
-
 /* Like glibc, we load a module only when a lookup gets as far as it. */
 static void load(struct module *module)
 {
     static const char *const suffixes[ENTRY_POINT_COUNT] = {"4_r", "3_r", "2_r"};
-    const char *name = module->listed->name;
-    bool is_built_in = strcmp(name, "files") == 0 || strcmp(name, "dns") == 0;
-    char text[MODULE_NAME_SIZE + sizeof "_nss__gethostbyname4_r"];
 
-    stpcpy(stpcpy(stpcpy(text, "libnss_"), name), ".so.2");
-
-    void *library = dlopen(is_built_in ? LIBC_SO : text, RTLD_LAZY);
-
-    for (size_t i = 0; i < ENTRY_POINT_COUNT; i++) {
-        stpcpy(stpcpy(stpcpy(stpcpy(text, "_nss_"), name), "_gethostbyname"), suffixes[i]);
-        module->functions[i] = find_function(library, text);
-    }
+    for (size_t i = 0; i < ENTRY_POINT_COUNT; i++)
+        module->functions[i] = glibc_module_function(module->listed->name, suffixes[i]);
     module->is_loaded = true;
 }
 
@@ -99,21 +62,23 @@ static bool add_tuples(struct answer *answer, const char *name, const struct gai
 }
 
 /* Returns NSS_STATUS_RETURN, which no module does, when we are out of memory. */
-static enum nss_status call_once(const struct module *module, const char *name, int family,
-                                 size_t size, struct answer *answer)
+static enum nss_status call_once(const struct module *module, const struct request *request,
+                                 int family, size_t size, struct answer *answer)
 {
     nss_gethostbyname4_r *both = (nss_gethostbyname4_r *)module->functions[BOTH_FAMILIES];
     nss_gethostbyname3_r *with_ttl = (nss_gethostbyname3_r *)module->functions[ONE_FAMILY_WITH_TTL];
     nss_gethostbyname2_r *plain = (nss_gethostbyname2_r *)module->functions[ONE_FAMILY];
+    const char *name = request->name;
     enum nss_status status = NSS_STATUS_RETURN;
     struct gaih_addrtuple *tuples = NULL;
     char *buffer = malloc(size);
     int32_t ttl = INT32_MAX;
     struct hostent host;
 
+    /* The entry point is the one that glibc would choose, since they differ in what they refuse. */
     if (buffer && family == AF_UNSPEC)
         status = both(name, &tuples, buffer, size, &errno, &h_errno, &ttl);
-    else if (buffer && with_ttl)
+    else if (buffer && with_ttl && (request->wants_details || !plain))
         status = with_ttl(name, family, &host, buffer, size, &errno, &h_errno, &ttl, NULL);
     else if (buffer)
         status = plain(name, family, &host, buffer, size, &errno, &h_errno);
@@ -127,13 +92,13 @@ static enum nss_status call_once(const struct module *module, const char *name, 
     return status;
 }
 
-static enum nss_status call(const struct module *module, const char *name, int family,
+static enum nss_status call(const struct module *module, const struct request *request, int family,
                             struct answer *answer)
 {
     const struct failure *failure = &answer->failure;
 
     for (size_t size = 1024;; size *= 2) {
-        enum nss_status status = call_once(module, name, family, size, answer);
+        enum nss_status status = call_once(module, request, family, size, answer);
 
         if (status != NSS_STATUS_TRYAGAIN || failure->error != ERANGE ||
             failure->host_error != NETDB_INTERNAL)
@@ -142,12 +107,12 @@ static enum nss_status call(const struct module *module, const char *name, int f
 }
 
 /* For a module that cannot be asked for both at once. The statuses combine as in getaddrinfo. */
-static enum nss_status call_each_family(const struct module *module, const char *name,
+static enum nss_status call_each_family(const struct module *module, const struct request *request,
                                         struct answer *answer)
 {
-    enum nss_status ipv6 = call(module, name, AF_INET6, answer);
+    enum nss_status ipv6 = call(module, request, AF_INET6, answer);
     struct failure ipv6_failure = answer->failure;
-    enum nss_status ipv4 = call(module, name, AF_INET, answer);
+    enum nss_status ipv4 = call(module, request, AF_INET, answer);
 
     if (ipv6 >= NSS_STATUS_SUCCESS || ipv4 >= NSS_STATUS_SUCCESS)
         return ipv6 > ipv4 ? ipv6 : ipv4;
@@ -171,9 +136,8 @@ static enum outcome ask(const struct request *request, int family, struct answer
 
         if (takes_both || module->functions[ONE_FAMILY_WITH_TTL] || module->functions[ONE_FAMILY]) {
             answer_free(answer);
-            status = takes_both || family != AF_UNSPEC
-                         ? call(module, request->name, family, answer)
-                         : call_each_family(module, request->name, answer);
+            status = takes_both || family != AF_UNSPEC ? call(module, request, family, answer)
+                                                       : call_each_family(module, request, answer);
             outcome = status == NSS_STATUS_SUCCESS ? OUTCOME_FOUND : OUTCOME_FAILED;
         }
         if (status < NSS_STATUS_TRYAGAIN || status > NSS_STATUS_SUCCESS)
@@ -202,7 +166,7 @@ static struct chain *read_chain(uint64_t stamp)
     chain->stamp = stamp;
     chain->resolver = (struct resolver){
         is_good && ours < line->count ? ask : NULL, chain,
-        hosts_line_find(line, "files") < ours ? HOSTS_FILE_BEFORE : HOSTS_FILE_AFTER, CALLER_NSS};
+        hosts_line_find(line, "files") < ours ? HOSTS_FILE_BEFORE : HOSTS_FILE_AFTER, CALLER_WARY};
     return chain;
 }
 
@@ -218,7 +182,7 @@ const struct resolver *module_chain_resolver(void)
     if ((!chain || now - checked_at >= CHECK_INTERVAL) && getauxval(AT_BASE)) {
         DEFER_CANCELLATION;
         uint64_t stamp = file_stamp(_PATH_NSSWITCH_CONF);
-        bool has_changed = (!chain || stamp != chain->stamp) && root_directory_id() == first_root;
+        bool has_changed = (!chain || stamp != chain->stamp) && !root_has_changed();
         struct chain *fresh = has_changed ? read_chain(stamp) : NULL;
 
         if (fresh && atomic_compare_exchange_strong(&current, &chain, fresh))

@@ -9,6 +9,3 @@
 /* NULL where it cannot be done: in a static program, in a chroot entered before the first lookup,
  * or when the hosts line does not name our module once. */
 const struct resolver *module_chain_resolver(void);
-
-/* A function of libc.so.6 itself, whatever else defines that name. NULL if there is none. */
-void (*libc_function(const char *name))(void);

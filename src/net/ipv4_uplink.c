@@ -4,6 +4,7 @@
 #include "os/route_details.h"
 
 #include <ifaddrs.h>
+#include <net/route.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -24,7 +25,8 @@ static bool is_ipv4(const struct ifaddrs *item, struct in_addr *address)
 }
 
 static void judge_default_route(struct ipv4_uplink *uplink, const struct ifaddrs *addresses,
-                                const char *link, uint32_t metric, uint32_t prefix_link)
+                                const char *link, uint32_t metric, bool has_gateway,
+                                uint32_t prefix_link)
 {
     uint32_t ifindex = if_nametoindex(link);
     bool has_source = false;
@@ -35,7 +37,7 @@ static void judge_default_route(struct ipv4_uplink *uplink, const struct ifaddrs
             continue;
         if (ip4_is_clat(address))
             return;
-        has_source |= !ip4_is_link_local(address) && item->ifa_flags & IFF_RUNNING;
+        has_source |= (has_gateway || !ip4_is_link_local(address)) && item->ifa_flags & IFF_RUNNING;
     }
     if (!ifindex || (ifindex != prefix_link && link_is_tunnel(ifindex)))
         return;
@@ -56,13 +58,14 @@ static bool read_default_routes(struct ipv4_uplink *uplink, const struct ifaddrs
         return false;
     while (!uplink->is_native && fgets(line, sizeof line, routes)) {
         char link[IF_NAMESIZE];
+        char flags[9];
         char metric[12];
         char mask[9];
 
-        if (sscanf(line, "%15s %*s %*s %*s %*s %*s %11s %8s", link, metric, mask) == 3 &&
+        if (sscanf(line, "%15s %*s %*s %8s %*s %*s %11s %8s", link, flags, metric, mask) == 4 &&
             strcmp(mask, "00000000") == 0)
             judge_default_route(uplink, addresses, link, (uint32_t)strtoul(metric, NULL, 10),
-                                prefix_link);
+                                strtoul(flags, NULL, 16) & RTF_GATEWAY, prefix_link);
     }
     (void)fclose(routes);
     return true;

@@ -7,7 +7,7 @@
 
 struct ipv4_uplink {
     bool is_native;
-    bool has_dead_route;         /* a default route with only a link-local source, or no carrier */
+    bool has_dead_route;         /* a default route that is ROUTE_DEAD */
     uint32_t dead_metric;        /* the lowest of those */
     char clat_link[IF_NAMESIZE]; /* the link with an address in 192.0.0.0/29, or empty */
     struct in_addr clat_address;

@@ -7,6 +7,7 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <string.h>
+#include <sys/mman.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
@@ -33,6 +34,15 @@ bool read_small_file(const char *path, char *text, size_t size)
     return got >= 0;
 }
 
+bool file_is_own(int descriptor)
+{
+    struct stat status;
+
+    /* The kernel grants O_NOATIME only to the real owner, and to root. */
+    return fstat(descriptor, &status) == 0 && status.st_uid == geteuid() &&
+           UNWRAPPED(fcntl, descriptor, F_SETFL, O_NOATIME) == 0;
+}
+
 bool file_lock(int descriptor)
 {
     return UNWRAPPED(fcntl, descriptor, F_OFD_SETLK, &(struct flock64){.l_type = F_WRLCK}) == 0;
@@ -46,29 +56,46 @@ bool file_is_locked(int descriptor)
     return UNWRAPPED(fcntl, descriptor, F_GETLK64, &lock) == 0 && lock.l_type != F_UNLCK;
 }
 
-/* In pieces, since the list of groups alone may take many kilobytes. */
+void lines_open(struct line_reader *reader, const char *path)
+{
+    reader->file = open(path, O_RDONLY | O_CLOEXEC);
+    reader->at = reader->size = 0;
+}
+
+bool lines_next(struct line_reader *reader)
+{
+    for (size_t used = 0;; used += used < sizeof reader->line - 1) {
+        if (reader->at == reader->size) {
+            ssize_t got = read(reader->file, reader->piece, sizeof reader->piece);
+
+            if (got <= 0)
+                return false;
+            reader->at = 0;
+            reader->size = (size_t)got;
+        }
+        reader->line[used] = reader->piece[reader->at++];
+        if (reader->line[used] == '\n') {
+            reader->line[used] = '\0';
+            return true;
+        }
+    }
+}
+
+void lines_close(struct line_reader *reader)
+{
+    close_descriptor(&reader->file);
+}
+
 bool read_status_field(const char *path, const char *field, char value[32])
 {
-    AUTO_CLOSE int file = open(path, O_RDONLY | O_CLOEXEC);
+    CLEANUP(lines_close) struct line_reader status;
     size_t length = strlen(field);
-    size_t used = 0;
-    char line[32];
-    char piece[512];
 
     value[0] = '\0';
-    for (ssize_t got; file >= 0 && (got = read(file, piece, sizeof piece)) > 0;)
-        for (ssize_t i = 0; i < got; i++) {
-            if (piece[i] != '\n') {
-                line[used] = piece[i];
-                used += used < sizeof line - 1;
-                continue;
-            }
-            line[used] = '\0';
-            if (used > length + 1 && strncmp(line, field, length) == 0 && line[length] == ':')
-                return stpcpy(value, line + length + 2);
-            used = 0;
-        }
-    return file >= 0;
+    for (lines_open(&status, path); !*value && lines_next(&status);)
+        if (strncmp(status.line, field, length) == 0 && status.line[length] == ':')
+            strncat(value, status.line + length + 2, 31);
+    return status.file >= 0;
 }
 
 void close_descriptor(int *descriptor)
@@ -78,4 +105,17 @@ void close_descriptor(int *descriptor)
     if (*descriptor >= 0)
         close(*descriptor);
     *descriptor = -1;
+}
+
+struct mapping map_memory(size_t size)
+{
+    void *bytes = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+
+    return (struct mapping){bytes == MAP_FAILED ? NULL : bytes, size};
+}
+
+void unmap(const struct mapping *mapping)
+{
+    if (mapping->bytes)
+        munmap(mapping->bytes, mapping->size);
 }

@@ -1,41 +1,29 @@
 #include "os/route_details.h"
 
-#include "os/files.h"
-#include "os/unwrapped.h"
+#include "os/rtnetlink.h"
 
-#include <linux/rtnetlink.h>
 #include <net/if_arp.h>
-#include <stdlib.h>
 #include <string.h>
-#include <sys/socket.h>
 
-enum {
-    REPLY_SIZE = 8192,
-};
-
-/* Returns the reply, to free, or NULL if it is not of the type. */
-static struct nlmsghdr *ask_kernel(const struct nlmsghdr *request, uint16_t reply_type)
+static void read_route(struct nlmsghdr *reply, void *context)
 {
-    AUTO_CLOSE int kernel = socket(AF_NETLINK, SOCK_RAW | SOCK_CLOEXEC, NETLINK_ROUTE);
-    struct nlmsghdr *reply = kernel < 0 ? NULL : malloc(REPLY_SIZE);
+    struct rtmsg *route = NLMSG_DATA(reply);
+    struct rtattr *fields = RTM_RTA(route);
+    size_t size = RTM_PAYLOAD(reply);
+    const struct rtattr *link = rtnetlink_field(fields, size, RTA_OIF);
+    const struct rtattr *paths = rtnetlink_field(fields, size, RTA_MULTIPATH);
+    struct route_details *details = context;
 
-    /* The kernel has queued its reply by the time that send returns. */
-    ssize_t size = reply && send(kernel, request, request->nlmsg_len, 0) > 0
-                       ? UNWRAPPED(recvfrom, kernel, reply, REPLY_SIZE, MSG_DONTWAIT, NULL, NULL)
-                       : 0;
-
-    if (size > 0 && NLMSG_OK(reply, size) && reply->nlmsg_type == reply_type)
-        return reply;
-    free(reply);
-    return NULL;
-}
-
-static struct rtattr *find(struct rtattr *field, size_t size, unsigned type)
-{
-    for (int64_t left = (int64_t)size; RTA_OK(field, left); field = RTA_NEXT(field, left))
-        if ((field->rta_type & ~(unsigned)NLA_F_NESTED) == type)
-            return field;
-    return NULL;
+    *details = (struct route_details){
+        .is_default = route->rtm_dst_len == 0 && route->rtm_type == RTN_UNICAST,
+        .link_is_down = route->rtm_flags & RTNH_F_LINKDOWN,
+        .has_gateway = paths || rtnetlink_field(fields, size, RTA_GATEWAY) ||
+                       rtnetlink_field(fields, size, RTA_VIA),
+    };
+    if (link)
+        details->ifindex = *(const uint32_t *)RTA_DATA(link);
+    else if (paths)
+        details->ifindex = (uint32_t)((const struct rtnexthop *)RTA_DATA(paths))->rtnh_ifindex;
 }
 
 bool route_details_read(const struct address *peer, struct route_details *details)
@@ -53,45 +41,32 @@ bool route_details_read(const struct address *peer, struct route_details *detail
         {(uint16_t)RTA_LENGTH(size), RTA_DST},
         peer->v6,
     };
-    struct nlmsghdr *reply = ask_kernel(&request.header, RTM_NEWROUTE);
 
-    if (!reply)
-        return false;
+    return rtnetlink_ask(&request.header, read_route, details);
+}
 
-    struct rtmsg *route = NLMSG_DATA(reply);
-    const struct rtattr *link = find(RTM_RTA(route), RTM_PAYLOAD(reply), RTA_OIF);
-    const struct rtattr *paths = find(RTM_RTA(route), RTM_PAYLOAD(reply), RTA_MULTIPATH);
+static void read_link(struct nlmsghdr *reply, void *context)
+{
+    static const char *const ethernet_tunnels[] = {"tun", "gretap", "ip6gretap", "vxlan", "geneve"};
+    struct ifinfomsg *link = NLMSG_DATA(reply);
+    struct rtattr *info = rtnetlink_field(IFLA_RTA(link), IFLA_PAYLOAD(reply), IFLA_LINKINFO);
+    struct rtattr *kind =
+        info ? rtnetlink_field(RTA_DATA(info), RTA_PAYLOAD(info), IFLA_INFO_KIND) : NULL;
+    bool *is_tunnel = context;
 
-    *details = (struct route_details){route->rtm_dst_len == 0 && route->rtm_type == RTN_UNICAST,
-                                      route->rtm_flags & RTNH_F_LINKDOWN};
-    if (link)
-        details->ifindex = *(const uint32_t *)RTA_DATA(link);
-    else if (paths)
-        details->ifindex = (uint32_t)((const struct rtnexthop *)RTA_DATA(paths))->rtnh_ifindex;
-    free(reply);
-    return true;
+    *is_tunnel = link->ifi_type != ARPHRD_ETHER && link->ifi_type != ARPHRD_INFINIBAND &&
+                 link->ifi_type != ARPHRD_RAWIP;
+    for (size_t i = 0; kind && i < COUNT_OF(ethernet_tunnels); i++)
+        *is_tunnel |= strcmp(RTA_DATA(kind), ethernet_tunnels[i]) == 0;
 }
 
 bool link_is_tunnel(uint32_t ifindex)
 {
-    static const char *const ethernet_tunnels[] = {"tun", "gretap", "ip6gretap", "vxlan", "geneve"};
     const struct {
         struct nlmsghdr header;
         struct ifinfomsg link;
     } request = {{sizeof request, RTM_GETLINK, NLM_F_REQUEST}, {.ifi_index = (int)ifindex}};
-    struct nlmsghdr *reply = ask_kernel(&request.header, RTM_NEWLINK);
+    bool is_tunnel = false;
 
-    if (!reply)
-        return false;
-
-    struct ifinfomsg *link = NLMSG_DATA(reply);
-    struct rtattr *info = find(IFLA_RTA(link), IFLA_PAYLOAD(reply), IFLA_LINKINFO);
-    struct rtattr *kind = info ? find(RTA_DATA(info), RTA_PAYLOAD(info), IFLA_INFO_KIND) : NULL;
-    bool is_tunnel = link->ifi_type != ARPHRD_ETHER && link->ifi_type != ARPHRD_INFINIBAND &&
-                     link->ifi_type != ARPHRD_RAWIP;
-
-    for (size_t i = 0; kind && i < COUNT_OF(ethernet_tunnels); i++)
-        is_tunnel |= strcmp(RTA_DATA(kind), ethernet_tunnels[i]) == 0;
-    free(reply);
-    return is_tunnel;
+    return rtnetlink_ask(&request.header, read_link, &is_tunnel) && is_tunnel;
 }

@@ -1,4 +1,4 @@
-/* What only netlink can tell about a route. By hand, since the libraries link no libmnl. */
+/* What only netlink can tell about a route. */
 #pragma once
 
 #include "core/address.h"
@@ -6,6 +6,7 @@
 struct route_details {
     bool is_default;
     bool link_is_down;
+    bool has_gateway;
     uint32_t ifindex;
 };
 

@@ -1,6 +1,5 @@
 #include "os/route_probe.h"
 
-#include "os/clock.h"
 #include "os/files.h"
 #include "os/route_details.h"
 #include "os/unwrapped.h"
@@ -25,21 +24,11 @@ static bool means_no_route(int error)
            error == EADDRNOTAVAIL;
 }
 
-static bool has_route(const struct address *peer)
+bool route_exists_to_ipv6(const struct in6_addr *address)
 {
     AUTO_CLOSE int probe = -1;
 
-    return !means_no_route(connect_probe(&probe, peer));
-}
-
-bool route_exists(struct in_addr address)
-{
-    return has_route(&(struct address){AF_INET, .v4 = address});
-}
-
-bool route_exists_to_ipv6(const struct in6_addr *address)
-{
-    return has_route(&(struct address){AF_INET6, .v6 = *address});
+    return !means_no_route(connect_probe(&probe, &(struct address){AF_INET6, .v6 = *address}));
 }
 
 static struct address source_of(int probe)
@@ -74,14 +63,17 @@ bool address_is_this_host(const struct address *address)
            (route_source(&wanted, &source) && ip6_equal(&source.v6, &wanted.v6));
 }
 
-/* Without netlink, as under RestrictAddressFamilies=, every route passes for a default one. */
-static enum ipv4_route classify(const struct address *peer, const struct in6_addr *instead)
+/* Without netlink, as under RestrictAddressFamilies=, every route passes for a default one with no
+ * gateway. */
+static enum ipv4_route classify(const struct address *peer, struct in_addr source,
+                                const struct in6_addr *instead)
 {
-    struct route_details ipv4;
+    struct route_details ipv4 = {.is_default = true};
     struct route_details ipv6 = {0};
 
-    if (!route_details_read(peer, &ipv4))
-        return ROUTE_DEFAULT;
+    route_details_read(peer, &ipv4);
+    if (!ipv4.has_gateway && ip4_is_link_local(source) && !ip4_is_link_local(peer->v4))
+        return ROUTE_DEAD;
     if (!ipv4.is_default)
         return ROUTE_SPECIFIC;
     if (ipv4.link_is_down)
@@ -112,51 +104,14 @@ enum ipv4_route route_to_ipv4(int *probe, struct in_addr address, const struct i
 
     /* It now has a source address, which would bias the next answer. */
     close_descriptor(probe);
-    if (ip4_is_link_local(source) && !ip4_is_link_local(address))
-        return ROUTE_DEAD;
-    return ip4_is_clat(source) ? ROUTE_CLAT : classify(&peer, instead);
-}
-
-/* A probe adds 7 % to a lookup that the resolver has cached, which matters only in a burst. So the
- * usual results are reused, for no longer than a route could change unseen in any case. */
-struct memo {
-    struct in6_addr peer;
-    millis until;
-};
-
-static const millis MEMO_LIFETIME = 2;
-
-static bool is_recalled(const struct memo *memo, const struct in6_addr *peer)
-{
-    return ip6_equal(&memo->peer, peer) && clock_now() < memo->until;
+    return ip4_is_clat(source) ? ROUTE_CLAT : classify(&peer, source, instead);
 }
 
 static enum ipv4_route to_ipv4(struct in_addr address, const struct in6_addr *instead)
 {
-    static THREAD_LOCAL struct memo unrouted;
-    const struct in6_addr peer = ip4_to_mapped(address);
     AUTO_CLOSE int probe = -1;
 
-    if (is_recalled(&unrouted, &peer))
-        return ROUTE_NONE;
-
-    enum ipv4_route route = route_to_ipv4(&probe, address, instead);
-
-    if (route == ROUTE_NONE)
-        unrouted = (struct memo){peer, clock_now() + MEMO_LIFETIME};
-    return route;
+    return route_to_ipv4(&probe, address, instead);
 }
 
-static bool reach_ipv6(const struct in6_addr *address)
-{
-    static THREAD_LOCAL struct memo routed;
-
-    if (is_recalled(&routed, address))
-        return true;
-    if (!route_exists_to_ipv6(address))
-        return false;
-    routed = (struct memo){*address, clock_now() + MEMO_LIFETIME};
-    return true;
-}
-
-const struct routes kernel_routes = {to_ipv4, reach_ipv6};
+const struct routes kernel_routes = {to_ipv4, route_exists_to_ipv6};

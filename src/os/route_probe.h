@@ -1,17 +1,15 @@
 /* Asks the kernel which way a packet would go, policy rules included. Nothing is sent. In doubt
- * the answers are those that leave an address alone. */
+ * the answers are those that leave an address alone. Safe in a signal handler. */
 #pragma once
 
 #include "core/synthesis.h"
 
 extern const struct routes kernel_routes;
 
-/* Whether there is any route at all. Safe in a signal handler. */
-bool route_exists(struct in_addr address);
 bool route_exists_to_ipv6(const struct in6_addr *address);
 
-/* kernel_routes.to_ipv4, keeping a socket for the next call. `probe` starts at -1, and the caller
- * closes it. */
+/* kernel_routes.to_ipv4, keeping a socket for the next call. `probe` starts as an unconnected UDP
+ * socket or as -1, and the caller closes it. */
 enum ipv4_route route_to_ipv4(int *probe, struct in_addr address, const struct in6_addr *instead);
 
 /* The source address for a peer. False if it cannot be connected to. */

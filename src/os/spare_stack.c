@@ -1,12 +1,12 @@
 #include "os/spare_stack.h"
 
+#include "os/files.h"
 #include "os/thread_state.h"
 
 #include <pthread.h>
 #include <signal.h>
 #include <stdint.h>
 #include <sys/auxv.h>
-#include <sys/mman.h>
 #include <ucontext.h>
 
 enum {
@@ -48,10 +48,10 @@ static void enter(void)
 __attribute__((noinline)) static bool call_on_spare_stack(void (*function)(void *), void *argument)
 {
     DEFER_CANCELLATION;
-    struct spare *spare = mmap(NULL, sizeof *spare, PROT_READ | PROT_WRITE,
-                               MAP_PRIVATE | MAP_ANONYMOUS | MAP_STACK, -1, 0);
+    AUTO_UNMAP struct mapping memory = map_memory(sizeof(struct spare));
+    struct spare *spare = memory.bytes;
 
-    if (spare == MAP_FAILED)
+    if (!spare)
         return false;
     in_use = spare;
     spare->function = function;
@@ -62,11 +62,7 @@ __attribute__((noinline)) static bool call_on_spare_stack(void (*function)(void 
     sigfillset(&spare->there.uc_sigmask);
     sigdelset(&spare->there.uc_sigmask, SIGSYS); /* a sandbox may serve system calls by it */
     makecontext(&spare->there, enter, 0);
-
-    bool was_called = swapcontext(&spare->home, &spare->there) == 0;
-
-    munmap(spare, sizeof *spare);
-    return was_called;
+    return swapcontext(&spare->home, &spare->there) == 0;
 }
 
 bool call_with_room(void (*function)(void *), void *argument)

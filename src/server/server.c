@@ -161,7 +161,7 @@ static void check(void *context)
     serving->catalog_hash = catalog_hash;
     choose_upstreams(serving);
     upstreams_reconsider(&serving->server.upstreams);
-    if (serving->helper <= 0 && !state_is_current(&snapshot->state, clock_now()))
+    if (serving->helper <= 0 && state_phase(&snapshot->state, clock_now()) < PHASE_DISCOVERING)
         refresh_in_background(serving);
     transaction_close_spare_socket();
     timer_set(&serving->check, clock_now() + SECONDS(1));

@@ -23,6 +23,20 @@ uint32_t state_checksum_of_additions(const void *bytes, size_t size)
     return (uint32_t)hash_bytes(0, bytes, size) | 1;
 }
 
+enum phase state_phase(const struct state *state, millis now)
+{
+    if (state->size == 0)
+        return PHASE_ABSENT;
+    if (now < (state->from_daemon ? state->expires : state->refresh_at))
+        return state->pending_until ? PHASE_DISCOVERING : PHASE_CURRENT;
+    return state->discovered ? PHASE_STALE : PHASE_POLICY_ONLY;
+}
+
+bool state_is_worth_waiting_for(const struct state *state, millis now)
+{
+    return now < state->pending_until;
+}
+
 void state_seal(struct state *state)
 {
     static const struct additions none;

@@ -67,6 +67,20 @@ struct state {
 _Static_assert(offsetof(struct state, catalog.additions) == STATE_FILE_SIZE,
                "the layout is frozen");
 
+enum phase {
+    PHASE_ABSENT,      /* all zeros: no file applies, and the policy is the default */
+    PHASE_POLICY_ONLY, /* the config has been read, but the network not asked */
+    PHASE_STALE,       /* the next discovery is due; each offer lasts until its own expiry */
+    /* From here on, starting a discovery would be a waste. */
+    PHASE_DISCOVERING,
+    PHASE_CURRENT,
+};
+
+enum phase state_phase(const struct state *state, millis now);
+
+/* Whether a discovery is under way, and not yet overdue. */
+bool state_is_worth_waiting_for(const struct state *state, millis now);
+
 /* Sets the magic number, version, size and checksums. */
 void state_seal(struct state *state);
 

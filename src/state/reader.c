@@ -5,72 +5,54 @@
 #include "os/files.h"
 #include "os/identity.h"
 
-#include <fcntl.h>
+#include <errno.h>
 #include <string.h>
 #include <sys/mman.h>
 
 const char state_outdated[] = "it was made for another boot, config or network";
 
-/* It does not outlive the copy. If it did, someone who truncated the file by hand would kill every
- * process on the host with SIGBUS. */
-struct mapping {
-    int file;
-    size_t size;
-    void *bytes;
-};
-
-static void unmap(struct mapping *mapping)
+/* The mapping must not outlive the copy. If it did, someone who truncated the file by hand would
+ * kill every process on the host with SIGBUS. */
+static struct mapping map(int file, const struct stat *status, off_t largest)
 {
-    if (mapping->bytes != MAP_FAILED)
-        munmap(mapping->bytes, mapping->size);
-    close_descriptor(&mapping->file);
-}
+    void *bytes =
+        file < 0 || status->st_size > largest
+            ? MAP_FAILED
+            : mmap(NULL, (size_t)status->st_size, PROT_READ, MAP_SHARED | MAP_POPULATE, file, 0);
 
-/* Returns NULL, or why it cannot be used. Either way, the caller unmaps it. */
-static const char *map(const struct state_directory *directory, const char *role, off_t largest,
-                       struct mapping *mapping)
-{
-    struct stat status;
-
-    /* O_NONBLOCK: the name may be a FIFO. */
-    *mapping = (struct mapping){openat(directory->descriptor, directory_file(directory, role).text,
-                                       O_RDONLY | O_CLOEXEC | O_NOFOLLOW | O_NONBLOCK | O_NOCTTY),
-                                .bytes = MAP_FAILED};
-    if (mapping->file < 0 || fstat(mapping->file, &status) < 0)
-        return "it cannot be opened";
-    if (!directory_trusts(directory, &status))
-        return "it is not a regular file that only root or this user can write";
-    if (status.st_size == 0 || status.st_size > largest)
-        return "it has the wrong size";
-    mapping->size = (size_t)status.st_size;
-    mapping->bytes =
-        mmap(NULL, mapping->size, PROT_READ, MAP_SHARED | MAP_POPULATE, mapping->file, 0);
-    return mapping->bytes == MAP_FAILED ? "it cannot be mapped" : NULL;
+    return bytes == MAP_FAILED ? (struct mapping){0}
+                               : (struct mapping){bytes, (size_t)status->st_size};
 }
 
 static void read_additions(const struct state_directory *directory, struct state *state)
 {
-    CLEANUP(unmap) struct mapping mapping;
+    struct stat status;
+    AUTO_CLOSE int file = directory_open_trusted(directory, "additions", &status);
+    AUTO_UNMAP struct mapping mapping = map(file, &status, MAX_ADDITIONS_SIZE);
 
-    if (!map(directory, "additions", MAX_ADDITIONS_SIZE, &mapping))
+    if (mapping.bytes)
         state_decode_additions(mapping.bytes, mapping.size, state);
 }
 
 static const char *read_file(const struct state_directory *directory, struct state *state)
 {
-    CLEANUP(unmap) struct mapping mapping;
-    const char *problem = map(directory, "state", STATE_FILE_SIZE, &mapping);
     struct stat status;
+    AUTO_CLOSE int file = directory_open_trusted(directory, "state", &status);
 
-    if (!problem)
-        problem = state_decode(mapping.bytes, mapping.size, state);
+    if (file < 0)
+        return errno == EPERM ? "it is not a regular file that only root or this user can write"
+                              : "it cannot be opened";
+
+    AUTO_UNMAP struct mapping mapping = map(file, &status, STATE_FILE_SIZE);
+    const char *problem = state_decode(mapping.bytes, mapping.size, state);
+
     if (problem)
         return problem;
     if (state->catalog.additions_checksum)
         read_additions(directory, state);
     /* A writer that is done replaces the file before it lets go of the lock. */
-    if (state->pending_until && !file_is_locked(mapping.file) &&
-        fstat(mapping.file, &status) == 0 && status.st_nlink > 0)
+    if (state->pending_until && !file_is_locked(file) && fstat(file, &status) == 0 &&
+        status.st_nlink > 0)
         state->pending_until = state->refresh_at = state->expires = 0;
     return NULL;
 }
@@ -122,17 +104,13 @@ const char *state_read_from(enum directory_kind kind, uint64_t network_namespace
     return config_applies(state) && network_applies(state) ? NULL : state_outdated;
 }
 
-bool state_is_current(const struct state *state, millis now)
-{
-    return now < (state->from_daemon ? state->expires : state->refresh_at);
-}
-
 static int freshness(const struct state *state, millis now)
 {
+    enum phase phase = state_phase(state, now);
     bool has_pool = catalog_first_pool(&state->catalog, now);
-    bool current = state_is_current(state, now) && (has_pool || !state->pending_until);
 
-    return current * 4 + has_pool * 2 + (now < state->expires);
+    return (phase == PHASE_CURRENT || (phase == PHASE_DISCOVERING && has_pool)) * 4 + has_pool * 2 +
+           (phase >= PHASE_DISCOVERING);
 }
 
 bool state_read(struct state *state, enum directory_kind *kind)
@@ -143,7 +121,7 @@ bool state_read(struct state *state, enum directory_kind *kind)
 
     *kind = DIRECTORY_SHARED;
     if (!state_read_from(DIRECTORY_SHARED, network_namespace, state)) {
-        if (state_is_current(state, now) && !state->pending_until)
+        if (state_phase(state, now) == PHASE_CURRENT)
             return true;
         shared = freshness(state, now);
     }

@@ -15,6 +15,3 @@ const char *state_read_from(enum directory_kind kind, uint64_t network_namespace
 
 /* Reads the freshest state that applies, the shared one among equals. False if there is none. */
 bool state_read(struct state *state, enum directory_kind *kind);
-
-/* Whether a discovery would be wasted now. */
-bool state_is_current(const struct state *state, millis now);

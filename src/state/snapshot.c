@@ -6,7 +6,6 @@
 #include "state/reader.h"
 
 #include <string.h>
-#include <sys/mman.h>
 #include <unistd.h>
 
 /* Leaves the daemon time to withdraw a prefix and still be noticed within a second. While a
@@ -27,10 +26,9 @@ static struct snapshot *claim(void)
             return spare;
     }
 
-    struct snapshot *fresh =
-        mmap(NULL, sizeof *fresh, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    struct snapshot *fresh = map_memory(sizeof *fresh).bytes;
 
-    if (fresh == MAP_FAILED)
+    if (!fresh)
         return NULL;
     atomic_store(&fresh->users, 1);
     fresh->next = atomic_load(&all);
@@ -68,7 +66,8 @@ static void keep_if_out_of_reach(struct snapshot *fresh, bool was_denied)
 {
     CLEANUP(snapshot_release) struct snapshot *old = hold_current();
 
-    if (!old || !old->found || (old->view == fresh->view && !was_denied))
+    if (!old || state_phase(&old->state, 0) == PHASE_ABSENT ||
+        (old->view == fresh->view && !was_denied))
         return;
 
     uint64_t network_namespace = network_namespace_id();
@@ -79,7 +78,6 @@ static void keep_if_out_of_reach(struct snapshot *fresh, bool was_denied)
     memcpy(&fresh->state, &old->state, old->state.size);
     fresh->state.catalog.additions = old->state.catalog.additions;
     fresh->view = old->view;
-    fresh->found = true;
 }
 
 struct snapshot *snapshot_reload(void)
@@ -92,14 +90,13 @@ struct snapshot *snapshot_reload(void)
 
     millis now = clock_now();
 
-    fresh->found = state_read(&fresh->state, &kind);
     fresh->view = root_directory_id() + geteuid();
-    if (!fresh->found)
-        keep_if_out_of_reach(fresh, directory_is_denied());
-    if (!fresh->found)
+    if (!state_read(&fresh->state, &kind)) {
         memset(&fresh->state, 0, offsetof(struct state, catalog.notes));
+        keep_if_out_of_reach(fresh, directory_is_denied());
+    }
     fresh->check_at =
-        now + (now < fresh->state.pending_until ? CHECK_INTERVAL / 8 : CHECK_INTERVAL);
+        now + CHECK_INTERVAL / (state_is_worth_waiting_for(&fresh->state, now) ? 8 : 1);
     atomic_fetch_add(&fresh->users, 1);
 
     struct snapshot *old = atomic_exchange(&current, fresh);

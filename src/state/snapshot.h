@@ -11,7 +11,6 @@ struct snapshot {
     struct snapshot *next;
     millis check_at;
     uint64_t view; /* the root directory and the user with which the state was read */
-    bool found;    /* if not, `state` is all zeros: expired, with the default policy */
     struct state state;
 };
 

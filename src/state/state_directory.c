@@ -1,10 +1,10 @@
 #include "state/state_directory.h"
 
 #include "core/hash.h"
+#include "core/text.h"
 #include "os/environment.h"
 #include "os/files.h"
 #include "os/identity.h"
-#include "os/unwrapped.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -14,18 +14,6 @@
 #define SYSTEM_DIRECTORY "/run/nat64srv"
 
 static const mode_t OTHERS_WRITE = S_IWGRP | S_IWOTH;
-
-static char *append_number(char *out, uint64_t number)
-{
-    char digits[sizeof "18446744073709551615"];
-    char *first = digits + sizeof digits - 1;
-
-    *first = '\0';
-    do
-        *--first = (char)('0' + number % 10);
-    while (number /= 10);
-    return stpcpy(out, first);
-}
 
 static bool set_path(struct state_directory *directory, const char *start, const char *end)
 {
@@ -52,7 +40,7 @@ static bool choose_private_path(struct state_directory *directory)
     /* su and sudo can leave another user's XDG_RUNTIME_DIR in the environment. */
     if (runtime && stat(runtime, &status) == 0 && status.st_uid == geteuid())
         return set_path(directory, runtime, "/nat64srv");
-    append_number(stpcpy(directory->path, "/tmp/nat64srv-"), geteuid());
+    text_append_number(stpcpy(directory->path, "/tmp/nat64srv-"), geteuid());
     return true;
 }
 
@@ -68,13 +56,14 @@ static bool choose_path(struct state_directory *directory, enum directory_kind k
     return set_path(directory, chosen ? chosen : SYSTEM_DIRECTORY, "");
 }
 
-/* Only root can create a directory in /run, so its owner is root's choice. */
+/* Only root can create a directory in /run, so its owner is root's choice. In a user namespace that
+ * does not map root, that owner appears as nobody, and so does /run's. */
 static bool root_chose_owner(const struct state_directory *directory, const struct stat *status)
 {
     struct stat run;
 
     return strcmp(directory->path, SYSTEM_DIRECTORY) == 0 && !(status->st_mode & OTHERS_WRITE) &&
-           stat("/run", &run) == 0 && run.st_uid == 0 && !(run.st_mode & OTHERS_WRITE);
+           stat("/run", &run) == 0 && !(run.st_mode & OTHERS_WRITE);
 }
 
 static bool open_directory(struct state_directory *directory, struct stat *status)
@@ -107,6 +96,10 @@ static bool open_for_writing(struct state_directory *directory)
     mode_t mode = directory->kind == DIRECTORY_SHARED ? 0755 : 0700;
     struct stat status;
 
+    if (root_has_changed()) {
+        errno = EPERM;
+        return false;
+    }
     /* The umask must not hide the system's state from other users. */
     if (mkdir(directory->path, mode) == 0)
         chmod(directory->path, mode);
@@ -140,19 +133,29 @@ void directory_close(struct state_directory *directory)
 struct file_name directory_file(const struct state_directory *directory, const char *role)
 {
     struct file_name name;
-    char *end = append_number(stpcpy(stpcpy(name.text, role), "-"), directory->network_namespace);
+    char *end =
+        text_append_number(stpcpy(stpcpy(name.text, role), "-"), directory->network_namespace);
 
     if (directory->variant)
-        append_number(stpcpy(end, "-"), directory->variant);
+        text_append_number(stpcpy(end, "-"), directory->variant);
     return name;
 }
 
-bool directory_trusts(const struct state_directory *directory, const struct stat *file)
+int directory_open_trusted(const struct state_directory *directory, const char *role,
+                           struct stat *status)
 {
-    if (!S_ISREG(file->st_mode) || file->st_mode & OTHERS_WRITE)
-        return false;
-    return file->st_uid == 0 || file->st_uid == directory->delegate ||
-           (file->st_uid == geteuid() && !process_is_privileged());
+    /* O_NONBLOCK: the name may be a FIFO. */
+    int file = openat(directory->descriptor, directory_file(directory, role).text,
+                      O_RDONLY | O_CLOEXEC | O_NOFOLLOW | O_NONBLOCK | O_NOCTTY);
+
+    if (file < 0 || (fstat(file, status) == 0 && S_ISREG(status->st_mode) &&
+                     !(status->st_mode & OTHERS_WRITE) &&
+                     (status->st_uid == 0 || status->st_uid == directory->delegate ||
+                      (!process_is_privileged() && file_is_own(file)))))
+        return file;
+    close(file);
+    errno = EPERM;
+    return -1;
 }
 
 /* Mode 0600, since anyone who can read a lock file can hold it. */

@@ -27,7 +27,8 @@ struct file_name {
 /* Both return false with errno set, and leave the directory safe to close. */
 bool directory_open(struct state_directory *directory, enum directory_kind kind,
                     uint64_t network_namespace);
-/* The first directory, from `first` on, where this user may publish. It is created if need be. */
+/* The first directory, from `first` on, where this user may publish. It is created if need be.
+ * After chroot there is none, so no helper is started either. */
 bool directory_open_writable(struct state_directory *directory, enum directory_kind first);
 
 /* Where state that nobody asked for goes first. A config of one's own is no business of the rest of
@@ -38,7 +39,10 @@ void directory_close(struct state_directory *directory);
 /* "state", "helper" and so on, made unique to the network namespace. */
 struct file_name directory_file(const struct state_directory *directory, const char *role);
 
-bool directory_trusts(const struct state_directory *directory, const struct stat *file);
+/* Opens a file for reading. Returns -1 with EPERM unless it is a regular file that only root, the
+ * delegate or this user can write. */
+int directory_open_trusted(const struct state_directory *directory, const char *role,
+                           struct stat *status);
 
 /* Takes a lock without waiting. It lasts as long as the returned descriptor, across exec too.
  * Returns -1 with EAGAIN if another process has it. */

@@ -7,7 +7,6 @@
 #include <linux/seccomp.h>
 #include <netdb.h>
 #include <pthread.h>
-#include <resolv.h>
 #include <sched.h>
 #include <setjmp.h>
 #include <signal.h>
@@ -43,6 +42,11 @@ static int count_entries(const char *path)
     return count;
 }
 
+static int count_threads(void)
+{
+    return count_entries("/proc/self/task") - 2;
+}
+
 static volatile sig_atomic_t got_sigchld;
 
 static void on_sigchld(int number)
@@ -61,7 +65,7 @@ static void leaves_no_trace(void)
     int descriptors = count_entries("/proc/self/fd");
 
     CHECK(resolve() == AF_INET6);
-    CHECK(count_entries("/proc/self/fd") == descriptors && count_entries("/proc/self/task") == 3);
+    CHECK(count_entries("/proc/self/fd") == descriptors && count_threads() == 1);
     close(ends[1]);
     CHECK(read(ends[0], &byte, 1) == 0); /* no helper holds the other end */
     usleep(300000);
@@ -177,7 +181,6 @@ static void jumping_out_of_a_lookup(void)
 {
     CHECK(resolve() == AF_INET6 && signal(SIGUSR1, jump_out) != SIG_ERR);
 
-    int timeout = _res.retrans;
     timer_t timer;
 
     CHECK(timer_create(CLOCK_MONOTONIC,
@@ -191,7 +194,7 @@ static void jumping_out_of_a_lookup(void)
             timer_settime(timer, 0, &(struct itimerspec){.it_value.tv_nsec = 300000000}, NULL);
             exit(2 + !getaddrinfo("silent.sites.example", NULL, &hints, &list));
         }
-        CHECK(resolve() == AF_INET6 && _res.retrans == timeout);
+        CHECK(resolve() == AF_INET6);
     }
 }
 
@@ -249,16 +252,27 @@ static void in_the_background(void)
 static void hundreds_in_the_background(void)
 {
     static struct gaicb requests[200];
+    struct gaicb *last = &requests[199];
 
     CHECK(resolve() == AF_INET6 && setrlimit(RLIMIT_NOFILE, &(struct rlimit){64, 64}) == 0);
-    for (struct gaicb *request = requests; request < requests + 200; request++) {
+    for (struct gaicb *request = requests; request <= last; request++) {
         request->ar_name = "web.sites.example";
         CHECK(getaddrinfo_a(GAI_NOWAIT, &request, 1, NULL) == 0);
     }
-    for (struct gaicb *request = requests; request < requests + 200; request++) {
+    CHECK(count_threads() == 1 + 20);
+    CHECK(gai_cancel(last) == EAI_CANCELED && gai_error(last) == EAI_CANCELED);
+    if (fork() == 0)
+        _exit(getaddrinfo_a(GAI_WAIT, &last, 1, NULL) || gai_error(last));
+    for (struct gaicb *request = requests; request < last; request++) {
         gai_suspend((const struct gaicb *[]){request}, 1, NULL);
         CHECK(gai_error(request) == 0);
     }
+
+    int status = -1;
+
+    CHECK(wait(&status) > 0 && status == 0 && !last->ar_result);
+    while (count_threads() > 1)
+        usleep(1000);
 }
 
 /* The first child would be process 1 of the new namespace, which ends with it. */

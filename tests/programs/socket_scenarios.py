@@ -1,18 +1,22 @@
 """Runs in the client under the preload library: `socket_scenarios.py NAME`."""
 import contextlib
+import ctypes
 import errno
+import itertools
 import os
 import select
 import socket
 import struct
 import subprocess
 import sys
+import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from socket import AF_INET, AF_INET6, IPPROTO_IP, IPPROTO_IPV6, IPPROTO_TCP, SOCK_DGRAM, SOL_SOCKET
 
 WEB = ("198.51.100.7", 80)
 ECHO = ("198.51.100.7", 7)
+CLONE_NEWNET = 0x40000000
 SCENARIOS = {}
 
 
@@ -187,9 +191,9 @@ def one_udp_socket_for_loopback_and_a_translated_peer():
         both.sendto(b"a", local.getsockname())
         address = local.recvfrom(9)[1]
         local.sendto(b"queued", address)
-        both.sendto(b"b", ECHO)
-        assert select.select([both], [], [], 5)[0]
+        assert not echoes(both)
         assert both.recvfrom(9) == (b"queued", local.getsockname())
+        both.sendto(b"b", ECHO)
         assert both.recvfrom(9) == (b"b", ECHO)
         stranger.sendto(b"unseen", ("::1", address[1]))
         both.sendto(b"c", local.getsockname())
@@ -211,43 +215,232 @@ def native_ipv6_peers_never_reach_an_ipv4_socket():
         assert not select.select([converted], [], [], 0.2)[0]
 
 
+def ipv6_only(port, *options, address="::"):
+    made = udp(AF_INET6)
+    made.settimeout(2)
+    made.setsockopt(IPPROTO_IPV6, socket.IPV6_V6ONLY, 1)
+    for option in options:
+        made.setsockopt(SOL_SOCKET, option, 1)
+    made.bind((address, port))
+    return made
+
+
+def bound(port, *options):
+    made = udp()
+    made.settimeout(2)
+    for option in options:
+        made.setsockopt(SOL_SOCKET, option, 1)
+    made.bind(("0.0.0.0", port))
+    return made
+
+
+def echoes(one):
+    try:
+        one.sendto(b"echo", ECHO)
+    except OSError as error:
+        assert error.errno == errno.ENETUNREACH
+        return False
+    return one.recvfrom(9) == (b"echo", ECHO)
+
+
+def hears(one, port, host="127.0.0.1"):
+    with udp(AF_INET6 if ":" in host else AF_INET) as local:
+        local.sendto(b"local", (host, port))
+    data, sender = one.recvfrom(9)
+    return (data, sender[0]) == (b"local", host)
+
+
+def in_a_child(function):
+    """Returns the child's exit status, which is 0 if the function returned true."""
+    if (child := os.fork()) == 0:
+        try:
+            os._exit(not function())
+        finally:
+            os._exit(2)
+    return os.waitpid(child, 0)[1]
+
+
+SHARING = [(), (socket.SO_REUSEADDR,), (socket.SO_REUSEPORT,)]
+
+
 @scenario
 def a_port_that_is_held_for_ipv6_is_not_taken_over():
-    with udp(AF_INET6) as owner, udp() as ours:
-        owner.setsockopt(IPPROTO_IPV6, socket.IPV6_V6ONLY, 1)
-        owner.setsockopt(SOL_SOCKET, socket.SO_REUSEADDR, 1)
-        owner.bind(("::", 5001))
-        ours.bind(("0.0.0.0", 5001))
-        assert_unreachable(ours, ECHO)
-        udp(AF_INET6).sendto(b"a", ("::1", 5001))
-        assert owner.recv(9) == b"a"
+    for port, options in enumerate(SHARING, 5010):
+        with ipv6_only(port, *options) as owner, bound(port, *options) as ours:
+            assert not echoes(ours)
+            assert hears(owner, port, "::1") and hears(ours, port)
 
 
 @scenario
-def a_child_that_translates_leaves_the_parents_socket_working():
-    with udp() as shared, udp() as local:
-        shared.bind(("0.0.0.0", 5003))
-        local.sendto(b"queued", ("127.0.0.1", 5003))
+def a_port_is_given_back_to_an_ipv6_socket_that_comes_later():
+    for port, (options, address) in enumerate(itertools.product(SHARING, ["::", "::1"]), 5020):
+        with bound(port, *options) as ours, select.epoll() as epoll:
+            epoll.register(ours, select.EPOLLIN)
+            assert echoes(ours)
+            ours.sendto(b"unread", ECHO)
+            assert epoll.poll(2)
+            with ipv6_only(port, *options, address=address) as owner:
+                udp().sendto(b"later", ("127.0.0.1", port))
+                assert epoll.poll(2) == [(ours.fileno(), select.EPOLLIN)]
+                assert ours.recv(9) == b"later"
+                assert hears(owner, port, "::1") and hears(ours, port) and not echoes(ours)
+                assert not select.select([owner], [], [], 0.1)[0]
+            assert echoes(ours)
+
+
+@scenario
+def a_bind_that_would_fail_anyway_takes_nothing_back():
+    with bound(5030) as ours, udp(AF_INET6) as both:
+        ours.connect(ECHO)
+        with contextlib.suppress(OSError):
+            both.bind(("::", 5030))
+        assert both.getsockname()[1] == 0 and ours.getpeername() == ECHO
+
+
+@scenario
+def a_socket_does_not_leave_its_reuseport_group():
+    with bound(5031, socket.SO_REUSEPORT) as one, bound(5031, socket.SO_REUSEPORT) as other:
+        assert not echoes(one)
+        other.close()
+        assert echoes(one)
+
+
+@scenario
+def a_member_of_a_multicast_group_stays_one():
+    with bound(5033) as member:
+        group = socket.inet_aton("239.1.2.3") + socket.inet_aton("172.17.0.1")
+        member.setsockopt(IPPROTO_IP, socket.IP_ADD_MEMBERSHIP, group)
+        assert not echoes(member)
+        member.setsockopt(IPPROTO_IP, socket.IP_DROP_MEMBERSHIP, group)
+
+
+@scenario
+def a_port_that_nobody_has_learned_is_not_kept():
+    with open("/proc/sys/net/ipv4/ip_local_port_range", "w") as ports:
+        ports.write("40000 40039")
+    held = [ipv6_only(port) for port in range(40000, 40030)]
+    for _ in range(20):
+        with udp() as unbound, bound(0) as any_port, udp() as original, original.dup() as copy:
+            assert echoes(unbound) and echoes(any_port) and echoes(copy) and held
+
+
+@scenario
+def a_port_that_was_learned_is_kept():
+    with bound(0) as asked, udp() as original, original.dup() as copy, bound(5032) as peer:
+        port = asked.getsockname()[1]
+        assert echoes(asked) and hears(asked, port)
+        original.sendto(b"a", ("127.0.0.1", 5032))
+        port = peer.recvfrom(9)[1][1]
+        copy.settimeout(2)
+        assert echoes(copy) and hears(copy, port)
+
+
+@scenario
+def forked_workers_share_an_unbound_socket():
+    with udp() as shared, select.epoll() as epoll:
+        shared.settimeout(2)
+        epoll.register(shared, select.EPOLLIN)
+        near, far = socket.socketpair()
+        for _ in range(4):
+            if os.fork() == 0:
+                near.close()
+                far.send(b"y" if echoes(shared) and shared.sendto(b"unread", ECHO) else b"n")
+                os._exit(len(far.recv(1)))
+            assert near.recv(1) == b"y"
+        assert epoll.poll(0.2) == []
+        shared.sendto(b"a", ECHO)
+        assert epoll.poll(2) == [(shared.fileno(), select.EPOLLIN)]
+
+
+@scenario
+def a_child_that_sends_leaves_the_parents_socket_alone():
+    with bound(5003) as shared, select.epoll() as epoll:
+        epoll.register(shared, select.EPOLLIN)
+        udp().sendto(b"queued", ("127.0.0.1", 5003))
+        assert in_a_child(lambda: not echoes(shared)) == 0
+        assert epoll.poll(0) == [(shared.fileno(), select.EPOLLIN)]
+        data, sender = shared.recvfrom(9)
+        assert (data, sender[0]) == (b"queued", "127.0.0.1")
+        assert epoll.poll(0) == [] and hears(shared, 5003) and echoes(shared)
+
+
+@scenario
+def a_child_with_threads_does_not_wake_the_parents_receiver():
+    def send_beside_a_thread():
+        threading.Thread(target=time.sleep, args=[9]).start()
+        shared.connect_ex(ECHO)
+        return True
+
+    for port in 5004, 0:
+        with udp() as shared, ThreadPoolExecutor() as pool:
+            shared.bind(("0.0.0.0", port))
+            waiting = pool.submit(shared.recv, 9)
+            time.sleep(0.2)
+            assert in_a_child(send_beside_a_thread) == 0
+            time.sleep(0.1)
+            udp().sendto(b"later", ("127.0.0.1", shared.getsockname()[1]))
+            assert waiting.result() == b"later"
+
+
+@scenario
+def a_parent_does_not_go_deaf_while_a_child_has_its_socket():
+    with bound(5005) as shared:
+        child = subprocess.Popen(["cat"], stdin=subprocess.PIPE, pass_fds=[shared.fileno()])
+        assert not echoes(shared) and hears(shared, 5005)
+        child.communicate()
+        assert echoes(shared) and hears(shared, 5005)
+
+
+@scenario
+def a_daemon_whose_parent_has_gone_keeps_its_port_and_its_epoll():
+    near, far = socket.socketpair()
+
+    def daemonise():
+        shared, epoll, parent = bound(5006), select.epoll(), os.getpid()
+        epoll.register(shared, select.EPOLLIN)
         if os.fork() == 0:
+            while os.getppid() == parent:
+                time.sleep(0.01)
             shared.sendto(b"a", ECHO)
-            os._exit(shared.recvfrom(9) != (b"a", ECHO))
-        assert os.wait()[1] == 0
-        local.sendto(b"later", ("127.0.0.1", 5003))
-        assert [shared.recv(9), shared.recv(9)] == [b"queued", b"later"]
+            far.send(b"y" if epoll.poll(2) and shared.recv(9) and hears(shared, 5006) else b"n")
+        return True
+
+    assert in_a_child(daemonise) == 0
+    far.close()
+    assert near.recv(1) == b"y"
 
 
 @scenario
-def a_child_that_translates_does_not_wake_the_parents_receiver():
-    with udp() as shared, udp() as local, ThreadPoolExecutor() as pool:
-        shared.bind(("0.0.0.0", 5004))
-        waiting = pool.submit(shared.recv, 9)
-        time.sleep(0.2)
-        if os.fork() == 0:
-            os._exit(shared.sendto(b"a", ECHO) != 1)
-        assert os.wait()[1] == 0
-        time.sleep(0.1)
-        local.sendto(b"later", ("127.0.0.1", 5004))
-        assert waiting.result() == b"later"
+def a_bound_socket_from_a_service_manager_is_left_alone():
+    with bound(5007) as ours:
+        service = f"import socket, sys; sys.exit(socket.socket(fileno=0).connect_ex({ECHO}))"
+        assert subprocess.call([sys.executable, "-c", service], stdin=ours) == errno.ENETUNREACH
+
+
+@scenario
+def a_socket_from_another_network_namespace_stays_there():
+    def make():
+        assert ctypes.CDLL(None).unshare(CLONE_NEWNET) == 0
+        return socket.socket(), udp(), udp(AF_INET6)
+
+    with ThreadPoolExecutor() as pool:
+        stream, datagram, both = pool.submit(make).result()
+    assert stream.connect_ex(WEB) == datagram.connect_ex(ECHO) == errno.ENETUNREACH
+    assert both.connect_ex(("::ffff:" + ECHO[0], 7)) == errno.ENETUNREACH
+    assert not is_translated(stream) and not is_translated(datagram)
+
+
+@scenario
+def a_kill_switch_holds():
+    with udp() as translated, socket.socket() as marked:
+        translated.sendto(b"a", ("203.0.113.9", 9))
+        marked.setsockopt(SOL_SOCKET, socket.SO_MARK, 7)
+        subprocess.run("ip -4 rule add fwmark 7 table 7".split(), check=True)
+        subprocess.run("ip route add unreachable 198.51.100.0/24 table 7".split(), check=True)
+        assert marked.connect_ex(WEB) == errno.EHOSTUNREACH and echoes(udp())
+        subprocess.run("ip route add unreachable 198.51.100.0/24".split(), check=True)
+        assert socket.socket().connect_ex(WEB) == errno.EHOSTUNREACH
+        assert translated.connect_ex(ECHO) == errno.EHOSTUNREACH
 
 
 @scenario
@@ -259,12 +452,21 @@ def replies_come_from_the_address_that_was_used():
 
 
 @scenario
-def the_reported_own_address_can_be_bound():
+def the_reported_own_address_can_be_bound_and_reached():
     with udp() as first, udp() as second:
         first.connect(ECHO)
-        second.bind((first.getsockname()[0], 0))
-        second.sendto(b"a", ECHO)
-        assert second.recvfrom(9) == (b"a", ECHO)
+        own = first.getsockname()[0]
+        second.bind((own, 5040))
+        assert echoes(second)
+        for sender in udp(), second:
+            sender.sendto(b"a", (own, 5040))
+            assert second.recv(9) == b"a"
+    with socket.create_server((own, 5041)) as server:
+        for family, host in (AF_INET, own), (AF_INET6, "::ffff:" + own):
+            with socket.socket(family) as connection:
+                connection.connect((host, 5041))
+                connection.send(b"a")
+                assert server.accept()[0].recv(9) == b"a"
 
 
 @scenario

@@ -3,10 +3,14 @@
 
 #include <arpa/inet.h>
 #include <fcntl.h>
+#include <linux/io_uring.h>
 #include <pthread.h>
 #include <signal.h>
 #include <stdatomic.h>
+#include <sys/epoll.h>
+#include <sys/mman.h>
 #include <sys/socket.h>
+#include <sys/syscall.h>
 #include <sys/time.h>
 #include <sys/wait.h>
 
@@ -109,6 +113,47 @@ static void waiting_receiver(void)
     usleep(100000);
     send_to(descriptor, &echo, "ping");
     pthread_join(thread, NULL);
+}
+
+/* As libuv does since 1.45, so that no wrapper sees it. */
+static void register_through_io_uring(int epoll, int descriptor, struct epoll_event event)
+{
+    struct io_uring_params ring = {0};
+    int uring = (int)syscall(SYS_io_uring_setup, 1, &ring);
+
+    CHECK(uring >= 0);
+
+    char *queue = mmap(NULL, ring.sq_off.array + sizeof(uint32_t), PROT_READ | PROT_WRITE,
+                       MAP_SHARED, uring, IORING_OFF_SQ_RING);
+    struct io_uring_sqe *request =
+        mmap(NULL, sizeof *request, PROT_READ | PROT_WRITE, MAP_SHARED, uring, IORING_OFF_SQES);
+
+    CHECK(queue != MAP_FAILED && request != MAP_FAILED);
+    *request = (struct io_uring_sqe){.opcode = IORING_OP_EPOLL_CTL,
+                                     .fd = epoll,
+                                     .off = (unsigned)descriptor,
+                                     .addr = (uintptr_t)&event,
+                                     .len = EPOLL_CTL_ADD};
+    memcpy(queue + ring.sq_off.tail, &(uint32_t){1}, sizeof(uint32_t));
+    CHECK(syscall(SYS_io_uring_enter, uring, 1, 1, IORING_ENTER_GETEVENTS, NULL, 0) == 1);
+}
+
+static void unseen_registration(void)
+{
+    int descriptor = udp();
+    struct sockaddr_in own = bound_to(descriptor, INADDR_ANY);
+    int epoll = epoll_create1(0);
+    struct epoll_event event = {EPOLLIN, {.u64 = 0xfedcba9876543210}};
+    struct epoll_event got = {0};
+
+    own.sin_addr.s_addr = htonl(INADDR_LOOPBACK);
+    register_through_io_uring(epoll, descriptor, event);
+    for (int i = 0; i < 2; i++) {
+        send_to(descriptor, i ? &own : &echo, "ping");
+        CHECK(epoll_wait(epoll, &got, 1, 2000) == 1 && got.data.u64 == event.data.u64);
+        expect_from(descriptor, i ? &own : &echo);
+    }
+    CHECK(epoll_ctl(epoll, EPOLL_CTL_MOD, descriptor, &event) == 0);
 }
 
 static pthread_barrier_t together;
@@ -217,9 +262,16 @@ static void data_path(void)
 int main(int argc, char **argv)
 {
     static const struct scenario scenarios[] = {
-        SCENARIO(round_trip),       SCENARIO(batches),        SCENARIO(overflow),
-        SCENARIO(waiting_receiver), SCENARIO(racing_senders), SCENARIO(in_signal_handler),
-        SCENARIO(after_fork),       SCENARIO(data_path),      {0},
+        SCENARIO(round_trip),
+        SCENARIO(batches),
+        SCENARIO(overflow),
+        SCENARIO(waiting_receiver),
+        SCENARIO(racing_senders),
+        SCENARIO(in_signal_handler),
+        SCENARIO(after_fork),
+        SCENARIO(data_path),
+        SCENARIO(unseen_registration),
+        {0},
     };
 
     (void)argc;

@@ -75,12 +75,6 @@ def test_every_time64_name_of_a_wrapped_call_is_wrapped(lab, triplet):
     assert ours == listed | (renamed & exports(f"/usr/{triplet}/lib/libc.so.6"))
 
 
-@pytest.mark.skipif(platform.machine() != "x86_64", reason="only x86-64 has the placeholder")
-def test_without_its_library_an_i386_child_gets_no_warning(lab):
-    host = lab.add_host(Client)
-    assert host.run(under_run(I386, program(I386, "resolve"))).stderr == ""
-
-
 def test_run_says_when_the_commands_architecture_has_no_library(lab, triplet):
     command = f"nat64srv run {program(triplet, 'resolve')}"
     assert "install-libraries" in lab.add_host(Client).run(command, status=None).stderr

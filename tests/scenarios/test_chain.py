@@ -96,17 +96,39 @@ def test_a_failing_a_query_does_not_cost_the_aaaa(lab, up, fault):
         return None if fault == "dropped" else fakes.respond(query, rcode=2 + 3 * (fault[0] == "R"))
 
     client = up()
-    for options in "", "options use-vc":
+    for options in "options timeout:1 attempts:1", "options use-vc":
         client.use_resolver(lab.add_proxy(fail_a).address, options)
         assert client.addresses("dual.sites.example") == [ROUTER]
 
 
-def test_a_dropped_a_query_does_not_get_the_resolvers_own_patience(lab, up):
-    proxy = lab.add_proxy(lambda query, relay: None if fakes.type_of(query) == "A" else relay())
-    client = up()
-    client.use_resolver(proxy.address, "options timeout:30 attempts:5")
-    with client.resolver("timeout 25 resolve") as program:
-        assert program.getaddrinfo("dual.sites.example").addresses == [ROUTER]
+def test_a_slow_resolver_changes_no_answer(lab, up):
+    client = up(f"resolvers: ['{RESOLVER}']")
+    client.use_resolver(lab.add_proxy(delay=1.3).address)
+    lab.queries()
+    assert client.addresses("alias.sites.example") == [SYNTHESISED]
+    assert len(lab.queries()) == 2
+
+
+@pytest.mark.parametrize("name", ["192.0.2.1 ", "a b.sites.example", "-a.sites.example", "a..b"])
+def test_a_name_that_glibc_refuses_is_not_asked(lab, client, name):
+    script = f"""if True:
+        import ctypes, socket
+        libc = ctypes.CDLL(None)
+        print([libc.gethostbyname2({name.encode()}, family) for family in (10, 2)])
+        for family in 0, 2, 10:
+            try:
+                print(socket.getaddrinfo({name.encode()}, None, family))
+            except OSError as error:
+                print(error)"""
+    client.discover()
+
+    def outcome(front):
+        client.use(front)
+        lab.queries()
+        said = client.run(["/usr/bin/python3", "-c", script], env=client.front_env()).stdout
+        return said, lab.queries()
+
+    assert outcome("nss") == outcome("plain") == outcome("preload")
 
 
 def test_a_late_aaaa_or_one_from_the_second_server_is_not_lost(lab, up):

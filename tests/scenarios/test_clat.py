@@ -15,6 +15,7 @@ from lab.network import CLIENT
 from lab.zones import BACKUP_PREFIX, PREFIX, SYNTHESISED, WEB, Zone
 
 LEASE = ["addr add 192.168.1.10/24 dev eth0", "route add 0.0.0.0/0 via 192.168.1.1"]
+POD = ["addr add 169.254.172.9/22 dev eth0", "route add 0.0.0.0/0 via 169.254.172.1"]
 SETTINGS = """
 ip -br link; ip -br addr; ip route show table all; ip -6 route show table all; ip rule; ip -6 rule
 nft list ruleset; cd /proc/sys/net/ipv6/conf; grep . */forwarding */accept_ra */proxy_ndp
@@ -108,7 +109,8 @@ def test_it_follows_the_prefix_and_the_address(lab, client):
     wait_until_off(client)
 
 
-def test_native_ipv4_turns_it_off_but_a_vpn_on_top_of_it_does_not(client):
+@pytest.mark.parametrize("native", [LEASE, POD])
+def test_native_ipv4_turns_it_off_but_a_vpn_on_top_of_it_does_not(client, native):
     client.start_daemon()
     clat = start(client)
     client.add_tunnel("vpn")
@@ -116,7 +118,7 @@ def test_native_ipv4_turns_it_off_but_a_vpn_on_top_of_it_does_not(client):
     time.sleep(2.5)
     client.ip("route del 0.0.0.0/0 dev vpn")
     assert "is off" not in clat.log and works(client)
-    client.ip(*LEASE)
+    client.ip(*native)
     clat.wait_for("native IPv4")
     wait_until_off(client)
     client.ip("route del 0.0.0.0/0")

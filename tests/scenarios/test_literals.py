@@ -150,6 +150,7 @@ def port_that_tayga_garbles(payload):
         "racing_senders",
         "in_signal_handler",
         "after_fork",
+        "unseen_registration",
     ],
 )
 def test_sockets_in_c(client, name):

@@ -61,18 +61,20 @@ def test_fifty_processes_cause_one_discovery(lab, front):
     assert discoveries(lab) == 1
 
 
-def test_lookups_that_need_no_prefix_start_no_helper(lab, front):
-    client = lab.up(front=front)
-    for name in "dual.sites.example", "missing.sites.example", "loopback.sites.example":
-        client.getaddrinfo(name, socket.AF_UNSPEC)
-    assert client.addresses(NAME, socket.AF_INET) == [WEB]
+def test_lookups_that_need_no_prefix_have_only_the_config_read(lab, front):
+    client = lab.up(None, front)
+
+    def look_up():
+        with client.resolver() as program:
+            for name in ["dual", "missing", "loopback"] * 20:
+                program.getaddrinfo(f"{name}.sites.example", socket.AF_UNSPEC)
+            assert program.getaddrinfo(NAME, socket.AF_INET).addresses == [WEB]
+
+    look_up()
     assert not client.path("/run/nat64srv").exists()
-
-
-def test_a_busy_program_discovers_in_the_background(lab, front):
-    client = lab.up(front=front)
-    with client.resolver() as program:
-        wait_until(lambda: program.getaddrinfo("dual.sites.example") and client.active(), 30)
+    client.configure()
+    look_up()
+    assert client.state_file() and discoveries(lab) == 0
 
 
 def test_a_broken_config_leaves_lookups_as_without_us(lab, front):

@@ -14,6 +14,7 @@ from lab.zones import BACKUP_PREFIX, PREFIX, SYNTHESISED, WEB, Zone
 NAME = "web.sites.example"
 SECOND = "2001:db8:64::cb00:7109"
 LEASE = ["addr add 192.168.1.10/24 dev eth0", "route add 0.0.0.0/0 via 192.168.1.1"]
+POD = ["addr add 169.254.172.9/22 dev eth0", "route add 0.0.0.0/0 via 169.254.172.1"]
 BRIDGE = ["link add br0 type veth peer name br1", "addr add 172.17.0.2/16 dev br0"]
 BRIDGE += ["link set br0 up", "route add 0.0.0.0/0 via 172.17.0.1"]
 BRIDGE_UP = [*BRIDGE, "link set br1 up", "link show br0"]
@@ -30,6 +31,7 @@ ROUTES = {
         "link-local source",
     ),
     "CLAT": (["addr add 192.0.0.1/32 dev vpn", ALL_IPV4], True, True, "through a CLAT"),
+    "link-local with a gateway": (POD, False, True, "a default route"),
     "lease": (LEASE, False, True, "a default route"),
     "bridge": (BRIDGE_UP, False, True, "a default route"),
     "tunnel of both families": (
@@ -93,6 +95,12 @@ def test_a_default_route_that_leads_nowhere_does_not_cost_the_networks_dns64(lab
     assert ("kept", "fallback") in columns(decisions(client), "action", "verdict")
 
 
+def test_a_kill_switch_stops_curl_under_run(client):
+    client.ip("route add unreachable 198.51.100.0/24")
+    for host in NAME, WEB:
+        client.run(f"nat64srv run curl -sS http://{host}/", status=7)
+
+
 def test_a_container_bridge_does_not_switch_synthesis_off(up):
     client = up()
     client.add_ipv4()
@@ -135,9 +143,15 @@ def test_force_overrides_routes_and_native_addresses_but_not_exclude(up):
     assert "overrides its route" in str(said)
 
 
-def test_a_forced_name_is_forced_from_the_first_lookup(lab, front):
-    client = lab.up("force: {names: dual.sites.example}", front)
+@pytest.mark.parametrize("key, encoding", [("Force", "utf-8"), ("force", "utf-16")])
+def test_a_forced_name_is_forced_from_the_first_lookup(lab, front, key, encoding):
+    client = lab.up(f"{key}: {{names: dual.sites.example}}", front)
+    config = client.path("/etc/nat64srv.yaml")
+    config.write_text(config.read_text(), encoding)
     assert client.addresses("dual.sites.example") == [SYNTHESISED]
+    client.shell("rm -r /run/nat64srv")
+    with client.resolver() as program:
+        assert program.hostent("gethostbyname2", "dual.sites.example").addresses == [SYNTHESISED]
 
 
 @pytest.mark.parametrize("aaaa", ["::", "fe80::1", "ff02::1", "2001:db8:dead::1"])

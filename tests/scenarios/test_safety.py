@@ -248,14 +248,17 @@ def test_a_chroot_with_no_run_proc_or_tmp(lab, front):
     assert (first_address(result), result.stderr) == (WEB, "")
 
 
-def test_under_seccomp_the_module_starts_no_helper_unless_told_but_uses_state(client):
-    assert client.run("manners killed_for_spawning").stdout == f"{socket.AF_INET:d}\n"
-    assert client.run("manners under_a_mild_filter").stdout == f"{socket.AF_INET:d}\n"
-    assert (
-        client.run("manners under_a_mild_filter", env={"NAT64SRV_ON_DEMAND": 1}).stdout
-        == f"{socket.AF_INET6:d}\n"
-    )
-    assert client.run("manners killed_for_spawning").stdout == f"{socket.AF_INET6:d}\n"
+def test_under_seccomp_no_helper_is_started_unless_told_but_state_is_used(lab, front):
+    client = lab.up(front=front)
+
+    def first_family(command, **env):
+        return int(client.run(command, env=client.front_env(env)).stdout)
+
+    assert first_family("manners killed_for_spawning") == socket.AF_INET
+    assert first_family("filtered exec_without_clone manners under_a_mild_filter") == socket.AF_INET
+    assert first_family("manners under_a_mild_filter") == socket.AF_INET
+    assert first_family("manners under_a_mild_filter", NAT64SRV_ON_DEMAND=1) == socket.AF_INET6
+    assert first_family("manners killed_for_spawning") == socket.AF_INET6
 
 
 def test_each_allocation_failure_gives_the_whole_answer_or_glibcs_own(lab, front):

@@ -287,7 +287,7 @@ static void ask_each(struct discovery *discovery, struct client *client, const c
             has_answer = true;
         else
             report->silent_resolvers[i] = terms.resolver;
-        terms.order += terms.is_fallback ? 1 : PREFIX_PREFERENCES;
+        terms.order = (uint8_t)(terms.order + (terms.is_fallback ? 1 : PREFIX_PREFERENCES));
     }
     progress_add(has_answer ? &discovery->extras : &report->progress, progress);
 }

@@ -1,0 +1,35 @@
+#include "os/rtnetlink.h"
+
+#include "os/files.h"
+#include "os/unwrapped.h"
+
+#include <sys/socket.h>
+
+bool rtnetlink_ask(const struct nlmsghdr *request, rtnetlink_visitor *visit, void *context)
+{
+    AUTO_CLOSE int kernel = socket(AF_NETLINK, SOCK_RAW | SOCK_CLOEXEC, NETLINK_ROUTE);
+    AUTO_UNMAP struct mapping buffer = map_memory(8192);
+
+    if (kernel < 0 || !buffer.bytes || send(kernel, request, request->nlmsg_len, 0) < 0)
+        return false;
+    /* The kernel has queued each reply by the time that the call before it returns. */
+    for (int64_t left; (left = UNWRAPPED(recvfrom, kernel, buffer.bytes, buffer.size, MSG_DONTWAIT,
+                                         NULL, NULL)) > 0;)
+        for (struct nlmsghdr *reply = buffer.bytes; NLMSG_OK(reply, left);
+             reply = NLMSG_NEXT(reply, left)) {
+            if (reply->nlmsg_type < NLMSG_MIN_TYPE)
+                return reply->nlmsg_type == NLMSG_DONE;
+            visit(reply, context);
+            if (!(reply->nlmsg_flags & NLM_F_MULTI))
+                return true;
+        }
+    return false;
+}
+
+struct rtattr *rtnetlink_field(struct rtattr *field, size_t size, unsigned type)
+{
+    for (int64_t left = (int64_t)size; RTA_OK(field, left); field = RTA_NEXT(field, left))
+        if ((field->rta_type & ~(unsigned)NLA_F_NESTED) == type)
+            return field;
+    return NULL;
+}

@@ -1,0 +1,15 @@
+/* Questions to the kernel, by hand, since the libraries link no libmnl. Safe in a signal handler.
+ */
+#pragma once
+
+#include "core/base.h"
+
+#include <linux/rtnetlink.h>
+
+typedef void rtnetlink_visitor(struct nlmsghdr *reply, void *context);
+
+/* Visits the reply, or each part of a dump. False if there was an error. */
+bool rtnetlink_ask(const struct nlmsghdr *request, rtnetlink_visitor *visit, void *context);
+
+/* The field of this type among `size` bytes of them, or NULL. */
+struct rtattr *rtnetlink_field(struct rtattr *field, size_t size, unsigned type);
