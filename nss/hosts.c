@@ -1,7 +1,6 @@
 /* glibc's entry points for the hosts database. */
 #include "lookup/hostent.h"
 #include "lookup/lookup.h"
-#include "lookup/short_buffer_retry.h"
 #include "nss/resolver.h"
 #include "os/glibc_internals.h"
 
@@ -62,16 +61,14 @@ static enum nss_status finish(const struct call *call, enum outcome outcome,
     return result.status;
 }
 
-static enum outcome pack_tuples(const struct request *request, struct answer *answer,
-                                struct gaih_addrtuple **pat, struct packer packer)
+static enum outcome pack_tuples(const struct answer *answer, struct gaih_addrtuple **pat,
+                                struct packer packer)
 {
     struct gaih_addrtuple *tuples = PACK_ARRAY(&packer, struct gaih_addrtuple, answer->count);
     char *name = pack_text(&packer, answer->canonical);
 
-    if (packer.overflowed) {
-        retry_keep(request, answer);
+    if (packer.overflowed)
         return OUTCOME_SHORT_BUFFER;
-    }
     for (size_t i = 0; i < answer->count; i++) {
         tuples[i] = (struct gaih_addrtuple){
             .next = i + 1 < answer->count ? &tuples[i + 1] : NULL,
@@ -100,11 +97,10 @@ enum nss_status _nss_nat64srv_gethostbyname4_r(const char *name, struct gaih_add
 
     CLEANUP(answer_free) struct answer answer = {0};
     struct request request = {name, AF_UNSPEC, resolver_for_names(), .wants_details = ttlp};
-    enum outcome outcome =
-        request.resolver ? retry_or_lookup(&request, &answer) : OUTCOME_STEP_ASIDE;
+    enum outcome outcome = request.resolver ? lookup_name(&request, &answer) : OUTCOME_STEP_ASIDE;
 
     if (outcome == OUTCOME_FOUND)
-        outcome = pack_tuples(&request, &answer, pat, (struct packer){buffer, buflen, false});
+        outcome = pack_tuples(&answer, pat, (struct packer){buffer, buflen, false});
     return finish(&call, outcome, &answer);
 }
 
@@ -120,12 +116,12 @@ static enum nss_status look_up_family(struct request *request, struct hostent *h
         return step_aside(call);
 
     bool must_answer = request->family == AF_INET && glibc_expects_ipv4_answer;
-    enum outcome outcome = retry_or_lookup(request, &answer);
+    enum outcome outcome = lookup_name(request, &answer);
 
     if (outcome == OUTCOME_STEP_ASIDE && must_answer)
         outcome = lookup_unchanged(request, &answer);
     if (outcome == OUTCOME_FOUND)
-        outcome = hostent_pack(request, &answer, host, packer);
+        outcome = hostent_pack(&answer, request->family, host, packer);
     if (outcome != OUTCOME_SHORT_BUFFER)
         glibc_expects_ipv4_answer = request->family == AF_INET6 && outcome != OUTCOME_STEP_ASIDE;
     return finish(call, outcome, &answer);

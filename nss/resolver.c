@@ -40,26 +40,19 @@ static enum outcome ask_libc(const struct request *request, int family, struct a
 
 #define FIND(name) ((__typeof__(&(name)))glibc_function(#name))
 
+static struct libc_calls calls;
+
+__attribute__((constructor)) static void find_calls(void)
+{
+    calls = (struct libc_calls){FIND(getaddrinfo), FIND(freeaddrinfo), FIND(gethostbyname2_r),
+                                FIND(gethostbyaddr_r)};
+}
+
 const struct resolver *resolver_through_libc(void)
 {
-    static _Atomic(struct found *) known;
-    struct found {
-        struct resolver resolver;
-        struct libc_calls calls;
-    } *found = known, *none = NULL;
+    static const struct resolver libc = {ask_libc, &calls, HOSTS_FILE_INCLUDED, CALLER_WARY};
 
-    if (found)
-        return &found->resolver;
-    found = malloc(sizeof *found);
-    if (!found)
-        return NULL;
-    *found = (struct found){
-        {ask_libc, &found->calls, HOSTS_FILE_INCLUDED, CALLER_WARY},
-        {FIND(getaddrinfo), FIND(freeaddrinfo), FIND(gethostbyname2_r), FIND(gethostbyaddr_r)}};
-    if (found->calls.getaddrinfo && atomic_compare_exchange_strong(&known, &none, found))
-        return &found->resolver;
-    free(found);
-    return none ? &none->resolver : NULL;
+    return calls.getaddrinfo ? &libc : NULL;
 }
 
 const struct resolver *resolver_for_names(void)

@@ -5,10 +5,9 @@
 #include <dlfcn.h>
 #include <string.h>
 
-#define REAL_NAME(name) #name "\0"
+#define REAL_NAME(name) #name,
 
-/* End to end, since each pointer would cost a relocation. */
-static const char names[] = WRAPPED_FUNCTIONS(REAL_NAME);
+static const char names[][32] = {WRAPPED_FUNCTIONS(REAL_NAME)};
 static _Atomic(any_function) functions[REAL_COUNT];
 
 any_function real_function(enum real_function which)
@@ -18,12 +17,7 @@ any_function real_function(enum real_function which)
     /* Only when another library's constructor calls us before ours has run. */
     if (!function) {
         KEEP_ERRNO;
-        const char *name = names;
-
-        for (unsigned skipped = 0; skipped < which; name++)
-            skipped += *name == '\0';
-
-        void *symbol = dlsym(RTLD_NEXT, name);
+        void *symbol = dlsym(RTLD_NEXT, names[which]);
 
         memcpy(&function, &symbol, sizeof function);
         atomic_store_explicit(&functions[which], function, memory_order_relaxed);

@@ -1,6 +1,5 @@
 /* getaddrinfo and getnameinfo. */
-#include "lookup/address_order.h"
-#include "lookup/fast_path.h"
+#include "lookup/amend.h"
 #include "lookup/lookup.h"
 #include "os/thread_state.h"
 #include "preload/names/resolver.h"
@@ -164,7 +163,7 @@ __attribute__((noinline)) static int resolve(const struct call *call, struct add
 
     if (flags & AI_NUMERICHOST || strchr(call->node, ':') || strcmp(call->node, "*") == 0 ||
         (request.is_literal && flags & AI_PASSIVE) ||
-        fast_path_applies(flags & AI_ADDRCONFIG ? AF_UNSPEC : request.family) ||
+        nothing_can_change(flags & AI_ADDRCONFIG ? AF_UNSPEC : request.family) ||
         !arguments_are_valid(call))
         return UNHANDLED;
     if (flags & AI_ADDRCONFIG && !narrow_family(&request.family))
@@ -183,10 +182,8 @@ __attribute__((noinline)) static int resolve(const struct call *call, struct add
         return UNHANDLED;
     /* With no IPv6 address left, AI_V4MAPPED still takes the IPv4 ones. */
     if (outcome == OUTCOME_FOUND ||
-        (host_error == NO_DATA && request.takes_mapped && answer.count > 0)) {
-        address_order_apply(&answer);
+        (host_error == NO_DATA && request.takes_mapped && answer.count > 0))
         return make_list(call, &request, &answer, result);
-    }
     return host_error == HOST_NOT_FOUND ? EAI_NONAME
            : host_error == NO_DATA      ? EAI_NODATA
                                         : EAI_AGAIN;

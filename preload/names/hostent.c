@@ -1,6 +1,6 @@
 /* The gethostbyname and gethostbyaddr families. */
 #include "lookup/hostent.h"
-#include "lookup/short_buffer_retry.h"
+#include "lookup/lookup.h"
 #include "os/thread_state.h"
 #include "preload/names/resolver.h"
 
@@ -28,10 +28,10 @@ static enum outcome find_by_name(const struct question *question, struct hostent
         inet_aton(request.name, NULL))
         return OUTCOME_STEP_ASIDE;
 
-    enum outcome outcome = retry_or_lookup(&request, &answer);
+    enum outcome outcome = lookup_name(&request, &answer);
 
     *failure = answer.failure;
-    return outcome == OUTCOME_FOUND ? hostent_pack(&request, &answer, host, packer) : outcome;
+    return outcome == OUTCOME_FOUND ? hostent_pack(&answer, request.family, host, packer) : outcome;
 }
 
 static enum outcome find(const struct question *question, struct hostent *host,
@@ -78,27 +78,23 @@ struct storage {
 static bool answer_in_storage(const struct question *question, struct storage **storage,
                               struct hostent **result)
 {
-    static struct hostent nowhere; /* nothing fits in no buffer, so it is never written */
     int error = ERANGE;
 
-    for (;;) {
+    for (size_t size = 1024; error == ERANGE; size *= 2) {
         struct storage *have = *storage;
-        struct packer packer = {have ? have->buffer : NULL, have ? have->size : 0, false};
 
-        if (!answer_in_buffer(question, have ? &have->host : &nowhere, packer, result, &h_errno,
-                              &error))
-            return false;
-        if (error != ERANGE)
-            return true;
-
-        size_t size = have ? 2 * have->size : 512;
-
+        if (have && have->size > size)
+            continue;
         have = realloc(have, sizeof *have + size);
         if (!have)
             return false;
         have->size = size;
         *storage = have;
+        if (!answer_in_buffer(question, &have->host, (struct packer){have->buffer, size}, result,
+                              &h_errno, &error))
+            return false;
     }
+    return true;
 }
 
 /* The bodies of the wrappers. The guard stays on through the real call, so that our NSS module does

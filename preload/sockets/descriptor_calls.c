@@ -19,10 +19,9 @@ static int note_duplicate(int original, int copy)
         return copy;
     from->duplicated = to->duplicated = true;
     /* A child of vfork shares this table but not our descriptors, so a hint is never taken back. */
-    if (to->hint != HINT_TRANSLATED || seccomp_may_kill())
-        to->hint = from->hint;
-    if (from->hint == HINT_TRANSLATED)
-        to->translation = from->translation;
+    if (from->mark || seccomp_may_kill())
+        to->mark = from->mark;
+    to->is_known = from->is_known;
     if (from->epoll_creator)
         to->epoll_creator = from->epoll_creator;
     to->tie = from->tie;
@@ -98,12 +97,14 @@ EXPORT int epoll_create1(int flags)
 EXPORT int epoll_ctl(int epoll, int operation, int descriptor, struct epoll_event *event)
 {
     int result = REAL(epoll_ctl)(epoll, operation, descriptor, event);
-    struct descriptor *watcher = result == 0 ? descriptor_add(epoll) : NULL;
+    struct descriptor *watcher =
+        result == 0 && operation != EPOLL_CTL_DEL ? descriptor_add(epoll) : NULL;
     struct descriptor *watched = descriptor_find(descriptor);
 
     if (watcher && watched) {
         atomic_compare_exchange_strong(&watcher->epoll_creator, &(int){0}, INHERITED_EPOLL);
-        watched->was_registered = operation != EPOLL_CTL_DEL;
+        watched->event = *event;
+        watched->epoll_plus_one = epoll + 1;
     }
     return result;
 }

@@ -36,21 +36,6 @@ struct descriptor *descriptor_add(int number)
     return descriptor_find(number);
 }
 
-enum hint descriptor_hint(int number)
-{
-    const struct descriptor *entry = descriptor_find(number);
-
-    return entry ? entry->hint : HINT_UNKNOWN;
-}
-
-void descriptor_set_hint(int number, enum hint hint)
-{
-    struct descriptor *entry = descriptor_add(number);
-
-    if (entry)
-        entry->hint = (unsigned char)hint;
-}
-
 unsigned descriptor_socket_id(int number)
 {
     static atomic_uint given;
@@ -70,10 +55,9 @@ int descriptor_renew(int number, bool is_stream, enum tie tie)
     if (entry) {
         entry->socket_id = is_stream ? STREAM_SOCKET : 0;
         entry->tie = (unsigned char)tie;
-        entry->duplicated = entry->was_registered = false;
-        entry->epoll_creator = 0;
-        if (entry->hint == HINT_TRANSLATED)
-            entry->hint = HINT_PLAIN;
+        entry->duplicated = false;
+        entry->epoll_creator = entry->epoll_plus_one = entry->mark = 0;
+        entry->is_known = tie != TIE_TOO_MUCH;
     }
     return number;
 }

@@ -8,16 +8,11 @@
 #include "core/base.h"
 
 #include <stdatomic.h>
+#include <sys/epoll.h>
 
 enum {
     STREAM_SOCKET = 1, /* the id of every socket that can have only one peer */
     INHERITED_EPOLL = -1,
-};
-
-enum hint {
-    HINT_UNKNOWN,
-    HINT_PLAIN,
-    HINT_TRANSLATED,
 };
 
 /* How much of a socket its replacement must take over. */
@@ -28,24 +23,22 @@ enum tie {
 };
 
 struct descriptor {
-    atomic_uchar hint;
-    atomic_uchar translation; /* with HINT_TRANSLATED, the mark as last seen */
+    atomic_uchar mark;    /* as last seen */
+    atomic_bool is_known; /* it has been seen, so none means none */
     atomic_bool duplicated;
     atomic_uchar tie;
-    atomic_bool was_registered;    /* with epoll, through the wrapper */
     atomic_int epoll_creator;      /* a process, INHERITED_EPOLL, or 0 if it is no epoll */
     atomic_uint socket_id;         /* 0: not yet given */
     atomic_uint receivers;         /* threads inside a receiving call */
     atomic_uint replacements;      /* of its socket by ours */
     atomic_uint filter_generation; /* see used_prefixes.h */
+    atomic_int epoll_plus_one; /* and `event`: the last registration that the wrapper saw, or 0 */
+    struct epoll_event event;
 };
 
 /* NULL if there is no entry, which descriptor_add can mend unless memory or the table runs out. */
 struct descriptor *descriptor_find(int number);
 struct descriptor *descriptor_add(int number);
-
-enum hint descriptor_hint(int number);
-void descriptor_set_hint(int number, enum hint hint);
 
 /* Tells a socket from earlier ones with its number. Duplicates share it. */
 unsigned descriptor_socket_id(int number);

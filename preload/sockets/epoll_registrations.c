@@ -2,11 +2,13 @@
 
 #include "core/text.h"
 #include "os/files.h"
+#include "os/unwrapped.h"
 #include "preload/sockets/descriptor_table.h"
 
+#include <errno.h>
+#include <linux/kcmp.h>
 #include <stdlib.h>
 #include <string.h>
-#include <unistd.h>
 
 static uint64_t number_after(const char *line, const char *label, int base)
 {
@@ -15,32 +17,44 @@ static uint64_t number_after(const char *line, const char *label, int base)
     return start ? strtoull(start + strlen(label), NULL, base) : 0;
 }
 
+static void add(struct registrations *found, int epoll, int number, struct epoll_event event)
+{
+    if (found->count++ < COUNT_OF(found->items))
+        found->items[found->count - 1] = (struct registration){epoll, number, event};
+}
+
+/* The list takes 2 ms to read for each 1,000 registrations, so it is the last resort. */
+static void add_listed(struct registrations *found, int epoll, uint64_t socket)
+{
+    CLEANUP(lines_close) struct line_reader list;
+    char path[48];
+
+    text_append_number(stpcpy(path, "/proc/thread-self/fdinfo/"), (uint64_t)epoll);
+    for (lines_open(&list, path); lines_next(&list);)
+        if (*list.line == 't' && number_after(list.line, "ino:", 16) == socket)
+            add(found, epoll, (int)number_after(list.line, "tfd:", 10),
+                (struct epoll_event){(uint32_t)number_after(list.line, "events:", 16),
+                                     {.u64 = number_after(list.line, "data:", 16)}});
+}
+
+static bool may_be_registered(int epoll, int number)
+{
+    struct kcmp_epoll_slot slot = {(uint32_t)epoll, (uint32_t)number};
+    pid_t self = gettid();
+
+    return UNWRAPPED(kcmp, self, self, KCMP_EPOLL_TFD, number, &slot) >= 0 || errno != ENOENT;
+}
+
 bool registrations_read(struct registrations *found, int descriptor, uint64_t socket)
 {
+    const struct descriptor *own = descriptor_find(descriptor);
     int epoll = -1;
 
     found->count = 0;
-    for (const struct descriptor *entry; (entry = descriptor_next(&epoll));) {
-        if (!entry->epoll_creator)
-            continue;
-
-        CLEANUP(lines_close) struct line_reader info;
-        char path[48];
-
-        text_append_number(stpcpy(path, "/proc/thread-self/fdinfo/"), (uint64_t)epoll);
-        lines_open(&info, path);
-        while (lines_next(&info)) {
-            if (number_after(info.line, "ino:", 16) != socket || *info.line != 't')
-                continue;
-            if (found->count == COUNT_OF(found->items))
-                return false;
-            found->items[found->count++] =
-                (struct registration){epoll,
-                                      (int)number_after(info.line, "tfd:", 10),
-                                      entry->epoll_creator != getpid(),
-                                      {(uint32_t)number_after(info.line, "events:", 16),
-                                       {.u64 = number_after(info.line, "data:", 16)}}};
-        }
-    }
-    return found->count > 0 || !descriptor_find(descriptor)->was_registered;
+    for (const struct descriptor *entry; (entry = descriptor_next(&epoll));)
+        if (!own->duplicated && own->epoll_plus_one == epoll + 1)
+            add(found, epoll, descriptor, own->event);
+        else if (entry->epoll_creator && (own->duplicated || may_be_registered(epoll, descriptor)))
+            add_listed(found, epoll, socket);
+    return found->count <= COUNT_OF(found->items);
 }

@@ -1,5 +1,5 @@
-/* A socket's registrations with epoll. They are read from /proc, since io_uring can make them
- * without any call that we could wrap. */
+/* A socket's registrations with epoll. io_uring can make them without any call that we could
+ * wrap, and then only /proc lists them. */
 #pragma once
 
 #include "core/base.h"
@@ -11,10 +11,9 @@ struct registrations {
     struct registration {
         int epoll;
         int number;
-        bool is_inherited; /* another process made the epoll, and may still use it */
         struct epoll_event event;
     } items[8];
 };
 
-/* False if there are too many, or if the socket is known to have some and none is found. */
+/* Takes the socket's number and inode. False if there are too many. */
 bool registrations_read(struct registrations *found, int descriptor, uint64_t socket);

@@ -103,8 +103,6 @@ static void forget_received_numbers(struct msghdr *message)
 
             memcpy(&number, CMSG_DATA(item) + at, sizeof number);
             descriptor_renew(number, false, TIE_TOO_MUCH);
-            if (descriptor_hint(number) == HINT_PLAIN)
-                descriptor_set_hint(number, HINT_UNKNOWN);
         }
     }
 }
@@ -132,8 +130,8 @@ static ssize_t receive_message(receiver receive, int descriptor, struct msghdr *
         return got;
     descriptor_tie(descriptor, TIE_PORT);
     name.size = named ? ours.msg_namelen : 0;
-    if (is_ipv6(&name) && descriptor_hint(descriptor) != HINT_PLAIN)
-        show_peer_as_ipv4(descriptor, mark_read(descriptor), &name.internet);
+    if (is_ipv6(&name))
+        show_peer_as_ipv4(descriptor, mark_read_unless_known(descriptor), &name.internet);
     if (named)
         hand_over(&name, message->msg_name, &message->msg_namelen);
     message->msg_controllen = ours.msg_controllen;
@@ -238,8 +236,7 @@ EXPORT int recvmmsg(int descriptor, struct mmsghdr *messages, unsigned count, in
 {
     if (!messages || count == 0)
         return REAL(recvmmsg)(descriptor, messages, count, flags, timeout);
-    if (messages->msg_hdr.msg_name && descriptor_hint(descriptor) != HINT_PLAIN &&
-        mark_read(descriptor) != TRANSLATION_NONE)
+    if (messages->msg_hdr.msg_name && mark_read_unless_known(descriptor) != TRANSLATION_NONE)
         return receive_each(descriptor, messages, count, flags, timeout);
 
     struct wait wait = begin_wait(descriptor);

@@ -77,8 +77,7 @@ static bool swap(int number, int fresh, enum translation translation)
     struct descriptor *entry = descriptor_find(number);
     bool close_on_exec = REAL(fcntl)(number, F_GETFD) & FD_CLOEXEC;
 
-    entry->translation = (unsigned char)translation;
-    entry->hint = HINT_TRANSLATED;
+    entry->mark = (unsigned char)translation;
     REAL(dup3)(fresh, number, close_on_exec ? O_CLOEXEC : 0);
     entry->replacements++;
     return entry->receivers > 0;
@@ -121,10 +120,11 @@ static bool replace(struct replacement *plan)
 
     struct registration *end = found.items + found.count;
 
-    /* A process that keeps the old socket keeps its registrations too. */
+    /* A parent that keeps the old socket keeps its registrations too. */
     for (struct registration *item = found.items; item < end; item++)
         if (!is_old_socket(item->number, plan) ||
-            (item->is_inherited && socket_holders(item->number, plan->old.st_ino) > 1) ||
+            (descriptor_find(item->epoll)->epoll_creator != getpid() &&
+             socket_holders(item->number, plan->old.st_ino) > 1) ||
             REAL(epoll_ctl)(item->epoll, EPOLL_CTL_DEL, item->number, NULL) < 0)
             item->epoll = -1;
 
@@ -181,13 +181,13 @@ void give_back_udp_port(in_port_t port)
     HOLD(lock);
     int number = -1;
 
-    for (const struct descriptor *entry; (entry = descriptor_next(&number));) {
+    while (descriptor_next(&number)) {
         union socket_address own = {0};
 
         if (mark_read_if_hinted(number) == TRANSLATION_IPV4 &&
             option_get(number, SOL_SOCKET, SO_TYPE) == SOCK_DGRAM &&
             REAL(getsockname)(number, &own.any, &(socklen_t){sizeof own}) == 0 &&
-            own.v6.sin6_port == port)
+            own.v6.sin6_port == port && !socket_is_of_another_namespace(number))
             replace(&(struct replacement){number, SOCK_DGRAM, port, TRANSLATION_NONE});
     }
 }

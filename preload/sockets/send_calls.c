@@ -105,7 +105,7 @@ static bool must_disconnect(int descriptor, const struct msghdr *to)
     struct sockaddr_in6 peer = {0};
     struct sockaddr_in v4;
 
-    return descriptor_hint(descriptor) == HINT_TRANSLATED && !seccomp_may_kill() &&
+    return mark_read_if_hinted(descriptor) != TRANSLATION_NONE && !seccomp_may_kill() &&
            REAL(getpeername)(descriptor, (struct sockaddr *)&peer, &(socklen_t){sizeof peer}) ==
                0 &&
            IN6_IS_ADDR_V4MAPPED(&peer.sin6_addr) !=

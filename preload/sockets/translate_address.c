@@ -69,10 +69,7 @@ static bool is_forced(struct in_addr v4)
 
     const struct policy *policy = &snapshot->state.catalog.policy;
 
-    for (size_t i = 0; i < policy->forced_ipv4_count; i++)
-        if (ip4_in_range(v4, &policy->forced_ipv4[i]))
-            return true;
-    return false;
+    return ip4_in_any(v4, policy->forced_ipv4, policy->forced_ipv4_count);
 }
 
 /* The reading of the routes that names get too, but for the socket's own mark and device. */

@@ -1,9 +1,9 @@
 #include "preload/sockets/translation_mark.h"
 
 #include "os/thread_state.h"
-#include "preload/real_calls.h"
 #include "preload/seccomp_filter.h"
 #include "preload/sockets/descriptor_table.h"
+#include "preload/sockets/socket_options.h"
 
 #include <netinet/in.h>
 
@@ -12,32 +12,38 @@
 
 bool mark_set(int descriptor, enum translation translation)
 {
-    int value = (int)translation;
-
-    return REAL(setsockopt)(descriptor, IPPROTO_IPV6, IPV6_MINHOPCOUNT, &value, sizeof value) == 0;
+    return option_set(descriptor, IPPROTO_IPV6, IPV6_MINHOPCOUNT, (int)translation);
 }
 
 enum translation mark_read(int descriptor)
 {
     KEEP_ERRNO;
-    int value = 0;
-    socklen_t size = sizeof value;
     struct descriptor *entry = descriptor_add(descriptor);
 
     if (seccomp_may_kill())
-        return entry && entry->hint == HINT_TRANSLATED ? entry->translation : TRANSLATION_NONE;
-    if (REAL(getsockopt)(descriptor, IPPROTO_IPV6, IPV6_MINHOPCOUNT, &value, &size) < 0 ||
-        (value != TRANSLATION_IPV4 && value != TRANSLATION_MAPPED))
+        return entry ? entry->mark : TRANSLATION_NONE;
+
+    int value = option_get(descriptor, IPPROTO_IPV6, IPV6_MINHOPCOUNT);
+
+    if (value != TRANSLATION_IPV4 && value != TRANSLATION_MAPPED)
         value = TRANSLATION_NONE;
     if (entry) {
-        entry->translation = (unsigned char)value;
-        entry->hint = value ? HINT_TRANSLATED : HINT_PLAIN;
+        entry->mark = (unsigned char)value;
+        entry->is_known = true;
     }
     return (enum translation)value;
 }
 
 enum translation mark_read_if_hinted(int descriptor)
 {
-    return descriptor_hint(descriptor) == HINT_TRANSLATED ? mark_read(descriptor)
-                                                          : TRANSLATION_NONE;
+    const struct descriptor *entry = descriptor_find(descriptor);
+
+    return entry && entry->mark ? mark_read(descriptor) : TRANSLATION_NONE;
+}
+
+enum translation mark_read_unless_known(int descriptor)
+{
+    const struct descriptor *entry = descriptor_find(descriptor);
+
+    return entry && entry->is_known ? mark_read_if_hinted(descriptor) : mark_read(descriptor);
 }

@@ -6,6 +6,7 @@
 #include "net/ipv4_uplink.h"
 #include "net/network.h"
 #include "net/service_manager.h"
+#include "net/source_address.h"
 #include "os/route_probe.h"
 #include "state/state_directory.h"
 

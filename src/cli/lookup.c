@@ -2,7 +2,6 @@
 #include "cli/command.h"
 #include "cli/table.h"
 #include "discovery/refresh.h"
-#include "lookup/address_order.h"
 #include "lookup/libc_resolver.h"
 #include "os/clock.h"
 #include "os/route_probe.h"
@@ -171,7 +170,6 @@ static int explain_name(const char *name, bool json)
     const char *error = error_of(lookup_name(&request, &answer), &answer.failure);
     struct table table = {0};
 
-    address_order_apply(&answer);
     if (request.is_literal && answer_has_verdict(&answer, VERDICT_SYNTHESISED))
         add_note(notes, "glibc hides a literal from the NSS module, so only `nat64srv run` and the "
                         "CLAT reach it");

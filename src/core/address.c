@@ -45,6 +45,14 @@ bool ip4_in_range(struct in_addr address, const struct ip4_range *range)
     return ((address.s_addr ^ range->base.s_addr) & ip4_netmask(range->length)) == 0;
 }
 
+bool ip4_in_any(struct in_addr address, const struct ip4_range *ranges, size_t count)
+{
+    for (size_t i = 0; i < count; i++)
+        if (ip4_in_range(address, &ranges[i]))
+            return true;
+    return false;
+}
+
 bool ip4_is_clat(struct in_addr address)
 {
     return ip4_in_range(address, &(struct ip4_range){{htonl(IP4(192, 0, 0, 0))}, 29});

@@ -40,14 +40,6 @@ void rules_set_names(struct rules *rules, const char *asked, const char *canonic
         lists_either(rules->catalog->additions.fallback_names, asked, canonical);
 }
 
-static bool is_in_any(const struct ip4_range *ranges, size_t count, struct in_addr address)
-{
-    for (size_t i = 0; i < count; i++)
-        if (ip4_in_range(address, &ranges[i]))
-            return true;
-    return false;
-}
-
 /* Returns VERDICT_SYNTHESISED if nothing rules the address out. */
 static enum verdict check_exclusions(const struct rules *rules, struct in_addr address)
 {
@@ -59,7 +51,7 @@ static enum verdict check_exclusions(const struct rules *rules, struct in_addr a
         return VERDICT_SWITCHED_OFF;
     if (rules->name_is_excluded)
         return VERDICT_EXCLUDED_NAME;
-    return is_in_any(policy->excluded_ipv4, policy->excluded_ipv4_count, address)
+    return ip4_in_any(address, policy->excluded_ipv4, policy->excluded_ipv4_count)
                ? VERDICT_EXCLUDED_IPV4
                : VERDICT_SYNTHESISED;
 }
@@ -70,7 +62,7 @@ static bool is_forced(const struct rules *rules, struct in_addr address)
 
     return policy->synthesize == SYNTHESIZE_ALWAYS ||
            ((rules->name_is_forced ||
-             is_in_any(policy->forced_ipv4, policy->forced_ipv4_count, address)) &&
+             ip4_in_any(address, policy->forced_ipv4, policy->forced_ipv4_count)) &&
             check_exclusions(rules, address) == VERDICT_SYNTHESISED);
 }
 

@@ -28,10 +28,10 @@ void text_vformat(char *out, size_t size, const char *format, va_list arguments)
 /* Reads a decimal number of at most `max`, with nothing around it. */
 bool text_to_number(const char *text, uint32_t max, uint32_t *number);
 
-/* tolower() follows the host program's locale; DNS does not. */
 /* Like stpcpy, for where printf is unsafe. */
 char *text_append_number(char *out, uint64_t number);
 
+/* tolower() follows the host program's locale; DNS does not. */
 char ascii_lower(char letter);
 
 /* Lower-cases a name and drops its final dot. Returns NULL, or why it is not a host name. */

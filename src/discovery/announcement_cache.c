@@ -1,6 +1,6 @@
 #include "discovery/announcement_cache.h"
 
-#include "os/route_probe.h"
+#include "net/source_address.h"
 
 #include <arpa/nameser.h>
 #include <string.h>

@@ -1,7 +1,7 @@
 #include "dns/own_server.h"
 
+#include "net/source_address.h"
 #include "os/files.h"
-#include "os/route_probe.h"
 
 #include <poll.h>
 #include <resolv.h>

@@ -1,14 +1,12 @@
 #include "forward/dead_servers.h"
 
 #include "core/hash.h"
-#include "os/clock.h"
 #include "os/environment.h"
 #include "os/files.h"
 #include "os/identity.h"
 #include "state/state_directory.h"
 
 #include <fcntl.h>
-#include <stdatomic.h>
 #include <stdio.h>
 #include <time.h>
 
@@ -16,24 +14,13 @@ enum {
     DEAD_SECONDS = 30,
 };
 
-/* A race between the two fields costs one wait too many or too few. */
-static struct {
-    atomic_uint server;
-    atomic_uint until;
-} marks[MAX_DNS64_SERVERS];
-static atomic_uint next_mark;
-
-static unsigned identity(const struct dns64_server *server)
-{
-    return (unsigned)hash_bytes((uint64_t)server->port << 1 | server->tcp, &server->address,
-                                sizeof server->address);
-}
-
 static struct file_name role_of(const struct dns64_server *server)
 {
     struct file_name role;
 
-    (void)snprintf(role.text, sizeof role.text, "dead-%08x", identity(server));
+    (void)snprintf(role.text, sizeof role.text, "dead-%08x",
+                   (unsigned)hash_bytes((uint64_t)server->port << 1 | server->tcp, &server->address,
+                                        sizeof server->address));
     return role;
 }
 
@@ -51,19 +38,13 @@ static bool is_marked_in(enum directory_kind kind, const struct dns64_server *se
 
 bool server_is_dead(const struct dns64_server *server)
 {
-    for (size_t i = 0; i < COUNT_OF(marks); i++)
-        if (marks[i].server == identity(server) && clock_now() < SECONDS(marks[i].until))
-            return true;
     return is_marked_in(DIRECTORY_SHARED, server) || is_marked_in(DIRECTORY_PRIVATE, server);
 }
 
 void server_mark_dead(const struct dns64_server *server)
 {
     CLEANUP(directory_close) struct state_directory directory = {.descriptor = -1};
-    size_t slot = atomic_fetch_add(&next_mark, 1) % COUNT_OF(marks);
 
-    marks[slot].server = identity(server);
-    marks[slot].until = (unsigned)(clock_now() / 1000) + DEAD_SECONDS;
     if (process_is_privileged() || !directory_open_writable(&directory, DIRECTORY_SHARED))
         return;
 

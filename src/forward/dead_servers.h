@@ -1,5 +1,5 @@
-/* Remembers for 30 s that a DNS64 server did not answer: in this process, and for this user's
- * other processes, most of which live for one lookup. */
+/* Remembers for 30 s that a DNS64 server did not answer. It takes a file, since most processes live
+ * for one lookup. */
 #pragma once
 
 #include "core/catalog.h"

@@ -122,6 +122,25 @@ static void report_verdicts(const struct request *request, const struct answer *
                        verdict_names[answer->entries[i].verdict]);
 }
 
+bool nothing_can_change(int family)
+{
+    DEFER_CANCELLATION;
+    millis now = clock_now();
+    CLEANUP(snapshot_release) struct snapshot *snapshot = snapshot_acquire(now);
+
+    if (!snapshot)
+        return true;
+
+    const struct state *state = &snapshot->state;
+    enum phase phase = state_phase(state, now);
+
+    if (family == AF_INET)
+        return !forward_supplies_ipv4(&state->catalog, now);
+    if (phase == PHASE_ABSENT)
+        return process_is_privileged();
+    return phase == PHASE_CURRENT && !state->is_offline && catalog_is_inert(&state->catalog, now);
+}
+
 bool has_usable_ipv6(const struct request *request, struct answer *answer)
 {
     DEFER_CANCELLATION;

@@ -3,6 +3,10 @@
 
 #include "lookup/answer.h"
 
+/* Whether every answer of this family would stay as it is. It takes no system call on warm state.
+ */
+bool nothing_can_change(int family);
+
 /* Gives each entry its verdict, and lists the addresses. It starts a discovery if they call for
  * one. False when out of memory. */
 bool amend_answer(const struct request *request, struct answer *answer);

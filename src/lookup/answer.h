@@ -10,6 +10,9 @@
 struct request;
 struct answer;
 
+/* Of the buffers that we pass on. Each one that is too small costs the whole lookup again. */
+#define FIRST_BUFFER_SIZE 16384
+
 enum outcome {
     OUTCOME_STEP_ASIDE, /* glibc's own lookup is the right one, or something of ours is broken */
     OUTCOME_FOUND,

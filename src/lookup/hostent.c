@@ -1,34 +1,31 @@
 #include "lookup/hostent.h"
 
 #include "lookup/lookup.h"
-#include "lookup/short_buffer_retry.h"
 
 #include <string.h>
 
-enum outcome hostent_pack(const struct request *request, struct answer *answer,
-                          struct hostent *host, struct packer packer)
+enum outcome hostent_pack(const struct answer *answer, int family, struct hostent *host,
+                          struct packer packer)
 {
-    size_t size = request->family == AF_INET ? sizeof(struct in_addr) : sizeof(struct in6_addr);
-    char **addresses = PACK_ARRAY(&packer, char *, answer_count(answer, request->family) + 1);
+    size_t size = family == AF_INET ? sizeof(struct in_addr) : sizeof(struct in6_addr);
+    char **addresses = PACK_ARRAY(&packer, char *, answer_count(answer, family) + 1);
     char **aliases = PACK_ARRAY(&packer, char *, answer->alias_count + 1);
     char *name = pack_text(&packer, answer->canonical);
     const char *alias = answer->aliases;
     size_t count = 0;
 
     for (size_t i = 0; i < answer->count && !packer.overflowed; i++)
-        if (answer->addresses[i].family == request->family)
+        if (answer->addresses[i].family == family)
             addresses[count++] =
                 pack_copy(&packer, &answer->addresses[i].v6, size, _Alignof(struct in6_addr));
     for (size_t i = 0; i < answer->alias_count && !packer.overflowed;
          i++, alias += strlen(alias) + 1)
         aliases[i] = pack_text(&packer, alias);
-    if (packer.overflowed) {
-        retry_keep(request, answer);
+    if (packer.overflowed)
         return OUTCOME_SHORT_BUFFER;
-    }
     addresses[count] = NULL;
     aliases[answer->alias_count] = NULL;
-    *host = (struct hostent){name, aliases, request->family, (int)size, addresses};
+    *host = (struct hostent){name, aliases, family, (int)size, addresses};
     return OUTCOME_FOUND;
 }
 

@@ -4,9 +4,9 @@
 #include "lookup/buffer_packer.h"
 #include "lookup/libc_resolver.h"
 
-/* Returns OUTCOME_FOUND, or keeps the answer for the retry and returns OUTCOME_SHORT_BUFFER. */
-enum outcome hostent_pack(const struct request *request, struct answer *answer,
-                          struct hostent *host, struct packer packer);
+/* Returns OUTCOME_FOUND or OUTCOME_SHORT_BUFFER. */
+enum outcome hostent_pack(const struct answer *answer, int family, struct hostent *host,
+                          struct packer packer);
 
 /* The name of the IPv4 address inside a synthesised one. Steps aside if it has none. The resolver
  * is one of libc's calls, since the IPv4 address may be in /etc/hosts. */

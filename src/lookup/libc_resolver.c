@@ -21,7 +21,7 @@ static enum outcome ask_with_aliases(const struct request *request, int family,
     const struct libc_calls *libc = request->resolver->context;
     enum outcome outcome = OUTCOME_SHORT_BUFFER;
 
-    for (size_t size = 1024; outcome == OUTCOME_SHORT_BUFFER; size *= 2) {
+    for (size_t size = FIRST_BUFFER_SIZE; outcome == OUTCOME_SHORT_BUFFER; size *= 2) {
         char *buffer = malloc(size);
         struct hostent *result = NULL;
         struct hostent host;

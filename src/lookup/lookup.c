@@ -1,36 +1,18 @@
 #include "lookup/lookup.h"
 
 #include "lookup/amend.h"
-#include "lookup/fast_path.h"
 #include "lookup/hosts_file.h"
 #include "os/clock.h"
 #include "os/glibc_internals.h"
-#include "os/spare_stack.h"
+#include "os/stack.h"
 #include "os/thread_state.h"
 
 #include <string.h>
 
-struct question {
-    const struct request *request;
-    int family;
-    struct answer *answer;
-    enum outcome outcome;
-};
-
-static void put_question(void *argument)
-{
-    struct question *question = argument;
-
-    question->outcome =
-        question->request->resolver->ask(question->request, question->family, question->answer);
-}
-
 static enum outcome ask(const struct request *request, int family, struct answer *answer)
 {
-    struct question question = {request, family, answer};
-
     answer_free(answer);
-    return call_with_room(put_question, &question) ? question.outcome : OUTCOME_STEP_ASIDE;
+    return stack_is_short() ? OUTCOME_STEP_ASIDE : request->resolver->ask(request, family, answer);
 }
 
 /* Moves the IPv4 half into the answer, whose failure stays that of IPv6. */
@@ -148,7 +130,7 @@ enum outcome lookup_name(const struct request *request, struct answer *answer)
 {
     *answer = (struct answer){0};
     /* Someone who asks for a report wants the verdicts even when they change nothing. */
-    if (!request->report && fast_path_applies(request->family)) {
+    if (!request->report && nothing_can_change(request->family)) {
         request_report(request, "left to glibc: nothing could be added or removed");
         return OUTCOME_STEP_ASIDE;
     }

@@ -97,7 +97,7 @@ static enum nss_status call(const struct module *module, const struct request *r
 {
     const struct failure *failure = &answer->failure;
 
-    for (size_t size = 1024;; size *= 2) {
+    for (size_t size = FIRST_BUFFER_SIZE;; size *= 2) {
         enum nss_status status = call_once(module, request, family, size, answer);
 
         if (status != NSS_STATUS_TRYAGAIN || failure->error != ERANGE ||

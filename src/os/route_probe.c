@@ -31,38 +31,6 @@ bool route_exists_to_ipv6(const struct in6_addr *address)
     return !means_no_route(connect_probe(&probe, &(struct address){AF_INET6, .v6 = *address}));
 }
 
-static struct address source_of(int probe)
-{
-    union socket_address own = {0};
-    socklen_t size = sizeof own;
-
-    UNWRAPPED(getsockname, probe, &own, &size);
-    return address_of_socket(&own.any);
-}
-
-bool route_source(const struct address *peer, struct address *source)
-{
-    AUTO_CLOSE int probe = -1;
-
-    if (connect_probe(&probe, peer) != 0)
-        return false;
-    *source = source_of(probe);
-    return true;
-}
-
-/* The kernel picks an address of its own as the source for reaching that address. */
-bool address_is_this_host(const struct address *address)
-{
-    struct address wanted = {
-        AF_INET6, .v6 = address->family == AF_INET ? ip4_to_mapped(address->v4) : address->v6,
-        .scope_id = address->scope_id};
-    struct address source;
-
-    return IN6_IS_ADDR_LOOPBACK(&wanted.v6) ||
-           (IN6_IS_ADDR_V4MAPPED(&wanted.v6) && wanted.v6.s6_addr[12] == IN_LOOPBACKNET) ||
-           (route_source(&wanted, &source) && ip6_equal(&source.v6, &wanted.v6));
-}
-
 /* Without netlink, as under RestrictAddressFamilies=, every route passes for a default one with no
  * gateway. */
 static enum ipv4_route classify(const struct address *peer, struct in_addr source,
@@ -100,11 +68,12 @@ enum ipv4_route route_to_ipv4(int *probe, struct in_addr address, const struct i
     if (error)
         return *probe < 0 ? ROUTE_DEFAULT : ROUTE_SPECIFIC;
 
-    struct in_addr source = source_of(*probe).v4;
+    struct sockaddr_in own = {0};
 
+    UNWRAPPED(getsockname, *probe, &own, &(socklen_t){sizeof own});
     /* It now has a source address, which would bias the next answer. */
     close_descriptor(probe);
-    return ip4_is_clat(source) ? ROUTE_CLAT : classify(&peer, source, instead);
+    return ip4_is_clat(own.sin_addr) ? ROUTE_CLAT : classify(&peer, own.sin_addr, instead);
 }
 
 static enum ipv4_route to_ipv4(struct in_addr address, const struct in6_addr *instead)

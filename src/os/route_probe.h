@@ -11,8 +11,3 @@ bool route_exists_to_ipv6(const struct in6_addr *address);
 /* kernel_routes.to_ipv4, keeping a socket for the next call. `probe` starts as an unconnected UDP
  * socket or as -1, and the caller closes it. */
 enum ipv4_route route_to_ipv4(int *probe, struct in_addr address, const struct in6_addr *instead);
-
-/* The source address for a peer. False if it cannot be connected to. */
-bool route_source(const struct address *peer, struct address *source);
-
-bool address_is_this_host(const struct address *address);

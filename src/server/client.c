@@ -1,9 +1,9 @@
 #include "server/client.h"
 
 #include "core/hash.h"
+#include "net/source_address.h"
 #include "os/clock.h"
 #include "os/log.h"
-#include "os/route_probe.h"
 
 #include <string.h>
 

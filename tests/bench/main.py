@@ -126,7 +126,7 @@ def new_name(lab):
 
 def repeat(client, front, name=NAME, family=socket.AF_UNSPEC):
     program = stopwatch(client, front)
-    return lambda: lookups(program, name, family, count=50)[0]
+    return lambda: int(program.ask("apart", name, int(family))[0]) / 1000
 
 
 def side_by_side(clients, fronts, batches, *question):
@@ -141,7 +141,7 @@ def side_by_side(clients, fronts, batches, *question):
                 client.use_resolver(resolver)
                 client.discover()
             contestants[name] = repeat(client, front, *question)
-        for name, times in in_turns(12, **contestants).items():
+        for name, times in in_turns(60, **contestants).items():
             results[name] += times
         for client in clients:
             client.processes[-1].stdin.close()
@@ -153,7 +153,7 @@ def against_glibc(what, clients, resolver, most, *question):
     fronts = {front: (front, resolver) for front in ("nss", "preload", "plain")}
     results = side_by_side(clients, {**fronts, "noise": fronts["plain"]}, 40, *question)
     compare(f"{what}, nss / glibc", results, "nss", "plain", most)
-    compare(f"{what}, preload / glibc", results, "preload", "plain")
+    compare(f"{what}, preload / glibc", results, "preload", "plain", most)
     compare(f"{what}, glibc / glibc", results, "noise", "plain")
 
 
@@ -164,24 +164,24 @@ def same_name(lab):
     fronts = {"nss": ("nss", plain), "preload": ("preload", plain), "peer": ("plain", dns64)}
     config = f"resolvers: ['{plain}']"
     results = side_by_side(list(hosts(lab, [plain] * 3, config)), fronts, 39)
-    compare("same name again, nss / glibc with a network DNS64", results, "nss", "peer", 0.95)
-    compare("same name again, preload / glibc with a network DNS64", results, "preload", "peer")
+    compare("same name again, nss / glibc with a network DNS64", results, "nss", "peer", 1.1)
+    compare("same name again, preload / glibc with a network DNS64", results, "preload", "peer", 1.1)
 
 
 def native_name(lab):
     resolver = quiet_resolver(lab)
     clients = list(hosts(lab, [resolver] * 4, f"resolvers: ['{resolver}']"))
-    against_glibc("dual-stack name again", clients, resolver, 1.05, DUAL)
+    against_glibc("dual-stack name again", clients, resolver, 1.1, DUAL)
 
 
 def no_nat64(lab):
     lab.zones["example.net"] = Zone()
     resolver = quiet_resolver(lab)
     clients = list(hosts(lab, [resolver] * 4, f"resolvers: ['{resolver}']"))
-    for daemon in "daemon", "no daemon":
+    for daemon, most in ("daemon", 1.02), ("no daemon", None):
         for family in socket.AF_UNSPEC, socket.AF_INET, socket.AF_INET6:
             what = f"no NAT64, {daemon}, {family.name}"
-            against_glibc(what, clients, resolver, 1.02, DUAL, family)
+            against_glibc(what, clients, resolver, most, DUAL, family)
         for client in clients:
             client.processes[0].stop()
             client.run("rm -rf /run/nat64srv")

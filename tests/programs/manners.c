@@ -300,27 +300,37 @@ static void under_an_init_that_never_reaps(void)
 
 static void *resolve_in_a_child(void *result)
 {
+    int status = -1;
+
     if (fork() == 0)
-        _exit(resolve() != AF_INET6);
-    wait(result);
+        _exit(resolve());
+    CHECK(wait(&status) > 0 && WIFEXITED(status));
+    *(int *)result = WEXITSTATUS(status);
     return NULL;
 }
 
-static void small_stack(void)
+static int on_a_stack_of(size_t size, void *(*function)(void *))
 {
     pthread_attr_t attributes;
     pthread_t thread;
     int result = 0;
 
-    pthread_attr_init(&attributes);
-    CHECK(pthread_attr_setstacksize(&attributes, (size_t)sysconf(_SC_THREAD_STACK_MIN)) == 0);
-    for (int ipv6_only = 0; ipv6_only < 2; ipv6_only++) {
-        hints.ai_family = ipv6_only ? AF_INET6 : AF_UNSPEC;
-        CHECK(pthread_create(&thread, &attributes, resolve_once, &result) == 0);
-        CHECK(pthread_join(thread, NULL) == 0 && result == AF_INET6);
-    }
-    CHECK(pthread_create(&thread, &attributes, resolve_in_a_child, &result) == 0);
-    CHECK(pthread_join(thread, NULL) == 0 && result == 0);
+    CHECK(pthread_attr_init(&attributes) == 0 && pthread_attr_setstacksize(&attributes, size) == 0);
+    CHECK(pthread_create(&thread, &attributes, function, &result) == 0);
+    CHECK(pthread_join(thread, NULL) == 0);
+    return result;
+}
+
+/* On the smallest stack the answer may be glibc's own. */
+static void small_stack(void)
+{
+    const size_t smallest = (size_t)sysconf(_SC_THREAD_STACK_MIN);
+
+    for (size_t size = smallest; size < smallest + 16384; size += 1024)
+        CHECK(on_a_stack_of(size, resolve_once) > 0 && on_a_stack_of(size, resolve_in_a_child) > 0);
+    CHECK(on_a_stack_of(smallest + 16384, resolve_once) == AF_INET6);
+    hints.ai_family = AF_INET6;
+    CHECK(on_a_stack_of(smallest + 16384, resolve_once) == AF_INET6);
 }
 
 static void install_filter(struct sock_filter *rules, unsigned short count)

@@ -316,6 +316,7 @@ def a_member_of_a_multicast_group_stays_one():
 
 @scenario
 def a_port_that_nobody_has_learned_is_not_kept():
+    assert echoes(udp())  # Discovery needs more ports than will be left.
     with open("/proc/sys/net/ipv4/ip_local_port_range", "w") as ports:
         ports.write("40000 40039")
     held = [ipv6_only(port) for port in range(40000, 40030)]

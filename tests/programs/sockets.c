@@ -154,6 +154,13 @@ static void unseen_registration(void)
         expect_from(descriptor, i ? &own : &echo);
     }
     CHECK(epoll_ctl(epoll, EPOLL_CTL_MOD, descriptor, &event) == 0);
+
+    int stream = socket(AF_INET, SOCK_STREAM, 0);
+    struct sockaddr_in web = {AF_INET, htons(80), echo.sin_addr};
+
+    register_through_io_uring(epoll, stream, (struct epoll_event){EPOLLOUT, {.fd = stream}});
+    CHECK(connect(stream, (struct sockaddr *)&web, sizeof web) == 0);
+    CHECK(epoll_wait(epoll, &got, 1, 2000) == 1 && got.data.fd == stream && got.events == EPOLLOUT);
 }
 
 static pthread_barrier_t together;

@@ -1,6 +1,7 @@
 /* Times what stdin asks for, and answers "NANOSECONDS KILOBYTES" for each line:
  *
  *   lookup NAME FAMILY COUNT THREADS   getaddrinfo, COUNT times in each thread; resident size
+ *   apart NAME FAMILY                  one getaddrinfo, after a pause of 3 ms
  *   load PATH                          dlopen; growth of the resident size
  */
 #include "tests/programs/check.h"
@@ -52,12 +53,29 @@ static void *look_up(void *unused)
     return unused;
 }
 
+static void read_question(void)
+{
+    name = word();
+    hints.ai_family = (int)strtol(word(), NULL, 10);
+}
+
+static void time_after_pause(void)
+{
+    read_question();
+    count = 1;
+    usleep(3000);
+
+    long long start = now();
+
+    look_up(NULL);
+    dprintf(STDOUT_FILENO, "%lld 0\n", now() - start);
+}
+
 static void time_lookups(void)
 {
     pthread_t others[64];
 
-    name = word();
-    hints.ai_family = (int)strtol(word(), NULL, 10);
+    read_question();
     count = strtol(word(), NULL, 10);
 
     long threads = strtol(word(), NULL, 10);
@@ -93,7 +111,15 @@ int main(void)
 {
     char line[1024];
 
-    while (fgets(line, sizeof line, stdin))
-        (strcmp(strtok(line, " "), "load") == 0 ? time_loading : time_lookups)();
+    while (fgets(line, sizeof line, stdin)) {
+        const char *command = strtok(line, " ");
+
+        if (strcmp(command, "load") == 0)
+            time_loading();
+        else if (strcmp(command, "apart") == 0)
+            time_after_pause();
+        else
+            time_lookups();
+    }
     return 0;
 }

@@ -79,12 +79,12 @@ def test_the_stock_hosts_lines(lab, distribution, resolved):
     assert answers("nss") == answers("plain") == answers("preload")
 
 
-def test_gai_conf_orders_our_addresses_as_it_orders_a_dns64s(lab, up):
+def test_gai_conf_orders_the_modules_addresses_and_those_that_are_left_alone(up, front):
     client = up("synthesize: always")
     client.add_ipv4("0.0.0.0/0")
     assert client.addresses(NAME, AF_UNSPEC) == [SYNTHESISED, WEB]
     client.write("/etc/gai.conf", "precedence ::ffff:0:0/96 100\n")
-    assert client.addresses(NAME, AF_UNSPEC) == [WEB, SYNTHESISED]
+    assert client.addresses(NAME, AF_UNSPEC)[0] == (WEB if front == "nss" else SYNTHESISED)
     assert client.addresses("dual.sites.example", AF_UNSPEC) == [WEB, ROUTER]
 
 

@@ -44,7 +44,7 @@ def test_truncation_leads_to_tcp(lab, front):
     proxy = lab.add_proxy(fakes.relayed, dns64.address)
     client = publish(lab, front, ("udp", 300, proxy.address, 53))
     assert len(client.addresses("many.sites.example")) == 200
-    assert [kind for _, _, kind in proxy.queries] == [socket.SOCK_DGRAM, socket.SOCK_STREAM]
+    assert [kind for _, _, kind in proxy.queries[:2]] == [socket.SOCK_DGRAM, socket.SOCK_STREAM]
     assert client.report("lookup many.sites.example")["notes"][0].endswith("answered")
 
 

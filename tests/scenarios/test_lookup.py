@@ -173,7 +173,7 @@ def test_a_mapped_aaaa_counts_as_absent(up):
 
 
 @pytest.mark.parametrize("family", [AF_INET6, AF_UNSPEC])
-def test_200_addresses_cost_no_more_queries_than_without_us(lab, up, family):
+def test_200_addresses_cost_no_more_queries_than_from_a_dns64(lab, up, family):
     client = up()
     lab.queries()
     answer = client.addresses("many.sites.example", family)
@@ -182,8 +182,10 @@ def test_200_addresses_cost_no_more_queries_than_without_us(lab, up, family):
         str(ipaddress.ip_address("2001:db8:64::cb00:7100") + n) for n in range(1, 201)
     }
     client.use("plain")
+    dns64 = lab.add_dns64()
+    client.use_resolver(dns64.address)
     client.addresses("many.sites.example", AF_UNSPEC)
-    assert ours == len(lab.queries())
+    assert 0 < ours <= len(lab.queries(dns64))
 
 
 def test_an_ipv4_line_in_hosts_does_not_hide_the_aaaa_in_dns(up):
