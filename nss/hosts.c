@@ -1,4 +1,5 @@
 /* glibc's entry points for the hosts database. */
+#include "lookup/amend.h"
 #include "lookup/hostent.h"
 #include "lookup/lookup.h"
 #include "nss/resolver.h"
@@ -92,7 +93,7 @@ enum nss_status _nss_nat64srv_gethostbyname4_r(const char *name, struct gaih_add
 {
     struct call call = begin(errnop, h_errnop, ttlp);
 
-    if (must_pass(name))
+    if (state_is_still_inert() || must_pass(name))
         return step_aside(&call);
 
     CLEANUP(answer_free) struct answer answer = {0};
@@ -107,15 +108,19 @@ enum nss_status _nss_nat64srv_gethostbyname4_r(const char *name, struct gaih_add
 static enum nss_status look_up_family(struct request *request, struct hostent *host,
                                       struct packer packer, const struct call *call)
 {
-    CLEANUP(answer_free) struct answer answer = {0};
+    bool must_answer = request->family == AF_INET && glibc_expects_ipv4_answer;
 
+    if (!must_answer && state_is_still_inert()) {
+        glibc_expects_ipv4_answer = false;
+        return step_aside(call);
+    }
     if (must_pass(request->name) || (request->family != AF_INET && request->family != AF_INET6))
         return step_aside(call);
     request->resolver = resolver_for_names();
     if (!request->resolver)
         return step_aside(call);
 
-    bool must_answer = request->family == AF_INET && glibc_expects_ipv4_answer;
+    CLEANUP(answer_free) struct answer answer = {0};
     enum outcome outcome = lookup_name(request, &answer);
 
     if (outcome == OUTCOME_STEP_ASIDE && must_answer)

@@ -193,6 +193,10 @@ EXPORT int getaddrinfo(const char *node, const char *service, const struct addri
                        struct addrinfo **result)
 {
     static const struct addrinfo glibc_defaults = {.ai_flags = AI_V4MAPPED | AI_ADDRCONFIG};
+
+    if (state_is_still_inert())
+        return REAL(getaddrinfo)(node, service, hints, result);
+
     GUARD;
 
     if (is_enabled && node) {

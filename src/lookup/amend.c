@@ -122,6 +122,16 @@ static void report_verdicts(const struct request *request, const struct answer *
                        verdict_names[answer->entries[i].verdict]);
 }
 
+/* The clock's low 32 bits, which are lock-free on every architecture. */
+static atomic_uint inert_until;
+
+bool state_is_still_inert(void)
+{
+    unsigned until = inert_until;
+
+    return until && until - (unsigned)clock_now() - 1 < SECONDS(1);
+}
+
 bool nothing_can_change(int family)
 {
     DEFER_CANCELLATION;
@@ -133,12 +143,13 @@ bool nothing_can_change(int family)
 
     const struct state *state = &snapshot->state;
     enum phase phase = state_phase(state, now);
+    bool is_inert = phase == PHASE_ABSENT ? process_is_privileged()
+                                          : phase == PHASE_CURRENT && !state->is_offline &&
+                                                catalog_is_inert(&state->catalog, now);
 
-    if (family == AF_INET)
-        return !forward_supplies_ipv4(&state->catalog, now);
-    if (phase == PHASE_ABSENT)
-        return process_is_privileged();
-    return phase == PHASE_CURRENT && !state->is_offline && catalog_is_inert(&state->catalog, now);
+    inert_until =
+        is_inert && !environment_flag("NAT64SRV_DEBUG") ? (unsigned)snapshot->check_at : 0;
+    return is_inert || (family == AF_INET && !forward_supplies_ipv4(&state->catalog, now));
 }
 
 bool has_usable_ipv6(const struct request *request, struct answer *answer)

@@ -7,6 +7,10 @@
  */
 bool nothing_can_change(int family);
 
+/* Whether it has found that for all families, in the state that is still in hand. On a host with no
+ * NAT64, most lookups pay for this alone. */
+bool state_is_still_inert(void);
+
 /* Gives each entry its verdict, and lists the addresses. It starts a discovery if they call for
  * one. False when out of memory. */
 bool amend_answer(const struct request *request, struct answer *answer);

@@ -153,7 +153,7 @@ def against_glibc(what, clients, resolver, most, *question):
     fronts = {front: (front, resolver) for front in ("nss", "preload", "plain")}
     results = side_by_side(clients, {**fronts, "noise": fronts["plain"]}, 40, *question)
     compare(f"{what}, nss / glibc", results, "nss", "plain", most)
-    compare(f"{what}, preload / glibc", results, "preload", "plain", most)
+    compare(f"{what}, preload / glibc", results, "preload", "plain")
     compare(f"{what}, glibc / glibc", results, "noise", "plain")
 
 
@@ -165,7 +165,7 @@ def same_name(lab):
     config = f"resolvers: ['{plain}']"
     results = side_by_side(list(hosts(lab, [plain] * 3, config)), fronts, 39)
     compare("same name again, nss / glibc with a network DNS64", results, "nss", "peer", 1.1)
-    compare("same name again, preload / glibc with a network DNS64", results, "preload", "peer", 1.1)
+    compare("same name again, preload / glibc with a network DNS64", results, "preload", "peer")
 
 
 def native_name(lab):
