@@ -21,8 +21,6 @@ ssize_t __recvfrom_chk(int descriptor, void *data, size_t length, size_t room, i
 #define WRAPPED_FUNCTIONS(X)                                                                       \
     X(getaddrinfo)                                                                                 \
     X(getaddrinfo_a)                                                                               \
-    X(gai_suspend)                                                                                 \
-    X(gai_cancel)                                                                                  \
     X(getnameinfo)                                                                                 \
     X(gethostbyname)                                                                               \
     X(gethostbyname_r)                                                                             \

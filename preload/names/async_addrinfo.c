@@ -1,7 +1,6 @@
 /* getaddrinfo_a. glibc's own threads call its getaddrinfo from within, past our wrapper, so we run
  * the requests on threads of our own. They end with the requests. */
 #include "os/clock.h"
-#include "os/environment.h"
 #include "os/unwrapped.h"
 #include "preload/process_lock.h"
 #include "preload/real_calls.h"
@@ -33,11 +32,6 @@ static int threads;
 static pid_t owner; /* a forked child has neither the threads nor the requests */
 
 static atomic_uint completions; /* a futex */
-
-static bool is_disabled(void)
-{
-    return environment_flag("NAT64SRV_DISABLE");
-}
 
 static bool is_in_progress(const struct gaicb *request)
 {
@@ -141,7 +135,7 @@ static int wait_for_one(const struct gaicb *const list[], int count, millis dead
 EXPORT int getaddrinfo_a(int mode, struct gaicb *list[restrict], int count,
                          struct sigevent *restrict notification)
 {
-    if (is_disabled() || count <= 0 || (mode != GAI_WAIT && mode != GAI_NOWAIT))
+    if (count <= 0 || (mode != GAI_WAIT && mode != GAI_NOWAIT))
         return REAL(getaddrinfo_a)(mode, list, count, notification);
 
     struct batch *batch = calloc(1, sizeof *batch + (size_t)count * sizeof *batch->jobs);
@@ -169,8 +163,6 @@ EXPORT int getaddrinfo_a(int mode, struct gaicb *list[restrict], int count,
 
 EXPORT int gai_suspend(const struct gaicb *const list[], int count, const struct timespec *timeout)
 {
-    if (is_disabled())
-        return REAL(gai_suspend)(list, count, timeout);
     return wait_for_one(list, count,
                         timeout ? clock_now() + SECONDS(earliest(timeout->tv_sec, INT32_MAX)) +
                                       (timeout->tv_nsec + 999999) / 1000000
@@ -179,9 +171,6 @@ EXPORT int gai_suspend(const struct gaicb *const list[], int count, const struct
 
 EXPORT int gai_cancel(struct gaicb *request)
 {
-    if (is_disabled())
-        return REAL(gai_cancel)(request);
-
     HOLD(lock);
     struct job *job = owner == getpid() ? TAILQ_FIRST(&queue) : NULL;
 

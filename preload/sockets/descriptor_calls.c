@@ -22,8 +22,8 @@ static int note_duplicate(int original, int copy)
     if (from->mark || seccomp_may_kill())
         to->mark = from->mark;
     to->is_known = from->is_known;
-    if (from->epoll_creator)
-        to->epoll_creator = from->epoll_creator;
+    to->is_epoll |= from->is_epoll;
+    to->creator = from->creator;
     to->tie = from->tie;
     to->socket_id = descriptor_socket_id(original);
     return copy;
@@ -77,10 +77,10 @@ WRAP_FCNTL(fcntl64)
 
 static int note_epoll(int epoll)
 {
-    struct descriptor *entry = descriptor_add(epoll);
+    struct descriptor *entry = descriptor_find(descriptor_renew(epoll, false, TIE_NONE));
 
-    if (entry && !seccomp_may_kill())
-        entry->epoll_creator = getpid();
+    if (entry)
+        entry->is_epoll = true;
     return epoll;
 }
 
@@ -97,14 +97,13 @@ EXPORT int epoll_create1(int flags)
 EXPORT int epoll_ctl(int epoll, int operation, int descriptor, struct epoll_event *event)
 {
     int result = REAL(epoll_ctl)(epoll, operation, descriptor, event);
-    struct descriptor *watcher =
-        result == 0 && operation != EPOLL_CTL_DEL ? descriptor_add(epoll) : NULL;
+    struct descriptor *watcher = result == 0 ? descriptor_add(epoll) : NULL;
     struct descriptor *watched = descriptor_find(descriptor);
 
     if (watcher && watched) {
-        atomic_compare_exchange_strong(&watcher->epoll_creator, &(int){0}, INHERITED_EPOLL);
-        watched->event = *event;
-        watched->epoll_plus_one = epoll + 1;
+        watcher->is_epoll = true;
+        watched->event = operation == EPOLL_CTL_DEL ? (struct epoll_event){0} : *event;
+        watched->epoll_plus_one = operation == EPOLL_CTL_DEL ? 0 : epoll + 1;
     }
     return result;
 }

@@ -4,6 +4,8 @@
 #include "os/thread_state.h"
 #include "preload/seccomp_filter.h"
 
+#include <unistd.h>
+
 enum {
     PER_BLOCK = 1024,
     BLOCKS = 1024, /* together, the kernel's default fs.nr_open */
@@ -55,8 +57,9 @@ int descriptor_renew(int number, bool is_stream, enum tie tie)
     if (entry) {
         entry->socket_id = is_stream ? STREAM_SOCKET : 0;
         entry->tie = (unsigned char)tie;
-        entry->duplicated = false;
-        entry->epoll_creator = entry->epoll_plus_one = entry->mark = 0;
+        entry->duplicated = entry->is_epoll = false;
+        entry->epoll_plus_one = entry->mark = 0;
+        entry->creator = tie == TIE_NONE && !seccomp_may_kill() ? getpid() : 0;
         entry->is_known = tie != TIE_TOO_MUCH;
     }
     return number;

@@ -12,7 +12,6 @@
 
 enum {
     STREAM_SOCKET = 1, /* the id of every socket that can have only one peer */
-    INHERITED_EPOLL = -1,
 };
 
 /* How much of a socket its replacement must take over. */
@@ -27,7 +26,8 @@ struct descriptor {
     atomic_bool is_known; /* it has been seen, so none means none */
     atomic_bool duplicated;
     atomic_uchar tie;
-    atomic_int epoll_creator;      /* a process, INHERITED_EPOLL, or 0 if it is no epoll */
+    atomic_bool is_epoll;
+    atomic_int creator;            /* the process that made it, or 0 */
     atomic_uint socket_id;         /* 0: not yet given */
     atomic_uint receivers;         /* threads inside a receiving call */
     atomic_uint replacements;      /* of its socket by ours */

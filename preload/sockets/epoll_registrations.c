@@ -54,7 +54,7 @@ bool registrations_read(struct registrations *found, int descriptor, uint64_t so
     for (const struct descriptor *entry; (entry = descriptor_next(&epoll));)
         if (!own->duplicated && own->epoll_plus_one == epoll + 1)
             add(found, epoll, descriptor, own->event);
-        else if (entry->epoll_creator && (own->duplicated || may_be_registered(epoll, descriptor)))
+        else if (entry->is_epoll && (own->duplicated || may_be_registered(epoll, descriptor)))
             add_listed(found, epoll, socket);
-    return found->count <= COUNT_OF(found->items);
+    return found->count <= COUNT_OF(found->items) && (found->count > 0 || !own->epoll_plus_one);
 }

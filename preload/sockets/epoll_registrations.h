@@ -15,5 +15,5 @@ struct registrations {
     } items[8];
 };
 
-/* Takes the socket's number and inode. False if there are too many. */
+/* Takes the socket's number and inode. False if there are too many, or one cannot be found. */
 bool registrations_read(struct registrations *found, int descriptor, uint64_t socket);

@@ -95,47 +95,55 @@ static bool swap_everywhere(int old, int fresh, const struct replacement *plan)
     return has_receivers;
 }
 
-/* A UDP socket that has a port may be listening. What comes to that port over IPv4 must all go to
- * the new socket, and nothing that is meant for another. */
-static bool may_move_listener(const struct replacement *plan)
+/* An epoll that another process made goes on serving that process's socket. */
+static bool may_move_registrations(const struct registrations *found,
+                                   const struct replacement *plan)
 {
-    return socket_holders(plan->descriptor, plan->old.st_ino) == 1 &&
-           udp_port_holders(plan->port) == 1 &&
-           (plan->translation == TRANSLATION_NONE ||
-            poll(&(struct pollfd){plan->descriptor, POLLIN}, 1, 0) == 0);
+    for (const struct registration *item = found->items; item < found->items + found->count; item++)
+        if (!is_old_socket(item->number, plan) ||
+            (descriptor_find(item->epoll)->creator != getpid() &&
+             socket_is_shared(plan->descriptor, plan->old.st_ino)))
+            return false;
+    return true;
 }
 
 static bool replace(struct replacement *plan)
 {
-    AUTO_CLOSE int fresh = REAL(socket)(plan->translation == TRANSLATION_NONE ? AF_INET : AF_INET6,
-                                        plan->type | SOCK_CLOEXEC, 0);
+    bool is_undoing = plan->translation == TRANSLATION_NONE;
+    /* Then all that comes to the port over IPv4 must go to the new socket, and nothing else. */
+    bool may_be_listening = plan->type == SOCK_DGRAM && plan->port;
+    AUTO_CLOSE int fresh =
+        REAL(socket)(is_undoing ? AF_INET : AF_INET6, plan->type | SOCK_CLOEXEC, 0);
     AUTO_CLOSE int old = REAL(fcntl)(plan->descriptor, F_DUPFD_CLOEXEC, 0);
     struct registrations found;
 
     if (fresh < 0 || fstat64(old, &plan->old) < 0 ||
         !registrations_read(&found, plan->descriptor, plan->old.st_ino) ||
-        (plan->type == SOCK_DGRAM && plan->port && !may_move_listener(plan)) ||
-        !make_alike(old, fresh, plan))
+        !may_move_registrations(&found, plan))
+        return false;
+    if (may_be_listening && (socket_is_shared(plan->descriptor, plan->old.st_ino) ||
+                             (!is_undoing && udp_port_is_shared(plan->port))))
+        return false;
+    /* Waiting datagrams are looked for last, since one that comes after that is lost. */
+    if (!make_alike(old, fresh, plan) ||
+        (may_be_listening && !is_undoing && poll(&(struct pollfd){old, POLLIN}, 1, 0) != 0))
         return false;
 
     struct registration *end = found.items + found.count;
 
-    /* A parent that keeps the old socket keeps its registrations too. */
     for (struct registration *item = found.items; item < end; item++)
-        if (!is_old_socket(item->number, plan) ||
-            (descriptor_find(item->epoll)->epoll_creator != getpid() &&
-             socket_holders(item->number, plan->old.st_ino) > 1) ||
-            REAL(epoll_ctl)(item->epoll, EPOLL_CTL_DEL, item->number, NULL) < 0)
+        if (REAL(epoll_ctl)(item->epoll, EPOLL_CTL_DEL, item->number, NULL) < 0)
             item->epoll = -1;
 
     bool has_receivers = swap_everywhere(old, fresh, plan);
 
-    for (struct registration *item = found.items; item < end; item++)
-        REAL(epoll_ctl)(item->epoll, EPOLL_CTL_ADD, item->number, &item->event);
     /* They return with nothing, see that the socket was replaced, and wait on the new one. */
     if (plan->type == SOCK_DGRAM && has_receivers &&
-        socket_holders(plan->descriptor, plan->old.st_ino) == 0)
+        (may_be_listening || !socket_is_shared(plan->descriptor, plan->old.st_ino)))
         shutdown(old, SHUT_RD);
+    close_descriptor(&old);
+    for (struct registration *item = found.items; item < end; item++)
+        REAL(epoll_ctl)(item->epoll, EPOLL_CTL_ADD, item->number, &item->event);
     return true;
 }
 
@@ -175,19 +183,25 @@ enum translation replace_socket(int descriptor)
     return translation == TRANSLATION_NONE ? convert(descriptor) : translation;
 }
 
+/* A peer that is reached over real IPv4 would be lost. */
+static bool can_be_undone(int number, in_port_t port)
+{
+    struct sockaddr_in6 own = {0};
+
+    return mark_read_if_hinted(number) == TRANSLATION_IPV4 &&
+           option_get(number, SOL_SOCKET, SO_TYPE) == SOCK_DGRAM &&
+           REAL(getsockname)(number, (struct sockaddr *)&own, &(socklen_t){sizeof own}) == 0 &&
+           own.sin6_port == port && !IN6_IS_ADDR_V4MAPPED(&own.sin6_addr) &&
+           !socket_is_of_another_namespace(number);
+}
+
 void give_back_udp_port(in_port_t port)
 {
     KEEP_ERRNO;
     HOLD(lock);
     int number = -1;
 
-    while (descriptor_next(&number)) {
-        union socket_address own = {0};
-
-        if (mark_read_if_hinted(number) == TRANSLATION_IPV4 &&
-            option_get(number, SOL_SOCKET, SO_TYPE) == SOCK_DGRAM &&
-            REAL(getsockname)(number, &own.any, &(socklen_t){sizeof own}) == 0 &&
-            own.v6.sin6_port == port && !socket_is_of_another_namespace(number))
+    for (const struct descriptor *entry; (entry = descriptor_next(&number));)
+        if (entry->tie != TIE_TOO_MUCH && can_be_undone(number, port))
             replace(&(struct replacement){number, SOCK_DGRAM, port, TRANSLATION_NONE});
-    }
 }

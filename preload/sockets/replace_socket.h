@@ -9,6 +9,6 @@
  * or to IPv6, or if something that works would be lost. */
 enum translation replace_socket(int descriptor);
 
-/* Turns the replaced socket that has this port back into an AF_INET one, so that the program can
- * bind the port for IPv6. */
+/* Turns the replaced socket that has this port back into an AF_INET one, so that another socket
+ * can have the port too. */
 void give_back_udp_port(in_port_t port);

@@ -23,36 +23,46 @@ static int bind_as_ipv6(int descriptor, const struct sockaddr_in *own)
 }
 
 /* Whether an AF_INET socket could have the same port. */
-static bool takes_udp_port_for_ipv6(int descriptor, const struct sockaddr_in6 *own)
+static bool is_for_ipv6_alone(int descriptor, const union socket_address *own)
 {
     KEEP_ERRNO;
 
-    return !seccomp_may_kill() && option_get(descriptor, SOL_SOCKET, SO_TYPE) == SOCK_DGRAM &&
-           (IN6_IS_ADDR_UNSPECIFIED(&own->sin6_addr)
+    return own->any.sa_family == AF_INET6 &&
+           (IN6_IS_ADDR_UNSPECIFIED(&own->v6.sin6_addr)
                 ? option_get(descriptor, IPPROTO_IPV6, IPV6_V6ONLY) > 0
-                : !IN6_IS_ADDR_V4MAPPED(&own->sin6_addr));
+                : !IN6_IS_ADDR_V4MAPPED(&own->v6.sin6_addr));
+}
+
+/* A socket that we have replaced must not share the port, nor be what keeps this one from it. */
+static int bind_beside_replaced(int descriptor, const struct sockaddr *address, socklen_t size)
+{
+    int result = REAL(bind)(descriptor, address, size);
+    union socket_address own = {0};
+
+    if ((result < 0 && errno != EADDRINUSE) || seccomp_may_kill() ||
+        descriptor_socket_id(descriptor) == STREAM_SOCKET)
+        return result;
+    memcpy(&own, address, size < sizeof own ? size : sizeof own);
+    if (!own.v4.sin_port || (result < 0 && !is_for_ipv6_alone(descriptor, &own)) ||
+        (own.any.sa_family != AF_INET && own.any.sa_family != AF_INET6))
+        return result;
+    give_back_udp_port(own.v4.sin_port);
+    return result == 0 ? 0 : REAL(bind)(descriptor, address, size);
 }
 
 EXPORT int bind(int descriptor, const struct sockaddr *address, socklen_t size)
 {
     bool is_translated = mark_read_if_hinted(descriptor) == TRANSLATION_IPV4;
-    union socket_address wanted = {0};
     struct sockaddr_in own;
+    bool is_ipv4 = read_ipv4_peer(address, size, &own);
 
-    if (address)
-        memcpy(&wanted, address, size < sizeof wanted ? size : sizeof wanted);
-    if (wanted.v4.sin_port)
+    if (is_ipv4 && own.sin_port)
         descriptor_tie(descriptor, TIE_PORT);
-    if (wanted.v4.sin_port && wanted.any.sa_family == AF_INET6 &&
-        takes_udp_port_for_ipv6(descriptor, &wanted.v6))
-        give_back_udp_port(wanted.v6.sin6_port);
 
-    int result = is_translated && read_ipv4_peer(address, size, &own)
-                     ? bind_as_ipv6(descriptor, &own)
-                     : REAL(bind)(descriptor, address, size);
+    int result = is_translated && is_ipv4 ? bind_as_ipv6(descriptor, &own)
+                                          : bind_beside_replaced(descriptor, address, size);
 
-    if (result == 0 || errno != EADDRNOTAVAIL || !read_ipv4_peer(address, size, &own) ||
-        own.sin_addr.s_addr != htonl(OWN_IPV4))
+    if (result == 0 || errno != EADDRNOTAVAIL || !is_ipv4 || own.sin_addr.s_addr != htonl(OWN_IPV4))
         return result;
     /* The program took this address from getsockname, and means "wherever the last one went". */
     own.sin_addr.s_addr = INADDR_ANY;
@@ -116,10 +126,14 @@ static bool must_disconnect(int descriptor, const struct msghdr *to)
 static ssize_t connect_to(int descriptor, const struct msghdr *to, int flags)
 {
     const struct sockaddr nobody = {AF_UNSPEC};
+    struct sockaddr_in6 own = {0};
 
     (void)flags;
-    if (must_disconnect(descriptor, to))
-        (void)REAL(connect)(descriptor, &nobody, sizeof nobody);
+    /* A port that the kernel chose goes with the peer, so it is bound again. */
+    if (must_disconnect(descriptor, to) &&
+        REAL(getsockname)(descriptor, (struct sockaddr *)&own, &(socklen_t){sizeof own}) == 0 &&
+        REAL(connect)(descriptor, &nobody, sizeof nobody) == 0)
+        bind_as_ipv6(descriptor, &(struct sockaddr_in){.sin_port = own.sin6_port});
     return REAL(connect)(descriptor, to->msg_name, to->msg_namelen);
 }
 

@@ -2,9 +2,12 @@
 
 #include "core/text.h"
 #include "os/files.h"
+#include "preload/sockets/descriptor_table.h"
 
 #include <dirent.h>
+#include <errno.h>
 #include <fcntl.h>
+#include <signal.h>
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
@@ -19,17 +22,25 @@ static bool process_has(int proc, const char *process, int number, uint64_t inod
            strncmp(target, "socket:[", 8) == 0 && strtoull(target + 8, NULL, 10) == inode;
 }
 
-int socket_holders(int number, uint64_t inode)
+bool socket_is_shared(int number, uint64_t inode)
 {
     AUTO_CLOSE int proc = open("/proc", O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    pid_t creator = descriptor_find(number)->creator;
+    pid_t self = getpid();
     _Alignas(struct dirent64) char listing[1024];
-    int holders = 0;
 
+    if (faccessat(proc, "self", F_OK, 0) < 0 ||
+        (creator != self && (kill(creator, 0) == 0 || errno != ESRCH)))
+        return true;
     for (ssize_t size; (size = getdents64(proc, listing, sizeof listing)) > 0;)
         for (struct dirent64 *item = (void *)listing; (char *)item < listing + size;
              item = (void *)((char *)item + item->d_reclen))
-            holders += item->d_type == DT_DIR && process_has(proc, item->d_name, number, inode);
-    return holders;
+            if (item->d_type == DT_DIR && strtol(item->d_name, NULL, 10) != self &&
+                (process_has(proc, item->d_name, number, inode) ||
+                 process_has(proc, item->d_name, STDIN_FILENO, inode) ||
+                 process_has(proc, item->d_name, STDOUT_FILENO, inode)))
+                return true;
+    return false;
 }
 
 /* Each line starts "SLOT: ADDRESS:PORT". */
@@ -47,8 +58,9 @@ static int count_sockets(const char *path, in_port_t port)
     return count;
 }
 
-int udp_port_holders(in_port_t port)
+bool udp_port_is_shared(in_port_t port)
 {
     return count_sockets("/proc/thread-self/net/udp", port) +
-           count_sockets("/proc/thread-self/net/udp6", port);
+               count_sockets("/proc/thread-self/net/udp6", port) !=
+           1;
 }

@@ -1,10 +1,11 @@
-/* Whom the replacement of a socket would concern. Both count 0 if /proc cannot be read. */
+/* Whom the replacement of a socket would concern. Both say yes if /proc cannot be read. */
 #pragma once
 
 #include "core/address.h"
 
-/* The processes that have the socket under this number, as all do after fork. */
-int socket_holders(int number, uint64_t inode);
+/* Whether another process may have the socket: the one that made it still lives, or one has it
+ * under the same number or as its stdin or stdout. */
+bool socket_is_shared(int number, uint64_t inode);
 
-/* The UDP sockets of either family that have the port. */
-int udp_port_holders(in_port_t port);
+/* Whether more than one UDP socket has the port, in either family. */
+bool udp_port_is_shared(in_port_t port);

@@ -22,6 +22,8 @@
  * shown in the form that was used last, so we note the hosts for which that was the synthesised. */
 static atomic_uint addressed_natively[64];
 
+static atomic_bool has_shown_own_address;
+
 static atomic_uint *native_slot(struct in_addr v4)
 {
     return &addressed_natively[ntohl(v4.s_addr) % COUNT_OF(addressed_natively)];
@@ -189,7 +191,7 @@ bool translate_own_address(int descriptor, const struct sockaddr *address, sockl
     struct sockaddr_in peer;
 
     if (!read_ipv4_peer(address, size, &peer) || peer.sin_addr.s_addr != htonl(OWN_IPV4) ||
-        !may_step_in() || !lacks_route(descriptor, peer.sin_addr))
+        !(has_shown_own_address || (may_step_in() && lacks_route(descriptor, peer.sin_addr))))
         return false;
     peer.sin_addr = loopback;
     show_as(address->sa_family == AF_INET ? TRANSLATION_IPV4 : TRANSLATION_MAPPED, &peer, to);
@@ -277,5 +279,6 @@ void show_own_as_ipv4(int descriptor, enum translation translation, union socket
     if (!read_ipv4_peer(&address->any, sizeof *address, &own))
         own.sin_addr.s_addr =
             IN6_IS_ADDR_UNSPECIFIED(&address->v6.sin6_addr) ? INADDR_ANY : htonl(OWN_IPV4);
+    has_shown_own_address |= own.sin_addr.s_addr == htonl(OWN_IPV4);
     show_as(translation, &own, address);
 }

@@ -11,7 +11,8 @@
 /* Reads an AF_INET or a ::ffff: address. */
 bool read_ipv4_peer(const struct sockaddr *address, socklen_t size, struct sockaddr_in *peer);
 
-/* True, with a loopback address in `to`, if the destination is OWN_IPV4 and has no route. */
+/* True, with a loopback address in `to`, if the destination is OWN_IPV4, and either has no route
+ * or has been shown to the program as its own. */
 bool translate_own_address(int descriptor, const struct sockaddr *address, socklen_t size,
                            union socket_address *to);
 

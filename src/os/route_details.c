@@ -45,6 +45,31 @@ bool route_details_read(const struct address *peer, struct route_details *detail
     return rtnetlink_ask(&request.header, read_route, details);
 }
 
+/* Clears the address if the route is such a one. */
+static void match_guard(struct nlmsghdr *reply, void *context)
+{
+    struct rtmsg *route = NLMSG_DATA(reply);
+    const struct rtattr *base = rtnetlink_field(RTM_RTA(route), RTM_PAYLOAD(reply), RTA_DST);
+    struct in_addr *address = context;
+
+    if (base && route->rtm_type == RTN_UNREACHABLE &&
+        ip4_in_range(*address,
+                     &(struct ip4_range){*(struct in_addr *)RTA_DATA(base), route->rtm_dst_len}))
+        address->s_addr = 0;
+}
+
+/* Asked about one address, the kernel gives only the error. */
+bool route_guards(struct in_addr address)
+{
+    const struct {
+        struct nlmsghdr header;
+        struct rtmsg route;
+    } request = {{sizeof request, RTM_GETROUTE, NLM_F_REQUEST | NLM_F_DUMP}, {AF_INET}};
+
+    rtnetlink_ask(&request.header, match_guard, &address);
+    return address.s_addr == 0;
+}
+
 static void read_link(struct nlmsghdr *reply, void *context)
 {
     static const char *const ethernet_tunnels[] = {"tun", "gretap", "ip6gretap", "vxlan", "geneve"};

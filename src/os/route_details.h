@@ -13,5 +13,8 @@ struct route_details {
 /* Of the route that the kernel would choose. False if it cannot be asked, or has none. */
 bool route_details_read(const struct address *peer, struct route_details *details);
 
+/* Whether an `unreachable` route that is no default route covers the address, in any table. */
+bool route_guards(struct in_addr address);
+
 /* True for WireGuard, TUN, TAP, PPP, GRE and the like. */
 bool link_is_tunnel(uint32_t ifindex);

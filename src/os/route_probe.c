@@ -57,9 +57,11 @@ enum ipv4_route route_to_ipv4(int *probe, struct in_addr address, const struct i
     const struct address peer = {AF_INET, .v4 = address};
     int error = connect_probe(probe, &peer);
 
-    /* An `unreachable` route guards its range, unless it is the default route. */
+    /* An `unreachable` route guards its range, unless it is the default route. The second
+     * test needs no netlink. */
     if (error == EHOSTUNREACH &&
-        connect_probe(probe, &(struct address){AF_INET, .v4 = ANY_GLOBAL_IPV4}) != error) {
+        (route_guards(address) ||
+         connect_probe(probe, &(struct address){AF_INET, .v4 = ANY_GLOBAL_IPV4}) != error)) {
         close_descriptor(probe);
         return ROUTE_SPECIFIC;
     }

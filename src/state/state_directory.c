@@ -57,13 +57,16 @@ static bool choose_path(struct state_directory *directory, enum directory_kind k
 }
 
 /* Only root can create a directory in /run, so its owner is root's choice. In a user namespace that
- * does not map root, that owner appears as nobody, and so does /run's. */
+ * does not map root, root appears as nobody, and /run may be the sandbox's own. */
 static bool root_chose_owner(const struct state_directory *directory, const struct stat *status)
 {
     struct stat run;
+    struct stat roots;
 
     return strcmp(directory->path, SYSTEM_DIRECTORY) == 0 && !(status->st_mode & OTHERS_WRITE) &&
-           stat("/run", &run) == 0 && !(run.st_mode & OTHERS_WRITE);
+           stat("/run", &run) == 0 && !(run.st_mode & OTHERS_WRITE) &&
+           (run.st_uid == 0 || run.st_uid == geteuid() ||
+            (stat("/proc", &roots) == 0 && run.st_uid == roots.st_uid));
 }
 
 static bool open_directory(struct state_directory *directory, struct stat *status)

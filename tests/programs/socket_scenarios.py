@@ -138,6 +138,19 @@ def epoll_registrations_are_kept_and_stale_ones_are_not_revived():
 
 
 @scenario
+def a_registration_that_cannot_be_read_is_not_lost():
+    with select.epoll() as epoll, socket.socket() as simple, socket.socket() as doubled:
+        assert echoes(udp())
+        os.chroot("/usr")
+        epoll.register(simple, select.EPOLLOUT)
+        epoll.register(doubled, select.EPOLLIN)
+        with doubled.dup():
+            assert_unreachable(doubled, WEB)
+        simple.connect(WEB)
+        assert (simple.fileno(), select.EPOLLOUT) in epoll.poll(2)
+
+
+@scenario
 def duplicates_made_before_and_after():
     with udp() as original, original.dup() as before:
         os.dup2(original.fileno(), 1000)
@@ -294,7 +307,20 @@ def a_bind_that_would_fail_anyway_takes_nothing_back():
         ours.connect(ECHO)
         with contextlib.suppress(OSError):
             both.bind(("::", 5030))
+        with contextlib.suppress(OSError):
+            both.bind(("2001:db8:dead::1", 5030))
         assert both.getsockname()[1] == 0 and ours.getpeername() == ECHO
+
+
+@scenario
+def a_later_socket_that_shares_the_port_gets_none_of_our_replies():
+    ways = itertools.product([AF_INET, AF_INET6], SHARING[1:])
+    for port, (family, option) in enumerate(ways, 5050):
+        with bound(port, *option) as ours, udp(family) as later:
+            assert echoes(ours)
+            later.setsockopt(SOL_SOCKET, *option, 1)
+            later.bind(("", port))
+            assert not is_translated(ours) and not echoes(ours)
 
 
 @scenario
@@ -334,13 +360,17 @@ def a_port_that_was_learned_is_kept():
         port = peer.recvfrom(9)[1][1]
         copy.settimeout(2)
         assert echoes(copy) and hears(copy, port)
+    with udp() as moving:
+        moving.connect(ECHO)
+        port = moving.getsockname()[1]
+        moving.connect(("127.0.0.1", 9))
+        assert moving.getsockname() == ("127.0.0.1", port)
 
 
 @scenario
 def forked_workers_share_an_unbound_socket():
-    with udp() as shared, select.epoll() as epoll:
+    with udp() as shared:
         shared.settimeout(2)
-        epoll.register(shared, select.EPOLLIN)
         near, far = socket.socketpair()
         for _ in range(4):
             if os.fork() == 0:
@@ -348,7 +378,18 @@ def forked_workers_share_an_unbound_socket():
                 far.send(b"y" if echoes(shared) and shared.sendto(b"unread", ECHO) else b"n")
                 os._exit(len(far.recv(1)))
             assert near.recv(1) == b"y"
-        assert epoll.poll(0.2) == []
+        assert not select.select([shared], [], [], 0.2)[0] and echoes(shared)
+
+
+@scenario
+def a_child_does_not_touch_its_parents_epoll():
+    def send_as_another_user():
+        os.setuid(1000)
+        return not echoes(shared)
+
+    with udp() as shared, select.epoll() as epoll:
+        epoll.register(shared, select.EPOLLIN)
+        assert in_a_child(send_as_another_user) == 0
         shared.sendto(b"a", ECHO)
         assert epoll.poll(2) == [(shared.fileno(), select.EPOLLIN)]
 
@@ -369,7 +410,7 @@ def a_child_that_sends_leaves_the_parents_socket_alone():
 def a_child_with_threads_does_not_wake_the_parents_receiver():
     def send_beside_a_thread():
         threading.Thread(target=time.sleep, args=[9]).start()
-        shared.connect_ex(ECHO)
+        shared.dup().connect_ex(ECHO)
         return True
 
     for port in 5004, 0:
@@ -386,9 +427,10 @@ def a_child_with_threads_does_not_wake_the_parents_receiver():
 @scenario
 def a_parent_does_not_go_deaf_while_a_child_has_its_socket():
     with bound(5005) as shared:
-        child = subprocess.Popen(["cat"], stdin=subprocess.PIPE, pass_fds=[shared.fileno()])
-        assert not echoes(shared) and hears(shared, 5005)
-        child.communicate()
+        for way in {"pass_fds": [shared.fileno()]}, {"stdin": shared}:
+            with subprocess.Popen(["sleep", "9"], **way) as child:
+                assert not echoes(shared) and hears(shared, 5005)
+                child.kill()
         assert echoes(shared) and hears(shared, 5005)
 
 
@@ -400,7 +442,7 @@ def a_daemon_whose_parent_has_gone_keeps_its_port_and_its_epoll():
         shared, epoll, parent = bound(5006), select.epoll(), os.getpid()
         epoll.register(shared, select.EPOLLIN)
         if os.fork() == 0:
-            while os.getppid() == parent:
+            while os.path.exists(f"/proc/{parent}"):
                 time.sleep(0.01)
             shared.sendto(b"a", ECHO)
             far.send(b"y" if epoll.poll(2) and shared.recv(9) and hears(shared, 5006) else b"n")
@@ -442,6 +484,9 @@ def a_kill_switch_holds():
         subprocess.run("ip route add unreachable 198.51.100.0/24".split(), check=True)
         assert socket.socket().connect_ex(WEB) == errno.EHOSTUNREACH
         assert translated.connect_ex(ECHO) == errno.EHOSTUNREACH
+        subprocess.run("ip route add unreachable 0.0.0.0/0".split(), check=True)
+        assert socket.socket().connect_ex(WEB) == errno.EHOSTUNREACH
+        assert udp().connect_ex(("203.0.113.9", 9)) == 0
 
 
 @scenario

@@ -147,6 +147,8 @@ static void unseen_registration(void)
     struct epoll_event got = {0};
 
     own.sin_addr.s_addr = htonl(INADDR_LOOPBACK);
+    CHECK(epoll_ctl(epoll, EPOLL_CTL_ADD, descriptor, &got) == 0);
+    CHECK(epoll_ctl(epoll, EPOLL_CTL_DEL, descriptor, NULL) == 0);
     register_through_io_uring(epoll, descriptor, event);
     for (int i = 0; i < 2; i++) {
         send_to(descriptor, i ? &own : &echo, "ping");

@@ -50,6 +50,12 @@ ROUTES = {
     "specific": ([*LEASE, f"route add {WEB} dev eth0"], False, False, "not bypassed"),
     "blackhole": ([f"route add blackhole {WEB}"], False, False, "not bypassed"),
     "unreachable": ([f"route add unreachable {WEB}"], False, False, "not bypassed"),
+    "unreachable halves": (
+        [f"route add unreachable {half}" for half in ("0.0.0.0/1", "128.0.0.0/1")],
+        False,
+        False,
+        "not bypassed",
+    ),
     "default unreachable": (["route add unreachable 0.0.0.0/0"], True, True, "no usable AAAA$"),
     "default blackhole": (["route add blackhole 0.0.0.0/0"], False, False, "not bypassed"),
 }

@@ -68,3 +68,9 @@ def test_a_library_whose_ifunc_resolver_makes_system_calls(lab):
     client.run("cc -shared -fPIC -Wl,-z,now -o /tmp/a.so -x c -", stdin=RESOLVER_WITH_SYSTEM_CALLS)
     client.run("cc -o /tmp/a -x c - -x none /tmp/a.so", stdin="int run(); int main(){return run();}")
     assert client.run("/tmp/a", env={"LD_PRELOAD": PRELOAD}).stderr == ""
+
+
+def test_a_user_who_owns_run_cannot_choose_roots_prefix(client):
+    client.discover()
+    client.shell("chown 1001 /run; chown -R 1001 /run/nat64srv")
+    assert client.addresses(NAME, env={"NAT64SRV_ON_DEMAND": 0}) == []

@@ -87,6 +87,8 @@ def test_force_applies_to_sockets(lab, family):
         stream.settimeout(2)
         stream.connect((peer[0], 80))
         assert stream.getpeername()[0] == peer[0]
+        with socket.create_server(("0.0.0.0", 5000)):
+            socket.create_connection((stream.getsockname()[0], 5000), 2)
         peer = (peer[0][:-1] + "8", 7)
         assert goes_into_the_tunnel(udp())"""
     client = with_tunnel(lab, f"force: {{ipv4: {WEB}/32}}")
