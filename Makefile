@@ -56,6 +56,7 @@ preloads_in = $(foreach lib,$(1),'$(DESTDIR)$(PKGLIBDIR)/$(lib)/$(notdir $(PRELO
 link = $(foreach lib,$(3),install -d '$(2)/$(lib)' && ln -sfr -t '$(2)/$(lib)' $(1) &&) true
 
 UNITS := $(patsubst conf/%.in,$(BUILD)/%,$(wildcard conf/*.service.in))
+CLATD_DROP_IN := $(UNITDIR)/clatd.service.d/nat64srv.conf
 MANUALS := $(wildcard docs/man/*)
 manual_path = $(DATADIR)/man/man$(patsubst .%,%,$(suffix $(1)))/$(notdir $(1))
 COMPLETION := $(DATADIR)/bash-completion/completions/nat64srv
@@ -122,6 +123,7 @@ install-program: all
 	install -d '$(DESTDIR)$(PKGLIBDIR)'
 	ln -sf $(LOADER_LIB)/$(notdir $(PRELOAD)) '$(DESTDIR)$(PKGLIBDIR)'
 	install -D -m 644 -t '$(DESTDIR)$(UNITDIR)' $(UNITS)
+	install -D -m 644 conf/clatd.service.conf '$(DESTDIR)$(CLATD_DROP_IN)'
 	install -D -m 644 conf/nat64srv.sysusers '$(DESTDIR)$(SYSUSERSDIR)/nat64srv.conf'
 	$(foreach page,$(MANUALS),install -D -m 644 $(page) '$(DESTDIR)$(call manual_path,$(page))' &&) true
 	install -D -m 644 conf/nat64srv.bash '$(DESTDIR)$(COMPLETION)'
@@ -148,11 +150,12 @@ uninstall:
 		'$(DESTDIR)$(NSSDIR)/$(notdir $(NSS))' $(call preloads_in,. placeholder $(LOADER_LIB)) \
 		'$(DESTDIR)$(SYSUSERSDIR)/nat64srv.conf' '$(DESTDIR)$(COMPLETION)' $(ABSTRACTIONS) \
 		$(foreach page,$(MANUALS),'$(DESTDIR)$(call manual_path,$(page))') \
-		$(foreach unit,$(notdir $(UNITS)),'$(DESTDIR)$(UNITDIR)/$(unit)')
+		$(foreach unit,$(notdir $(UNITS)),'$(DESTDIR)$(UNITDIR)/$(unit)') '$(DESTDIR)$(CLATD_DROP_IN)'
 	$(PRUNE)
 	! cmp -s conf/nat64srv.yaml '$(DESTDIR)/etc/nat64srv.yaml' || \
 		scripts/remove-unless-packaged '$(DESTDIR)/etc/nat64srv.yaml'
-	$(foreach path,$(ABSTRACTIONS),rmdir "$$(dirname $(path))" 2>/dev/null;) true
+	$(foreach path,$(ABSTRACTIONS) '$(DESTDIR)$(CLATD_DROP_IN)', \
+		rmdir "$$(dirname $(path))" 2>/dev/null;) true
 	@scripts/left-after-uninstall '$(DESTDIR)' '$(PKGLIBDIR)'
 
 # `make deb FOREIGN=i386` adds the libraries' package for that architecture.

@@ -8,7 +8,7 @@ _nat64srv() {
     1,*) choices="discover status run lookup daemon serve clat check zone export --version" ;;
     *,discover) choices="--verbose --json" ;;
     *,status | *,lookup | *,check) choices="--json" ;;
-    *,daemon) choices="--verbose" ;;
+    *,daemon) choices="--verbose --no-wait" ;;
     *,serve) choices="--listen --allow" ;;
     *,zone) choices="--domain --prefix --pool --priority --weight --dns64 --clients --ttl" ;;
     2,export) choices="unbound bind clatd tayga" ;;

@@ -7,18 +7,32 @@ PROGRAMS := $(patsubst tests/programs/%.c,$(BUILD)/programs/%,$(wildcard tests/p
 FUZZERS := $(basename $(notdir $(wildcard tests/fuzz/*.c)))
 FUZZ_SECONDS ?= 300
 SANITIZE := -O1 -g -fno-omit-frame-pointer -fno-sanitize-recover=all
-TESTS ?= tests
+TESTS ?= tests/unit tests/scenarios
+BOOTED ?= tests/booted
+# And on all cores, unless the caller has chosen a number.
+QUIETLY = -s --no-print-directory $(if $(filter -j%,$(MAKEFLAGS)),,-j$(shell nproc))
 
 demo:
 	@scripts/packages install demo
-	@$(MAKE) -s --no-print-directory stage
+	@$(MAKE) $(QUIETLY) stage
 	@echo
 	@$(IN_LAB) -m lab.demo
 
+# It needs no root, so unlike the others it installs nothing.
+check:
+	@$(MAKE) $(QUIETLY) $(BUILD)/unit
+	@$(BUILD)/unit
+
 test:
 	@scripts/packages install test
-	@$(MAKE) -s --no-print-directory stage sanitized cross
+	@$(MAKE) $(QUIETLY) stage sanitized cross
 	@$(IN_LAB) -m pytest -q -ra --tb=short -p no:cacheprovider -n 3 $(TESTS)
+
+test-booted:
+	@scripts/packages install booted
+	@tests/booted/build-disk
+	@$(MAKE) $(QUIETLY) stage
+	@$(IN_LAB) -m pytest -v -ra --tb=short -p no:cacheprovider --durations=5 $(BOOTED)
 
 test-debian13:
 	@scripts/packages install debian13
@@ -56,18 +70,18 @@ $(BUILD)/qemu_mark.so: $(BUILD)/obj/tests/lab/qemu_mark.o
 
 programs:
 	@scripts/packages install programs
-	@$(MAKE) -s --no-print-directory stage
+	@$(MAKE) $(QUIETLY) stage
 	@$(IN_LAB) -m clients.main
 
 bench:
 	@scripts/packages install bench
-	@$(MAKE) -s --no-print-directory stage
+	@$(MAKE) $(QUIETLY) stage
 	@$(IN_LAB) -m bench.main $(BENCHMARKS)
 
 fuzz:
 	@scripts/packages install fuzz
 	@PYTHONPATH=tests /usr/bin/python3 -B -m fuzz.seed build/fuzz/corpus
-	@$(MAKE) -s --no-print-directory BUILD=build/fuzz CC=clang \
+	@$(MAKE) $(QUIETLY) BUILD=build/fuzz CC=clang \
 		CFLAGS='$(SANITIZE) -fsanitize=address,undefined,fuzzer-no-link' $(FUZZERS:%=fuzz-%)
 
 $(FUZZERS:%=fuzz-%): fuzz-%: $(BUILD)/fuzzers/%
@@ -94,11 +108,12 @@ $(BUILD)/unit: $(call objects,tests/unit) $(HEAVY) $(LIGHT)
 	@$(LINK) -o $@ $^ $(LIBS) -lcmocka
 
 C_FILES = $(shell find src nss preload tests -name '*.[ch]')
-SHELL_FILES = $(shell grep -rlE '^.!/bin/(ba)?sh$$' .ci scripts tests) conf/nat64srv.bash
+SHELL_FILES = $(shell grep -rlE '^.!/bin/(ba)?sh$$' .ci scripts tests) conf/nat64srv.bash \
+	debian/nat64srv.postinst
 
 lint:
 	@scripts/packages install lint
-	$(MAKE) -s --no-print-directory BUILD=build/strict CFLAGS='$(CFLAGS) -Werror' all
+	$(MAKE) $(QUIETLY) BUILD=build/strict CFLAGS='$(CFLAGS) -Werror' all
 	scripts/check-layout build/strict/obj
 	@clang-format --dry-run --Werror $(C_FILES)
 	@printf '%s\n' $(filter %.c,$(C_FILES)) | \
@@ -106,5 +121,6 @@ lint:
 	shellcheck $(SHELL_FILES)
 	flake8 tests scripts/check-layout
 
-.PHONY: demo test test-debian13 stage sanitized cross programs bench fuzz lint $(FUZZERS:%=fuzz-%)
+.PHONY: demo check test test-booted test-debian13 \
+	stage sanitized cross programs bench fuzz lint $(FUZZERS:%=fuzz-%)
 .SECONDARY:

@@ -12,5 +12,8 @@ void check_domain(struct diagnosis *run, const char *domain);
 /* Whether packets get through the translators that lookups use, and along the IPv4 default route.
  */
 void check_paths(struct diagnosis *run, const struct catalog *catalog);
+/* In clat.c: whether packets get through a CLAT, and why `nat64srv clat` has brought none up. */
+void check_running_clat(struct diagnosis *run, struct in_addr target);
+void check_missing_clat(struct diagnosis *run, const struct catalog *catalog);
 /* Whether a program's getaddrinfo gets answers, and synthesised ones. */
 void check_lookup(struct diagnosis *run, const struct catalog *catalog);

@@ -1,6 +1,5 @@
 #include "check/parts.h"
 
-#include "net/ipv4_uplink.h"
 #include "net/ping.h"
 #include "net/trace.h"
 #include "net/translator_probe.h"
@@ -58,21 +57,9 @@ static struct in_addr check_translators(struct diagnosis *run, const struct cata
     return ping_target(active, &target) ? active->translator : ANY_GLOBAL_IPV4;
 }
 
-/* The CLAT itself takes up to three hops: into its link, through it, and out again. */
-static void check_clat(struct diagnosis *run, struct in_addr target)
+static bool is_beyond_gateway(const struct trace_reply *reply, struct in_addr target)
 {
-    struct ipv4_uplink uplink;
-
-    ipv4_uplink_read(&uplink, 0, NULL);
-    run->subject = "CLAT";
-    if (trace_gets_through(target, 5, FARTHEST_TRANSLATOR))
-        report(run, LEVEL_OK, NULL, "%s carries IPv4, and names go by direct IPv6",
-               uplink.clat_link);
-    else
-        report(run, LEVEL_WARNING,
-               "If IPv4 does not work, run `sudo systemctl restart nat64srv-clat`; `journalctl -u "
-               "nat64srv-clat` has its log.",
-               "nothing answers through %s", uplink.clat_link);
+    return !reply->is_unreachable || reply->sender.v4.s_addr == target.s_addr;
 }
 
 static void check_native_route(struct diagnosis *run, const struct catalog *catalog,
@@ -82,7 +69,7 @@ static void check_native_route(struct diagnosis *run, const struct catalog *cata
     const char *way =
         route == ROUTE_DEFAULT ? "the default route" : "a tunnel or a route for public addresses";
 
-    if (trace_gets_through(target, 2, 4))
+    if (trace_until(is_beyond_gateway, target, 2, 4))
         report(run, LEVEL_OK, NULL, "%s leads beyond its gateway, so it is preferred", way);
     else if (!decide_for_any_host(catalog).is_forced)
         report(run, LEVEL_WARNING,
@@ -102,7 +89,9 @@ void check_paths(struct diagnosis *run, const struct catalog *catalog)
                "Names are synthesised despite it. Remove it with `sudo ip route del default`.",
                "the default route has a link-local source and no gateway, or its link is down");
     else if (route == ROUTE_CLAT)
-        check_clat(run, target);
+        check_running_clat(run, target);
     else if (route != ROUTE_NONE)
         check_native_route(run, catalog, route, target);
+    if (route <= ROUTE_DEAD)
+        check_missing_clat(run, catalog);
 }

@@ -1,15 +1,14 @@
 #include "clat/clatd.h"
 
+#include "core/text.h"
+#include "net/command.h"
 #include "net/service_manager.h"
 #include "os/clock.h"
 #include "os/command_search.h"
-#include "os/environment.h"
 #include "os/log.h"
 
 #include <limits.h>
 #include <signal.h>
-#include <stdio.h>
-#include <stdlib.h>
 #include <string.h>
 #include <sys/wait.h>
 #include <unistd.h>
@@ -18,33 +17,33 @@ static const millis TIME_TO_STOP = SECONDS(3);
 
 bool clatd_can_run(void)
 {
-    const char *path = environment_text("PATH");
-    char *longer = NULL;
-
     if (geteuid() != 0) {
         say("a CLAT needs root; run `sudo systemctl enable --now nat64srv-clat`");
         return false;
     }
-    /* clatd finds its own tools there too. */
-    if (asprintf(&longer, "%s:/usr/local/sbin:/usr/sbin:/sbin", path ? path : "/usr/bin:/bin") < 0)
-        return false;
-    setenv("PATH", longer, 1);
-    free(longer);
+    command_extend_path(); /* clatd finds its own tools there too */
     if (command_find("clatd", (char[PATH_MAX]){0}))
         return true;
-    say("clatd is not installed; run `apt install clatd` (Debian 13, Ubuntu 25.04 or later) or "
-        "`dnf install clatd`, or get it from https://github.com/toreanderson/clatd");
+    say("clatd is not installed. It must be 2.1 or later, so Ubuntu 25.04's is too old. On Debian "
+        "13 "
+        "run `apt install clatd`, or get it from https://github.com/toreanderson/clatd");
     return false;
 }
 
-bool clatd_start(struct clatd *clatd, const struct prefix *prefix)
+bool clatd_start(struct clatd *clatd, const struct clatd_settings *settings)
 {
-    char plat_prefix[sizeof(struct address_text) + sizeof "plat-prefix="];
-    const char *arguments[] = {"clatd", plat_prefix, "v4-conncheck-enable=no", NULL};
-    const struct prefix bare = {prefix_range(prefix).base, prefix->length};
+    bool has_address = !IN6_IS_ADDR_UNSPECIFIED(&settings->own_address);
+    char prefix[80];
+    char mtu[80];
+    char address[80];
+    const char *arguments[] = {
+        "clatd", prefix, "v4-conncheck-enable=no", mtu, has_address ? address : NULL, NULL};
 
-    stpcpy(stpcpy(plat_prefix, "plat-prefix="), prefix_text(&bare).text);
-    leftovers_note(&clatd->leftovers);
+    text_format(prefix, sizeof prefix, "plat-prefix=%s", prefix_text(&settings->prefix).text);
+    text_format(mtu, sizeof mtu, "v4-defaultroute-mtu=%s", settings->mtu);
+    text_format(address, sizeof address, "clat-v6-addr=%s", ip6_text(&settings->own_address).text);
+    leftovers_note(&clatd->leftovers, has_address ? &settings->own_address : NULL,
+                   settings->ifindex);
 
     int error = service_spawn(&clatd->pid, (char *const *)arguments, environ);
 

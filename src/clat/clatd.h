@@ -6,6 +6,14 @@
 
 #include <sys/types.h>
 
+/* What we tell it. /etc/clatd.conf has had its say. */
+struct clatd_settings {
+    struct prefix prefix;
+    uint32_t ifindex;
+    struct in6_addr own_address; /* unspecified if we give it none */
+    char mtu[12];
+};
+
 struct clatd {
     pid_t pid; /* and its process group; 0 if it is not running */
     struct leftovers leftovers;
@@ -14,7 +22,7 @@ struct clatd {
 /* Says what is missing, and how to get it. */
 bool clatd_can_run(void);
 
-bool clatd_start(struct clatd *clatd, const struct prefix *prefix);
+bool clatd_start(struct clatd *clatd, const struct clatd_settings *settings);
 
 /* After either of these, its set-up is undone. */
 bool clatd_has_ended(struct clatd *clatd);

@@ -1,6 +1,6 @@
 #include "clat/leftovers.h"
 
-#include "clat/command.h"
+#include "net/command.h"
 #include "os/files.h"
 #include "os/log.h"
 
@@ -17,21 +17,6 @@
 static const char sysctl_pattern[] =
     "/proc/sys/net/ipv6/conf/{all/forwarding,*/forwarding,*/accept_ra,*/proxy_ndp}";
 
-void leftovers_read_config(struct leftovers *leftovers)
-{
-    FILE *file = fopen("/etc/clatd.conf", "re");
-    char line[256];
-
-    stpcpy(leftovers->link, "clat");
-    stpcpy(leftovers->table, "49575");
-    while (file && fgets(line, sizeof line, file)) {
-        (void)sscanf(line, " clat-dev = %15s", leftovers->link);
-        (void)sscanf(line, " route-table = %15s", leftovers->table);
-    }
-    if (file)
-        (void)fclose(file);
-}
-
 static char read_digit(const char *path)
 {
     char text[2] = "";
@@ -40,11 +25,15 @@ static char read_digit(const char *path)
     return text[0];
 }
 
-void leftovers_note(const struct leftovers *leftovers)
+void leftovers_note(const struct leftovers *leftovers, const struct in6_addr *proxied,
+                    uint32_t ifindex)
 {
     glob_t paths = {0};
+    char link[IF_NAMESIZE];
 
     leftovers_dismiss(leftovers);
+    if (proxied && if_indextoname(ifindex, link))
+        dprintf(leftovers->record, "proxy %s %s\n", ip6_text(proxied).text, link);
     glob(sysctl_pattern, GLOB_BRACE, NULL, &paths);
     for (size_t i = 0; i < paths.gl_pathc; i++)
         dprintf(leftovers->record, "%s %c\n", paths.gl_pathv[i], read_digit(paths.gl_pathv[i]));
@@ -76,6 +65,15 @@ static void restore_sysctls(const char *note)
     globfree(&paths);
 }
 
+static void remove_proxy_entry(const char *note)
+{
+    char address[INET6_ADDRSTRLEN];
+    char link[IF_NAMESIZE];
+
+    if (sscanf(note, "proxy %45[0-9a-f:] %15s", address, link) == 2)
+        RUN("ip", "-6", "neighbour", "delete", "proxy", address, "dev", link);
+}
+
 static bool has_local_rule(const char *priority)
 {
     return RUN("sh", "-c", "test -n \"$(ip -6 rule show priority $0 table local)\"", priority);
@@ -88,9 +86,9 @@ void leftovers_remove(const struct leftovers *leftovers)
     if (fstat(leftovers->record, &record) < 0 || record.st_size == 0)
         return;
     /* These fail where clatd had not got that far. */
-    RUN("ip", "link", "delete", "dev", leftovers->link);
+    RUN("ip", "link", "delete", "dev", leftovers->config.link);
     RUN("nft", "delete", "table", "ip6", "clatd");
-    RUN("ip", "-6", "rule", "delete", "priority", "0", "table", leftovers->table);
+    RUN("ip", "-6", "rule", "delete", "priority", "0", "table", leftovers->config.table);
     /* clatd moves the local table's rule to priority 1. The host must never be without one. */
     if (has_local_rule("1") &&
         (has_local_rule("0") || RUN("ip", "-6", "rule", "add", "priority", "0", "table", "local")))
@@ -98,8 +96,10 @@ void leftovers_remove(const struct leftovers *leftovers)
 
     char *note = must(calloc((size_t)record.st_size + 1, 1));
 
-    if (pread(leftovers->record, note, (size_t)record.st_size, 0) > 0)
+    if (pread(leftovers->record, note, (size_t)record.st_size, 0) > 0) {
+        remove_proxy_entry(note);
         restore_sysctls(note);
+    }
     free(note);
     leftovers_dismiss(leftovers);
 }

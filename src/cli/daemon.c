@@ -3,21 +3,23 @@
 
 static int run_daemon(int argc, char **argv)
 {
-    static const struct option options[] = {{"verbose", no_argument, NULL, 'v'}, {0}};
-    bool verbose = false;
+    static const struct option options[] = {
+        {"verbose", no_argument, NULL, 'v'}, {"no-wait", no_argument, NULL, 'n'}, {0}};
+    struct daemon_options chosen = {0};
 
-    while (next_option(argc, argv, ":v", options) != -1)
-        verbose = true;
+    for (int option; (option = next_option(argc, argv, ":v", options)) != -1;)
+        *(option == 'v' ? &chosen.verbose : &chosen.is_ready_at_once) = true;
     expect_arguments(argc, argv, 0, 0);
-    return daemon_run(load_config_or_exit(), verbose);
+    return daemon_run(load_config_or_exit(), chosen);
 }
 
 const struct command daemon_command = {
     "daemon",
-    "[-v]",
+    "[-v] [--no-wait]",
     "Keep the published state fresh as the network changes",
     "It stays in the foreground and logs to stderr. It reads the config again when the file\n"
     "changes, and on SIGHUP.\n\n"
-    "  -v, --verbose  log each query and its verdict\n",
+    "  -v, --verbose  log each query and its verdict\n"
+    "      --no-wait  tell systemd that it is ready before the first discovery has ended\n",
     run_daemon,
 };

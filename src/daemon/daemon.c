@@ -158,14 +158,14 @@ static bool claim_namespace(struct daemon *daemon)
     return true;
 }
 
-int daemon_run(struct loaded_config *loaded, bool verbose)
+int daemon_run(struct loaded_config *loaded, struct daemon_options options)
 {
     static const struct change_handlers handlers = {on_first_sign, on_link_lost, rediscover,
                                                     on_routes, on_file};
     static struct daemon daemon;
     struct publisher *publisher = &daemon.publisher;
 
-    publisher->verbose = verbose;
+    publisher->verbose = options.verbose;
     daemon.loaded = loaded;
     daemon.for_host = (struct throttle){.interval = SECONDS(1), .burst = 10};
     daemon.for_advertisements = (struct throttle){.interval = SECONDS(60), .burst = 2};
@@ -195,6 +195,9 @@ int daemon_run(struct loaded_config *loaded, bool verbose)
     publisher->ra_listener.on_change = on_advertisement;
     publisher->ra_listener.context = &daemon;
     publisher_start(publisher, &daemon.loop);
+    /* The state now tells lookups to wait for the discovery, so no service has to. */
+    if (options.is_ready_at_once)
+        publisher_report_ready(publisher);
 
     event_base_dispatch(daemon.loop.base);
     service_notify("STOPPING=1");

@@ -185,6 +185,13 @@ static void take_findings(struct publisher *publisher, const struct findings *fi
     free(before);
 }
 
+void publisher_report_ready(struct publisher *publisher)
+{
+    if (!publisher->ready)
+        service_notify("READY=1");
+    publisher->ready = true;
+}
+
 static void on_findings(void *context, const struct findings *findings)
 {
     struct publisher *publisher = context;
@@ -205,10 +212,8 @@ static void on_findings(void *context, const struct findings *findings)
     state->expires = latest(state->refresh_at, now) + READERS_PATIENCE;
     publish(publisher);
     /* A silent resolver must not hold up the services that start after us. */
-    if (!publisher->ready && (!state->pending_until || now >= publisher->started + WORTH_WAITING)) {
-        service_notify("READY=1");
-        publisher->ready = true;
-    }
+    if (!state->pending_until || now >= publisher->started + WORTH_WAITING)
+        publisher_report_ready(publisher);
 }
 
 static void start_worker(void *context)

@@ -54,3 +54,6 @@ void publisher_publish_soon(struct publisher *publisher);
 
 /* Drops what was learned on the link; with `was_way_out` also what came through the resolver. */
 void publisher_forget(struct publisher *publisher, uint32_t ifindex, bool was_way_out);
+
+/* To the service manager, once. It happens by itself when the first discovery has a result. */
+void publisher_report_ready(struct publisher *publisher);

@@ -2,16 +2,35 @@
 
 #include "os/files.h"
 
+static int connect_to(const struct address *peer)
+{
+    int probe = socket(peer->family, SOCK_DGRAM | SOCK_CLOEXEC, 0);
+    union socket_address to = socket_address_of(peer, 9);
+
+    if (probe >= 0 && connect(probe, &to.any, socket_address_size(&to)) < 0)
+        close_descriptor(&probe);
+    return probe;
+}
+
 bool route_source(const struct address *peer, struct address *source)
 {
-    AUTO_CLOSE int probe = socket(peer->family, SOCK_DGRAM | SOCK_CLOEXEC, 0);
-    union socket_address end = socket_address_of(peer, 9);
+    AUTO_CLOSE int probe = connect_to(peer);
+    union socket_address own = {0};
 
-    if (probe < 0 || connect(probe, &end.any, socket_address_size(&end)) < 0 ||
-        getsockname(probe, &end.any, &(socklen_t){sizeof end}) < 0)
+    if (probe < 0 || getsockname(probe, &own.any, &(socklen_t){sizeof own}) < 0)
         return false;
-    *source = address_of_socket(&end.any);
+    *source = address_of_socket(&own.any);
     return true;
+}
+
+unsigned route_mtu(const struct in6_addr *peer)
+{
+    AUTO_CLOSE int probe = connect_to(&(struct address){AF_INET6, .v6 = *peer});
+    unsigned mtu = 0;
+
+    if (probe >= 0)
+        getsockopt(probe, IPPROTO_IPV6, IPV6_MTU, &mtu, &(socklen_t){sizeof mtu});
+    return mtu;
 }
 
 /* The kernel picks an address of its own as the source for reaching that address. */

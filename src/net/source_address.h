@@ -6,4 +6,7 @@
 /* The source address for a peer. False if it cannot be connected to. */
 bool route_source(const struct address *peer, struct address *source);
 
+/* The MTU of the route to a peer, or 0. */
+unsigned route_mtu(const struct in6_addr *peer);
+
 bool address_is_this_host(const struct address *address);

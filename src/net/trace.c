@@ -61,7 +61,7 @@ bool trace_receive(int descriptor, struct trace_reply *reply)
     return ipv4 || error->ee_origin == SO_EE_ORIGIN_ICMP6;
 }
 
-bool trace_gets_through(struct in_addr target, int first_hops, int last_hops)
+bool trace_until(trace_goal *goal, struct in_addr target, int first_hops, int last_hops)
 {
     AUTO_CLOSE int descriptor = trace_open(AF_INET);
     millis deadline = clock_now() + PATIENCE;
@@ -71,8 +71,7 @@ bool trace_gets_through(struct in_addr target, int first_hops, int last_hops)
         if (hops <= last_hops)
             trace_send(descriptor, &(struct address){AF_INET, .v4 = target}, hops);
         if (poll(&(struct pollfd){.fd = descriptor}, 1, (int)TRACE_PAUSE) > 0 &&
-            trace_receive(descriptor, &reply) &&
-            (!reply.is_unreachable || reply.sender.v4.s_addr == target.s_addr))
+            trace_receive(descriptor, &reply) && goal(&reply, target))
             return true;
     }
     return false;

@@ -22,6 +22,7 @@ void trace_send(int descriptor, const struct address *target, int hops);
 /* Reads one thing that has come. False unless it is an ICMP error. */
 bool trace_receive(int descriptor, struct trace_reply *reply);
 
-/* Tries each of these hop limits for up to two seconds. True once a datagram has got as far as its
- * limit, or to the target. */
-bool trace_gets_through(struct in_addr target, int first_hops, int last_hops);
+typedef bool trace_goal(const struct trace_reply *reply, struct in_addr target);
+
+/* Tries each of these hop limits for up to two seconds. True once a reply meets the goal. */
+bool trace_until(trace_goal *goal, struct in_addr target, int first_hops, int last_hops);

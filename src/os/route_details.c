@@ -17,6 +17,7 @@ static void read_route(struct nlmsghdr *reply, void *context)
     *details = (struct route_details){
         .is_default = route->rtm_dst_len == 0 && route->rtm_type == RTN_UNICAST,
         .link_is_down = route->rtm_flags & RTNH_F_LINKDOWN,
+        .is_advertised = route->rtm_protocol == RTPROT_RA,
         .has_gateway = paths || rtnetlink_field(fields, size, RTA_GATEWAY) ||
                        rtnetlink_field(fields, size, RTA_VIA),
     };

@@ -7,6 +7,7 @@ struct route_details {
     bool is_default;
     bool link_is_down;
     bool has_gateway;
+    bool is_advertised;
     uint32_t ifindex;
 };
 

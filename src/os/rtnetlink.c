@@ -26,6 +26,16 @@ bool rtnetlink_ask(const struct nlmsghdr *request, rtnetlink_visitor *visit, voi
     return false;
 }
 
+bool rtnetlink_list_ipv6_addresses(rtnetlink_visitor *visit, void *context)
+{
+    const struct {
+        struct nlmsghdr header;
+        struct ifaddrmsg body;
+    } request = {{sizeof request, RTM_GETADDR, NLM_F_REQUEST | NLM_F_DUMP}, {AF_INET6}};
+
+    return rtnetlink_ask(&request.header, visit, context);
+}
+
 struct rtattr *rtnetlink_field(struct rtattr *field, size_t size, unsigned type)
 {
     for (int64_t left = (int64_t)size; RTA_OK(field, left); field = RTA_NEXT(field, left))

@@ -33,16 +33,6 @@ static bool read_subnet(struct nlmsghdr *reply, struct subnet *subnet, bool *is_
     return true;
 }
 
-static bool for_each_address(rtnetlink_visitor *visit, void *context)
-{
-    const struct {
-        struct nlmsghdr header;
-        struct ifaddrmsg body;
-    } request = {{sizeof request, RTM_GETADDR, NLM_F_REQUEST | NLM_F_DUMP}, {AF_INET6}};
-
-    return rtnetlink_ask(&request.header, visit, context);
-}
-
 struct addition {
     struct subnet_list *list;
     uint32_t ifindex;
@@ -67,7 +57,7 @@ static void add_subnet(struct nlmsghdr *reply, void *context)
 
 void subnets_add(struct subnet_list *list, uint32_t ifindex)
 {
-    for_each_address(add_subnet, &(struct addition){list, ifindex});
+    rtnetlink_list_ipv6_addresses(add_subnet, &(struct addition){list, ifindex});
 }
 
 /* The masks have a bit for each known subnet. */
@@ -106,7 +96,7 @@ enum subnets_change subnets_compare(const struct subnet_list *known)
     struct comparison comparison = {.known = known};
     uint64_t all = (UINT64_C(1) << known->count) - 1;
 
-    if (!for_each_address(compare_subnet, &comparison))
+    if (!rtnetlink_list_ipv6_addresses(compare_subnet, &comparison))
         return SUBNETS_SAME;
     if (comparison.present != all)
         return SUBNETS_GONE;

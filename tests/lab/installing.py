@@ -1,11 +1,15 @@
 """Hosts to install on: their /etc, /usr and /var are throwaway overlays, with nothing staged."""
+import fcntl
 import re
+import tempfile
+from pathlib import Path
 
 import pytest
 
 from . import fakes
 from .host import REPO, Host
 
+RELEASES = {"0.1.0": "90e5181", "0.2.0": "5a6e70e"}
 UNSTAGED = ["build/servers"]
 WRITABLE_VAR = """
 mkdir /tmp/var /tmp/var.work
@@ -48,10 +52,34 @@ def extract_release(builder, commit, directory, build):
     )
 
 
+def built_packages(lab, commit=None):
+    """A tree whose build/deb holds the packages of a release, or of the checkout with i386's too.
+    They are built once for all workers."""
+    tree = Path(tempfile.gettempdir(), commit or "current")
+    with open(f"{tree}.lock", "w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        if not tree.exists():
+            builder = new_builder(lab)
+            if commit:
+                extract_release(builder, commit, "/tmp/source", "nice make deb")
+            else:
+                built = builder.run("nice make -C /tmp/source deb FOREIGN=i386", timeout=900)
+                assert "warning" not in built.stderr and "[  PASSED  ]" in built.stderr
+            builder.shell(f"mkdir -p {tree}/build/deb; mv /tmp/source/build/deb/*.* {tree}/build/deb")
+            builder.close()
+    return tree
+
+
+def documented_block(path, language, word):
+    """The one example in a page that has the word."""
+    examples = re.findall(rf"```{language}\n(.*?)```", (REPO / path).read_text(), re.DOTALL)
+    [example] = (example for example in examples if word in example)
+    return example
+
+
 def documented_yaml(path, word, servers):
     """The one config in a page that has the word, with the servers for its example addresses."""
-    examples = re.findall(r"```yaml\n(.*?)```", (REPO / path).read_text(), re.DOTALL)
-    [config] = (example for example in examples if word in example)
+    config = documented_block(path, "yaml", word)
     addresses = (server.address for server in servers)
     return re.sub(r"2001:db8:[0-9a-f:]+", lambda _: next(addresses), config)
 

@@ -8,6 +8,8 @@ import dns.name
 
 from .fakes import Service
 
+ETH_P_IPV6 = 0x86DD
+
 
 def packed(*addresses):
     return b"".join(ipaddress.ip_address(address).packed for address in addresses)
@@ -77,6 +79,33 @@ class Advertiser(Service):
             self.solicitations.append(time.monotonic())
             if len(self.solicitations) > self.lose:
                 self.solicited()
+
+
+class AddressRival(Service):
+    """Claims the first `count` addresses that a host tests for duplicates."""
+
+    def __init__(self, router, link, count):
+        super().__init__()
+        self.count, self.claimed, self.ifindex = count, [], router.ifindex(link)
+        self.raw = router.socket(socket.AF_INET6, socket.SOCK_RAW, socket.IPPROTO_ICMPV6)
+        self.raw.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_MULTICAST_HOPS, 255)
+        self.sockets.append(router.socket(socket.AF_PACKET, socket.SOCK_DGRAM))
+        with router.network():
+            self.sockets[0].bind((link, ETH_P_IPV6))
+        self.thread.start()
+
+    def readable(self, ready):
+        packet = ready.recv(65535)
+        is_test = packet[6] == 58 and packet[8:24] == bytes(16) and packet[40] == 135
+        if is_test and len(self.claimed) < self.count:
+            target = packet[48:64]
+            self.claimed.append(socket.inet_ntop(socket.AF_INET6, target))
+            overriding = struct.pack("!BBHI", 136, 0, 0, 1 << 29)
+            self.raw.sendto(overriding + target, ("ff02::1", 0, 0, self.ifindex))
+
+    def close(self):
+        super().close()
+        self.raw.close()
 
 
 def prefix64(prefix, suffix=b"", destinations=()):

@@ -13,7 +13,7 @@ from pathlib import Path
 from . import fakes, link_fakes
 from .client import Client
 from .host import Host, wait_until
-from .zones import AUTHORITY, PREFIX, REVERSE, WEB, Signer, default_zones
+from .zones import AUTHORITY, GLOBAL, PREFIX, REVERSE, WEB, Signer, default_zones
 
 RESOLVER = "2001:db8:53::53"
 CLIENT = "2001:db8:1::10"
@@ -263,6 +263,14 @@ class Lab:
             ]
         ).wait_for("DHCPv6, static")
 
+    def add_slaac(self, link="lan", subnet="2001:db8:1", options=""):
+        """dnsmasq advertises the link's prefix, its router and the resolver."""
+        return self.router.start(
+            f"dnsmasq --no-daemon --conf-file=/dev/null --port=0 --interface={link} --leasefile-ro "
+            f"--dhcp-range={subnet}::,ra-stateless --ra-param={link},10,1800 "
+            f"--dhcp-option=option6:dns-server,[{RESOLVER}] {options}"
+        ).wait_for("router advertisement on")
+
     def add_dhcpv6_listener(self):
         return self.keep(link_fakes.Dhcpv6Listener(self.router))
 
@@ -318,23 +326,31 @@ class Lab:
     def add_proxy(self, fault=None, upstream=RESOLVER, delay=0):
         return self.keep(fakes.DnsProxy(self.router, self.new_address(), upstream, fault, delay))
 
-    def add_translator(self, prefix, pool):
+    def add_translator(self, prefix, pool, network="192.168"):
         """TAYGA, with the IPv4 pool 192.168.POOL.0/24. It answers pings at 192.168.POOL.1."""
         device = f"nat{pool}"
+        own = f"ipv6-addr 2001:db8:ff::{pool}\n" * (prefix == "64:ff9b::/96")
         config = self.write(
-            f"tun-device {device}\nipv4-addr 192.168.{pool}.1\nprefix {prefix}\n"
-            f"dynamic-pool 192.168.{pool}.0/24\n"
+            f"tun-device {device}\nipv4-addr {network}.{pool}.1\nprefix {prefix}\n{own}"
+            f"dynamic-pool {network}.{pool}.0/24\n"
         )
         self.router.ip(
             f"tuntap add {device} mode tun",
             f"link set {device} up",
             f"route add {prefix} dev {device}",
-            f"route add 192.168.{pool}.0/24 dev {device}",
+            f"route add {network}.{pool}.0/24 dev {device}",
         )
         tayga = self.router.start(["stdbuf", "-oL", "tayga", "-d", "-c", config])
         tayga.wait_for("Using tun device")
         self.router.ip(f"link show {device}")
         return tayga
+
+    def add_well_known_translator(self):
+        """With a site at GLOBAL, since that prefix carries only global addresses."""
+        self.router.ip(f"addr add {GLOBAL} dev lo")
+        self.keep(fakes.Site(self.router, GLOBAL))
+        self.add_translator("64:ff9b::/96", 64, "11.22")
+        self.router.ip(f"route replace 11.22.64.0/24 dev nat64 src {GLOBAL}")
 
     def queries(self, server=None):
         """The (name, type) of each query that Unbound got since the last call."""

@@ -8,6 +8,7 @@ from pathlib import Path
 PREFIX = "2001:db8:64::/96"
 BACKUP_PREFIX = "2001:db8:65::/96"
 WEB = "198.51.100.7"
+GLOBAL = "11.22.33.44"  # For the well-known prefix, which carries no documentation range.
 SYNTHESISED = "2001:db8:64::c633:6407"
 AUTHORITY = "2001:db8:53::1"
 REVERSE = "8.b.d.0.1.0.0.2.ip6.arpa"
@@ -38,7 +39,7 @@ empty-alias CNAME empty
 dangling CNAME missing
 loopback A 127.0.0.2
 private A 10.1.2.3
-global A 11.22.33.44
+global A {GLOBAL}
 mapped A {WEB}
 mapped AAAA ::ffff:{WEB}
 cdn A {WEB}

@@ -1,23 +1,17 @@
-"""The Debian packages, installed by apt and dpkg."""
-import fcntl
-import os
+"""The Debian packages, installed by apt and dpkg. What needs systemd is in tests/booted."""
 import platform
 import shutil
-import tempfile
-from pathlib import Path
 
 import pytest
 
 from lab import fakes
-from lab.host import REPO, wait_until
-from lab.installing import assert_main_job, changed_files, documented, extract_release
-from lab.installing import new_builder, new_client
+from lab.host import REPO
+from lab.installing import RELEASES, assert_main_job, built_packages, changed_files, documented
+from lab.installing import new_client
 from lab.zones import PREFIX, SYNTHESISED
 
 pytestmark = pytest.mark.skipif(not shutil.which("dh_installnss"), reason="there is no dh-nss")
 
-FIRST_RELEASE = "90e5181"
-UNITS = ["nat64srv", "nat64srv-serve", "nat64srv-clat"]
 HOSTS = "hosts:          files mdns4_minimal [NOTFOUND=return] {}resolve [!UNAVAIL=return] dns\n"
 OURS = "nat64srv [!UNAVAIL=return] "
 # Installs an empty package, for files that the lab has and dpkg does not know of.
@@ -30,37 +24,9 @@ dpkg -i /tmp/empty.deb
 """
 
 
-def built_once(name, build):
-    """The directory of a tree whose build/deb holds packages. All workers share it."""
-    tree = Path(tempfile.gettempdir(), name)
-    with open(f"{tree}.lock", "w") as lock:
-        fcntl.flock(lock, fcntl.LOCK_EX)
-        if not tree.exists():
-            builder = build()
-            builder.shell(f"mkdir -p {tree}/build; mv /tmp/source/build/deb {tree}/build")
-            builder.close()
-    return tree
-
-
 @pytest.fixture
 def current(lab):
-    def build():
-        builder = new_builder(lab)
-        said = builder.run("nice make -C /tmp/source deb FOREIGN=i386", timeout=900).stderr
-        assert "warning" not in said
-        return builder
-
-    return built_once("current", build)
-
-
-@pytest.fixture
-def released(lab):
-    def build():
-        builder = new_builder(lab)
-        extract_release(builder, FIRST_RELEASE, "/tmp/source", "nice make deb")
-        return builder
-
-    return built_once("released", build)
+    return built_packages(lab)
 
 
 @pytest.fixture
@@ -68,8 +34,7 @@ def client(lab):
     client = new_client(lab)
     client.write("/etc/nsswitch.conf", HOSTS.format(""))
     client.shell(
-        "rm -f /usr/sbin/policy-rc.d /var/lib/man-db/auto-update; mkdir -p /run/systemd/system;"
-        f"mv /usr/bin/systemctl /usr/bin/systemctl.real; cp {REPO}/tests/lab/systemctl /usr/bin;"
+        "rm -f /var/lib/man-db/auto-update;"
         # Only the packages that a test names are to be had.
         "rm -rf /var/lib/apt/lists/* /etc/apt/sources.list*; dpkg --add-architecture i386"
     )
@@ -87,24 +52,8 @@ def install(client, tree, options=""):
     client.shell(f"cd {tree}; {command} -y {options}", stdin="\n", timeout=300)
 
 
-def running(client):
-    """Each running unit's process, whose executable is the one that is installed now."""
-    found = {
-        unit: int(client.path(f"/run/units/{unit}").read_text())
-        for unit in UNITS
-        if client.run(f"systemctl is-active {unit}", status=None).returncode == 0
-    }
-    assert all(os.readlink(f"/proc/{pid}/exe") == "/usr/bin/nat64srv" for pid in found.values())
-    return found
-
-
 def hosts_line(client):
     return client.path("/etc/nsswitch.conf").read_text()
-
-
-def wait_for_serve(client):
-    dig = "dig +short +time=1 +tries=1 @::1 web.sites.example AAAA"
-    wait_until(lambda: SYNTHESISED in client.run(dig, status=None).stdout, 20, "serve's answer")
 
 
 def test_lintian_finds_nothing(lab, current):
@@ -119,7 +68,6 @@ def test_one_line_gives_a_working_host_and_removal_undoes_it(client, current):
     assert hosts_line(client) == HOSTS.format(OURS)
     wants = client.path("/etc/systemd/system/multi-user.target.wants")
     assert [path.name for path in wants.glob("nat64*")] == ["nat64srv.service"]
-    assert list(running(client)) == ["nat64srv"]
     client.run("getent passwd _nat64srv")
     assert_main_job(client)
     rules = (REPO / "conf/nat64srv.apparmor").read_text()
@@ -149,7 +97,6 @@ def test_make_uninstall_leaves_the_packages_whole(client, current):
 
 def test_an_i386_program_gets_the_module_of_its_own_package(client, current):
     install(client, current)
-    client.run("systemctl stop nat64srv")
     # qemu hides the namespace's cookie, so the writer runs under it too.
     client.run(f"qemu-{platform.machine()} /usr/bin/nat64srv discover")
     glibc = "/usr/i686-linux-gnu"
@@ -163,32 +110,15 @@ def test_an_i386_program_gets_the_module_of_its_own_package(client, current):
     assert SYNTHESISED not in client.run(resolve, stdin=ask).stdout
 
 
-def test_an_upgrade_restarts_the_units_that_run_and_removal_stops_them(client, current):
-    install(client, current)
-    install(client, current, "--reinstall")
-    assert list(running(client)) == ["nat64srv"]
-    client.run("systemctl start nat64srv-serve nat64srv-clat")
-    wait_for_serve(client)
-    before = running(client)
-    install(client, current, "--reinstall")
-    wait_for_serve(client)
-    after = running(client)
-    assert list(before) == list(after) == UNITS and not {*before.values()} & {*after.values()}
-    client.run("dpkg --remove nat64srv")
-    assert running(client) == {}
-
-
 @pytest.mark.parametrize(
     "line", [f"hosts: files {OURS}dns myhostname # edited\n", HOSTS.format("")], ids=["on", "off"]
 )
-def test_an_upgrade_from_the_first_release_keeps_the_admins_edits(client, current, released, line):
-    install(client, released)
+def test_an_upgrade_from_the_first_release_keeps_the_admins_edits(lab, client, current, line):
+    install(client, built_packages(lab, RELEASES["0.1.0"]))
     assert hosts_line(client) == HOSTS.format(OURS)
     config = client.path("/etc/nat64srv.yaml").read_text() + f"prefixes: [{PREFIX}]\n"
     client.write("/etc/nat64srv.yaml", config)
     client.write("/etc/nsswitch.conf", line)
-    client.run("systemctl start nat64srv-serve")
-    wait_for_serve(client)
     old_version = client.run("nat64srv --version").stdout
     every_key = {"NAT64SRV_CONFIG": REPO / "tests/unit/config-format-1.yaml"}
     assert client.status(env=every_key)["prefixes"] == []
@@ -197,15 +127,12 @@ def test_an_upgrade_from_the_first_release_keeps_the_admins_edits(client, curren
     assert client.status(env=every_key)["prefixes"] == []
     assert client.run("nat64srv --version").stdout != old_version
     assert client.path("/etc/nat64srv.yaml").read_text() == config and hosts_line(client) == line
-    wait_for_serve(client)
-    assert list(running(client)) == ["nat64srv", "nat64srv-serve"]
-    wait_until(client.active)
-    assert client.status()["prefixes"][0]["method"] == "static"
+    assert client.discover()["prefixes"][0]["method"] == "static"
     client.use("nss")
     assert_main_job(client)
 
 
 def test_the_units_run_only_our_program_and_the_shell():
     lines = "".join(path.read_text() for path in (REPO / "conf").glob("*.service.in")).splitlines()
-    programs = {line.split("=")[1].split()[0] for line in lines if line.startswith("Exec")}
+    programs = {line.split("=")[1].split()[0].lstrip("-") for line in lines if line.startswith("Exec")}
     assert programs == {"@BINDIR@/nat64srv", "/bin/sh"}

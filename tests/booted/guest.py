@@ -1,0 +1,128 @@
+"""A Debian 13 laptop in QEMU, whose one cable leads to the lab's router."""
+import base64
+import json
+import socket
+import subprocess
+import time
+
+from lab.host import REPO, wait_until
+
+IMAGE = REPO / "build/booted"
+PORT = "guest"
+
+
+class Channel:
+    """One of QEMU's two JSON protocols: its monitor's, or its guest agent's."""
+
+    def __init__(self, path):
+        wait_until(path.exists)
+        self.socket = socket.socket(socket.AF_UNIX)
+        self.socket.connect(str(path))
+        self.received = b""
+
+    def send(self, command, arguments):
+        self.socket.sendall(json.dumps({"execute": command, "arguments": arguments}).encode())
+
+    def receive(self, seconds=120):
+        """The next reply, past any greeting, event or fragment."""
+        self.socket.settimeout(seconds)
+        while True:
+            while b"\n" not in self.received:
+                assert (piece := self.socket.recv(1 << 20)), "QEMU has ended"
+                self.received += piece
+            line, _, self.received = self.received.partition(b"\n")
+            if line.startswith((b'{"return', b'{"error')):
+                return json.loads(line)
+
+    def ask(self, command, **arguments):
+        self.send(command, arguments)
+        reply = self.receive()
+        assert "return" in reply, reply
+        return reply["return"]
+
+
+class Guest:
+    def __init__(self, lab):
+        self.lab = lab
+        agent, monitor = lab.directory / "agent", lab.directory / "monitor"
+        lab.router.ip(f"tuntap add {PORT} mode tap", f"link set {PORT} master lan up")
+        self.qemu = lab.router.start(
+            f"qemu-system-x86_64 -accel tcg -cpu qemu64 -smp 2 -m 1536 -display none -vga none "
+            f"-kernel {IMAGE}/kernel -initrd {IMAGE}/initrd -serial stdio "
+            f"-append 'root=/dev/vda rw console=ttyS0 quiet mitigations=off' "
+            f"-drive file={IMAGE}/disk,format=raw,if=virtio,snapshot=on "
+            f"-netdev tap,id=lab,ifname={PORT},script=no,downscript=no "
+            f"-device virtio-net-pci,netdev=lab,id=cable,romfile= -device virtio-rng-pci "
+            f"-qmp unix:{monitor},server=on,wait=off -device virtio-serial "
+            f"-chardev socket,id=agent,path={agent},server=on,wait=off "
+            f"-device virtserialport,chardev=agent,name=org.qemu.guest_agent.0",
+            env={"TMPDIR": lab.directory},
+        )
+        self.monitor, self.agent = Channel(monitor), Channel(agent)
+        self.monitor.ask("qmp_capabilities")
+        self.wait_for_boot()
+
+    def close(self):
+        self.qemu.stop()
+
+    def answers(self):
+        mark = time.monotonic_ns() % 2**31
+        self.agent.send("guest-sync", {"id": mark})
+        try:
+            while self.agent.receive(2).get("return") != mark:
+                pass
+        except TimeoutError:
+            assert self.qemu.poll() is None, self.qemu.log
+            return False
+        return True
+
+    def wait_for_boot(self):
+        wait_until(self.answers, 300, "the guest's agent")
+        self.run("systemctl is-system-running --wait", status=None)
+
+    def reboot(self):
+        self.run("sync")
+        self.monitor.ask("system_reset")
+        self.wait_for_boot()
+
+    def plug(self, is_in):
+        self.monitor.ask("set_link", name="cable", up=is_in)
+
+    def start(self, script, stdin=b""):
+        return self.agent.ask(
+            "guest-exec",
+            path="/bin/bash",
+            arg=["-ec", script],
+            env=["PATH=/usr/local/bin:/usr/bin:/usr/sbin", "DEBIAN_FRONTEND=noninteractive"],
+            **{"capture-output": True, "input-data": base64.b64encode(stdin).decode()},
+        )["pid"]
+
+    def run(self, script, *, stdin=b"", status=0, seconds=300):
+        """As root. Asserts the exit status, unless `status` is None."""
+        pid = self.start(script, stdin)
+
+        def end():
+            time.sleep(0.1)
+            return (state := self.agent.ask("guest-exec-status", pid=pid))["exited"] and state
+
+        state = wait_until(end, seconds, script)
+        out, err = (base64.b64decode(state.get(key, "")).decode() for key in ("out-data", "err-data"))
+        result = subprocess.CompletedProcess(script, state.get("exitcode", -1), out, err)
+        assert status in (None, result.returncode), f"{script}: {result.returncode}\n{out}{err}"
+        return result
+
+    def succeeds(self, script):
+        return self.run(script, status=None).returncode == 0
+
+    def wait_for(self, script, seconds=60):
+        wait_until(lambda: self.succeeds(script), seconds, script)
+
+    def write(self, path, text):
+        self.run(f"install -D -m 644 /dev/stdin {path}", stdin=text.encode())
+
+    def copy_in(self, directory, destination):
+        packed = subprocess.check_output(["tar", "-C", directory, "-cz", "."])
+        self.run(f"mkdir -p {destination}; tar -C {destination} -xzm --keep-directory-symlink", stdin=packed)
+
+    def report(self, command):
+        return json.loads(self.run(f"nat64srv {command} --json", status=None).stdout)
