@@ -15,6 +15,7 @@ from lab.zones import reverse_name
 
 NAME = "web.sites.example"
 UNITS = "nat64srv nat64srv-serve nat64srv-clat"
+IN_CONTAINER = "docker run --rm -v /usr:/usr:ro bare"
 FORGED = "2001:db8:666::/96"
 AFTER_ONLINE = """[Unit]
 Wants=network-online.target
@@ -38,7 +39,7 @@ def lab():
         lab.up()
         lab.add_translator(BACKUP_PREFIX, 254)
         lab.add_well_known_translator()
-        lab.add_slaac(options=f"--dhcp-option=option6:{link_fakes.dhcpv6_prefix64(PREFIX)}")
+        lab.advertiser = lab.add_slaac(options=f"--dhcp-option=option6:{link_fakes.dhcpv6_prefix64(PREFIX)}")
         yield lab
 
 
@@ -162,19 +163,19 @@ def test_a_docker_container(guest):
     configure(guest, documented_block("docs/serve.md", "yaml", "listen"))
     guest.write("/etc/docker/daemon.json", documented_block("docs/serve.md", "json", "ipv6"))
     type_in(guest, documented("docs/serve.md", "docker"))
-    guest.run("tar -C / -c usr/bin/busybox | docker import - busybox")
-    said = guest.run(f"docker run --rm busybox busybox wget -qO- http://{NAME}/").stdout
-    assert said == fakes.GREETING
+    guest.run("tar -C / -c lib lib64 | docker import - bare")
+    assert fetches(guest, NAME, IN_CONTAINER)
 
 
 def test_check_names_dockers_firewall_and_the_clat_has_its_own_address(lab, guest):
-    guest.run("apt install clatd; systemctl disable --now clatd")
+    guest.run("apt update; apt install clatd; systemctl disable --now clatd")
     type_in(guest, "systemctl enable --now nat64srv-clat")
     guest.run("ip6tables -P FORWARD DROP")
     [found] = (item for item in guest.report("check")["checks"] if item["check"] == "CLAT")
     assert not fetches(guest, WEB) and "ip6tables" in found["message"]
     guest.run("; ".join(re.findall(r"`(sudo .*?)`", found["advice"])))
     assert fetches(guest, WEB) and "All is well" in guest.run("nat64srv check").stdout
+    assert fetches(guest, WEB, IN_CONTAINER)
 
     (lab.directory / "file").write_text(fakes.GREETING)
     lab.router.start(
@@ -196,11 +197,13 @@ def test_the_clat_on_the_well_known_prefix(guest):
 
 def test_waking_on_another_network(lab, guest):
     lab.add_link("away", "2001:db8:2")
-    lab.add_slaac("away", "2001:db8:2")
-    for link, prefix, pool in ("away", BACKUP_PREFIX, "254"), ("lan", PREFIX, "255"):
+    guest.run("chcpu -d 1")  # An emulated second processor can hang when it is woken.
+    for link, subnet, prefix, pool in ("away", 2, BACKUP_PREFIX, "254"), ("lan", 1, PREFIX, "255"):
+        lab.advertiser.stop()
         guest.start("systemctl suspend")
         wait_until(lambda: guest.monitor.ask("query-status")["status"] == "suspended", 90)
         lab.router.ip(f"link set {PORT} master {link}")
+        lab.advertiser = lab.add_slaac(link, f"2001:db8:{subnet}")
         guest.monitor.ask("system_wakeup")
         wait_until(guest.answers, 60)
         wait_for_prefix(guest, prefix)
