@@ -174,6 +174,7 @@ void check_host(struct diagnosis *run)
     /* A host that has its prefix by other means works without DNSSEC. */
     enum level fault = active ? LEVEL_WARNING : LEVEL_FAILED;
 
+    check_certificates(run);
     if (run->anchor_problem)
         report_missing_anchor(run, fault);
     else
@@ -183,6 +184,8 @@ void check_host(struct diagnosis *run)
         check_resolver_prefixes(run, &state.catalog);
     check_paths(run, &state.catalog);
     /* After a failure, it would only repeat that. */
-    if (run->failures == 0)
+    if (run->failures == 0) {
         check_lookup(run, &state.catalog);
+        check_serve(run, &state.catalog);
+    }
 }

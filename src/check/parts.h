@@ -15,5 +15,9 @@ void check_paths(struct diagnosis *run, const struct catalog *catalog);
 /* In clat.c: whether packets get through a CLAT, and why `nat64srv clat` has brought none up. */
 void check_running_clat(struct diagnosis *run, struct in_addr target);
 void check_missing_clat(struct diagnosis *run, const struct catalog *catalog);
+/* In resolver_path.c: whether tls:// resolvers have valid certificates, and whether the programs
+ * that rely on `nat64srv serve` get what it synthesises. */
+void check_certificates(struct diagnosis *run);
+void check_serve(struct diagnosis *run, const struct catalog *catalog);
 /* Whether a program's getaddrinfo gets answers, and synthesised ones. */
 void check_lookup(struct diagnosis *run, const struct catalog *catalog);

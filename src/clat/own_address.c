@@ -36,7 +36,7 @@ static struct ifaddrmsg look_up(const struct in6_addr *address, uint32_t ifindex
 {
     struct search search = {address, {.ifa_index = ifindex}};
 
-    rtnetlink_list_ipv6_addresses(match_address, &search);
+    rtnetlink_list(RTM_GETADDR, AF_INET6, match_address, &search);
     return search.found;
 }
 

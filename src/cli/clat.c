@@ -14,7 +14,7 @@ static int clat(int argc, char **argv)
 const struct command clat_command = {
     "clat",
     "",
-    "Give every program IPv4, by running clatd with the active prefix",
+    "Give the host outgoing IPv4, by running clatd with the active prefix",
     "It needs root and clatd, stays in the foreground, and logs to stderr.\n"
     "To have it always, enable nat64srv-clat.service.\n",
     clat,

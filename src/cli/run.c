@@ -128,7 +128,7 @@ static bool prepare_for(const char *command)
 
     if (escapes[program.kind].cause) {
         say("warning: %s %s, so `run` cannot reach it; use %s for names, or `nat64srv clat` for "
-            "everything",
+            "literals too",
             program.path, escapes[program.kind].cause, escapes[program.kind].for_names);
     } else if (program.kind == EXECUTABLE_DYNAMIC &&
                program.architecture != executable_architecture(native.text) &&

@@ -38,6 +38,14 @@ static bool drop_ways_to_own_server(struct resolvers *resolvers)
     return true;
 }
 
+bool resolv_conf_leads_to_own_server(void)
+{
+    struct resolv_conf system;
+
+    resolv_conf_read(&system);
+    return drop_ways_to_own_server(&system.resolvers);
+}
+
 static void add_advertised(struct resolvers *resolvers, const struct catalog *catalog)
 {
     for (size_t i = 0; i < catalog->advertised_count && resolvers->count < MAX_RESOLVERS; i++) {

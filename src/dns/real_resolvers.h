@@ -8,6 +8,9 @@
  * or the routers. One that has only IPv4 and no route is reached through the published prefix. */
 struct resolvers resolvers_in_use(const struct config *config, const struct resolv_conf *system);
 
+/* Whether resolv.conf leads to `nat64srv serve`, directly or through systemd-resolved. */
+bool resolv_conf_leads_to_own_server(void);
+
 /* systemd-resolved answers whatever /etc/hosts lists by itself, unsigned. For such a name this puts
  * its upstream servers behind the `count` that are in use, unless it is set to use only TLS.
  * Returns how many it has put there. */

@@ -9,10 +9,13 @@
 #include <regex.h>
 #include <spawn.h>
 #include <stdio.h>
+#include <string.h>
 #include <sys/un.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
+#define SOCKET_PATH "/run/systemd/resolve/io.systemd.Resolve"
+#define LINK_SETTINGS_PATH "/run/systemd/resolve/netif"
 #define SETTINGS_PATHS                                                                             \
     "{/{etc,run,usr/local/lib,usr/lib}/systemd/resolved.conf{,.d/*.conf},"                         \
     "/run/systemd/netif/links/*}"
@@ -42,7 +45,7 @@ static bool listens_at(uint32_t address)
 /* Its files stay behind when it is stopped, and its stub may be turned off. */
 static bool is_running(void)
 {
-    const struct sockaddr_un service = {AF_UNIX, "/run/systemd/resolve/io.systemd.Resolve"};
+    const struct sockaddr_un service = {AF_UNIX, SOCKET_PATH};
     AUTO_CLOSE int probe = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0);
 
     return connect(probe, (const struct sockaddr *)&service, sizeof service) == 0 ||
@@ -80,7 +83,7 @@ static bool files_say_tls_only(void)
 }
 
 /* What NetworkManager or resolvectl has set for a link can be read only over D-Bus. */
-static bool resolvectl_says_tls_only(void)
+static bool ask_resolvectl(void)
 {
     static const char *const arguments[] = {"resolvectl", "dnsovertls", NULL};
     static const char *const environment[] = {"SYSTEMD_BUS_TIMEOUT=1", NULL};
@@ -105,6 +108,20 @@ static bool resolvectl_says_tls_only(void)
     if (!error)
         waitpid(child, NULL, 0);
     return found;
+}
+
+/* resolved saves each such setting in a directory that we may not read, but whose time we can see.
+ * Its socket is new when it restarts. */
+static bool resolvectl_says_tls_only(void)
+{
+    static uint64_t asked_at[2] = {STAMP_UNKNOWN, STAMP_UNKNOWN};
+    static bool answer;
+    const uint64_t stamps[2] = {file_stamp(LINK_SETTINGS_PATH), file_stamp(SOCKET_PATH)};
+
+    if (memcmp(stamps, asked_at, sizeof stamps) != 0)
+        answer = ask_resolvectl();
+    memcpy(asked_at, stamps, sizeof stamps);
+    return answer;
 }
 
 bool resolved_requires_tls(void)

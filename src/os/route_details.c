@@ -62,12 +62,7 @@ static void match_guard(struct nlmsghdr *reply, void *context)
 /* Asked about one address, the kernel gives only the error. */
 bool route_guards(struct in_addr address)
 {
-    const struct {
-        struct nlmsghdr header;
-        struct rtmsg route;
-    } request = {{sizeof request, RTM_GETROUTE, NLM_F_REQUEST | NLM_F_DUMP}, {AF_INET}};
-
-    rtnetlink_ask(&request.header, match_guard, &address);
+    rtnetlink_list(RTM_GETROUTE, AF_INET, match_guard, &address);
     return address.s_addr == 0;
 }
 

@@ -26,12 +26,12 @@ bool rtnetlink_ask(const struct nlmsghdr *request, rtnetlink_visitor *visit, voi
     return false;
 }
 
-bool rtnetlink_list_ipv6_addresses(rtnetlink_visitor *visit, void *context)
+bool rtnetlink_list(uint16_t type, uint8_t family, rtnetlink_visitor *visit, void *context)
 {
     const struct {
         struct nlmsghdr header;
-        struct ifaddrmsg body;
-    } request = {{sizeof request, RTM_GETADDR, NLM_F_REQUEST | NLM_F_DUMP}, {AF_INET6}};
+        struct rtmsg body; /* the others start with the family too */
+    } request = {{sizeof request, type, NLM_F_REQUEST | NLM_F_DUMP}, {family}};
 
     return rtnetlink_ask(&request.header, visit, context);
 }

@@ -10,7 +10,7 @@ typedef void rtnetlink_visitor(struct nlmsghdr *reply, void *context);
 
 /* Visits the reply, or each part of a dump. False if there was an error. */
 bool rtnetlink_ask(const struct nlmsghdr *request, rtnetlink_visitor *visit, void *context);
-bool rtnetlink_list_ipv6_addresses(rtnetlink_visitor *visit, void *context);
+bool rtnetlink_list(uint16_t type, uint8_t family, rtnetlink_visitor *visit, void *context);
 
 /* The field of this type among `size` bytes of them, or NULL. */
 struct rtattr *rtnetlink_field(struct rtattr *field, size_t size, unsigned type);

@@ -57,7 +57,7 @@ static void add_subnet(struct nlmsghdr *reply, void *context)
 
 void subnets_add(struct subnet_list *list, uint32_t ifindex)
 {
-    rtnetlink_list_ipv6_addresses(add_subnet, &(struct addition){list, ifindex});
+    rtnetlink_list(RTM_GETADDR, AF_INET6, add_subnet, &(struct addition){list, ifindex});
 }
 
 /* The masks have a bit for each known subnet. */
@@ -96,7 +96,7 @@ enum subnets_change subnets_compare(const struct subnet_list *known)
     struct comparison comparison = {.known = known};
     uint64_t all = (UINT64_C(1) << known->count) - 1;
 
-    if (!rtnetlink_list_ipv6_addresses(compare_subnet, &comparison))
+    if (!rtnetlink_list(RTM_GETADDR, AF_INET6, compare_subnet, &comparison))
         return SUBNETS_SAME;
     if (comparison.present != all)
         return SUBNETS_GONE;

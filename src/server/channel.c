@@ -1,5 +1,6 @@
 #include "server/channel.h"
 
+#include "net/tls.h"
 #include "os/files.h"
 #include "server/framing.h"
 
@@ -8,7 +9,6 @@
 #include <event2/bufferevent_ssl.h>
 #include <netinet/tcp.h>
 #include <openssl/rand.h>
-#include <openssl/ssl.h>
 #include <stdlib.h>
 
 enum {
@@ -24,6 +24,8 @@ struct channel {
     struct watcher datagrams;
     struct bufferevent *stream;
     unsigned sent;
+    millis heard_at; /* 0 until something has come */
+    const char *certificate_fault;
     bool is_dispatching;
     LIST_HEAD(, sent_query) waiting;
 };
@@ -79,10 +81,16 @@ static struct sent_query *find(const struct channel *channel, uint16_t id)
     return query;
 }
 
-static void dispatch(const struct channel *channel, size_t size)
+millis channel_heard_at(const struct channel *channel)
+{
+    return channel->heard_at;
+}
+
+static void dispatch(struct channel *channel, size_t size)
 {
     struct sent_query *query = size < NS_HFIXEDSZ ? NULL : find(channel, read_be16(received));
 
+    channel->heard_at = clock_now();
     if (query)
         query->on_reply(query, received, size);
 }
@@ -94,7 +102,8 @@ static void end_dispatch(struct channel *channel, bool is_broken)
     for (struct sent_query *query; is_broken && (query = LIST_FIRST(&channel->waiting));) {
         LIST_REMOVE(query, in_channel);
         query->channel = NULL;
-        query->on_reply(query, NULL, 0);
+        query->on_break(query, (struct channel_break){channel->stream && channel->heard_at,
+                                                      channel->certificate_fault});
     }
     channel->is_dispatching = false;
     close_if_unused(channel);
@@ -127,26 +136,12 @@ static void on_stream_event(struct bufferevent *stream, short what, void *contex
 {
     struct channel *channel = context;
 
-    (void)stream;
     channel->is_dispatching = true;
+    channel->certificate_fault = tls_certificate_fault(bufferevent_openssl_get_ssl(stream));
+    /* A write may fail before the replies that came with the end have been read. */
+    for (size_t size; frame_read(stream, received, &size);)
+        dispatch(channel, size);
     end_dispatch(channel, !(what & BEV_EVENT_CONNECTED));
-}
-
-static SSL *tls_session(const char *name)
-{
-    static SSL_CTX *settings;
-
-    if (!settings) {
-        settings = must(SSL_CTX_new(TLS_client_method()));
-        SSL_CTX_set_min_proto_version(settings, TLS1_2_VERSION);
-        SSL_CTX_set_verify(settings, SSL_VERIFY_PEER, NULL);
-        SSL_CTX_set_default_verify_paths(settings);
-    }
-
-    SSL *session = must(SSL_new(settings));
-
-    SSL_set_tlsext_host_name(session, name);
-    return must(SSL_set1_host(session, name) ? session : NULL);
 }
 
 static struct channel *open_channel(struct loop *loop, const struct endpoint *endpoint,

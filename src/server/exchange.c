@@ -1,16 +1,19 @@
 #include "server/exchange.h"
 
+#include "server/message_parser.h"
+
 enum {
-    MAX_ERRORS = 3, /* of one upstream */
+    MAX_ERRORS = 7, /* of one upstream; the pauses between them come to 1.55 s */
 };
 
 /* A client hears of failure before its own 5 s are up. */
 static const millis PATIENCE = 4700;
 static const millis ONE_ROUND = SECONDS(1);
 static const millis LEAST_GAP = 300;
+static const millis FIRST_PAUSE = 50;
+static const millis HEAD_START_OF_UDP = 100; /* where it has lately brought nothing */
+static const millis NEW_LIST_WITHIN = 1100;
 static const millis PREFERENCE_MEMORY = SECONDS(30);
-static const millis UPSTREAM_CHECK = 1100; /* within which the server sees a new list */
-static const millis STREAM_MEMORY = SECONDS(60);
 
 static void forget_attempts(struct upstream_exchange *exchange)
 {
@@ -61,7 +64,7 @@ static bool preferred_has_failed(const struct upstream_exchange *exchange)
     const struct experience *experience = &exchange->with[upstreams->preferred];
 
     return (experience->sent > 0 && !experience->has_replied) ||
-           clock_now() < upstreams->items[upstreams->preferred].loops_until;
+           !upstream_is_usable(&upstreams->items[upstreams->preferred]);
 }
 
 static void take_answer(const struct attempt *attempt, const struct experience *experience)
@@ -75,33 +78,39 @@ static void take_answer(const struct attempt *attempt, const struct experience *
             upstreams->preferred_until = clock_now() + PREFERENCE_MEMORY;
         }
         exchange->answerer = &upstreams->items[attempt->upstream];
-        if (attempt->over_stream && !experience->is_truncated &&
-            clock_now() >= exchange->answerer->stream_until)
-            exchange->answerer->stream_until = clock_now() + STREAM_MEMORY;
+        exchange->answerer->ignores_udp = attempt->over_stream && !experience->is_truncated;
+        exchange->answerer->certificate_fault = NULL;
+        exchange->answerer->rest = 0;
     }
     finish(exchange);
+}
+
+/* Of an attempt that went to an earlier list of upstreams, nothing is kept. */
+static struct experience *experience_of(const struct attempt *attempt)
+{
+    static struct experience outdated;
+
+    outdated = (struct experience){0};
+    return attempt->generation == attempt->exchange->generation
+               ? &attempt->exchange->with[attempt->upstream]
+               : &outdated;
 }
 
 static void on_reply(struct sent_query *sent, const uint8_t *bytes, size_t size)
 {
     const struct attempt *attempt = (struct attempt *)sent;
     struct upstream_exchange *exchange = attempt->exchange;
-    struct experience outdated = {0};
-    struct experience *experience = attempt->generation == exchange->generation
-                                        ? &exchange->with[attempt->upstream]
-                                        : &outdated;
+    struct experience *experience = experience_of(attempt);
+    unsigned rcode = LDNS_RCODE_WIRE(bytes);
 
-    if (bytes && !is_reply_to(&exchange->key, bytes, size))
+    if (!is_reply_to(&exchange->key, bytes, size))
         return;
     channel_forget(sent);
-    experience->has_replied |= bytes != NULL;
-    if (!bytes) {
-        experience->errors++;
-        experience->needs_stream = !attempt->over_stream;
-    } else if (LDNS_TC_WIRE(bytes) && !attempt->over_stream) {
+    experience->has_replied = true;
+    if (LDNS_TC_WIRE(bytes) && !attempt->over_stream) {
         experience->is_truncated = true;
         exchange->turn = attempt->upstream;
-    } else if (LDNS_RCODE_WIRE(bytes) == LDNS_RCODE_FORMERR && attempt->has_edns) {
+    } else if ((rcode == LDNS_RCODE_FORMERR || rcode == LDNS_RCODE_NOTIMPL) && attempt->has_edns) {
         experience->lacks_edns = true;
         exchange->turn = attempt->upstream;
     } else {
@@ -120,57 +129,125 @@ static void on_reply(struct sent_query *sent, const uint8_t *bytes, size_t size)
     timer_set(&exchange->timer, clock_now());
 }
 
-/* An upstream gets UDP twice and then TCP, unless TCP is what worked lately. */
-static bool send_attempt(struct upstream_exchange *exchange, size_t index)
+/* After the first, the other transport is tried at once. */
+static void note_error(struct experience *experience, bool over_stream)
+{
+    if (experience->errors > 0)
+        experience->pauses_until = clock_now() + (FIRST_PAUSE << (experience->errors - 1));
+    if (experience->errors < MAX_ERRORS)
+        experience->errors++;
+    experience->needs_stream = !over_stream;
+}
+
+static void on_break(struct sent_query *sent, struct channel_break how)
+{
+    const struct attempt *attempt = (struct attempt *)sent;
+    struct upstream_exchange *exchange = attempt->exchange;
+
+    if (how.certificate_fault && attempt->generation == exchange->upstreams->generation)
+        upstream_refuse_certificate(&exchange->upstreams->items[attempt->upstream],
+                                    how.certificate_fault);
+    /* A server may close a connection whenever it has answered something. */
+    if (how.had_worked)
+        exchange->turn = attempt->upstream;
+    else
+        note_error(experience_of(attempt), attempt->over_stream);
+    timer_set(&exchange->timer, clock_now());
+}
+
+/* One that waits no more, or else the oldest. */
+static struct attempt *free_attempt(struct upstream_exchange *exchange)
+{
+    struct attempt *oldest = exchange->attempts;
+
+    for (size_t i = 0; i < exchange->attempt_count; i++) {
+        if (!exchange->attempts[i].sent.channel)
+            return &exchange->attempts[i];
+        if (exchange->attempts[i].sent_at < oldest->sent_at)
+            oldest = &exchange->attempts[i];
+    }
+    if (exchange->attempt_count < MAX_ATTEMPTS)
+        return &exchange->attempts[exchange->attempt_count++];
+    channel_forget(&oldest->sent);
+    return oldest;
+}
+
+/* Whether the connection has brought nothing since an earlier attempt went into it. */
+static bool has_fallen_silent(const struct upstream_exchange *exchange,
+                              const struct channel *stream)
+{
+    for (size_t i = 0; stream && i < exchange->attempt_count; i++)
+        if (exchange->attempts[i].sent.channel == stream &&
+            channel_heard_at(stream) <= exchange->attempts[i].sent_at)
+            return true;
+    return false;
+}
+
+/* An upstream gets UDP twice and then TCP, or each in turn if UDP has lately brought nothing.
+ * Returns the time for the next attempt, or 0 if this one could not be sent. */
+static millis send_attempt(struct upstream_exchange *exchange, size_t index)
 {
     struct upstreams *upstreams = exchange->upstreams;
     struct upstream *upstream = &upstreams->items[index];
     struct experience *experience = &exchange->with[index];
-    struct attempt *attempt = &exchange->attempts[exchange->attempt_count++];
+    bool over_stream =
+        upstream->endpoint.tls_name[0] || experience->is_truncated || experience->needs_stream ||
+        (upstream->ignores_udp ? experience->sent % 2 == 1 : experience->sent % 3 == 2);
+    struct channel **slot = &upstream->channels[over_stream];
     uint8_t bytes[LARGEST_OWN_QUERY];
-    bool over_stream = upstream->endpoint.tls_name[0] || experience->is_truncated ||
-                       experience->needs_stream ||
-                       experience->sent % 3 == (clock_now() < upstream->stream_until ? 0 : 2);
 
-    *attempt = (struct attempt){{.on_reply = on_reply}, exchange,    upstreams->generation,
-                                (uint8_t)index,         over_stream, !experience->lacks_edns};
-    experience->sent++;
+    if (over_stream && has_fallen_silent(exchange, *slot))
+        channel_retire(slot);
+
+    struct attempt *attempt = free_attempt(exchange);
+
+    *attempt = (struct attempt){{.on_reply = on_reply, on_break},
+                                exchange,
+                                clock_now(),
+                                upstreams->generation,
+                                (uint8_t)index,
+                                over_stream,
+                                !experience->lacks_edns};
+    if (experience->sent < UINT8_MAX)
+        experience->sent++;
     exchange->key.has_edns = attempt->has_edns;
-    if (channel_send(&upstream->channels[over_stream], upstreams->loop, &upstream->endpoint,
-                     over_stream, &attempt->sent, bytes,
-                     question_write(&exchange->key, upstreams->option_code, bytes)))
-        return true;
-    experience->errors++;
-    experience->needs_stream = !over_stream;
-    return false;
+    if (!channel_send(slot, upstreams->loop, &upstream->endpoint, over_stream, &attempt->sent,
+                      bytes, question_write(&exchange->key, upstreams->option_code, bytes))) {
+        note_error(experience, over_stream);
+        return 0;
+    }
+    if (upstream->ignores_udp && !over_stream) {
+        exchange->turn = index;
+        return attempt->sent_at + HEAD_START_OF_UDP;
+    }
+    return attempt->sent_at + latest(ONE_ROUND / (millis)upstreams->count, LEAST_GAP);
 }
 
-/* False if no upstream is left that is worth asking. */
-static bool send_next(struct upstream_exchange *exchange)
+/* Returns when to call it again, or NEVER if no upstream is left that is worth asking. */
+static millis send_next(struct upstream_exchange *exchange)
 {
     const struct upstreams *upstreams = exchange->upstreams;
+    millis next = NEVER;
 
     if (exchange->generation != upstreams->generation) {
         exchange->generation = upstreams->generation;
         exchange->turn = upstreams->preferred;
         memset(exchange->with, 0, sizeof exchange->with);
     }
-    for (size_t i = 0; i < MAX_ERRORS * upstreams->count && exchange->attempt_count < MAX_ATTEMPTS;
-         i++) {
+    for (size_t i = 0; i < upstreams->count; i++) {
         size_t index = exchange->turn++ % upstreams->count;
+        const struct experience *experience = &exchange->with[index];
 
-        if (exchange->with[index].errors < MAX_ERRORS &&
-            clock_now() >= upstreams->items[index].loops_until && send_attempt(exchange, index))
-            return true;
+        if (experience->errors == MAX_ERRORS || !upstream_is_usable(&upstreams->items[index]))
+            continue;
+
+        millis due = clock_now() < experience->pauses_until ? 0 : send_attempt(exchange, index);
+
+        if (due)
+            return due;
+        next = earliest(next, experience->pauses_until);
     }
-    return false;
-}
-
-static millis next_resend(const struct upstream_exchange *exchange)
-{
-    millis gap = latest(ONE_ROUND / latest((millis)exchange->upstreams->count, 1), LEAST_GAP);
-
-    return earliest(clock_now() + gap, exchange->deadline);
+    return next;
 }
 
 static bool is_waiting(const struct upstream_exchange *exchange)
@@ -188,20 +265,20 @@ static bool is_waiting(const struct upstream_exchange *exchange)
 static void on_timer(void *context)
 {
     struct upstream_exchange *exchange = context;
+    bool is_over = clock_now() >= exchange->deadline;
 
     /* A query that comes back through a loop joins itself, and shows only as silence. */
     if (is_waiting(exchange))
         upstreams_probe(exchange->upstreams);
-    if (clock_now() < exchange->deadline && (send_next(exchange) || is_waiting(exchange))) {
-        timer_set(&exchange->timer, next_resend(exchange));
-    } else if (clock_now() < exchange->deadline && !exchange->message &&
-               !exchange->awaits_new_list) {
-        /* None can be reached, as when the host has just moved to another network. */
-        exchange->awaits_new_list = true;
-        timer_set(&exchange->timer, earliest(clock_now() + UPSTREAM_CHECK, exchange->deadline));
-    } else {
+
+    millis next = is_over ? NEVER : send_next(exchange);
+
+    if (next == NEVER && !is_over && is_waiting(exchange))
+        next = clock_now() + ONE_ROUND; /* there may be a new list by then */
+    if (next == NEVER)
         finish(exchange);
-    }
+    else
+        timer_set(&exchange->timer, earliest(next, exchange->deadline));
 }
 
 void exchange_start(struct upstream_exchange *exchange, struct upstreams *upstreams,
@@ -212,5 +289,10 @@ void exchange_start(struct upstream_exchange *exchange, struct upstreams *upstre
                                            .deadline = clock_now() + PATIENCE};
     exchange->key.type = type;
     timer_open(&exchange->timer, upstreams->loop, on_timer, exchange);
-    timer_set(&exchange->timer, send_next(exchange) ? next_resend(exchange) : clock_now());
+
+    millis next = send_next(exchange);
+
+    /* With no upstream at all, the host may be between two networks. */
+    timer_set(&exchange->timer,
+              next != NEVER ? next : clock_now() + (upstreams->count ? 0 : NEW_LIST_WITHIN));
 }

@@ -1,4 +1,8 @@
-/* One question to the upstreams: resending, failing over, and falling back to TCP or plain DNS. */
+/* One question to the upstreams.
+ *
+ * They are asked in turn until one answers. The next attempt follows a silent one after a gap, and
+ * one that failed on the way after a pause that doubles. An upstream is left out once it has
+ * replied with an error, or could not be reached for 1.5 s. */
 #pragma once
 
 #include "server/message.h"
@@ -12,6 +16,7 @@ enum {
 struct attempt {
     struct sent_query sent; /* first, so that a pointer to it is a pointer to us */
     struct upstream_exchange *exchange;
+    millis sent_at;
     unsigned generation;
     uint8_t upstream;
     bool over_stream;
@@ -32,11 +37,11 @@ struct upstream_exchange {
     struct timer timer;
     millis deadline;
     unsigned generation;
-    bool awaits_new_list;
     size_t turn;
     struct experience {
         uint8_t sent;
         uint8_t errors;
+        millis pauses_until;
         bool has_replied;
         bool needs_stream;
         bool is_truncated;

@@ -15,15 +15,6 @@ enum {
 static const ldns_pkt_section sections[] = {LDNS_SECTION_ANSWER, LDNS_SECTION_AUTHORITY,
                                             LDNS_SECTION_ADDITIONAL};
 
-ldns_pkt *message_parse(const uint8_t *bytes, size_t size)
-{
-    ldns_pkt *message = NULL;
-
-    return wire_is_sound(bytes, size) && ldns_wire2pkt(&message, bytes, size) == LDNS_STATUS_OK
-               ? message
-               : NULL;
-}
-
 unsigned message_rcode(const ldns_pkt *message)
 {
     return message
@@ -49,9 +40,11 @@ const ldns_rr *message_record(const ldns_pkt *message, ldns_pkt_section section,
 
 bool record_concerns(const ldns_rr *rr, ldns_rr_type type)
 {
-    const ldns_rdf *covered = ldns_rr_rrsig_typecovered(rr);
+    const ldns_rdf *signature =
+        ldns_rr_get_type(rr) == LDNS_RR_TYPE_RRSIG ? ldns_rr_rdf(rr, 0) : NULL;
 
-    return ldns_rr_get_type(rr) == type || (covered && ldns_rdf2rr_type(covered) == type);
+    return ldns_rr_get_type(rr) == type || (signature && ldns_rdf_size(signature) >= 2 &&
+                                            read_be16(ldns_rdf_data(signature)) == type);
 }
 
 /* Looks from `*at` on, and moves it past the option. */

@@ -6,9 +6,6 @@
 
 #include <ldns/ldns.h>
 
-/* NULL if it is malformed. */
-ldns_pkt *message_parse(const uint8_t *bytes, size_t size);
-
 /* All twelve bits of it; SERVFAIL for NULL. */
 unsigned message_rcode(const ldns_pkt *message);
 bool message_is_failure(const ldns_pkt *message);

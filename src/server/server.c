@@ -8,13 +8,13 @@
 #include "net/service_manager.h"
 #include "os/environment.h"
 #include "os/files.h"
+#include "server/route_watch.h"
 #include "server/sockets.h"
 #include "server/transaction.h"
 #include "state/reader.h"
 #include "state/snapshot.h"
 
 #include <errno.h>
-#include <linux/rtnetlink.h>
 #include <signal.h>
 #include <stdlib.h>
 #include <string.h>
@@ -30,6 +30,7 @@ struct serving {
     uint64_t config_stamp;
     uint64_t catalog_hash;
     const char *upstream_problem; /* the last one that was logged */
+    struct route_watch routes;
     struct watcher route_changes;
     pid_t helper;
 };
@@ -96,34 +97,20 @@ static uint64_t hash_of(const struct catalog *catalog, millis now)
 static void follow_routes(void *context)
 {
     struct serving *serving = context;
-    bool has_changed = false;
+    enum route_news news = route_watch_read(&serving->routes);
 
-    while (recv(serving->route_changes.descriptor, NULL, 0, MSG_DONTWAIT) >= 0 || errno == ENOBUFS)
-        has_changed = true;
-    if (!has_changed)
-        return;
-    cache_clear(&serving->server.cache);
-    client_forget_all();
+    if (news != NEWS_NONE)
+        client_forget_all();
+    if (news == NEWS_OF_ROUTES) {
+        cache_clear(&serving->server.cache);
+        upstreams_reconnect(&serving->server.upstreams);
+    }
 }
 
 static void on_route_change(void *context, int descriptor)
 {
     (void)descriptor;
     follow_routes(context);
-}
-
-static bool watch_routes(struct serving *serving)
-{
-    const struct sockaddr_nl groups = {
-        AF_NETLINK, .nl_groups = RTMGRP_LINK | RTMGRP_IPV4_IFADDR | RTMGRP_IPV4_ROUTE |
-                                 RTMGRP_IPV4_RULE | RTMGRP_IPV6_ROUTE |
-                                 1U << (RTNLGRP_IPV6_RULE - 1)};
-
-    watcher_start(&serving->route_changes, &serving->loop,
-                  socket(AF_NETLINK, SOCK_RAW | SOCK_CLOEXEC, NETLINK_ROUTE), on_route_change,
-                  serving);
-    return bind(serving->route_changes.descriptor, (const struct sockaddr *)&groups,
-                sizeof groups) == 0;
 }
 
 static void on_query(void *context, const struct dns_client *client, struct query *query)
@@ -212,10 +199,12 @@ int server_run(const struct loaded_config *loaded)
     /* Without `resolvers`, a network may bring some later. */
     if (server->upstreams.count == 0 && serving.config.resolver_count > 0)
         return EXIT_USAGE;
-    if (!watch_routes(&serving)) {
+    if (!route_watch_open(&serving.routes)) {
         say("cannot follow the routes: %s", strerror(errno));
         return EXIT_NOT_FOUND;
     }
+    watcher_start(&serving.route_changes, &serving.loop, serving.routes.socket, on_route_change,
+                  &serving);
     service_watch_signals(&serving.loop, on_signal, &serving);
     timer_open(&serving.check, &serving.loop, check, &serving);
     check(&serving);

@@ -1,5 +1,7 @@
 #include "server/stored_reply.h"
 
+#include "wire/dns.h"
+
 #include <resolv.h>
 #include <string.h>
 
@@ -16,6 +18,7 @@ enum {
     /* Places after a record's name */
     CLASS = 2,
     TTL = 4,
+    EDNS_FLAGS = 6,
     DATA_SIZE = 8,
 };
 
@@ -124,9 +127,39 @@ size_t stored_reply_fit(const uint8_t *bytes, size_t size, const struct query *q
     return size;
 }
 
-void header_make_error(uint8_t *header, int rcode)
+/* The fixed part of a query's OPT record, or NULL if the query is too broken to show one. */
+static const uint8_t *find_opt(const uint8_t *bytes, size_t size)
 {
-    header[2] = (header[2] & (OPCODE_BITS | FLAG_RD)) | FLAG_QR;
-    header[3] = (uint8_t)rcode;
-    memset(header + QUESTION_COUNT, 0, NS_HFIXEDSZ - QUESTION_COUNT);
+    size_t at = NS_HFIXEDSZ;
+
+    for (size_t left = read_be16(bytes + QUESTION_COUNT); left > 0; left--, at += NS_QFIXEDSZ)
+        if (!(at = skip_name(bytes, size, at, NS_QFIXEDSZ)))
+            return NULL;
+    for (size_t left = record_count(bytes);
+         left > 0 && (at = skip_name(bytes, size, at, NS_RRFIXEDSZ)); left--) {
+        if (read_be16(bytes + at) == ns_t_opt)
+            return bytes + at;
+        at += NS_RRFIXEDSZ + (size_t)read_be16(bytes + at + DATA_SIZE);
+    }
+    return NULL;
+}
+
+size_t error_reply_write(const uint8_t *query, size_t size, int rcode,
+                         uint8_t out[ERROR_REPLY_SIZE])
+{
+    const uint8_t *opt = find_opt(query, size);
+
+    memset(out, 0, ERROR_REPLY_SIZE);
+    write_be16(out, read_be16(query));
+    out[2] = (query[2] & (OPCODE_BITS | FLAG_RD)) | FLAG_QR;
+    out[3] = (uint8_t)rcode;
+    if (!opt)
+        return NS_HFIXEDSZ;
+
+    uint8_t *fixed = out + NS_HFIXEDSZ + 1;
+
+    write_be16(out + ADDITIONAL_COUNT, 1);
+    write_be16(write_be16(fixed, ns_t_opt), DNS_UDP_SIZE);
+    write_be16(fixed + EDNS_FLAGS, read_be16(opt + EDNS_FLAGS) & NS_OPT_DNSSEC_OK);
+    return ERROR_REPLY_SIZE;
 }

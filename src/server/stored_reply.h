@@ -12,5 +12,9 @@ bool wire_is_sound(const uint8_t *bytes, size_t size);
 size_t stored_reply_fit(const uint8_t *bytes, size_t size, const struct query *query, uint32_t age,
                         uint8_t *out, size_t room);
 
-/* Turns a query's first NS_HFIXEDSZ bytes into a whole reply. */
-void header_make_error(uint8_t *header, int rcode);
+#define ERROR_REPLY_SIZE (NS_HFIXEDSZ + 1 + NS_RRFIXEDSZ)
+
+/* The reply to a query that has a header but cannot be taken: a header, and an OPT record if the
+ * query has one. Returns its size. */
+size_t error_reply_write(const uint8_t *query, size_t size, int rcode,
+                         uint8_t out[ERROR_REPLY_SIZE]);

@@ -7,8 +7,10 @@
 #include <netinet/tcp.h>
 #include <stdlib.h>
 
+/* With one more reply and one query, they hold a connection to 256 KiB. */
 enum {
-    MAX_UNANSWERED = 100, /* on one connection */
+    MAX_UNANSWERED = 100,
+    MAX_UNSENT = UINT16_MAX,
 };
 
 /* Counted from the last whole query or reply, so that a trickle of bytes does not hold a place. */
@@ -20,12 +22,19 @@ struct tcp_listener {
     const struct reception *reception;
 };
 
+/* A query whose reply found no room. It is asked again, mostly of the cache, when there is some. */
+struct postponed {
+    struct postponed *next;
+    struct query query;
+};
+
 struct connection {
     const struct reception *reception;
     struct dns_client client;
     struct bufferevent *stream; /* NULL once it is closed */
     struct timer timer;
-    size_t unanswered;
+    size_t unanswered; /* the postponed ones too */
+    struct postponed *postponed;
     bool is_at_end; /* no more queries will come */
 };
 
@@ -43,11 +52,20 @@ static void hang_up(void *context)
 {
     struct connection *connection = context;
 
+    for (struct postponed *item; (item = connection->postponed); connection->unanswered--) {
+        connection->postponed = item->next;
+        free(item);
+    }
     bufferevent_free(connection->stream);
     connection->stream = NULL;
     connection_count--;
     timer_set(&connection->timer, NEVER);
     free_if_unused(connection);
+}
+
+static size_t unsent(struct bufferevent *stream)
+{
+    return evbuffer_get_length(bufferevent_get_output(stream));
 }
 
 static void send_reply(const struct dns_client *client, const struct query *query,
@@ -56,6 +74,13 @@ static void send_reply(const struct dns_client *client, const struct query *quer
     static uint8_t reply[UINT16_MAX];
     struct connection *connection = client->transport;
 
+    if (connection->stream && unsent(connection->stream) >= MAX_UNSENT) {
+        struct postponed *item = must(malloc(sizeof *item));
+
+        *item = (struct postponed){connection->postponed, *query};
+        connection->postponed = item;
+        return;
+    }
     connection->unanswered--;
     if (connection->stream) {
         frame_write(connection->stream, reply,
@@ -63,11 +88,6 @@ static void send_reply(const struct dns_client *client, const struct query *quer
         timer_set(&connection->timer, clock_now() + IDLE_TIME);
     }
     free_if_unused(connection);
-}
-
-static size_t unsent(struct bufferevent *stream)
-{
-    return evbuffer_get_length(bufferevent_get_output(stream));
 }
 
 /* Called when bytes have come, and when all replies have gone. A client that does not read its
@@ -79,7 +99,12 @@ static void take_queries(struct bufferevent *stream, void *context)
     const struct reception *reception = connection->reception;
 
     reception->before_queries(reception->context);
-    for (size_t size; connection->unanswered < MAX_UNANSWERED && unsent(stream) < UINT16_MAX &&
+    for (struct postponed *item; unsent(stream) < MAX_UNSENT && (item = connection->postponed);) {
+        connection->postponed = item->next;
+        reception->on_query(reception->context, &connection->client, &item->query);
+        free(item);
+    }
+    for (size_t size; connection->unanswered < MAX_UNANSWERED && unsent(stream) < MAX_UNSENT &&
                       frame_read(stream, bytes, &size);) {
         struct query query;
         int fault = query_parse(bytes, size, reception->config->policy.edns_prefix64, &query);
@@ -88,8 +113,9 @@ static void take_queries(struct bufferevent *stream, void *context)
             continue;
         timer_set(&connection->timer, clock_now() + IDLE_TIME);
         if (fault) {
-            header_make_error(bytes, fault);
-            frame_write(stream, bytes, NS_HFIXEDSZ);
+            uint8_t reply[ERROR_REPLY_SIZE];
+
+            frame_write(stream, reply, error_reply_write(bytes, size, fault, reply));
         } else {
             connection->unanswered++;
             reception->on_query(reception->context, &connection->client, &query);
@@ -97,7 +123,7 @@ static void take_queries(struct bufferevent *stream, void *context)
     }
     if (connection->is_at_end && connection->unanswered == 0 && unsent(stream) == 0)
         hang_up(connection);
-    else if (connection->unanswered >= MAX_UNANSWERED || unsent(stream) >= UINT16_MAX)
+    else if (connection->unanswered >= MAX_UNANSWERED || unsent(stream) >= MAX_UNSENT)
         bufferevent_disable(stream, EV_READ);
     else if (!connection->is_at_end)
         bufferevent_enable(stream, EV_READ);
@@ -136,6 +162,7 @@ static void accept_client(void *context, int listening)
     struct connection *connection = client.transport = must(malloc(sizeof *connection));
 
     setsockopt(descriptor, IPPROTO_TCP, TCP_NODELAY, &(int){1}, sizeof(int));
+    setsockopt(descriptor, IPPROTO_TCP, TCP_NOTSENT_LOWAT, &(int){MAX_UNSENT}, sizeof(int));
     *connection = (struct connection){
         listener->reception, client,
         must(bufferevent_socket_new(listener->loop->base, descriptor, BEV_OPT_CLOSE_ON_FREE))};

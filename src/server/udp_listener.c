@@ -87,9 +87,9 @@ static void take_query(struct udp_listener *listener, struct dns_client *client,
     if (!fault) {
         reception->on_query(reception->context, client, &query);
     } else if (fault != QUERY_IGNORE && client->kind != CLIENT_STRANGER) {
-        header_make_error(
-            memcpy(listener->replies[listener->reply_count].bytes, bytes, NS_HFIXEDSZ), fault);
-        queue(listener, client, NS_HFIXEDSZ);
+        queue(
+            listener, client,
+            error_reply_write(bytes, size, fault, listener->replies[listener->reply_count].bytes));
     }
 }
 

@@ -10,6 +10,8 @@
 
 static const millis BETWEEN_PROBES = SECONDS(2);
 static const millis LOOP_MEMORY = SECONDS(5);
+static const millis SHORTEST_REST = SECONDS(1);
+static const millis LONGEST_REST = SECONDS(30);
 
 struct probe_name {
     char text[64];
@@ -31,6 +33,34 @@ static void discard_reply(struct sent_query *probe, const uint8_t *bytes, size_t
     channel_forget(probe);
 }
 
+bool upstream_is_usable(const struct upstream *upstream)
+{
+    return clock_now() >= latest(upstream->loops_until, upstream->rests_until);
+}
+
+void upstream_refuse_certificate(struct upstream *upstream, const char *fault)
+{
+    if (clock_now() < upstream->rests_until)
+        return;
+    if (fault != upstream->certificate_fault)
+        say("the certificate of %s is refused: %s", endpoint_text(&upstream->endpoint).text, fault);
+    upstream->certificate_fault = fault;
+    upstream->rest = earliest(latest(2 * upstream->rest, SHORTEST_REST), LONGEST_REST);
+    upstream->rests_until = clock_now() + upstream->rest;
+}
+
+void upstreams_reconnect(struct upstreams *upstreams)
+{
+    for (size_t i = 0; i < upstreams->count; i++)
+        channel_retire(&upstreams->items[i].channels[true]);
+}
+
+static void on_probe_break(struct sent_query *probe, struct channel_break how)
+{
+    if (how.certificate_fault)
+        upstream_refuse_certificate((struct upstream *)probe, how.certificate_fault);
+}
+
 void upstreams_probe(struct upstreams *upstreams)
 {
     if (clock_now() < upstreams->next_probe)
@@ -42,12 +72,15 @@ void upstreams_probe(struct upstreams *upstreams)
     for (size_t i = 0; i < upstreams->count; i++) {
         struct upstream *upstream = &upstreams->items[i];
         struct question_key key = {.type = ns_t_txt, .class = ns_c_in};
-        bool over_stream = upstream->endpoint.tls_name[0] || clock_now() < upstream->stream_until;
+        bool over_stream = upstream->endpoint.tls_name[0] || upstream->ignores_udp;
         uint8_t bytes[LARGEST_OWN_QUERY];
 
+        if (clock_now() < upstream->rests_until)
+            continue;
         question_set_name(&key, probe_name(upstreams, i).text);
         channel_forget(&upstream->probe);
         upstream->probe.on_reply = discard_reply;
+        upstream->probe.on_break = on_probe_break;
         channel_send(&upstream->channels[over_stream], upstreams->loop, &upstream->endpoint,
                      over_stream, &upstream->probe, bytes, question_write(&key, 0, bytes));
     }
@@ -94,7 +127,7 @@ bool upstreams_replace(struct upstreams *upstreams, const struct resolvers *reso
         channel_retire(&upstreams->items[i].channels[true]);
     }
     for (size_t i = 0; i < resolvers->count; i++) {
-        upstreams->items[i] = (struct upstream){resolvers->items[i]};
+        upstreams->items[i] = (struct upstream){.endpoint = resolvers->items[i]};
         say("forwarding to %s", endpoint_text(&resolvers->items[i]).text);
     }
     upstreams->count = resolvers->count;

@@ -7,8 +7,11 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
     uint8_t bytes[NS_PACKETSZ];
     struct query query;
+    int fault = query_parse(data, size, 65001, &query);
 
-    if (query_parse(data, size, 65001, &query) != 0)
+    if (fault > 0)
+        require(wire_is_sound(bytes, error_reply_write(data, size, fault, bytes)));
+    if (fault)
         return 0;
 
     struct written_reply reply = reply_write(&query.key, reply_start(&query.key, 0, NULL));

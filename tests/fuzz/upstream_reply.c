@@ -1,5 +1,6 @@
 /* An upstream's reply, taken as the answer to A, to AAAA and to both, all the way to the client. */
 #include "server/dns64.h"
+#include "server/message_parser.h"
 #include "server/stored_reply.h"
 #include "tests/fuzz/fuzz.h"
 

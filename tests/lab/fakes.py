@@ -113,7 +113,7 @@ class DnsProxy(Service):
         self.host, self.address, self.upstream = host, address, upstream
         self.fault, self.delay = fault, delay
         self.queries = []
-        self.truncates = False
+        self.truncates = self.closes_after_reply = False
         self.bind(host, socket.SOCK_DGRAM, address, 53).setsockopt(
             socket.SOL_SOCKET, socket.SO_RCVBUF, 1 << 20
         )
@@ -163,6 +163,8 @@ class DnsProxy(Service):
             while True:
                 for reply in self.replies(read_framed(connection), peer, socket.SOCK_STREAM):
                     connection.sendall(struct.pack("!H", len(reply)) + reply)
+                if self.closes_after_reply:
+                    return
 
     def readable(self, ready):
         if ready.type == socket.SOCK_DGRAM:

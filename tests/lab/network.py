@@ -221,12 +221,13 @@ class Lab:
         )
         return address
 
-    def make_certificate(self, name):
+    def make_certificate(self, name, days=1):
         key, certificate = self.write(""), self.write("")
         self.router.run(
             f"openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes "
             f"-subj /CN={name} -keyout {key} -out {certificate}"
         )
+        self.router.run(f"openssl x509 -in {certificate} -key {key} -days {days} -out {certificate}")
         return key, certificate
 
     def start_openvpn(self):
@@ -239,9 +240,9 @@ class Lab:
         ).wait_for("Initialization Sequence Completed")
         return common
 
-    def add_tls_resolver(self, client):
-        """Unbound on port 853 with a certificate for dns.example, which the client trusts."""
-        (key, certificate), address = self.make_certificate("dns.example"), self.new_address()
+    def add_tls_resolver(self, client, name="dns.example", days=1):
+        """Unbound on port 853 with a certificate for the name, which the client trusts."""
+        (key, certificate), address = self.make_certificate(name, days), self.new_address()
         self.start_unbound(
             f"{address}@853", f'tls-service-key: "{key}"\ntls-service-pem: "{certificate}"'
         )

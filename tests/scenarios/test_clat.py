@@ -339,3 +339,14 @@ def test_the_log_and_check_say_why_a_prefix_is_refused(lab, prefix):
     assert re.search("reserved address|/40 prefix", found["message"])
     assert found["message"] in clat.log and found["advice"] in clat.log
     assert finding(client, user=NOBODY) == found
+
+
+def test_names_bypass_a_tunnel_that_redirects_ipv4_unless_synthesis_is_off(lab, client):
+    start(client)
+    redirected = lab.count(f"ip daddr {WEB}", client)
+    client.run("curl -sS http://web.sites.example/")
+    assert redirected() == 0
+    client.configure("synthesize: never")
+    client.discover()
+    assert client.run("curl -sS http://web.sites.example/").stdout == fakes.GREETING
+    assert redirected() > 0

@@ -28,7 +28,7 @@ def test_the_manual_and_the_completion_have_every_command_and_option(lab):
     commands = re.findall(r"^  (\w+)  ", host.run("nat64srv --help").stdout, re.MULTILINE)
     assert len(commands) == 10 and completions("") == [*commands, "--version", "--help"]
     for command in commands:
-        options = set(re.findall(r"--[a-z0-9]+", host.run(f"nat64srv {command} --help").stdout))
+        options = set(re.findall(r"--[a-z0-9-]+", host.run(f"nat64srv {command} --help").stdout))
         assert re.search(rf"^ +{command} ", manual, re.MULTILINE)
         assert all(option in manual for option in options)
         assert command == "run" or set(completions(command, "--")) == options | {"--help"}
