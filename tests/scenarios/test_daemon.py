@@ -397,3 +397,12 @@ def test_systemd_accepts_the_units_and_rates_them_as_hardened(lab):
         assert client.run(f"systemd-analyze verify --man=no {path}").stderr == ""
         exposure = 50 if "clat" in unit.name else 25  # clatd runs as root.
         client.run(f"systemd-analyze security --offline=true --threshold={exposure} {path}")
+
+
+@pytest.mark.parametrize("flag", ["", "--no-wait"])
+def test_it_is_ready_with_its_first_result_or_if_told_not_to_wait_before_it(lab, flag):
+    client = up(lab, ONLY_SRV)
+    client.use_resolver(lab.add_proxy(delay=0.3).address)
+    client.start_daemon(f"nat64srv daemon {flag}")
+    assert bool(client.status()["prefixes"]) == (flag == "")
+    assert client.addresses(NAME) == [SYNTHESISED]

@@ -1,6 +1,7 @@
 """The state file and the helper that fills it when no daemon does."""
 import socket
 import time
+from collections import Counter
 
 import pytest
 
@@ -15,7 +16,9 @@ NAME = "web.sites.example"
 
 
 def discoveries(lab):
-    return [kind for _, kind in lab.queries()].count("PTR")
+    """A busy machine makes one discovery resend some questions, but another repeats them all."""
+    asked = Counter(query for query in lab.queries() if query[1] in ("PTR", "SRV", "DNSKEY"))
+    return min(asked.values(), default=0)
 
 
 def test_curl_works_with_no_daemon_and_no_root(lab, front):
