@@ -7,13 +7,14 @@
 # auto: only for IPv4 addresses that have no usable route. always. never.
 #synthesize: auto
 
-# true: use only DNSSEC-validated and static prefixes.
+# true: use only DNSSEC-validated prefixes, and those that this file lists.
 #require_dnssec: false
 
 # A file of DNSKEY or DS records. By default, the distribution's root key.
 #trust_anchors: /usr/share/dns/root.key
 
-# For discovery and `nat64srv serve`. By default, those in /etc/resolv.conf, or behind `serve`.
+# For discovery and `nat64srv serve`. By default, those in /etc/resolv.conf, or the
+# network's own if that file names only `serve`.
 # For example: [2001:db8::53, "[fe80::1%eth0]:5353", "tls://2001:db8::853#dns.example"]
 #resolvers: []
 

@@ -2,6 +2,8 @@
 
 #include "os/rtnetlink.h"
 
+#include <net/if.h>
+
 static void read_link(struct nlmsghdr *reply, void *context)
 {
     struct ifinfomsg *link = NLMSG_DATA(reply);
@@ -11,7 +13,8 @@ static void read_link(struct nlmsghdr *reply, void *context)
 
     if (present && changes)
         *(struct carrier *)context =
-            (struct carrier){*(uint8_t *)RTA_DATA(present), *(uint32_t *)RTA_DATA(changes)};
+            (struct carrier){link->ifi_flags & IFF_UP && *(uint8_t *)RTA_DATA(present),
+                             *(uint32_t *)RTA_DATA(changes)};
 }
 
 struct carrier carrier_of(uint32_t ifindex)

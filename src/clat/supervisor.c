@@ -15,6 +15,7 @@
 
 #include <signal.h>
 #include <string.h>
+#include <sys/param.h>
 
 static const millis FIRST_PAUSE = SECONDS(1);
 static const millis LONGEST_PAUSE = SECONDS(60);
@@ -22,6 +23,7 @@ static const millis LONGEST_START = SECONDS(30);
 
 /* IPv6's header is 20 bytes longer, and a fragment needs 8 more. */
 static const unsigned TRANSLATION_OVERHEAD = 28;
+static const unsigned TUN_MTU = 1500; /* clatd sets only the route's */
 
 /* What a running clatd depends on. */
 struct plan {
@@ -144,7 +146,8 @@ static void start(struct supervisor *supervisor, const struct plan *plan)
     if (*config->mtu)
         stpcpy(settings->mtu, config->mtu);
     else
-        text_format(settings->mtu, sizeof settings->mtu, "%u", plan->mtu - TRANSLATION_OVERHEAD);
+        text_format(settings->mtu, sizeof settings->mtu, "%u",
+                    MIN(plan->mtu - TRANSLATION_OVERHEAD, TUN_MTU));
     say("starting clatd for %s, from %s", prefix_text(&plan->prefix).text,
         ip6_text(has_own_address(supervisor) ? &own : &plan->source.v6).text);
     supervisor->plan = *plan;

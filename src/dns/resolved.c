@@ -82,8 +82,9 @@ static bool files_say_tls_only(void)
     return found;
 }
 
-/* What NetworkManager or resolvectl has set for a link can be read only over D-Bus. */
-static bool ask_resolvectl(void)
+/* What NetworkManager or resolvectl has set for a link can be read only over D-Bus. Returns false,
+ * and leaves `found` alone, if resolvectl could not ask. */
+static bool ask_resolvectl(bool *found)
 {
     static const char *const arguments[] = {"resolvectl", "dnsovertls", NULL};
     static const char *const environment[] = {"SYSTEMD_BUS_TIMEOUT=1", NULL};
@@ -103,11 +104,15 @@ static bool ask_resolvectl(void)
     posix_spawn_file_actions_destroy(&actions);
     close(ends[1]);
 
-    bool found = says_tls_only(fdopen(ends[0], "r"));
+    bool says_so = says_tls_only(fdopen(ends[0], "r"));
+    int status = 0;
 
     if (!error)
-        waitpid(child, NULL, 0);
-    return found;
+        waitpid(child, &status, 0);
+    if (error || status != 0)
+        return false;
+    *found = says_so;
+    return true;
 }
 
 /* resolved saves each such setting in a directory that we may not read, but whose time we can see.
@@ -115,12 +120,18 @@ static bool ask_resolvectl(void)
 static bool resolvectl_says_tls_only(void)
 {
     static uint64_t asked_at[2] = {STAMP_UNKNOWN, STAMP_UNKNOWN};
+    static millis next_try, pause;
     static bool answer;
     const uint64_t stamps[2] = {file_stamp(LINK_SETTINGS_PATH), file_stamp(SOCKET_PATH)};
 
-    if (memcmp(stamps, asked_at, sizeof stamps) != 0)
-        answer = ask_resolvectl();
-    memcpy(asked_at, stamps, sizeof stamps);
+    if (memcmp(stamps, asked_at, sizeof stamps) != 0) {
+        memcpy(asked_at, stamps, sizeof stamps);
+        next_try = 0;
+        pause = SECONDS(1);
+    }
+    /* The pause has no limit, since a host may have no bus at all. */
+    if (clock_now() >= next_try)
+        next_try = ask_resolvectl(&answer) ? NEVER : clock_now() + (pause *= 2);
     return answer;
 }
 

@@ -25,6 +25,7 @@ struct channel {
     struct bufferevent *stream;
     unsigned sent;
     millis heard_at; /* 0 until something has come */
+    bool has_answered;
     const char *certificate_fault;
     bool is_dispatching;
     LIST_HEAD(, sent_query) waiting;
@@ -91,8 +92,12 @@ static void dispatch(struct channel *channel, size_t size)
     struct sent_query *query = size < NS_HFIXEDSZ ? NULL : find(channel, read_be16(received));
 
     channel->heard_at = clock_now();
-    if (query)
+    if (query) {
+        uint16_t id = query->id;
+
         query->on_reply(query, received, size);
+        channel->has_answered |= !find(channel, id); /* unless it was turned down */
+    }
 }
 
 static void end_dispatch(struct channel *channel, bool is_broken)
@@ -102,7 +107,7 @@ static void end_dispatch(struct channel *channel, bool is_broken)
     for (struct sent_query *query; is_broken && (query = LIST_FIRST(&channel->waiting));) {
         LIST_REMOVE(query, in_channel);
         query->channel = NULL;
-        query->on_break(query, (struct channel_break){channel->stream && channel->heard_at,
+        query->on_break(query, (struct channel_break){channel->stream && channel->has_answered,
                                                       channel->certificate_fault});
     }
     channel->is_dispatching = false;

@@ -107,6 +107,8 @@ static void on_reply(struct sent_query *sent, const uint8_t *bytes, size_t size)
         return;
     channel_forget(sent);
     experience->has_replied = true;
+    if (attempt->generation == exchange->upstreams->generation && !attempt->over_stream)
+        exchange->upstreams->items[attempt->upstream].ignores_udp = false;
     if (LDNS_TC_WIRE(bytes) && !attempt->over_stream) {
         experience->is_truncated = true;
         exchange->turn = attempt->upstream;
@@ -196,6 +198,7 @@ static millis send_attempt(struct upstream_exchange *exchange, size_t index)
     struct channel **slot = &upstream->channels[over_stream];
     uint8_t bytes[LARGEST_OWN_QUERY];
 
+    experience->needs_stream = false;
     if (over_stream && has_fallen_silent(exchange, *slot))
         channel_retire(slot);
 
@@ -262,6 +265,14 @@ static bool is_waiting(const struct upstream_exchange *exchange)
     return false;
 }
 
+static bool has_any_replied(const struct upstream_exchange *exchange)
+{
+    for (size_t i = 0; i < COUNT_OF(exchange->with); i++)
+        if (exchange->with[i].has_replied)
+            return true;
+    return false;
+}
+
 static void on_timer(void *context)
 {
     struct upstream_exchange *exchange = context;
@@ -275,6 +286,7 @@ static void on_timer(void *context)
 
     if (next == NEVER && !is_over && is_waiting(exchange))
         next = clock_now() + ONE_ROUND; /* there may be a new list by then */
+    exchange->reached_nobody = next == NEVER && !is_over && !has_any_replied(exchange);
     if (next == NEVER)
         finish(exchange);
     else

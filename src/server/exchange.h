@@ -31,7 +31,8 @@ struct upstream_exchange {
     void *context;
 
     bool is_done;
-    ldns_pkt *message;         /* NULL if no upstream answered */
+    bool reached_nobody; /* every attempt failed on the way, which says nothing about the name */
+    ldns_pkt *message;   /* NULL if no upstream answered */
     struct upstream *answerer; /* or NULL; valid during on_done */
 
     struct timer timer;

@@ -154,6 +154,11 @@ static void on_addresses(void *context)
 
     if (!transaction->as_asked.is_done)
         return;
+    /* The A query may yet get through, but the name may well have an AAAA record. */
+    if (transaction->as_asked.reached_nobody) {
+        relay(transaction);
+        return;
+    }
 
     CLEANUP(snapshot_release) struct snapshot *snapshot = NULL;
     struct dns64_case asked = case_for(transaction->server, &transaction->key, &snapshot);

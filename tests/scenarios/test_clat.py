@@ -286,8 +286,9 @@ def test_its_mtu_follows_the_uplinks(lab, client):
         whole.setsockopt(socket.IPPROTO_IP, IP_MTU_DISCOVER, IP_PMTUDISC_DO)
         whole.sendto(bytes(1472 - 28), (WEB, 7))
         assert len(whole.recv(2000)) == 1472 - 28
-    client.ip("link set eth0 mtu 1400")
-    wait_until(lambda: has_mtu(1372), 20)
+    for uplinks, own in (1400, 1372), (9000, 1500):
+        client.ip(f"link set eth0 mtu {uplinks}")
+        wait_until(lambda: has_mtu(own), 20)
 
 
 def test_clatds_config_wins_for_the_address_and_the_mtu(lab, client):

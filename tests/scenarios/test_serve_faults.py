@@ -1,5 +1,7 @@
 """Upstreams that misbehave. Where Unbound's forwarder can stand in, it is the control."""
+import contextlib
 import re
+import signal
 import socket
 import struct
 import time
@@ -73,11 +75,12 @@ def large(query, count):
     return reply
 
 
-def test_an_upstream_that_restarts(lab, client, forward):
+@pytest.mark.parametrize("tcp", ["reject with tcp reset", "drop"])
+def test_an_upstream_that_restarts(lab, client, forward, tcp):
     upstream = lab.add_proxy()
     forward(upstream.address)
     assert data(ask(client).answer) == [SYNTHESISED]
-    lab.filter(f"ip6 daddr {upstream.address} meta l4proto tcp reject with tcp reset")
+    lab.filter(f"ip6 daddr {upstream.address} meta l4proto tcp {tcp}")
     lab.filter(f"ip6 daddr {upstream.address} reject")
     with ThreadPoolExecutor() as pool:
         ipv4 = pool.submit(ask, client, "a.any.sites.example", "A")
@@ -85,6 +88,22 @@ def test_an_upstream_that_restarts(lab, client, forward):
         time.sleep(0.3)
         lab.router.run("nft delete table inet t")
     assert (data(ipv4.result().answer, "A"), data(ipv6.result().answer)) == ([WEB], [ROUTER])
+
+
+def test_a_long_restart_on_this_host_synthesises_for_no_dual_stack_name(client):
+    """Here the refusal of one datagram is reported to the next, which is the other family's."""
+
+    def dual_stack(query, relay):
+        return fakes.respond(query, *{"A": [WEB], "AAAA": [ROUTER]}.get(fakes.type_of(query), []))
+
+    client.configure(f"resolvers: [127.0.0.9]\nprefixes: {PREFIX}\nmethods: {{srv: off}}")
+    serve(client)
+    with ThreadPoolExecutor() as pool:
+        during = pool.submit(ask, client)
+        time.sleep(1.8)
+        with contextlib.closing(fakes.DnsProxy(client, "127.0.0.9", RESOLVER, dual_stack)):
+            assert data(during.result().answer) in ([], [ROUTER])
+            assert data(ask(client, "next.example").answer) == [ROUTER]
 
 
 def test_udp_is_used_again_as_soon_as_it_answers(lab, client, forward):
@@ -152,6 +171,24 @@ def test_a_home_routers_sloppy_reply(lab, client, forward, habit):
     forward(lab.add_proxy(lambda query, relay: SLOPPY[habit](query)).address)
     assert data(ask(client, kind="A").answer, "A") == [WEB]
     assert data(ask(client).answer) == [SYNTHESISED]
+
+
+def test_an_upstream_without_edns_gets_udp_again_too(lab):
+    client, upstream, _ = through(lab, lambda query, relay: SLOPPY["NOTIMP to EDNS"](query))
+    lab.filter(f"ip6 daddr {upstream.address} udp dport 53 drop")
+    assert data(ask(client, kind="A").answer, "A") == [WEB]
+    lab.router.run("nft delete table inet t")
+    assert data(ask(client, "next.example", "A").answer, "A") == [WEB]
+    kinds = {kind for query, _, kind in upstream.queries if "next" in str(query.question[0])}
+    assert kinds == {socket.SOCK_DGRAM}
+
+
+def test_a_connection_that_closes_after_a_reply_to_nothing_is_not_reopened_at_once(lab):
+    client, upstream, _ = through(lab, lambda query, relay: without_edns(query)[:4] + bytes(8))
+    upstream.truncates = upstream.closes_after_reply = True
+    connections = lab.count("tcp dport 53 tcp flags syn", client)
+    assert ask(client, kind="A").rcode() == dns.rcode.SERVFAIL
+    assert 0 < connections() < 30
 
 
 def test_a_record_that_runs_past_the_message_is_refused(lab, client, forward):
@@ -256,6 +293,19 @@ def test_when_idle_behind_resolved_it_starts_no_process(client):
     trace = f"timeout 7 strace -f -e trace=process -p {server.pid}"
     said = client.run(trace, status=124).stderr
     assert "attached" in said and "clone" not in said
+
+
+def test_a_link_that_turns_to_tls_while_resolved_is_stalled_is_noticed(lab, client):
+    client.start_daemon()
+    server = behind_resolved(client, "no")
+    [resolved] = (process for process in client.processes if "resolved" in process.args[-1])
+    server.send_signal(signal.SIGSTOP)
+    client.run("resolvectl dnsovertls eth0 yes")
+    resolved.send_signal(signal.SIGSTOP)
+    server.send_signal(signal.SIGCONT)
+    time.sleep(5.5)
+    resolved.send_signal(signal.SIGCONT)
+    server.wait_for("only TLS")
 
 
 def test_a_new_veth_leaves_the_cache_alone_but_a_route_that_goes_with_its_link_does_not(lab):
