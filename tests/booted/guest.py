@@ -1,5 +1,6 @@
 """A Debian 13 laptop in QEMU, whose one cable leads to the lab's router."""
 import base64
+import contextlib
 import json
 import socket
 import subprocess
@@ -44,23 +45,30 @@ class Channel:
 class Guest:
     def __init__(self, lab):
         self.lab = lab
-        agent, monitor = lab.directory / "agent", lab.directory / "monitor"
+        self.disk = lab.directory / "disk"
+        lab.router.run(f"qemu-img create -q -f qcow2 -F raw -b {IMAGE}/disk {self.disk}")
         lab.router.ip(f"tuntap add {PORT} mode tap", f"link set {PORT} master lan up")
-        self.qemu = lab.router.start(
-            f"qemu-system-x86_64 -accel tcg -cpu qemu64 -smp 2 -m 1536 -display none -vga none "
-            f"-kernel {IMAGE}/kernel -initrd {IMAGE}/initrd -serial stdio "
+        self.boot()
+
+    def boot(self, processors=2, is_plugged=True):
+        agent, monitor = (self.lab.directory / f"qemu{self.lab.new_number()}" for _ in range(2))
+        self.qemu = self.lab.router.start(
+            f"qemu-system-x86_64 -S -accel tcg -cpu qemu64 -smp {processors} -m 1536 "
+            f"-display none -vga none -kernel {IMAGE}/kernel -initrd {IMAGE}/initrd -serial stdio "
             f"-append 'root=/dev/vda rw console=ttyS0 quiet mitigations=off' "
-            f"-drive file={IMAGE}/disk,format=raw,if=virtio,snapshot=on "
+            f"-drive file={self.disk},format=qcow2,if=virtio "
             f"-netdev tap,id=lab,ifname={PORT},script=no,downscript=no "
             f"-device virtio-net-pci,netdev=lab,id=cable,romfile= -device virtio-rng-pci "
             f"-qmp unix:{monitor},server=on,wait=off -device virtio-serial "
             f"-chardev socket,id=agent,path={agent},server=on,wait=off "
-            f"-device virtserialport,chardev=agent,name=org.qemu.guest_agent.0",
-            env={"TMPDIR": lab.directory},
+            f"-device virtserialport,chardev=agent,name=org.qemu.guest_agent.0"
         )
         self.monitor, self.agent = Channel(monitor), Channel(agent)
         self.monitor.ask("qmp_capabilities")
-        self.wait_for_boot()
+        self.plug(is_plugged)
+        self.monitor.ask("cont")
+        wait_until(self.answers, 300, "the guest's agent")
+        self.run("systemctl is-system-running --wait", status=None)
 
     def close(self):
         self.qemu.stop()
@@ -76,14 +84,19 @@ class Guest:
             return False
         return True
 
-    def wait_for_boot(self):
-        wait_until(self.answers, 300, "the guest's agent")
-        self.run("systemctl is-system-running --wait", status=None)
-
-    def reboot(self):
+    def reboot(self, **options):
         self.run("sync")
-        self.monitor.ask("system_reset")
-        self.wait_for_boot()
+        self.close()
+        self.boot(**options)
+
+    @contextlib.contextmanager
+    def asleep(self):
+        """Needs a boot with one processor: a second one sticks in QEMU's firmware on waking."""
+        self.start("systemctl suspend")
+        wait_until(lambda: self.monitor.ask("query-status")["status"] == "suspended", 90)
+        yield
+        self.monitor.ask("system_wakeup")
+        wait_until(self.answers, 60)
 
     def plug(self, is_in):
         self.monitor.ask("set_link", name="cable", up=is_in)

@@ -195,23 +195,6 @@ def test_the_clat_on_the_well_known_prefix(guest):
     wait_until(lambda: fetches(guest, WEB), 90)
 
 
-def test_waking_on_another_network(lab, guest):
-    lab.add_link("away", "2001:db8:2")
-    guest.run("chcpu -d 1")  # An emulated second processor can hang when it is woken.
-    for link, subnet, prefix, pool in ("away", 2, BACKUP_PREFIX, "254"), ("lan", 1, PREFIX, "255"):
-        lab.advertiser.stop()
-        guest.start("systemctl suspend")
-        wait_until(lambda: guest.monitor.ask("query-status")["status"] == "suspended", 90)
-        lab.router.ip(f"link set {PORT} master {link}")
-        lab.advertiser = lab.add_slaac(link, f"2001:db8:{subnet}")
-        guest.monitor.ask("system_wakeup")
-        wait_until(guest.answers, 60)
-        wait_for_prefix(guest, prefix)
-        for host in NAME, WEB:
-            wait_until(lambda: fetches(guest, host), 90)
-            assert lab.site.peers[-1][0].split(".")[2] == pool
-
-
 def test_an_upgrade_restarts_the_units_that_run(guest):
     before = running(guest)
     guest.run("cd /root/foreign; apt install --reinstall ./build/deb/nat64srv_*.deb")
@@ -223,18 +206,33 @@ def test_an_upgrade_restarts_the_units_that_run(guest):
 def test_at_boot_a_service_reaches_a_name_and_a_literal_at_its_first_try(guest):
     guest.write("/etc/systemd/system/first@.service", AFTER_ONLINE)
     guest.run(f"systemctl enable first@{NAME} first@{WEB}")
-    guest.reboot()
+    guest.reboot(processors=1)
     assert guest.run("journalctl -b -u 'first@*' -o cat").stdout.count(fakes.GREETING) == 2
     guest.run(f"systemctl disable first@{WEB}")
 
 
+def test_waking_on_another_network(lab, guest):
+    lab.add_link("away", "2001:db8:2")
+    for link, subnet, prefix, pool in ("away", 2, BACKUP_PREFIX, "254"), ("lan", 1, PREFIX, "255"):
+        with guest.asleep():
+            lab.advertiser.stop()
+            lab.router.ip(f"link set {PORT} master {link}")
+            lab.advertiser = lab.add_slaac(link, f"2001:db8:{subnet}")
+        wait_for_prefix(guest, prefix)
+        for host in NAME, WEB:
+            wait_until(lambda: fetches(guest, host), 90)
+            assert lab.site.peers[-1][0].split(".")[2] == pool
+
+
 def test_clatds_own_unit_stays_off_while_ours_is_enabled(lab, guest):
     def clatd_starts():
-        asked = "systemctl show -P ConditionTimestampMonotonic clatd"
-        before = guest.run(asked).stdout
+        def verdicts():
+            log = guest.run("journalctl -b -u clatd -o cat").stdout
+            return re.findall("Started clatd|unmet condition", log)
+
+        before = len(verdicts())
         reconnect(guest)
-        wait_until(lambda: guest.run(asked).stdout != before, 90, "clatd's hook")
-        return guest.run("systemctl show -P ConditionResult clatd").stdout == "yes\n"
+        return "Started clatd" in wait_until(lambda: verdicts()[before:], 90, "clatd's hook")
 
     honest, lab.unbound = lab.unbound, None
     honest.stop()
@@ -265,8 +263,7 @@ def test_at_boot_the_default_units_serve_the_first_lookup(guest):
 @pytest.mark.parametrize("is_plugged", [True, False], ids=["no NAT64", "no network"])
 def test_boot_does_not_wait_for_us(lab, guest, is_plugged):
     configure(guest, "methods: {srv: off, dhcpv6: off}")
-    guest.plug(is_plugged)
-    guest.reboot()
+    guest.reboot(is_plugged=is_plugged)
     assert list(running(guest)) == ["nat64srv"] and guest.report("status")["prefixes"] == []
     chain = guest.run("systemd-analyze critical-chain multi-user.target").stdout
     assert "basic.target" in chain and "nat64srv" not in chain and "online" not in chain
