@@ -1,6 +1,7 @@
 """One laptop's life, in order: each test starts where the one before has left it."""
 import re
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
@@ -44,11 +45,18 @@ def lab():
 
 
 @pytest.fixture(scope="module")
-def guest(lab):
-    current = built_packages(lab)
+def packages(lab):
+    """By version, and None for the checkout's. They are built while the guest is busy."""
+    with ThreadPoolExecutor(1) as pool:
+        commits = {None: None, **RELEASES}
+        yield {key: pool.submit(built_packages, lab, commit) for key, commit in commits.items()}
+
+
+@pytest.fixture(scope="module")
+def guest(lab, packages):
     guest = lab.keep(Guest(lab))
     guest.write("/usr/share/dns/root.key", lab.signer.record(".", "key"))
-    guest.copy_in(current, "/root/foreign")
+    guest.copy_in(packages[None].result(), "/root/foreign")
     guest.run(
         """cp -r /root/foreign /root/native; rm /root/native/build/deb/*_i386.*
         echo 'APT::Get::Assume-Yes "true"; DPkg::Options { "--force-confold"; };' \\
@@ -224,6 +232,15 @@ def test_waking_on_another_network(lab, guest):
             assert lab.site.peers[-1][0].split(".")[2] == pool
 
 
+def test_at_boot_the_default_units_serve_the_first_lookup(guest):
+    guest.run("systemctl disable nat64srv-clat")
+    guest.reboot()
+    assert list(running(guest)) == ["nat64srv"]
+    assert fakes.GREETING in guest.run("journalctl -b -u 'first@*' -o cat").stdout
+    assert denials(guest) == []
+    guest.run(f"systemctl disable first@{NAME}")
+
+
 def test_clatds_own_unit_stays_off_while_ours_is_enabled(lab, guest):
     def clatd_starts():
         def verdicts():
@@ -238,6 +255,7 @@ def test_clatds_own_unit_stays_off_while_ours_is_enabled(lab, guest):
     honest.stop()
     lying = lab.start_unbound(RESOLVER, f"dns64-prefix: {FORGED}", "dns64 iterator")
     configure(guest, "require_dnssec: true\ndomain_sources: []")
+    guest.run("systemctl enable --now nat64srv-clat")
     assert not clatd_starts()
     guest.run("systemctl stop nat64srv-clat")
     assert not clatd_starts() and not guest.succeeds("ip link show clat")
@@ -250,14 +268,6 @@ def test_clatds_own_unit_stays_off_while_ours_is_enabled(lab, guest):
     lying.stop()
     lab.unbound = lab.start_unbound(RESOLVER)
     configure(guest, "")
-
-
-def test_at_boot_the_default_units_serve_the_first_lookup(guest):
-    guest.reboot()
-    assert list(running(guest)) == ["nat64srv"]
-    assert fakes.GREETING in guest.run("journalctl -b -u 'first@*' -o cat").stdout
-    assert denials(guest) == []
-    guest.run(f"systemctl disable first@{NAME}")
 
 
 @pytest.mark.parametrize("is_plugged", [True, False], ids=["no NAT64", "no network"])
@@ -294,9 +304,9 @@ def test_removal_stops_the_units_and_a_purge_leaves_nothing(guest):
 
 
 @pytest.mark.parametrize("version", RELEASES)
-def test_an_upgrade_from_a_release(lab, guest, version):
+def test_an_upgrade_from_a_release(guest, packages, version):
     install = documented("README.md", "apt install")
-    guest.copy_in(built_packages(lab, RELEASES[version]), f"/root/{version}")
+    guest.copy_in(packages[version].result(), f"/root/{version}")
     type_in(guest, install, f"/root/{version}")
     assert version in guest.run("nat64srv --version").stdout
     configure(guest, f"prefixes: {BACKUP_PREFIX}")
