@@ -119,7 +119,8 @@ class Guest:
             return (state := self.agent.ask("guest-exec-status", pid=pid))["exited"] and state
 
         state = wait_until(end, seconds, script)
-        out, err = (base64.b64decode(state.get(key, "")).decode() for key in ("out-data", "err-data"))
+        streams = state.get("out-data", ""), state.get("err-data", "")
+        out, err = (base64.b64decode(stream).decode() for stream in streams)
         result = subprocess.CompletedProcess(script, state.get("exitcode", -1), out, err)
         assert status in (None, result.returncode), f"{script}: {result.returncode}\n{out}{err}"
         return result
@@ -135,7 +136,8 @@ class Guest:
 
     def copy_in(self, directory, destination):
         packed = subprocess.check_output(["tar", "-C", directory, "-cz", "."])
-        self.run(f"mkdir -p {destination}; tar -C {destination} -xzm --keep-directory-symlink", stdin=packed)
+        unpack = f"mkdir -p {destination}; tar -C {destination} -xzm --keep-directory-symlink"
+        self.run(unpack, stdin=packed)
 
     def report(self, command):
         return json.loads(self.run(f"nat64srv {command} --json", status=None).stdout)

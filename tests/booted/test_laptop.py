@@ -40,7 +40,8 @@ def lab():
         lab.up()
         lab.add_translator(BACKUP_PREFIX, 254)
         lab.add_well_known_translator()
-        lab.advertiser = lab.add_slaac(options=f"--dhcp-option=option6:{link_fakes.dhcpv6_prefix64(PREFIX)}")
+        option = f"--dhcp-option=option6:{link_fakes.dhcpv6_prefix64(PREFIX)}"
+        lab.advertiser = lab.add_slaac(options=option)
         yield lab
 
 
@@ -135,7 +136,8 @@ def test_a_real_i386_program(guest):
 
 
 def test_wg_quick_to_an_ipv4_only_endpoint(lab, guest):
-    ours, theirs = (guest.run("k=$(wg genkey); echo $k; wg pubkey <<<$k").stdout.split() for _ in "ab")
+    key_pair = "k=$(wg genkey); echo $k; wg pubkey <<<$k"
+    ours, theirs = (guest.run(key_pair).stdout.split() for _ in range(2))
     lab.router.start("wireguard-go -f wg0")
     wait_until(lab.router.path("/run/wireguard/wg0.sock").exists)
     lab.router.run(
@@ -207,7 +209,8 @@ def test_an_upgrade_restarts_the_units_that_run(guest):
     before = running(guest)
     guest.run("cd /root/foreign; apt install --reinstall ./build/deb/nat64srv_*.deb")
     after = running(guest)
-    assert list(before) == list(after) == UNITS.split() and not {*before.values()} & {*after.values()}
+    assert list(before) == list(after) == UNITS.split()
+    assert not {*before.values()} & {*after.values()}
     guest.run("systemctl disable --now nat64srv-serve")
 
 
@@ -316,7 +319,8 @@ def test_an_upgrade_from_a_release(guest, packages, version):
     after = running(guest)
     assert list(before) == list(after) and not {*before.values()} & {*after.values()}
     wait_for_prefix(guest, BACKUP_PREFIX, "config")
-    assert fetches(guest, NAME) and "2001:db8:65:" in guest.run(f"dig +short @::1 {NAME} AAAA").stdout
+    assert fetches(guest, NAME)
+    assert "2001:db8:65:" in guest.run(f"dig +short @::1 {NAME} AAAA").stdout
     guest.run("dpkg --purge nat64srv libnss-nat64srv")
 
 

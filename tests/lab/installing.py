@@ -65,7 +65,8 @@ def built_packages(lab, commit=None):
             else:
                 built = builder.run("nice make -C /tmp/source deb FOREIGN=i386", timeout=900)
                 assert "warning" not in built.stderr and "[  PASSED  ]" in built.stderr
-            builder.shell(f"mkdir -p {tree}/build/deb; mv /tmp/source/build/deb/*.* {tree}/build/deb")
+            packages = tree / "build/deb"
+            builder.shell(f"mkdir -p {packages}; mv /tmp/source/build/deb/*.* {packages}")
             builder.close()
     return tree
 

@@ -227,7 +227,9 @@ class Lab:
             f"openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes "
             f"-subj /CN={name} -keyout {key} -out {certificate}"
         )
-        self.router.run(f"openssl x509 -in {certificate} -key {key} -days {days} -out {certificate}")
+        self.router.run(
+            f"openssl x509 -in {certificate} -key {key} -days {days} -out {certificate}"
+        )
         return key, certificate
 
     def start_openvpn(self):

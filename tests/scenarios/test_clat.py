@@ -27,7 +27,8 @@ exec tayga.real $debug --config <(sed 's/^prefix 64:ff9b:1::/prefix ff00::/' "$2
 IP_MTU_DISCOVER, IP_PMTUDISC_DO = 10, 2
 SETTINGS = """
 ip -br link; ip -br addr; ip route show table all; ip -6 route show table all; ip rule; ip -6 rule
-ip -6 neighbour show proxy; nft list ruleset; cd /proc/sys/net/ipv6/conf; grep . */forwarding */accept_ra */proxy_ndp
+ip -6 neighbour show proxy; nft list ruleset
+cd /proc/sys/net/ipv6/conf; grep . */forwarding */accept_ra */proxy_ndp
 """
 
 

@@ -66,7 +66,8 @@ def test_another_users_state_is_not(lab, front, user, place):
 def test_a_library_whose_ifunc_resolver_makes_system_calls(lab):
     client = lab.up(front="plain")
     client.run("cc -shared -fPIC -Wl,-z,now -o /tmp/a.so -x c -", stdin=RESOLVER_WITH_SYSTEM_CALLS)
-    client.run("cc -o /tmp/a -x c - -x none /tmp/a.so", stdin="int run(); int main(){return run();}")
+    main = "int run(); int main() { return run(); }"
+    client.run("cc -o /tmp/a -x c - -x none /tmp/a.so", stdin=main)
     assert client.run("/tmp/a", env={"LD_PRELOAD": PRELOAD}).stderr == ""
 
 

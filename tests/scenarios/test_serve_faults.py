@@ -40,6 +40,7 @@ forward-zone:
     forward-addr: {upstream}
     forward-tls-upstream: {tls}
 """
+STATIC = f"prefixes: {PREFIX}\nmethods: {{srv: off}}"
 OPT = b"\0\0\x29\4\xd0" + bytes(6)
 
 
@@ -50,7 +51,7 @@ def forward(request, lab, client):
     def start(address, tls=False):
         if request.param == "serve":
             upstream = f"tls://{address}#dns.example" if tls else address
-            client.configure(f"resolvers: ['{upstream}']\nprefixes: {PREFIX}\nmethods: {{srv: off}}")
+            client.configure(f"resolvers: ['{upstream}']\n{STATIC}")
             return serve(client)
         config = CONTROL.format(
             prefix=PREFIX,
@@ -96,7 +97,7 @@ def test_a_long_restart_on_this_host_synthesises_for_no_dual_stack_name(client):
     def dual_stack(query, relay):
         return fakes.respond(query, *{"A": [WEB], "AAAA": [ROUTER]}.get(fakes.type_of(query), []))
 
-    client.configure(f"resolvers: [127.0.0.9]\nprefixes: {PREFIX}\nmethods: {{srv: off}}")
+    client.configure(f"resolvers: [127.0.0.9]\n{STATIC}")
     serve(client)
     with ThreadPoolExecutor() as pool:
         during = pool.submit(ask, client)
@@ -207,7 +208,7 @@ def test_an_upstream_that_closes_tcp_after_each_reply(lab, client, forward):
 def test_clients_that_never_read_hold_little_memory_and_one_that_does_gets_all(lab, client):
     upstream = lab.add_proxy(lambda query, relay: large(query, 230), delay=0.5)
     upstream.truncates = True
-    client.configure(f"resolvers: ['{upstream.address}']\nprefixes: {PREFIX}\nmethods: {{srv: off}}")
+    client.configure(f"resolvers: ['{upstream.address}']\n{STATIC}")
     server = client.start_daemon("nat64srv serve")  # The sanitizer would keep freed memory.
     wire = dns.message.make_query("large.example", "TXT").to_wire()
 
