@@ -11,8 +11,9 @@
 /* The preload library defines this, if it is loaded. */
 EXPORT __attribute__((weak)) bool *nat64srv_shared_guard(void);
 
-/* glibc hands this very pointer back to us. A flag would stay set if the program jumped out of the
- * lookup; the copy is then never freed, so no later name can be taken for it. */
+/* Our copy of the name that we are asking glibc for. glibc hands this very pointer back, which is
+ * how we know our own lookup. A flag would stay set if the program jumped out of the lookup; the
+ * copy is then never freed, so no later name can have its address. */
 static THREAD_LOCAL const char *inner_name;
 
 bool must_pass(const char *name)

@@ -10,5 +10,5 @@ bool must_pass(const char *name);
 /* glibc's own functions, past any wrapper. NULL if they cannot be found. */
 const struct resolver *resolver_through_libc(void);
 
-/* The following modules where they can be called, or else the above. */
+/* The modules after ours on the hosts line if they can be called, or else resolver_through_libc. */
 const struct resolver *resolver_for_names(void);

@@ -1,5 +1,5 @@
-/* A lock for short work. It names its process, so one that a fork inherited is free; and as signals
- * are blocked, no handler can wait for its own thread. */
+/* A lock for short work. It stores its holder's pid, so a lock inherited through fork is free.
+ * Signals are blocked while it is held, so no handler can wait for its own thread. */
 #pragma once
 
 #include "os/thread_state.h"

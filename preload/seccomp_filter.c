@@ -31,8 +31,8 @@ static bool is_same_as_init(const char *field, char own[32])
             (read_status_field("/proc/1/status", field, init) && strcmp(own, init) == 0));
 }
 
-/* A filter that process 1 has too is a container's, made for any program. One more is a sandbox,
- * made for the calls of this program alone. Linux counts them since 5.9. */
+/* A filter that process 1 has too is a container's, made for any program. Any further filter is a
+ * sandbox, made for the calls of this program alone. Linux counts filters since 5.9. */
 static enum inherited read_inherited(void)
 {
     KEEP_ERRNO;

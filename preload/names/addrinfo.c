@@ -97,7 +97,8 @@ static int make_list(const struct call *call, const struct request *request,
 {
     struct addrinfo *list = NULL;
     struct addrinfo **tail = &list;
-    /* Programs take the first result for a literal to be that literal, and the sockets reach it. */
+    /* Programs expect the first result for an IPv4 literal to be that same address, and the socket
+     * wrappers can reach it. */
     bool ipv4_first = request->is_literal && request->family == AF_UNSPEC;
     int error = append_family(call, answer, ipv4_first ? AF_INET : request->family, false, &tail);
 

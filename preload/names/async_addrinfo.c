@@ -78,7 +78,8 @@ static int work(void *unused)
     return 0;
 }
 
-/* False if there is no thread to do the work. They inherit the lock's blocking of all signals. */
+/* False if there is no thread to do the work. New threads start with all signals blocked, since
+ * they are made under the lock. */
 static bool enqueue(struct batch *batch)
 {
     HOLD(lock);
@@ -179,7 +180,8 @@ EXPORT int gai_cancel(struct gaicb *request)
     if (!job)
         return is_in_progress(request) ? EAI_NOTCANCELED : EAI_ALLDONE;
     TAILQ_REMOVE(&queue, job, link);
-    /* glibc sends none after a cancellation either, so programs free what it would point to. */
+    /* glibc sends no notification after a cancellation either, so programs free the data that the
+     * notification would point to. */
     job->batch->notification.sigev_notify = SIGEV_NONE;
     finish(job, EAI_CANCELED);
     return EAI_CANCELED;

@@ -17,33 +17,33 @@ enum {
 /* How much of a socket its replacement must take over. */
 enum tie {
     TIE_TOO_MUCH, /* we did not see it made, or it has memberships or a filter */
-    TIE_PORT,     /* the program chose the port, or it or a peer has learned it */
+    TIE_PORT,     /* the program chose the port, or the program or a peer has learned it */
     TIE_NONE,
 };
 
 struct descriptor {
     atomic_uchar mark;    /* as last seen */
-    atomic_bool is_known; /* it has been seen, so none means none */
+    atomic_bool is_known; /* we have seen the socket, so an empty `mark` can be believed */
     atomic_bool duplicated;
     atomic_uchar tie;
     atomic_bool is_epoll;
     atomic_int creator;            /* the process that made it, or 0 */
     atomic_uint socket_id;         /* 0: not yet given */
     atomic_uint receivers;         /* threads inside a receiving call */
-    atomic_uint replacements;      /* of its socket by ours */
+    atomic_uint replacements;      /* how often we have replaced its socket */
     atomic_uint filter_generation; /* see used_prefixes.h */
     atomic_int epoll_plus_one; /* and `event`: the last registration that the wrapper saw, or 0 */
     struct epoll_event event;
 };
 
-/* NULL if there is no entry, which descriptor_add can mend unless memory or the table runs out. */
+/* NULL if there is no entry. descriptor_add then makes one, unless memory or the table runs out. */
 struct descriptor *descriptor_find(int number);
 struct descriptor *descriptor_add(int number);
 
 /* Tells a socket from earlier ones with its number. Duplicates share it. */
 unsigned descriptor_socket_id(int number);
 
-/* The number has just been given to another socket. Returns it. */
+/* Resets the entry, as the number has just been given to a new socket. Returns `number`. */
 int descriptor_renew(int number, bool is_stream, enum tie tie);
 
 /* Tightens the tie of a socket, under all its numbers. */

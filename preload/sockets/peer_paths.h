@@ -1,5 +1,6 @@
-/* The way by which each datagram socket first reached each IPv4 peer. It keeps to that when routes
- * change: a VPN's packets must not enter its own tunnel, nor a tunnel's leak out when it closes.
+/* The path by which each datagram socket first reached each IPv4 peer. The socket keeps that path
+ * when routes change: a VPN's packets must not enter its own tunnel, and a tunnel's packets must
+ * not leak out when it closes.
  *
  * About 2,000 pairs of socket and peer are kept for each path, and the longest unused give way.
  * Nothing here locks or asks the kernel about the socket. */

@@ -68,7 +68,8 @@ EXPORT int getsockname(int descriptor, struct sockaddr *address, socklen_t *size
     return 0;
 }
 
-/* Lets a thread that converts the socket know that we wait on it, and us that it did. */
+/* Tells a thread that replaces the socket that we are waiting on it, and tells us afterwards
+ * whether the socket was replaced. */
 struct wait {
     struct descriptor *entry;
     unsigned replacements;

@@ -110,7 +110,7 @@ static bool may_move_registrations(const struct registrations *found,
 static bool replace(struct replacement *plan)
 {
     bool is_undoing = plan->translation == TRANSLATION_NONE;
-    /* Then all that comes to the port over IPv4 must go to the new socket, and nothing else. */
+    /* If so, the new socket must get all that comes to the port over IPv4, and nothing else. */
     bool may_be_listening = plan->type == SOCK_DGRAM && plan->port;
     AUTO_CLOSE int fresh =
         REAL(socket)(is_undoing ? AF_INET : AF_INET6, plan->type | SOCK_CLOEXEC, 0);
@@ -137,7 +137,8 @@ static bool replace(struct replacement *plan)
 
     bool has_receivers = swap_everywhere(old, fresh, plan);
 
-    /* They return with nothing, see that the socket was replaced, and wait on the new one. */
+    /* Wakes the threads that wait on the old socket. They get nothing, see that the socket was
+     * replaced, and wait on the new one. */
     if (plan->type == SOCK_DGRAM && has_receivers &&
         (may_be_listening || !socket_is_shared(plan->descriptor, plan->old.st_ino)))
         shutdown(old, SHUT_RD);

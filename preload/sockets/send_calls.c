@@ -33,7 +33,8 @@ static bool is_for_ipv6_alone(int descriptor, const union socket_address *own)
                 : !IN6_IS_ADDR_V4MAPPED(&own->v6.sin6_addr));
 }
 
-/* A socket that we have replaced must not share the port, nor be what keeps this one from it. */
+/* Binds. If a socket that we have replaced has the same port, it is turned back into AF_INET, so
+ * that it neither shares the port nor makes this bind fail. */
 static int bind_beside_replaced(int descriptor, const struct sockaddr *address, socklen_t size)
 {
     int result = REAL(bind)(descriptor, address, size);

@@ -1,10 +1,11 @@
-/* Whom the replacement of a socket would concern. Both say yes if /proc cannot be read. */
+/* Who else would be affected if a socket were replaced. Both functions return true if /proc cannot
+ * be read. */
 #pragma once
 
 #include "core/address.h"
 
-/* Whether another process may have the socket: the one that made it still lives, or one has it
- * under the same number or as its stdin or stdout. */
+/* Whether another process may have the socket: the socket's creator is another process that still
+ * lives, or some process has it under the same number or as its stdin or stdout. */
 bool socket_is_shared(int number, uint64_t inode);
 
 /* Whether more than one UDP socket has the port, in either family. */

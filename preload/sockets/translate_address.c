@@ -19,7 +19,8 @@
 #include <string.h>
 
 /* A dual-stack socket may reach one host as ::ffff: and by its synthesised address. Replies are
- * shown in the form that was used last, so we note the hosts for which that was the synthesised. */
+ * shown in the form that was used last, so we note the hosts that were last addressed by their
+ * synthesised address. */
 static atomic_uint addressed_natively[64];
 
 static atomic_bool has_shown_own_address;
@@ -29,7 +30,7 @@ static atomic_uint *native_slot(struct in_addr v4)
     return &addressed_natively[ntohl(v4.s_addr) % COUNT_OF(addressed_natively)];
 }
 
-/* The state is for a socket that another process translated. */
+/* Falls back on the state's prefixes, for a socket that another process translated. */
 static bool extract(const struct in6_addr *address, struct in_addr *v4)
 {
     if (prefixes_extract(address, v4))
@@ -74,7 +75,7 @@ static bool is_forced(struct in_addr v4)
     return ip4_in_any(v4, policy->forced_ipv4, policy->forced_ipv4_count);
 }
 
-/* The reading of the routes that names get too, but for the socket's own mark and device. */
+/* Judges the routes as a name lookup does, but with the socket's own mark and device. */
 static bool lacks_route(int descriptor, struct in_addr v4)
 {
     KEEP_ERRNO;
@@ -97,7 +98,8 @@ static bool takes_nat64(int descriptor, struct in_addr v4, bool probes_route)
 
 static bool synthesise(struct in_addr v4, struct in6_addr *address)
 {
-    /* At time 0 the state that gave this peer its path is neither read again nor expired. */
+    /* Under seccomp we pass a time of 0, so that the state that gave this peer its path is neither
+     * read again nor seen as expired. */
     bool is_frozen = seccomp_may_kill();
     millis now = is_frozen ? 0 : clock_now();
     CLEANUP(snapshot_release) struct snapshot *snapshot = snapshot_acquire(now);

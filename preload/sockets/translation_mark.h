@@ -17,7 +17,7 @@ bool mark_set(int descriptor, enum translation translation);
  * hint alone answers. */
 enum translation mark_read(int descriptor);
 
-/* The same, but with no system call unless the hint says translated. The second also asks about a
- * socket that it has not seen before. */
+/* Like mark_read, but with no system call unless the hint says translated. mark_read_unless_known
+ * also asks the kernel about a socket that we have not seen before. */
 enum translation mark_read_if_hinted(int descriptor);
 enum translation mark_read_unless_known(int descriptor);

@@ -7,6 +7,6 @@
 void prefixes_remember(const struct prefix *prefix);
 bool prefixes_extract(const struct in6_addr *address, struct in_addr *v4);
 
-/* Has the kernel drop datagrams from any IPv6 peer outside them, which the program's IPv4 socket
- * must not get. It takes a system call only when there is a new prefix or a new socket. */
+/* Has the kernel drop datagrams from IPv6 peers outside these prefixes, since the program's IPv4
+ * socket must not get them. It takes a system call only for a new prefix or a new socket. */
 void prefixes_filter_senders(int descriptor, bool is_new_socket);

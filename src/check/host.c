@@ -183,7 +183,7 @@ void check_host(struct diagnosis *run)
     if (active)
         check_resolver_prefixes(run, &state.catalog);
     check_paths(run, &state.catalog);
-    /* After a failure, it would only repeat that. */
+    /* After an earlier failure, these checks would only report the same fault again. */
     if (run->failures == 0) {
         check_lookup(run, &state.catalog);
         check_serve(run, &state.catalog);

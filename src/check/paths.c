@@ -37,7 +37,8 @@ static void check_translator(struct diagnosis *run, const struct pool *pool, enu
     probe_close(&probe);
 }
 
-/* Returns the IPv4 address of one of them, or ANY_GLOBAL_IPV4 if none is published. */
+/* Returns the IPv4 address of the active pool's translator, or ANY_GLOBAL_IPV4 if there is no
+ * address to ping. */
 static struct in_addr check_translators(struct diagnosis *run, const struct catalog *catalog)
 {
     const struct pool *active = catalog_first_pool(catalog, clock_now());

@@ -6,7 +6,7 @@
 
 #include <sys/types.h>
 
-/* What we tell it. /etc/clatd.conf has had its say. */
+/* What we tell clatd, with /etc/clatd.conf already taken into account. */
 struct clatd_settings {
     struct prefix prefix;
     uint32_t ifindex;
@@ -24,6 +24,6 @@ bool clatd_can_run(void);
 
 bool clatd_start(struct clatd *clatd, const struct clatd_settings *settings);
 
-/* After either of these, its set-up is undone. */
+/* Once clatd has ended or been stopped, both of these undo its set-up. */
 bool clatd_has_ended(struct clatd *clatd);
 void clatd_stop(struct clatd *clatd);

@@ -120,8 +120,8 @@ static void back_off(struct supervisor *supervisor)
     say("clatd has ended; starting it again in %d s", (int)(supervisor->pause / 1000));
 }
 
-/* With the dead route's own metric, ours takes only the packets that it would have swallowed, and
- * it goes with the link. */
+/* Our route has the dead route's metric, so it takes only the packets that the dead route would
+ * have swallowed. It disappears with the CLAT's link. */
 static void outrank_dead_route(const char *link, uint32_t metric, const char *mtu)
 {
     char text[12];

@@ -185,7 +185,8 @@ void executable_inspect(const char *command, struct executable *executable)
         executable->kind = kind_of(&elf, executable->path);
         executable->architecture = architecture_of(&elf);
     }
-    /* The other kinds escape the NSS module too, so they say more. */
+    /* Static, Go and musl programs escape the NSS module too, which is the more useful thing to
+     * report. */
     if ((file < 0 || executable->kind == EXECUTABLE_DYNAMIC) && raises_privileges(executable->path))
         executable->kind = EXECUTABLE_PRIVILEGED;
 }

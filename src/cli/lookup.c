@@ -114,7 +114,8 @@ static json_t *describe_entry(const struct entry *entry, struct table *table)
                      "synthesised", synthesised ? ip6_text(&made).text : NULL);
 }
 
-/* This program is not one of those, so their answer would differ from the one shown. */
+/* `hide_unreachable_ipv4: auto` applies to a few known programs and not to this one, so their
+ * answer would differ from the one shown. */
 static void note_hiding(const struct answer *answer, json_t *notes)
 {
     CLEANUP(snapshot_release) struct snapshot *snapshot = must(snapshot_acquire(clock_now()));

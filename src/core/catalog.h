@@ -99,7 +99,7 @@ struct offer {
     uint16_t weight;
     uint8_t method;
     uint8_t trust;
-    uint8_t order;          /* among equals: the place of its domain, or of it in its answer */
+    uint8_t order;          /* breaks ties: its domain's place, or its own in its answer */
     uint8_t rejected;       /* faulty in itself */
     uint8_t overruled;      /* sound, but the policy or a better offer rules it out */
     char source[NAME_SIZE]; /* the SRV target, router or server */
@@ -109,7 +109,7 @@ struct offer {
     uint16_t resolver;   /* a hash of the DNS64 whose answer showed it, or 0 */
 };
 
-/* What is left for a pool that is overruled. */
+/* What an overruled pool may still be used for. */
 enum reserve {
     RESERVE_NONE,
     RESERVE_STANDBY,   /* it takes over if the better ones fall silent */
@@ -154,7 +154,7 @@ struct additions {
 struct catalog {
     struct policy policy;
     uint8_t strict; /* refuse a resolver's synthesis even with nothing to put in its place */
-    uint8_t resolver_unasked; /* so it may synthesise although it has no prefixes listed */
+    uint8_t resolver_unasked; /* so the resolver may synthesise, though no prefix is listed */
     uint8_t padding[2];
     uint32_t resolver_prefix_count;
     uint32_t note_count;

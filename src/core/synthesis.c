@@ -131,7 +131,8 @@ static bool is_unranked_beside(const struct pool *pool, const struct pool *best)
     if (pool->offer.method != best->offer.method || pool->offer.ifindex != best->offer.ifindex ||
         pool->offer.is_fallback != best->offer.is_fallback || pool->silent)
         return false;
-    /* Their order tells one advertisement, or one of the fallback's servers, from the next. */
+    /* Pools from one advertisement, or from one of the fallback's servers, have the same
+     * `order`. */
     if (best->offer.method == METHOD_RA || best->offer.is_fallback)
         return pool->offer.order == best->offer.order;
     return best->offer.method == METHOD_IPV4ONLY;
@@ -227,7 +228,7 @@ enum verdict decide_ipv6(const struct rules *rules, const struct in6_addr *addre
         return VERDICT_FOREIGN;
     if (route >= ROUTE_DEFAULT)
         return route == ROUTE_DEFAULT ? VERDICT_FALLBACK : VERDICT_DETOUR;
-    /* With no prefix of our own, the resolver's may be the host's only way out. */
+    /* With no prefix of our own, the resolver's prefix may be the host's only way out. */
     return accepted || !(rules->client_prefix || catalog_active_pool(catalog, rules->now))
                ? VERDICT_ACCEPTED
                : VERDICT_FOREIGN;
@@ -256,7 +257,8 @@ bool decide_forwarded(const struct rules *rules, const struct in6_addr *address)
            destination_fit(pool, ours.address.v4) >= 0;
 }
 
-/* Returns true if any is usable. Once one is, the others' routes are not worth a system call. */
+/* Returns true if any IPv6 address is usable. After the first usable address, the routes of the
+ * rest are not worth a system call. */
 static bool decide_all_ipv6(const struct rules *rules, struct entry *entries, size_t count)
 {
     bool has_usable = false;

@@ -43,7 +43,7 @@ static size_t draw(const struct offer **offers, size_t count, uint64_t *seed)
     return weightless;
 }
 
-/* Offers of one weight keep the places that they drew, but take them in their domains' order. */
+/* Sorts offers of equal weight by `order`, within the places that they drew between them. */
 static void order_equals(const struct offer **offers, size_t count)
 {
     for (size_t first = 0; first < count; first++) {

@@ -16,7 +16,7 @@
 
 /* Changes come in bursts. */
 static const millis SETTLING_TIME = 40;
-/* In one burst, so that a flood of renewals does not have the network read for each. */
+/* Per burst, so that a flood of renewals does not make us read the network for each message. */
 static const unsigned MOST_EARLY_LOOKS = 4;
 
 /* With no default route anywhere, any link may lead to the resolver. */

@@ -13,7 +13,7 @@ enum watched_file {
 };
 
 struct change_handlers {
-    /* At once, where the others wait for a burst of changes to end. network_changed follows. */
+    /* Called at once; network_changed follows when the burst of changes has ended. */
     void (*first_sign)(void *context);
     /* The link lost its carrier or one of its prefixes: it may now lead somewhere else. */
     void (*link_lost)(void *context, uint32_t ifindex, bool was_way_out);

@@ -120,7 +120,8 @@ static void on_routes(void *context)
     publisher_publish_soon(&((struct daemon *)context)->publisher);
 }
 
-/* A prefix takes effect at once. Its translator, a resolver or a domain takes a discovery. */
+/* An advertised prefix takes effect at once. Finding its translator, or using an advertised
+ * resolver or domain, needs a discovery. */
 static void on_advertisement(void *context, unsigned kinds)
 {
     struct daemon *daemon = context;

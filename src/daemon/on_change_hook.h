@@ -1,4 +1,4 @@
-/* Runs `on_change`: one at a time, and at last always for the newest prefix. */
+/* Runs the `on_change` command, one run at a time. The last run is always for the newest prefix. */
 #pragma once
 
 #include "config/config.h"

@@ -100,7 +100,7 @@ static void write_if_changed(struct publisher *publisher)
         return;
     }
     say("cannot publish the state in %s: %s", publisher->directory->path, strerror(errno));
-    /* What is there may name a prefix that we know to be gone. */
+    /* The old state file may name a prefix that we know to be gone. */
     unlinkat(publisher->directory->descriptor, directory_file(publisher->directory, "state").text,
              0);
     timer_advance(&publisher->publication, clock_now() + SECONDS(10));
@@ -164,7 +164,7 @@ void publisher_discover_at(struct publisher *publisher, millis when, bool abando
         timer_advance(&publisher->discovery, when);
 }
 
-/* Only settled findings change the notes, so that those which come again are not logged again. */
+/* Only settled findings change the notes, so that a note that recurs is not logged again. */
 static void take_findings(struct publisher *publisher, const struct findings *findings)
 {
     struct catalog *catalog = &publisher->findings.catalog;

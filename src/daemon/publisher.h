@@ -38,7 +38,8 @@ struct publisher {
     millis rerun_at;
 };
 
-/* The caller has set the first six fields, and those of ra_listener. */
+/* The caller has set the fields from `loaded` to `context`, and the fields of `ra_listener` that
+ * ra_listener_start needs. */
 void publisher_start(struct publisher *publisher, struct loop *loop);
 
 /* Leaves a state that readers check for themselves, as when there is no daemon. */
@@ -47,7 +48,7 @@ void publisher_stop(struct publisher *publisher);
 /* With `abandon`, a discovery under way is out of date; otherwise it may finish first. */
 void publisher_discover_at(struct publisher *publisher, millis when, bool abandon);
 
-/* Tells lookups that a discovery is coming, which the caller sees to. */
+/* Tells lookups that a discovery is coming. The caller must schedule that discovery. */
 void publisher_note_change(struct publisher *publisher);
 
 void publisher_publish_soon(struct publisher *publisher);
@@ -55,5 +56,6 @@ void publisher_publish_soon(struct publisher *publisher);
 /* Drops what was learned on the link; with `was_way_out` also what came through the resolver. */
 void publisher_forget(struct publisher *publisher, uint32_t ifindex, bool was_way_out);
 
-/* To the service manager, once. It happens by itself when the first discovery has a result. */
+/* Tells the service manager that we are ready, once. This happens by itself when the first
+ * discovery has a result. */
 void publisher_report_ready(struct publisher *publisher);

@@ -120,7 +120,8 @@ void ra_listener_inherit(struct ra_listener *listener, const struct catalog *cat
 {
     for (const struct pool *pool = catalog->pools; pool < catalog->pools + catalog->pool_count;
          pool++) {
-        /* Before whatever comes next, and a superseded one before the others. */
+        /* Backdated, so that any new advertisement is later. A superseded prefix is dated earlier
+         * still. */
         millis heard = clock_now() - SECONDS(1 + pool->offer.order);
         millis left = pool->offer.expires - heard;
         struct announcements one = {

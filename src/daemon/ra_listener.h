@@ -18,7 +18,7 @@ struct ra_listener {
     millis solicited;
 };
 
-/* The caller has set the first four fields. */
+/* The caller has set `config`, `network`, `on_change` and `context`. */
 void ra_listener_start(struct ra_listener *listener, struct loop *loop);
 
 /* Takes over the prefixes that an earlier run heard, since we may be unable to solicit. */

@@ -139,7 +139,7 @@ void health_follow(struct translator_health *health, const struct catalog *catal
         timer_set(&health->next_round, clock_now());
 }
 
-/* None once the prefix that they yielded to is gone. */
+/* Empty if every prefix is passed over, since the prefix that they gave way to is then gone. */
 struct prefix_list health_passed_over(const struct translator_health *health)
 {
     struct prefix_list list = {0};

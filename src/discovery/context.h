@@ -39,7 +39,7 @@ struct local_domain {
     millis expires;
     struct question *ptr;        /* the record that named it, yet to be validated; or NULL */
     const char *settled_up_to;   /* the last level of a walk that was answered in full, or NULL */
-    struct address_text address; /* whose PTR record that is */
+    struct address_text address; /* the address whose PTR record `ptr` is */
 };
 
 struct discovery {

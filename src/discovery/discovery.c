@@ -189,8 +189,8 @@ static bool awaits_any_extra(const struct discovery *discovery)
     return discovery->extras == PROGRESS_WAITING || discovery->spares == PROGRESS_WAITING;
 }
 
-/* `network` is how far the other methods are. Until they have had their time, what the fallback
- * offered last time stands. */
+/* `network` is the progress of the other methods. Until they have had their time, the fallback's
+ * offers from last time stand. */
 static enum progress run_fallback(struct pipeline *pipeline, enum progress network)
 {
     struct discovery *discovery = &pipeline->discovery;

@@ -23,10 +23,10 @@ struct findings {
     bool awaits_extras; /* a question that no prefix depends on is still open */
     bool is_captive;    /* a captive portal answers in place of the DNS */
     bool is_outdated;   /* the portal has opened since */
-    millis recheck_at;  /* when the first DNS answer behind them expires, denials included */
+    millis recheck_at;  /* when the first DNS answer that was used expires, denials included */
     millis took;        /* until the first prefix was found */
     size_t query_count;
-    bool translators_unknown; /* a question about one has no answer */
+    bool translators_unknown; /* a question about a translator has no answer */
     size_t translator_count;
     struct translator translators[MAX_TRANSLATORS];
 };

@@ -46,7 +46,8 @@ bool link_exchange_is_awaited(const struct link_exchange *exchange);
 /* Whether a reply may still come. Takes NULL. */
 bool link_exchange_is_open(const struct link_exchange *exchange);
 
-/* For the protocols. The first takes the descriptor over, and the others cause a new step. */
+/* For the protocols to call. link_exchange_watch takes the descriptor over, and the other two cause
+ * a new step of the discovery. */
 void link_exchange_watch(struct link_exchange *exchange, int descriptor);
 void link_exchange_hear(struct link_exchange *exchange, const struct sender *sender,
                         const struct announcements *announcements /* may be NULL */);

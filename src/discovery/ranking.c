@@ -21,12 +21,13 @@ bool offer_still_applies(const struct config *config, const struct network *netw
 {
     if (offer->is_fallback)
         return is_in_fallback(&config->fallback, (const struct pool *)offer);
-    /* SRV records are found by the host's own addresses, on which a neighbour has no say. */
+    /* SRV records are found from the host's own addresses, which a neighbour cannot influence. */
     return offer->method == METHOD_SRV || !offer->ifindex ||
            network_trusts_link(network, offer->ifindex);
 }
 
-/* A link with no address of its own carries the traffic of those that SRV records were found by. */
+/* For an SRV offer, leaving by a link with no address of its own is no detour: that link carries
+ * the traffic of the addresses from which the record was found. */
 static bool leaves_elsewhere(const struct network *network, const struct offer *offer,
                              uint32_t exit)
 {
@@ -131,7 +132,8 @@ static void hold_fallback_back(struct catalog *catalog, millis now)
             overrule(&pool->offer, "it stands by while %s works", prefix_text(&rival->prefix).text);
             pool->reserve = RESERVE_STANDBY;
         } else if (catalog->additions.fallback_names[0]) {
-            /* So literals, the CLAT and 0.2.0's libraries leave it alone. */
+            /* Marked as overruled, so that literals, the CLAT and 0.2.0's libraries do not use the
+             * pool. */
             overrule(&pool->offer, "it serves only the domains under fallback.names");
             pool->reserve = RESERVE_FOR_NAMES;
         }

@@ -1,11 +1,12 @@
 /* Chooses among the prefixes: turns findings and the config into the catalog to publish.
  *
- * The methods' priorities rank them. Before that, and above it:
- * - Only a link that the network trusts can offer one.
- * - One whose route leaves by another link than it was learned on overrules nothing, and follows
- *   those that do not.
- * - One whose translator is silent follows those that answer.
- * - A resolver's that the network contradicts, and the fallback's, stand by until no better works.
+ * The methods' priorities rank the prefixes, but these rules come first:
+ * - Only a link that the network trusts can offer a prefix.
+ * - A prefix whose route leaves by another link than it was learned on overrules nothing, and ranks
+ *   after the prefixes that leave by their own link.
+ * - A prefix whose translator is silent ranks after prefixes whose translators answer.
+ * - A resolver's prefix that the network contradicts, and the fallback's prefixes, stand by until
+ *   no better prefix works.
  * - The fallback is for hosts without IPv4. */
 #pragma once
 

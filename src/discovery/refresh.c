@@ -75,7 +75,7 @@ static void on_findings(void *context, const struct findings *findings)
     struct refresh *refresh = context;
     struct state *state = refresh->state;
 
-    /* If there is no prefix yet, lookups wait out their time, since one may still come in it. */
+    /* If there is no prefix yet, lookups wait until their deadline, since one may still come. */
     if (!findings->is_settled) {
         publish_pending(refresh, findings,
                         state->pending_until ? state->pending_until : clock_now());
@@ -157,7 +157,8 @@ bool refresh_state(const struct loaded_config *loaded, const struct refresh_opti
     return published;
 }
 
-/* Keeps lookups from starting a helper each. What root made of an unreadable config stays. */
+/* Publishes the failure, so that lookups do not each start a helper. If root has published a state
+ * from a config that we cannot read, its contents are kept. */
 static void give_up(const struct loaded_config *loaded, const char *reason)
 {
     static struct state state;

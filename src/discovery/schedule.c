@@ -79,7 +79,8 @@ void schedule_refresh(const struct findings *findings, millis now, struct state 
     state->refresh_at = state->expires = next_search(findings, now, state);
     for (size_t i = 0; i < found->pool_count; i++)
         refresh_before_expiry(&found->pools[i].offer, margin, now, state);
-    /* These matter only where there is a prefix to use, or to rule out. */
+    /* A denial matters only if there is a prefix to rule out, and the DNS64 servers only if there
+     * is a prefix to use. */
     if (state->catalog.pool_count > 0 || state->catalog.resolver_prefix_count > 0)
         refresh_before_expiry(&found->denial, margin, now, state);
     for (size_t i = 0; i < found->dns64_count && catalog_active_pool(&state->catalog, now); i++)

@@ -102,7 +102,8 @@ static void fail(struct request *request)
         problem = "the answer is too large for UDP, and the resolver does not answer over TCP";
     if (request->client->resolvers.problem)
         problem = request->client->resolvers.problem;
-    /* A resolver's earlier answer stands, but not a cached one, which has come under doubt. */
+    /* An earlier answer from a resolver stands. A cached answer does not, since it is now in
+     * doubt. */
     if (!request->answered_by) {
         reply->count = 0;
         reply->result = RESULT_FAILED;

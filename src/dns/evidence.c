@@ -65,7 +65,7 @@ millis evidence_expiry(const struct evidence *evidence)
 {
     millis expires = NEVER;
 
-    /* That a name between two zones has no DS record is no link of the chain. */
+    /* An empty DS answer, as for a name between two zones, is not part of the chain of trust. */
     for (size_t i = 0; i < evidence->count; i++) {
         const struct question *item = evidence->items[i];
 

@@ -18,8 +18,8 @@ struct evidence {
 void evidence_collect(struct evidence *evidence, const struct client *client,
                       const getdns_list *anchors, struct question *question);
 
-/* One that could not be fetched, or NULL. Since libunbound may go further than names show, any
- * other that it has missed counts too. */
+/* A question of the evidence that could not be fetched, or NULL. libunbound may need more than the
+ * names suggest, so any other failed question that it asked for counts too. */
 const struct question *evidence_missing(const struct evidence *evidence,
                                         const struct client *client);
 

@@ -24,7 +24,7 @@ static bool read_first_signer(const struct question *question, char signer[NAME_
     return read_signer(section_find(question->message, "answer", GETDNS_RRTYPE_RRSIG), signer);
 }
 
-/* Until the DS records show which names are zones, `is_urgent` takes any of them for one. */
+/* With `is_urgent`, asks for a name's keys before its DS answer shows whether it is a zone. */
 static void ask_for_chain(struct client *client, const getdns_list *anchors, const char *zone,
                           bool is_urgent)
 {

@@ -23,7 +23,7 @@ static bool drop_own_server(struct resolvers *resolvers)
     return resolvers->count < count;
 }
 
-/* Returns true if it led to our server, directly or through systemd-resolved. */
+/* Returns true if the list led to our server, directly or through systemd-resolved. */
 static bool drop_ways_to_own_server(struct resolvers *resolvers)
 {
     struct resolvers behind_stub = {0};

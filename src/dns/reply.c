@@ -76,8 +76,8 @@ static millis least_ttl(const getdns_dict *message, const char *section, millis 
     return ttl;
 }
 
-/* A TTL is not signed, so the signatures limit it. libunbound does not tell which of them it has
- * verified, but it is none that has expired. */
+/* A TTL is not signed, so the signatures limit it. libunbound does not tell which signature it has
+ * verified, so all that have not expired count. */
 static millis least_signed_ttl(const getdns_dict *message, const char *section, millis ttl)
 {
     const getdns_dict *rr = NULL;

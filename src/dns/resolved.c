@@ -115,8 +115,8 @@ static bool ask_resolvectl(bool *found)
     return true;
 }
 
-/* resolved saves each such setting in a directory that we may not read, but whose time we can see.
- * Its socket is new when it restarts. */
+/* resolved saves per-link settings in a directory that we may not read, but whose timestamp we can
+ * see. A change to that, or to resolved's socket after a restart, means that we must ask again. */
 static bool resolvectl_says_tls_only(void)
 {
     static uint64_t asked_at[2] = {STAMP_UNKNOWN, STAMP_UNKNOWN};

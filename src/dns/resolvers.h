@@ -8,7 +8,7 @@ struct resolvers {
     struct endpoint items[MAX_RESOLVERS];
     const char *problem; /* why there are none, or NULL */
     bool are_configured; /* by `resolvers`, so no others may be asked */
-    millis patience;     /* how long glibc would wait for one answer from that many */
+    millis patience;     /* how long glibc would wait for an answer from `count` resolvers */
 };
 
 struct resolv_conf {

@@ -176,7 +176,8 @@ static void start(struct validation *validation)
         conclude_unknown(validation, "libunbound cannot validate: %s", problem);
 }
 
-/* libunbound cannot be made to forget a reply, so it is replaced, and what ran starts again. */
+/* libunbound cannot be made to forget a reply, so its context is replaced, and the validations that
+ * were running start again. */
 static void start_due(void *context)
 {
     struct validator *validator = context;

@@ -57,7 +57,8 @@ __attribute__((constructor)) static void find_library(void)
     }
 }
 
-/* Whoever alone may write the library's directory could replace the library too. */
+/* A user who alone may write the library's directory is trusted, since that user could replace the
+ * library too. */
 static bool sibling_is_trusted(void)
 {
     AUTO_CLOSE int file = open(beside_library, O_RDONLY | O_CLOEXEC | O_NONBLOCK | O_NOCTTY);

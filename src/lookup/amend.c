@@ -185,7 +185,7 @@ bool amend_answer(const struct request *request, struct answer *answer)
     struct rules rules = judge(snapshot, request, answer);
     enum need met = on_demand(caller, stake_of(&rules, answer), &snapshot);
 
-    if (met == NEED_POLICY) { /* which may call for a prefix in turn */
+    if (met == NEED_POLICY) { /* the policy, now known, may call for a prefix */
         rules = judge(snapshot, request, answer);
         met = on_demand(caller, stake_of(&rules, answer), &snapshot);
     }

@@ -7,8 +7,8 @@
  */
 bool nothing_can_change(int family);
 
-/* Whether it has found that for all families, in the state that is still in hand. On a host with no
- * NAT64, most lookups pay for this alone. */
+/* Whether nothing_can_change has found that no answer of any family can change, and the state is
+ * not yet due for another check. On a host with no NAT64, most lookups pay for this alone. */
 bool state_is_still_inert(void);
 
 /* Gives each entry its verdict, and lists the addresses. It starts a discovery if they call for

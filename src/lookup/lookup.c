@@ -15,7 +15,8 @@ static enum outcome ask(const struct request *request, int family, struct answer
     return stack_is_short() ? OUTCOME_STEP_ASIDE : request->resolver->ask(request, family, answer);
 }
 
-/* Moves the IPv4 half into the answer, whose failure stays that of IPv6. */
+/* Moves the results of the IPv4 lookup into `answer`. answer->failure still describes the IPv6
+ * lookup. */
 static bool add_ipv4(struct answer *answer, struct answer *ipv4)
 {
     struct entry *entries = answer_add_entries(answer, ipv4->entry_count);
@@ -59,11 +60,12 @@ static enum outcome fetch_apart(const struct request *request, bool both_have_fa
 }
 
 /* An IPv4 line in /etc/hosts does not end glibc's lookup of IPv6, so a native AAAA in the DNS still
- * counts. Failing that, the line's address is synthesised, never the one that it overrides. */
+ * counts. Failing that, we synthesise from the line's address, never from the A record that the
+ * line overrides. */
 static enum outcome fetch_behind_hosts_file(const struct request *request, struct answer *lines,
                                             struct answer *answer)
 {
-    /* With AI_V4MAPPED the line does end it, and a module cannot see that flag. */
+    /* With AI_V4MAPPED the line does end glibc's lookup, and a module cannot see that flag. */
     if (request->takes_mapped || request->resolver->hosts_file == HOSTS_FILE_AFTER)
         return OUTCOME_STEP_ASIDE;
     for (size_t i = 0; i < lines->entry_count; i++)
@@ -106,7 +108,8 @@ static enum outcome fetch(const struct request *request, struct answer *answer)
 
     if (both != OUTCOME_FAILED || request->family == AF_UNSPEC)
         return both;
-    /* Asked for both, glibc takes a failed AAAA for none, and loses the AAAA with a failed A. */
+    /* Asked for both families, glibc treats a failed AAAA query as "no AAAA records", and drops the
+     * AAAA records if the A query fails. */
     if (request->family == AF_INET || host_error == NO_DATA)
         return OUTCOME_STEP_ASIDE;
     return host_error == HOST_NOT_FOUND ? both : fetch_apart(request, true, answer);

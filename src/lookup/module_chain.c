@@ -170,8 +170,7 @@ static struct chain *read_chain(uint64_t stamp)
     return chain;
 }
 
-/* A chroot's nsswitch.conf is not followed, since it could name any library there. Nor does glibc.
- */
+/* Like glibc, we do not follow a chroot's nsswitch.conf, since it could name any library there. */
 const struct resolver *module_chain_resolver(void)
 {
     static _Atomic(struct chain *) current;

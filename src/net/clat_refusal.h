@@ -9,5 +9,5 @@ struct clat_refusal {
     const char *cure;
 };
 
-/* True if one of them would refuse it. It needs no privilege, and changes nothing. */
+/* True if clatd or TAYGA would refuse the prefix. It needs no privilege, and changes nothing. */
 bool clat_is_refused(const struct prefix *prefix, struct clat_refusal *refusal);

@@ -65,5 +65,5 @@ uint32_t network_exit_for(const struct in6_addr *address);
 /* The same for the IPv6 internet. A VPN may take that with routes that are no default. */
 uint32_t network_way_out(void);
 
-/* Whether it leads anywhere is not asked. A CLAT's route is none. */
+/* Whether the route works is not tested. A CLAT's route does not count. */
 bool network_has_ipv4_route(void);

@@ -115,7 +115,8 @@ void probe_close(struct translator_probe *probe)
 
 void probe_start(struct translator_probe *probe)
 {
-    /* The socket is kept, so that the translator needs one port for it and not one a round. */
+    /* The socket is kept, so that we use one of the translator's ports, not a new port each
+     * round. */
     if (!probe->errors.event)
         watcher_start(&probe->errors, probe->loop, trace_open(AF_INET6), read_error, probe);
     random_next(&probe->token);

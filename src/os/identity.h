@@ -12,5 +12,6 @@ bool socket_is_of_another_namespace(int socket);
 /* Changes with chroot and pivot_root. */
 uint64_t root_directory_id(void);
 
-/* Since we were loaded. Whoever made the new root chose its programs and libraries. */
+/* Whether the root directory has changed since we were loaded. Whoever made the new root chose its
+ * programs and libraries. */
 bool root_has_changed(void);

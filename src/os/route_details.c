@@ -46,7 +46,8 @@ bool route_details_read(const struct address *peer, struct route_details *detail
     return rtnetlink_ask(&request.header, read_route, details);
 }
 
-/* Clears the address if the route is such a one. */
+/* Zeroes the address in `context` if this is an `unreachable` route, other than a default route,
+ * that covers it. */
 static void match_guard(struct nlmsghdr *reply, void *context)
 {
     struct rtmsg *route = NLMSG_DATA(reply);
@@ -59,7 +60,7 @@ static void match_guard(struct nlmsghdr *reply, void *context)
         address->s_addr = 0;
 }
 
-/* Asked about one address, the kernel gives only the error. */
+/* Lists all routes, since asking about one address gives only the error and not the route. */
 bool route_guards(struct in_addr address)
 {
     rtnetlink_list(RTM_GETROUTE, AF_INET, match_guard, &address);

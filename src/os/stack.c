@@ -17,8 +17,8 @@ bool stack_is_short(void)
     pthread_attr_t attributes;
     size_t size = 0;
 
-    /* The main thread's stack grows, and asking about it would read /proc. It is told by its place,
-     * as any thread becomes the first of a forked child. */
+    /* The main thread's stack grows, and asking about it would read /proc. We recognise that stack
+     * by its address, since any thread that forks becomes the child's first thread. */
     if (!end && getauxval(AT_RANDOM) - here > MAIN_STACK_REACH &&
         pthread_getattr_np(pthread_self(), &attributes) == 0) {
         pthread_attr_getstack(&attributes, &end, &size);

@@ -74,7 +74,8 @@ static struct rules rules_for_name(const struct dns64_case *asked, const struct 
     return rules;
 }
 
-/* An address in the prefix that the upstream echoed is its work, which we do again our way. */
+/* An address in the prefix that the upstream echoed was synthesised by the upstream. We synthesise
+ * it again by our own rules. */
 static bool is_in_echoed_prefix(const struct dns64_case *asked, const struct in6_addr *address)
 {
     size_t size = 0;
@@ -111,7 +112,7 @@ struct tally {
     size_t forbidden; /* those that go even if nothing is synthesised */
 };
 
-/* Appends those that are not forbidden to `reply`, unless it is NULL. */
+/* Counts the AAAA records. Unless `reply` is NULL, appends to it all that are not forbidden. */
 static struct tally sift_ipv6(const struct dns64_case *asked, ldns_pkt *reply)
 {
     struct records records = records_of(asked->ipv6, LDNS_SECTION_ANSWER, LDNS_RR_TYPE_AAAA);

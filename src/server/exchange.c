@@ -11,7 +11,7 @@ static const millis PATIENCE = 4700;
 static const millis ONE_ROUND = SECONDS(1);
 static const millis LEAST_GAP = 300;
 static const millis FIRST_PAUSE = 50;
-static const millis HEAD_START_OF_UDP = 100; /* where it has lately brought nothing */
+static const millis HEAD_START_OF_UDP = 100; /* over TCP, where UDP has lately failed */
 static const millis NEW_LIST_WITHIN = 1100;
 static const millis PREFERENCE_MEMORY = SECONDS(30);
 
@@ -131,7 +131,7 @@ static void on_reply(struct sent_query *sent, const uint8_t *bytes, size_t size)
     timer_set(&exchange->timer, clock_now());
 }
 
-/* After the first, the other transport is tried at once. */
+/* After the first error, the other transport is tried at once. Later errors bring a pause. */
 static void note_error(struct experience *experience, bool over_stream)
 {
     if (experience->errors > 0)
@@ -157,7 +157,7 @@ static void on_break(struct sent_query *sent, struct channel_break how)
     timer_set(&exchange->timer, clock_now());
 }
 
-/* One that waits no more, or else the oldest. */
+/* A slot for a new attempt: one that is finished or unused, or else the oldest. */
 static struct attempt *free_attempt(struct upstream_exchange *exchange)
 {
     struct attempt *oldest = exchange->attempts;

@@ -6,6 +6,6 @@
 
 #include <ldns/ldns.h>
 
-/* NULL if it is malformed. Like glibc and musl, it lets bytes follow the last record, and the
- * message end where a last additional record is counted. */
+/* NULL if the message is malformed. Like glibc and musl, we accept bytes after the last record, and
+ * a last additional record that the header counts but that is missing. */
 ldns_pkt *message_parse(const uint8_t *bytes, size_t size);

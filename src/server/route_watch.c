@@ -41,7 +41,7 @@ bool route_watch_open(struct route_watch *watch)
     return true;
 }
 
-/* Every link gets such routes, and no answer leads into them. */
+/* Every link gets link-local and multicast routes, and they affect none of our replies. */
 static bool is_for_its_link_alone(struct nlmsghdr *message)
 {
     struct rtmsg *route = NLMSG_DATA(message);

@@ -35,7 +35,8 @@ struct serving {
     pid_t helper;
 };
 
-/* With none to be found, the old ones stay in use, unless that means sending in clear unasked. */
+/* If no resolvers are found, the old upstreams stay in use, unless systemd-resolved now requires
+ * TLS. */
 static void choose_upstreams(struct serving *serving)
 {
     struct resolv_conf system;
@@ -70,7 +71,7 @@ static void reload(struct serving *serving)
     cache_clear(&serving->server.cache);
 }
 
-/* Of all in the catalog that shapes a reply, so that a refresh with no news keeps the cache. */
+/* Hashes only what shapes a reply, so that a refresh with no news keeps the cache. */
 static uint64_t hash_of(const struct catalog *catalog, millis now)
 {
     uint64_t hash = hash_bytes(catalog->strict, &catalog->policy, sizeof catalog->policy);

@@ -7,7 +7,7 @@
 #include <netinet/tcp.h>
 #include <stdlib.h>
 
-/* With one more reply and one query, they hold a connection to 256 KiB. */
+/* With one more reply and one query, these limits keep a connection's memory within 256 KiB. */
 enum {
     MAX_UNANSWERED = 100,
     MAX_UNSENT = UINT16_MAX,

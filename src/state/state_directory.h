@@ -31,8 +31,8 @@ bool directory_open(struct state_directory *directory, enum directory_kind kind,
  * After chroot there is none, so no helper is started either. */
 bool directory_open_writable(struct state_directory *directory, enum directory_kind first);
 
-/* Where state that nobody asked for goes first. A config of one's own is no business of the rest of
- * the host, even for root. */
+/* The first directory to try for a helper's state. State from a private config stays in the user's
+ * own directory, even for root, unless NAT64SRV_STATE_DIR is set. */
 enum directory_kind directory_for_helper(void);
 void directory_close(struct state_directory *directory);
 

@@ -10,7 +10,7 @@ enum {
     MAX_ADVERTISED = 4,
 };
 
-/* Those that we ask beside the discovery's own. */
+/* The resolvers that we ask as well as the discovery's own. */
 struct resolver_list {
     struct client *of_programs; /* resolv.conf's, if `resolvers` names others */
     size_t advertised_count;
@@ -35,7 +35,7 @@ static struct answers ask(struct client *client, size_t resolver, const char *na
     return answers;
 }
 
-/* With none, one question is still put, to fail with the reason. */
+/* At least 1: with no resolver, one question is still asked, so that it fails with the reason. */
 static size_t resolver_count(const struct client *client)
 {
     return (size_t)latest((millis)client_resolvers(client)->count, 1);
@@ -81,8 +81,8 @@ static size_t read_prefixes(struct discovery *discovery, struct answers answers,
     return count;
 }
 
-/* Many hosts list a spare resolver that is dead, or out of their reach. It is told by its silence
- * beside one that answers, unless it has shown a prefix before. */
+/* Many hosts list a spare resolver that is dead, or out of their reach. A resolver counts as a
+ * spare if it gives no answer while another does, unless it has shown a prefix before. */
 static bool is_idle_spare(const struct discovery *discovery, struct client *client, size_t resolver,
                           const char *name)
 {
@@ -252,7 +252,8 @@ static void take_note(struct discovery *discovery, struct answers answers, size_
                        server ? server : "the resolver");
 }
 
-/* No failure, which would be tried again within seconds, but no lasting result either. */
+/* A silent spare is not a failure, which would be retried within seconds. But the result must not
+ * be kept for long either. */
 static void note_idle_spare(struct discovery *discovery, struct answers answers, const char *server)
 {
     progress_add(&discovery->spares, progress_of(answers));

@@ -43,7 +43,7 @@ static void receive(void *context, int descriptor)
 
     if (!ra_socket_receive(descriptor, discovery->config->ra_dns64, &sender, &announcements))
         return;
-    /* Later ones are the daemon's to follow, which limits how many queries they can cause. */
+    /* Later advertisements are left to the daemon, which limits how many queries they can cause. */
     if (!link_exchange_is_awaited(exchange) &&
         !(exchange->unanswered & discovery_link_bit(discovery, sender.ifindex)))
         return;

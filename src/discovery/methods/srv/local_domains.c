@@ -86,7 +86,8 @@ static void add_from_ptr(struct discovery *discovery, const struct link_address 
         return;
     if (reply->count == 0)
         discovery_note(discovery, "%s has no PTR record", domain.address.text);
-    /* Such a name can never be validated. resolved also gives one when its upstream fails. */
+    /* A name that the resolver made up can never be validated. systemd-resolved also makes one up
+     * when its upstream fails. */
     if (reply->count > 0 && reply->looks_made_up) {
         discovery_note(discovery,
                        "the PTR record of %s is unsigned and seems made up by the resolver; if the "
