@@ -80,7 +80,7 @@ static int work(void *unused)
 
 /* False if there is no thread to do the work. New threads start with all signals blocked, since
  * they are made under the lock. */
-static bool enqueue(struct batch *batch)
+static bool enqueue(struct batch *batch, int count)
 {
     HOLD(lock);
     thrd_t thread;
@@ -90,7 +90,8 @@ static bool enqueue(struct batch *batch)
         threads = 0;
         TAILQ_INIT(&queue);
     }
-    for (int i = 0; i < batch->unfinished; i++) {
+    batch->unfinished = count;
+    for (int i = 0; i < count; i++) {
         if (threads < MAX_THREADS && thrd_create(&thread, work, NULL) == thrd_success) {
             (void)thrd_detach(thread);
             threads++;
@@ -140,6 +141,7 @@ EXPORT int getaddrinfo_a(int mode, struct gaicb *list[restrict], int count,
         return REAL(getaddrinfo_a)(mode, list, count, notification);
 
     struct batch *batch = calloc(1, sizeof *batch + (size_t)count * sizeof *batch->jobs);
+    int jobs = 0;
 
     if (!batch)
         return EAI_MEMORY;
@@ -148,12 +150,10 @@ EXPORT int getaddrinfo_a(int mode, struct gaicb *list[restrict], int count,
                               : (struct sigevent){.sigev_notify = SIGEV_NONE};
     for (int i = 0; i < count; i++)
         if (list[i])
-            batch->jobs[batch->unfinished++] = (struct job){.request = list[i], batch};
-    if (batch->unfinished == 0 || !enqueue(batch)) {
-        bool is_empty = batch->unfinished == 0;
-
+            batch->jobs[jobs++] = (struct job){.request = list[i], batch};
+    if (jobs == 0 || !enqueue(batch, jobs)) {
         free(batch);
-        return is_empty ? REAL(getaddrinfo_a)(mode, list, count, notification) : EAI_AGAIN;
+        return jobs == 0 ? REAL(getaddrinfo_a)(mode, list, count, notification) : EAI_AGAIN;
     }
     // NOLINTNEXTLINE(clang-analyzer-unix.Malloc): its last job frees it
     while (mode == GAI_WAIT &&

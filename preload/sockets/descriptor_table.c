@@ -57,8 +57,10 @@ int descriptor_renew(int number, bool is_stream, enum tie tie)
     if (entry) {
         entry->socket_id = is_stream ? STREAM_SOCKET : 0;
         entry->tie = (unsigned char)tie;
-        entry->duplicated = entry->is_epoll = false;
-        entry->epoll_plus_one = entry->mark = 0;
+        entry->duplicated = false;
+        entry->is_epoll = false;
+        entry->epoll_plus_one = 0;
+        entry->mark = 0;
         entry->creator = tie == TIE_NONE && !seccomp_may_kill() ? getpid() : 0;
         entry->is_known = tie != TIE_TOO_MUCH;
     }
