@@ -290,7 +290,8 @@ void publisher_start(struct publisher *publisher, struct loop *loop)
     health_start(&publisher->health, loop, publish, publisher);
     hook_start(&publisher->hook, loop, &publisher->loaded->config);
     inherit(publisher);
-    publisher_note_change(publisher);
+    mark_pending(publisher);
+    publish(publisher);
     start_worker(publisher);
 }
 

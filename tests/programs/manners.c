@@ -261,8 +261,13 @@ static void hundreds_in_the_background(void)
     }
     CHECK(count_threads() == 1 + 20);
     CHECK(gai_cancel(last) == EAI_CANCELED && gai_error(last) == EAI_CANCELED);
-    if (fork() == 0)
+    if (fork() == 0) {
+        /* For a name, glibc would need locks that the parent's threads may have held. */
+        const struct addrinfo numeric = {AI_NUMERICHOST, AF_INET6, SOCK_STREAM};
+
+        *last = (struct gaicb){.ar_name = "::1", .ar_request = &numeric};
         _exit(getaddrinfo_a(GAI_WAIT, &last, 1, NULL) || gai_error(last));
+    }
     for (struct gaicb *request = requests; request < last; request++) {
         gai_suspend((const struct gaicb *[]){request}, 1, NULL);
         CHECK(gai_error(request) == 0);

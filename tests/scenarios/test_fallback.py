@@ -196,7 +196,9 @@ def test_taking_it_out_of_the_config_never_widens_it(lab, key):
 def test_a_refresh_a_restart_and_a_providers_silence_leave_no_gap(lab):
     lab.zones["ipv4only.arpa"].ttl = 20
     client = up(lab, "dns64")
-    client.start_daemon().stop()
+    first = client.start_daemon()
+    wait_until(lambda: client.active() == PUBLIC[0])
+    first.stop()
     lab.providers[0].fault = fakes.silence
     daemon = client.start_daemon()
     client.ip("addr add 2001:db8:1::11/64 dev eth0")
