@@ -7,87 +7,106 @@
 #include <ldns/ldns.h>
 #include <resolv.h>
 
-/* ldns forgives compression, trailing bytes and stray records, which leave the sizes unequal. */
-static bool is_plain(const ldns_pkt *packet, const ldns_rdf *name, size_t size)
-{
-    const ldns_rdf *options = ldns_pkt_edns_data(packet);
-    size_t opt_size = ldns_pkt_edns(packet) ? 1 + NS_RRFIXEDSZ : 0;
+enum {
+    /* Places in an OPT record, whose name is one zero byte */
+    OPT_TYPE = 1,
+    OPT_UDP_SIZE = 3,
+    OPT_VERSION = 6,
+    OPT_FLAGS = 7,
+    OPT_DATA_SIZE = 9,
+    OPT_DATA = 11,
+    OPTION_HEADER_SIZE = 4,
+};
 
-    return ldns_pkt_arcount(packet) == 0 && !ldns_pkt_tsig(packet) &&
-           size == NS_HFIXEDSZ + ldns_rdf_size(name) + NS_QFIXEDSZ + opt_size +
-                       (options ? ldns_rdf_size(options) : 0);
-}
-
-static bool read_options(ldns_pkt *packet, uint16_t option_code, struct question_key *key)
+static void take_prefix_option(const uint8_t *data, size_t size, struct question_key *key)
 {
-    const ldns_rdf *raw = ldns_pkt_edns_data(packet);
-    const ldns_edns_option_list *options = ldns_pkt_edns_get_option_list(packet);
-    size_t count = ldns_edns_option_list_get_count(options);
     struct prefix prefix;
 
-    for (size_t i = 0; option_code && i < count; i++) {
-        const ldns_edns_option *option = ldns_edns_option_list_get_option(options, i);
-        size_t size = ldns_edns_get_size(option);
-
-        if (ldns_edns_get_code(option) != option_code)
-            continue;
-        if (size == 0) {
-            key->option = OPTION_EMPTY;
-        } else if (prefix64_option_read(ldns_edns_get_data(option), size, &prefix) &&
-                   !prefix_unicast_problem(&prefix)) {
-            key->option = OPTION_PREFIX;
-            key->prefix.bits = prefix.bits;
-            key->prefix.length = prefix.length;
-        }
-        break;
+    if (size == 0) {
+        key->option = OPTION_EMPTY;
+    } else if (prefix64_option_read(data, size, &prefix) && !prefix_unicast_problem(&prefix)) {
+        key->option = OPTION_PREFIX;
+        key->prefix.bits = prefix.bits;
+        key->prefix.length = prefix.length;
     }
-    return options || !raw;
 }
 
-static bool read_query(ldns_pkt *packet, size_t size, uint16_t option_code, struct query *query)
+static bool read_options(const uint8_t *bytes, size_t size, uint16_t wanted,
+                         struct question_key *key)
 {
-    const ldns_rr *question = ldns_rr_list_rr(ldns_pkt_question(packet), 0);
-    const ldns_rdf *name = ldns_rr_owner(question);
-    struct question_key *key = &query->key;
+    while (size >= OPTION_HEADER_SIZE) {
+        size_t whole = OPTION_HEADER_SIZE + (size_t)read_be16(bytes + 2);
 
-    if (ldns_rdf_size(name) > NS_MAXCDNAME || !is_plain(packet, name, size))
+        if (whole > size)
+            return false;
+        if (wanted && read_be16(bytes) == wanted) {
+            take_prefix_option(bytes + OPTION_HEADER_SIZE, whole - OPTION_HEADER_SIZE, key);
+            wanted = 0; /* only the first counts */
+        }
+        bytes += whole;
+        size -= whole;
+    }
+    return size == 0;
+}
+
+/* The record must fill the bytes. */
+static bool read_opt(const uint8_t *bytes, size_t size, uint16_t option_code, struct query *query)
+{
+    if (size < OPT_DATA || bytes[0] != 0 || read_be16(bytes + OPT_TYPE) != ns_t_opt ||
+        read_be16(bytes + OPT_DATA_SIZE) != size - OPT_DATA)
         return false;
-    key->type = (uint16_t)ldns_rr_get_type(question);
-    key->class = (uint16_t)ldns_rr_get_class(question);
-    key->has_edns = ldns_pkt_edns(packet);
-    key->dnssec_ok = ldns_pkt_edns_do(packet);
-    key->checking_disabled = ldns_pkt_cd(packet);
-    key->understands_ad = key->dnssec_ok || ldns_pkt_ad(packet); /* RFC 6840, section 5.8 */
-    key->name_size = (uint8_t)ldns_rdf_size(name);
-    memcpy(query->name, ldns_rdf_data(name), key->name_size);
-    for (size_t i = 0; i < key->name_size; i++)
-        key->name[i] = (uint8_t)ascii_lower((char)query->name[i]);
-    query->id = ldns_pkt_id(packet);
-    query->recursion_desired = ldns_pkt_rd(packet);
-    query->edns_version = ldns_pkt_edns_version(packet);
+    query->key.has_edns = true;
+    query->key.dnssec_ok = read_be16(bytes + OPT_FLAGS) & NS_OPT_DNSSEC_OK;
+    query->edns_version = bytes[OPT_VERSION];
     query->udp_size =
-        (uint16_t)earliest(latest(ldns_pkt_edns_udp_size(packet), NS_PACKETSZ), DNS_UDP_SIZE);
-    return read_options(packet, option_code, key);
+        (uint16_t)earliest(latest(read_be16(bytes + OPT_UDP_SIZE), NS_PACKETSZ), DNS_UDP_SIZE);
+    return read_options(bytes + OPT_DATA, size - OPT_DATA, option_code, &query->key);
+}
+
+/* Returns its size, or 0 if it is malformed. A message's first name has nothing to point to, so
+ * it may not be compressed. */
+static size_t read_question(const uint8_t *bytes, size_t size, struct query *query)
+{
+    struct question_key *key = &query->key;
+    size_t end = 0;
+
+    while (end < size && bytes[end] > 0 && bytes[end] <= NS_MAXLABEL)
+        end += 1 + (size_t)bytes[end];
+    if (end >= NS_MAXCDNAME || end + 1 + NS_QFIXEDSZ > size || bytes[end] != 0)
+        return 0;
+    key->name_size = (uint8_t)(end + 1);
+    memcpy(query->name, bytes, key->name_size);
+    for (size_t i = 0; i < key->name_size; i++)
+        key->name[i] = (uint8_t)ascii_lower((char)bytes[i]);
+    key->type = read_be16(bytes + key->name_size);
+    key->class = read_be16(bytes + key->name_size + 2);
+    return (size_t)key->name_size + NS_QFIXEDSZ;
 }
 
 int query_parse(const uint8_t *bytes, size_t size, uint16_t option_code, struct query *query)
 {
-    ldns_pkt *packet = NULL;
-
     memset(query, 0, sizeof *query); /* the key's padding too */
     /* Answering a response could start an endless exchange. */
-    if (size < LDNS_HEADER_SIZE || LDNS_QR_WIRE(bytes))
+    if (size < NS_HFIXEDSZ || LDNS_QR_WIRE(bytes))
         return QUERY_IGNORE;
     if (LDNS_OPCODE_WIRE(bytes) != LDNS_PACKET_QUERY)
         return LDNS_RCODE_NOTIMPL;
+    if (size > LARGEST_QUERY || LDNS_QDCOUNT(bytes) != 1 || LDNS_ANCOUNT(bytes) > 0 ||
+        LDNS_NSCOUNT(bytes) > 0 || LDNS_ARCOUNT(bytes) > 1)
+        return LDNS_RCODE_FORMERR;
 
-    bool is_sound = size <= LARGEST_QUERY && LDNS_QDCOUNT(bytes) == 1 && LDNS_ANCOUNT(bytes) == 0 &&
-                    LDNS_NSCOUNT(bytes) == 0 && LDNS_ARCOUNT(bytes) <= 1 &&
-                    ldns_wire2pkt(&packet, bytes, size) == LDNS_STATUS_OK &&
-                    read_query(packet, size, option_code, query);
+    size_t at = NS_HFIXEDSZ + read_question(bytes + NS_HFIXEDSZ, size - NS_HFIXEDSZ, query);
 
-    ldns_pkt_free(packet);
-    return is_sound ? LDNS_RCODE_NOERROR : LDNS_RCODE_FORMERR;
+    query->udp_size = NS_PACKETSZ;
+    if (at == NS_HFIXEDSZ ||
+        !(LDNS_ARCOUNT(bytes) ? read_opt(bytes + at, size - at, option_code, query) : at == size))
+        return LDNS_RCODE_FORMERR;
+    query->id = read_be16(bytes);
+    query->recursion_desired = LDNS_RD_WIRE(bytes);
+    query->key.checking_disabled = LDNS_CD_WIRE(bytes);
+    /* RFC 6840, section 5.8 */
+    query->key.understands_ad = query->key.dnssec_ok || LDNS_AD_WIRE(bytes);
+    return LDNS_RCODE_NOERROR;
 }
 
 size_t question_write(const struct question_key *key, uint16_t option_code,
