@@ -343,12 +343,15 @@ def test_the_log_and_check_say_why_a_prefix_is_refused(lab, prefix):
     assert finding(client, user=NOBODY) == found
 
 
-def test_names_bypass_a_tunnel_that_redirects_ipv4_unless_synthesis_is_off(lab, client):
+@pytest.mark.parametrize("is_dns64", [False, True])
+def test_names_bypass_a_tunnel_that_redirects_ipv4_unless_synthesis_is_off(lab, client, is_dns64):
+    if is_dns64:
+        client.use_resolver(lab.add_dns64().address)
     start(client)
     redirected = lab.count(f"ip daddr {WEB}", client)
     client.run("curl -sS http://web.sites.example/")
     assert redirected() == 0
-    client.configure("synthesize: never")
+    client.configure("synthesize: never\n" + is_dns64 * f"exclude: {{ipv6: {PREFIX}}}")
     client.discover()
     assert client.run("curl -sS http://web.sites.example/").stdout == fakes.GREETING
     assert redirected() > 0

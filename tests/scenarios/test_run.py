@@ -1,4 +1,5 @@
 """`nat64srv run` with programs that are not plain dynamic glibc ones."""
+import errno
 import os
 import struct
 
@@ -10,6 +11,14 @@ from lab.host import REPO
 from lab.zones import WEB
 
 HELLO = '#include <stdio.h>\nint main(void) { puts("hello"); return 7; }\n'
+PLUGIN = """#include <arpa/inet.h>
+#include <errno.h>
+int reach(const char *text)
+{
+    struct sockaddr_in to = {AF_INET, htons(80), {inet_addr(text)}};
+    return connect(socket(AF_INET, SOCK_STREAM, 0), (void *)&to, sizeof to) ? errno : 0;
+}
+"""
 
 
 @pytest.fixture
@@ -72,6 +81,15 @@ def test_the_children_of_a_program_out_of_reach_are_reached(lab):
         stdin="#include <unistd.h>\nint main(int n, char **words) { execvp(words[1], words + 1); }",
     )
     assert client.run(f"nat64srv run /tmp/parent curl -sS http://{WEB}/").stdout == fakes.GREETING
+
+
+@pytest.mark.parametrize("mode, error", [(0, 0), (os.RTLD_DEEPBIND, errno.ENETUNREACH)])
+def test_a_plugin_is_reached_unless_it_is_loaded_with_deepbind(lab, mode, error):
+    client = lab.up(front="plain")
+    client.run("gcc -shared -fPIC -x c -o /tmp/plugin.so -", stdin=PLUGIN)
+    client.discover()
+    loader = f"import ctypes; print(ctypes.CDLL('/tmp/plugin.so', {mode}).reach(b'{WEB}'))"
+    assert int(client.run(["nat64srv", "run", "/usr/bin/python3", "-c", loader]).stdout) == error
 
 
 @pytest.mark.parametrize("flag", ["-static", "-static-pie"])
