@@ -135,10 +135,11 @@ def test_a_tls_connection_that_has_gone_dead(lab, client, forward, change):
 
 
 @pytest.mark.parametrize(
-    "name, days, cause", [("other.example", 1, "mismatch"), ("dns.example", -1, "expired")]
+    "name, days, cause", [("other.example", 1, "mismatch"), ("dns.example", 0, "expired")]
 )
 def test_a_bad_certificate_is_named_and_not_tried_for_every_query(lab, client, name, days, cause):
     address = lab.add_tls_resolver(client, name, days)
+    time.sleep(1)  # A certificate for 0 days is valid for the second in which it was made.
     client.configure(f"resolvers: ['tls://{address}#dns.example']\nprefixes: {PREFIX}")
     client.discover()
     server = serve(client).wait_for(cause)
