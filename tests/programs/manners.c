@@ -326,10 +326,40 @@ static int on_a_stack_of(size_t size, void *(*function)(void *))
     return result;
 }
 
+/* The manual says that the preload library takes up to 256 bytes of a thread's stack. */
+static void *resolve_with_our_share_taken(void *result)
+{
+    volatile char share[256] = {0};
+
+    *(int *)result = resolve() + share[0];
+    return NULL;
+}
+
+/* Run without us. With some versions, glibc alone overflows the smallest stack. */
+static void print_the_stack_that_glibc_needs(void)
+{
+    size_t size = (size_t)sysconf(_SC_THREAD_STACK_MIN);
+    int status = -1;
+
+    for (;; size += 1024) {
+        if (fork() == 0)
+            _exit(on_a_stack_of(size, resolve_with_our_share_taken) <= 0);
+        CHECK(wait(&status) > 0);
+        if (!WIFSIGNALED(status))
+            break;
+    }
+    CHECK(status == 0);
+    printf("%zu", size);
+}
+
 /* On the smallest stack the answer may be glibc's own. */
 static void small_stack(void)
 {
-    const size_t smallest = (size_t)sysconf(_SC_THREAD_STACK_MIN);
+    size_t smallest = 0;
+    char text[16] = "";
+
+    CHECK(fgets(text, sizeof text, stdin) != NULL);
+    smallest = strtoul(text, NULL, 10);
 
     for (size_t size = smallest; size < smallest + 16384; size += 1024)
         CHECK(on_a_stack_of(size, resolve_once) > 0 && on_a_stack_of(size, resolve_in_a_child) > 0);
@@ -404,6 +434,7 @@ int main(int argc, char **argv)
         SCENARIO(hundreds_in_the_background),
         SCENARIO(forking_into_a_new_pid_namespace),
         SCENARIO(under_an_init_that_never_reaps),
+        SCENARIO(print_the_stack_that_glibc_needs),
         SCENARIO(small_stack),
         SCENARIO(with_only_internet_sockets),
         SCENARIO(killed_for_spawning),

@@ -99,13 +99,20 @@ def test_sixteen_threads_under_tsan_while_the_state_is_replaced(client):
         "jumping_out_of_a_lookup",
         "resolving_after_cancellation",
         "forking_into_a_new_pid_namespace",
-        "small_stack",
     ],
 )
 def test_in_a_difficult_program_starting_from_no_state(lab, front, scenario):
     client = forwarding(lab, front)
     client.use_resolver(lab.add_proxy(ignore_silent).address)
     result = client.run(f"manners {scenario}", env=client.front_env())
+    assert result.stdout + result.stderr == ""
+
+
+def test_on_every_stack_that_glibc_alone_can_resolve_on(lab, front):
+    client = forwarding(lab, "plain")
+    smallest = client.run("manners print_the_stack_that_glibc_needs").stdout
+    client.use(front)
+    result = client.run("manners small_stack", env=client.front_env(), stdin=smallest)
     assert result.stdout + result.stderr == ""
 
 
