@@ -205,7 +205,8 @@ def test_the_daemon_is_quiet_where_there_is_no_nat64(lab, network):
         client.ip("addr add fd00::10/64 dev eth0", "addr del 2001:db8:1::10/64 dev eth0")
     client.start_daemon()
     assert client.active() is None and client.status()["refresh_in"] > 55
-    assert len(resolver.queries) <= {"dot": 21, "TTL 1": 8, "stripped": 5}.get(network, 3)
+    # "dot" takes 21 to 30: until a DS answer names the parent zone, any label may be a zone.
+    assert len(resolver.queries) <= {"dot": 30, "TTL 1": 8, "stripped": 5}.get(network, 3)
     del resolver.queries[:]
     time.sleep(6)
     assert resolver.queries == []
