@@ -5,7 +5,6 @@
 #include "wire/dns.h"
 
 enum {
-    OPTION_HEADER_SIZE = 4,
     EXTENDED_DNS_ERROR = 15,
     LONGEST_LIFETIME = 24 * 3600,
     LONGEST_DENIAL = 3600,
@@ -51,15 +50,13 @@ bool record_concerns(const ldns_rr *rr, ldns_rr_type type)
 static const uint8_t *next_option(const ldns_pkt *message, uint16_t code, size_t *at, size_t *size)
 {
     const ldns_rdf *options = message ? ldns_pkt_edns_data(message) : NULL;
+    struct edns_option option;
 
-    while (options && *at + OPTION_HEADER_SIZE <= ldns_rdf_size(options)) {
-        const uint8_t *option = ldns_rdf_data(options) + *at;
-
-        *size = read_be16(option + 2);
-        *at += OPTION_HEADER_SIZE + *size;
-        if (*at <= ldns_rdf_size(options) && read_be16(option) == code)
-            return option + OPTION_HEADER_SIZE;
-    }
+    while (options && edns_option_next(ldns_rdf_data(options), ldns_rdf_size(options), at, &option))
+        if (option.code == code) {
+            *size = option.size;
+            return option.data;
+        }
     return NULL;
 }
 
@@ -155,7 +152,7 @@ void reply_add_option(ldns_pkt *reply, uint16_t code, const void *data, size_t s
 {
     ldns_rdf *before = ldns_pkt_edns_data(reply);
     size_t start = before ? ldns_rdf_size(before) : 0;
-    size_t total = start + OPTION_HEADER_SIZE + size;
+    size_t total = start + EDNS_OPTION_HEADER_SIZE + size;
 
     if (!ldns_pkt_edns(reply) || total > DNS_UDP_SIZE)
         return;

@@ -15,7 +15,6 @@ enum {
     OPT_FLAGS = 7,
     OPT_DATA_SIZE = 9,
     OPT_DATA = 11,
-    OPTION_HEADER_SIZE = 4,
 };
 
 static void take_prefix_option(const uint8_t *data, size_t size, struct question_key *key)
@@ -34,19 +33,15 @@ static void take_prefix_option(const uint8_t *data, size_t size, struct question
 static bool read_options(const uint8_t *bytes, size_t size, uint16_t wanted,
                          struct question_key *key)
 {
-    while (size >= OPTION_HEADER_SIZE) {
-        size_t whole = OPTION_HEADER_SIZE + (size_t)read_be16(bytes + 2);
+    struct edns_option option;
+    size_t at = 0;
 
-        if (whole > size)
-            return false;
-        if (wanted && read_be16(bytes) == wanted) {
-            take_prefix_option(bytes + OPTION_HEADER_SIZE, whole - OPTION_HEADER_SIZE, key);
+    while (edns_option_next(bytes, size, &at, &option))
+        if (wanted && option.code == wanted) {
+            take_prefix_option(option.data, option.size, key);
             wanted = 0; /* only the first counts */
         }
-        bytes += whole;
-        size -= whole;
-    }
-    return size == 0;
+    return at == size;
 }
 
 /* The record must fill the bytes. */

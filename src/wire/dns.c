@@ -93,18 +93,28 @@ static bool read_record(struct message *message, struct record *record)
     return true;
 }
 
+bool edns_option_next(const uint8_t *bytes, size_t size, size_t *at, struct edns_option *option)
+{
+    if (size - *at < EDNS_OPTION_HEADER_SIZE)
+        return false;
+    option->code = read_be16(bytes + *at);
+    option->size = read_be16(bytes + *at + 2);
+    option->data = bytes + *at + EDNS_OPTION_HEADER_SIZE;
+    if (option->size > size - *at - EDNS_OPTION_HEADER_SIZE)
+        return false;
+    *at += EDNS_OPTION_HEADER_SIZE + option->size;
+    return true;
+}
+
 static bool read_options(const struct record *record, uint16_t wanted, struct dns_reply *reply)
 {
-    for (size_t at = 0, size = 0; at < record->size; at += 4 + size) {
-        const uint8_t *option = record->data + at;
+    struct edns_option option;
+    size_t at = 0;
 
-        if (record->size - at < 4 || read_be16(option + 2) > record->size - at - 4)
-            return false;
-        size = read_be16(option + 2);
-        if (read_be16(option) == wanted && !reply->has_prefix)
-            reply->has_prefix = prefix64_option_read(option + 4, size, &reply->prefix);
-    }
-    return true;
+    while (edns_option_next(record->data, record->size, &at, &option))
+        if (option.code == wanted && !reply->has_prefix)
+            reply->has_prefix = prefix64_option_read(option.data, option.size, &reply->prefix);
+    return at == record->size;
 }
 
 /* `name` is the current link of the CNAME chain. */

@@ -6,6 +6,7 @@
 enum {
     DNS_UDP_SIZE = 1232,
     DNS_SMALLEST_ADDRESS_RECORD = 15,
+    EDNS_OPTION_HEADER_SIZE = 4,
 };
 
 struct dns_query {
@@ -38,3 +39,13 @@ bool dns_query_build(struct dns_query *query, uint16_t id, const char *name, int
 /* Takes only the addresses at the end of the question's CNAME chain. */
 enum dns_verdict dns_reply_parse(const struct dns_query *query, const uint8_t *bytes, size_t size,
                                  struct dns_reply *reply);
+
+struct edns_option {
+    uint16_t code;
+    const uint8_t *data;
+    size_t size;
+};
+
+/* Reads the option at `*at` in an OPT record's data, and moves `*at` past it. False if no whole
+ * option is left. The data was sound if `*at` then equals `size`. */
+bool edns_option_next(const uint8_t *bytes, size_t size, size_t *at, struct edns_option *option);
