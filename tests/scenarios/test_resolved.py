@@ -1,0 +1,115 @@
+"""Discovery behind systemd-resolved."""
+import pytest
+
+from lab import fakes
+from lab.cable import Cable
+from lab.client import NOBODY, columns
+from lab.discovering import ONLY_SRV, VALIDATED, behind_proxy, failing, pools
+from lab.link_fakes import packed, ra_option
+from lab.network import CLIENT, RESOLVER
+from lab.zones import POOL, PREFIX, REVERSE, Zone
+
+NAME = "web.sites.example"
+
+
+@pytest.mark.parametrize("line", [f"{CLIENT} server.lan server", "127.0.1.1 pool.example.net"])
+def test_a_name_that_resolved_answers_from_etc_hosts_is_asked_of_its_upstream(lab, line):
+    client = lab.up()
+    client.write("/etc/hosts", f"{line}\n")
+    client.start_resolved(f"DNS={RESOLVER}")
+    assert pools(client) == VALIDATED
+    assert "All is well" in client.run("nat64srv check example.net").stdout
+
+
+@pytest.mark.parametrize("why", ["only TLS", "not in /etc/hosts"])
+def test_resolved_is_bypassed_for_nothing_else(lab, why):
+    if why != "only TLS":
+        lab.zones[REVERSE].records = ""  # so resolved makes up the host's name
+    client = lab.up(ONLY_SRV)
+    server = lab.add_tls_resolver(client)
+    in_clear = lab.start_unbound(server)
+    if why == "only TLS":
+        client.write("/etc/hosts", f"{CLIENT} server.lan\n")
+    client.start_resolved(f"DNS={server}#dns.example" + "\nDNSOverTLS=yes" * (why == "only TLS"))
+    report = client.discover()
+    assert report["prefixes"] == [] and "seems made up by the resolver" in report["notes"][0]
+    assert [kind for _, kind in lab.queries(in_clear)].count("PTR") == (why != "only TLS")
+
+
+@pytest.mark.parametrize("has_proxy", [True, False])
+def test_behind_systemd_resolved_with_debians_defaults(lab, has_proxy):
+    client = lab.up()
+    client.start_resolved(f"DNS={RESOLVER}")
+    if not has_proxy:  # as before systemd 250
+        lab.filter("ip daddr 127.0.0.54 reject", client)
+    assert pools(client) == VALIDATED
+    for command in "nat64srv check", "nat64srv check example.net":
+        assert "All is well" in client.run(command, user=NOBODY).stdout
+
+
+def test_the_name_that_resolved_makes_up_when_its_upstream_fails_withdraws_nothing(lab):
+    client, proxy = behind_proxy(lab)
+    client.start_resolved(f"DNS={proxy.address}\nCache=no")
+    assert pools(client) == VALIDATED
+    proxy.fault = failing("PTR")
+    assert pools(client) == VALIDATED
+
+
+def test_the_daemon_notices_a_new_upstream_behind_resolved(lab):
+    lab.zones["example.net"] = Zone()
+    client = lab.up()
+    client.start_resolved("", with_bus=True)
+    client.run(f"resolvectl dns eth0 {RESOLVER}")
+    daemon = client.start_daemon()
+    client.run(f"resolvectl dns eth0 {lab.add_dns64().address}")
+    daemon.wait_for(f"the active prefix is {PREFIX}")
+
+
+@pytest.mark.parametrize("how", ["resolved.conf", "a drop-in", "uplink mode", "resolvectl", "no"])
+def test_nothing_goes_in_clear_when_resolved_is_told_to_use_only_tls(lab, how):
+    lab.zones["example.net"] = Zone(POOL.replace("10 10", "300 10"))
+    client = lab.up()
+    server = lab.add_tls_resolver(client)
+    lab.start_unbound(server)
+    lab.add_advertiser(ra_option(25, packed(RESOLVER)))
+    if how == "a drop-in":
+        client.write("/etc/systemd/resolved.conf.d/a.conf", "[Resolve]\n DNSOverTLS = true\n")
+    client.start_resolved(
+        f"DNS={server}#dns.example\nDNSOverTLS=yes"
+        if how in ("resolved.conf", "uplink mode")
+        else f"DNS={server}#dns.example" * (how != "resolvectl"),
+        with_bus=how == "resolvectl",
+    )
+    if how == "resolvectl":
+        client.run("resolvectl dnsovertls eth0 yes")
+        client.run(f"resolvectl dns eth0 {server}#dns.example")
+    if how == "uplink mode":
+        client.run("cp /run/systemd/resolve/resolv.conf /etc/resolv.conf")
+    lab.filter("ip6 saddr 2001:db8:1::10 th dport 53 counter")
+    assert columns(client.discover()["prefixes"], "prefix", "trust", "state") == VALIDATED
+    assert ("packets 0 " in lab.router.run("nft list ruleset").stdout) == (how != "no")
+    assert (("ipv4only.arpa", "AAAA") in lab.queries()) == (how == "no")
+
+
+@pytest.mark.parametrize("stub", ["udp", "no"])
+def test_nothing_goes_in_clear_when_a_tls_only_resolved_has_part_of_a_stub_or_none(lab, stub):
+    client = lab.up()
+    server = lab.add_tls_resolver(client)
+    in_clear = lab.start_unbound(server)
+    client.start_resolved(f"DNS={server}#dns.example\nDNSOverTLS=yes\nDNSStubListener={stub}")
+    if stub == "no":
+        client.run("cp /run/systemd/resolve/resolv.conf /etc/resolv.conf")
+    notes = "".join(client.discover()["notes"])
+    assert ("over TCP" if stub == "udp" else "only TLS and has no UDP stub") in notes
+    assert lab.queries(in_clear) == []
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_curl_through_a_large_root_resolved_delay_and_loss_at_once(lab, seed):
+    cable = Cable(delay=0.1, loss=0.05, seed=seed)
+    client = lab.up(cable=cable)
+    client.start_resolved(f"DNS={RESOLVER}")
+    client.start_daemon().wait_for(f"the active prefix is {PREFIX} (srv, dnssec)")
+    fetched = client.run(f"curl -sS http://{NAME}/", timeout=120)
+    assert fetched.stdout == fakes.GREETING and lab.site.peers[-1][0].startswith("192.168.255.")
+    assert columns(client.status()["prefixes"], "prefix", "trust", "state") == VALIDATED
