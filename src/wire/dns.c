@@ -36,7 +36,7 @@ bool dns_query_build(struct dns_query *query, uint16_t id, const char *name, int
 
     next = write_be16(write_be16(next, type_of(family)), ns_c_in);
     next = write_be16(write_be16(next + 1, ns_t_opt), DNS_UDP_SIZE);
-    next = write_be16(next + 4, option_code ? 4 + option_size : 0);
+    next = write_be16(next + 4, option_code ? EDNS_OPTION_HEADER_SIZE + option_size : 0);
     if (option_code)
         next = mempcpy(write_be16(write_be16(next, option_code), option_size), &prefix->bits,
                        option_size);

@@ -7,8 +7,8 @@ ONLY_SRV = "methods: {dhcpv6: off, pcp: off, ra: off, ipv4only: off}"
 VALIDATED = [(PREFIX, "dnssec", "active")]
 
 
-def pools(client):
-    return columns(client.discover()["prefixes"], "prefix", "trust", "state")
+def pools(client, *keys, **options):
+    return columns(client.discover(**options)["prefixes"], *(keys or ("prefix", "trust", "state")))
 
 
 def behind_proxy(lab, fault=fakes.relayed, config="", **options):

@@ -12,6 +12,7 @@ import pytest
 
 from lab import fakes
 from lab.client import NOBODY, columns
+from lab.discovering import ONLY_SRV
 from lab.host import wait_until
 from lab.link_fakes import packed, pref64, ra_option, wire_names
 from lab.zones import BACKUP_PREFIX, POOL, PREFIX, REVERSE, SYNTHESISED, Zone, reverse_name
@@ -19,7 +20,6 @@ from lab.zones import BACKUP_PREFIX, POOL, PREFIX, REVERSE, SYNTHESISED, Zone, r
 NAME = "web.sites.example"
 IN_BACKUP = "2001:db8:65::c633:6407"
 OTHER_POOL = POOL.replace("64::", "65::").replace("255.1", "254.1")
-ONLY_SRV = "methods: {dhcpv6: off, pcp: off, ra: off, ipv4only: off}"
 
 
 def up(lab, config=""):

@@ -6,6 +6,7 @@ import pytest
 
 from lab import fakes
 from lab.client import NOBODY, columns
+from lab.discovering import pools
 from lab.link_fakes import (
     advertisement,
     decoded_by_tshark,
@@ -46,10 +47,6 @@ def offer(lab, client, method, prefix):
     if method == "ra":
         return lab.add_advertiser(pref64(prefix))
     return client.use_resolver(lab.add_dns64(prefix).address)
-
-
-def pools(client, *keys, **options):
-    return columns(client.discover(**options)["prefixes"], *keys)
 
 
 @pytest.mark.parametrize("method", ["dhcpv6", "pcp", "ra", "ipv4only"])

@@ -7,6 +7,7 @@ import pytest
 
 from lab import fakes
 from lab.client import NOBODY
+from lab.discovering import ONLY_SRV
 from lab.host import wait_until
 from lab.link_fakes import pref64
 from lab.network import RESOLVER
@@ -181,7 +182,7 @@ def test_a_lame_reverse_zone_does_not_hold_back_the_other_methods(lab, client, s
 
 def test_the_first_lookup_outlasts_a_lost_query(lab, front):
     """Meanwhile the other methods go ahead, and publish that they have found nothing."""
-    client = lab.up("methods: {dhcpv6: off, pcp: off, ra: off, ipv4only: off}", front)
+    client = lab.up(ONLY_SRV, front)
     lost = []
 
     def lose_the_first_ptr(query, relay):

@@ -86,7 +86,7 @@ def test_nothing_goes_in_clear_when_resolved_is_told_to_use_only_tls(lab, how):
     if how == "uplink mode":
         client.run("cp /run/systemd/resolve/resolv.conf /etc/resolv.conf")
     lab.filter("ip6 saddr 2001:db8:1::10 th dport 53 counter")
-    assert columns(client.discover()["prefixes"], "prefix", "trust", "state") == VALIDATED
+    assert pools(client) == VALIDATED
     assert ("packets 0 " in lab.router.run("nft list ruleset").stdout) == (how != "no")
     assert (("ipv4only.arpa", "AAAA") in lab.queries()) == (how == "no")
 

@@ -8,14 +8,9 @@ import pytest
 
 from lab import fakes
 from lab.client import columns
+from lab.discovering import ONLY_SRV, pools
 from lab.host import wait_until
 from lab.zones import BACKUP_PREFIX, POOL, PREFIX, REVERSE, SYNTHESISED, Zone, reverse_name
-
-ONLY_SRV = "methods: {dhcpv6: off, pcp: off, ra: off, ipv4only: off}"
-
-
-def pools(client, *keys):
-    return columns(client.discover()["prefixes"], *keys)
 
 
 def add_draft_example(lab):
