@@ -43,7 +43,7 @@ LIBS = $(shell $(PKG_CONFIG) --libs $(PACKAGES))
 SOURCES := $(shell find src nss preload -name '*.[ch]')
 objects = $(patsubst %.c,$(BUILD)/obj/%.o,$(sort $(shell find $(1) -name '*.c')))
 LIGHT := $(call objects,$(addprefix src/,core wire os state helper forward lookup))
-HEAVY := $(call objects,$(addprefix src/,config net dns discovery check server daemon clat))
+HEAVY := $(call objects,$(addprefix src/,config net second_check dns discovery check server daemon clat))
 NSS := $(BUILD)/libnss_nat64srv.so.2
 PRELOAD := $(BUILD)/libnat64srv-preload.so
 

@@ -136,6 +136,24 @@ getdns_list *anchors_load(const struct config *config, char error[CONFIG_ERROR_S
     return keys;
 }
 
+ldns_rr_list *anchors_for_ldns(const getdns_list *anchors)
+{
+    ldns_rr_list *list = must(ldns_rr_list_new());
+    getdns_dict *anchor = NULL;
+
+    for (size_t i = 0; !getdns_list_get_dict(anchors, i, &anchor); i++) {
+        uint8_t *wire = NULL;
+        size_t size = 0;
+        ldns_rr *rr = NULL;
+
+        if (!getdns_rr_dict2wire(anchor, &wire, &size) &&
+            ldns_wire2rr(&rr, wire, size, &(size_t){0}, LDNS_SECTION_ANSWER) == LDNS_STATUS_OK)
+            ldns_rr_list_push_rr(list, rr);
+        free(wire);
+    }
+    return list;
+}
+
 const char *anchor_above(const getdns_list *anchors, const char *name)
 {
     for (;; name = name_parent(name)) {

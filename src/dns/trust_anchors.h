@@ -3,6 +3,7 @@
 #include "config/config.h"
 
 #include <getdns/getdns.h>
+#include <ldns/ldns.h>
 
 /* The configured file, or else the distribution's root key. */
 const char *anchors_path(const struct config *config);
@@ -10,6 +11,9 @@ const char *anchors_path(const struct config *config);
 /* Reads the DNSKEY and DS records, but for revoked and pending ones. Returns a list to destroy, or
  * NULL with `error` set. */
 getdns_list *anchors_load(const struct config *config, char error[CONFIG_ERROR_SIZE]);
+
+/* The same anchors as a list to free with ldns_rr_list_deep_free. */
+ldns_rr_list *anchors_for_ldns(const getdns_list *anchors);
 
 /* The closest name at or above this one that has an anchor, or NULL. */
 const char *anchor_above(const getdns_list *anchors, const char *name);

@@ -3,7 +3,9 @@
 #include "dns/evidence.h"
 #include "dns/key_prefetch.h"
 #include "dns/loopback_forwarder.h"
+#include "dns/trust_anchors.h"
 #include "dns/unbound_context.h"
+#include "second_check/second_check.h"
 
 #include <errno.h>
 #include <stdio.h>
@@ -74,28 +76,59 @@ static void conclude_secure(struct validation *validation, const struct evidence
     struct question *question = validation->question;
     millis expires = evidence_expiry(evidence);
     char chain[MESSAGE_SIZE] = "";
-    char detail[sizeof "validated: " + MESSAGE_SIZE];
+    char detail[2 * MESSAGE_SIZE];
 
     question_read_result(question, result);
     question->reply.expires = earliest(question->reply.expires, expires);
     for (size_t i = 0; i < evidence->count; i++)
         evidence->items[i]->is_proven = reply_is_answer(&evidence->items[i]->reply);
     evidence_describe_chain(evidence, chain);
-    stpcpy(stpcpy(detail, "validated: "), chain);
+    text_format(detail, sizeof detail, "validated: %s (libunbound and the second check agree)",
+                chain);
     conclude(validation, reply_is_answer(&question->reply) ? SECURITY_SECURE : SECURITY_UNKNOWN,
              detail);
 }
 
+/* `objection` is the second check's, or NULL if it is libunbound that refuses. */
 static void conclude_bogus(struct validation *validation, const struct evidence *evidence,
-                           const char *why_bogus)
+                           const char *why_bogus, const char *objection)
 {
     struct reply *reply = &validation->question->reply;
-    char detail[4 * MESSAGE_SIZE];
+    char detail[4 * MESSAGE_SIZE] = "";
 
     reply->expires = earliest(reply->expires, clock_now() + BOGUS_LIFETIME);
-    evidence_explain_bogus(evidence, why_bogus, reply);
-    text_format(detail, sizeof detail, " (libunbound: %s)", why_bogus);
+    if (objection) {
+        text_format(reply->problem, sizeof reply->problem, "bogus: the two validators differ: %s",
+                    objection);
+    } else {
+        evidence_explain_bogus(evidence, why_bogus, reply);
+        text_format(detail, sizeof detail, " (libunbound: %s)", why_bogus);
+    }
     conclude(validation, SECURITY_BOGUS, detail);
+}
+
+static const char *ask_second_check(const struct validation *validation, struct wire_message result)
+{
+    const struct validator *validator = validation->validator;
+    struct wire_message *keys = NULL;
+    size_t count = 0;
+
+    for (const struct question *key = NULL; (key = client_next(validator->client, key));) {
+        if ((key->type != GETDNS_RRTYPE_DS && key->type != GETDNS_RRTYPE_DNSKEY) ||
+            !reply_is_answer(&key->reply))
+            continue;
+        keys = must(reallocarray(keys, count + 1, sizeof *keys));
+        keys[count++] = (struct wire_message){key->wire.data, key->wire.size};
+    }
+
+    ldns_rr_list *anchors = anchors_for_ldns(validator->anchors);
+    const char *objection = second_check_objection(
+        &(struct second_check){validation->question->name, validation->question->type, result, keys,
+                               count, anchors, time(NULL)});
+
+    ldns_rr_list_deep_free(anchors);
+    free(keys);
+    return objection;
 }
 
 /* A refusal may be one resolver's doing, or that of a cached key which has since been replaced. */
@@ -123,8 +156,12 @@ static void on_result(void *context, int rcode, void *packet, int size, int verd
     evidence_collect(&evidence, validator->client, validator->anchors, validation->question);
 
     const struct question *missing = evidence_missing(&evidence, validator->client);
+    bool is_called_secure = rcode == 0 && verdict == UNBOUND_SECURE;
+    const char *objection =
+        is_called_secure ? ask_second_check(validation, (struct wire_message){packet, (size_t)size})
+                         : NULL;
 
-    if (rcode == 0 && verdict == UNBOUND_SECURE) {
+    if (is_called_secure && !objection) {
         conclude_secure(validation, &evidence, &(getdns_bindata){(size_t)size, packet});
     } else if (rcode == 0 && verdict == UNBOUND_INSECURE) {
         evidence_explain_unsigned(&evidence, reply);
@@ -140,7 +177,7 @@ static void on_result(void *context, int rcode, void *packet, int size, int verd
         validator->is_outdated = true;
         timer_advance(&validator->starter, clock_now());
     } else if (rcode == 0) {
-        conclude_bogus(validation, &evidence, why_bogus ? why_bogus : "");
+        conclude_bogus(validation, &evidence, why_bogus ? why_bogus : "", objection);
     } else {
         conclude_unknown(validation, "libunbound cannot use the resolver's reply");
     }

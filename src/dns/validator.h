@@ -1,4 +1,5 @@
-/* Gets each answer's DNSSEC verdict from libunbound. We make no such judgement ourselves.
+/* Gets each answer's DNSSEC verdict. It is secure only if libunbound says so and the second check
+ * agrees.
  *
  * A validator lasts until the process ends. */
 #pragma once
