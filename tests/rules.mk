@@ -41,7 +41,7 @@ test-debian13:
 	tests/debian13 suite
 
 # What the lab's hosts find installed.
-stage: all $(PROGRAMS)
+stage: all $(PROGRAMS) $(BUILD)/always_secure.so
 	rm -rf $(STAGE)
 	umask 022 && $(MAKE) install DESTDIR=$(STAGE) PREFIX=/usr/local
 	install -m 755 -t $(STAGE)/usr/local/bin $(PROGRAMS)
@@ -65,7 +65,7 @@ cross-%: FORCE
 		$(addprefix $(CROSS)/$*/32/,programs/resolve programs/time_abi qemu_mark.so)
 	$(MAKE) CC=$*-gcc BUILD=$(CROSS)/$*/64 ABI='$(TIME_64)' $(CROSS)/$*/64/programs/time_abi
 
-$(BUILD)/qemu_mark.so: $(BUILD)/obj/tests/lab/qemu_mark.o
+$(BUILD)/qemu_mark.so $(BUILD)/always_secure.so: $(BUILD)/%.so: $(BUILD)/obj/tests/lab/%.o
 	@$(LINK) -shared -o $@ $^
 
 programs:

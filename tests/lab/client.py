@@ -114,7 +114,10 @@ class Client(Host):
         return self.run(["curl", "-sS", "--max-time", "10", url], env=self.front_env(), **options)
 
     def report(self, command, **options):
-        result = self.run(f"nat64srv {command} --json", status=None, **options)
+        return self.report_of(f"nat64srv {command} --json", **options)
+
+    def report_of(self, command, **options):
+        result = self.run(command, status=None, **options)
         assert result.returncode in (0, 1) and result.stdout, result.stderr
         return json.loads(result.stdout)
 

@@ -31,14 +31,15 @@ def renamed(rrset, name):
     return dns.rrset.from_rdata_list(name, rrset.ttl, list(rrset))
 
 
-def signature(lab, rrset, zone=OWN_DOMAIN, valid=(-3600, 86400)):
-    """By the zone's key, whether or not the zone holds the record. `valid` counts from now."""
+def signature(lab, rrset, zone=OWN_DOMAIN, valid=(-3600, 86400), signer=None):
+    """By the zone's key, whether or not the zone holds the record. `valid` counts from now.
+    `signer` is another zone for the signature to name."""
     path = lab.signer.key(zone)
     secret = re.search(r"PrivateKey: (\S+)", path.with_name(f"{path.name}.private").read_text())[1]
     key = ec.derive_private_key(int.from_bytes(base64.b64decode(secret), "big"), ec.SECP256R1())
     public = dns.rdata.from_text("IN", "DNSKEY", lab.signer.record(zone, "key").split("DNSKEY")[1])
     start, end = (int(time.time()) + seconds for seconds in valid)
-    made = dns.dnssec.sign(rrset, key, dns.name.from_text(zone), public, start, end)
+    made = dns.dnssec.sign(rrset, key, dns.name.from_text(signer or zone), public, start, end)
     return dns.rrset.from_rdata(rrset.name, rrset.ttl, made)
 
 
