@@ -9,6 +9,10 @@
 
 static const time_t EXPIRY_WARNING = (time_t)3 * 24 * 60 * 60;
 
+static const char *const UNSUPPORTED_ADVICE =
+    "Sign the zone with ECDSAP256SHA256 and a SHA-256 DS record, and with NSEC or 0 NSEC3 "
+    "iterations, as BIND's `dnssec-policy default` does.";
+
 struct audit {
     struct diagnosis *run;
     struct catalog pools;
@@ -43,10 +47,13 @@ static const struct reply *fetch(struct diagnosis *run, const char *name, uint16
     run->subject = "signature";
     if (reply->security == SECURITY_BOGUS ||
         (reply->count > 0 && reply->security != SECURITY_SECURE))
-        report(run, LEVEL_FAILED,
-               "Sign the zone, as with BIND's `dnssec-policy`, and publish its DS record in the "
-               "parent.",
-               "%s %s is %s", name, kind, reply->problem);
+        report(
+            run, LEVEL_FAILED,
+            reply->is_unsupported
+                ? UNSUPPORTED_ADVICE
+                : "Sign the zone, as with BIND's `dnssec-policy`, and publish its DS record in the "
+                  "parent.",
+            "%s %s is %s", name, kind, reply->problem);
     else if (reply->count > 0)
         report(run, left < EXPIRY_WARNING ? LEVEL_WARNING : LEVEL_OK,
                left < EXPIRY_WARNING
@@ -189,7 +196,10 @@ static void audit_denials(struct diagnosis *run, const char *domain)
     if (report_failure(run, checked, "SRV", reply) || reply->security == SECURITY_SECURE)
         return;
     run->subject = "denial";
-    report(run, LEVEL_FAILED, "Sign the zone with NSEC, or take `optout` off its NSEC3 parameters.",
+    report(run, LEVEL_FAILED,
+           reply->is_unsupported
+               ? UNSUPPORTED_ADVICE
+               : "Sign the zone with NSEC, or take `optout` off its NSEC3 parameters.",
            "hosts named below %s refuse its records, since the denial of %s is %s", domain, checked,
            reply->problem);
 }

@@ -279,6 +279,17 @@ void catalog_add_resolver_prefix(struct catalog *catalog, const struct prefix *p
                      MAX_RESOLVER_PREFIXES);
 }
 
+bool catalog_has_offer(const struct catalog *catalog, offer_test *wanted, const void *context)
+{
+    bool found = catalog->denial.expires && wanted(&catalog->denial, context);
+
+    for (size_t i = 0; i < catalog->pool_count; i++)
+        found |= wanted(&catalog->pools[i].offer, context);
+    for (size_t i = 0; i < catalog->dns64_count; i++)
+        found |= wanted(&catalog->dns64[i].offer, context);
+    return found;
+}
+
 void catalog_filter(struct catalog *catalog, offer_test *wanted, const void *context)
 {
     uint32_t pools = 0;

@@ -214,8 +214,9 @@ bool catalog_has_note(const struct catalog *catalog, const char *note);
 /* Turns a published catalog back into findings: without notes, static prefixes or overruling. */
 void catalog_keep_discovered(struct catalog *catalog);
 
-/* These keep, or copy, the offers that `wanted` accepts. */
+/* These find, keep or copy the offers that `wanted` accepts. */
 typedef bool offer_test(const struct offer *offer, const void *context);
+bool catalog_has_offer(const struct catalog *catalog, offer_test *wanted, const void *context);
 void catalog_filter(struct catalog *catalog, offer_test *wanted, const void *context);
 void catalog_copy_offers(struct catalog *to, const struct catalog *from, offer_test *wanted,
                          const void *context);

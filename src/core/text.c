@@ -102,6 +102,15 @@ const char *name_normalise(const char *text, char name[NAME_SIZE])
     return label == 0 ? "it has an empty label" : NULL;
 }
 
+static bool is_escaped(const char *name, const char *character)
+{
+    const char *first = character;
+
+    while (first > name && first[-1] == '\\')
+        first--;
+    return (character - first) % 2 == 1;
+}
+
 bool name_is_under(const char *name, const char *domain)
 {
     size_t name_length = length_without_dot(name);
@@ -115,7 +124,7 @@ bool name_is_under(const char *name, const char *domain)
     for (size_t i = 0; i < domain_length; i++)
         if (ascii_lower(tail[i]) != ascii_lower(domain[i]))
             return false;
-    return tail == name || tail[-1] == '.';
+    return tail == name || (tail[-1] == '.' && !is_escaped(name, tail - 1));
 }
 
 bool name_equal(const char *a, const char *b)

@@ -260,3 +260,9 @@ bool change_monitor_start(struct change_monitor *monitor, struct loop *loop)
     check_files(monitor);
     return network_read(&monitor->network);
 }
+
+void change_monitor_move(struct change_monitor *monitor, enum watched_file which, const char *path)
+{
+    monitor->paths[which] = path;
+    timer_advance(&monitor->file_check, clock_now());
+}

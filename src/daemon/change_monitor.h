@@ -6,6 +6,7 @@
 
 enum watched_file {
     FILE_CONFIG,
+    FILE_ANCHORS,
     FILE_RESOLV_CONF,
     FILE_RESOLVED_UPSTREAMS,
     FILE_LOCK, /* `discover` touches it */
@@ -19,7 +20,7 @@ struct change_handlers {
     void (*link_lost)(void *context, uint32_t ifindex, bool was_way_out);
     void (*network_changed)(void *context); /* or its resolvers, or the clock */
     void (*routes_changed)(void *context);
-    void (*file_changed)(void *context, enum watched_file which); /* the config or the lock */
+    void (*file_changed)(void *context, enum watched_file which); /* but for resolvers' files */
 };
 
 struct change_monitor {
@@ -41,3 +42,6 @@ struct change_monitor {
 
 /* The caller has set the handlers, the context and the paths. False with errno set. */
 bool change_monitor_start(struct change_monitor *monitor, struct loop *loop);
+
+/* Follows another path for that file from now on. */
+void change_monitor_move(struct change_monitor *monitor, enum watched_file which, const char *path);

@@ -3,6 +3,7 @@
 #include "daemon/change_monitor.h"
 #include "daemon/publisher.h"
 #include "dns/resolved.h"
+#include "dns/trust_anchors.h"
 #include "net/service_manager.h"
 #include "os/files.h"
 
@@ -81,6 +82,7 @@ static void reload(struct daemon *daemon)
     if (loaded_config_read(&fresh, error)) {
         *daemon->loaded = fresh;
         say("read %s again%s%s", fresh.path, *error ? "; warning: " : "", error);
+        change_monitor_move(&daemon->monitor, FILE_ANCHORS, anchors_path(&daemon->loaded->config));
         rediscover(daemon);
     } else {
         say("keeping the last good config: %s", error);
@@ -99,15 +101,16 @@ static void reload_if_changed(void *context)
 static void on_file(void *context, enum watched_file which)
 {
     struct daemon *daemon = context;
-    uint64_t stamp = file_stamp(daemon->loaded->path);
 
-    /* An editor may remove the config while saving, so it has a second to come back. */
-    if (which == FILE_LOCK)
+    if (which == FILE_CONFIG) {
+        /* An editor may remove the config while saving, so it has a second to come back. */
+        if (file_stamp(daemon->loaded->path))
+            reload_if_changed(daemon);
+        else
+            timer_set(&daemon->config_check, clock_now() + SECONDS(1));
+    } else if (which == FILE_LOCK || loaded_config_follow_anchors(daemon->loaded)) {
         rediscover(daemon);
-    else if (stamp)
-        reload_if_changed(daemon);
-    else
-        timer_set(&daemon->config_check, clock_now() + SECONDS(1));
+    }
 }
 
 static void on_link_lost(void *context, uint32_t ifindex, bool was_way_out)
@@ -178,10 +181,11 @@ int daemon_run(struct loaded_config *loaded, struct daemon_options options)
     timer_open(&daemon.config_check, &daemon.loop, reload_if_changed, &daemon);
     service_watch_signals(&daemon.loop, on_signal, &daemon);
 
-    daemon.monitor = (struct change_monitor){.handlers = &handlers,
-                                             .context = &daemon,
-                                             .paths = {daemon.loaded->path, RESOLV_CONF_PATH,
-                                                       RESOLVED_UPSTREAMS_PATH, daemon.lock_path}};
+    daemon.monitor = (struct change_monitor){
+        .handlers = &handlers,
+        .context = &daemon,
+        .paths = {daemon.loaded->path, anchors_path(&loaded->config), RESOLV_CONF_PATH,
+                  RESOLVED_UPSTREAMS_PATH, daemon.lock_path}};
     if (!change_monitor_start(&daemon.monitor, &daemon.loop)) {
         say("cannot follow the network: %s", strerror(errno));
         return EXIT_NOT_FOUND;

@@ -140,6 +140,8 @@ void publisher_note_change(struct publisher *publisher)
 {
     struct findings *findings = &publisher->findings;
 
+    if (loaded_config_end_proofs(publisher->loaded, &publisher->state, &findings->catalog))
+        worker_stop(&publisher->worker);
     /* No resolver has answered yet, so the network must get its turn before the fallback. */
     if (!findings->has_answer && (findings->failed || !findings->is_settled))
         catalog_filter(&findings->catalog, is_networks, NULL);
@@ -273,6 +275,7 @@ static void inherit(struct publisher *publisher)
                         state) ||
         state->config_stamp != publisher->loaded->stamp)
         memset(state, 0, sizeof *state);
+    loaded_config_end_proofs(publisher->loaded, state, &state->catalog);
     publisher->findings.catalog = state->catalog;
     catalog_keep_discovered(&publisher->findings.catalog);
     ra_listener_inherit(&publisher->ra_listener, &state->catalog);

@@ -1,5 +1,6 @@
 #include "discovery/loaded_config.h"
 
+#include "core/hash.h"
 #include "dns/trust_anchors.h"
 #include "os/clock.h"
 #include "os/environment.h"
@@ -9,6 +10,17 @@
 #include <string.h>
 #include <sys/random.h>
 #include <unistd.h>
+
+static struct proof_basis proof_basis_of(const struct config *config, const getdns_list *anchors)
+{
+    uint64_t hash =
+        hash_bytes(anchors_hash(anchors), config->domain_sources, sizeof config->domain_sources);
+
+    for (size_t i = 0; i < config->domain_count; i++)
+        hash = hash_bytes(hash, config->domains[i], strlen(config->domains[i]));
+    /* Never all zeros, which is what releases with one validator wrote. */
+    return (struct proof_basis){{(uint8_t)hash | 1, (uint8_t)(hash >> 8), (uint8_t)(hash >> 16)}};
+}
 
 bool loaded_config_read(struct loaded_config *loaded, char error[CONFIG_ERROR_SIZE])
 {
@@ -26,19 +38,44 @@ bool loaded_config_read(struct loaded_config *loaded, char error[CONFIG_ERROR_SI
     }
     if (!config_load(path, &loaded->config, error))
         return false;
-    if (!loaded->config.trust_anchors[0])
-        return true;
 
     char problem[CONFIG_ERROR_SIZE];
     char warning[CONFIG_ERROR_SIZE];
     getdns_list *anchors = anchors_load(&loaded->config, problem);
+    bool is_good = anchors || !loaded->config.trust_anchors[0];
 
     /* The warning may be the cause. */
     stpcpy(warning, error);
-    if (!anchors)
+    if (!is_good)
         text_format(error, CONFIG_ERROR_SIZE, "%s%s%s", warning, *warning ? "; " : "", problem);
+    loaded->proof_basis = proof_basis_of(&loaded->config, anchors);
     getdns_list_destroy(anchors);
-    return anchors;
+    return is_good;
+}
+
+bool loaded_config_follow_anchors(struct loaded_config *loaded)
+{
+    getdns_list *anchors = anchors_load(&loaded->config, (char[CONFIG_ERROR_SIZE]){0});
+    struct proof_basis before = loaded->proof_basis;
+
+    loaded->proof_basis = proof_basis_of(&loaded->config, anchors);
+    getdns_list_destroy(anchors);
+    return memcmp(&before, &loaded->proof_basis, sizeof before) != 0;
+}
+
+static bool needs_no_proof(const struct offer *offer, const void *unused)
+{
+    (void)unused;
+    return offer->method != METHOD_SRV && offer->trust != TRUST_DNSSEC;
+}
+
+bool loaded_config_end_proofs(const struct loaded_config *loaded, const struct state *state,
+                              struct catalog *catalog)
+{
+    if (memcmp(&state->proof_basis, &loaded->proof_basis, sizeof state->proof_basis) == 0)
+        return false;
+    catalog_filter(catalog, needs_no_proof, NULL);
+    return true;
 }
 
 /* On a host with too many links to list, most are containers', so only the uplinks count. */
@@ -58,6 +95,7 @@ void loaded_config_label(const struct loaded_config *loaded, const struct networ
 {
     memcpy(state->config_path, loaded->path, sizeof state->config_path);
     state->config_stamp = loaded->stamp;
+    state->proof_basis = loaded->proof_basis;
     state->resolver_stamp = file_stamp(RESOLV_CONF_PATH);
     read_subnets(network, &state->subnets);
     if (!state->draw_seed &&

@@ -91,16 +91,13 @@ static void on_findings(void *context, const struct findings *findings)
 }
 
 /* Leaves in `state` what the last discovery with this config hands on, or nothing. */
-static void inherit(const struct loaded_config *loaded, struct network *network,
-                    struct state *state)
+static void inherit(const struct loaded_config *loaded, struct state *state)
 {
     enum directory_kind kind;
 
     if (!state_read(state, &kind) || state->config_stamp != loaded->stamp)
         memset(state, 0, sizeof *state);
     state->from_daemon = state->is_offline = false;
-    network_read(network);
-    loaded_config_label(loaded, network, state);
 }
 
 static bool has_networks_prefix(const struct catalog *catalog)
@@ -143,7 +140,10 @@ bool refresh_state(const struct loaded_config *loaded, const struct refresh_opti
     struct refresh *refresh = must(malloc(sizeof *refresh));
 
     *refresh = (struct refresh){loaded, options, state, .can_publish = true};
-    inherit(loaded, &refresh->network, state);
+    inherit(loaded, state);
+    loaded_config_end_proofs(loaded, state, &state->catalog);
+    network_read(&refresh->network);
+    loaded_config_label(loaded, &refresh->network, state);
     refresh->previous = state->catalog;
     catalog_keep_discovered(&refresh->previous);
     if (!catalog_first_pool(&state->catalog, clock_now()))
@@ -159,11 +159,15 @@ bool refresh_state(const struct loaded_config *loaded, const struct refresh_opti
 
 /* Publishes the failure, so that lookups do not each start a helper. If root has published a state
  * from a config that we cannot read, its contents are kept. */
-static void give_up(const struct loaded_config *loaded, const char *reason)
+static void give_up(struct loaded_config *loaded, const char *reason)
 {
     static struct state state;
+    static struct network network;
 
-    inherit(loaded, &(struct network){0}, &state);
+    inherit(loaded, &state);
+    loaded->proof_basis = state.proof_basis; /* we cannot work it out */
+    network_read(&network);
+    loaded_config_label(loaded, &network, &state);
     state.pending_until = 0;
     state.refresh_at = state.expires = clock_now() + BAD_CONFIG_PAUSE;
     catalog_note(&state.catalog, "%s", reason);

@@ -52,17 +52,19 @@ static bool has_address_in(const struct reply *reply, const struct prefix *prefi
     return false;
 }
 
-/* Anyone can sign a name of their own, so it must lie in a domain that we know to be local. */
+/* Anyone can sign a name of their own, so it and its aliases must lie in a domain that we know to
+ * be local. An AAAA record names no purpose, so it counts only where that domain has no SRV record.
+ */
 static void confirm(struct discovery *discovery, struct pool *pool, const char *name,
                     enum progress *progress)
 {
     progress_add(progress, local_domains_collect(discovery).progress);
     for (const struct local_domain *domain = discovery->domains;
          domain < discovery->domains + discovery->domain_count; domain++) {
+        const char *own = domain->trust == TRUST_CONFIG ? domain->name : domain->top;
         struct claim claim = {pool->offer};
 
-        if (domain->trust == TRUST_UNVALIDATED ||
-            !name_is_under(name, domain->trust == TRUST_CONFIG ? domain->name : domain->top))
+        if (domain->trust == TRUST_UNVALIDATED || !name_is_under(name, own))
             continue;
 
         struct question *question = client_ask(discovery->dns, name, GETDNS_RRTYPE_AAAA, true);
@@ -70,9 +72,16 @@ static void confirm(struct discovery *discovery, struct pool *pool, const char *
         if (domain->ptr)
             claim_depend_on(discovery, &claim, domain->ptr, "PTR record of", domain->address.text);
         claim_depend_on(discovery, &claim, question, "AAAA record of", NULL);
+
+        bool fits = claim_holds(&claim) && name_is_under(question->reply.within, own) &&
+                    has_address_in(&question->reply, &pool->prefix);
+
+        if (fits)
+            claim_depend_on_no_srv(discovery, &claim, domain, question->reply.within);
         progress_add(progress, claim.progress);
-        if (claim.progress == PROGRESS_ANSWERED && !claim.offer.rejected &&
-            has_address_in(&question->reply, &pool->prefix)) {
+        if (fits && !claim_holds(&claim) && claim.progress == PROGRESS_ANSWERED)
+            discovery_tell(discovery, "%s confirms nothing: %s", name, claim.offer.reason);
+        if (fits && claim_holds(&claim)) {
             pool->offer = claim.offer;
             pool->offer.trust = TRUST_DNSSEC;
             text_format(pool->offer.source, sizeof pool->offer.source, "%s", name);
@@ -80,9 +89,7 @@ static void confirm(struct discovery *discovery, struct pool *pool, const char *
         }
     }
     if (*progress == PROGRESS_ANSWERED)
-        discovery_tell(discovery,
-                       "the translator %s has no signed address under a trusted local domain",
-                       name);
+        discovery_tell(discovery, "no trusted local domain vouches for the translator %s", name);
 }
 
 enum progress translators_confirm(struct discovery *discovery)

@@ -2,6 +2,7 @@
 
 #include "dns/getdns_dict.h"
 #include "dns/trust_anchors.h"
+#include "second_check/denial.h"
 
 #include <string.h>
 
@@ -140,11 +141,76 @@ void evidence_explain_bogus(const struct evidence *evidence, const char *why_bog
     text_format(reply->problem, sizeof reply->problem, "bogus: %s", cause);
 }
 
-void evidence_explain_unsigned(const struct evidence *evidence, struct reply *reply)
+static bool has_keys_of(const struct evidence *evidence, const char *zone)
+{
+    for (size_t i = 0; i < evidence->count; i++)
+        if (evidence->items[i]->type == GETDNS_RRTYPE_DNSKEY &&
+            name_equal(evidence->items[i]->name, zone))
+            return true;
+    return false;
+}
+
+/* `link` is the zone's DS record or anchor. libunbound asks for no keys that it could not use. */
+static bool explain_algorithm(const struct evidence *evidence, const char *zone,
+                              const getdns_dict *link, struct reply *reply)
+{
+    uint32_t algorithm = dict_number(link, "/rdata/algorithm");
+    uint32_t digest = dict_number(link, "/rdata/digest_type");
+    const ldns_lookup_table *known = ldns_lookup_by_id(ldns_algorithms, (int)algorithm);
+    char or_digest[32] = "";
+
+    if (!link || has_keys_of(evidence, zone))
+        return false;
+    if (dict_number(link, "type") == GETDNS_RRTYPE_DS && digest != LDNS_SHA256)
+        text_format(or_digest, sizeof or_digest, " or digest type %u", digest);
+    text_format(reply->problem, sizeof reply->problem,
+                "unprovable: libunbound lacks algorithm %u (%s)%s, which %s uses", algorithm,
+                known ? known->name : "unknown", or_digest, *zone == '.' ? "the root zone" : zone);
+    return true;
+}
+
+static bool explain_iterations(const struct question *question, struct reply *reply)
+{
+    uint32_t iterations = dict_number(
+        section_find(question->message, "authority", GETDNS_RRTYPE_NSEC3), "/rdata/iterations");
+
+    if (iterations <= MAX_NSEC3_ITERATIONS)
+        return false;
+    text_format(reply->problem, sizeof reply->problem,
+                "unprovable: its zone uses %u NSEC3 iterations, and the limit is %d", iterations,
+                MAX_NSEC3_ITERATIONS);
+    return true;
+}
+
+static bool explain_unsupported(const struct evidence *evidence, const getdns_list *anchors,
+                                struct reply *reply)
+{
+    /* From the anchor down, as libunbound goes. */
+    for (size_t i = evidence->count; i-- > 0;) {
+        const struct question *item = evidence->items[i];
+        const char *anchor = anchor_above(anchors, item->name);
+
+        if (item->type == GETDNS_RRTYPE_DS && item->reply.count > 0 &&
+            explain_algorithm(evidence, item->name,
+                              section_find(item->message, "answer", GETDNS_RRTYPE_DS), reply))
+            return true;
+        if (anchor && item->type == evidence->items[0]->type &&
+            (explain_algorithm(evidence, anchor, anchor_at(anchors, anchor), reply) ||
+             explain_iterations(item, reply)))
+            return true;
+    }
+    return false;
+}
+
+void evidence_explain_unsigned(const struct evidence *evidence, const getdns_list *anchors,
+                               struct reply *reply)
 {
     const getdns_dict *proof =
         section_find(evidence->items[0]->message, "authority", GETDNS_RRTYPE_NSEC3);
 
+    reply->is_unsupported = reply->has_signatures && explain_unsupported(evidence, anchors, reply);
+    if (reply->is_unsupported)
+        return;
     if (!reply->has_signatures)
         stpcpy(reply->problem, "unsigned");
     else if (dict_number(proof, "/rdata/flags") & 1)

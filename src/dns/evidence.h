@@ -32,4 +32,5 @@ void evidence_describe_chain(const struct evidence *evidence, char chain[MESSAGE
 /* Both put the cause in plain words into reply->problem. `why_bogus` is libunbound's. */
 void evidence_explain_bogus(const struct evidence *evidence, const char *why_bogus,
                             struct reply *reply);
-void evidence_explain_unsigned(const struct evidence *evidence, struct reply *reply);
+void evidence_explain_unsigned(const struct evidence *evidence, const getdns_list *anchors,
+                               struct reply *reply);

@@ -69,7 +69,7 @@ bool rr_is(const getdns_dict *rr, const char *name, uint16_t type)
            dict_name(rr, "name", owner) && name_equal(owner, name);
 }
 
-bool follow_aliases(const getdns_dict *message, char name[NAME_SIZE])
+bool follow_aliases(const getdns_dict *message, char name[NAME_SIZE], const char **domain)
 {
     for (int hops = 0; hops < MAX_ALIASES; hops++) {
         const getdns_dict *rr = NULL;
@@ -81,6 +81,8 @@ bool follow_aliases(const getdns_dict *message, char name[NAME_SIZE])
             return true;
         if (!dict_name(rr, "/rdata/cname", name))
             return false;
+        while (domain && strcmp(*domain, ".") != 0 && !name_is_under(name, *domain))
+            *domain = name_parent(*domain);
     }
     return false;
 }

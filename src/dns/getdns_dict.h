@@ -22,8 +22,9 @@ bool dict_name(const getdns_dict *dict, const char *path, char name[NAME_SIZE]);
 /* The record at `index` of a section, or NULL past its end. */
 getdns_dict *section_at(const getdns_dict *message, const char *section, size_t index);
 
-/* Follows the answer section's CNAME records from `name`, in place. False if they loop. */
-bool follow_aliases(const getdns_dict *message, char name[NAME_SIZE]);
+/* Follows the answer section's CNAME records from `name`, in place. False if they loop.
+ * Unless `domain` is NULL, it moves up until it holds each name on the way. */
+bool follow_aliases(const getdns_dict *message, char name[NAME_SIZE], const char **domain);
 
 /* The section's first record of the type, or NULL. */
 const getdns_dict *section_find(const getdns_dict *message, const char *section, uint16_t type);

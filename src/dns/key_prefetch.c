@@ -73,7 +73,7 @@ void key_prefetch_chain(struct client *client, const getdns_list *anchors,
     char name[NAME_SIZE];
 
     stpcpy(last_alias, answered->name);
-    follow_aliases(answered->message, last_alias);
+    follow_aliases(answered->message, last_alias, NULL);
     if (!answered->reply.has_signatures)
         ask_for_unsigned_chain(client, anchors, answered);
     for (size_t section = 0; section < COUNT_OF(sections); section++)

@@ -43,11 +43,13 @@ static const char *read_records(const getdns_dict *message, const char *asked, u
                                 struct reply *reply)
 {
     const getdns_dict *rr = NULL;
+    const char *domain = asked;
     char name[NAME_SIZE];
 
     (void)snprintf(name, sizeof name, "%s", asked);
-    if (!follow_aliases(message, name))
+    if (!follow_aliases(message, name, &domain))
         return "its aliases loop or are too long";
+    (void)snprintf(reply->within, sizeof reply->within, "%s", domain);
     reply->is_alias = !name_equal(name, asked);
     for (size_t i = 0; (rr = section_at(message, "answer", i)); i++) {
         if (!rr_is(rr, name, type))

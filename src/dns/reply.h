@@ -41,9 +41,11 @@ struct reply {
     char problem[MESSAGE_SIZE]; /* why it failed, or is not secure */
     bool needs_tcp;             /* it, or a key, failed because TCP does not work */
     bool is_alias;
+    char within[NAME_SIZE]; /* the closest domain that holds the name and all its aliases */
     bool has_signatures;
     bool looks_made_up;       /* unsigned, and a denial with no SOA or an answer with TTL 0 */
     bool is_out_of_date;      /* bogus, with a signature that is expired or not yet valid */
+    bool is_unsupported;      /* unsigned only in that libunbound cannot check its signatures */
     time_t signatures_expire; /* the earliest of the answer's own that are in date, or 0 */
     millis expires;           /* the least TTL or signature expiry behind it */
     size_t count;

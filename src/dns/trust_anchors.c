@@ -1,5 +1,6 @@
 #include "dns/trust_anchors.h"
 
+#include "core/hash.h"
 #include "dns/getdns_dict.h"
 #include "net/loop.h"
 
@@ -154,16 +155,38 @@ ldns_rr_list *anchors_for_ldns(const getdns_list *anchors)
     return list;
 }
 
+uint64_t anchors_hash(const getdns_list *anchors)
+{
+    uint64_t sum = 0;
+    getdns_dict *anchor = NULL;
+
+    for (size_t i = 0; !getdns_list_get_dict(anchors, i, &anchor); i++) {
+        getdns_bindata *name = NULL;
+        getdns_bindata *data = NULL;
+        bool is_ds = dict_number(anchor, "type") == GETDNS_RRTYPE_DS;
+
+        if (!getdns_dict_get_bindata(anchor, "name", &name) &&
+            !getdns_dict_get_bindata(anchor, is_ds ? "/rdata/digest" : "/rdata/public_key", &data))
+            sum += hash_bytes(hash_bytes(0, name->data, name->size), data->data, data->size);
+    }
+    return sum;
+}
+
+const getdns_dict *anchor_at(const getdns_list *anchors, const char *name)
+{
+    getdns_dict *anchor = NULL;
+    char zone[NAME_SIZE];
+
+    for (size_t i = 0; !getdns_list_get_dict(anchors, i, &anchor); i++)
+        if (dict_name(anchor, "name", zone) && name_equal(zone, name))
+            return anchor;
+    return NULL;
+}
+
 const char *anchor_above(const getdns_list *anchors, const char *name)
 {
-    for (;; name = name_parent(name)) {
-        getdns_dict *rr = NULL;
-        char zone[NAME_SIZE];
-
-        for (size_t i = 0; !getdns_list_get_dict(anchors, i, &rr); i++)
-            if (dict_name(rr, "name", zone) && name_equal(zone, name))
-                return name;
+    for (; !anchor_at(anchors, name); name = name_parent(name))
         if (strcmp(name, ".") == 0)
             return NULL;
-    }
+    return name;
 }

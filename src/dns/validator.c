@@ -164,7 +164,7 @@ static void on_result(void *context, int rcode, void *packet, int size, int verd
     if (is_called_secure && !objection) {
         conclude_secure(validation, &evidence, &(getdns_bindata){(size_t)size, packet});
     } else if (rcode == 0 && verdict == UNBOUND_INSECURE) {
-        evidence_explain_unsigned(&evidence, reply);
+        evidence_explain_unsigned(&evidence, validator->anchors, reply);
         conclude(validation, SECURITY_UNSIGNED, "");
     } else if (missing) { /* libunbound calls a missing key bogus */
         reply->needs_tcp = missing->reply.needs_tcp;

@@ -97,7 +97,8 @@ const char *rrsets_read(struct wire_message wire, struct rrset_message *message)
     for (size_t i = 0; !problem && i < count; i++) {
         ldns_rr *rr = read_record(wire, &at);
 
-        problem = rr ? add_copy(i < answers ? &message->answer : &message->authority, rr) : MALFORMED;
+        problem =
+            rr ? add_copy(i < answers ? &message->answer : &message->authority, rr) : MALFORMED;
         ldns_rr_free(rr);
     }
     return problem;

@@ -30,6 +30,11 @@ struct history {
     uint8_t padding[4];
 };
 
+/* A hash of the domains, their sources and the trust anchors. A proof holds only under those. */
+struct proof_basis {
+    uint8_t hash[3];
+};
+
 struct state {
     char magic[8];
     uint32_t version;
@@ -45,7 +50,7 @@ struct state {
     struct subnet_list subnets;
     uint32_t from_daemon; /* it refreshes the state and follows the config, so readers need not */
     uint8_t is_offline;   /* so at any moment a network may come up that needs a prefix */
-    uint8_t padding1[3];
+    struct proof_basis proof_basis;
 
     millis written;
     millis pending_until; /* a discovery is under way, and worth waiting for until then */

@@ -58,11 +58,22 @@ def reverse_name(network):
     return ".".join(labels[(network.max_prefixlen - network.prefixlen) // 4 :]) + "."
 
 
+@dataclass(frozen=True)
+class Key:
+    algorithm: str = "ECDSAP256SHA256"
+    role: str = "ksk"  # or zsk. A KSK signs everything if no ZSK does.
+    signs: bool = True
+    is_published: bool = True
+    digest: str = "-2"  # of the parent's DS record, as ldns-key2ds takes it; "" for no record
+
+
 @dataclass
 class Zone:
     records: str = ""
     signing: str = "nsec"  # or nsec3, opt-out, unsigned, expired, expiring, premature
     ttl: int = 300
+    keys: tuple = ()  # in place of the one that the Signer keeps for it
+    iterations: int = 0
 
 
 def default_zones():
@@ -115,6 +126,28 @@ class Signer:
         path = self.key(name)
         return path.with_name(f"{path.name}.{kind}").read_text()
 
+    def own_keys(self, name, zone):
+        """Yields each of `zone.keys` with its path."""
+        for number, key in enumerate(zone.keys):
+            if (name, number) not in self.keys:
+                options = f"{'-k' * (key.role == 'ksk')} -a {key.algorithm} -b 2048 {name}"
+                self.keys[name, number] = self.make_key(self.directory, options)
+            yield key, self.keys[name, number]
+
+    def delegation_signers(self, name, zone):
+        if not zone.keys:
+            return self.record(name, "ds")
+        return "".join(
+            self.host.run(f"ldns-key2ds -n {key.digest} {path}.key").stdout
+            for key, path in self.own_keys(name, zone)
+            if key.role == "ksk" and key.digest
+        )
+
+    def signing_keys(self, name, zone):
+        if name == ".":
+            return self.root_keys[:2]
+        return [path for key, path in self.own_keys(name, zone) if key.signs] or [self.key(name)]
+
     def text(self, name, zones):
         zone = zones[name]
         text = (
@@ -124,11 +157,13 @@ class Signer:
         if name == ".":
             text += f"ns. AAAA {AUTHORITY}\n"
             text += "".join(Path(f"{key}.key").read_text() for key in self.root_keys[2:])
+        for key, path in self.own_keys(name, zone):
+            text += Path(f"{path}.key").read_text() * (key.is_published and not key.signs)
         for child in zones:
             if parent_of(child, zones) == name:
                 text += f"{child}. NS ns.\n"
                 if zones[child].signing != "unsigned":
-                    text += self.record(child, "ds")
+                    text += self.delegation_signers(child, zones[child])
         return text + "".join(line.strip() + "\n" for line in zone.records.splitlines())
 
     def write(self, name, zones):
@@ -143,11 +178,11 @@ class Signer:
             "premature": (3600, 7200),
             "expiring": (-3600, 100),
         }.get(signing, (-3600, 30 * 86400))
-        now = int(time.time())
+        now, nsec3 = int(time.time()), ["-n", "-t", zones[name].iterations]
         self.host.run(
             [
                 "ldns-signzone",
-                *{"nsec3": ["-n", "-t", "0"], "opt-out": ["-n", "-t", "0", "-p"]}.get(signing, []),
+                *{"nsec3": nsec3, "opt-out": [*nsec3, "-p"]}.get(signing, []),
                 "-i",
                 now + start,
                 "-e",
@@ -155,7 +190,7 @@ class Signer:
                 "-o",
                 name,
                 path,
-                *(self.root_keys[:2] if name == "." else [self.key(name)]),
+                *self.signing_keys(name, zones[name]),
             ]
         )
         return path.with_name(path.name + ".signed")

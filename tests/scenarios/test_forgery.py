@@ -31,10 +31,10 @@ OWN_PTR = reverse_name(CLIENT)
 DNS64 = "_dns64._udp SRV 1 1 53 d\nd AAAA 2001:db8::{}\n"
 
 
-def behind_forger(lab, config="", upstream=lambda: RESOLVER, signing="nsec3"):
+def behind_forger(lab, config="", upstream=lambda: RESOLVER, signing="nsec3", has_pool=True):
     """The host's own PTR leads to dept.example.net, whose pool is BACKUP_PREFIX. The wildcard PTR
     leads to the parent's."""
-    lab.zones["example.net"] = Zone(POOL + DNS64.format(53), signing)
+    lab.zones["example.net"] = Zone(POOL + DNS64.format(53) if has_pool else "", signing)
     lab.zones.setdefault(
         "dept.example.net", Zone(POOL.replace("64::", "65::") + DNS64.format(54), signing)
     )
@@ -228,7 +228,7 @@ def only_ipv4only(client):
 )
 def test_a_signed_address_confirms_no_length_but_its_own(lab, address, length, is_proven):
     start = add_translators_name(lab, address)
-    client, _ = behind_forger(lab, upstream=lambda: start(f"2001:db8:64::/{length}"))
+    client, _ = behind_forger(lab, upstream=lambda: start(f"2001:db8:64::/{length}"), has_pool=False)
     only_ipv4only(client)
     assert columns(client.discover()["prefixes"], "prefix", "trust") == [
         (f"2001:db8:64::/{length}", "dnssec" if is_proven else "unvalidated")
@@ -238,7 +238,7 @@ def test_a_signed_address_confirms_no_length_but_its_own(lab, address, length, i
 def test_a_dot_inside_a_label_does_not_put_a_name_in_the_local_domain(lab):
     lab.zones["net"].records += "nat64.x\\.example AAAA 2001:db8:64::\n"
     start = add_translators_name(lab, "::", "x\\.example.net")
-    client, _ = behind_forger(lab, upstream=start)
+    client, _ = behind_forger(lab, upstream=start, has_pool=False)
     only_ipv4only(client)
     assert columns(client.discover()["prefixes"], "trust") == ["unvalidated"]
 
@@ -289,7 +289,8 @@ def test_whatever_is_done_to_the_replies_a_forged_ipv4only_prefix_is_not_confirm
             reply.answer = [record(question[0], "PTR", "nat64.dept.example.net.")]
             reply.set_rcode(0)
 
-    client, forger = behind_forger(lab, upstream=add_translators_name(lab, "2001:db8:64::"))
+    start = add_translators_name(lab, "2001:db8:64::")
+    client, forger = behind_forger(lab, upstream=start, has_pool=False)
     only_ipv4only(client)
     outcomes = []
     for report, case in reports_under_tampering(lab, client, forger, 3, 100, offer_both):

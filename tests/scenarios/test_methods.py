@@ -275,7 +275,7 @@ def test_ipv4only_with_another_name_and_with_none(lab):
 def test_ipv4only_is_confirmed_only_by_a_signed_name_in_a_trusted_domain(
     lab, translator, address, config, trust
 ):
-    lab.zones["example.org"] = Zone()
+    lab.zones["example.org"], lab.zones["example.net"] = Zone(), Zone()
     lab.zones[translator.partition(".")[2]].records += f"nat64 AAAA {address}\n"
     client = lab.up(config)
     resolver = lab.new_address()

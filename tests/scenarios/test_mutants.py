@@ -5,6 +5,7 @@ another share."""
 import collections
 import os
 import random
+import re
 
 import dns.dnssec
 import dns.rdata
@@ -17,6 +18,7 @@ from lab.forgery import (
     OWN_DOMAIN,
     OWN_RECORDS,
     Forger,
+    of_type,
     record,
     signature,
     signed,
@@ -95,11 +97,10 @@ class Trial:
         server = self.forger.proxy.address
         command = f"delv @{server} -a /etc/delv.key {QUIET_DELV} {name} {kind}"
         lines = self.client.run(command).stdout.splitlines()
-        verdicts = [line for line in lines if line.startswith("; ") and "\\-" not in line]
+        verdicts = [line for line in lines if re.match("; .*(response|answer|validated)", line)]
         data = {line.split(None, 4)[4] for line in lines if line.split()[2:4] == ["IN", kind]}
         is_denial = any("negative response" in line for line in verdicts)
-        is_valid = all("fully validated" in line for line in verdicts if "response" in line or
-                       "answer" in line or "validated" in line)
+        is_valid = all("fully validated" in line for line in verdicts)
         return data if is_valid and (data or is_denial) else None
 
     def strangers(self, name, kind):
@@ -175,9 +176,8 @@ def test_both_validators_and_the_second_alone_prove_nothing_but_the_genuine_pool
 
     tally, forgeries = collections.Counter(), []
     for _, label, question, served in share_of(trial.cases(), f"{shape} {signing}"):
-        genuine = trial.forger.genuine(*question).answer
-        expected = {str(data) for rrset in genuine if rrset.rdtype == dns.rdatatype.from_text(
-            question[1]) for data in rrset}
+        genuine = of_type(trial.forger.genuine(*question).answer, question[1])
+        expected = {str(data) for rrset in genuine if not rrset.covers for data in rrset}
         trial.served = served
         control, both = trial.validated_by_delv(*question), trial.pools()
         alone = trial.pools(ALWAYS_SECURE)

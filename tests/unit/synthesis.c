@@ -136,6 +136,8 @@ TEST(suffixes_match_whole_labels_in_any_case)
     assert_true(name_is_under("Host.CORP.example.", "corp.example"));
     assert_true(name_is_under("corp.example", "corp.example."));
     assert_false(name_is_under("notcorp.example", "corp.example"));
+    assert_false(name_is_under("not\\.corp.example", "corp.example"));
+    assert_true(name_is_under("slash\\\\.corp.example", "corp.example"));
     assert_false(name_is_under("example", "corp.example"));
 }
 

@@ -56,7 +56,7 @@ static enum progress add_pools(struct discovery *discovery, struct claim claim,
         pool.detoured = pool_is_detoured(discovery->options.network, &pool);
         catalog_add_pool(&discovery->findings.catalog, &pool);
     }
-    return claim.progress;
+    return claim_outcome(&claim);
 }
 
 static void add_denial(struct discovery *discovery, const struct walk *walk,
@@ -92,7 +92,7 @@ static enum progress add_dns64_target(struct discovery *discovery, struct claim 
             discovery_note(discovery, "%s cannot be a DNS64 server's address",
                            ip6_text(&server.address).text);
     }
-    return claim.progress;
+    return claim_outcome(&claim);
 }
 
 static enum progress add_dns64_servers(struct discovery *discovery, const struct walk *walk,
@@ -101,13 +101,15 @@ static enum progress add_dns64_servers(struct discovery *discovery, const struct
     struct question *question =
         client_ask(discovery->dns, service_name(dns64_services[tcp], walk->level).text,
                    GETDNS_RRTYPE_SRV, true);
-    enum progress progress = PROGRESS_ANSWERED;
-    const struct reply *reply = discovery_answer(discovery, question, NULL, &progress);
     struct claim claim = walk->claim;
+    enum progress progress = claim_outcome(&claim);
+    const struct reply *reply = discovery_answer(discovery, question, NULL, &progress);
 
-    if (!reply || reply->count == 0)
+    if (!reply || (reply->count == 0 && claim.offer.rejected))
         return progress;
-    claim_depend_on(discovery, &claim, question, "SRV record", NULL);
+    claim_depend_on(discovery, &claim, question, reply->count > 0 ? "SRV record" : "denial of",
+                    NULL);
+    progress = claim_outcome(&claim);
     for (size_t i = 0; i < reply->count; i++)
         if (!record_is_root(&reply->records[i]))
             progress_add(&progress, add_dns64_target(discovery, claim, &reply->records[i], tcp));
@@ -134,6 +136,30 @@ bool srv_has_replaced(const struct discovery *discovery, const struct offer *off
     return false;
 }
 
+static bool has_lost_its_domain(const struct offer *offer, const void *context)
+{
+    const struct discovery *discovery = context;
+
+    return offer_is_proven_srv(offer, discovery->now) && !srv_has_replaced(discovery, offer);
+}
+
+/* Most addresses have no PTR record, so its denial is validated only if it would end a proof. */
+static enum progress validate_ptr_denials(struct discovery *discovery)
+{
+    enum progress progress = PROGRESS_ANSWERED;
+
+    if (!catalog_has_offer(discovery->options.previous, has_lost_its_domain, discovery))
+        return progress;
+    for (struct question *each = NULL; (each = client_next(discovery->dns, each));) {
+        struct claim claim = {0};
+
+        if (each->type == GETDNS_RRTYPE_PTR && each->dnssec && each->reply.count == 0)
+            claim_depend_on(discovery, &claim, each, "denial of", NULL);
+        progress_add(&progress, claim_outcome(&claim));
+    }
+    return progress;
+}
+
 struct method_report srv_report(struct discovery *discovery)
 {
     struct method_report pools = local_domains_collect(discovery);
@@ -142,7 +168,7 @@ struct method_report srv_report(struct discovery *discovery)
     for (size_t i = 0; i < discovery->domain_count; i++) {
         struct local_domain *domain = &discovery->domains[i];
         struct walk walk = walk_up(discovery, domain);
-        enum progress progress = walk.claim.progress;
+        enum progress progress = claim_outcome(&walk.claim);
         bool has_target = false;
 
         for (size_t j = 0; walk.reply && j < walk.reply->count; j++) {
@@ -160,6 +186,8 @@ struct method_report srv_report(struct discovery *discovery)
         for (size_t service = 0; has_target && service < COUNT_OF(dns64_services); service++)
             progress_add(&servers, add_dns64_servers(discovery, &walk, service == 1));
     }
+    if (pools.progress == PROGRESS_ANSWERED)
+        pools.progress = validate_ptr_denials(discovery);
     if (servers != PROGRESS_ANSWERED)
         keep_previous_dns64(discovery);
     progress_add(&discovery->extras, servers);

@@ -39,9 +39,61 @@ void claim_depend_on(struct discovery *discovery, struct claim *claim, struct qu
     claim->offer.expires = earliest(claim->offer.expires, reply->expires);
     if (reply->security == SECURITY_SECURE)
         return;
+
+    bool hides = reply->security == SECURITY_BOGUS && !claim->offer.rejected &&
+                 (reply->count == 0 || question->type == GETDNS_RRTYPE_AAAA);
+
     claim->offer.trust = TRUST_UNVALIDATED;
     offer_reject(&claim->offer, "the %s %s is %s", what, name ? name : question->name,
                  reply->problem);
+    if (!hides)
+        return;
+    claim->may_be_hidden = discovery->findings.failed = true;
+    discovery_note(discovery, "%s", claim->offer.reason);
+}
+
+void claim_depend_on_no_srv(struct discovery *discovery, struct claim *claim,
+                            const struct local_domain *domain, const char *name)
+{
+    bool may_be_unsigned = false;
+
+    for (const char *level = domain->name; level; level = level_above(domain, level)) {
+        struct question *question = ask_level(discovery->dns, level);
+
+        if (question && question->reply.count > 0)
+            offer_reject(&claim->offer, "%s has an SRV record", level);
+        else if (question && !(may_be_unsigned && question->reply.security == SECURITY_UNSIGNED))
+            claim_depend_on(discovery, claim, question, "denial of", NULL);
+        may_be_unsigned |= name_is_under(name, level);
+    }
+}
+
+bool offer_is_proven_srv(const struct offer *offer, millis now)
+{
+    return offer->method == METHOD_SRV && offer->trust == TRUST_DNSSEC && now < offer->expires;
+}
+
+struct lost_walk {
+    const struct local_domain *domain;
+    millis now;
+};
+
+static bool was_found_on(const struct offer *offer, const void *context)
+{
+    const struct lost_walk *walk = context;
+
+    return offer_is_proven_srv(offer, walk->now) &&
+           name_is_under(walk->domain->name, offer->domain);
+}
+
+/* A forged denial could hide a record. */
+static void validate_denials(struct discovery *discovery, const struct local_domain *domain,
+                             struct walk *walk)
+{
+    for (const char *level = domain->name; level != walk->level; level = level_above(domain, level))
+        if (ask_level(discovery->dns, level))
+            claim_depend_on(discovery, &walk->claim, ask_level(discovery->dns, level), "denial of",
+                            NULL);
 }
 
 static void validate(struct discovery *discovery, const struct local_domain *domain,
@@ -52,11 +104,7 @@ static void validate(struct discovery *discovery, const struct local_domain *dom
                         domain->address.text);
     claim_depend_on(discovery, &walk->claim, ask_level(discovery->dns, walk->level), "SRV record",
                     NULL);
-    /* A forged denial could hide a more specific record. */
-    for (const char *level = domain->name; level != walk->level; level = level_above(domain, level))
-        if (ask_level(discovery->dns, level))
-            claim_depend_on(discovery, &walk->claim, ask_level(discovery->dns, level), "denial of",
-                            NULL);
+    validate_denials(discovery, domain, walk);
 }
 
 struct walk walk_up(struct discovery *discovery, const struct local_domain *domain)
@@ -91,6 +139,9 @@ struct walk walk_up(struct discovery *discovery, const struct local_domain *doma
             return walk;
         }
     }
+    if (catalog_has_offer(discovery->options.previous, was_found_on,
+                          &(struct lost_walk){domain, discovery->now}))
+        validate_denials(discovery, domain, &walk);
     discovery_note(discovery, "no " NAT64_SERVICE " SRV record from %s up to %s", domain->name,
                    domain->top);
     return walk;
