@@ -26,7 +26,8 @@ check:
 test:
 	@scripts/packages install test
 	@$(MAKE) $(QUIETLY) stage sanitized cross
-	@$(IN_LAB) -m pytest -q -ra --tb=short -p no:cacheprovider -n 3 $(TESTS)
+	@tests/lab/enter MUTANTS='$(MUTANTS)' MUTANT_SEED='$(MUTANT_SEED)' /usr/bin/python3 \
+		-m pytest -q -ra --tb=short -p no:cacheprovider -n 3 $(TESTS)
 
 test-booted:
 	@scripts/packages install booted

@@ -154,10 +154,10 @@ static bool zone_denies(const struct denial_records *records, const ldns_rdf *zo
     return false;
 }
 
-bool denial_proves_no_record(const struct denial_records *records, const ldns_rdf *name,
-                             ldns_rr_type type)
+bool denial_proves_no_record(const struct denial_records *records, const ldns_rdf *anchor,
+                             const ldns_rdf *name, ldns_rr_type type)
 {
-    for (size_t labels = 0; labels <= dname_labels(name); labels++) {
+    for (size_t labels = dname_labels(anchor); labels <= dname_labels(name); labels++) {
         ldns_rdf zone = dname_suffix(name, labels);
 
         if (zone_denies(records, &zone, name, type))

@@ -20,9 +20,10 @@ struct denial_records {
 void denial_collect(struct denial_records *records, struct trust_chain *chain,
                     const struct rrset_section *authority);
 
-/* Whether the name has neither the type nor an alias, be it its own or a wildcard's. */
-bool denial_proves_no_record(const struct denial_records *records, const ldns_rdf *name,
-                             ldns_rr_type type);
+/* Whether the name has neither the type nor an alias, be it its own or a wildcard's. No zone
+ * above `anchor` has a say. */
+bool denial_proves_no_record(const struct denial_records *records, const ldns_rdf *anchor,
+                             const ldns_rdf *name, ldns_rr_type type);
 
 /* Whether the wildcard behind this signature is the one that applies to the signature's owner. */
 bool denial_proves_wildcard(const struct denial_records *records, const ldns_rr *signature);

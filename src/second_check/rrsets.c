@@ -25,7 +25,8 @@ static ldns_rr *read_record(struct wire_message wire, size_t *at)
         ldns_wire2rr(&rr, wire.bytes, end, at, LDNS_SECTION_ANSWER) != LDNS_STATUS_OK)
         return NULL;
     if (*at == end && ldns_rr_get_class(rr) == LDNS_RR_CLASS_IN &&
-        ldns_rr_rd_count(rr) >= ldns_rr_descriptor_minimum(ldns_rr_descript(ldns_rr_get_type(rr))))
+        ldns_rr_rd_count(rr) >=
+            ldns_rr_descriptor_minimum(ldns_rr_descript((uint16_t)ldns_rr_get_type(rr))))
         return rr;
     ldns_rr_free(rr);
     return NULL;

@@ -62,10 +62,11 @@ static const char *check_end(struct examination *examination, const ldns_rdf *na
                              ldns_rr_type type)
 {
     struct rrset_section *answer = &examination->result.answer;
+    const ldns_rdf *anchor = closest_anchor(examination->chain.check->anchors, name);
     struct rrset *set = rrsets_find(answer, name, type);
     const char *objection = set ? check_signed(examination, set) : NULL;
 
-    if (!set && !denial_proves_no_record(&examination->denials, name, type))
+    if (!set && !(anchor && denial_proves_no_record(&examination->denials, anchor, name, type)))
         objection = "no NSEC or NSEC3 record proves the denial";
     for (size_t i = 0; !objection && i < answer->count; i++)
         if (!answer->sets[i].is_used)

@@ -29,7 +29,7 @@ bool signature_is_expanded(const ldns_rr *signature)
     return signature_labels(signature) + (ldns_dname_is_wildcard(owner) != 0) < dname_labels(owner);
 }
 
-static const ldns_rdf *closest_anchor(const ldns_rr_list *anchors, const ldns_rdf *name)
+const ldns_rdf *closest_anchor(const ldns_rr_list *anchors, const ldns_rdf *name)
 {
     const ldns_rdf *closest = NULL;
 

@@ -23,3 +23,6 @@ size_t signature_labels(const ldns_rr *signature);
 
 /* Whether the signed set was made from a wildcard, as opposed to being one. */
 bool signature_is_expanded(const ldns_rr *signature);
+
+/* The owner of the closest anchor at or above the name, or NULL. */
+const ldns_rdf *closest_anchor(const ldns_rr_list *anchors, const ldns_rdf *name);

@@ -8,6 +8,7 @@ import dns.edns
 import dns.message
 import dns.rrset
 
+from fuzz import signed_replies
 from lab.link_fakes import (
     advertisement,
     packed,
@@ -73,6 +74,7 @@ SEEDS = {
             "a.example", "AAAA", options=[dns.edns.GenericOption(65001, ADDRESS[:9])]
         ).to_wire()
     ],
+    "second_check": signed_replies.seeds(),
     "state": [bytes(3)],
     "hosts_line": [b"files a [!UNAVAIL=return notfound = continue] dns"],
     "config": [

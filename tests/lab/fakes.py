@@ -114,6 +114,7 @@ class DnsProxy(Service):
         self.fault, self.delay = fault, delay
         self.queries = []
         self.truncates = self.closes_after_reply = False
+        self.udp_size = 65535
         self.bind(host, socket.SOCK_DGRAM, address, 53).setsockopt(
             socket.SOL_SOCKET, socket.SO_RCVBUF, 1 << 20
         )
@@ -150,12 +151,12 @@ class DnsProxy(Service):
         ]
 
     def answer_udp(self, server, wire, peer):
-        if self.truncates:
-            reply = respond(dns.message.from_wire(wire))
-            reply.flags |= dns.flags.TC
-            server.sendto(reply.to_wire(), peer)
-            return
-        for reply in self.replies(wire, peer, socket.SOCK_DGRAM):
+        replies = [] if self.truncates else self.replies(wire, peer, socket.SOCK_DGRAM)
+        if self.truncates or any(len(reply) > self.udp_size for reply in replies):
+            truncated = respond(dns.message.from_wire(wire))
+            truncated.flags |= dns.flags.TC
+            replies = [truncated.to_wire()]
+        for reply in replies:
             server.sendto(reply, peer)
 
     def answer_tcp(self, connection, peer):

@@ -129,17 +129,17 @@ def rearranged(records, strangers):
             yield f"{added[0]} is added at {index}", [*records[:index], *added, *records[index:]]
 
 
-def swollen(records):
-    """Small on the wire, and over 64 KiB once the names are written out."""
+def junk_signatures(signature, count):
+    """Small on the wire, and large once their names are written out."""
     long_name = Compressed(dns.name.from_text(".".join(["x" * 62] * 4)).to_wire())
+    junk = signature.with_field(SIGNER, long_name).with_field(SIGNER + 1, b"junk")
+    return [junk.with_field(KEY_TAG, struct.pack("!H", tag)) for tag in range(count)]
+
+
+def swollen(records):
     for index, record in enumerate(records):
         for count in (20, 300, 900) if record.kind == "RRSIG" else ():
-            junk = [
-                record.with_field(KEY_TAG, struct.pack("!H", tag))
-                .with_field(SIGNER, long_name)
-                .with_field(SIGNER + 1, b"junk")
-                for tag in range(count)
-            ]
+            junk = junk_signatures(record, count)
             yield f"{count} signatures follow {record}", put(records, index, record, *junk)
             yield f"{count} signatures precede {record}", put(records, index, *junk, record)
 

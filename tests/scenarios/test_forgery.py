@@ -162,6 +162,17 @@ def test_an_answer_must_lead_to_the_closest_anchor(lab):
     assert_refused(client, FORGED_PREFIX, f"SRV record {CHILDS_SRV[:-1]}")
 
 
+def test_the_root_denies_nothing_in_a_private_zone_that_has_an_anchor(lab):
+    client, forger = behind_forger(lab, "domains: dept.lab.private\ndomain_sources: []")
+    outside = forger.genuine("_nat64._ipv6.dept.lab.private.", "SRV")
+    lab.zones["lab.private"] = Zone(POOL)
+    lab.publish()
+    anchors = lab.signer.record(".", "key") + lab.signer.record("lab.private", "key")
+    client.write("/etc/root.key", anchors)
+    assert outside.rcode() == dns.rcode.NXDOMAIN
+    assert_refused(client, PREFIX, "denial of _nat64._ipv6.dept.lab.private")
+
+
 def test_signers_that_cannot_have_signed_an_answer_cost_no_query(lab):
     client, forger = behind_forger(lab, PINNED)
     srv, signatures = forger.genuine(PARENTS_SRV, "SRV").answer

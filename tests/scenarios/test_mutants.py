@@ -1,7 +1,7 @@
 """No mutant of a genuine reply earns trust `dnssec` for anything else, and BIND's delv agrees.
 
-A run takes a seeded share of each rule's mutants. MUTANTS=all takes them all, and MUTANT_SEED
-another share."""
+A run takes a seeded share of each rule's mutants. MUTANTS=all takes them all, MUTANTS=RULE all
+of one rule's, and MUTANT_SEED another share."""
 import collections
 import os
 import random
@@ -74,7 +74,7 @@ class Trial:
             "require_dnssec: true\nmethods: {dhcpv6: off, pcp: off, ra: off, ipv4only: off}"
         )
         self.forger = Forger(lab)
-        self.forger.proxy.fault = self.answer
+        self.forger.proxy.fault, self.forger.proxy.udp_size = self.answer, 1232
         self.client.use_resolver(self.forger.proxy.address)
         self.served = {}
         key = lab.signer.record(".", "key").split()[6]
@@ -146,8 +146,8 @@ class Trial:
 
 
 def share_of(cases, seed):
-    if os.environ.get("MUTANTS") == "all":
-        return list(cases)
+    if wanted := os.environ.get("MUTANTS"):
+        return [case for case in cases if wanted in ("all", case[0])]
     chooser = random.Random(f"{seed} {os.environ.get('MUTANT_SEED', '')}")
     by_rule = collections.defaultdict(list)
     for case in cases:
@@ -190,5 +190,17 @@ def test_both_validators_and_the_second_alone_prove_nothing_but_the_genuine_pool
         tally["refused by both"] += not proven(both)
         tally["refused by the second check"] += "two validators differ" in str(alone)
     print(dict(tally))
-    assert forgeries == []
+    assert not forgeries, "\n".join(forgeries)
     assert min(tally.values()) >= 10, tally
+
+
+def test_a_reply_beyond_the_limits_is_neither_an_answer_nor_a_denial(lab):
+    add_zones(lab, "direct", "nsec")
+    trial = Trial(lab)
+    question = GENUINE["SRV"][0], "SRV"
+    srv, genuine = mutants.dissect(trial.forger.genuine(*question))[:2]
+    for count, objection in (15, None), (16, "more than 16 signatures"), (300, "is truncated"):
+        trial.served = {question: [srv, genuine, *mutants.junk_signatures(genuine, count)]}
+        for pools in trial.pools(), trial.pools(ALWAYS_SECURE):
+            assert proven(pools) == ([] if objection else [BACKUP_PREFIX])
+            assert not objection or objection in pools[0]["reason"]
