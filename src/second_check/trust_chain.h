@@ -1,7 +1,7 @@
 /* Verifies signatures, with keys that DS and DNSKEY records link to an anchor (RFC 4035, 5). */
 #pragma once
 
-#include "second_check/second_check.h"
+#include "second_check/inputs.h"
 
 enum {
     MAX_VERIFICATIONS = 512, /* in one check, since many keys can share a tag */

@@ -239,7 +239,9 @@ def only_ipv4only(client):
 )
 def test_a_signed_address_confirms_no_length_but_its_own(lab, address, length, is_proven):
     start = add_translators_name(lab, address)
-    client, _ = behind_forger(lab, upstream=lambda: start(f"2001:db8:64::/{length}"), has_pool=False)
+    client, _ = behind_forger(
+        lab, upstream=lambda: start(f"2001:db8:64::/{length}"), has_pool=False
+    )
     only_ipv4only(client)
     assert columns(client.discover()["prefixes"], "prefix", "trust") == [
         (f"2001:db8:64::/{length}", "dnssec" if is_proven else "unvalidated")
