@@ -165,7 +165,10 @@ static void give_up(struct loaded_config *loaded, const char *reason)
     static struct network network;
 
     inherit(loaded, &state);
-    loaded->proof_basis = state.proof_basis; /* we cannot work it out */
+    if (!loaded->config.trust_anchors[0] ||
+        (access(loaded->config.trust_anchors, R_OK) < 0 && errno == EACCES))
+        loaded->proof_basis = state.proof_basis; /* we cannot work it out */
+    loaded_config_end_proofs(loaded, &state, &state.catalog);
     network_read(&network);
     loaded_config_label(loaded, &network, &state);
     state.pending_until = 0;

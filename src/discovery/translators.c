@@ -52,19 +52,34 @@ static bool has_address_in(const struct reply *reply, const struct prefix *prefi
     return false;
 }
 
+static bool vouches_for(const struct local_domain *domain, const char *name)
+{
+    return domain->trust != TRUST_UNVALIDATED &&
+           name_is_under(name, domain->trust == TRUST_CONFIG ? domain->name : domain->top);
+}
+
+/* An AAAA record names no purpose, so it counts only where no local domain has an SRV record. */
+static void depend_on_no_srv(struct discovery *discovery, struct claim *claim, const char *name)
+{
+    for (size_t i = 0; i < discovery->domain_count; i++)
+        if (vouches_for(&discovery->domains[i], name))
+            claim_depend_on_no_srv(discovery, claim, &discovery->domains[i], name);
+    if (claim->progress == PROGRESS_ANSWERED && claim->offer.rejected)
+        discovery_tell(discovery, "an address in %s confirms nothing: %s", name,
+                       claim->offer.reason);
+}
+
 /* Anyone can sign a name of their own, so it and its aliases must lie in a domain that we know to
- * be local. An AAAA record names no purpose, so it counts only where that domain has no SRV record.
- */
+ * be local. */
 static void confirm(struct discovery *discovery, struct pool *pool, const char *name,
                     enum progress *progress)
 {
     progress_add(progress, local_domains_collect(discovery).progress);
     for (const struct local_domain *domain = discovery->domains;
          domain < discovery->domains + discovery->domain_count; domain++) {
-        const char *own = domain->trust == TRUST_CONFIG ? domain->name : domain->top;
         struct claim claim = {pool->offer};
 
-        if (domain->trust == TRUST_UNVALIDATED || !name_is_under(name, own))
+        if (!vouches_for(domain, name))
             continue;
 
         struct question *question = client_ask(discovery->dns, name, GETDNS_RRTYPE_AAAA, true);
@@ -73,14 +88,12 @@ static void confirm(struct discovery *discovery, struct pool *pool, const char *
             claim_depend_on(discovery, &claim, domain->ptr, "PTR record of", domain->address.text);
         claim_depend_on(discovery, &claim, question, "AAAA record of", NULL);
 
-        bool fits = claim_holds(&claim) && name_is_under(question->reply.within, own) &&
+        bool fits = claim_holds(&claim) && vouches_for(domain, question->reply.within) &&
                     has_address_in(&question->reply, &pool->prefix);
 
         if (fits)
-            claim_depend_on_no_srv(discovery, &claim, domain, question->reply.within);
-        progress_add(progress, claim.progress);
-        if (fits && !claim_holds(&claim) && claim.progress == PROGRESS_ANSWERED)
-            discovery_tell(discovery, "%s confirms nothing: %s", name, claim.offer.reason);
+            depend_on_no_srv(discovery, &claim, question->reply.within);
+        progress_add(progress, claim_outcome(&claim));
         if (fits && claim_holds(&claim)) {
             pool->offer = claim.offer;
             pool->offer.trust = TRUST_DNSSEC;

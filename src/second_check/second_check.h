@@ -1,5 +1,5 @@
 /* The second of the two validators that trust `dnssec` takes. It looks only at what libunbound has
- * called secure, and can only refuse it. It is a pure function, and shares no code with libunbound:
+ * called secure, and can only refuse it. It is a pure function, for which
  * ldns parses and does the cryptography. */
 #pragma once
 

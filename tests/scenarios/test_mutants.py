@@ -20,6 +20,7 @@ from lab.forgery import (
     Forger,
     of_type,
     record,
+    renamed,
     signature,
     signed,
 )
@@ -204,3 +205,44 @@ def test_a_reply_beyond_the_limits_is_neither_an_answer_nor_a_denial(lab):
         for pools in trial.pools(), trial.pools(ALWAYS_SECURE):
             assert proven(pools) == ([] if objection else [BACKUP_PREFIX])
             assert not objection or objection in pools[0]["reason"]
+
+
+def assert_the_second_check_alone_refuses(trial, question, answer=(), authority=()):
+    assert proven(trial.pools(ALWAYS_SECURE)) == [BACKUP_PREFIX]
+    records = mutants.records_of(answer) + mutants.records_of(authority, mutants.AUTHORITY)
+    trial.served = {question: records}
+    pools = trial.pools(ALWAYS_SECURE)
+    assert proven(pools) == [] and "two validators differ" in pools[0]["reason"]
+
+
+SRV_NAME = GENUINE["SRV"][0]
+APEX = dns.dnssec.nsec3_hash(DOMAIN, None, 0, 1)
+# The signer, and a record that would deny the SRV record but for one field.
+NO_PROOFS = {
+    "it lists the type": (DOMAIN, SRV_NAME, "NSEC", f"{DOMAIN} SRV"),
+    "it lists an alias": (DOMAIN, SRV_NAME, "NSEC", f"{DOMAIN} CNAME"),
+    "it is the parent's at a cut": ("example.net.", DOMAIN, "NSEC", "z.example.net. NS DS"),
+    "it is at a DNAME": (DOMAIN, DOMAIN, "NSEC", f"z.{DOMAIN} SOA NS DNAME"),
+    "it leaves room for a wildcard": (DOMAIN, f"*.{DOMAIN}", "NSEC", f"z.{DOMAIN} SRV"),
+    "it is another zone's": (OWN_DOMAIN, f"{OWN_DOMAIN}.", "NSEC", f"{OWN_DOMAIN}. SOA NS"),
+    "it opts out": (DOMAIN, f"{APEX}.{DOMAIN}", "NSEC3", f"1 1 0 - {APEX} SOA"),
+}
+
+
+@pytest.mark.parametrize("flaw", NO_PROOFS)
+def test_a_signed_record_that_does_not_bear_on_the_name_denies_nothing(lab, flaw):
+    zone, *fields = NO_PROOFS[flaw]
+    add_zones(lab, "direct", "nsec")
+    proof = record(*fields)
+    authority = [proof, signature(lab, proof, zone.rstrip("."))]
+    assert_the_second_check_alone_refuses(Trial(lab), (SRV_NAME, "SRV"), authority=authority)
+
+
+@pytest.mark.parametrize("signing", ["nsec", "nsec3"])
+def test_a_wildcard_does_not_apply_to_a_name_that_exists(lab, signing):
+    add_zones(lab, "direct", signing)
+    lab.zones[DOMAIN[:-1]].records += f"*.at AAAA {FORGED_ADDRESS}\n"
+    trial, name = Trial(lab), GENUINE["AAAA"][0]
+    other = trial.forger.genuine(f"other.at.{DOMAIN}", "AAAA")
+    answer = [renamed(rrset, name) for rrset in other.answer]
+    assert_the_second_check_alone_refuses(trial, (name, "AAAA"), answer, other.authority)

@@ -5,7 +5,8 @@ import pytest
 from lab import fakes
 from lab.client import columns
 from lab.discovering import ONLY_SRV, VALIDATED, behind_proxy, pools
-from lab.network import CLIENT
+from lab.host import wait_until
+from lab.network import CLIENT, RESOLVER
 from lab.zones import BACKUP_PREFIX, POOL, PREFIX, REVERSE, Zone, reverse_name
 
 PINNED = f"{ONLY_SRV}\ndomains: example.net\ndomain_sources: []"
@@ -88,6 +89,14 @@ def test_anchors_are_watched_where_a_new_config_puts_them(lab):
     client.becomes_active(None, seconds=3)
 
 
+def test_the_helper_ends_a_proof_whose_anchors_are_gone(lab):
+    client = lab.up(PINNED)
+    assert pools(client) == VALIDATED
+    client.write("/etc/root.key", "")
+    client.use_resolver(RESOLVER)  # The state is stale now, so a lookup starts the helper.
+    wait_until(lambda: not client.addresses("web.sites.example"))
+
+
 def trust_of_ipv4only(lab, records, fault=fakes.relayed, config=""):
     """The DNS64's prefix has a PTR record of nat64.example.net, a zone with these records."""
     lab.zones["example.net"] = Zone(records)
@@ -129,6 +138,14 @@ def test_no_alias_that_leaves_the_local_domain_confirms_a_prefix(lab, alias, tru
 )
 def test_a_prefix_is_confirmed_only_where_the_srv_record_is_securely_denied(lab, srv, fault, trust):
     assert trust_of_ipv4only(lab, f"nat64 AAAA 2001:db8:64::\n{srv}", fault) == trust
+
+
+def test_one_local_domains_srv_record_stops_another_from_confirming(lab):
+    lab.zones[REVERSE].records += "".join(
+        f"{reverse_name(CLIENT)} PTR host.{name}.example.net.\n" for name in "ab"
+    )
+    records = "nat64 AAAA 2001:db8:64::\n_nat64._ipv6.b SRV 10 10 9632 pool"
+    assert trust_of_ipv4only(lab, records) == "unvalidated"
 
 
 def test_a_domain_with_an_anchor_of_its_own_confirms_under_an_unsigned_parent(lab):
