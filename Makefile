@@ -32,7 +32,7 @@ HARDENING := -fPIC -fvisibility=hidden -fstack-protector-strong -fstack-clash-pr
 # Without this, stat fails in a 32-bit process on a large inode number.
 ABI := $(if $(shell $(CC) -dM -E -x c /dev/null 2>&1 | grep __LP64__),,-D_FILE_OFFSET_BITS=64)
 PACKAGES := getdns libunbound yaml-0.1 libpsl jansson libmnl libevent_core ldns libevent_openssl \
-	openssl libidn2
+	openssl libidn2 libbpf
 LANGUAGE = -std=c11 -D_GNU_SOURCE -I. -Isrc -I$(BUILD) \
 	$(shell $(PKG_CONFIG) --cflags $(PACKAGES) 2>/dev/null)
 COMPILE = $(CC) $(LANGUAGE) $(WARNINGS) $(HARDENING) -ffunction-sections -fdata-sections \
@@ -102,6 +102,20 @@ $(BUILD)/obj/%.o: %.c Makefile | $(BUILD)/paths.h
 	@echo "CC $<"
 	@$(COMPILE) -MMD -MP -c -o $@ $<
 
+# The CLAT's accelerator, as the bytes of an array. Without clang there are none, and the CLAT does
+# without it.
+BPF_CC ?= $(shell command -v clang)
+BPF_TARGET = $(if $(shell $(CC) -dM -E -x c /dev/null | grep '__BYTE_ORDER__ __ORDER_BIG'),bpfeb,bpfel)
+BPF_LANGUAGE = -std=gnu11 -target $(BPF_TARGET) -idirafter /usr/include/$(MULTIARCH) \
+	$(shell $(PKG_CONFIG) --cflags libbpf)
+$(BUILD)/obj/src/clat/accelerator.o: $(BUILD)/accelerator.inc
+$(BUILD)/accelerator.inc: $(wildcard bpf/*) Makefile $(BUILD)/paths.h
+	@$(if $(BPF_CC),echo "CC bpf/accelerator.c" && $(BPF_CC) $(BPF_LANGUAGE) $(WARNINGS) \
+		-Wno-missing-prototypes $(filter -Werror,$(CFLAGS)) -O2 -g -fdebug-compilation-dir=. \
+		-c -o $(@:.inc=.bpf) bpf/accelerator.c,echo "No clang, so the CLAT will have no BPF \
+		accelerator." && : > $(@:.inc=.bpf))
+	@od -An -v -tu1 $(@:.inc=.bpf) | sed 's/[0-9][0-9]*/&,/g' > $@
+
 $(BUILD)/%.service: conf/%.service.in conf/hardening.inc $(BUILD)/paths.h
 	@sed -e 's|@BINDIR@|$(BINDIR)|' -e '/@HARDENING@/{r conf/hardening.inc' -e 'd}' $< > $@
 
@@ -110,7 +124,7 @@ $(BUILD)/paths.h: FORCE
 	@$(if $(LIBRARIES_ONLY),,scripts/packages check)
 	@mkdir -p $(@D)
 	@printf '#define %s "%s"\n' VERSION '$(VERSION)' BINDIR '$(BINDIR)' \
-		PKGLIBDIR '$(PKGLIBDIR)' > $@.new
+		PKGLIBDIR '$(PKGLIBDIR)' BPF_CC '$(BPF_CC)' > $@.new
 	@if cmp -s $@.new $@; then rm $@.new; else mv $@.new $@; fi
 
 # 0.2.0 installed an empty i386 library in `placeholder`, which this and `uninstall` remove.

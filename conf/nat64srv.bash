@@ -9,6 +9,7 @@ _nat64srv() {
     *,discover) choices="--verbose --json" ;;
     *,status | *,lookup | *,check) choices="--json" ;;
     *,daemon) choices="--verbose --no-wait" ;;
+    *,clat) choices="--auto --clean-up" ;;
     *,serve) choices="--listen --allow" ;;
     *,zone) choices="--domain --prefix --pool --priority --weight --dns64 --clients --ttl" ;;
     2,export) choices="unbound bind clatd tayga" ;;

@@ -1,63 +1,130 @@
 #include "check/parts.h"
 
 #include "check/firewall.h"
-#include "net/clat_refusal.h"
+#include "net/clat_status.h"
 #include "net/ipv4_uplink.h"
 #include "net/trace.h"
 #include "net/translator_probe.h"
-#include "os/identity.h"
-#include "state/state_directory.h"
 
+#include <string.h>
 #include <unistd.h>
 
-/* The CLAT itself takes up to three hops: into its link, through it, and out again. What an IPv6
- * router sends appears to come from 192.0.0.0/28, so any other sender is at or behind the NAT64. */
+#define READ_THE_LOG "If IPv4 does not work, see `journalctl -u 'nat64srv*clat'`."
+#define NAME_AN_ADDRESS                                                                            \
+    "The network drops addresses that it did not assign. Have it assign a second one and name "    \
+    "that as `clat.address`, or install clatd and enable nat64srv-clat, to share the host's."
+
+/* What an IPv6 router sends appears to come from 192.0.0.0/28, so any other sender is at or behind
+ * the NAT64. */
 static bool is_beyond_clat(const struct trace_reply *reply, struct in_addr target)
 {
     (void)target;
-    return ntohl(reply->sender.v4.s_addr) >> 4 != 0xc000000 ||
-           (!reply->is_unreachable && reply->hops >= 5);
+    return ntohl(reply->sender.v4.s_addr) >> 4 != 0xc000000;
 }
 
-void check_running_clat(struct diagnosis *run, struct in_addr target)
+/* TAYGA takes up to three hops, and passes on no "time exceeded" from an IPv6 router. */
+static bool is_beyond_other_clat(const struct trace_reply *reply, struct in_addr target)
 {
-    struct ipv4_uplink uplink;
+    return is_beyond_clat(reply, target) || (!reply->is_unreachable && reply->hops >= 5);
+}
+
+static json_int_t counter_of(const json_t *status, const char *name)
+{
+    return json_integer_value(json_object_get(json_object_get(status, "counters"), name));
+}
+
+static void explain_silent_engine(struct diagnosis *run, const json_t *before,
+                                  const struct trace_reply *last, bool nat64_answers)
+{
+    json_auto_t *after = clat_status_ask();
+
+    if (counter_of(after, "sent") == counter_of(before, "sent"))
+        report(run, LEVEL_WARNING,
+               "Let IPv4 out by the link clat; `sudo nft list ruleset` shows the rules.",
+               "no packet reaches the CLAT, so this host's firewall drops them");
+    else if (!last->sender.family && counter_of(after, "received") > counter_of(before, "received"))
+        report(run, LEVEL_WARNING,
+               "Let replies in by the link clat, as with `ct state established,related accept`.",
+               "answers come through the CLAT, but this host's firewall drops them");
+    else if (nat64_answers)
+        report(run, LEVEL_WARNING, NAME_AN_ADDRESS,
+               "the NAT64 answers this host's address, but not the CLAT's, %s",
+               clat_status_text(before, "ipv6_address"));
+    else
+        report(run, LEVEL_WARNING, READ_THE_LOG,
+               "packets leave through the CLAT, but the NAT64 does not answer");
+}
+
+static void explain_other_silence(struct diagnosis *run, const char *link)
+{
     struct firewall firewall;
 
-    ipv4_uplink_read(&uplink, 0, NULL);
-    run->subject = "CLAT";
-    if (trace_until(is_beyond_clat, target, 3, FARTHEST_TRANSLATOR))
-        report(run, LEVEL_OK, NULL, "%s carries IPv4, and names go by direct IPv6",
-               uplink.clat_link);
-    else if (firewall_find(uplink.clat_link, &firewall))
+    if (firewall_find(link, &firewall))
         report(run, LEVEL_WARNING, firewall.advice,
-               "nothing answers through %s, and %s drops forwarded packets by default",
-               uplink.clat_link, firewall.name);
+               "nothing answers through %s, and %s drops forwarded packets by default", link,
+               firewall.name);
     else
         report(run, LEVEL_WARNING,
                geteuid() == 0
-                   ? "If IPv4 does not work, see `journalctl -u nat64srv-clat`."
+                   ? READ_THE_LOG
                    : "Run `sudo nat64srv check`, which can see whether a firewall drops it.",
-               "nothing answers through %s", uplink.clat_link);
+               "nothing answers through %s", link);
 }
 
-/* Only root can test the lock, whose file outlasts the command. */
-static bool clat_is_wanted(void)
+void check_running_clat(struct diagnosis *run, struct in_addr target, bool nat64_answers)
 {
-    CLEANUP(directory_close) struct state_directory directory;
+    json_auto_t *status = clat_status_ask();
+    bool is_ours = json_object_get(status, "counters");
+    trace_goal *goal = is_ours ? is_beyond_clat : is_beyond_other_clat;
+    struct trace_reply reply = {0};
+    struct ipv4_uplink uplink;
+    unsigned size = 0;
 
-    return directory_open(&directory, DIRECTORY_SHARED, network_namespace_id()) &&
-           (geteuid() == 0 ? directory_is_locked(&directory, "clat")
-                           : faccessat(directory.descriptor,
-                                       directory_file(&directory, "clat").text, F_OK, 0) == 0);
+    ipv4_uplink_read(&uplink, 0, NULL);
+    run->subject = "CLAT";
+
+    bool answers = trace_until(goal, target, is_ours ? 2 : 3, FARTHEST_TRANSLATOR, &reply);
+
+    if (!answers && is_ours)
+        explain_silent_engine(run, status, &reply, nat64_answers);
+    else if (!answers)
+        explain_other_silence(run, uplink.clat_link);
+    else if (trace_at_full_size(goal, target, reply.hops, &size))
+        report(run, LEVEL_OK, NULL,
+               "%s carries IPv4 packets of up to %u bytes, and names go by direct IPv6",
+               uplink.clat_link, size);
+    else
+        report(run, LEVEL_WARNING,
+               "A hop has a smaller MTU, and its errors do not arrive. Lower the uplink's, as with "
+               "`sudo ip link set UPLINK mtu 1280`, and tell the operator.",
+               "small packets pass through %s, but one of %u bytes vanishes, so uploads will hang",
+               uplink.clat_link, size);
 }
 
-void check_missing_clat(struct diagnosis *run, const struct catalog *catalog)
+void check_missing_clat(struct diagnosis *run, bool nat64_answers)
 {
-    const struct pool *active = catalog_active_pool(catalog, clock_now());
-    struct clat_refusal refusal;
+    json_auto_t *status = clat_status_ask();
+    const char *obstacle = clat_status_text(status, "obstacle");
 
     run->subject = "CLAT";
-    if (active && clat_is_wanted() && clat_is_refused(&active->prefix, &refusal))
-        report(run, LEVEL_FAILED, refusal.cure, "%s", refusal.reason);
+    if (*clat_status_text(status, "refusal"))
+        report(run, LEVEL_FAILED, clat_status_text(status, "cure"), "%s",
+               clat_status_text(status, "refusal"));
+    else if (*obstacle)
+        report(run, LEVEL_WARNING,
+               nat64_answers && strcmp(obstacle, CLAT_UNANSWERED) == 0 ? NAME_AN_ADDRESS
+                                                                       : READ_THE_LOG,
+               "it is off, as %s", obstacle);
+}
+
+void check_spare_ipv4_lease(struct diagnosis *run)
+{
+    json_auto_t *status = clat_status_ask();
+
+    run->subject = "CLAT";
+    if (status)
+        report(run, LEVEL_OK, NULL,
+               "it is off, as this host has IPv4. To do without the lease, ask for DHCP option "
+               "108: `ipv4.dhcp-ipv6-only-preferred yes` in NetworkManager, `IPv6OnlyMode=yes` in "
+               "networkd, or `option ipv6_only_preferred` in dhcpcd");
 }

@@ -40,7 +40,8 @@ static void check_dnssec(struct diagnosis *run, enum level fault)
                "config.",
                "%s does not match the root zone's keys", anchors_path(&run->loaded->config));
     else if (reply->is_unsupported)
-        report(run, fault, "Update libunbound.", "the root zone is %s", reply->problem);
+        report(run, fault, "Update libunbound, as with `sudo apt upgrade`.", "the root zone is %s",
+               reply->problem);
     else
         report(run, LEVEL_OK, NULL, "%s %s", anchors_path(&run->loaded->config),
                reply->security == SECURITY_SECURE ? "matches the root zone's keys"

@@ -12,9 +12,11 @@ void check_domain(struct diagnosis *run, const char *domain);
 /* Whether packets get through the translators that lookups use, and along the IPv4 default route.
  */
 void check_paths(struct diagnosis *run, const struct catalog *catalog);
-/* In clat.c: whether packets get through a CLAT, and why `nat64srv clat` has brought none up. */
-void check_running_clat(struct diagnosis *run, struct in_addr target);
-void check_missing_clat(struct diagnosis *run, const struct catalog *catalog);
+/* In clat.c: whether packets get through a CLAT, why `nat64srv clat` has brought none up, and how
+ * it could take the place of an IPv4 lease. `nat64_answers` is about the host's own address. */
+void check_running_clat(struct diagnosis *run, struct in_addr target, bool nat64_answers);
+void check_missing_clat(struct diagnosis *run, bool nat64_answers);
+void check_spare_ipv4_lease(struct diagnosis *run);
 /* In resolver_path.c: whether tls:// resolvers have valid certificates, and whether the programs
  * that rely on `nat64srv serve` get what it synthesises. */
 void check_certificates(struct diagnosis *run);

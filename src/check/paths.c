@@ -10,7 +10,7 @@
     "another under `prefixes` in the config."
 
 /* A translator with no published address may not be meant to answer, so that is only a warning. */
-static void check_translator(struct diagnosis *run, const struct pool *pool, enum level fault)
+static bool check_translator(struct diagnosis *run, const struct pool *pool, enum level fault)
 {
     struct address_text prefix = prefix_text(&pool->prefix);
     struct translator_probe probe;
@@ -35,19 +35,17 @@ static void check_translator(struct diagnosis *run, const struct pool *pool, enu
         report(run, LEVEL_WARNING, TELL_THE_OPERATOR, "the translator of %s does not answer",
                prefix.text);
     probe_close(&probe);
+    return probe_has_answer(&probe);
 }
 
-/* Returns the IPv4 address of the active pool's translator, or ANY_GLOBAL_IPV4 if there is no
- * address to ping. */
-static struct in_addr check_translators(struct diagnosis *run, const struct catalog *catalog)
+/* Returns whether the active pool's answers. */
+static bool check_translators(struct diagnosis *run, const struct catalog *catalog,
+                              const struct pool *active)
 {
-    const struct pool *active = catalog_first_pool(catalog, clock_now());
     struct entry used = decide_for_any_host(catalog);
-    struct in6_addr target;
+    bool answers =
+        check_translator(run, active, used.prefix_count > 1 ? LEVEL_WARNING : LEVEL_FAILED);
 
-    if (!active)
-        return ANY_GLOBAL_IPV4;
-    check_translator(run, active, used.prefix_count > 1 ? LEVEL_WARNING : LEVEL_FAILED);
     for (size_t i = 1; i < used.prefix_count; i++)
         for (const struct pool *pool = active + 1; pool < catalog->pools + catalog->pool_count;
              pool++)
@@ -55,7 +53,7 @@ static struct in_addr check_translators(struct diagnosis *run, const struct cata
                 check_translator(run, pool, LEVEL_WARNING);
                 break;
             }
-    return ping_target(active, &target) ? active->translator : ANY_GLOBAL_IPV4;
+    return answers;
 }
 
 static bool is_beyond_gateway(const struct trace_reply *reply, struct in_addr target)
@@ -70,7 +68,7 @@ static void check_native_route(struct diagnosis *run, const struct catalog *cata
     const char *way =
         route == ROUTE_DEFAULT ? "the default route" : "a tunnel or a route for public addresses";
 
-    if (trace_until(is_beyond_gateway, target, 2, 4))
+    if (trace_until(is_beyond_gateway, target, 2, 4, &(struct trace_reply){0}))
         report(run, LEVEL_OK, NULL, "%s leads beyond its gateway, so it is preferred", way);
     else if (!decide_for_any_host(catalog).is_forced)
         report(run, LEVEL_WARNING,
@@ -81,7 +79,10 @@ static void check_native_route(struct diagnosis *run, const struct catalog *cata
 
 void check_paths(struct diagnosis *run, const struct catalog *catalog)
 {
-    struct in_addr target = check_translators(run, catalog);
+    const struct pool *active = catalog_first_pool(catalog, clock_now());
+    bool answers = active && check_translators(run, catalog, active);
+    struct in_addr target =
+        active && ping_target(active, &(struct in6_addr){0}) ? active->translator : ANY_GLOBAL_IPV4;
     enum ipv4_route route = kernel_routes.to_ipv4(ANY_GLOBAL_IPV4, NULL);
 
     run->subject = "IPv4 route";
@@ -90,9 +91,11 @@ void check_paths(struct diagnosis *run, const struct catalog *catalog)
                "Names are synthesised despite it. Remove it with `sudo ip route del default`.",
                "the default route has a link-local source and no gateway, or its link is down");
     else if (route == ROUTE_CLAT)
-        check_running_clat(run, target);
+        check_running_clat(run, target, answers);
     else if (route != ROUTE_NONE)
         check_native_route(run, catalog, route, target);
-    if (route <= ROUTE_DEAD)
-        check_missing_clat(run, catalog);
+    if (route <= ROUTE_DEAD && catalog_active_pool(catalog, clock_now()))
+        check_missing_clat(run, answers);
+    if (route == ROUTE_DEFAULT && answers)
+        check_spare_ipv4_lease(run);
 }

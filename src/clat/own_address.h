@@ -1,13 +1,20 @@
-/* An IPv6 address for the CLAT alone (draft-ietf-v6ops-claton). With the host's, it gets only the
- * packets that connection tracking expects. */
+/* An IPv6 address for the CLAT alone (draft-ietf-v6ops-claton). */
 #pragma once
 
 #include "core/prefix.h"
 
-/* Whether this address of the host is from SLAAC. Only then may a host take another beside it. */
-bool address_is_from_slaac(const struct in6_addr *address, uint32_t ifindex);
+#include <net/ethernet.h>
 
-/* Draws a random address in the /64 of `host`, with which translating `ipv4` into the prefix leaves
- * checksums as they are, and has the kernel test it for duplicates. That takes about 2 s. */
-bool own_address_claim(const struct in6_addr *host, uint32_t ifindex, const struct prefix *prefix,
-                       struct in_addr ipv4, struct in6_addr *own);
+enum {
+    ADDRESS_ATTEMPTS = 3,
+};
+
+/* An address in the /64 of `host`, which is the same whenever this machine is on that network, and
+ * says nothing of its addresses on others (RFC 7217). Each `attempt` gives another. */
+struct in6_addr own_address_derive(const struct in6_addr *host, const struct ether_addr *hardware,
+                                   unsigned attempt);
+
+/* Sets its last 16 bits so that translating `ipv4` leaves checksums as they are. That holds only
+ * for a /32 or a /96, in which the peer's address stays aligned. */
+void own_address_make_neutral(struct in6_addr *own, const struct prefix *prefix,
+                              struct in_addr ipv4);

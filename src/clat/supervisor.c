@@ -1,241 +1,356 @@
 #include "clat/supervisor.h"
 
-#include "clat/carrier.h"
-#include "clat/clatd.h"
+#include "clat/description.h"
+#include "clat/host_events.h"
 #include "clat/own_address.h"
-#include "helper/on_demand.h"
-#include "net/clat_refusal.h"
-#include "net/command.h"
-#include "net/ipv4_uplink.h"
-#include "net/network.h"
+#include "net/clat_status.h"
 #include "net/service_manager.h"
 #include "net/source_address.h"
-#include "os/route_probe.h"
-#include "state/state_directory.h"
+#include "net/translator_probe.h"
+#include "os/environment.h"
+#include "os/files.h"
+#include "os/identity.h"
 
+#include <errno.h>
 #include <signal.h>
 #include <string.h>
-#include <sys/param.h>
+#include <unistd.h>
 
 static const millis FIRST_PAUSE = SECONDS(1);
 static const millis LONGEST_PAUSE = SECONDS(60);
 static const millis LONGEST_START = SECONDS(30);
 
-/* IPv6's header is 20 bytes longer, and a fragment needs 8 more. */
-static const unsigned TRANSLATION_OVERHEAD = 28;
-static const unsigned TUN_MTU = 1500; /* clatd sets only the route's */
-
-/* What a running clatd depends on. */
-struct plan {
-    struct prefix prefix;
-    struct address source;
-    uint32_t ifindex;
-    uint32_t carrier_changes; /* it may be another network now, and the proxy entry is gone */
-    unsigned mtu;
-};
-
-struct supervisor {
-    struct clatd clatd;
-    struct plan plan; /* of the last start */
-    struct clatd_settings settings;
-    bool awaits_prefix;
+/* What we have learned on this network, under this config. */
+struct experience {
+    struct plan plan;
+    struct in6_addr configured;
+    unsigned taken_addresses;
+    bool drops_own_address;
     millis started;
     millis pause; /* after the last failure */
     millis next_start;
-    const char *obstacle; /* the last one that was logged */
 };
 
-/* Without the daemon, we are one more program that starts discoveries as it needs them. */
-static bool find_prefix(struct prefix *prefix, bool *is_awaited)
+struct supervisor {
+    struct loaded_config *loaded;
+    uint64_t config_stamp;
+    bool is_cautious;
+    bool must_stop;
+    millis ready_by; /* NEVER once the service manager has been told */
+    struct loop loop;
+    struct timer timer;
+    struct host_events events;
+    struct watcher status;
+    struct plan plan;
+    struct experience here;
+    struct engine engine;
+    struct clatd clatd;
+    struct translator_probe host_probe; /* from the host's address, to compare with the engine's */
+    const char *obstacle;               /* the last one that was logged */
+};
+
+static void follow_config(struct supervisor *supervisor)
 {
-    CLEANUP(snapshot_release) struct snapshot *snapshot = must(snapshot_reload());
-    bool had_one = catalog_active_pool(&snapshot->state.catalog, clock_now());
+    static struct loaded_config newer;
+    char error[CONFIG_ERROR_SIZE];
 
-    on_demand(CALLER_OPTED_IN, had_one ? STAKE_FRESHNESS : STAKE_PREFIX, &snapshot);
-
-    const struct pool *active = catalog_active_pool(&snapshot->state.catalog, clock_now());
-
-    if (active) /* clatd takes no suffix */
-        *prefix = (struct prefix){prefix_range(&active->prefix).base, active->prefix.length};
-    *is_awaited = !active && state_phase(&snapshot->state, clock_now()) == PHASE_DISCOVERING;
-    return active;
-}
-
-/* Returns why no CLAT of ours should run, or NULL. */
-static const char *make_plan(struct supervisor *supervisor, struct plan *plan,
-                             struct ipv4_uplink *uplink)
-{
-    struct clatd *clatd = &supervisor->clatd;
-    struct clatd_config *config = &clatd->leftovers.config;
-
-    if (!clatd->pid)
-        clatd_config_read(config);
-
-    bool has_prefix = find_prefix(&plan->prefix, &supervisor->awaits_prefix);
-    struct address peer = {AF_INET6, .v6 = plan->prefix.bits};
-
-    plan->ifindex = has_prefix ? network_exit_for(&peer.v6) : 0;
-    if (!ipv4_uplink_read(uplink, plan->ifindex, clatd->pid ? config->link : NULL))
-        return "the IPv4 routes cannot be read";
-    if (uplink->clat_link[0] || (!clatd->pid && if_nametoindex(config->link)))
-        return "this host has another CLAT";
-    if (uplink->is_native)
-        return "this host has a native IPv4 default route";
-    if (!has_prefix)
-        return "no NAT64 prefix is known";
-    plan->carrier_changes = carrier_of(plan->ifindex).changes;
-    plan->mtu = route_mtu(&peer.v6);
-    return route_source(&peer, &plan->source) && !IN6_IS_ADDR_LINKLOCAL(&plan->source.v6)
-               ? NULL
-               : "this host has no route to the NAT64 prefix";
-}
-
-static bool has_own_address(const struct supervisor *supervisor)
-{
-    return !IN6_IS_ADDR_UNSPECIFIED(&supervisor->settings.own_address);
-}
-
-/* A new temporary address beside the old one is no reason to break connections. */
-static bool still_holds(const struct supervisor *supervisor, const struct plan *plan)
-{
-    const struct plan *old = &supervisor->plan;
-
-    return prefix_equal(&old->prefix, &plan->prefix) && old->ifindex == plan->ifindex &&
-           old->carrier_changes == plan->carrier_changes && old->mtu == plan->mtu &&
-           memcmp(&old->source.v6, &plan->source.v6, 8) == 0 &&
-           (has_own_address(supervisor) || address_is_this_host(&old->source));
-}
-
-static void back_off(struct supervisor *supervisor)
-{
-    millis now = clock_now();
-    struct clat_refusal refusal;
-
-    supervisor->pause = now - supervisor->started > LONGEST_PAUSE
-                            ? FIRST_PAUSE
-                            : earliest(latest(2 * supervisor->pause, FIRST_PAUSE), LONGEST_PAUSE);
-    supervisor->next_start = now + supervisor->pause;
-    if (clat_is_refused(&supervisor->plan.prefix, &refusal))
-        say("%s. %s", refusal.reason, refusal.cure);
-    say("clatd has ended; starting it again in %d s", (int)(supervisor->pause / 1000));
-}
-
-/* Our route has the dead route's metric, so it takes only the packets that the dead route would
- * have swallowed. It disappears with the CLAT's link. */
-static void outrank_dead_route(const char *link, uint32_t metric, const char *mtu)
-{
-    char text[12];
-
-    text_format(text, sizeof text, "%u", metric);
-    if (kernel_routes.to_ipv4(ANY_GLOBAL_IPV4, NULL) == ROUTE_DEAD)
-        RUN("ip", "-4", "route", "prepend", "default", "dev", link, "metric", text, "mtu", mtu);
-}
-
-static void start(struct supervisor *supervisor, const struct plan *plan)
-{
-    const struct clatd_config *config = &supervisor->clatd.leftovers.config;
-    struct clatd_settings *settings = &supervisor->settings;
-    struct in6_addr own = settings->own_address; /* kept through a crash, with its connections */
-
-    if (config->sets_ipv6 ||
-        !(has_own_address(supervisor) ||
-          (address_is_from_slaac(&plan->source.v6, plan->ifindex) &&
-           own_address_claim(&plan->source.v6, plan->ifindex, &plan->prefix, config->ipv4, &own))))
-        own = in6addr_any;
-    *settings = (struct clatd_settings){plan->prefix, plan->ifindex, own};
-    if (*config->mtu)
-        stpcpy(settings->mtu, config->mtu);
+    if (file_stamp(config_path()) == supervisor->config_stamp)
+        return;
+    if (loaded_config_read(&newer, error))
+        *supervisor->loaded = newer;
     else
-        text_format(settings->mtu, sizeof settings->mtu, "%u",
-                    MIN(plan->mtu - TRANSLATION_OVERHEAD, TUN_MTU));
-    say("starting clatd for %s, from %s", prefix_text(&plan->prefix).text,
-        ip6_text(has_own_address(supervisor) ? &own : &plan->source.v6).text);
-    supervisor->plan = *plan;
-    supervisor->started = clock_now();
-    if (!clatd_start(&supervisor->clatd, settings))
-        back_off(supervisor);
+        say("%s; the last good config stays in use", error);
+    supervisor->config_stamp = newer.stamp;
 }
 
-static void step(struct supervisor *supervisor)
+static void stop(struct supervisor *supervisor)
 {
-    struct clatd *clatd = &supervisor->clatd;
-    struct ipv4_uplink uplink;
-    struct plan plan = {0};
+    engine_stop(&supervisor->engine);
+    clatd_stop(&supervisor->clatd);
+    probe_reset(&supervisor->host_probe);
+}
 
-    if (clatd->pid && clatd_has_ended(clatd))
-        back_off(supervisor);
+static void back_off(struct supervisor *supervisor, const char *what)
+{
+    struct experience *here = &supervisor->here;
+    millis now = clock_now();
 
-    const char *obstacle = make_plan(supervisor, &plan, &uplink);
+    stop(supervisor);
+    here->pause = now - here->started > LONGEST_PAUSE
+                      ? FIRST_PAUSE
+                      : earliest(latest(2 * here->pause, FIRST_PAUSE), LONGEST_PAUSE);
+    here->next_start = now + here->pause;
+    say("%s; starting it again in %d s", what, (int)(here->pause / 1000));
+}
 
-    if (obstacle && obstacle != supervisor->obstacle)
-        say("the CLAT is off: %s", obstacle);
-    supervisor->obstacle = obstacle;
-    if (obstacle || !still_holds(supervisor, &plan)) {
-        supervisor->settings.own_address = in6addr_any;
-        supervisor->next_start = supervisor->pause = 0;
-        if (clatd->pid) {
-            clatd_stop(clatd);
-            return;
-        }
+static bool has_configured_address(const struct experience *here)
+{
+    return !IN6_IS_ADDR_UNSPECIFIED(&here->configured);
+}
+
+static bool has_address_left(const struct experience *here)
+{
+    return here->taken_addresses < (has_configured_address(here) ? 1 : ADDRESS_ATTEMPTS);
+}
+
+static struct in6_addr own_address(const struct experience *here)
+{
+    const struct plan *plan = &here->plan;
+    struct in6_addr own =
+        own_address_derive(&plan->source, &plan->uplink.hardware, here->taken_addresses);
+
+    own_address_make_neutral(&own, &plan->pool.prefix, CLAT_IPV4);
+    return has_configured_address(here) ? here->configured : own;
+}
+
+static void learn(struct supervisor *supervisor)
+{
+    const struct in6_addr *configured = &supervisor->loaded->config.clat_address;
+    struct experience *here = &supervisor->here;
+    struct engine *engine = &supervisor->engine;
+
+    if (!plan_is_for_same_network(&here->plan, &supervisor->plan) ||
+        !ip6_equal(&here->configured, configured)) {
+        *here = (struct experience){supervisor->plan, *configured};
+        clatd_forget_network(&supervisor->clatd);
+        probe_reset(&supervisor->host_probe);
+    } else if (engine->address_is_taken) {
+        say("%s is taken", ip6_text(&engine->settings.address).text);
+        here->taken_addresses++;
+    } else if (engine_is_running(engine) && engine->liveness.state == PATH_ANSWERS) {
+        probe_reset(&supervisor->host_probe);
+    } else if (engine_is_running(engine) && engine->liveness.state == PATH_SILENT &&
+               probe_has_answer(&supervisor->host_probe)) {
+        say("the NAT64 answers the host's address, but not %s",
+            ip6_text(&engine->settings.address).text);
+        here->drops_own_address = true;
     }
-    if (clatd->pid && uplink.has_dead_route)
-        outrank_dead_route(clatd->leftovers.config.link, uplink.dead_metric,
-                           supervisor->settings.mtu);
-    if (!obstacle && !clatd->pid && clock_now() >= supervisor->next_start)
-        start(supervisor, &plan);
 }
 
-static bool is_translating(const struct leftovers *leftovers)
+/* Only clatd can share the host's address. A lease of a single address says that we must. */
+static bool can_have_no_address(const struct supervisor *supervisor)
 {
-    return carrier_of(if_nametoindex(leftovers->config.link)).is_present;
+    const struct experience *here = &supervisor->here;
+    const struct plan *plan = &supervisor->plan;
+
+    return plan->uplink.framing == FRAMING_UNKNOWN ||
+           (!has_configured_address(here) &&
+            (here->drops_own_address || !has_address_left(here) ||
+             address_details_of(&plan->source, plan->uplink.ifindex).ifa_prefixlen > 64));
+}
+
+static const char *find_engine_obstacle(const struct supervisor *supervisor)
+{
+    const struct experience *here = &supervisor->here;
+
+    if (supervisor->plan.uplink.framing == FRAMING_UNKNOWN)
+        return "the uplink is of a kind that only clatd serves";
+    if (has_configured_address(here) &&
+        address_is_this_host(&(struct address){AF_INET6, .v6 = here->configured}))
+        return "clat.address is one of the host's own addresses";
+    if (!has_address_left(here))
+        return has_configured_address(here) ? "another node has clat.address"
+                                            : "each address that it tried is taken";
+    return NULL;
+}
+
+static const char *run_engine(struct supervisor *supervisor, bool has_clatd)
+{
+    struct engine *engine = &supervisor->engine;
+    struct translator_probe *probe = &supervisor->host_probe;
+    const struct engine_settings settings = {own_address(&supervisor->here),
+                                             supervisor->loaded->config.clat_accelerator};
+    const char *obstacle = find_engine_obstacle(supervisor);
+
+    if (obstacle)
+        return obstacle;
+    if (!engine_follow(engine, &supervisor->plan, &settings)) {
+        back_off(supervisor, "the CLAT has failed");
+    } else if (has_clatd && engine->liveness.state == PATH_UNTRIED && probe->result == PROBE_NONE &&
+               !has_configured_address(&supervisor->here)) {
+        probe->pool = supervisor->plan.pool;
+        probe_start(probe);
+    }
+    return NULL;
+}
+
+/* Returns why it is off, or NULL. */
+static const char *run(struct supervisor *supervisor)
+{
+    struct experience *here = &supervisor->here;
+    struct clatd *clatd = &supervisor->clatd;
+    bool has_clatd = clatd_is_installed();
+    bool prefers_clatd = has_clatd && clatd->leftovers.config.has_settings;
+
+    learn(supervisor);
+    if (supervisor->is_cautious && prefers_clatd)
+        return "/etc/clatd.conf has settings, which only `nat64srv clat` applies";
+    if (clock_now() < here->next_start)
+        return NULL;
+    if (!clatd->pid && !engine_is_running(&supervisor->engine))
+        here->started = clock_now();
+    has_clatd &= !supervisor->is_cautious;
+    if (!has_clatd || !(prefers_clatd || can_have_no_address(supervisor))) {
+        clatd_stop(clatd);
+        return run_engine(supervisor, has_clatd);
+    }
+    engine_stop(&supervisor->engine);
+    if (!clatd_follow(clatd, &supervisor->plan, can_have_no_address(supervisor)))
+        back_off(supervisor, "clatd has ended");
+    return NULL;
 }
 
 /* Whether the services that need IPv4 have nothing more to wait for. */
 static bool has_settled(const struct supervisor *supervisor)
 {
+    const struct engine *engine = &supervisor->engine;
+
     if (supervisor->clatd.pid)
-        return is_translating(&supervisor->clatd.leftovers);
-    return supervisor->obstacle ? !supervisor->awaits_prefix : supervisor->pause > 0;
+        return clatd_is_translating(&supervisor->clatd);
+    if (engine_is_running(engine))
+        return engine->device.has_route || engine->liveness.state == PATH_SILENT;
+    return !supervisor->plan.awaits_prefix;
 }
 
-/* Its tun device outlives a CLAT that was killed along with us, but has no carrier. */
-static void clean_up_after_last_run(struct leftovers *leftovers)
+static void log_state(struct supervisor *supervisor, const char *obstacle)
 {
-    clatd_config_read(&leftovers->config);
-    if (!is_translating(leftovers))
-        leftovers_remove(leftovers);
+    const struct engine *engine = &supervisor->engine;
+
+    if (engine_is_running(engine) && !engine->device.has_route)
+        obstacle = engine->liveness.state == PATH_SILENT ? CLAT_UNANSWERED : NULL;
+    if (obstacle && obstacle != supervisor->obstacle)
+        say("the CLAT is off: %s", obstacle);
+    else if (!obstacle && supervisor->obstacle && engine->device.has_route)
+        say("the CLAT is on");
+    supervisor->obstacle = obstacle;
 }
 
-int clat_supervise(void)
+static void step(void *context)
 {
-    static const int watched[] = {SIGTERM, SIGINT, SIGHUP, SIGCHLD};
+    struct supervisor *supervisor = context;
+    struct clatd *clatd = &supervisor->clatd;
+    struct plan *plan = &supervisor->plan;
+    bool has_engine = engine_is_running(&supervisor->engine);
+
+    follow_config(supervisor);
+    if (!clatd->pid)
+        clatd_config_read(&clatd->leftovers.config);
+    plan_make(plan,
+              (struct own_link){has_engine ? CLAT_LINK : clatd->leftovers.config.link,
+                                clatd->pid || has_engine},
+              supervisor->is_cautious);
+
+    const char *obstacle = plan->obstacle ? plan->obstacle : run(supervisor);
+
+    if (obstacle)
+        stop(supervisor);
+    if (plan->obstacle) {
+        supervisor->here = (struct experience){0};
+        clatd_forget_network(clatd);
+    }
+    log_state(supervisor, obstacle);
+    if (supervisor->ready_by != NEVER &&
+        (has_settled(supervisor) || clock_now() >= supervisor->ready_by)) {
+        service_notify("READY=1");
+        supervisor->ready_by = NEVER;
+    }
+    host_events_follow(&supervisor->events);
+    timer_advance(&supervisor->timer, earliest(plan->holds_until, supervisor->ready_by));
+    if (supervisor->here.next_start > clock_now())
+        timer_advance(&supervisor->timer, supervisor->here.next_start);
+}
+
+static void answer_status(void *context, int listener)
+{
+    const struct supervisor *supervisor = context;
+    const struct clat_refusal *refusal = &supervisor->clatd.refusal;
+    json_t *status = NULL;
+
+    if (supervisor->clatd.pid)
+        status = describe_clatd(&supervisor->clatd);
+    else if (supervisor->engine.device.has_route)
+        status = describe_engine(&supervisor->engine);
+    else if (supervisor->obstacle)
+        status = json_pack("{ss}", "obstacle", supervisor->obstacle);
+    else
+        status =
+            json_pack("{ss}", "obstacle",
+                      engine_is_running(&supervisor->engine) ? "it waits for the NAT64 to answer"
+                                                             : "it has failed, and will try again");
+    if (refusal->cure)
+        json_object_update_new(
+            status, json_pack("{ss ss}", "refusal", refusal->reason, "cure", refusal->cure));
+    clat_status_answer(listener, must(status));
+}
+
+static void on_signal(void *context, int number)
+{
+    struct supervisor *supervisor = context;
+
+    supervisor->must_stop |= number != SIGCHLD && number != SIGCONT;
+    timer_advance(&supervisor->timer, clock_now());
+}
+
+static bool is_root(void)
+{
+    if (geteuid() != 0)
+        say("a CLAT needs root; run `sudo systemctl enable --now nat64srv-clat`");
+    return geteuid() == 0;
+}
+
+static void clean_up(struct clatd *clatd)
+{
+    engine_clean_up();
+    clatd_clean_up(clatd);
+}
+
+int clat_supervise(struct loaded_config *loaded, bool is_cautious)
+{
     static struct supervisor supervisor;
     CLEANUP(directory_close) struct state_directory directory = {.descriptor = -1};
-    sigset_t signals;
-    int received = 0;
+    struct loop *loop = &supervisor.loop;
 
-    if (!clatd_can_run())
+    if (!is_root())
         return EXIT_NOT_FOUND;
-    supervisor.clatd.leftovers.record = service_claim("clat", &directory);
+    supervisor = (struct supervisor){loaded, loaded->stamp, is_cautious,
+                                     .ready_by = clock_now() + LONGEST_START,
+                                     .clatd.leftovers.record = service_claim("clat", &directory)};
     if (supervisor.clatd.leftovers.record < 0)
         return EXIT_NOT_FOUND;
-    clean_up_after_last_run(&supervisor.clatd.leftovers);
-    sigemptyset(&signals);
-    for (size_t i = 0; i < COUNT_OF(watched); i++)
-        sigaddset(&signals, watched[i]);
-    sigprocmask(SIG_BLOCK, &signals, NULL);
-    for (millis ready_by = clock_now() + LONGEST_START; received <= 0 || received == SIGCHLD;) {
-        step(&supervisor);
-        if (ready_by && (has_settled(&supervisor) || clock_now() >= ready_by)) {
-            service_notify("READY=1");
-            ready_by = 0;
-        }
-        received = sigtimedwait(&signals, NULL,
-                                ready_by ? &(struct timespec){.tv_nsec = 100000000}
-                                         : &(struct timespec){.tv_sec = 1});
+    clean_up(&supervisor.clatd);
+    if (supervisor.clatd.leftovers.config.has_settings && !clatd_is_installed())
+        say("warning: clatd is not installed, so /etc/clatd.conf does not apply");
+    loop_open(loop);
+    timer_open(&supervisor.timer, loop, step, &supervisor);
+    if (!host_events_open(&supervisor.events, loop, &supervisor.plan, &supervisor.timer)) {
+        say("cannot watch the network: %s", strerror(errno));
+        return EXIT_NOT_FOUND;
     }
+    engine_open(&supervisor.engine, loop, &supervisor.timer, is_cautious);
+    probe_open(&supervisor.host_probe, loop, &supervisor.plan.pool, &supervisor.timer);
+    watcher_start(&supervisor.status, loop, clat_status_listen(), answer_status, &supervisor);
+    service_watch_signals(loop, on_signal, &supervisor);
+    for (step(&supervisor); !supervisor.must_stop;)
+        loop_step(loop);
     service_notify("STOPPING=1");
-    if (supervisor.clatd.pid)
-        clatd_stop(&supervisor.clatd);
+    stop(&supervisor);
+    return EXIT_GOOD;
+}
+
+int clat_clean_up(void)
+{
+    CLEANUP(directory_close) struct state_directory directory = {.descriptor = -1};
+    struct clatd clatd = {0};
+
+    if (!is_root())
+        return EXIT_NOT_FOUND;
+    if (directory_open(&directory, DIRECTORY_SHARED, network_namespace_id()) &&
+        directory_is_locked(&directory, "clat"))
+        return EXIT_GOOD;
+    directory_close(&directory);
+    clatd.leftovers.record = service_claim("clat", &directory);
+    if (clatd.leftovers.record < 0)
+        return EXIT_NOT_FOUND;
+    clean_up(&clatd);
     return EXIT_GOOD;
 }

@@ -1,8 +1,8 @@
 #include "cli/state_report.h"
 
+#include "cli/clat_report.h"
 #include "cli/command.h"
 #include "cli/table.h"
-#include "net/ipv4_uplink.h"
 #include "os/clock.h"
 
 #include <stdio.h>
@@ -139,7 +139,7 @@ static struct listing start_listing(const char *titles, millis now)
 }
 
 static void print_for_people(const struct state *state, struct listing *pools,
-                             struct listing *dns64, const struct ipv4_uplink *uplink)
+                             struct listing *dns64, const struct clat_report *clat)
 {
     const struct catalog *catalog = &state->catalog;
 
@@ -159,8 +159,7 @@ static void print_for_people(const struct state *state, struct listing *pools,
             advice = " A discovery is under way.";
         printf("No usable NAT64 prefix.%s\n", advice);
     }
-    if (uplink->clat_link[0])
-        printf("CLAT: %s on %s\n", ip4_text(uplink->clat_address).text, uplink->clat_link);
+    clat_report_print(clat);
     for (size_t i = 0; i < catalog->resolver_prefix_count; i++)
         printf("note: the resolver itself synthesises with %s\n",
                prefix_text(&catalog->resolver_prefixes[i]).text);
@@ -169,12 +168,9 @@ static void print_for_people(const struct state *state, struct listing *pools,
 }
 
 static json_t *describe(const struct state *state, const struct listing *pools,
-                        const struct listing *dns64, const struct ipv4_uplink *uplink)
+                        const struct listing *dns64, const struct clat_report *clat)
 {
     const struct catalog *catalog = &state->catalog;
-    json_t *clat = uplink->clat_link[0] ? json_pack("{ss ss}", "interface", uplink->clat_link,
-                                                    "address", ip4_text(uplink->clat_address).text)
-                                        : NULL;
     json_t *resolver_prefixes = must(json_array());
     json_t *notes = must(json_array());
 
@@ -183,13 +179,13 @@ static json_t *describe(const struct state *state, const struct listing *pools,
                               json_string(prefix_text(&catalog->resolver_prefixes[i]).text));
     for (size_t i = 0; i < catalog->note_count; i++)
         json_array_append_new(notes, json_string(catalog->notes[i]));
-    return json_pack("{sO sO so so ss ss sb sb sI so?}", "prefixes", pools->array, "dns64",
+    return json_pack("{sO sO so so ss ss sb sb sI sO? ss?}", "prefixes", pools->array, "dns64",
                      dns64->array, "resolver_prefixes", resolver_prefixes, "notes", notes, "mode",
                      mode_names[catalog->policy.mode], "synthesize",
                      synthesize_names[catalog->policy.synthesize], "daemon", state->from_daemon,
                      "pending", state_is_worth_waiting_for(state, pools->now), "refresh_in",
                      (json_int_t)(latest(state->refresh_at - pools->now, 0) + 999) / 1000, "clat",
-                     clat);
+                     clat->running, "clat_obstacle", *clat->obstacle ? clat->obstacle : NULL);
 }
 
 int report_state(const struct state *state, bool json)
@@ -200,9 +196,8 @@ int report_state(const struct state *state, bool json)
         start_listing("STATE\tPREFIX\tMETHOD\tPRIORITY\tTRUST\tEXPIRES\tFROM", now);
     struct listing dns64 =
         start_listing("STATE\tDNS64 SERVER\tMETHOD\tPRIORITY\tTRUST\tEXPIRES\tFROM", now);
-    struct ipv4_uplink uplink;
+    struct clat_report clat = clat_report_read();
 
-    ipv4_uplink_read(&uplink, 0, NULL);
     for (size_t i = 0; i < catalog->pool_count; i++)
         if (now < catalog->pools[i].offer.expires)
             list_pool(&pools, &catalog->pools[i]);
@@ -210,9 +205,10 @@ int report_state(const struct state *state, bool json)
         if (now < catalog->dns64[i].offer.expires)
             list_dns64(&dns64, &catalog->dns64[i]);
     if (json)
-        print_json(describe(state, &pools, &dns64, &uplink));
+        print_json(describe(state, &pools, &dns64, &clat));
     else
-        print_for_people(state, &pools, &dns64, &uplink);
+        print_for_people(state, &pools, &dns64, &clat);
+    json_decref(clat.running);
     json_decref(pools.array);
     json_decref(dns64.array);
     free(pools.table.rows);

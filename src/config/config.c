@@ -33,6 +33,7 @@ void config_set_defaults(struct config *config)
     config->domain_sources[SOURCE_PTR] = true;
     memcpy(config->priorities, default_priorities, sizeof default_priorities);
     stpcpy(config->well_known_name, "ipv4only.arpa");
+    config->clat_accelerator = true;
 }
 
 static const char *choose(const char *text, const char *const *words, size_t count, uint8_t *choice)
@@ -68,6 +69,7 @@ enum {
     SYNTHESIZE,
     PRIVATE_UNDER_WKP,
     HIDE_UNREACHABLE_IPV4,
+    CLAT_ACCELERATOR,
     REQUIRE_DNSSEC,
 };
 
@@ -88,6 +90,9 @@ static const char *set_switch(struct config *config, const char *text, int which
     case HIDE_UNREACHABLE_IPV4:
         policy->hide_unreachable_ipv4 = problem ? HIDE_AUTO : on ? HIDE_ALWAYS : HIDE_NEVER;
         return strcasecmp(text, "auto") == 0 ? NULL : problem;
+    case CLAT_ACCELERATOR:
+        config->clat_accelerator = on;
+        return problem;
     default:
         config->require_dnssec = on;
         return problem;
@@ -242,6 +247,19 @@ static const char *add_source(struct config *config, const char *text)
     return problem;
 }
 
+static const char *set_clat_address(struct config *config, const char *text)
+{
+    struct address address;
+
+    if (!address_parse(text, &address) || address.family != AF_INET6)
+        return NOT_EXPECTED;
+    config->clat_address = address.v6;
+    return ip6_may_be_a_peer(&address.v6) && !IN6_IS_ADDR_LINKLOCAL(&address.v6) &&
+                   !address.scope_id
+               ? NULL
+               : "a NAT64 cannot answer such an address";
+}
+
 /* The keys whose text goes straight to a parser. */
 enum {
     TRUST_ANCHORS,
@@ -251,6 +269,7 @@ enum {
     WELL_KNOWN_NAME,
     PREFIXES,
     ON_CHANGE,
+    CLAT_ADDRESS,
     LISTEN,
     ALLOW,
 };
@@ -274,6 +293,8 @@ static const char *set_text(struct config *config, const char *text, int which)
     case ON_CHANGE:
         stpcpy(config->hook_arguments[config->hook_argument_count++], text);
         return config->hook_arguments[0][0] ? NULL : NOT_EXPECTED;
+    case CLAT_ADDRESS:
+        return set_clat_address(config, text);
     case LISTEN:
         return config_add_listener(config, text);
     default:
@@ -338,6 +359,12 @@ static const struct key serve_keys[] = {
     {0},
 };
 
+static const struct key clat_keys[] = {
+    VALUE("address", "an IPv6 address such as 2001:db8::464", set_text, CLAT_ADDRESS),
+    VALUE("accelerator", BOOLEAN, set_switch, CLAT_ACCELERATOR),
+    {0},
+};
+
 static const struct key top_keys[] = {
     VALUE("mode", "local or forward", set_switch, MODE),
     VALUE("synthesize", "auto, always or never", set_switch, SYNTHESIZE),
@@ -359,6 +386,7 @@ static const struct key top_keys[] = {
     {"on_change", "a command and its arguments", set_text, ON_CHANGE, MAX_HOOK_ARGUMENTS,
      .is_command = true},
     MAPPING("serve", "a mapping such as {listen: [\"[::1]:53\"]}", serve_keys),
+    MAPPING("clat", "a mapping such as {address: \"2001:db8::464\"}", clat_keys),
     {0},
 };
 

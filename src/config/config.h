@@ -59,6 +59,8 @@ struct config {
     struct endpoint listeners[MAX_LISTENERS];
     size_t allowed_count;
     struct ip6_range allowed[MAX_ALLOWED_CLIENTS]; /* IPv4 ranges are mapped */
+    struct in6_addr clat_address;                  /* unspecified: the CLAT makes one up */
+    bool clat_accelerator;
 };
 
 void config_set_defaults(struct config *config);

@@ -1,14 +1,12 @@
 #include "daemon/change_monitor.h"
 
+#include "net/file_watch.h"
 #include "os/files.h"
 #include "os/subnets.h"
 
 #include <errno.h>
-#include <libgen.h>
-#include <limits.h>
 #include <linux/if.h>
 #include <linux/rtnetlink.h>
-#include <stdlib.h>
 #include <string.h>
 #include <sys/inotify.h>
 #include <sys/timerfd.h>
@@ -159,20 +157,6 @@ static void read_kernel(void *context, int descriptor)
         timer_advance(&monitor->network_check, clock_now() + SETTLING_TIME);
 }
 
-/* A file may be rewritten, replaced, a bind mount, or a link to one that is replaced. */
-static void watch_file(int inotify, const char *path)
-{
-    const uint32_t changes = IN_CLOSE_WRITE | IN_ATTRIB | IN_MOVED_TO | IN_MOVED_FROM | IN_CREATE |
-                             IN_DELETE | IN_DELETE_SELF;
-    char copy[PATH_MAX];
-
-    inotify_add_watch(inotify, path, changes);
-    stpcpy(copy, path);
-    inotify_add_watch(inotify, dirname(copy), changes);
-    if (realpath(path, copy))
-        inotify_add_watch(inotify, dirname(copy), changes);
-}
-
 static bool lists_resolvers(enum watched_file which)
 {
     return which == FILE_RESOLV_CONF || which == FILE_RESOLVED_UPSTREAMS;
@@ -194,7 +178,7 @@ static void check_files(void *context)
     struct change_monitor *monitor = context;
 
     for (enum watched_file which = 0; which < FILE_LOCK; which++)
-        watch_file(monitor->files.descriptor, monitor->paths[which]);
+        file_watch(monitor->files.descriptor, monitor->paths[which]);
     for (enum watched_file which = 0; which < FILE_COUNT; which++)
         check_file(monitor, which);
 }

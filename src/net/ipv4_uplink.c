@@ -8,6 +8,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/param.h>
 
 /* An address's label is its link's name, perhaps with a colon and more. */
 static bool is_on_link(const struct ifaddrs *item, const char *link)
@@ -35,16 +36,24 @@ static void judge_default_route(struct ipv4_uplink *uplink, const struct ifaddrs
     for (const struct ifaddrs *item = addresses; item; item = item->ifa_next) {
         if (!is_on_link(item, link) || !is_ipv4(item, &address))
             continue;
-        if (ip4_is_clat(address))
+        if (ip4_is_clat(address)) {
+            uplink->has_clat_route = true;
             return;
+        }
         has_source |= (has_gateway || !ip4_is_link_local(address)) && item->ifa_flags & IFF_RUNNING;
     }
-    if (!ifindex || (ifindex != prefix_link && link_is_tunnel(ifindex)))
+    if (!ifindex)
         return;
+    if (ifindex != prefix_link && link_is_tunnel(ifindex)) {
+        uplink->has_tunnel_route = true;
+        uplink->tunnel_metric = MAX(uplink->tunnel_metric, metric);
+        return;
+    }
     uplink->is_native |= has_source;
     if (!has_source && (!uplink->has_dead_route || metric < uplink->dead_metric)) {
         uplink->has_dead_route = true;
         uplink->dead_metric = metric;
+        uplink->dead_route_is_first = !uplink->has_clat_route;
     }
 }
 

@@ -4,16 +4,17 @@
 #include "os/files.h"
 
 #include <linux/errqueue.h>
+#include <net/ethernet.h>
 #include <netinet/icmp6.h>
 #include <netinet/ip_icmp.h>
+#include <netinet/udp.h>
 #include <poll.h>
+#include <sys/param.h>
 #include <sys/socket.h>
 
-enum {
-    TRACEROUTE_PORT = 33434,
-};
-
 static const millis PATIENCE = SECONDS(2);
+static const millis FULL_SIZED_PAUSE = 600; /* routers limit their errors to about one a second */
+static const unsigned MOST_FULL_SIZED = 8;
 
 int trace_open(int family)
 {
@@ -61,16 +62,41 @@ bool trace_receive(int descriptor, struct trace_reply *reply)
     return ipv4 || error->ee_origin == SO_EE_ORIGIN_ICMP6;
 }
 
-bool trace_until(trace_goal *goal, struct in_addr target, int first_hops, int last_hops)
+bool trace_until(trace_goal *goal, struct in_addr target, int first_hops, int last_hops,
+                 struct trace_reply *reply)
 {
     AUTO_CLOSE int descriptor = trace_open(AF_INET);
     millis deadline = clock_now() + PATIENCE;
-    struct trace_reply reply;
 
     for (int hops = first_hops; descriptor >= 0 && clock_now() < deadline; hops++) {
         if (hops <= last_hops)
             trace_send(descriptor, &(struct address){AF_INET, .v4 = target}, hops);
         if (poll(&(struct pollfd){.fd = descriptor}, 1, (int)TRACE_PAUSE) > 0 &&
+            trace_receive(descriptor, reply) && goal(reply, target))
+            return true;
+    }
+    return false;
+}
+
+bool trace_at_full_size(trace_goal *goal, struct in_addr target, int hops, unsigned *size)
+{
+    static const uint8_t zeros[ETH_DATA_LEN];
+    AUTO_CLOSE int descriptor = trace_open(AF_INET);
+    union socket_address to = socket_address_of(&(struct address){AF_INET, .v4 = target},
+                                                (uint16_t)(TRACEROUTE_PORT + hops));
+    millis deadline = clock_now() + PATIENCE;
+    struct trace_reply reply;
+
+    setsockopt(descriptor, IPPROTO_IP, IP_MTU_DISCOVER, &(int){IP_PMTUDISC_DO}, sizeof(int));
+    setsockopt(descriptor, IPPROTO_IP, IP_TTL, &hops, sizeof hops);
+    for (unsigned tries = 0; tries < MOST_FULL_SIZED && clock_now() < deadline; tries++) {
+        /* Connecting again shows the MTU that the last error has taught the kernel. */
+        if (connect(descriptor, &to.any, socket_address_size(&to)) < 0 ||
+            getsockopt(descriptor, IPPROTO_IP, IP_MTU, size, &(socklen_t){sizeof *size}) < 0)
+            return false;
+        *size = MIN(*size, sizeof zeros);
+        send(descriptor, zeros, *size - sizeof(struct ip) - sizeof(struct udphdr), 0);
+        if (poll(&(struct pollfd){.fd = descriptor}, 1, (int)FULL_SIZED_PAUSE) > 0 &&
             trace_receive(descriptor, &reply) && goal(&reply, target))
             return true;
     }

@@ -3,6 +3,7 @@
 #include "os/files.h"
 #include "os/unwrapped.h"
 
+#include <errno.h>
 #include <sys/socket.h>
 
 bool rtnetlink_ask(const struct nlmsghdr *request, rtnetlink_visitor *visit, void *context)
@@ -17,6 +18,10 @@ bool rtnetlink_ask(const struct nlmsghdr *request, rtnetlink_visitor *visit, voi
                                          NULL, NULL)) > 0;)
         for (struct nlmsghdr *reply = buffer.bytes; NLMSG_OK(reply, left);
              reply = NLMSG_NEXT(reply, left)) {
+            if (reply->nlmsg_type == NLMSG_ERROR) {
+                errno = -((struct nlmsgerr *)NLMSG_DATA(reply))->error;
+                return errno == 0;
+            }
             if (reply->nlmsg_type < NLMSG_MIN_TYPE)
                 return reply->nlmsg_type == NLMSG_DONE;
             visit(reply, context);

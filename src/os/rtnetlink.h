@@ -8,7 +8,7 @@
 
 typedef void rtnetlink_visitor(struct nlmsghdr *reply, void *context);
 
-/* Visits the reply, or each part of a dump. False if there was an error. */
+/* Visits the reply, or each part of a dump. False with errno set if there was an error. */
 bool rtnetlink_ask(const struct nlmsghdr *request, rtnetlink_visitor *visit, void *context);
 bool rtnetlink_list(uint16_t type, uint8_t family, rtnetlink_visitor *visit, void *context);
 

@@ -1,7 +1,6 @@
-"""`nat64srv clat`, with the real clatd and TAYGA."""
+"""`nat64srv clat`: when it runs, what it follows, and what it leaves behind."""
 import os
 import re
-import select
 import signal
 import socket
 import time
@@ -11,135 +10,199 @@ from socket import AF_UNSPEC
 import pytest
 
 from lab import fakes, link_fakes
+from lab.clat import (
+    OWN_IPV4,
+    drop_unassigned_addresses,
+    finding,
+    hears_from_another_port,
+    launch,
+    pids_of,
+    settings,
+    start,
+    state,
+    stop,
+    use_slaac,
+    wait_for_ipv4,
+    wait_until_off,
+    works,
+)
 from lab.client import NOBODY, columns
 from lab.host import wait_until
 from lab.link_fakes import packed
 from lab.network import CLIENT
-from lab.zones import BACKUP_PREFIX, GLOBAL, POOL, PREFIX, SYNTHESISED, WEB, Zone
+from lab.zones import BACKUP_PREFIX, POOL, PREFIX, SYNTHESISED, WEB, Zone
 
+TRANSLATOR = "nat64srv-siit"
 LEASE = ["addr add 192.168.1.10/24 dev eth0", "route add 0.0.0.0/0 via 192.168.1.1"]
 POD = ["addr add 169.254.172.9/22 dev eth0", "route add 0.0.0.0/0 via 169.254.172.1"]
-# Debian 12's TAYGA refuses 64:ff9b:1::/96 as reserved. This makes a later one do so too.
-PICKY_TAYGA = """#!/bin/bash
-[ "$1" = -d ] && debug=-d && shift
-exec tayga.real $debug --config <(sed 's/^prefix 64:ff9b:1::/prefix ff00::/' "$2") "${@:3}"
-"""
-IP_MTU_DISCOVER, IP_PMTUDISC_DO = 10, 2
-SETTINGS = """
-ip -br link; ip -br addr; ip route show table all; ip -6 route show table all; ip rule; ip -6 rule
-ip -6 neighbour show proxy; nft list ruleset
-cd /proc/sys/net/ipv6/conf; grep . */forwarding */accept_ra */proxy_ndp
-"""
-
-
-def settings(client):
-    """All that clatd touches."""
-    text = client.run(["sh", "-ec", SETTINGS]).stdout
-    return sorted(re.sub(r"expires \d+sec", "", text).splitlines())
-
-
-def pids_of(client, program):
-    return [pid for pid in client.pids() if name_of(pid) == program]
-
-
-def name_of(pid):
-    try:
-        return Path(f"/proc/{pid}/comm").read_text().strip()
-    except OSError:
-        return None
-
-
-def works(client):
-    return client.run(f"curl -sS -m1 http://{WEB}/", status=None).stdout == fakes.GREETING
-
-
-def wait_for_ipv4(client):
-    wait_until(lambda: works(client), 20, "IPv4 through the CLAT")
-
-
-def wait_until_off(client):
-    wait_until(lambda: not pids_of(client, "clatd") and not client.status()["clat"], 20)
-
-
-def start(client, url=f"http://{WEB}/"):
-    """With the capabilities of its unit."""
-    unit = client.path("/usr/local/lib/systemd/system/nat64srv-clat.service").read_text()
-    kept = "".join(f",+{name.lower()}" for name in re.findall(r"CAP_(\w+)", unit))
-    clat = client.start_daemon(f"setpriv --bounding-set=-all{kept} nat64srv clat")
-    client.run(f"curl -sS -m3 {url}")  # Once it has said that it is ready, at the first try.
-    return clat
-
-
-def stop(clat):
-    clat.terminate()
-    assert clat.wait(20) == 0
-
-
-def use_slaac(lab, client):
-    client.ip(f"addr del {CLIENT}/64 dev eth0", "route del ::/0", "link set eth0 addrgenmode eui64")
-    client.sysctl("net.ipv6.conf.eth0.accept_ra", 1)
-    lab.add_slaac()
-    wait_until(lambda: "global" in client.run("ip -6 addr show eth0 -tentative").stdout)
 
 
 def own_address(client):
-    return client.run("ip -6 neighbour show proxy").stdout.partition(" ")[0]
+    return state(client).get("ipv6_address")
 
 
-def hears_from_another_port(lab, client):
-    """As a TFTP client must."""
-    with client.socket(socket.AF_INET, socket.SOCK_DGRAM) as asking:
-        asking.settimeout(2)
-        asking.sendto(b"ask", (WEB, 7))
-        asking.recv(9)
-        with lab.router.socket(socket.AF_INET, socket.SOCK_DGRAM) as other:
-            other.bind((WEB, 0))
-            other.sendto(b"reply", lab.site.peers[-1])
-        return select.select([asking], [], [], 1)[0] != []
+def field_of(pid, name):
+    return re.search(rf"^{name}:\s*(\w+)", Path(f"/proc/{pid}/status").read_text(), re.M)[1]
 
 
-def finding(client, **options):
-    [found] = (c for c in client.report("check", **options)["checks"] if c["check"] == "CLAT")
-    return found
+def wake_ups(client, clat):
+    pids = [clat.pid, *pids_of(client, TRANSLATOR)]
+    return sum(int(field_of(pid, "voluntary_ctxt_switches")) for pid in pids)
+
+
+class Conversation:
+    """One TCP connection through the CLAT."""
+
+    def __init__(self, lab, client):
+        with lab.router.socket() as listener:
+            listener.bind((WEB, 0))
+            listener.listen()
+            self.near = lab.keep(client.socket())
+            self.near.connect(listener.getsockname())
+            self.far = lab.keep(listener.accept()[0])
+
+    def goes_on(self):
+        for speaker, hearer in (self.near, self.far), (self.far, self.near):
+            hearer.settimeout(10)
+            speaker.sendall(bytes(5000))
+            heard = 0
+            while heard < 5000:
+                heard += len(hearer.recv(5000))
+        return True
 
 
 @pytest.mark.parametrize("with_daemon", [True, False])
-def test_everything_gets_ipv4_names_go_direct_and_stopping_leaves_no_trace(lab, with_daemon):
+def test_it_needs_no_other_program_names_go_direct_and_stopping_leaves_no_trace(lab, with_daemon):
     client = lab.up()
-    client.ip("route del ::/0")
-    client.sysctl("net.ipv6.conf.eth0.accept_ra", 1)
-    lab.add_advertiser().send([], lifetime=1800)
-    wait_until(lambda: "proto ra" in client.run("ip -6 route show default").stdout)
     if with_daemon:
         client.start_daemon()
     before = settings(client)
-    monitor = client.start("stdbuf -oL ip -6 monitor route")
-    clat = start(client)
+    clat = client.start_daemon("env PATH=/nowhere /usr/local/bin/nat64srv clat")
+    assert works(client)
     client.run(f"ping -c1 {WEB}")
     assert client.addresses("web.sites.example", AF_UNSPEC) == [SYNTHESISED, WEB]
-    assert client.status()["clat"] == {"interface": "clat", "address": "192.0.0.1"}
-    assert "CLAT: 192.0.0.1 on clat" in client.run("nat64srv status").stdout
-    assert ("CLAT", "ok") in columns(client.report("check")["checks"], "check", "result")
     assert "already running" in client.run("nat64srv clat", status=1).stderr
-    client.discover()
-    time.sleep(2.5)  # It looks once a second.
-    assert clat.log.count("starting clatd") == 1
+    client.run("nat64srv clat --clean-up")
+    assert state(client)["engine"] == "bpf" and works(client)
+    assert client.run("cat /proc/sys/net/ipv6/conf/all/forwarding").stdout == "0\n"
     stop(clat)
-    assert settings(client) == before and not pids_of(client, "tayga")
-    assert "Deleted default" not in monitor.log
+    assert settings(client) == before and not pids_of(client, TRANSLATOR)
 
 
-def test_it_follows_the_prefix_and_the_address(lab, client):
+def test_status_shows_its_address_engine_and_counters_to_any_user(client):
+    start(client)
+    shown = client.status(user=NOBODY)["clat"]
+    counters, address = shown.pop("counters"), shown.pop("ipv6_address")
+    assert shown == {
+        "interface": "clat",
+        "address": OWN_IPV4,
+        "engine": "bpf",
+        "prefix": PREFIX,
+        "uplink": "eth0",
+        "mtu": 1472,
+    }
+    assert 0 < counters["accelerated"] < counters["sent"] + counters["received"]
+    text = client.run("nat64srv status").stdout
+    assert f"CLAT: {OWN_IPV4} on clat, as {address} on eth0, engine bpf\n" in text
+    assert re.search(r"CLAT packets: \d+ sent, \d+ received, \d+ accelerated", text)
+
+
+def test_it_needs_root_and_its_translator_has_no_privilege(client):
+    assert "needs root" in client.run("nat64srv clat", user=NOBODY, status=1).stderr
+    start(client)
+    [pid] = pids_of(client, TRANSLATOR)
+    assert int(field_of(pid, "Uid")) == int(field_of(pid, "Gid")) == NOBODY
+    assert int(field_of(pid, "CapPrm"), 16) == 0 and field_of(pid, "NoNewPrivs") == "1"
+    assert len(os.listdir(f"/proc/{pid}/fd")) == 3
+
+
+def test_it_says_why_it_cannot_have_a_tun_device(client):
+    client.run("mount -t tmpfs tmpfs /dev/net")
+    clat = launch(client).wait_for("/dev/net/tun: No such file or directory")
+    client.run("umount /dev/net")
+    wait_for_ipv4(client)
+    assert "again in 1 s" in clat.log
+
+
+@pytest.mark.parametrize("with_slaac", [False, True])
+def test_its_address_is_its_own_neutral_and_stable(lab, client, with_slaac):
+    if with_slaac:
+        use_slaac(lab, client)
+    clat = start(client)
+    first = own_address(client)
+    assert first.startswith("2001:db8:1:0:") and first not in client.run("ip address").stdout
+    assert hears_from_another_port(lab, client)
+    ipv6 = int.from_bytes(packed(first, SYNTHESISED), "big")
+    ipv4 = int.from_bytes(socket.inet_aton(OWN_IPV4) + socket.inet_aton(WEB), "big")
+    assert ipv6 % 0xFFFF == ipv4 % 0xFFFF
+    stop(clat)
+    start(client)
+    assert own_address(client) == first
+
+
+def test_it_answers_multicast_and_unicast_solicitations(lab, client):
+    start(client)
+    address = own_address(client)
+
+    def entry():
+        return lab.router.run(f"ip neighbour show {address}").stdout
+
+    lab.router.ip("link set lan type bridge mcast_snooping 1", "neighbour flush dev lan")
+    assert works(client) and "REACHABLE" in entry()
+    assert f"ff02::1:ff{packed(address)[13]:02x}" in client.run("ip maddress").stdout
+    hardware = entry().split()[4]
+    lab.router.sysctl("net.ipv6.neigh.lan.mcast_solicit", 0)
+    lab.router.ip(f"neighbour replace {address} dev lan lladdr {hardware} nud probe")
+    wait_until(lambda: "REACHABLE" in entry())
+
+
+@pytest.mark.parametrize("taken", [1, 3])
+def test_an_address_that_is_taken_is_given_up(lab, client, taken):
+    client.run("rm /usr/sbin/clatd")
+    rival = lab.keep(link_fakes.AddressRival(lab.router, "lan", taken))
+    clat = launch(client)
+    wait_until(lambda: clat.log.count(" is taken\n") >= taken)
+    if taken < 3:
+        wait_for_ipv4(client)
+        assert own_address(client) not in rival.claimed
+    else:
+        wait_until_off(client)
+        assert "is taken" in client.status()["clat_obstacle"]
+    assert len(set(rival.claimed)) == taken
+
+
+def test_clat_address_names_one_that_nobody_else_has(lab, client):
+    start(client)
+    lab.router.ip(f"route add 2001:db8:c1a7::/64 via {CLIENT}")
+    for address in "2001:db8:1::464", "2001:db8:c1a7::1":
+        client.configure(f"clat: {{address: '{address}'}}")
+        wait_until(lambda: own_address(client) == address)
+        assert works(client)
+    for address, cause in (CLIENT, "host's own"), ("2001:db8:1::1", "another node"):
+        client.configure(f"clat: {{address: '{address}'}}")
+        wait_until(lambda: cause in (client.status()["clat_obstacle"] or ""))
+        assert cause in finding(client)["message"] and not state(client)
+
+
+def test_it_follows_the_prefix_the_subnet_and_the_uplink(lab, client):
     lab.add_translator(BACKUP_PREFIX, 254)
     client.start_daemon()
     clat = start(client)
     client.configure(f"prefixes: {BACKUP_PREFIX}")
-    clat.wait_for(f"starting clatd for {BACKUP_PREFIX}")
+    clat.wait_for(f"translating for {BACKUP_PREFIX}")
     wait_for_ipv4(client)
     assert lab.site.peers[-1][0].startswith("192.168.254.")
-    client.ip("addr add 2001:db8:1::77/64 dev eth0", f"addr del {CLIENT}/64 dev eth0")
-    clat.wait_for("from 2001:db8:1::77")
+    lab.router.ip("addr add 2001:db8:2::1/64 dev lan")
+    client.ip("addr add 2001:db8:2::77/64 dev eth0", f"addr del {CLIENT}/64 dev eth0")
+    clat.wait_for("from 2001:db8:2:")
     wait_for_ipv4(client)
+    lab.add_link("other", "2001:db8:3")
+    lab.plug(client, "eth1", "other", "2001:db8:3::10")
+    client.ip("route replace ::/0 via fe80::1 dev eth1")
+    clat.wait_for(" on eth1")
+    wait_for_ipv4(client)
+    assert "clsact" not in client.run("tc qdisc show dev eth0").stdout
+    assert client.run("ip -6 route show type blackhole").stdout.count("\n") == 1
     lab.zones["example.net"] = Zone()
     lab.publish()
     client.configure()
@@ -147,20 +210,63 @@ def test_it_follows_the_prefix_and_the_address(lab, client):
     wait_until_off(client)
 
 
+@pytest.mark.parametrize("accelerator", ["true", "false"])
+def test_a_connection_lasts_through_all_else(lab, accelerator):
+    client = lab.up(f"clat: {{accelerator: {accelerator}}}")
+    client.start_daemon()
+    start(client)
+    conversation, address = Conversation(lab, client), own_address(client)
+    lab.router.ip("addr add 2001:db8:2::1/64 dev lan", "addr add fe80::2/64 dev lan")
+    lab.router.sysctl("net.ipv6.conf.lan.ndisc_notify", 1)
+    for host, command in [
+        (client, "addr add 2001:db8:1::77/64 dev eth0"),
+        (client, "addr add 2001:db8:2::77/64 dev eth0"),
+        (client, "link add bridge0 up type bridge"),
+        (client, "route replace ::/0 via fe80::2 dev eth0"),
+        (client, "neighbour flush dev eth0"),
+        (client, "route del default dev clat"),
+        (client, "link set clat down"),
+        (lab.router, "link set lan address 02:00:00:00:00:02"),
+    ]:
+        host.ip(command)
+        assert conversation.goes_on(), command
+    for uplinks, own in (1400, 1372), (1600, 1500):
+        for host, link in (lab.router, client.port), (lab.router, "lan"), (client, "eth0"):
+            host.ip(f"link set {link} mtu {uplinks}")
+        wait_until(lambda: f"mtu {own} " in client.run("ip route show default").stdout)
+        assert state(client)["mtu"] == own and conversation.goes_on()
+    os.kill(pids_of(client, TRANSLATOR)[0], signal.SIGKILL)
+    assert conversation.goes_on() and own_address(client) == address
+
+
+def test_a_permanent_neighbour_stays_permanent(client):
+    client.ip("neighbour replace fe80::1 dev eth0 lladdr 02:00:00:00:00:01 nud permanent")
+    start(client)
+    assert "PERMANENT" in client.run("ip neighbour show fe80::1").stdout
+
+
 @pytest.mark.parametrize("native", [LEASE, POD])
-def test_native_ipv4_turns_it_off_but_a_vpn_on_top_of_it_does_not(client, native):
+def test_native_ipv4_turns_it_off(client, native):
     client.start_daemon()
     clat = start(client)
-    client.add_tunnel("vpn")
-    client.ip("addr add 10.8.0.2/24 dev vpn", "route add 0.0.0.0/0 dev vpn metric 50")
-    time.sleep(2.5)
-    client.ip("route del 0.0.0.0/0 dev vpn")
-    assert "is off" not in clat.log and works(client)
     client.ip(*native)
     clat.wait_for("native IPv4")
     wait_until_off(client)
+    assert "CLAT: off, as this host has a native" in client.run("nat64srv status").stdout
+    assert "option 108" in finding(client)["message"]
     client.ip("route del 0.0.0.0/0")
     wait_for_ipv4(client)
+
+
+@pytest.mark.parametrize("flags", ["", "--auto"])
+def test_it_stays_behind_a_vpn_of_any_metric(client, flags):
+    start(client, flags)
+    client.add_tunnel("vpn")
+    client.ip("addr add 10.8.0.2/24 dev vpn", "route add 0.0.0.0/0 dev vpn metric 20050")
+    wait_until(lambda: "dev vpn" in client.run(f"ip route get {WEB}").stdout)
+    assert "dev clat" in client.run("ip route show default").stdout
+    client.ip("route del 0.0.0.0/0 dev vpn")
+    assert works(client)
 
 
 @pytest.mark.parametrize("metric", [0, 1002])
@@ -173,33 +279,119 @@ def test_it_outranks_a_default_route_with_no_carrier_and_a_later_link_local_one(
     clat = start(client)
     client.ip(*(command.format("add") for command in link_local))
     wait_for_ipv4(client)
+    client.ip(link_local[1].format("del"), link_local[1].format("prepend"))
+    wait_for_ipv4(client)
     client.ip(*(command.format("del") for command in reversed(link_local)))
     stop(clat)
     assert settings(client) == before
 
 
-@pytest.mark.parametrize("with_slaac", [False, True])
-def test_it_cleans_up_after_being_killed_along_with_clatd(lab, client, with_slaac):
-    if with_slaac:
-        use_slaac(lab, client)
+@pytest.mark.parametrize("then", ["--clean-up", "start"])
+def test_after_sigkill_no_route_stays_and_the_rest_is_cleared_later(client, then):
     before = settings(client)
     start(client).stop()
-    os.killpg(pids_of(client, "clatd")[0], signal.SIGKILL)
-    wait_until(lambda: "NO-CARRIER" in client.run("ip link show clat").stdout)
-    stop(start(client))
+    wait_until(lambda: not pids_of(client, TRANSLATOR) and not client.run("ip route").stdout)
+    assert settings(client) != before and client.curl().stdout == fakes.GREETING
+    if then == "start":
+        stop(start(client))
+    else:
+        client.run("nat64srv clat --clean-up")
     assert settings(client) == before
+
+
+def test_it_comes_back_after_its_translator_or_its_link_has_gone(client):
+    clat = start(client)
+    os.kill(pids_of(client, TRANSLATOR)[0], signal.SIGKILL)
+    clat.wait_for("again in 1 s")
+    wait_for_ipv4(client)
+    client.ip("link del clat")
+    clat.wait_for("again in 2 s")
+    wait_for_ipv4(client)
+
+
+def test_a_bad_config_leaves_the_last_good_one_in_use(client):
+    client.start_daemon()
+    clat = start(client)
+    client.configure("clat: {address: fe80::1}")
+    clat.wait_for("a NAT64 cannot answer such an address")
+    assert works(client)
+    stop(clat)
+    client.run("nat64srv clat", status=2)
+
+
+def test_only_the_cautious_form_waits_for_the_nat64_and_withdraws_when_it_is_silent(lab, client):
+    lab.router.ip("link set nat255 down")
+    clat = launch(client)
+    assert "dev clat" in client.run("ip route show default").stdout
+    stop(clat)
+
+    clat = launch(client, "--auto")
+    assert not client.shell("ip -4 route; ip -4 address show clat").stdout
+    client.run(f"curl -sS -m5 http://{WEB}/", status=7)
+    assert "does not answer" in finding(client)["message"]
+    lab.router.ip("link set nat255 up", f"route add {PREFIX} dev nat255")
+    lab.router.ip("route add 192.168.255.0/24 dev nat255")
+    clat.wait_for("the CLAT is on", 40)
+    assert works(client)
+
+    lab.filter(f"ip6 daddr {PREFIX} drop", hook="forward")
+    wait_until(lambda: not works(client) and not state(client), 30)
+    client.run(f"curl -sS -m5 http://{WEB}/", status=7)
+
+
+def test_a_peer_that_is_down_does_not_take_the_route_with_it(lab, client):
+    clat = start(client, "--auto")
+    lab.filter("tcp dport 80 drop")
+    heard = state(client)["counters"]["received"]
+    wait_until(lambda: not works(client) and state(client)["counters"]["received"] > heard + 1, 20)
+    assert "is off" not in clat.log
+
+
+@pytest.mark.parametrize("guard", ["route add blackhole default metric 9999", "rule add prohibit"])
+def test_the_cautious_form_respects_a_host_that_bars_ipv4(client, guard):
+    client.ip(guard)
+    launch(client, "--auto").wait_for("a route or a rule of its own for IPv4")
+    assert not state(client)
+
+
+@pytest.mark.parametrize("flags", ["", "--auto"])
+def test_check_names_a_network_that_drops_its_address(lab, client, flags):
+    client.run("rm /usr/sbin/clatd")
+    drop_unassigned_addresses(lab)
+    launch(client, flags)
+    found = finding(client)
+    assert found["result"] == "warning" and "`clat.address`" in found["advice"]
+
+
+@pytest.mark.parametrize("has_ipv4", [False, True])
+def test_idle_it_sleeps(lab, client, has_ipv4):
+    client.start_daemon()
+    if has_ipv4:
+        client.ip(*LEASE)
+    clat = launch(client, "--auto")
+    assert has_ipv4 or works(client)
+
+    def sleeps_for(seconds):
+        before = wake_ups(client, clat)
+        if has_ipv4:
+            client.ip(f"addr replace {CLIENT}/64 dev eth0 nodad")
+            client.discover()
+        time.sleep(seconds)
+        return wake_ups(client, clat) == before
+
+    wait_until(lambda: sleeps_for(5), 30)
 
 
 def test_it_steps_aside_for_another_clat(client):
     """NetworkManager puts the address on the uplink itself."""
     client.ip("addr add 192.0.0.5/32 dev eth0", "route add 0.0.0.0/0 dev eth0 src 192.0.0.5")
     clat = client.start_daemon("nat64srv clat").wait_for("another CLAT")
-    assert client.status()["clat"]["interface"] == "eth0" and "starting" not in clat.log
+    assert client.status()["clat"]["interface"] == "eth0" and "translating" not in clat.log
     assert ("CLAT", "warning") in columns(client.report("check")["checks"], "check", "result")
     client.ip("addr del 192.0.0.5/32 dev eth0")
     wait_for_ipv4(client)
     client.ip("addr add 192.0.0.5/32 dev eth0")
-    wait_until(lambda: not pids_of(client, "clatd"))
+    wait_until(lambda: not pids_of(client, TRANSLATOR))
 
 
 def test_require_dnssec_keeps_it_from_an_unproved_prefix(lab):
@@ -209,94 +401,7 @@ def test_require_dnssec_keeps_it_from_an_unproved_prefix(lab):
     clat = client.start_daemon("nat64srv clat").wait_for("no NAT64 prefix is known")
     assert not works(client)
     client.configure()
-    clat.wait_for(f"starting clatd for {PREFIX}")
-
-
-def test_it_restarts_a_crashed_clatd_with_the_users_config_and_still_cleans_up(client):
-    client.write("/etc/clatd.conf", "clat-dev = mine\nroute-table=77\nplat-prefix=64:ff9b::/96\n")
-    before = settings(client)
-    clat = start(client)
-    for victim, pause in ("clatd", 1), ("tayga", 2), ("clatd", 4):
-        assert client.status()["clat"]["interface"] == "mine"
-        os.kill(wait_until(lambda: pids_of(client, victim))[0], signal.SIGKILL)
-        clat.wait_for(f"again in {pause} s")
-        wait_for_ipv4(client)
-    stop(clat)
-    assert settings(client) == before
-
-
-@pytest.mark.parametrize("step", ["Enabling IPv6 forwarding", "Adding clatd nftable"])
-def test_stopping_it_in_the_middle_of_the_set_up_leaves_no_trace(client, step):
-    before = settings(client)
-    stop(client.start("nat64srv clat").wait_for(step))
-    assert settings(client) == before
-
-
-def test_the_error_says_what_is_missing(client):
-    assert "needs root" in client.run("nat64srv clat", user=NOBODY, status=1).stderr
-    client.run("rm /usr/sbin/clatd")
-    assert "apt install clatd" in client.run("nat64srv clat", status=1).stderr
-
-
-def test_with_slaac_it_has_an_address_of_its_own_on_each_network(lab, client):
-    use_slaac(lab, client)
-    before = settings(client)
-    clat = start(client)
-    first = own_address(client)
-    assert first.startswith("2001:db8:1:0:") and hears_from_another_port(lab, client)
-    ipv6 = int.from_bytes(packed(first, SYNTHESISED), "big")
-    ipv4 = int.from_bytes(socket.inet_aton("192.0.0.1") + socket.inet_aton(WEB), "big")
-    assert ipv6 % 0xFFFF == ipv4 % 0xFFFF
-
-    os.kill(pids_of(client, "tayga")[0], signal.SIGKILL)
-    clat.wait_for("again in")
-    wait_for_ipv4(client)
-    assert own_address(client) == first
-    lab.router.ip(f"link set {client.port} down", f"link set {client.port} up")
-    wait_until(lambda: own_address(client) not in ("", first), 20)
-    wait_for_ipv4(client)
-    stop(clat)
-    assert settings(client) == before
-
-
-@pytest.mark.parametrize("taken", [1, 3])
-def test_an_address_that_is_taken_is_not_used(lab, client, taken):
-    use_slaac(lab, client)
-    client.sysctl("net.ipv6.conf.eth0.accept_dad", 1)
-    rival = lab.keep(link_fakes.AddressRival(lab.router, "lan", taken))
-    clat = start(client)
-    assert len(rival.claimed) == clat.log.count("is taken") == taken
-    assert own_address(client) not in rival.claimed and bool(own_address(client)) == (taken < 3)
-
-
-@pytest.mark.parametrize("lease", ["/64", "/128 valid_lft 600 preferred_lft 600"])
-def test_without_slaac_it_shares_the_hosts_address(lab, client, lease):
-    client.ip(f"addr del {CLIENT}/64 dev eth0", f"addr add {CLIENT}{lease} dev eth0")
-    assert f"from {CLIENT}" in start(client).log
-    assert not own_address(client) and not hears_from_another_port(lab, client)
-
-
-def test_its_mtu_follows_the_uplinks(lab, client):
-    def has_mtu(mtu):
-        return f"mtu {mtu} " in client.run("ip route show default").stdout and works(client)
-
-    start(client)
-    assert has_mtu(1472)
-    with client.socket(socket.AF_INET, socket.SOCK_DGRAM) as whole:
-        whole.settimeout(2)
-        whole.setsockopt(socket.IPPROTO_IP, IP_MTU_DISCOVER, IP_PMTUDISC_DO)
-        whole.sendto(bytes(1472 - 28), (WEB, 7))
-        assert len(whole.recv(2000)) == 1472 - 28
-    for uplinks, own in (1400, 1372), (9000, 1500):
-        client.ip(f"link set eth0 mtu {uplinks}")
-        wait_until(lambda: has_mtu(own), 20)
-
-
-def test_clatds_config_wins_for_the_address_and_the_mtu(lab, client):
-    use_slaac(lab, client)
-    client.write("/etc/clatd.conf", "clat-v6-addr = shared\nv4-defaultroute-mtu=1300\n")
-    start(client)
-    assert not own_address(client) and "mtu 1300 " in client.run("ip route show default").stdout
+    clat.wait_for(f"translating for {PREFIX}")
 
 
 def test_check_is_content_with_a_pool_that_has_no_a_record(lab):
@@ -304,43 +409,6 @@ def test_check_is_content_with_a_pool_that_has_no_a_record(lab):
     client = lab.up()
     start(client)
     assert finding(client)["result"] == "ok"
-
-
-@pytest.mark.parametrize(
-    "family, table, chain, name",
-    [("inet", "filter", "forward", "inet filter forward"), ("ip6", "own", "c", "ip6 own c")],
-)
-def test_check_names_a_firewall_and_the_rules_that_mend_it(client, family, table, chain, name):
-    start(client)
-    policy = "type filter hook forward priority 0; policy drop;"
-    client.run("nft -f -", stdin=f"table {family} {table} {{ chain {chain} {{ {policy} }}; }}")
-    assert not works(client) and "sudo" in finding(client, user=NOBODY)["advice"]
-    found = finding(client)
-    assert found["result"] == "warning" and name in found["message"]
-    for command in re.findall(r"`sudo (.*?)`", found["advice"]):
-        client.run(command)
-    assert works(client) and finding(client)["result"] == "ok"
-
-
-def test_it_works_on_the_well_known_prefix(lab):
-    client = lab.up("prefixes: 64:ff9b::/96")
-    lab.add_well_known_translator()
-    start(client, f"http://{GLOBAL}/")
-    assert finding(client)["result"] == "ok"
-
-
-@pytest.mark.parametrize("prefix", ["64:ff9b:1::/96", "2001:db8:100::/40"])
-def test_the_log_and_check_say_why_a_prefix_is_refused(lab, prefix):
-    client = lab.up(f"prefixes: {prefix}")
-    if "ff9b" in prefix:
-        client.run("mv /usr/sbin/tayga /usr/sbin/tayga.real")
-        client.write("/usr/sbin/tayga", PICKY_TAYGA, 0o755)
-    clat = client.start_daemon("nat64srv clat").wait_for("again in")
-    found = finding(client)
-    assert found["result"] == "failed" and "`prefixes`" in found["advice"]
-    assert re.search("reserved address|/40 prefix", found["message"])
-    assert found["message"] in clat.log and found["advice"] in clat.log
-    assert finding(client, user=NOBODY) == found
 
 
 @pytest.mark.parametrize("is_dns64", [False, True])

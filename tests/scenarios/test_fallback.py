@@ -181,7 +181,7 @@ def test_serve_and_the_clat_follow_names(lab):
     wait_until(lambda: data(ask(client, UNLISTED).answer) and not data(ask(client).answer))
     client.configure(f"fallback: {{prefixes: {PUBLIC}}}")
     wait_until(lambda: data(ask(client).answer) == IN_PUBLIC[:1])
-    clat.wait_for(f"starting clatd for {PUBLIC[0]}")
+    clat.wait_for(f"translating for {PUBLIC[0]}")
 
 
 @pytest.mark.parametrize("key", ["prefixes", "dns64"])

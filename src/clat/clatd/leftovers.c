@@ -1,5 +1,6 @@
-#include "clat/leftovers.h"
+#include "clat/clatd/leftovers.h"
 
+#include "clat/clatd/local_rule.h"
 #include "net/command.h"
 #include "os/files.h"
 #include "os/log.h"
@@ -74,11 +75,6 @@ static void remove_proxy_entry(const char *note)
         RUN("ip", "-6", "neighbour", "delete", "proxy", address, "dev", link);
 }
 
-static bool has_local_rule(const char *priority)
-{
-    return RUN("sh", "-c", "test -n \"$(ip -6 rule show priority $0 table local)\"", priority);
-}
-
 void leftovers_remove(const struct leftovers *leftovers)
 {
     struct stat record;
@@ -89,10 +85,7 @@ void leftovers_remove(const struct leftovers *leftovers)
     RUN("ip", "link", "delete", "dev", leftovers->config.link);
     RUN("nft", "delete", "table", "ip6", "clatd");
     RUN("ip", "-6", "rule", "delete", "priority", "0", "table", leftovers->config.table);
-    /* clatd moves the local table's rule to priority 1. The host must never be without one. */
-    if (has_local_rule("1") &&
-        (has_local_rule("0") || RUN("ip", "-6", "rule", "add", "priority", "0", "table", "local")))
-        RUN("ip", "-6", "rule", "delete", "priority", "1", "table", "local");
+    local_rule_place(0);
 
     char *note = must(calloc((size_t)record.st_size + 1, 1));
 

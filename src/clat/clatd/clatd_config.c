@@ -1,4 +1,4 @@
-#include "clat/clatd_config.h"
+#include "clat/clatd/clatd_config.h"
 
 #include <arpa/inet.h>
 #include <stdio.h>
@@ -11,6 +11,7 @@ void clatd_config_read(struct clatd_config *config)
 
     *config = (struct clatd_config){"clat", "49575"};
     while (file && fgets(line, sizeof line, file)) {
+        config->has_settings |= sscanf(line, " %*[-_0-9A-Za-z] %1[=]", (char[2]){0}) == 1;
         (void)sscanf(line, " clat-dev = %15s", config->link);
         (void)sscanf(line, " route-table = %15s", config->table);
         (void)sscanf(line, " clat-v4-addr = %15s", ipv4);

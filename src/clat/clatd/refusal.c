@@ -1,4 +1,4 @@
-#include "net/clat_refusal.h"
+#include "clat/clatd/refusal.h"
 
 #include "net/command.h"
 

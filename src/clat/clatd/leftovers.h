@@ -1,7 +1,7 @@
 /* clatd undoes its set-up when it ends, but not when it is killed. Then this does. */
 #pragma once
 
-#include "clat/clatd_config.h"
+#include "clat/clatd/clatd_config.h"
 
 struct leftovers {
     struct clatd_config config;

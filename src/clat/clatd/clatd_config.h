@@ -9,6 +9,7 @@ struct clatd_config {
     char link[IF_NAMESIZE];
     char table[16];
     struct in_addr ipv4;
+    bool has_settings;
     bool sets_ipv6;
     char mtu[12]; /* empty if it sets none */
 };

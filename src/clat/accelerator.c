@@ -1,0 +1,150 @@
+#include "clat/accelerator.h"
+
+#include "clat/traffic_filter.h"
+#include "os/log.h"
+
+#include <assert.h>
+#include <errno.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/utsname.h>
+
+/* With a zero after it, so that it is never empty. */
+static const _Alignas(8) uint8_t program[] = {
+#include "accelerator.inc"
+    0};
+
+static uint64_t read_be64(const uint8_t *bytes)
+{
+    return (uint64_t)read_be32(bytes) << 32 | read_be32(bytes + 4);
+}
+
+static struct accelerator_settings settings_for(const struct siit_mapping *mapping,
+                                                const struct plan *plan, uint32_t tun)
+{
+    struct accelerator_settings settings = {
+        .prefix_high = read_be64(mapping->prefix.bits.s6_addr),
+        .prefix_low = read_be64(mapping->prefix.bits.s6_addr + 8),
+        .prefix_length = mapping->prefix.length,
+        .ipv4 = mapping->ipv4.s_addr,
+        .tun = tun,
+        .uplink = plan->uplink.ifindex,
+        .link_header_size = plan->uplink.framing == FRAMING_ETHERNET ? ETH_HLEN : 0,
+        .mtu = mapping->mtu,
+    };
+    struct ip4_range range;
+    enum ip4_class class;
+
+    memcpy(settings.ipv6, &mapping->ipv6, sizeof settings.ipv6);
+    memcpy(settings.next_hop, &plan->next_hop.address, sizeof settings.next_hop);
+    for (size_t i = 0; ip4_class_range(i, &range, &class); i++) {
+        if (mapping_carries(mapping, class))
+            continue;
+        assert(settings.passed_count < MAX_PASSED_RANGES);
+        settings.passed_bases[settings.passed_count] = ntohl(range.base.s_addr);
+        settings.passed_masks[settings.passed_count++] = UINT32_MAX << (32 - range.length);
+    }
+    return settings;
+}
+
+static const char *find_obstacle(const struct plan *plan)
+{
+    struct utsname system;
+
+    if (sizeof program == 1)
+        return "this nat64srv was built without clang";
+    /* Those drop a redirected packet that exceeds the tun device's MTU. */
+    if (uname(&system) == 0 && strverscmp(system.release, "5.12") < 0)
+        return "the kernel is older than 5.12";
+    return plan->uplink.framing == FRAMING_HIDDEN ? "it does not suit this kind of link" : NULL;
+}
+
+static int program_named(const struct accelerator *accelerator, const char *name)
+{
+    return bpf_program__fd(bpf_object__find_program_by_name(accelerator->object, name));
+}
+
+/* Returns NULL, or what failed, with errno set. */
+static const char *load(struct accelerator *accelerator,
+                        const struct accelerator_settings *settings)
+{
+    LIBBPF_OPTS(bpf_object_open_opts, options, .object_name = "clat");
+
+    libbpf_set_print(NULL);
+    accelerator->object = bpf_object__open_mem(program, sizeof program - 1, &options);
+    if (!accelerator->object ||
+        bpf_map__set_initial_value(bpf_object__find_map_by_name(accelerator->object, ".rodata"),
+                                   settings, sizeof *settings) < 0)
+        return "libbpf cannot read the program";
+    if (bpf_object__load(accelerator->object) < 0)
+        return "the kernel refuses BPF";
+    if (!filter_attach(settings->uplink, BPF_TC_INGRESS,
+                       program_named(accelerator, "clat_receive")) ||
+        !filter_attach(settings->tun, BPF_TC_EGRESS, program_named(accelerator, "clat_send")))
+        return "the kernel refuses a tc filter";
+    return NULL;
+}
+
+void accelerator_start(struct accelerator *accelerator, const struct siit_mapping *mapping,
+                       const struct plan *plan, uint32_t tun)
+{
+    const struct accelerator_settings settings = settings_for(mapping, plan, tun);
+    const char *obstacle = find_obstacle(plan);
+    const char *failure = obstacle ? NULL : load(accelerator, &settings);
+    int error = errno;
+
+    accelerator->tun = tun;
+    accelerator->uplink = settings.uplink;
+    if (!obstacle && !failure)
+        return;
+    accelerator_stop(accelerator);
+    if (obstacle)
+        text_format(accelerator->problem, sizeof accelerator->problem, "%s", obstacle);
+    else
+        text_format(accelerator->problem, sizeof accelerator->problem, "%s (%s)", failure,
+                    strerror(error));
+    say("there is no BPF accelerator, as %s; the tun device carries every packet",
+        accelerator->problem);
+}
+
+void accelerator_stop(struct accelerator *accelerator)
+{
+    accelerator->problem[0] = '\0';
+    if (!accelerator->object)
+        return;
+    filter_detach(accelerator->tun, BPF_TC_EGRESS);
+    filter_detach(accelerator->uplink, BPF_TC_INGRESS);
+    accelerator->earlier = accelerator_count(accelerator);
+    bpf_object__close(accelerator->object);
+    accelerator->object = NULL;
+}
+
+struct accelerator_counters accelerator_count(const struct accelerator *accelerator)
+{
+    struct accelerator_counters total = accelerator->earlier;
+    int cpus = accelerator->object ? libbpf_num_possible_cpus() : 0;
+
+    if (cpus <= 0)
+        return total;
+
+    struct accelerator_counters *each = must(calloc((size_t)cpus, sizeof *each));
+
+    bpf_map__lookup_elem(bpf_object__find_map_by_name(accelerator->object, "counters"),
+                         &(uint32_t){0}, sizeof(uint32_t), each, (size_t)cpus * sizeof *each, 0);
+    for (int cpu = 0; cpu < cpus; cpu++) {
+        total.sent += each[cpu].sent;
+        total.received += each[cpu].received;
+    }
+    free(each);
+    return total;
+}
+
+void accelerator_clean_up(void)
+{
+    struct if_nameindex *links = if_nameindex();
+
+    for (const struct if_nameindex *link = links; link && link->if_index; link++)
+        filter_detach(link->if_index, BPF_TC_INGRESS);
+    if (links)
+        if_freenameindex(links);
+}

@@ -1,0 +1,28 @@
+/* The CLAT's tun device, and the address and routes that go with it. All but the blackhole route
+ * vanish when the last descriptor is closed, so they cannot outlast us. */
+#pragma once
+
+#include "clat/plan.h"
+
+#define CLAT_LINK "clat"
+#define CLAT_IPV4 ((struct in_addr){htonl(0xc0000001)}) /* RFC 7335 */
+
+struct device {
+    int descriptor;
+    uint32_t ifindex; /* 0 while it is closed */
+    bool has_route;
+    uint32_t metric;
+    unsigned route_mtu;
+};
+
+/* These return false with errno set. */
+bool device_open(struct device *device);
+/* Sets whatever differs from the plan. Without `wants_route`, the host has no sign of IPv4. */
+bool device_follow(struct device *device, const struct plan *plan, bool wants_route);
+void device_close(struct device *device);
+
+/* The kernel gets the packets for the CLAT's address too. A blackhole route keeps it from
+ * forwarding or answering them. */
+void blackhole_add(const struct in6_addr *address);
+/* Those of an earlier run as well. */
+void blackholes_remove(void);

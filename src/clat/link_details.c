@@ -1,0 +1,68 @@
+#include "clat/link_details.h"
+
+#include "net/netlink_request.h"
+
+#include <net/if.h>
+#include <net/if_arp.h>
+
+static enum framing framing_of(const struct ifinfomsg *link)
+{
+    if (link->ifi_type == ARPHRD_ETHER)
+        return FRAMING_ETHERNET;
+    if (link->ifi_type == ARPHRD_NONE || link->ifi_type == ARPHRD_RAWIP)
+        return FRAMING_NONE;
+    return link->ifi_flags & IFF_NOARP ? FRAMING_HIDDEN : FRAMING_UNKNOWN;
+}
+
+static void read_link(struct nlmsghdr *reply, void *context)
+{
+    const struct ifinfomsg *link = NLMSG_DATA(reply);
+    struct link_details *details = context;
+    uint8_t carrier = 0;
+
+    netlink_copy(reply, sizeof *link, IFLA_CARRIER, &carrier, sizeof carrier);
+    *details = (struct link_details){(uint32_t)link->ifi_index, framing_of(link),
+                                     .is_up = link->ifi_flags & IFF_UP,
+                                     .has_carrier = link->ifi_flags & IFF_UP && carrier};
+    netlink_copy(reply, sizeof *link, IFLA_ADDRESS, &details->hardware, sizeof details->hardware);
+    netlink_copy(reply, sizeof *link, IFLA_MTU, &details->mtu, sizeof details->mtu);
+    netlink_copy(reply, sizeof *link, IFLA_CARRIER_CHANGES, &details->carrier_changes,
+                 sizeof details->carrier_changes);
+}
+
+struct link_details link_details_of(uint32_t ifindex)
+{
+    const struct ifinfomsg link = {.ifi_index = (int)ifindex};
+    struct netlink_request request = netlink_request_of(RTM_GETLINK, 0, &link, sizeof link);
+    struct link_details details = {0};
+
+    rtnetlink_ask(&request.header, read_link, &details);
+    return details;
+}
+
+struct search {
+    const struct in6_addr *address;
+    struct ifaddrmsg found; /* its index is the one to look on */
+};
+
+/* On a point-to-point link IFA_ADDRESS is the peer, and only then is there an IFA_LOCAL. */
+static void match_address(struct nlmsghdr *reply, void *context)
+{
+    struct search *search = context;
+    const struct ifaddrmsg *listed = NLMSG_DATA(reply);
+    struct in6_addr address;
+
+    if (listed->ifa_index == search->found.ifa_index &&
+        (netlink_copy(reply, sizeof *listed, IFA_LOCAL, &address, sizeof address) ||
+         netlink_copy(reply, sizeof *listed, IFA_ADDRESS, &address, sizeof address)) &&
+        ip6_equal(&address, search->address))
+        search->found = *listed;
+}
+
+struct ifaddrmsg address_details_of(const struct in6_addr *address, uint32_t ifindex)
+{
+    struct search search = {address, {.ifa_index = ifindex}};
+
+    rtnetlink_list(RTM_GETADDR, AF_INET6, match_address, &search);
+    return search.found;
+}

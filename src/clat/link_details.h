@@ -1,0 +1,31 @@
+/* What the CLAT needs to know of a link, and of the host's addresses on it. */
+#pragma once
+
+#include "core/address.h"
+
+#include <linux/if_addr.h>
+#include <net/ethernet.h>
+
+/* What a packet socket finds before the IP header. */
+enum framing {
+    FRAMING_UNKNOWN, /* as on InfiniBand */
+    FRAMING_ETHERNET,
+    FRAMING_NONE,   /* WireGuard, tun and mobile modems */
+    FRAMING_HIDDEN, /* PPP and the like, whose drivers add a header that offloads trip over */
+};
+
+struct link_details {
+    uint32_t ifindex;
+    enum framing framing;
+    struct ether_addr hardware;
+    unsigned mtu;
+    bool is_up;
+    bool has_carrier;
+    uint32_t carrier_changes; /* tells of a loss that was over before we looked */
+};
+
+/* All zeros if there is no such link. */
+struct link_details link_details_of(uint32_t ifindex);
+
+/* Its family is 0 if the link has no such address. */
+struct ifaddrmsg address_details_of(const struct in6_addr *address, uint32_t ifindex);

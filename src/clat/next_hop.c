@@ -1,0 +1,86 @@
+#include "clat/next_hop.h"
+
+#include "net/netlink_request.h"
+
+struct neighbour {
+    uint16_t state;
+    bool is_resolved;
+    struct ether_addr hardware;
+};
+
+static void read_route(struct nlmsghdr *reply, void *context)
+{
+    struct next_hop *hop = context;
+
+    netlink_copy(reply, sizeof(struct rtmsg), RTA_OIF, &hop->ifindex, sizeof hop->ifindex);
+    netlink_copy(reply, sizeof(struct rtmsg), RTA_GATEWAY, &hop->address, sizeof hop->address);
+}
+
+/* With no gateway, whoever answers for this peer answers for the whole prefix. */
+struct next_hop next_hop_to(const struct in6_addr *peer)
+{
+    const struct rtmsg route = {AF_INET6};
+    struct netlink_request request = netlink_request_of(RTM_GETROUTE, 0, &route, sizeof route);
+    struct next_hop hop = {.address = *peer};
+
+    netlink_add(&request, RTA_DST, peer, sizeof *peer);
+    rtnetlink_ask(&request.header, read_route, &hop);
+    return hop;
+}
+
+static struct netlink_request request_about(const struct next_hop *hop, uint16_t type,
+                                            uint16_t flags, uint8_t neighbour_flags)
+{
+    const struct ndmsg body = {AF_INET6, .ndm_ifindex = (int)hop->ifindex,
+                               .ndm_flags = neighbour_flags};
+    struct netlink_request request = netlink_request_of(type, flags, &body, sizeof body);
+
+    netlink_add(&request, NDA_DST, &hop->address, sizeof hop->address);
+    return request;
+}
+
+static void read_neighbour(struct nlmsghdr *reply, void *context)
+{
+    const struct ndmsg *body = NLMSG_DATA(reply);
+    struct neighbour *neighbour = context;
+
+    neighbour->state = body->ndm_state;
+    neighbour->is_resolved = netlink_copy(reply, sizeof *body, NDA_LLADDR, &neighbour->hardware,
+                                          sizeof neighbour->hardware);
+}
+
+static struct neighbour look_up(const struct next_hop *hop)
+{
+    struct netlink_request request = request_about(hop, RTM_GETNEIGH, 0, 0);
+    struct neighbour neighbour = {0};
+
+    rtnetlink_ask(&request.header, read_neighbour, &neighbour);
+    return neighbour;
+}
+
+bool next_hop_hardware(const struct next_hop *hop, struct ether_addr *hardware)
+{
+    struct neighbour neighbour = look_up(hop);
+
+    *hardware = neighbour.hardware;
+    return neighbour.is_resolved;
+}
+
+void next_hop_use(const struct next_hop *hop)
+{
+    struct netlink_request request = request_about(hop, RTM_NEWNEIGH, NLM_F_CREATE, NTF_USE);
+
+    /* The request would make a permanent entry an ordinary one. */
+    if (!(look_up(hop).state & (NUD_PERMANENT | NUD_NOARP | NUD_REACHABLE)))
+        netlink_change(&request);
+}
+
+bool next_hop_is_subject_of(const struct next_hop *hop, struct nlmsghdr *message)
+{
+    const struct ndmsg *body = NLMSG_DATA(message);
+    struct in6_addr address;
+
+    return (uint32_t)body->ndm_ifindex == hop->ifindex &&
+           netlink_copy(message, sizeof *body, NDA_DST, &address, sizeof address) &&
+           ip6_equal(&address, &hop->address);
+}

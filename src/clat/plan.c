@@ -1,0 +1,132 @@
+#include "clat/plan.h"
+
+#include "helper/on_demand.h"
+#include "net/network.h"
+#include "net/source_address.h"
+#include "os/clock.h"
+#include "os/log.h"
+#include "os/route_details.h"
+#include "os/route_probe.h"
+#include "wire/siit/mapping.h"
+
+#include <string.h>
+#include <sys/param.h>
+
+static const millis OVERDUE_STATE_PAUSE = SECONDS(1);
+
+/* Without the daemon, we are one more program that starts discoveries as it needs them. */
+static bool find_prefix(struct plan *plan)
+{
+    CLEANUP(snapshot_release) struct snapshot *snapshot = must(snapshot_reload());
+    bool had_one = catalog_active_pool(&snapshot->state.catalog, clock_now());
+
+    if (state_phase(&snapshot->state, clock_now()) < PHASE_DISCOVERING)
+        on_demand(CALLER_OPTED_IN, had_one ? STAKE_FRESHNESS : STAKE_PREFIX, &snapshot);
+
+    const struct state *state = &snapshot->state;
+    millis now = clock_now();
+    const struct pool *active = catalog_active_pool(&state->catalog, now);
+
+    plan->awaits_prefix = !active && state_phase(state, now) == PHASE_DISCOVERING;
+    plan->holds_until = earliest(state->from_daemon ? state->expires : state->refresh_at,
+                                 active ? active->offer.expires : NEVER);
+    if (state_is_worth_waiting_for(state, now))
+        plan->holds_until = earliest(plan->holds_until, state->pending_until);
+    if (plan->holds_until <= now)
+        plan->holds_until = now + OVERDUE_STATE_PAUSE;
+    if (active) {
+        plan->pool = *active;
+        plan->carries_non_global = state->catalog.policy.private_under_wkp ||
+                                   !prefix_equal(&active->prefix, &well_known_prefix);
+    }
+    return active;
+}
+
+/* A blackhole, or a route in another table, is someone's decision about IPv4. A VPN's is not, as
+ * the VPN itself may need the CLAT. */
+static bool ipv4_is_spoken_for(void)
+{
+    struct route_details route;
+
+    return kernel_routes.to_ipv4(ANY_GLOBAL_IPV4, NULL) >= ROUTE_DEFAULT &&
+           !(route_details_read(&(struct address){AF_INET, .v4 = ANY_GLOBAL_IPV4}, &route) &&
+             link_is_tunnel(route.ifindex));
+}
+
+static const char *judge_ipv4(struct plan *plan, struct own_link own_link)
+{
+    if (!ipv4_uplink_read(&plan->ipv4, plan->next_hop.ifindex,
+                          own_link.is_ours ? own_link.name : NULL)) {
+        plan->holds_until = clock_now() + OVERDUE_STATE_PAUSE;
+        return "the IPv4 routes cannot be read";
+    }
+    if (plan->ipv4.clat_link[0] || (!own_link.is_ours && if_nametoindex(own_link.name)))
+        return "this host has another CLAT";
+    return plan->ipv4.is_native ? "this host has a native IPv4 default route" : NULL;
+}
+
+/* On a link with several subnets the kernel's choice can change, which is no reason to break
+ * connections. A move between a ULA and a global subnet is. */
+static void keep_subnet(struct plan *plan, const struct in6_addr *last)
+{
+    static struct network network;
+
+    if (memcmp(last, &plan->source, 8) == 0 || !network_read(&network))
+        return;
+    for (size_t i = 0; i < network.address_count; i++)
+        if (network.addresses[i].ifindex == plan->uplink.ifindex &&
+            memcmp(last, &network.addresses[i].address, 8) == 0 &&
+            network.addresses[i].address.s6_addr[0] >> 5 == plan->source.s6_addr[0] >> 5)
+            plan->source = network.addresses[i].address;
+}
+
+static const char *find_obstacle(struct plan *plan, struct own_link own_link, bool is_cautious)
+{
+    const char *obstacle = judge_ipv4(plan, own_link);
+    struct address peer = {AF_INET6};
+    struct address source;
+
+    if (!obstacle && is_cautious && ipv4_is_spoken_for())
+        obstacle = "this host has a route or a rule of its own for IPv4";
+    plan->needs_none = obstacle;
+    if (obstacle)
+        return obstacle;
+    if (!find_prefix(plan))
+        return "no NAT64 prefix is known";
+    peer.v6 = plan->pool.prefix.bits;
+    plan->next_hop = next_hop_to(&peer.v6);
+    plan->uplink = link_details_of(plan->next_hop.ifindex);
+    plan->mtu = route_mtu(&peer.v6);
+    /* A tunnel's IPv4 is native if the NAT64 lies that way too. */
+    obstacle = judge_ipv4(plan, own_link);
+    if (obstacle)
+        return obstacle;
+    if (!plan->uplink.has_carrier || plan->mtu < LEAST_IPV6_MTU || !route_source(&peer, &source) ||
+        IN6_IS_ADDR_LINKLOCAL(&source.v6))
+        return "this host has no route to the NAT64 prefix";
+    plan->source = source.v6;
+    return NULL;
+}
+
+void plan_make(struct plan *plan, struct own_link own_link, bool is_cautious)
+{
+    struct in6_addr last_source = plan->source;
+
+    *plan = (struct plan){.holds_until = NEVER};
+    plan->obstacle = find_obstacle(plan, own_link, is_cautious);
+    if (!plan->obstacle)
+        keep_subnet(plan, &last_source);
+}
+
+bool plan_is_for_same_network(const struct plan *a, const struct plan *b)
+{
+    return prefix_equal(&a->pool.prefix, &b->pool.prefix) &&
+           a->uplink.ifindex == b->uplink.ifindex &&
+           a->uplink.carrier_changes == b->uplink.carrier_changes &&
+           memcmp(&a->source, &b->source, 8) == 0;
+}
+
+unsigned plan_ipv4_mtu(const struct plan *plan)
+{
+    return MIN(plan->mtu - LARGEST_HEADER_GROWTH, ETH_DATA_LEN);
+}

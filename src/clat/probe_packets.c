@@ -1,0 +1,37 @@
+#include "clat/probe_packets.h"
+
+#include "net/trace.h"
+#include "net/translator_probe.h"
+#include "wire/checksum.h"
+
+#include <netinet/ip_icmp.h>
+#include <string.h>
+
+enum {
+    MESSAGE_BYTES = 8,
+};
+
+bool probe_packet_write(unsigned index, struct in_addr source, struct in_addr ping_target,
+                        struct siit_packet *packet)
+{
+    bool is_ping = index == FARTHEST_TRANSLATOR && ping_target.s_addr;
+    uint8_t *message = memset(packet->bytes + IPV4_HEADER_SIZE, 0, MESSAGE_BYTES);
+    const struct ip_header header = {
+        .source = {AF_INET, .v4 = source},
+        .destination = {AF_INET, .v4 = is_ping ? ping_target : ANY_GLOBAL_IPV4},
+        .hops = (uint8_t)(is_ping ? IPDEFTTL : index + 2), /* the CLAT takes one */
+        .protocol = is_ping ? IPPROTO_ICMP : IPPROTO_UDP,
+        .payload_size = MESSAGE_BYTES,
+    };
+
+    if (is_ping) {
+        *message = ICMP_ECHO;
+        checksum_fill(message, MESSAGE_BYTES, ICMP_CHECKSUM_AT, 0);
+    } else {
+        write_be16(write_be16(write_be16(message, TRACEROUTE_PORT), TRACEROUTE_PORT),
+                   MESSAGE_BYTES);
+    }
+    ip_header_prepend(&header, message);
+    packet->size = IPV4_HEADER_SIZE + MESSAGE_BYTES;
+    return is_ping || index < FARTHEST_TRANSLATOR;
+}

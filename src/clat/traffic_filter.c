@@ -1,0 +1,77 @@
+#include "clat/traffic_filter.h"
+
+#include "net/netlink_request.h"
+
+#include <errno.h>
+#include <linux/pkt_sched.h>
+
+enum {
+    /* After the priorities that tc hands out, so other filters see each packet first. */
+    FILTER_PRIORITY = 64064,
+    /* The handle tells a later run whose the qdisc is. */
+    HANDLE_IN_OWN_QDISC = 0x4640,
+    HANDLE_IN_OTHERS_QDISC = 0x4641,
+};
+
+static struct bpf_tc_hook hook_of(uint32_t ifindex, enum bpf_tc_attach_point point)
+{
+    LIBBPF_OPTS(bpf_tc_hook, hook, .ifindex = (int)ifindex, .attach_point = point);
+
+    return hook;
+}
+
+static void note_filter(struct nlmsghdr *reply, void *found)
+{
+    (void)reply;
+    *(bool *)found = true;
+}
+
+static bool may_have_filters(uint32_t ifindex, uint32_t side)
+{
+    const struct tcmsg body = {.tcm_ifindex = (int)ifindex,
+                               .tcm_parent = TC_H_MAKE(TC_H_CLSACT, side)};
+    struct netlink_request request =
+        netlink_request_of(RTM_GETTFILTER, NLM_F_DUMP, &body, sizeof body);
+    bool found = false;
+
+    return !rtnetlink_ask(&request.header, note_filter, &found) || found;
+}
+
+static void remove_qdisc_if_empty(uint32_t ifindex)
+{
+    struct bpf_tc_hook both = hook_of(ifindex, BPF_TC_INGRESS | BPF_TC_EGRESS);
+
+    if (!may_have_filters(ifindex, TC_H_MIN_INGRESS) && !may_have_filters(ifindex, TC_H_MIN_EGRESS))
+        bpf_tc_hook_destroy(&both);
+}
+
+bool filter_attach(uint32_t ifindex, enum bpf_tc_attach_point point, int program)
+{
+    struct bpf_tc_hook hook = hook_of(ifindex, point);
+    bool made_qdisc = bpf_tc_hook_create(&hook) == 0;
+    LIBBPF_OPTS(bpf_tc_opts, filter, .prog_fd = program, .priority = FILTER_PRIORITY,
+                .handle = made_qdisc ? HANDLE_IN_OWN_QDISC : HANDLE_IN_OTHERS_QDISC);
+    int error = -bpf_tc_attach(&hook, &filter);
+
+    if (error && made_qdisc)
+        remove_qdisc_if_empty(ifindex);
+    errno = error;
+    return !error;
+}
+
+static bool detach(const struct bpf_tc_hook *hook, uint32_t handle)
+{
+    LIBBPF_OPTS(bpf_tc_opts, filter, .priority = FILTER_PRIORITY, .handle = handle);
+
+    return bpf_tc_detach(hook, &filter) == 0;
+}
+
+void filter_detach(uint32_t ifindex, enum bpf_tc_attach_point point)
+{
+    struct bpf_tc_hook hook = hook_of(ifindex, point);
+
+    libbpf_set_print(NULL);
+    detach(&hook, HANDLE_IN_OTHERS_QDISC);
+    if (detach(&hook, HANDLE_IN_OWN_QDISC))
+        remove_qdisc_if_empty(ifindex);
+}

@@ -1,0 +1,44 @@
+/* The process that moves packets between the tun device and the uplink. It has no privilege. */
+#pragma once
+
+#include "clat/link_details.h"
+#include "wire/siit/siit.h"
+
+/* It writes these in shared memory, and the supervisor reads them. */
+struct translator_counters {
+    uint64_t sent;
+    uint64_t received;
+    uint64_t dropped[SIIT_VERDICT_COUNT];
+    uint64_t overflowed; /* translated, but refused by the link */
+    uint64_t heard;      /* see siit.from_prefix */
+};
+
+/* From the supervisor, one to a message. */
+struct order {
+    enum {
+        ORDER_NEXT_HOP,
+        ORDER_PROBE,           /* and tell of the next packet from the prefix */
+        ORDER_TELL_OF_TRAFFIC, /* the next packet from the host */
+    } kind;
+    struct ether_addr next_hop;
+    struct in_addr ping_target; /* or 0 */
+};
+
+/* To the supervisor, as one byte. */
+enum news {
+    NEWS_ANSWER,
+    NEWS_TRAFFIC,
+    NEWS_ADDRESS_TAKEN,
+};
+
+struct translator_setup {
+    struct siit_mapping mapping;
+    struct link_details uplink;
+    int tun;
+    int packet_socket;
+    int control;
+    struct translator_counters *counters;
+};
+
+/* For a child of the supervisor. It ends when `control` is closed. */
+_Noreturn void translator_run(const struct translator_setup *setup);

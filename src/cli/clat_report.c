@@ -1,0 +1,63 @@
+#include "cli/clat_report.h"
+
+#include "net/clat_status.h"
+#include "net/ipv4_uplink.h"
+#include "os/log.h"
+
+#include <stdio.h>
+
+struct clat_report clat_report_read(void)
+{
+    struct clat_report report = {0};
+    struct ipv4_uplink uplink;
+    json_t *status = clat_status_ask();
+
+    ipv4_uplink_read(&uplink, 0, NULL);
+    text_format(report.obstacle, sizeof report.obstacle, "%s",
+                clat_status_text(status, "obstacle"));
+    if (uplink.clat_link[0])
+        report.running = must(json_pack("{ss ss}", "interface", uplink.clat_link, "address",
+                                        ip4_text(uplink.clat_address).text));
+    if (report.running && !*report.obstacle)
+        json_object_update(report.running, status);
+    json_decref(status);
+    return report;
+}
+
+static void print_counters(json_t *counters)
+{
+    const char *lead = "CLAT packets: ";
+
+    for (void *item = json_object_iter(counters); item;
+         item = json_object_iter_next(counters, item)) {
+        json_int_t count = json_integer_value(json_object_iter_value(item));
+
+        if (count > 0) {
+            printf("%s%" JSON_INTEGER_FORMAT " %s", lead, count, json_object_iter_key(item));
+            lead = ", ";
+        }
+    }
+    if (*lead == ',')
+        putchar('\n');
+}
+
+void clat_report_print(const struct clat_report *report)
+{
+    json_t *clat = report->running;
+
+    if (!clat) {
+        if (*report->obstacle)
+            printf("CLAT: off, as %s\n", report->obstacle);
+        return;
+    }
+    printf("CLAT: %s on %s", clat_status_text(clat, "address"),
+           clat_status_text(clat, "interface"));
+    if (*clat_status_text(clat, "engine"))
+        printf(", as %s on %s, engine %s", clat_status_text(clat, "ipv6_address"),
+               clat_status_text(clat, "uplink"), clat_status_text(clat, "engine"));
+    putchar('\n');
+    print_counters(json_object_get(clat, "counters"));
+    if (*clat_status_text(clat, "accelerator_problem"))
+        printf("note: the CLAT has no BPF accelerator, as %s\n",
+               clat_status_text(clat, "accelerator_problem"));
+}

@@ -1,0 +1,65 @@
+#include "net/clat_status.h"
+
+#include "os/files.h"
+
+#include <sys/socket.h>
+#include <sys/un.h>
+
+enum {
+    LARGEST_STATUS = 2048,
+    KIND = SOCK_SEQPACKET | SOCK_CLOEXEC,
+};
+
+#define NAME "\0nat64srv-clat"
+
+static const struct sockaddr_un address = {AF_UNIX, NAME};
+static const socklen_t ADDRESS_SIZE = offsetof(struct sockaddr_un, sun_path) + sizeof NAME - 1;
+
+int clat_status_listen(void)
+{
+    int listener = socket(AF_UNIX, KIND | SOCK_NONBLOCK, 0);
+
+    if (listener >= 0 && (bind(listener, (const struct sockaddr *)&address, ADDRESS_SIZE) < 0 ||
+                          listen(listener, SOMAXCONN) < 0))
+        close_descriptor(&listener);
+    return listener;
+}
+
+void clat_status_answer(int listener, json_t *status)
+{
+    AUTO_CLOSE int client = accept4(listener, NULL, NULL, SOCK_CLOEXEC | SOCK_NONBLOCK);
+    char text[LARGEST_STATUS];
+    size_t size = json_dumpb(status, text, sizeof text, JSON_COMPACT);
+
+    if (client >= 0 && size <= sizeof text)
+        send(client, text, size, MSG_NOSIGNAL);
+    json_decref(status);
+}
+
+json_t *clat_status_ask(void)
+{
+    /* Longer than the supervisor waits for a discovery. */
+    const struct timeval patience = {.tv_sec = 3};
+    AUTO_CLOSE int server = socket(AF_UNIX, KIND, 0);
+    struct ucred peer;
+    char text[LARGEST_STATUS];
+
+    /* Anyone can take a name in the abstract namespace. */
+    if (server < 0 || setsockopt(server, SOL_SOCKET, SO_SNDTIMEO, &patience, sizeof patience) < 0 ||
+        setsockopt(server, SOL_SOCKET, SO_RCVTIMEO, &patience, sizeof patience) < 0 ||
+        connect(server, (const struct sockaddr *)&address, ADDRESS_SIZE) < 0 ||
+        getsockopt(server, SOL_SOCKET, SO_PEERCRED, &peer, &(socklen_t){sizeof peer}) < 0 ||
+        peer.uid != 0)
+        return NULL;
+
+    ssize_t size = recv(server, text, sizeof text, 0);
+
+    return size > 0 ? json_loadb(text, (size_t)size, 0, NULL) : NULL;
+}
+
+const char *clat_status_text(const json_t *status, const char *key)
+{
+    const char *text = json_string_value(json_object_get(status, key));
+
+    return text ? text : "";
+}

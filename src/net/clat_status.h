@@ -1,0 +1,20 @@
+/* How a running `nat64srv clat` tells `status` and `check` what it does: a JSON object, on a socket
+ * of the network namespace. */
+#pragma once
+
+#include <jansson.h>
+
+#define CLAT_UNANSWERED "the NAT64 does not answer its address" /* one of the obstacles */
+
+/* Returns the listening socket, or -1. */
+int clat_status_listen(void);
+
+/* Sends the object to one client, and releases it. */
+void clat_status_answer(int listener, json_t *status);
+
+/* NULL unless root answers. It has "engine" while the CLAT is on, and else "obstacle".
+ * "refusal" and "cure" say why clatd keeps ending. */
+json_t *clat_status_ask(void);
+
+/* Empty if there is no such string, or no status. */
+const char *clat_status_text(const json_t *status, const char *key);

@@ -1,0 +1,39 @@
+/* How a CLAT's addresses, headers and checksums correspond in the two versions of IP. */
+#pragma once
+
+#include "core/prefix.h"
+#include "wire/ip_header.h"
+
+/* 192.0.0.8, which stands for any hop that has no IPv4 address (RFC 7600). */
+#define DUMMY_IPV4 ((struct in_addr){htonl(0xc0000008)})
+
+enum {
+    HEADER_GROWTH = IPV6_HEADER_SIZE - IPV4_HEADER_SIZE,
+    LARGEST_HEADER_GROWTH = HEADER_GROWTH + FRAGMENT_HEADER_SIZE,
+};
+
+struct siit_mapping {
+    struct prefix prefix;
+    struct in_addr ipv4; /* the host's */
+    struct in6_addr ipv6;
+    unsigned mtu; /* of the IPv6 link */
+    bool carries_non_global;
+};
+
+bool mapping_carries(const struct siit_mapping *mapping, enum ip4_class class);
+
+/* Each gives the address in the other version. False if it is not the host's, or no peer's. */
+bool map_own(const struct siit_mapping *mapping, const struct address *own, struct address *other);
+bool map_peer(const struct siit_mapping *mapping, const struct address *peer,
+              struct address *other);
+
+/* Fills in all of `to` but its addresses (RFC 7915, sections 4.1 and 5.1). False if the other
+ * version cannot say what `from` does. */
+bool map_header(const struct ip_header *from, struct ip_header *to);
+
+/* Where the protocol has a checksum that covers the addresses, or 0. ICMP is not counted. */
+size_t transport_checksum_at(uint8_t protocol);
+
+/* Mends that checksum, if `payload` holds it. A partial one is the pseudo-header's sum alone. */
+void map_transport_checksum(const struct ip_header *from, const struct ip_header *to,
+                            uint8_t *payload, size_t size, bool is_partial);

@@ -1,0 +1,113 @@
+"""What the scenarios of `nat64srv clat` share."""
+import ipaddress
+import re
+import select
+import socket
+from pathlib import Path
+
+from . import fakes
+from .host import wait_until
+from .network import CLIENT
+from .zones import PREFIX, WEB
+
+OWN_IPV4 = "192.0.0.1"
+ENGINES = {"bpf": "", "tun": "clat: {accelerator: false}"}
+IP_MTU_DISCOVER, IP_PMTUDISC_DONT, IP_PMTUDISC_DO = 10, 0, 2
+SETTINGS = """
+ip -br link; ip -br addr; ip route show table all; ip -6 route show table all; ip rule
+ip -d -6 rule; ip -6 neighbour show proxy; nft list ruleset
+tc qdisc; tc filter show dev eth0 ingress; tc filter show dev eth0 egress
+cd /proc/sys/net/ipv6/conf; grep . */forwarding */accept_ra */proxy_ndp
+"""
+
+
+def settings(client):
+    """All that a CLAT touches."""
+    text = client.run(["sh", "-ec", SETTINGS]).stdout
+    return sorted(re.sub(r"expires \d+sec", "", text).splitlines())
+
+
+def name_of(pid):
+    try:
+        return Path(f"/proc/{pid}/comm").read_text().strip()
+    except OSError:
+        return None
+
+
+def pids_of(client, program):
+    return [pid for pid in client.pids() if name_of(pid) == program]
+
+
+def works(host, address=WEB):
+    return host.run(f"curl -sS -m1 http://{address}/", status=None).stdout == fakes.GREETING
+
+
+def wait_for_ipv4(client):
+    wait_until(lambda: works(client), 20, "IPv4 through the CLAT")
+
+
+def wait_until_off(client):
+    wait_until(lambda: not pids_of(client, "clatd") and not client.status()["clat"], 20)
+
+
+def launch(client, flags=""):
+    """With the capabilities of its unit. Returns when it reports that it is ready."""
+    name = "auto-clat" if "--auto" in flags else "clat"
+    unit = client.path(f"/usr/local/lib/systemd/system/nat64srv-{name}.service").read_text()
+    granted = re.search(r"^CapabilityBoundingSet=(.*)", unit, re.MULTILINE)[1]
+    kept = "".join(f",+{name.lower()}" for name in re.findall(r"CAP_(\w+)", granted))
+    return client.start_daemon(f"setpriv --bounding-set=-all{kept} nat64srv clat {flags}")
+
+
+def start(client, flags="", address=WEB):
+    clat = launch(client, flags)
+    client.run(f"curl -sS -m3 http://{address}/")  # Once it is ready, at the first try.
+    return clat
+
+
+def stop(clat):
+    clat.terminate()
+    assert clat.wait(20) == 0
+
+
+def state(client):
+    """What `status` says of the running CLAT."""
+    return client.status()["clat"] or {}
+
+
+def finding(client, **options):
+    [found] = (c for c in client.report("check", **options)["checks"] if c["check"] == "CLAT")
+    return found
+
+
+def use_slaac(lab, client):
+    client.ip(f"addr del {CLIENT}/64 dev eth0", "route del ::/0", "link set eth0 addrgenmode eui64")
+    client.sysctl("net.ipv6.conf.eth0.accept_ra", 1)
+    lab.add_slaac()
+    wait_until(lambda: "global" in client.run("ip -6 addr show eth0 -tentative").stdout)
+
+
+def drop_unassigned_addresses(lab):
+    """As a cloud does."""
+    lab.filter(f"ip6 saddr 2001:db8:1::/64 ip6 saddr != {CLIENT} drop", hook="forward")
+
+
+def hears_from_another_port(lab, client):
+    """As a TFTP client must."""
+    with client.socket(socket.AF_INET, socket.SOCK_DGRAM) as asking:
+        asking.settimeout(2)
+        asking.sendto(b"ask", (WEB, 7))
+        asking.recv(9)
+        with lab.router.socket(socket.AF_INET, socket.SOCK_DGRAM) as other:
+            other.bind((WEB, 0))
+            other.sendto(b"reply", lab.site.peers[-1])
+        return select.select([asking], [], [], 1)[0] != []
+
+
+def embedded(address, prefix=PREFIX):
+    """RFC 6052, section 2.2."""
+    network = ipaddress.ip_network(prefix)
+    raw = network.network_address.packed[: network.prefixlen // 8] + socket.inet_aton(address)
+    if network.prefixlen < 96:
+        raw = raw[:8] + b"\0" + raw[8:]
+    return str(ipaddress.IPv6Address(raw.ljust(16, b"\0")))
