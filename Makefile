@@ -111,8 +111,8 @@ BPF_LANGUAGE = -std=gnu11 -target $(BPF_TARGET) -idirafter /usr/include/$(MULTIA
 $(BUILD)/obj/src/clat/accelerator.o: $(BUILD)/accelerator.inc
 $(BUILD)/accelerator.inc: $(wildcard bpf/*) Makefile $(BUILD)/paths.h
 	@$(if $(BPF_CC),echo "CC bpf/accelerator.c" && $(BPF_CC) $(BPF_LANGUAGE) $(WARNINGS) \
-		-Wno-missing-prototypes $(filter -Werror,$(CFLAGS)) -O2 -g -fdebug-compilation-dir=. \
-		-c -o $(@:.inc=.bpf) bpf/accelerator.c,echo "No clang, so the CLAT will have no BPF \
+		-Wno-missing-prototypes $(filter -Werror,$(CFLAGS)) -O2 -fno-strict-aliasing -g \
+		-fdebug-compilation-dir=. -c -o $(@:.inc=.bpf) bpf/accelerator.c,echo "No clang, so the CLAT will have no BPF \
 		accelerator." && : > $(@:.inc=.bpf))
 	@od -An -v -tu1 $(@:.inc=.bpf) | sed 's/[0-9][0-9]*/&,/g' > $@
 

@@ -190,8 +190,8 @@ SEC("tc")
 int clat_send(struct __sk_buff *skb)
 {
     struct accelerator_counters *count = own_counters();
-    struct transport transport;
-    struct iphdr from;
+    struct transport transport = {};
+    struct iphdr from = {};
 
     if (!count || skb->protocol != bpf_htons(ETH_P_IP) ||
         bpf_skb_load_bytes(skb, 0, &from, sizeof from) ||
@@ -238,8 +238,8 @@ SEC("tc")
 int clat_receive(struct __sk_buff *skb)
 {
     const __u32 at = settings.link_header_size;
-    struct transport transport;
-    struct ipv6hdr from;
+    struct transport transport = {};
+    struct ipv6hdr from = {};
 
     if (skb->protocol != bpf_htons(ETH_P_IPV6) || skb->pkt_type != PACKET_HOST ||
         skb->vlan_present || bpf_skb_load_bytes(skb, at, &from, sizeof from) ||

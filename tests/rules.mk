@@ -47,8 +47,9 @@ stage: all $(PROGRAMS) $(BUILD)/always_secure.so
 	umask 022 && $(MAKE) install DESTDIR=$(STAGE) PREFIX=/usr/local
 	install -m 755 -t $(STAGE)/usr/local/bin $(PROGRAMS)
 
+# Without the accelerator, so that a test has such a build.
 sanitized:
-	$(MAKE) BUILD=build/asan CFLAGS='$(SANITIZE) -fsanitize=address,undefined' \
+	$(MAKE) BUILD=build/asan BPF_CC= CFLAGS='$(SANITIZE) -fsanitize=address,undefined' \
 		all build/asan/unit build/asan/programs/library build/asan/programs/sockets
 	$(MAKE) BUILD=build/tsan CFLAGS='$(SANITIZE) -fsanitize=thread' \
 		build/tsan/$(notdir $(NSS)) build/tsan/programs/library build/tsan/programs/state_stress
@@ -108,7 +109,7 @@ $(BUILD)/programs/resolve-static: $(BUILD)/obj/tests/programs/resolve.o
 $(BUILD)/unit: $(call objects,tests/unit) $(HEAVY) $(LIGHT)
 	@$(LINK) -o $@ $^ $(LIBS) -lcmocka
 
-C_FILES = $(shell find src nss preload tests -name '*.[ch]')
+C_FILES = $(shell find src nss preload bpf tests -name '*.[ch]')
 SHELL_FILES = $(shell grep -rlE '^.!/bin/(ba)?sh$$' .ci scripts tests) conf/nat64srv.bash \
 	debian/nat64srv.postinst
 
@@ -117,8 +118,9 @@ lint:
 	$(MAKE) $(QUIETLY) BUILD=build/strict CFLAGS='$(CFLAGS) -Werror' all
 	scripts/check-layout build/strict/obj
 	@clang-format --dry-run --Werror $(C_FILES)
-	@printf '%s\n' $(filter %.c,$(C_FILES)) | \
+	@printf '%s\n' $(filter-out bpf/%,$(filter %.c,$(C_FILES))) | \
 		xargs -P "$$(nproc)" -I {} clang-tidy --quiet {} -- $(LANGUAGE) -Ibuild/strict
+	clang-tidy --quiet bpf/accelerator.c -- $(BPF_LANGUAGE)
 	shellcheck $(SHELL_FILES)
 	flake8 tests scripts/check-layout
 

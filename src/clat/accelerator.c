@@ -1,6 +1,7 @@
 #include "clat/accelerator.h"
 
 #include "clat/traffic_filter.h"
+#include "os/environment.h"
 #include "os/log.h"
 
 #include <assert.h>
@@ -70,7 +71,9 @@ static const char *load(struct accelerator *accelerator,
 {
     LIBBPF_OPTS(bpf_object_open_opts, options, .object_name = "clat");
 
-    libbpf_set_print(NULL);
+    /* libbpf's own printing shows the verifier's log. */
+    if (!environment_flag("NAT64SRV_DEBUG"))
+        libbpf_set_print(NULL);
     accelerator->object = bpf_object__open_mem(program, sizeof program - 1, &options);
     if (!accelerator->object ||
         bpf_map__set_initial_value(bpf_object__find_map_by_name(accelerator->object, ".rodata"),

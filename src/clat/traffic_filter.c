@@ -69,9 +69,10 @@ static bool detach(const struct bpf_tc_hook *hook, uint32_t handle)
 void filter_detach(uint32_t ifindex, enum bpf_tc_attach_point point)
 {
     struct bpf_tc_hook hook = hook_of(ifindex, point);
+    libbpf_print_fn_t print = libbpf_set_print(NULL); /* most links have no such filter */
 
-    libbpf_set_print(NULL);
     detach(&hook, HANDLE_IN_OTHERS_QDISC);
     if (detach(&hook, HANDLE_IN_OWN_QDISC))
         remove_qdisc_if_empty(ifindex);
+    libbpf_set_print(print);
 }

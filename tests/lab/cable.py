@@ -9,21 +9,26 @@ import struct
 import threading
 import time
 
-TUNSETIFF = 0x400454CA
-TAP_WITHOUT_HEADER = 0x1002
+TUNSETIFF, TUNSETLINK = 0x400454CA, 0x400454CD
+TUN_WITHOUT_HEADER, TAP_WITHOUT_HEADER = 0x1001, 0x1002
 
 
-def open_tap(host, name):
+def open_tap(host, name, link_type=None):
+    kind = TUN_WITHOUT_HEADER if link_type else TAP_WITHOUT_HEADER
     with host.network():
         tap = os.open("/dev/net/tun", os.O_RDWR | os.O_NONBLOCK)
-        fcntl.ioctl(tap, TUNSETIFF, struct.pack("16sH22x", name.encode(), TAP_WITHOUT_HEADER))
+        fcntl.ioctl(tap, TUNSETIFF, struct.pack("16sH22x", name.encode(), kind))
+    if link_type:
+        fcntl.ioctl(tap, TUNSETLINK, link_type)
     return tap
 
 
 class Cable:
-    """`delay` is the round trip in seconds, and `loss` the share of frames lost each way."""
+    """`delay` is the round trip in seconds, and `loss` the share of frames lost each way. With a
+    `link_type` it carries bare IP packets."""
 
-    def __init__(self, delay=0, loss=0, seed=1):
+    def __init__(self, delay=0, loss=0, seed=1, link_type=None):
+        self.link_type = link_type
         self.delay, self.loss, self.random = delay, loss, random.Random(seed)
         self.lost = 0
         self.ends = []
@@ -32,7 +37,7 @@ class Cable:
 
     def connect(self, *ends):
         """Takes two pairs of a host and a device name."""
-        self.ends = [open_tap(host, name) for host, name in ends]
+        self.ends = [open_tap(host, name, self.link_type) for host, name in ends]
         self.thread.start()
 
     def carry(self):

@@ -375,7 +375,7 @@ def test_idle_it_sleeps(lab, client, has_ipv4):
         before = wake_ups(client, clat)
         if has_ipv4:
             client.ip(f"addr replace {CLIENT}/64 dev eth0 nodad")
-            client.discover()
+            client.configure()
         time.sleep(seconds)
         return wake_ups(client, clat) == before
 
