@@ -7,6 +7,8 @@ import time
 from pathlib import Path
 from statistics import median
 
+from bench.clat import clat_speed, clat_start_and_size
+from bench.figures import in_turns, show
 from lab.cable import Cable
 from lab.client import PRELOAD
 from lab.fakes import relayed
@@ -19,14 +21,6 @@ QUIET = "log-queries: no"
 fresh_names = (f"n{number}.any.sites.example" for number in itertools.count())
 
 
-def show(what, value, most=None, least=None, detail=""):
-    target = f"at most {most}" if most else f"at least {least}" if least else ""
-    missed = value > most if most else value < least if least else False
-    figure = f"{value:.{0 if value >= 100 else 3 if abs(value - 1) < 0.05 else 2}f}"
-    line = f"{what:<58}{figure:>9}  {target:<16}{'MISSED' * missed:<8}{detail}"
-    print(line.rstrip(), flush=True)
-
-
 def stopwatch(client, front):
     """The NSS module is chosen when a process first resolves, so each front has its own host."""
     client.use(front)
@@ -37,16 +31,6 @@ def lookups(program, name, family=socket.AF_UNSPEC, count=1, threads=1):
     """Microseconds per lookup, and resident kilobytes."""
     nanoseconds, kilobytes = program.ask("lookup", name, int(family), count, threads)
     return int(nanoseconds) / 1000 / count / threads, int(kilobytes)
-
-
-def in_turns(rounds, **contestants):
-    """Runs them in rotating order. Returns each one's results, without the first round's."""
-    names = list(contestants)
-    results = {name: [] for name in names}
-    for turn in range(rounds + 1):
-        for name in names[turn % len(names) :] + names[: turn % len(names)]:
-            results[name].append(contestants[name]())
-    return {name: values[1:] for name, values in results.items()}
 
 
 def compare(what, results, ours, peer, most=None):
@@ -365,7 +349,7 @@ def serve_latency(lab):
 
 
 ALL = [new_name, same_name, native_name, no_nat64, loading, cold_discovery, scaling]
-ALL += [serve, serve_latency]
+ALL += [serve, serve_latency, clat_speed, clat_start_and_size]
 
 for benchmark in ALL:
     if benchmark.__name__ in sys.argv or len(sys.argv) == 1:

@@ -47,11 +47,11 @@ def packet(source, destination, protocol, message, **fields):
 
 
 def udp(data):
-    return struct.pack("!HHHH", 4000, 4001, 8 + len(data), 0) + data
+    return struct.pack("!HHHH", 61000, 61001, 8 + len(data), 0) + data
 
 
 def tcp(data, flags=0x10):
-    return struct.pack("!HHIIBBHHH", 4000, 4001, 1, 2, 5 << 4, flags, 999, 0, 0) + data
+    return struct.pack("!HHIIBBHHH", 61000, 61001, 1, 2, 5 << 4, flags, 999, 0, 0) + data
 
 
 def icmp(kind, code, rest, data=b""):

@@ -30,7 +30,7 @@ from lab.client import NOBODY, columns
 from lab.host import wait_until
 from lab.link_fakes import packed
 from lab.network import CLIENT
-from lab.zones import BACKUP_PREFIX, POOL, PREFIX, SYNTHESISED, WEB, Zone
+from lab.zones import BACKUP_PREFIX, GLOBAL, POOL, PREFIX, SYNTHESISED, WEB, Zone
 
 TRANSLATOR = "nat64srv-siit"
 LEASE = ["addr add 192.168.1.10/24 dev eth0", "route add 0.0.0.0/0 via 192.168.1.1"]
@@ -402,6 +402,14 @@ def test_require_dnssec_keeps_it_from_an_unproved_prefix(lab):
     assert not works(client)
     client.configure()
     clat.wait_for(f"translating for {PREFIX}")
+
+
+@pytest.mark.parametrize("flags", ["", "--auto"])
+def test_it_works_on_the_well_known_prefix(lab, flags):
+    client = lab.up("prefixes: 64:ff9b::/96")
+    lab.add_well_known_translator()
+    start(client, flags, GLOBAL)
+    assert (found := finding(client))["result"] == "ok", found
 
 
 def test_check_is_content_with_a_pool_that_has_no_a_record(lab):

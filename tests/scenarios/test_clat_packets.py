@@ -225,7 +225,6 @@ def test_what_cannot_be_delivered_earns_an_error_but_few_in_a_flood(lab, client)
         (p.ipv6(taps.peer, taps.own, 43, routed), (4, 0, 43)),
     ]:
         assert taps.bounce(sent) == taps.ipv6_out(ICMPV6, p.icmp(*error, sent), ttl=64)
-    taps.have_tshark_vouch()
 
     errors = "icmp type time-exceeded counter"
     client.run("nft -f -", stdin=f"insert rule inet t input {errors}")

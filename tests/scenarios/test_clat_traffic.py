@@ -73,15 +73,15 @@ def behind_a_hop(lab, engine, mtu):
     client = lab.add_client(ENGINES[engine], address="2001:db8:1::11")
     client.ip("link del eth0")
     hop.ip(
-        f"link add down type veth peer name eth0 netns {client.pid}",
-        "addr add 2001:db8:1:1::1/64 dev down",
-        "addr add fe80::1/64 dev down",
-        "link set down up",
+        f"link add lan type veth peer name eth0 netns {client.pid}",
+        "addr add 2001:db8:1:1::1/64 dev lan",
+        "addr add fe80::1/64 dev lan",
+        "link set lan up",
         f"link set eth0 mtu {mtu}",
     )
     client.ip("link set eth0 up", "addr add 2001:db8:1:1::10/64 dev eth0", "link show eth0")
     client.ip("route add ::/0 via fe80::1 dev eth0")
-    hop.ip("link show down")
+    hop.ip("link show lan")
     lab.router.ip(f"link set {hop.port} mtu {mtu}", f"route add 2001:db8:1:1::/64 via {CLIENT}")
     client.configure(f"prefixes: {PREFIX}\n{ENGINES[engine]}")
     return client, hop
@@ -133,6 +133,7 @@ def test_a_udp_tunnel_keeps_both_of_its_checksums(lab, engine):
         host.ip(f"link add vx mtu 1300 up type vxlan id 1 dstport 4789 remote {remote}")
         host.ip(f"addr add 10.9.0.{number}/24 dev vx")
     client.run("ethtool -K eth0 tx off")
+    lab.router.run(f"ethtool -K {client.port} tx off")
     assert echoes_bulk(lab.router, client, "10.9.0.2")
 
 
@@ -147,7 +148,7 @@ def test_path_mtu_discovery_and_traceroute_cross_both_kinds_of_hop(lab, engine):
     assert "mtu 1380" in client.run(f"ip route get {WEB}").stdout
     assert echoes_bulk(far, client, FAR)
     assert "mtu 1300" in client.run(f"ip route get {FAR}").stdout
-    hops = re.findall(r"^ ?\d+ +(\S+)", client.run(f"traceroute -nq1 -N1 {FAR}").stdout, re.M)
+    hops = re.findall(r"^ ?\d+ +(\S+)", client.run(f"traceroute.db -nq1 -N1 {FAR}").stdout, re.M)
     assert hops[:3] == ["192.0.0.8"] * 3 and hops[-1] == FAR and "*" not in hops
     assert "up to 1380 bytes" in finding(client)["message"]
 

@@ -236,7 +236,7 @@ def test_it_works_on_the_well_known_prefix(lab):
     client = with_settings(lab.up("prefixes: 64:ff9b::/96"))
     lab.add_well_known_translator()
     start(client, address=GLOBAL)
-    assert finding(client)["result"] == "ok"
+    assert (found := finding(client))["result"] == "ok", found
 
 
 @pytest.mark.parametrize("prefix", ["64:ff9b:1::/96", "2001:db8:100::/40"])
