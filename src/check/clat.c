@@ -33,8 +33,8 @@ static json_int_t counter_of(const json_t *status, const char *name)
     return json_integer_value(json_object_get(json_object_get(status, "counters"), name));
 }
 
-static void explain_silent_engine(struct diagnosis *run, const json_t *before,
-                                  const struct trace_reply *last, bool nat64_answers)
+static void explain_silent_engine(struct diagnosis *run, const json_t *before, bool any_reply_came,
+                                  bool nat64_answers)
 {
     json_auto_t *after = clat_status_ask();
 
@@ -42,7 +42,7 @@ static void explain_silent_engine(struct diagnosis *run, const json_t *before,
         report(run, LEVEL_WARNING,
                "Let IPv4 out by the link clat; `sudo nft list ruleset` shows the rules.",
                "no packet reaches the CLAT, so this host's firewall drops them");
-    else if (!last->sender.family && counter_of(after, "received") > counter_of(before, "received"))
+    else if (!any_reply_came && counter_of(after, "received") > counter_of(before, "received"))
         report(run, LEVEL_WARNING,
                "Let replies in by the link clat, as with `ct state established,related accept`.",
                "answers come through the CLAT, but this host's firewall drops them");
@@ -76,29 +76,31 @@ void check_running_clat(struct diagnosis *run, struct in_addr target, bool nat64
     json_auto_t *status = clat_status_ask();
     bool is_ours = json_object_get(status, "counters");
     trace_goal *goal = is_ours ? is_beyond_clat : is_beyond_other_clat;
-    struct trace_reply reply = {0};
+    struct trace large = {target, is_ours ? 2 : 3, FARTHEST_TRANSLATOR, true};
+    struct trace small = {target, large.first_hops, large.last_hops};
     struct ipv4_uplink uplink;
-    unsigned size = 0;
+    bool carries_large = false;
 
     ipv4_uplink_read(&uplink, 0, NULL);
     run->subject = "CLAT";
-
-    bool answers = trace_until(goal, target, is_ours ? 2 : 3, FARTHEST_TRANSLATOR, &reply);
-
-    if (!answers && is_ours)
-        explain_silent_engine(run, status, &reply, nat64_answers);
-    else if (!answers)
-        explain_other_silence(run, uplink.clat_link);
-    else if (trace_at_full_size(goal, target, reply.hops, &size))
+    /* Twice, as the probes before this one may have spent a router's errors. */
+    for (int tries = 0; tries < 2 && !carries_large; tries++)
+        carries_large = trace_until(goal, &large);
+    if (carries_large)
         report(run, LEVEL_OK, NULL,
-               "%s carries IPv4 packets of up to %u bytes, and names go by direct IPv6",
-               uplink.clat_link, size);
-    else
+               "%s carries IPv4 packets of up to %zu bytes, and names go by direct IPv6",
+               uplink.clat_link, large.size);
+    else if (trace_until(goal, &small))
         report(run, LEVEL_WARNING,
                "A hop has a smaller MTU, and its errors do not arrive. Lower the uplink's, as with "
                "`sudo ip link set UPLINK mtu 1280`, and tell the operator.",
-               "small packets pass through %s, but one of %u bytes vanishes, so uploads will hang",
-               uplink.clat_link, size);
+               "small packets pass through %s, but one of %zu bytes vanishes, so uploads will hang",
+               uplink.clat_link, large.size);
+    else if (is_ours)
+        explain_silent_engine(run, status, large.reply.sender.family || small.reply.sender.family,
+                              nat64_answers);
+    else
+        explain_other_silence(run, uplink.clat_link);
 }
 
 void check_missing_clat(struct diagnosis *run, bool nat64_answers)

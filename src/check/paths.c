@@ -68,7 +68,7 @@ static void check_native_route(struct diagnosis *run, const struct catalog *cata
     const char *way =
         route == ROUTE_DEFAULT ? "the default route" : "a tunnel or a route for public addresses";
 
-    if (trace_until(is_beyond_gateway, target, 2, 4, &(struct trace_reply){0}))
+    if (trace_until(is_beyond_gateway, &(struct trace){target, 2, 4}))
         report(run, LEVEL_OK, NULL, "%s leads beyond its gateway, so it is preferred", way);
     else if (!decide_for_any_host(catalog).is_forced)
         report(run, LEVEL_WARNING,

@@ -96,7 +96,7 @@ static const char *find_obstacle(struct plan *plan, struct own_link own_link, bo
     peer.v6 = plan->pool.prefix.bits;
     plan->next_hop = next_hop_to(&peer.v6);
     plan->uplink = link_details_of(plan->next_hop.ifindex);
-    plan->mtu = route_mtu(&peer.v6);
+    plan->mtu = route_mtu(&peer);
     /* A tunnel's IPv4 is native if the NAT64 lies that way too. */
     obstacle = judge_ipv4(plan, own_link);
     if (obstacle)

@@ -23,13 +23,15 @@ bool route_source(const struct address *peer, struct address *source)
     return true;
 }
 
-unsigned route_mtu(const struct in6_addr *peer)
+unsigned route_mtu(const struct address *peer)
 {
-    AUTO_CLOSE int probe = connect_to(&(struct address){AF_INET6, .v6 = *peer});
+    AUTO_CLOSE int probe = connect_to(peer);
+    bool ipv4 = peer->family == AF_INET;
     unsigned mtu = 0;
 
     if (probe >= 0)
-        getsockopt(probe, IPPROTO_IPV6, IPV6_MTU, &mtu, &(socklen_t){sizeof mtu});
+        getsockopt(probe, ipv4 ? IPPROTO_IP : IPPROTO_IPV6, ipv4 ? IP_MTU : IPV6_MTU, &mtu,
+                   &(socklen_t){sizeof mtu});
     return mtu;
 }
 

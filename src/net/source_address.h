@@ -7,6 +7,6 @@
 bool route_source(const struct address *peer, struct address *source);
 
 /* The MTU of the route to a peer, or 0. */
-unsigned route_mtu(const struct in6_addr *peer);
+unsigned route_mtu(const struct address *peer);
 
 bool address_is_this_host(const struct address *address);

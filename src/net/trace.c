@@ -1,5 +1,6 @@
 #include "net/trace.h"
 
+#include "net/source_address.h"
 #include "os/clock.h"
 #include "os/files.h"
 
@@ -12,9 +13,9 @@
 #include <sys/param.h>
 #include <sys/socket.h>
 
-static const millis PATIENCE = SECONDS(2);
-static const millis FULL_SIZED_PAUSE = 600; /* routers limit their errors to about one a second */
-static const unsigned MOST_FULL_SIZED = 8;
+/* A Linux router that has spent its errors needs two seconds of quiet before the next. */
+static const millis PATIENCE = 2100;
+static const size_t HEADERS_SIZE = sizeof(struct ip) + sizeof(struct udphdr);
 
 int trace_open(int family)
 {
@@ -28,14 +29,20 @@ int trace_open(int family)
 }
 
 /* The port tells the hop limit, since an error quotes it. */
-void trace_send(int descriptor, const struct address *target, int hops)
+static void send_datagram(int descriptor, const struct address *target, int hops, const void *data,
+                          size_t size)
 {
     bool ipv4 = target->family == AF_INET;
     union socket_address to = socket_address_of(target, (uint16_t)(TRACEROUTE_PORT + hops));
 
     if (setsockopt(descriptor, ipv4 ? IPPROTO_IP : IPPROTO_IPV6, ipv4 ? IP_TTL : IPV6_UNICAST_HOPS,
                    &hops, sizeof hops) == 0)
-        sendto(descriptor, "", 0, 0, &to.any, socket_address_size(&to));
+        sendto(descriptor, data, size, 0, &to.any, socket_address_size(&to));
+}
+
+void trace_send(int descriptor, const struct address *target, int hops)
+{
+    send_datagram(descriptor, target, hops, "", 0);
 }
 
 bool trace_receive(int descriptor, struct trace_reply *reply)
@@ -62,42 +69,32 @@ bool trace_receive(int descriptor, struct trace_reply *reply)
     return ipv4 || error->ee_origin == SO_EE_ORIGIN_ICMP6;
 }
 
-bool trace_until(trace_goal *goal, struct in_addr target, int first_hops, int last_hops,
-                 struct trace_reply *reply)
-{
-    AUTO_CLOSE int descriptor = trace_open(AF_INET);
-    millis deadline = clock_now() + PATIENCE;
-
-    for (int hops = first_hops; descriptor >= 0 && clock_now() < deadline; hops++) {
-        if (hops <= last_hops)
-            trace_send(descriptor, &(struct address){AF_INET, .v4 = target}, hops);
-        if (poll(&(struct pollfd){.fd = descriptor}, 1, (int)TRACE_PAUSE) > 0 &&
-            trace_receive(descriptor, reply) && goal(reply, target))
-            return true;
-    }
-    return false;
-}
-
-bool trace_at_full_size(trace_goal *goal, struct in_addr target, int hops, unsigned *size)
+static void send_step(int descriptor, struct trace *trace, int hops)
 {
     static const uint8_t zeros[ETH_DATA_LEN];
+    const struct address target = {AF_INET, .v4 = trace->target};
+    size_t size = 0;
+
+    if (trace->is_full_sized) {
+        trace->size = MIN(route_mtu(&target), sizeof zeros);
+        size = MAX(trace->size, HEADERS_SIZE) - HEADERS_SIZE;
+    }
+    send_datagram(descriptor, &target, hops, zeros, size);
+}
+
+bool trace_until(trace_goal *goal, struct trace *trace)
+{
     AUTO_CLOSE int descriptor = trace_open(AF_INET);
-    union socket_address to = socket_address_of(&(struct address){AF_INET, .v4 = target},
-                                                (uint16_t)(TRACEROUTE_PORT + hops));
-    millis deadline = clock_now() + PATIENCE;
-    struct trace_reply reply;
+    millis deadline = NEVER;
 
     setsockopt(descriptor, IPPROTO_IP, IP_MTU_DISCOVER, &(int){IP_PMTUDISC_DO}, sizeof(int));
-    setsockopt(descriptor, IPPROTO_IP, IP_TTL, &hops, sizeof hops);
-    for (unsigned tries = 0; tries < MOST_FULL_SIZED && clock_now() < deadline; tries++) {
-        /* Connecting again shows the MTU that the last error has taught the kernel. */
-        if (connect(descriptor, &to.any, socket_address_size(&to)) < 0 ||
-            getsockopt(descriptor, IPPROTO_IP, IP_MTU, size, &(socklen_t){sizeof *size}) < 0)
-            return false;
-        *size = MIN(*size, sizeof zeros);
-        send(descriptor, zeros, *size - sizeof(struct ip) - sizeof(struct udphdr), 0);
-        if (poll(&(struct pollfd){.fd = descriptor}, 1, (int)FULL_SIZED_PAUSE) > 0 &&
-            trace_receive(descriptor, &reply) && goal(&reply, target))
+    for (int hops = trace->first_hops; descriptor >= 0 && clock_now() < deadline; hops++) {
+        if (hops <= trace->last_hops) {
+            send_step(descriptor, trace, hops);
+            deadline = clock_now() + PATIENCE;
+        }
+        if (poll(&(struct pollfd){.fd = descriptor}, 1, (int)TRACE_PAUSE) > 0 &&
+            trace_receive(descriptor, &trace->reply) && goal(&trace->reply, trace->target))
             return true;
     }
     return false;

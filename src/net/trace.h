@@ -28,11 +28,15 @@ bool trace_receive(int descriptor, struct trace_reply *reply);
 
 typedef bool trace_goal(const struct trace_reply *reply, struct in_addr target);
 
-/* Tries each of these hop limits for up to two seconds. True once a reply meets the goal.
- * `reply` is the last that came, if any did. */
-bool trace_until(trace_goal *goal, struct in_addr target, int first_hops, int last_hops,
-                 struct trace_reply *reply);
+struct trace {
+    struct in_addr target;
+    int first_hops;
+    int last_hops;
+    bool is_full_sized; /* each packet is as large as the path is known to carry */
+    /* The results. */
+    size_t size;              /* of the last full-sized packet */
+    struct trace_reply reply; /* the last that came, if any did */
+};
 
-/* Tries one hop limit for as long, with packets that may not be split and are as large as the path
- * is known to carry. `size` is that of the last. */
-bool trace_at_full_size(trace_goal *goal, struct in_addr target, int hops, unsigned *size);
+/* Tries each hop limit, and waits for two seconds more. True once a reply meets the goal. */
+bool trace_until(trace_goal *goal, struct trace *trace);

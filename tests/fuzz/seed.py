@@ -9,6 +9,7 @@ import dns.message
 import dns.rrset
 
 from fuzz import signed_replies
+from lab import packets as p
 from lab.link_fakes import (
     advertisement,
     packed,
@@ -43,7 +44,25 @@ def dhcpv6_reply(*options):
     )
 
 
+def translator_inputs():
+    four, six = ("192.0.0.1", "11.22.33.44"), ("2001:db9::b16:212c", "2001:db8:1::1")
+    quotes = p.packet(*four[::-1], p.UDP, p.udp(bytes(200))), p.packet(*six[::-1], p.TCP, p.tcp(b""))
+    echo = p.icmp(8, 0, 1, bytes(8))
+    for sequence in [
+        [p.packet(*ends, kind, message) for ends in (four, six)]
+        for kind, message in ((p.UDP, p.udp(bytes(1300))), (p.TCP, p.tcp(b"data")))
+    ] + [
+        [p.packet(*four, p.ICMP, p.icmp(3, 4, 32 << 16 | 1300, quotes[0]), options=b"\1\1\1\0")],
+        [p.packet(*six, p.ICMPV6, p.icmp(2, 0, 1300, quotes[1]))],
+        [p.packet(*six, p.ICMPV6, p.icmp(135, 0, 0, p.raw(six[1])), ttl=255)],
+        [p.ipv4(*four, p.ICMP, echo, flags=flags) for flags in (p.MORE_FRAGMENTS, 2)],
+        [p.ipv6(*six, p.FRAGMENT, p.fragment_header(p.ICMPV6, 0, 1, 7) + p.icmp(129, 0, 1))],
+    ]:
+        yield b"\x80" + b"".join(struct.pack("!H3x", len(packet)) + packet for packet in sequence)
+
+
 SEEDS = {
+    "siit": translator_inputs(),
     "ra": [
         advertisement(
             [

@@ -140,6 +140,7 @@ def test_a_udp_tunnel_keeps_both_of_its_checksums(lab, engine):
 def test_path_mtu_discovery_and_traceroute_cross_both_kinds_of_hop(lab, engine):
     client, _ = behind_a_hop(lab, engine, 1400)
     far = lab.add_host(Host)
+    lab.router.sysctl("net.ipv4.icmp_ratelimit", 0)
     lab.router.ip(f"link add far mtu 1300 up type veth peer name eth0 netns {far.pid}")
     lab.router.ip("addr add 203.0.113.129/25 dev far")
     far.ip(f"addr add {FAR}/25 dev eth0", "link set eth0 up", "route add default via 203.0.113.129")
@@ -148,7 +149,7 @@ def test_path_mtu_discovery_and_traceroute_cross_both_kinds_of_hop(lab, engine):
     assert "mtu 1380" in client.run(f"ip route get {WEB}").stdout
     assert echoes_bulk(far, client, FAR)
     assert "mtu 1300" in client.run(f"ip route get {FAR}").stdout
-    hops = re.findall(r"^ ?\d+ +(\S+)", client.run(f"traceroute.db -nq1 -N1 {FAR}").stdout, re.M)
+    hops = re.findall(r"^ ?\d+ +(\S+)", client.run(f"traceroute.db -n -q1 -N1 {FAR}").stdout, re.M)
     assert hops[:3] == ["192.0.0.8"] * 3 and hops[-1] == FAR and "*" not in hops
     assert "up to 1380 bytes" in finding(client)["message"]
 
