@@ -58,3 +58,6 @@
 
 # Where `nat64srv serve` listens, and whom it serves besides this host.
 #serve: {listen: ["[::1]:53"], allow: []}
+
+# The CLAT's IPv6 address, if it may not choose one, and whether it may use BPF.
+#clat: {address: auto, accelerator: true}

@@ -251,6 +251,8 @@ static const char *set_clat_address(struct config *config, const char *text)
 {
     struct address address;
 
+    if (strcasecmp(text, "auto") == 0)
+        return NULL;
     if (!address_parse(text, &address) || address.family != AF_INET6)
         return NOT_EXPECTED;
     config->clat_address = address.v6;
@@ -360,7 +362,7 @@ static const struct key serve_keys[] = {
 };
 
 static const struct key clat_keys[] = {
-    VALUE("address", "an IPv6 address such as 2001:db8::464", set_text, CLAT_ADDRESS),
+    VALUE("address", "auto, or an IPv6 address such as 2001:db8::464", set_text, CLAT_ADDRESS),
     VALUE("accelerator", BOOLEAN, set_switch, CLAT_ACCELERATOR),
     {0},
 };

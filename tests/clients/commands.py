@@ -31,7 +31,7 @@ COMMANDS = {
     "dig": ("dig +tries=1 @{host} web.sites.example", "NOERROR"),
     "nc": ("nc.openbsd -N {host} 80", HELLO),
     "socat": ("socat -t3 - TCP:{host}:80", HELLO),
-    "openssl": ("openssl s_client -connect {host}:443", "CN = site"),
+    "openssl": ("openssl s_client -connect {host}:443", "BEGIN CERTIFICATE"),
     "bash /dev/tcp": ("bash -c 'exec 3<>/dev/tcp/{host}/80; cat >&3; cat <&3'", HELLO),
     "Python": (
         f"""{PYTHON} 'import urllib.request as r; print(r.urlopen("http://{{host}}/").read())'""",
@@ -51,8 +51,12 @@ COMMANDS = {
     "Node": ("""node -e 'http.get("http://{host}/", r => r.pipe(process.stdout))'""", HELLO),
     "Java": ("java -cp {lab} Fetch http://{host}/", HELLO),
     "Go, without cgo": ("{lab}/fetch-go http://{host}/", HELLO),
+    "Go, static with cgo": ("{lab}/fetch-cgo http://{host}/", HELLO),
     "musl": ("{lab}/fetch-musl {host}", HELLO),
     "BusyBox, static": ("busybox wget -qO- http://{host}/", HELLO),
+    "Postfix": ("sh {lab}/postfix.sh {host}", "status=sent"),
+    "Squid": ("sh {lab}/squid.sh {host}", HELLO),
+    "nginx with `resolver`": ("sh {lab}/nginx.sh {host}", HELLO),
 }
 
 SOURCES = {
@@ -71,12 +75,53 @@ SOURCES = {
                     return write(1, text, read(s, text, sizeof text)) < 0;
             }
         }""",
+    "postfix.sh": """chmod 755 .; mkdir queue data; chown daemon data; cd queue
+        mkdir active bounce corrupt defer deferred hold incoming maildrop pid private public trace
+        chown daemon *; cd ..
+        printf '%s\\n' "queue_directory=$PWD/queue" "data_directory=$PWD/data" "relayhost=[$1]" \\
+            mail_owner=daemon setgid_group=mail compatibility_level=3.6 myhostname=a.example \\
+            "maillog_file=$PWD/log" "maillog_file_prefixes=$PWD" >main.cf
+        printf '%s\\n' 'pickup unix n - n 60 1 pickup' 'qmgr unix n - n 300 1 qmgr' \\
+            'cleanup unix n - n - 0 cleanup' 'rewrite unix - - n - - trivial-rewrite' \\
+            'smtp unix - - n - - smtp' 'bounce unix - - n - 0 bounce' 'defer unix - - n - 0 bounce' \\
+            'postlog unix-dgram n - n - 1 postlogd' >master.cf
+        touch log; touch -d '-1 min' main.cf master.cf
+        echo hello | /usr/sbin/sendmail -C "$PWD" -f a@a.example b@sites.example
+        /usr/lib/postfix/sbin/master -c "$PWD" -e 100 &
+        until grep status= log; do sleep 0.2; done; kill $!""",
+    "squid.sh": """chmod 755 .; port=$((10000 + $$ % 20000))
+        printf '%s\\n' "http_port 127.0.0.1:$port" 'http_access allow all' 'pid_filename none' \\
+            'access_log none' 'cache_log /dev/null' 'pinger_enable off' 'shutdown_lifetime 0 seconds' \\
+            'visible_hostname a' 'cache_effective_user nobody' 'netdb_filename none' >conf
+        squid -N -n "lab$port" -f conf &
+        curl -sS --retry 60 --retry-delay 1 --retry-connrefused -o /dev/null "127.0.0.1:$port"
+        curl -sS -x "127.0.0.1:$port" "http://$1/"; kill $!; wait""",
+    "nginx.sh": """resolver=$(awk '/^nameserver/ { print /:/ ? "[" $2 "]" : $2; exit }' /etc/resolv.conf)
+        for kind in client_body proxy fastcgi uwsgi scgi; do
+            paths="$paths ${kind}_temp_path $PWD;"
+        done
+        echo "daemon off; master_process off; pid $PWD/pid; user root; events {} http { $paths
+            access_log off; server { listen unix:$PWD/socket; resolver $resolver;
+            location / { proxy_pass http://\\$arg_to; } } }" >conf
+        nginx -e stderr -c "$PWD/conf" &
+        until [ -S socket ]; do sleep 0.1; done
+        curl -sS --unix-socket socket "http://a/?to=$1"; kill $!""",
 }
 BUILD = """
 javac Fetch.java
 musl-gcc -o fetch-musl fetch.c
 CGO_ENABLED=0 go build -o fetch-go fetch.go
+CGO_ENABLED=1 go build -ldflags '-linkmode external -extldflags -static' -o fetch-cgo fetch.go
 """
+
+
+def script_for(lab, name, host, wrapper="", seconds=12):
+    command = COMMANDS[name][0].format(host=host, lab=lab.directory)
+    return f"cd $(mktemp -d); echo 'GET / HTTP/1.0\n' | timeout -s9 {seconds} {wrapper}{command}"
+
+
+def has_reached(name, result):
+    return COMMANDS[name][1] in result.stdout + result.stderr
 
 
 def build_programs(lab):

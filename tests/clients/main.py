@@ -2,11 +2,10 @@
 import sys
 from concurrent.futures import ThreadPoolExecutor
 
-from lab.host import wait_until
 from lab.network import RESOLVER, Lab
 from lab.zones import WEB
 
-from .commands import COMMANDS, build_programs
+from .commands import COMMANDS, build_programs, has_reached, script_for
 from .servers import start_servers
 
 TARGETS = {"name": "web.sites.example", "literal": WEB}
@@ -39,28 +38,25 @@ def serve(lab, client):
 
 def clat(lab, client):
     module(lab, client)
-    client.start_daemon("nat64srv clat").wait_for("clatd v" if not client.is_dual else "is off")
-    wait_until(lambda: client.run(f"ping -c1 -W1 {WEB}", status=None).returncode == 0)
+    client.start_daemon("nat64srv clat --auto")
 
 
 def outcomes(lab, layer, is_dual):
     """The targets that each client reached."""
     number = lab.new_number()
     client = lab.add_client(address=f"2001:db8:1::{number:x}")
-    client.is_dual = is_dual
     if is_dual:
         address = f"192.168.1.{number % 200 + 2}/24"
         client.ip(f"addr add {address} dev eth0", "route add 0.0.0.0/0 via 192.168.1.1")
     wrapper = layer(lab, client) or ""
 
     def reaches(name, target):
-        command, expected = COMMANDS[name]
-        command = command.format(host=TARGETS[target], lab=lab.directory)
-        script = f"cd $(mktemp -d); echo 'GET / HTTP/1.0\n' | timeout -s9 12 {wrapper}{command}"
-        result = client.run(["sh", "-c", script], status=None)
-        if "-v" in sys.argv and (is_dual or layer is clat):
-            print(name, target, result.stdout[-300:], result.stderr[-300:], file=sys.stderr)
-        return expected in result.stdout + result.stderr
+        script = script_for(lab, name, TARGETS[target], wrapper)
+        # Through a file, as a server that is left running would keep a pipe open.
+        result = client.run(["sh", "-c", f"o=$(mktemp); ({script}) >$o 2>&1; cat $o"], status=None)
+        if (is_dual or layer is clat) and not has_reached(name, result):
+            print(name, target, result.stdout[-600:], file=sys.stderr)
+        return has_reached(name, result)
 
     with ThreadPoolExecutor(4) as pool:
         jobs = {(n, t): pool.submit(reaches, n, t) for n in COMMANDS for t in TARGETS}

@@ -58,7 +58,7 @@ def test_the_conformance_table_names_tests_that_exist():
 
 def test_the_architecture_names_files_that_exist():
     text = (REPO / "docs/architecture.md").read_text()
-    paths = re.findall(r"`((?:src|nss|preload|conf|docs|tests)/[\w./-]*)`", text)
+    paths = re.findall(r"`((?:src|nss|preload|bpf|conf|docs|tests)/[\w./-]*)`", text)
     assert len(paths) > 40 and [path for path in paths if not (REPO / path).exists()] == []
 
 
@@ -77,7 +77,7 @@ def test_the_architecture_names_files_that_exist():
 )
 def test_the_layout_check_fails_on_each_kind_of_fault(lab, path, line, complaint):
     host = lab.router
-    host.run(f"sh -c 'cd {REPO}; cp -r docs scripts src nss preload build/obj /tmp'")
+    host.run(f"sh -c 'cd {REPO}; cp -r docs scripts src nss preload bpf build/obj /tmp'")
     check = "env -C /tmp scripts/check-layout obj"
     host.run(check)
     host.write(f"/tmp/{path}", f"{(REPO / path).read_text()}{line}\n")
