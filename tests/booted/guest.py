@@ -43,18 +43,19 @@ class Channel:
 
 
 class Guest:
-    def __init__(self, lab):
+    def __init__(self, lab, **options):
         self.lab = lab
         self.disk = lab.directory / "disk"
         lab.router.run(f"qemu-img create -q -f qcow2 -F raw -b {IMAGE}/disk {self.disk}")
         lab.router.ip(f"tuntap add {PORT} mode tap", f"link set {PORT} master lan up")
-        self.boot()
+        self.boot(**options)
 
-    def boot(self, processors=2, is_plugged=True):
+    def boot(self, processors=2, is_plugged=True, kernel=13):
         agent, monitor = (self.lab.directory / f"qemu{self.lab.new_number()}" for _ in range(2))
         self.qemu = self.lab.router.start(
-            f"qemu-system-x86_64 -S -accel tcg -cpu qemu64 -smp {processors} -m 1536 "
-            f"-display none -vga none -kernel {IMAGE}/kernel -initrd {IMAGE}/initrd -serial stdio "
+            f"qemu-system-x86_64 -S -accel tcg -cpu qemu64 -smp {processors} -m 2048 "
+            f"-display none -vga none -serial stdio "
+            f"-kernel {IMAGE}/vmlinuz-{kernel} -initrd {IMAGE}/initrd.img-{kernel} "
             f"-append 'root=/dev/vda rw console=ttyS0 quiet mitigations=off' "
             f"-drive file={self.disk},format=qcow2,if=virtio "
             f"-netdev tap,id=lab,ifname={PORT},script=no,downscript=no "
@@ -139,5 +140,5 @@ class Guest:
         unpack = f"mkdir -p {destination}; tar -C {destination} -xzm --keep-directory-symlink"
         self.run(unpack, stdin=packed)
 
-    def report(self, command):
-        return json.loads(self.run(f"nat64srv {command} --json", status=None).stdout)
+    def report(self, command, before=""):
+        return json.loads(self.run(f"{before} nat64srv {command} --json", status=None).stdout)

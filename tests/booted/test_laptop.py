@@ -1,107 +1,30 @@
 """One laptop's life, in order: each test starts where the one before has left it."""
 import re
 import time
-from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from booted.guest import PORT, Guest
-from lab import fakes, link_fakes
-from lab.client import columns
+from booted.admin import (
+    AFTER_ONLINE,
+    IN_CONTAINER,
+    NAME,
+    configure,
+    denials,
+    fetches,
+    move_while_asleep,
+    reconnect,
+    running,
+    type_in,
+    typed,
+    wait_for_prefix,
+)
+from lab import fakes
 from lab.host import REPO, wait_until
-from lab.installing import RELEASES, built_packages, documented, documented_block
-from lab.network import RESOLVER, Lab
-from lab.zones import BACKUP_PREFIX, GLOBAL, POOL, PREFIX, REVERSE, SYNTHESISED, WEB, Zone
-from lab.zones import reverse_name
+from lab.installing import RELEASES, documented, documented_block
+from lab.network import RESOLVER
+from lab.zones import BACKUP_PREFIX, GLOBAL, PREFIX, SYNTHESISED, WEB
 
-NAME = "web.sites.example"
-UNITS = "nat64srv nat64srv-serve nat64srv-clat"
-IN_CONTAINER = "docker run --rm -v /usr:/usr:ro bare"
 FORGED = "2001:db8:666::/96"
-AFTER_ONLINE = """[Unit]
-Wants=network-online.target
-After=network-online.target
-[Service]
-Type=oneshot
-RemainAfterExit=yes
-DynamicUser=yes
-ExecStart=curl -sS -m20 http://%I/
-[Install]
-WantedBy=multi-user.target
-"""
-typed = set()
-
-
-@pytest.fixture(scope="module")
-def lab():
-    with Lab() as lab:
-        lab.zones["elsewhere.net"] = Zone(POOL.replace(":64:", ":65:").replace(".255.", ".254."))
-        lab.zones[REVERSE].records += f"*.{reverse_name('2001:db8:2::/64')} PTR a.elsewhere.net.\n"
-        lab.up()
-        lab.add_translator(BACKUP_PREFIX, 254)
-        lab.add_well_known_translator()
-        option = f"--dhcp-option=option6:{link_fakes.dhcpv6_prefix64(PREFIX)}"
-        lab.advertiser = lab.add_slaac(options=option)
-        yield lab
-
-
-@pytest.fixture(scope="module")
-def packages(lab):
-    """By version, and None for the checkout's. They are built while the guest is busy."""
-    with ThreadPoolExecutor(1) as pool:
-        commits = {None: None, **RELEASES}
-        yield {key: pool.submit(built_packages, lab, commit) for key, commit in commits.items()}
-
-
-@pytest.fixture(scope="module")
-def guest(lab, packages):
-    guest = lab.keep(Guest(lab))
-    guest.write("/usr/share/dns/root.key", lab.signer.record(".", "key"))
-    guest.copy_in(packages[None].result(), "/root/foreign")
-    guest.run(
-        """cp -r /root/foreign /root/native; rm /root/native/build/deb/*_i386.*
-        echo 'APT::Get::Assume-Yes "true"; DPkg::Options { "--force-confold"; };' \\
-            > /etc/apt/apt.conf.d/unattended"""
-    )
-    return guest
-
-
-def type_in(guest, command, directory="/root/native", **options):
-    """Runs a command of the docs, and notes that it has been."""
-    typed.add(command)
-    return guest.run(f"cd {directory}; {command}", **options)
-
-
-def fetches(guest, host, before=""):
-    return guest.run(f"{before} curl -sS -m10 http://{host}/", status=None).stdout == fakes.GREETING
-
-
-def wait_for_prefix(guest, prefix, trust="dnssec"):
-    def is_active():
-        pools = columns(guest.report("status")["prefixes"], "state", "prefix", "trust")
-        return ("active", prefix, trust) in pools
-
-    wait_until(is_active, 60, f"{prefix} with trust {trust}")
-
-
-def configure(guest, text):
-    guest.write("/etc/nat64srv.yaml", text + "\n")
-
-
-def running(guest):
-    """The process of each unit that runs."""
-    pids = guest.run(f"systemctl show -P MainPID {UNITS}").stdout.split()
-    return {unit: pid for unit, pid in zip(UNITS.split(), pids) if pid != "0"}
-
-
-def denials(guest):
-    log = guest.run("journalctl -b -q _TRANSPORT=kernel + _TRANSPORT=audit").stdout
-    assert 'apparmor="STATUS"' in log
-    return [line for line in log.splitlines() if 'apparmor="DENIED"' in line]
-
-
-def reconnect(guest):
-    guest.run("nmcli device disconnect ens2; nmcli device connect ens2")
 
 
 def test_after_apt_install_a_confined_chronyd_sets_a_wrong_clock(lab, guest):
@@ -110,6 +33,7 @@ def test_after_apt_install_a_confined_chronyd_sets_a_wrong_clock(lab, guest):
     guest.run("grep -q enforce /proc/$(pidof -s chronyd)/attr/current; date -s -400days")
     assert not fetches(guest, NAME)
     type_in(guest, documented("README.md", "apt install"))
+    type_in(guest, documented("docs/install.md", "disable"))
     assert list(running(guest)) == ["nat64srv"]
     wait_for_prefix(guest, PREFIX, "unvalidated")
     guest.run(f"chronyc add server {NAME} iburst; chronyc waitsync 60 1 0 1")
@@ -177,9 +101,9 @@ def test_a_docker_container(guest):
     assert fetches(guest, NAME, IN_CONTAINER)
 
 
-def test_check_names_dockers_firewall_and_the_clat_has_its_own_address(lab, guest):
+def test_check_names_dockers_firewall_and_clatd_has_its_own_address(lab, guest):
     guest.run("apt update; apt install clatd; systemctl disable --now clatd")
-    type_in(guest, "systemctl enable --now nat64srv-clat")
+    guest.run("echo quiet=0 >>/etc/clatd.conf; systemctl enable --now nat64srv-clat")
     guest.run("ip6tables -P FORWARD DROP")
     [found] = (item for item in guest.report("check")["checks"] if item["check"] == "CLAT")
     assert not fetches(guest, WEB) and "ip6tables" in found["message"]
@@ -209,7 +133,7 @@ def test_an_upgrade_restarts_the_units_that_run(guest):
     before = running(guest)
     guest.run("cd /root/foreign; apt install --reinstall ./build/deb/nat64srv_*.deb")
     after = running(guest)
-    assert list(before) == list(after) == UNITS.split()
+    assert list(before) == list(after) == ["nat64srv", "nat64srv-serve", "nat64srv-clat"]
     assert not {*before.values()} & {*after.values()}
     guest.run("systemctl disable --now nat64srv-serve")
 
@@ -225,10 +149,7 @@ def test_at_boot_a_service_reaches_a_name_and_a_literal_at_its_first_try(guest):
 def test_waking_on_another_network(lab, guest):
     lab.add_link("away", "2001:db8:2")
     for link, subnet, prefix, pool in ("away", 2, BACKUP_PREFIX, "254"), ("lan", 1, PREFIX, "255"):
-        with guest.asleep():
-            lab.advertiser.stop()
-            lab.router.ip(f"link set {PORT} master {link}")
-            lab.advertiser = lab.add_slaac(link, f"2001:db8:{subnet}")
+        move_while_asleep(lab, guest, link, f"2001:db8:{subnet}")
         wait_for_prefix(guest, prefix)
         for host in NAME, WEB:
             wait_until(lambda: fetches(guest, host), 90)
@@ -276,10 +197,12 @@ def test_clatds_own_unit_stays_off_while_ours_is_enabled(lab, guest):
 @pytest.mark.parametrize("is_plugged", [True, False], ids=["no NAT64", "no network"])
 def test_boot_does_not_wait_for_us(lab, guest, is_plugged):
     configure(guest, "methods: {srv: off, dhcpv6: off}")
+    type_in(guest, documented("docs/install.md", "enable"))
     guest.reboot(is_plugged=is_plugged)
-    assert list(running(guest)) == ["nat64srv"] and guest.report("status")["prefixes"] == []
+    assert list(running(guest)) == ["nat64srv", "nat64srv-auto-clat"]
+    assert guest.report("status")["prefixes"] == []
     chain = guest.run("systemd-analyze critical-chain multi-user.target").stdout
-    assert "basic.target" in chain and "nat64srv" not in chain and "online" not in chain
+    assert "basic.target" in chain and "nat64srv" not in chain and "online" not in chain, chain
     assert denials(guest) == []
     guest.plug(True)
     configure(guest, "")
@@ -319,7 +242,7 @@ def test_an_upgrade_from_a_release(guest, packages, version):
     after = running(guest)
     assert list(before) == list(after) and not {*before.values()} & {*after.values()}
     wait_for_prefix(guest, BACKUP_PREFIX, "config")
-    assert fetches(guest, NAME)
+    assert fetches(guest, NAME) and not guest.succeeds("systemctl is-enabled nat64srv-auto-clat")
     assert "2001:db8:65:" in guest.run(f"dig +short @::1 {NAME} AAAA").stdout
     guest.run("dpkg --purge nat64srv libnss-nat64srv")
 

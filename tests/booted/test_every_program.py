@@ -1,0 +1,197 @@
+"""After `apt install` alone, everything works. In order, as in test_laptop.py."""
+import re
+import shlex
+
+import pytest
+
+from booted.admin import (
+    AFTER_ONLINE,
+    NAME,
+    configure,
+    denials,
+    fetches,
+    move_while_asleep,
+    running,
+    type_in,
+    wait_for_prefix,
+)
+from clients.commands import COMMANDS, SOURCES, build_programs, has_reached, script_for
+from clients.servers import start_servers
+from lab import fakes
+from lab.host import wait_until
+from lab.installing import documented
+from lab.zones import BACKUP_PREFIX, PREFIX, SYNTHESISED, WEB
+
+PROCESSORS = 1  # for the suspend
+DOCKERS_RESOLVER = "8.8.8.8"  # Its default where the host has no IPv4 one. The lab's router has it.
+NETWORKD = "[Match]\nName=ens2\n[Network]\nDHCP=no\n"
+# Each joins the namespaces `near` and `far` by a link named `uplink`.
+LINKS = {
+    "WireGuard": """
+        a=$(wg genkey) b=$(wg genkey)
+        for end in "near $a $b 1 2" "far $b $a 2 1"; do
+            set -- $end; ip link add uplink type wireguard; ip link set uplink netns $1
+            ip netns exec $1 wg set uplink listen-port 5100$4 private-key <(echo $2) \\
+                peer $(wg pubkey <<<$3) allowed-ips ::/0 endpoint [::1]:5100$5
+        done""",
+    "PPP": """
+        options='noauth noip +ipv6 ifname uplink nodetach'
+        systemd-run -u ppp ip netns exec near pppd $options \\
+            pty "nsenter -n/run/netns/far pppd $options notty"
+        until ip -n near -6 addr | grep peer && ip -n far -6 addr | grep peer; do sleep 1; done""",
+    "Wi-Fi": """
+        modprobe mac80211_hwsim radios=2; udevadm settle; sleep 3
+        set -- near far
+        for phy in $(ls /sys/class/ieee80211); do
+            iw phy $phy set netns name $1
+            ip netns exec $1 sh -ec "iw phy $phy interface add uplink type ibss addr \\
+                02:00:00:00:01:0$#; ip link set uplink up; iw uplink ibss join lab 2412 02:00:00:00:00:64"
+            shift
+        done""",
+}
+
+
+@pytest.fixture(scope="module")
+def clients(lab, guest):
+    build_programs(lab)
+    start_servers(lab)
+    lab.router.ip(f"addr add {DOCKERS_RESOLVER} dev lo")
+    lab.start_unbound(DOCKERS_RESOLVER)
+    programs = lab.directory / "programs"
+    programs.mkdir()
+    for pattern in [*SOURCES, "Fetch.class", "fetch-*", "ssh_key"]:
+        for path in lab.directory.glob(pattern):
+            (programs / path.name).hardlink_to(path)
+    guest.copy_in(programs, "/srv/programs")
+    guest.run(
+        """systemctl start docker; tar -C / -c lib lib64 bin sbin | docker import - bare
+        cp -a /etc /srv/etc; rm /srv/etc/resolv.conf; touch /srv/etc/resolv.conf
+        echo 'hosts: files dns' >/srv/etc/nsswitch.conf
+        echo "passwd: files\ngroup: files" >>/srv/etc/nsswitch.conf"""
+    )
+
+
+def clat_of(guest, before=""):
+    return guest.report("status", before)["clat"] or {}
+
+
+def failures(lab, guest):
+    """Of every client, by name and by literal, on the host and in a container without us."""
+    guest.run(
+        f"""mkdir -p {lab.directory}; cp -a /srv/programs/. {lab.directory}
+        docker run -d --init --name box -v /usr:/usr:ro -v /srv/etc:/etc -v /var/lib/dpkg:/var/lib/dpkg:ro \\
+            -v {lab.directory}:{lab.directory} --tmpfs /tmp:exec --tmpfs /run bare sleep infinity"""
+    )
+    failed = []
+    for place in "", "docker exec box ":
+        for name in COMMANDS:
+            for host in NAME, WEB:
+                script = shlex.quote(script_for(lab, name, host, seconds=90))
+                result = guest.run(f"{place}sh -c {script} >/tmp/out 2>&1 || true; cat /tmp/out")
+                if not has_reached(name, result):
+                    failed.append((place, name, host, result.stdout[-300:]))
+    guest.run("docker rm -f box")
+    return failed
+
+
+def test_apt_install_alone_makes_every_client_work(lab, guest, clients):
+    assert not fetches(guest, WEB) and not guest.succeeds("command -v clatd")
+    type_in(guest, documented("README.md", "apt install"))
+    assert list(running(guest)) == ["nat64srv", "nat64srv-auto-clat"]
+    wait_until(lambda: fetches(guest, WEB), 30)
+    assert failures(lab, guest) == []
+    assert clat_of(guest)["engine"] == "bpf" and "All is well" in guest.run("nat64srv check").stdout
+    assert guest.run("ps -o user= -C nat64srv-siit").stdout.split() == ["nobody"]
+    assert guest.run("sysctl -n net.ipv6.conf.ens2.forwarding").stdout == "0\n"
+
+
+def test_and_again_after_waking_on_another_network(lab, guest, clients):
+    before = running(guest)
+    lab.add_link("away", "2001:db8:2")
+    move_while_asleep(lab, guest, "away", "2001:db8:2")
+    wait_for_prefix(guest, BACKUP_PREFIX)
+    wait_until(lambda: fetches(guest, WEB), 60)
+    assert failures(lab, guest) == [] and lab.site.peers[-1][0].startswith("192.168.254.")
+    assert running(guest) == before
+    guest.run("systemctl stop docker.socket docker containerd")
+    move_while_asleep(lab, guest, "lan", "2001:db8:1")
+
+
+def test_after_sigkill_the_unit_clears_up_and_the_asked_for_one_takes_its_place(guest):
+    wait_until(lambda: fetches(guest, WEB), 60)
+    guest.run("systemctl kill -s KILL nat64srv-auto-clat; systemctl stop nat64srv-auto-clat")
+    assert not re.search("blackhole|clsact|clat", guest.run("ip -6 route; tc qdisc; ip link").stdout)
+    guest.run("systemctl start nat64srv-auto-clat; systemctl start nat64srv-clat")
+    guest.run("systemctl start nat64srv-auto-clat")
+    assert list(running(guest)) == ["nat64srv", "nat64srv-clat"]
+    assert fetches(guest, WEB) and clat_of(guest)["engine"] == "bpf"
+
+
+@pytest.mark.parametrize("kernel", [12, 13])
+def test_at_boot_the_accelerator_serves_a_services_first_try(guest, kernel):
+    guest.write("/etc/systemd/system/first@.service", AFTER_ONLINE)
+    guest.run(f"systemctl enable first@{WEB}")
+    guest.reboot(kernel=kernel)
+    assert guest.run("uname -r").stdout.startswith({12: "6.1.", 13: "6.12."}[kernel])
+    assert fakes.GREETING in guest.run("journalctl -b -u 'first@*' -o cat").stdout
+    assert clat_of(guest)["counters"]["accelerated"] > 0 and denials(guest) == []
+    guest.run(f"systemctl disable first@{WEB}")
+
+
+@pytest.mark.parametrize("link", LINKS)
+def test_it_works_on_a_real_link_of_each_kind(guest, link):
+    near, far = "ip netns exec near env NAT64SRV_CONFIG=/tmp/near.yaml", "ip netns exec far"
+    guest.write("/tmp/near.yaml", f"prefixes: {PREFIX}\n")
+    guest.run("ip netns add near; ip netns add far")
+    try:
+        guest.run(LINKS[link], seconds=120)
+        guest.run(
+            f"""head -c 2000000 /dev/urandom >/tmp/bulk
+            ip -n far -batch - <<<'link set lo up
+                link set uplink up
+                addr add 2001:db8:7::1/64 dev uplink nodad
+                addr add {SYNTHESISED} dev lo'
+            ip -n near -batch - <<<'link set lo up
+                link set uplink up
+                addr add 2001:db8:7::2/64 dev uplink nodad
+                route add ::/0 via 2001:db8:7::1'
+            systemd-run -u far {far} socat -t20 TCP6-LISTEN:7,fork EXEC:cat
+            systemd-run -u near {near} nat64srv clat"""
+        )
+        guest.wait_for(f"{near} ping -c1 -s 3000 {WEB}")
+        guest.run(f"{near} socat -t20 - TCP4:{WEB}:7 </tmp/bulk | cmp - /tmp/bulk")
+        assert clat_of(guest, near)["engine"] == ("tun" if link == "PPP" else "bpf")
+    finally:
+        guest.run("systemctl stop near far ppp; ip -all netns delete", status=None)
+
+
+def test_networkd_keeps_the_local_rule_that_0_3_0_lost(guest, packages):
+    def survives_networkd():
+        guest.run("networkctl reconfigure ens2; sleep 5")
+        return guest.succeeds("ip -6 rule | grep -q 'lookup local'")
+
+    install = documented("README.md", "apt install")
+    guest.write("/etc/systemd/network/lab.network", NETWORKD)
+    guest.run(
+        """dpkg --purge nat64srv libnss-nat64srv; systemctl disable --now NetworkManager
+        systemctl enable --now systemd-networkd
+        apt update; apt install clatd; systemctl disable --now clatd"""
+    )
+    guest.copy_in(packages["0.3.0"].result(), "/root/0.3.0")
+    type_in(guest, install, "/root/0.3.0")
+    assert "0.3.0" in guest.run("nat64srv --version").stdout
+    configure(guest, f"prefixes: {PREFIX}")
+    guest.run("systemctl start nat64srv-clat")
+    wait_until(lambda: fetches(guest, WEB), 90)
+    guest.run("systemctl stop nat64srv-clat")
+    assert not survives_networkd()
+
+    guest.run("ip -6 rule add priority 0 table local")  # as that release leaves it
+    type_in(guest, install)
+    assert survives_networkd() and list(running(guest)) == ["nat64srv"]
+    guest.run("echo quiet=0 >>/etc/clatd.conf; systemctl start nat64srv-clat")
+    assert survives_networkd()
+    wait_until(lambda: fetches(guest, WEB), 90)
+    assert clat_of(guest)["engine"] == "clatd"
+    guest.run("systemctl stop nat64srv-clat")
+    assert survives_networkd()
