@@ -32,18 +32,26 @@ static struct traffic count_traffic(const struct engine *engine)
                             engine->counters->heard + fast.received};
 }
 
+/* A ping comes first, since a trace spends the errors that routers allow our address. */
+static void order_probe(const struct engine *engine)
+{
+    const struct pool *pool = &engine->plan.pool;
+    bool may_ping = ping_target(pool, &(struct in6_addr){0});
+
+    give_order(engine, (struct order){ORDER_PROBE,
+                                      .ping_target.s_addr = may_ping ? pool->translator.s_addr : 0,
+                                      .traces = !may_ping || engine->liveness.tries > 1});
+}
+
 static void advance(void *context)
 {
     struct engine *engine = context;
-    const struct pool *pool = &engine->plan.pool;
     unsigned actions = liveness_advance(&engine->liveness, count_traffic(engine), clock_now());
-    bool may_ping = ping_target(pool, &(struct in6_addr){0});
 
     if (actions & USE_NEXT_HOP && has_neighbours(engine))
         next_hop_use(&engine->plan.next_hop);
     if (actions & SEND_PROBE)
-        give_order(engine, (struct order){ORDER_PROBE, .ping_target.s_addr =
-                                                           may_ping ? pool->translator.s_addr : 0});
+        order_probe(engine);
     if (actions & AWAIT_TRAFFIC)
         give_order(engine, (struct order){ORDER_TELL_OF_TRAFFIC});
     timer_set(&engine->timer, liveness_due(&engine->liveness));

@@ -1,6 +1,6 @@
 #include "clat/liveness.h"
 
-static const millis waits[] = {250, 750, 1500, 1500}; /* after each try */
+static const millis waits[] = {100, 900, 1500, 1500}; /* after each try */
 static const millis TALLY_INTERVAL = SECONDS(4);
 static const millis FIRST_RETRY = SECONDS(1);
 static const millis LONGEST_RETRY = SECONDS(60);

@@ -1,7 +1,6 @@
 #include "clat/probe_packets.h"
 
 #include "net/trace.h"
-#include "net/translator_probe.h"
 #include "wire/checksum.h"
 
 #include <netinet/ip_icmp.h>
@@ -14,7 +13,7 @@ enum {
 bool probe_packet_write(unsigned index, struct in_addr source, struct in_addr ping_target,
                         struct siit_packet *packet)
 {
-    bool is_ping = index == FARTHEST_TRANSLATOR && ping_target.s_addr;
+    bool is_ping = index == PING_INDEX && ping_target.s_addr;
     uint8_t *message = memset(packet->bytes + IPV4_HEADER_SIZE, 0, MESSAGE_BYTES);
     const struct ip_header header = {
         .source = {AF_INET, .v4 = source},
@@ -33,5 +32,5 @@ bool probe_packet_write(unsigned index, struct in_addr source, struct in_addr pi
     }
     ip_header_prepend(&header, message);
     packet->size = IPV4_HEADER_SIZE + MESSAGE_BYTES;
-    return is_ping || index < FARTHEST_TRANSLATOR;
+    return is_ping || index < PING_INDEX;
 }

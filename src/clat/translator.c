@@ -145,13 +145,14 @@ static void read_frames(struct translator *translator, int family, int descripto
     }
 }
 
-static void send_probe(struct translator *translator, struct in_addr ping_target)
+static void send_probe(struct translator *translator, const struct order *order)
 {
     struct siit_packet packet = {translator->buffer + SIIT_HEADROOM};
 
     translator->awaits_answer = true;
-    for (unsigned i = 0; translator->has_next_hop &&
-                         probe_packet_write(i, translator->siit.mapping.ipv4, ping_target, &packet);
+    for (unsigned i = order->traces ? 0 : PING_INDEX;
+         translator->has_next_hop &&
+         probe_packet_write(i, translator->siit.mapping.ipv4, order->ping_target, &packet);
          i++)
         siit_translate(&translator->siit, AF_INET, packet, clock_now());
 }
@@ -168,7 +169,7 @@ static void read_order(struct translator *translator)
         translator->has_next_hop = true;
         break;
     case ORDER_PROBE:
-        send_probe(translator, order.ping_target);
+        send_probe(translator, &order);
         break;
     case ORDER_TELL_OF_TRAFFIC:
         translator->awaits_traffic = true;

@@ -22,6 +22,7 @@ struct order {
     } kind;
     struct ether_addr next_hop;
     struct in_addr ping_target; /* or 0 */
+    bool traces;
 };
 
 /* To the supervisor, as one byte. */
