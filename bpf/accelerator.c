@@ -26,10 +26,13 @@ enum {
     UDP_SIZE = 8,
     TCP_CHECKSUM_AT = 16,
     UDP_CHECKSUM_AT = 6,
-    TCP_SYN = 2,
 };
 
 const volatile struct accelerator_settings settings = {};
+
+/* While the supervisor sets this, the host's packets go to the translator, which tells it of them.
+ * So it needs no timer to learn that an idle host is sending again. */
+volatile __u32 awaits_traffic = 0;
 
 struct {
     __uint(type, BPF_MAP_TYPE_PERCPU_ARRAY);
@@ -43,7 +46,6 @@ struct transport {
     __u32 size;
     __u32 checksum_at;
     __u16 checksum;
-    bool opens_connection;
 };
 
 static __always_inline struct accelerator_counters *own_counters(void)
@@ -125,7 +127,7 @@ static __always_inline bool read_transport(struct __sk_buff *skb, __u32 at, __u8
 
     if (protocol == IPPROTO_TCP && bpf_skb_load_bytes(skb, at, &header, TCP_SIZE) == 0) {
         *out = (struct transport){(header.bytes[12] >> 4) * 4U, TCP_CHECKSUM_AT,
-                                  header.words[TCP_CHECKSUM_AT / 2], header.bytes[13] & TCP_SYN};
+                                  header.words[TCP_CHECKSUM_AT / 2]};
         return true;
     }
     if (protocol != IPPROTO_UDP || skb->gso_size || bpf_skb_load_bytes(skb, at, &header, UDP_SIZE))
@@ -184,8 +186,7 @@ static __always_inline int send_to_uplink(struct __sk_buff *skb)
     return (int)bpf_redirect_neigh(settings.uplink, &hop, sizeof hop, 0);
 }
 
-/* On the tun device's egress. A SYN is passed on, which tells the supervisor that the host is busy.
- */
+/* On the tun device's egress. */
 SEC("tc")
 int clat_send(struct __sk_buff *skb)
 {
@@ -193,10 +194,10 @@ int clat_send(struct __sk_buff *skb)
     struct transport transport = {};
     struct iphdr from = {};
 
-    if (!count || skb->protocol != bpf_htons(ETH_P_IP) ||
+    if (!count || awaits_traffic || skb->protocol != bpf_htons(ETH_P_IP) ||
         bpf_skb_load_bytes(skb, 0, &from, sizeof from) ||
         !read_transport(skb, sizeof from, from.protocol, &transport) ||
-        transport.opens_connection || !is_plain_ipv4(skb, &from, &transport))
+        !is_plain_ipv4(skb, &from, &transport))
         return PASS_ON;
 
     struct ipv6hdr to = {

@@ -89,7 +89,8 @@ void check_paths(struct diagnosis *run, const struct catalog *catalog)
     if (route == ROUTE_DEAD)
         report(run, LEVEL_WARNING,
                "Names are synthesised despite it. Remove it with `sudo ip route del default`.",
-               "the default route has a link-local source and no gateway, or its link is down");
+               "the default route has no source, a link-local source and no gateway, or its link "
+               "is down");
     else if (route == ROUTE_CLAT)
         check_running_clat(run, target, answers);
     else if (route != ROUTE_NONE)

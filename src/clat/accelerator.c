@@ -122,6 +122,14 @@ void accelerator_stop(struct accelerator *accelerator)
     accelerator->object = NULL;
 }
 
+void accelerator_await_traffic(const struct accelerator *accelerator, bool awaits)
+{
+    if (accelerator->object)
+        bpf_map__update_elem(bpf_object__find_map_by_name(accelerator->object, ".bss"),
+                             &(uint32_t){0}, sizeof(uint32_t), &(uint32_t){awaits},
+                             sizeof(uint32_t), 0);
+}
+
 struct accelerator_counters accelerator_count(const struct accelerator *accelerator)
 {
     struct accelerator_counters total = accelerator->earlier;

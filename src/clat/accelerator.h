@@ -17,6 +17,8 @@ struct accelerator {
 void accelerator_start(struct accelerator *accelerator, const struct siit_mapping *mapping,
                        const struct plan *plan, uint32_t tun);
 void accelerator_stop(struct accelerator *accelerator);
+/* Meanwhile it leaves the host's packets to the translator. */
+void accelerator_await_traffic(const struct accelerator *accelerator, bool awaits);
 struct accelerator_counters accelerator_count(const struct accelerator *accelerator);
 
 /* Takes the filter of an earlier run off whichever link has it. */

@@ -32,6 +32,12 @@ static struct traffic count_traffic(const struct engine *engine)
                             engine->counters->heard + fast.received};
 }
 
+static void await_traffic(const struct engine *engine)
+{
+    give_order(engine, (struct order){ORDER_TELL_OF_TRAFFIC});
+    accelerator_await_traffic(&engine->accelerator, true);
+}
+
 /* A ping comes first, since a trace spends the errors that routers allow our address. */
 static void order_probe(const struct engine *engine)
 {
@@ -53,7 +59,7 @@ static void advance(void *context)
     if (actions & SEND_PROBE)
         order_probe(engine);
     if (actions & AWAIT_TRAFFIC)
-        give_order(engine, (struct order){ORDER_TELL_OF_TRAFFIC});
+        await_traffic(engine);
     timer_set(&engine->timer, liveness_due(&engine->liveness));
     /* Also because the kernel turns from a dead router to another without a word. */
     timer_advance(engine->on_change, clock_now());
@@ -70,6 +76,7 @@ static void read_news(void *context, int descriptor)
     } else if (news == NEWS_ANSWER) {
         liveness_note_answer(&engine->liveness);
     } else if (news == NEWS_TRAFFIC) {
+        accelerator_await_traffic(&engine->accelerator, false);
         liveness_note_traffic(&engine->liveness, clock_now());
         if (has_neighbours(engine))
             next_hop_use(&engine->plan.next_hop);
@@ -144,13 +151,13 @@ static bool start_translating(struct engine *engine)
     engine->liveness.tally_at = NEVER;
     engine->liveness.tallied = count_traffic(engine);
     liveness_probe(&engine->liveness, engine->started);
-    give_order(engine, (struct order){ORDER_TELL_OF_TRAFFIC});
     timer_set(&engine->timer, engine->started);
     if_indextoname(plan->uplink.ifindex, link);
     say("translating for %s, from %s on %s", prefix_text(&mapping.prefix).text,
         ip6_text(&mapping.ipv6).text, link);
     if (engine->settings.wants_accelerator)
         accelerator_start(&engine->accelerator, &mapping, plan, engine->device.ifindex);
+    await_traffic(engine);
     return true;
 }
 

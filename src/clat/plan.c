@@ -5,8 +5,6 @@
 #include "net/source_address.h"
 #include "os/clock.h"
 #include "os/log.h"
-#include "os/route_details.h"
-#include "os/route_probe.h"
 #include "wire/siit/mapping.h"
 
 #include <string.h>
@@ -42,17 +40,6 @@ static bool find_prefix(struct plan *plan)
     return active;
 }
 
-/* A blackhole, or a route in another table, is someone's decision about IPv4. A VPN's is not, as
- * the VPN itself may need the CLAT. */
-static bool ipv4_is_spoken_for(void)
-{
-    struct route_details route;
-
-    return kernel_routes.to_ipv4(ANY_GLOBAL_IPV4, NULL) >= ROUTE_DEFAULT &&
-           !(route_details_read(&(struct address){AF_INET, .v4 = ANY_GLOBAL_IPV4}, &route) &&
-             link_is_tunnel(route.ifindex));
-}
-
 static const char *judge_ipv4(struct plan *plan, struct own_link own_link)
 {
     if (!ipv4_uplink_read(&plan->ipv4, plan->next_hop.ifindex,
@@ -86,7 +73,7 @@ static const char *find_obstacle(struct plan *plan, struct own_link own_link, bo
     struct address peer = {AF_INET6};
     struct address source;
 
-    if (!obstacle && is_cautious && ipv4_is_spoken_for())
+    if (!obstacle && is_cautious && plan->ipv4.is_barred)
         obstacle = "this host has a route or a rule of its own for IPv4";
     plan->needs_none = obstacle;
     if (obstacle)

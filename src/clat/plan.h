@@ -27,7 +27,7 @@ struct own_link {
     bool is_ours;
 };
 
-/* Replaces the last plan. */
+/* Replaces the last plan, and keeps its subnet if the host still has it. */
 void plan_make(struct plan *plan, struct own_link own_link, bool is_cautious);
 
 /* False if the host may have been plugged in elsewhere between the two. */

@@ -25,6 +25,8 @@ struct experience {
     struct plan plan;
     struct in6_addr configured;
     unsigned taken_addresses;
+    millis untaken_at; /* when they are worth trying again */
+    bool own_address_works;
     bool drops_own_address;
     millis started;
     millis pause; /* after the last failure */
@@ -117,10 +119,15 @@ static void learn(struct supervisor *supervisor)
     } else if (engine->address_is_taken) {
         say("%s is taken", ip6_text(&engine->settings.address).text);
         here->taken_addresses++;
+        here->untaken_at = clock_now() + LONGEST_PAUSE;
+    } else if (!has_address_left(here) && !supervisor->clatd.pid &&
+               clock_now() >= here->untaken_at) {
+        here->taken_addresses = 0;
     } else if (engine_is_running(engine) && engine->liveness.state == PATH_ANSWERS) {
+        here->own_address_works = true;
         probe_reset(&supervisor->host_probe);
     } else if (engine_is_running(engine) && engine->liveness.state == PATH_SILENT &&
-               probe_has_answer(&supervisor->host_probe)) {
+               engine->liveness.tries == 0 && probe_has_answer(&supervisor->host_probe)) {
         say("the NAT64 answers the host's address, but not %s",
             ip6_text(&engine->settings.address).text);
         here->drops_own_address = true;
@@ -166,7 +173,8 @@ static const char *run_engine(struct supervisor *supervisor, bool has_clatd)
         return obstacle;
     if (!engine_follow(engine, &supervisor->plan, &settings)) {
         back_off(supervisor, "the CLAT has failed");
-    } else if (has_clatd && engine->liveness.state == PATH_UNTRIED && probe->result == PROBE_NONE &&
+    } else if (has_clatd && !supervisor->here.own_address_works && engine->liveness.tries > 0 &&
+               probe->result != PROBE_RUNNING && !probe_has_answer(probe) &&
                !has_configured_address(&supervisor->here)) {
         probe->pool = supervisor->plan.pool;
         probe_start(probe);
@@ -233,6 +241,9 @@ static void step(void *context)
     bool has_engine = engine_is_running(&supervisor->engine);
 
     follow_config(supervisor);
+    /* A router that restarts with a new subnet need not withdraw the old one. */
+    if (!has_engine || supervisor->engine.liveness.state == PATH_SILENT)
+        plan->source = in6addr_any;
     if (!clatd->pid)
         clatd_config_read(&clatd->leftovers.config);
     plan_make(plan,
@@ -258,6 +269,8 @@ static void step(void *context)
     timer_advance(&supervisor->timer, earliest(plan->holds_until, supervisor->ready_by));
     if (supervisor->here.next_start > clock_now())
         timer_advance(&supervisor->timer, supervisor->here.next_start);
+    if (obstacle && supervisor->here.untaken_at > clock_now())
+        timer_advance(&supervisor->timer, supervisor->here.untaken_at);
 }
 
 static void answer_status(void *context, int listener)
@@ -288,7 +301,9 @@ static void on_signal(void *context, int number)
     struct supervisor *supervisor = context;
 
     supervisor->must_stop |= number != SIGCHLD && number != SIGCONT;
-    timer_advance(&supervisor->timer, clock_now());
+    /* The end of a tool that a step has run must not cause another step. */
+    if (number != SIGCHLD || clatd_has_exited(&supervisor->clatd))
+        timer_advance(&supervisor->timer, clock_now());
 }
 
 static bool is_root(void)

@@ -38,7 +38,7 @@ extern const char *const verdict_names[VERDICT_COUNT];
 /* The way that the kernel would send a packet to an IPv4 address. */
 enum ipv4_route {
     ROUTE_NONE,
-    ROUTE_DEAD,     /* a link-local source and no gateway, or a default route with no carrier */
+    ROUTE_DEAD,     /* a link-local source and no gateway, or a default with no carrier or source */
     ROUTE_CLAT,     /* it would be translated twice */
     ROUTE_DEFAULT,  /* preferred, though it may lead nowhere */
     ROUTE_SPECIFIC, /* someone's decision: a tunnel, a more specific route, a blackhole */

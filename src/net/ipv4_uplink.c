@@ -1,102 +1,106 @@
 #include "net/ipv4_uplink.h"
 
 #include "core/text.h"
-#include "os/route_details.h"
+#include "net/netlink_request.h"
+#include "os/route_probe.h"
 
-#include <ifaddrs.h>
-#include <net/route.h>
-#include <stdio.h>
-#include <stdlib.h>
-#include <string.h>
 #include <sys/param.h>
 
-/* An address's label is its link's name, perhaps with a colon and more. */
-static bool is_on_link(const struct ifaddrs *item, const char *link)
-{
-    return strcspn(item->ifa_name, ":") == strlen(link) &&
-           strncmp(item->ifa_name, link, strlen(link)) == 0;
-}
+struct survey {
+    struct ipv4_uplink *uplink;
+    uint32_t prefix_link;
+    uint32_t ignored_link;
+    uint32_t other_clat;
+    bool has_passed_clat_route;
+};
 
-static bool is_ipv4(const struct ifaddrs *item, struct in_addr *address)
+static void note_clat_address(struct nlmsghdr *reply, void *context)
 {
-    if (!item->ifa_addr || item->ifa_addr->sa_family != AF_INET)
-        return false;
-    *address = address_of_socket(item->ifa_addr).v4;
-    return true;
-}
-
-static void judge_default_route(struct ipv4_uplink *uplink, const struct ifaddrs *addresses,
-                                const char *link, uint32_t metric, bool has_gateway,
-                                uint32_t prefix_link)
-{
-    uint32_t ifindex = if_nametoindex(link);
-    bool has_source = false;
+    struct survey *survey = context;
+    struct ipv4_uplink *uplink = survey->uplink;
+    const struct ifaddrmsg *listed = NLMSG_DATA(reply);
     struct in_addr address;
+    char name[IF_NAMESIZE];
 
-    for (const struct ifaddrs *item = addresses; item; item = item->ifa_next) {
-        if (!is_on_link(item, link) || !is_ipv4(item, &address))
-            continue;
-        if (ip4_is_clat(address)) {
-            uplink->has_clat_route = true;
-            return;
-        }
-        has_source |= (has_gateway || !ip4_is_link_local(address)) && item->ifa_flags & IFF_RUNNING;
-    }
-    if (!ifindex)
+    if (listed->ifa_index == survey->ignored_link ||
+        !netlink_copy(reply, sizeof *listed, IFA_LOCAL, &address, sizeof address) ||
+        !ip4_is_clat(address) || !if_indextoname(listed->ifa_index, name))
         return;
-    if (ifindex != prefix_link && link_is_tunnel(ifindex)) {
+    text_format(uplink->clat_link, sizeof uplink->clat_link, "%s", name);
+    uplink->clat_address = address;
+    survey->other_clat = listed->ifa_index;
+}
+
+static void read_source(struct nlmsghdr *reply, void *source)
+{
+    netlink_copy(reply, sizeof(struct rtmsg), RTA_PREFSRC, source, sizeof(struct in_addr));
+}
+
+/* A route with no address of its own would borrow the CLAT's, which does not make it work. */
+static struct in_addr source_by(uint32_t ifindex)
+{
+    const struct rtmsg route = {AF_INET, 32};
+    struct netlink_request request = netlink_request_of(RTM_GETROUTE, 0, &route, sizeof route);
+    struct in_addr source = {0};
+
+    netlink_add_u32(&request, RTA_DST, ANY_GLOBAL_IPV4.s_addr);
+    netlink_add_u32(&request, RTA_OIF, ifindex);
+    rtnetlink_ask(&request.header, read_source, &source);
+    return ip4_is_clat(source) ? (struct in_addr){0} : source;
+}
+
+static bool is_vpn(const struct survey *survey, uint32_t ifindex)
+{
+    return ifindex != survey->prefix_link && link_is_tunnel(ifindex);
+}
+
+/* The routes that the kernel does not choose now count too, as a CLAT's own may be what hides them.
+ */
+static void judge_default_route(struct nlmsghdr *reply, void *context)
+{
+    struct survey *survey = context;
+    struct ipv4_uplink *uplink = survey->uplink;
+    const struct rtmsg *listed = NLMSG_DATA(reply);
+    uint32_t metric = 0;
+
+    if (listed->rtm_dst_len != 0 ||
+        (listed->rtm_table != RT_TABLE_MAIN && listed->rtm_table != RT_TABLE_DEFAULT))
+        return;
+
+    struct route_details route = route_details_of(reply);
+
+    netlink_copy(reply, sizeof *listed, RTA_PRIORITY, &metric, sizeof metric);
+    if (!route.is_default) {
+        uplink->is_barred = true;
+    } else if (route.ifindex &&
+               (route.ifindex == survey->ignored_link || route.ifindex == survey->other_clat)) {
+        survey->has_passed_clat_route = true;
+    } else if (is_vpn(survey, route.ifindex)) {
         uplink->has_tunnel_route = true;
         uplink->tunnel_metric = MAX(uplink->tunnel_metric, metric);
-        return;
-    }
-    uplink->is_native |= has_source;
-    if (!has_source && (!uplink->has_dead_route || metric < uplink->dead_metric)) {
+    } else if (!route.ifindex ||
+               !route_is_dead(&route, source_by(route.ifindex), ANY_GLOBAL_IPV4)) {
+        uplink->is_native = true;
+    } else if (!uplink->has_dead_route || metric < uplink->dead_metric) {
         uplink->has_dead_route = true;
         uplink->dead_metric = metric;
-        uplink->dead_route_is_first = !uplink->has_clat_route;
+        uplink->dead_route_is_first = !survey->has_passed_clat_route;
     }
-}
-
-static bool read_default_routes(struct ipv4_uplink *uplink, const struct ifaddrs *addresses,
-                                uint32_t prefix_link)
-{
-    FILE *routes = fopen("/proc/net/route", "re");
-    char line[256];
-
-    if (!routes)
-        return false;
-    while (!uplink->is_native && fgets(line, sizeof line, routes)) {
-        char link[IF_NAMESIZE];
-        char flags[9];
-        char metric[12];
-        char mask[9];
-
-        if (sscanf(line, "%15s %*s %*s %8s %*s %*s %11s %8s", link, flags, metric, mask) == 4 &&
-            strcmp(mask, "00000000") == 0)
-            judge_default_route(uplink, addresses, link, (uint32_t)strtoul(metric, NULL, 10),
-                                strtoul(flags, NULL, 16) & RTF_GATEWAY, prefix_link);
-    }
-    (void)fclose(routes);
-    return true;
 }
 
 bool ipv4_uplink_read(struct ipv4_uplink *uplink, uint32_t prefix_link, const char *ignored_link)
 {
-    struct ifaddrs *addresses = NULL;
-    struct in_addr address;
+    struct survey survey = {uplink, prefix_link, ignored_link ? if_nametoindex(ignored_link) : 0};
+    struct route_details chosen = {0};
 
     *uplink = (struct ipv4_uplink){0};
-    if (getifaddrs(&addresses) < 0)
+    if (!rtnetlink_list(RTM_GETADDR, AF_INET, note_clat_address, &survey))
         return false;
-    for (const struct ifaddrs *item = addresses; item; item = item->ifa_next)
-        if (is_ipv4(item, &address) && ip4_is_clat(address) &&
-            !(ignored_link && is_on_link(item, ignored_link))) {
-            text_format(uplink->clat_link, sizeof uplink->clat_link, "%s", item->ifa_name);
-            uplink->clat_address = address;
-        }
 
-    bool was_read = read_default_routes(uplink, addresses, prefix_link);
+    enum ipv4_route route = kernel_routes.to_ipv4(ANY_GLOBAL_IPV4, NULL);
+    bool has_link = route_details_read(&(struct address){AF_INET, .v4 = ANY_GLOBAL_IPV4}, &chosen);
 
-    freeifaddrs(addresses);
-    return was_read;
+    if (route >= ROUTE_DEFAULT && !(has_link && is_vpn(&survey, chosen.ifindex)))
+        *(route == ROUTE_DEFAULT ? &uplink->is_native : &uplink->is_barred) = true;
+    return uplink->is_native || rtnetlink_list(RTM_GETROUTE, AF_INET, judge_default_route, &survey);
 }

@@ -7,12 +7,12 @@
 
 struct ipv4_uplink {
     bool is_native;
-    bool has_dead_route;      /* a default route that is ROUTE_DEAD */
-    uint32_t dead_metric;     /* the lowest of those */
-    bool dead_route_is_first; /* that one comes before any CLAT's */
-    bool has_tunnel_route;    /* a default route that is not native */
-    uint32_t tunnel_metric;   /* the highest of those */
-    bool has_clat_route;
+    bool is_barred;       /* by a blackhole or the like, a rule, or a route for public addresses */
+    bool has_dead_route;  /* a default route that is ROUTE_DEAD */
+    uint32_t dead_metric; /* the lowest of those */
+    bool dead_route_is_first;    /* that one comes before any CLAT's */
+    bool has_tunnel_route;       /* a default route that is not native */
+    uint32_t tunnel_metric;      /* the highest of those */
     char clat_link[IF_NAMESIZE]; /* the link with an address in 192.0.0.0/29, or empty */
     struct in_addr clat_address;
 };

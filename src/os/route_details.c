@@ -5,26 +5,37 @@
 #include <net/if_arp.h>
 #include <string.h>
 
-static void read_route(struct nlmsghdr *reply, void *context)
+enum {
+    LOOPBACK_LINK = 1,
+};
+
+struct route_details route_details_of(struct nlmsghdr *message)
 {
-    struct rtmsg *route = NLMSG_DATA(reply);
+    struct rtmsg *route = NLMSG_DATA(message);
     struct rtattr *fields = RTM_RTA(route);
-    size_t size = RTM_PAYLOAD(reply);
+    size_t size = RTM_PAYLOAD(message);
     const struct rtattr *link = rtnetlink_field(fields, size, RTA_OIF);
     const struct rtattr *paths = rtnetlink_field(fields, size, RTA_MULTIPATH);
-    struct route_details *details = context;
-
-    *details = (struct route_details){
+    struct route_details details = {
         .is_default = route->rtm_dst_len == 0 && route->rtm_type == RTN_UNICAST,
         .link_is_down = route->rtm_flags & RTNH_F_LINKDOWN,
         .is_advertised = route->rtm_protocol == RTPROT_RA,
-        .has_gateway = paths || rtnetlink_field(fields, size, RTA_GATEWAY) ||
+        .names_source = rtnetlink_field(fields, size, RTA_PREFSRC),
+        /* With no link, it has a nexthop object that the kernel does not spell out. */
+        .has_gateway = !link || rtnetlink_field(fields, size, RTA_GATEWAY) ||
                        rtnetlink_field(fields, size, RTA_VIA),
     };
+
     if (link)
-        details->ifindex = *(const uint32_t *)RTA_DATA(link);
+        details.ifindex = *(const uint32_t *)RTA_DATA(link);
     else if (paths)
-        details->ifindex = (uint32_t)((const struct rtnexthop *)RTA_DATA(paths))->rtnh_ifindex;
+        details.ifindex = (uint32_t)((const struct rtnexthop *)RTA_DATA(paths))->rtnh_ifindex;
+    return details;
+}
+
+static void read_route(struct nlmsghdr *reply, void *details)
+{
+    *(struct route_details *)details = route_details_of(reply);
 }
 
 bool route_details_read(const struct address *peer, struct route_details *details)
@@ -65,6 +76,31 @@ bool route_guards(struct in_addr address)
 {
     rtnetlink_list(RTM_GETROUTE, AF_INET, match_guard, &address);
     return address.s_addr == 0;
+}
+
+struct owner_search {
+    uint32_t ifindex;
+    struct in_addr address;
+    bool is_found;
+};
+
+static void match_owner(struct nlmsghdr *reply, void *context)
+{
+    struct owner_search *search = context;
+    struct ifaddrmsg *listed = NLMSG_DATA(reply);
+    const struct rtattr *own = rtnetlink_field(IFA_RTA(listed), IFA_PAYLOAD(reply), IFA_LOCAL);
+
+    search->is_found |=
+        own && memcmp(RTA_DATA(own), &search->address, sizeof search->address) == 0 &&
+        (listed->ifa_index == search->ifindex || listed->ifa_index == LOOPBACK_LINK);
+}
+
+bool link_may_send_from(uint32_t ifindex, struct in_addr address)
+{
+    struct owner_search search = {ifindex, address};
+
+    return !ifindex || !rtnetlink_list(RTM_GETADDR, AF_INET, match_owner, &search) ||
+           search.is_found;
 }
 
 static void read_link(struct nlmsghdr *reply, void *context)

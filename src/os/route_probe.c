@@ -1,7 +1,6 @@
 #include "os/route_probe.h"
 
 #include "os/files.h"
-#include "os/route_details.h"
 #include "os/unwrapped.h"
 
 #include <errno.h>
@@ -31,6 +30,16 @@ bool route_exists_to_ipv6(const struct in6_addr *address)
     return !means_no_route(connect_probe(&probe, &(struct address){AF_INET6, .v6 = *address}));
 }
 
+bool route_is_dead(const struct route_details *route, struct in_addr source, struct in_addr peer)
+{
+    if (!route->has_gateway && ip4_is_link_local(source) && !ip4_is_link_local(peer))
+        return true;
+    /* On a link with no address, the kernel borrows any other's, such as a container bridge's. */
+    return route->is_default && (route->link_is_down || !source.s_addr ||
+                                 (!route->has_gateway && !route->names_source &&
+                                  !link_may_send_from(route->ifindex, source)));
+}
+
 /* Without netlink, as under RestrictAddressFamilies=, every route passes for a default one with no
  * gateway. */
 static enum ipv4_route classify(const struct address *peer, struct in_addr source,
@@ -40,12 +49,10 @@ static enum ipv4_route classify(const struct address *peer, struct in_addr sourc
     struct route_details ipv6 = {0};
 
     route_details_read(peer, &ipv4);
-    if (!ipv4.has_gateway && ip4_is_link_local(source) && !ip4_is_link_local(peer->v4))
+    if (route_is_dead(&ipv4, source, peer->v4))
         return ROUTE_DEAD;
     if (!ipv4.is_default)
         return ROUTE_SPECIFIC;
-    if (ipv4.link_is_down)
-        return ROUTE_DEAD;
     if (!instead || !link_is_tunnel(ipv4.ifindex))
         return ROUTE_DEFAULT;
     route_details_read(&(struct address){AF_INET6, .v6 = *instead}, &ipv6);

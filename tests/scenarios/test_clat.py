@@ -34,7 +34,14 @@ from lab.zones import BACKUP_PREFIX, GLOBAL, POOL, PREFIX, SYNTHESISED, WEB, Zon
 
 TRANSLATOR = "nat64srv-siit"
 LEASE = ["addr add 192.168.1.10/24 dev eth0", "route add 0.0.0.0/0 via 192.168.1.1"]
-POD = ["addr add 169.254.172.9/22 dev eth0", "route add 0.0.0.0/0 via 169.254.172.1"]
+NATIVE = {
+    "lease": LEASE,
+    "behind ours": [LEASE[0], f"{LEASE[1]} metric 20600"],
+    "pod": ["addr add 169.254.172.9/22 dev eth0", "route add 0.0.0.0/0 via 169.254.172.1"],
+    "unnumbered": ["addr add 192.168.1.10/32 dev lo", "route add 0.0.0.0/0 via inet6 fe80::1 dev eth0"],
+    "other table": [LEASE[0], "rule add priority 9 table 9", f"{LEASE[1]} table 9"],
+    "nexthop": [LEASE[0], "nexthop add id 7 via 192.168.1.1 dev eth0", "route add 0.0.0.0/0 nhid 7"],
+}
 
 
 def own_address(client):
@@ -239,22 +246,33 @@ def test_a_connection_lasts_through_all_else(lab, accelerator):
     assert conversation.goes_on() and own_address(client) == address
 
 
+def test_it_leaves_a_subnet_that_has_gone_dead_without_being_withdrawn(lab, client):
+    client.start_daemon()
+    start(client, "--auto")
+    lab.router.ip("addr add 2001:db8:2::1/64 dev lan")
+    client.ip("addr add 2001:db8:2::77/64 dev eth0")
+    lab.filter("ip6 saddr 2001:db8:1::/64 drop", hook="forward")
+    wait_until(lambda: works(client), 30)
+    assert own_address(client).startswith("2001:db8:2:")
+
+
 def test_a_permanent_neighbour_stays_permanent(client):
     client.ip("neighbour replace fe80::1 dev eth0 lladdr 02:00:00:00:00:01 nud permanent")
     start(client)
     assert "PERMANENT" in client.run("ip neighbour show fe80::1").stdout
 
 
-@pytest.mark.parametrize("native", [LEASE, POD])
+@pytest.mark.parametrize("native", NATIVE)
 def test_native_ipv4_turns_it_off(client, native):
     client.start_daemon()
     clat = start(client)
-    client.ip(*native)
+    client.sysctl("net.ipv4.nexthop_compat_mode", 0)
+    client.ip(*NATIVE[native])
     clat.wait_for("native IPv4")
     wait_until_off(client)
     assert "CLAT: off, as this host has a native" in client.run("nat64srv status").stdout
     assert "option 108" in finding(client)["message"]
-    client.ip("route del 0.0.0.0/0")
+    client.ip(NATIVE[native][-1].replace(" add ", " del "))
     wait_for_ipv4(client)
 
 
@@ -284,6 +302,11 @@ def test_it_outranks_a_default_route_with_no_carrier_and_a_later_link_local_one(
     client.ip(*(command.format("del") for command in reversed(link_local)))
     stop(clat)
     assert settings(client) == before
+
+
+def test_it_outranks_a_default_route_with_no_address(client):
+    client.ip("route add 0.0.0.0/0 dev eth0")
+    start(client, "--auto")
 
 
 @pytest.mark.parametrize("then", ["--clean-up", "start"])
@@ -335,7 +358,9 @@ def test_only_the_cautious_form_waits_for_the_nat64_and_withdraws_when_it_is_sil
     assert works(client)
 
     lab.filter(f"ip6 daddr {PREFIX} drop", hook="forward")
-    wait_until(lambda: not works(client) and not state(client), 30)
+    with client.socket(socket.AF_INET, socket.SOCK_DGRAM) as asking:
+        with pytest.raises(OSError, match="unreachable"):
+            wait_until(lambda: asking.sendto(b"ask", (WEB, 7)) < 0, 30)
     client.run(f"curl -sS -m5 http://{WEB}/", status=7)
 
 
@@ -347,10 +372,14 @@ def test_a_peer_that_is_down_does_not_take_the_route_with_it(lab, client):
     assert "is off" not in clat.log
 
 
-@pytest.mark.parametrize("guard", ["route add blackhole default metric 9999", "rule add prohibit"])
+@pytest.mark.parametrize(
+    "guard",
+    [*(f"route add {k} default metric 9999" for k in ("blackhole", "unreachable")), "rule add prohibit"],
+)
 def test_the_cautious_form_respects_a_host_that_bars_ipv4(client, guard):
+    clat = start(client, "--auto")
     client.ip(guard)
-    launch(client, "--auto").wait_for("a route or a rule of its own for IPv4")
+    clat.wait_for("a route or a rule of its own for IPv4")
     assert not state(client)
 
 

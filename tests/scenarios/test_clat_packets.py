@@ -118,6 +118,9 @@ def test_both_engines_give_the_rfcs_bytes_for_plain_packets(lab, client, prefix)
     results = {}
     for engine in ENGINES:
         taps, draw = Taps(lab, client, prefix, engine), random.Random(1)
+        while engine == "bpf" and not taps.count("accelerated"):  # It passes on the first few.
+            taps.translate(taps.ipv4_out(UDP, p.udp(b"")))
+        taps.seen, before = [], taps.count("accelerated")
         for tos in range(0, 256, 5):
             protocol, build = draw.choice([(TCP, p.tcp), (UDP, p.udp)])
             message = build(draw.randbytes(draw.choice([0, 1, 77, 1220, 1233, 1432])))
@@ -130,7 +133,7 @@ def test_both_engines_give_the_rfcs_bytes_for_plain_packets(lab, client, prefix)
         for family, other in (taps.ipv4_out, taps.ipv6_out), (taps.ipv6_in, taps.ipv4_in):
             message = p.udp(other(UDP, p.udp(bytes(2)))[-4:-2])
             assert taps.translate(family(UDP, message))[-4:-2] == b"\xff\xff"
-        assert taps.count("accelerated") == (len(taps.seen) if engine == "bpf" else 0)
+        assert taps.count("accelerated") - before == (len(taps.seen) if engine == "bpf" else 0)
         results[engine] = taps.seen
         stop(taps.clat)
     assert results["bpf"] == results["tun"]

@@ -26,7 +26,7 @@ from lab.client import NOBODY, columns
 from lab.host import wait_until
 from lab.link_fakes import packed
 from lab.network import CLIENT
-from lab.zones import BACKUP_PREFIX, GLOBAL, SYNTHESISED, WEB
+from lab.zones import BACKUP_PREFIX, GLOBAL, PREFIX, SYNTHESISED, WEB
 
 # Debian 12's TAYGA refuses 64:ff9b:1::/96 as reserved. This makes a later one do so too.
 PICKY_TAYGA = """#!/bin/bash
@@ -130,11 +130,18 @@ def test_a_lease_of_one_address_is_shared(lab):
     assert not own_address(client) and not hears_from_another_port(lab, client)
 
 
-def test_the_address_is_shared_on_a_network_that_drops_any_other(lab):
+@pytest.mark.parametrize("is_down_at_first", [False, True])
+def test_the_address_is_shared_on_a_network_that_drops_any_other(lab, is_down_at_first):
     client = lab.up()
     drop_unassigned_addresses(lab)
-    launch(client).wait_for("the NAT64 answers the host's address, but not")
-    wait_for_ipv4(client)
+    if is_down_at_first:
+        lab.router.ip(f"route add blackhole {PREFIX} metric 1")
+    clat = launch(client)
+    if is_down_at_first:
+        assert "NAT64 does not answer" in finding(client)["message"]
+        lab.router.ip(f"route del blackhole {PREFIX} metric 1")
+    wait_until(lambda: works(client), 30)
+    assert "the NAT64 answers the host's address, but not" in clat.log
     assert state(client)["engine"] == "clatd"
 
 

@@ -83,7 +83,7 @@ TEST(the_shipped_config_shows_the_defaults)
             keys++;
         }
     (void)fclose(file);
-    assert_int_equal(keys, 16);
+    assert_int_equal(keys, 17);
     config_set_defaults(&expected);
     assert_same(text, strlen(text));
 }

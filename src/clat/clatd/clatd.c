@@ -99,17 +99,25 @@ static bool start(struct clatd *clatd)
     return !error;
 }
 
-static bool has_ended(struct clatd *clatd)
+bool clatd_has_exited(const struct clatd *clatd)
 {
     siginfo_t end = {0};
 
-    /* It is reaped last, so that its number cannot yet be another group's. */
-    if (waitid(P_PID, (id_t)clatd->pid, &end, WEXITED | WNOHANG | WNOWAIT) < 0 || !end.si_pid)
+    return clatd->pid && waitid(P_PID, (id_t)clatd->pid, &end, WEXITED | WNOHANG | WNOWAIT) == 0 &&
+           end.si_pid;
+}
+
+static bool has_ended(struct clatd *clatd)
+{
+    int status = 0;
+
+    if (!clatd_has_exited(clatd))
         return false;
+    /* It is reaped last, so that its number cannot yet be another group's. */
     kill(-clatd->pid, SIGKILL);
-    waitpid(clatd->pid, NULL, 0);
+    waitpid(clatd->pid, &status, 0);
     clatd->pid = 0;
-    if (end.si_code != CLD_EXITED || end.si_status != 0)
+    if (status != 0)
         leftovers_remove(&clatd->leftovers);
     local_rule_place(0);
     leftovers_dismiss(&clatd->leftovers);
@@ -157,7 +165,7 @@ bool clatd_follow(struct clatd *clatd, const struct plan *plan, bool must_share_
 {
     struct clat_refusal *refusal = &clatd->refusal;
 
-    if (clatd->pid && has_ended(clatd)) {
+    if (has_ended(clatd)) {
         if (clat_is_refused(&clatd->plan.pool.prefix, refusal))
             say("%s. %s", refusal->reason, refusal->cure);
         else

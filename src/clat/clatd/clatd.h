@@ -24,6 +24,7 @@ bool clatd_follow(struct clatd *clatd, const struct plan *plan, bool must_share_
 /* Undoes its set-up too. */
 void clatd_stop(struct clatd *clatd);
 
+bool clatd_has_exited(const struct clatd *clatd);
 bool clatd_is_translating(const struct clatd *clatd);
 const struct in6_addr *clatd_address(const struct clatd *clatd);
 void clatd_forget_network(struct clatd *clatd);
