@@ -242,7 +242,7 @@ static void step(void *context)
 
     follow_config(supervisor);
     /* A router that restarts with a new subnet need not withdraw the old one. */
-    if (!has_engine || supervisor->engine.liveness.state == PATH_SILENT)
+    if (clatd->pid || (has_engine && supervisor->engine.liveness.state == PATH_SILENT))
         plan->source = in6addr_any;
     if (!clatd->pid)
         clatd_config_read(&clatd->leftovers.config);
