@@ -59,7 +59,8 @@ def clat_speed(lab):
 
     def measure(options):
         return in_turns(
-            5, **{name: functools.partial(iperf, client, options) for name, client in clients.items()}
+            5,
+            **{name: functools.partial(iperf, client, options) for name, client in clients.items()},
         )
 
     def ratio(results, ours, peer, index=0):

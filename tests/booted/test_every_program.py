@@ -120,7 +120,9 @@ def test_and_again_after_waking_on_another_network(lab, guest, clients):
 def test_after_sigkill_the_unit_clears_up_and_the_asked_for_one_takes_its_place(guest):
     wait_until(lambda: fetches(guest, WEB), 60)
     guest.run("systemctl kill -s KILL nat64srv-auto-clat; systemctl stop nat64srv-auto-clat")
-    assert not re.search("blackhole|clsact|clat", guest.run("ip -6 route; tc qdisc; ip link").stdout)
+    assert not re.search(
+        "blackhole|clsact|clat", guest.run("ip -6 route; tc qdisc; ip link").stdout
+    )
     guest.run("systemctl start nat64srv-auto-clat; systemctl start nat64srv-clat")
     guest.run("systemctl start nat64srv-auto-clat")
     assert list(running(guest)) == ["nat64srv", "nat64srv-clat"]

@@ -46,7 +46,9 @@ def dhcpv6_reply(*options):
 
 def translator_inputs():
     four, six = ("192.0.0.1", "11.22.33.44"), ("2001:db9::b16:212c", "2001:db8:1::1")
-    quotes = p.packet(*four[::-1], p.UDP, p.udp(bytes(200))), p.packet(*six[::-1], p.TCP, p.tcp(b""))
+    quotes = p.packet(*four[::-1], p.UDP, p.udp(bytes(200))), p.packet(
+        *six[::-1], p.TCP, p.tcp(b"")
+    )
     echo = p.icmp(8, 0, 1, bytes(8))
     for sequence in [
         [p.packet(*ends, kind, message) for ends in (four, six)]

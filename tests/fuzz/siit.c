@@ -26,7 +26,8 @@ static void inspect(void *context, int family, const struct siit_packet *packet)
     require(header.size + header.payload_size == packet->size && header.hops > 0);
     require(map_own(mapping, family == AF_INET ? &header.destination : &header.source, &other));
     require(family == AF_INET6 || checksum_is_valid(packet->bytes, header.size, 0));
-    require(!packet->checksum_start || packet->checksum_start + packet->checksum_offset + 2 <= packet->size);
+    require(!packet->checksum_start ||
+            packet->checksum_start + packet->checksum_offset + 2 <= packet->size);
     require(!packet->segment_size || packet->checksum_start + 8 <= packet->size);
 }
 

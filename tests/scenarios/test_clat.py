@@ -38,9 +38,16 @@ NATIVE = {
     "lease": LEASE,
     "behind ours": [LEASE[0], f"{LEASE[1]} metric 20600"],
     "pod": ["addr add 169.254.172.9/22 dev eth0", "route add 0.0.0.0/0 via 169.254.172.1"],
-    "unnumbered": ["addr add 192.168.1.10/32 dev lo", "route add 0.0.0.0/0 via inet6 fe80::1 dev eth0"],
+    "unnumbered": [
+        "addr add 192.168.1.10/32 dev lo",
+        "route add 0.0.0.0/0 via inet6 fe80::1 dev eth0",
+    ],
     "other table": [LEASE[0], "rule add priority 9 table 9", f"{LEASE[1]} table 9"],
-    "nexthop": [LEASE[0], "nexthop add id 7 via 192.168.1.1 dev eth0", "route add 0.0.0.0/0 nhid 7"],
+    "nexthop": [
+        LEASE[0],
+        "nexthop add id 7 via 192.168.1.1 dev eth0",
+        "route add 0.0.0.0/0 nhid 7",
+    ],
 }
 
 
@@ -374,7 +381,10 @@ def test_a_peer_that_is_down_does_not_take_the_route_with_it(lab, client):
 
 @pytest.mark.parametrize(
     "guard",
-    [*(f"route add {k} default metric 9999" for k in ("blackhole", "unreachable")), "rule add prohibit"],
+    [
+        *(f"route add {k} default metric 9999" for k in ("blackhole", "unreachable")),
+        "rule add prohibit",
+    ],
 )
 def test_the_cautious_form_respects_a_host_that_bars_ipv4(client, guard):
     clat = start(client, "--auto")

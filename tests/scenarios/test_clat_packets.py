@@ -203,13 +203,17 @@ def test_icmp_errors_and_the_packets_inside_them(lab, client, prefix):
         for sender, seen_as in (taps.peer, GLOBAL), (ROUTER, DUMMY):
             sent = p.packet(sender, taps.own, ICMPV6, p.icmp(*ipv6, taps.ipv6_out(UDP, message)))
             error = p.icmp(*ipv4, taps.ipv4_out(UDP, message))
-            assert without_id(taps.translate(sent)) == p.packet(seen_as, OWN_IPV4, ICMP, error, ttl=8)
+            assert without_id(taps.translate(sent)) == p.packet(
+                seen_as, OWN_IPV4, ICMP, error, ttl=8
+            )
     for ipv4, ipv6 in ERRORS_FROM_IPV4:
         sent = taps.ipv4_out(ICMP, p.icmp(*ipv4, taps.ipv4_in(UDP, message)))
         error = p.icmp(*ipv6, taps.ipv6_in(UDP, message))
         assert taps.translate(sent) == taps.ipv6_out(ICMPV6, error, ttl=8)
     taps.have_tshark_vouch()
-    pings = taps.ipv6_out(ICMPV6, p.icmp(128, 0, 5, b"x")), taps.ipv4_out(ICMP, p.icmp(8, 0, 5, b"x"))
+    pings = taps.ipv6_out(ICMPV6, p.icmp(128, 0, 5, b"x")), taps.ipv4_out(
+        ICMP, p.icmp(8, 0, 5, b"x")
+    )
     assert taps.translate(taps.ipv6_in(ICMPV6, p.icmp(3, 0, 0, pings[0])))[28:] == pings[1]
 
 
@@ -266,4 +270,6 @@ def test_malformed_and_spoofed_packets_are_dropped_and_counted(taps):
     }.items():
         assert all(taps.drops(packet, cause) for packet in bad)
     assert taps.translate(good) == taps.ipv6_out(UDP, message, ttl=8)
-    assert without_id(taps.translate(taps.ipv6_in(UDP, message))) == taps.ipv4_in(UDP, message, ttl=8)
+    assert without_id(taps.translate(taps.ipv6_in(UDP, message))) == taps.ipv4_in(
+        UDP, message, ttl=8
+    )

@@ -128,7 +128,10 @@ def test_a_udp_tunnel_keeps_both_of_its_checksums(lab, engine):
     peer = embedded(GLOBAL, prefix)
     lab.router.ip(f"addr add {peer} dev lo")
     launch(client)
-    ends = (client, f"{GLOBAL} udpcsum"), (lab.router, f"{state(client)['ipv6_address']} local {peer}")
+    ends = (client, f"{GLOBAL} udpcsum"), (
+        lab.router,
+        f"{state(client)['ipv6_address']} local {peer}",
+    )
     for number, (host, remote) in enumerate(ends, 1):
         host.ip(f"link add vx mtu 1300 up type vxlan id 1 dstport 4789 remote {remote}")
         host.ip(f"addr add 10.9.0.{number}/24 dev vx")
@@ -203,7 +206,9 @@ def test_it_works_behind_a_firewall_that_drops_by_default_and_carries_containers
     assert finding(client)["result"] == "ok"
 
 
-@pytest.mark.parametrize("hook, cause", [("output", "no packet reaches"), ("input", "answers come")])
+@pytest.mark.parametrize(
+    "hook, cause", [("output", "no packet reaches"), ("input", "answers come")]
+)
 def test_check_names_the_hosts_own_firewall(lab, client, hook, cause):
     start(client)
     lab.filter("meta nfproto ipv4 ip daddr != 127.0.0.1 drop", client, hook)
