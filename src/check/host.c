@@ -54,10 +54,10 @@ static const char *read_settled_state(struct state *state)
     for (millis deadline = clock_now() + SECONDS(10);; sleep_briefly()) {
         const char *problem = state_read_from(DIRECTORY_SHARED, network_namespace_id(), state);
         millis now = clock_now();
+        enum phase phase = state_phase(state, now);
 
-        if (problem || !state->from_daemon || state_phase(state, now) != PHASE_DISCOVERING ||
-            now >= deadline ||
-            (!state_is_worth_waiting_for(state, now) && catalog_first_pool(&state->catalog, now)))
+        if (problem || !state->from_daemon || !phase_is_discovering(phase) || now >= deadline ||
+            (phase == PHASE_OVERDUE && catalog_first_pool(&state->catalog, now)))
             return problem;
     }
 }
@@ -72,7 +72,7 @@ static bool check_daemon(struct diagnosis *run, struct state *state)
     const char *problem = read_settled_state(state);
     bool claimed = !problem && state->from_daemon;
     /* Only root and the daemon's user can test the lock. */
-    bool alive = claimed && state_phase(state, clock_now()) >= PHASE_DISCOVERING &&
+    bool alive = claimed && phase_is_tended(state_phase(state, clock_now())) &&
                  (geteuid() != 0 || directory_is_locked(&directory, "daemon"));
 
     run->subject = "daemon";
@@ -126,8 +126,9 @@ static void check_pools(struct diagnosis *run, const struct catalog *catalog,
     if (active)
         report(run, LEVEL_OK, NULL, "%s is active (%s, %s)%s", prefix_text(&active->prefix).text,
                offer_method_name(&active->offer), trust_names[active->offer.trust],
-               active->reserve == RESERVE_FOR_NAMES ? ", for the domains under fallback.names"
-                                                    : "");
+               standing_is_for_names(pool_standing(active, clock_now()))
+                   ? ", for the domains under fallback.names"
+                   : "");
     else
         report(run, LEVEL_FAILED, advice_for_no_prefix(&run->loaded->config),
                "no usable NAT64 prefix was found");

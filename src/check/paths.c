@@ -28,6 +28,11 @@ static bool check_translator(struct diagnosis *run, const struct pool *pool, enu
     else if (probe.result == PROBE_PINGED)
         report(run, LEVEL_OK, NULL, "%s answers pings at %s", ip4_text(pool->translator).text,
                ip6_text(&target).text);
+    else if (probe.result == PROBE_REFUSED)
+        report(
+            run, was_pinged ? fault : LEVEL_WARNING,
+            "Nothing translates there. Tell the operator, or name a public NAT64 under `fallback`.",
+            "the translator of %s does not answer, and a router has no route to it", prefix.text);
     else if (was_pinged)
         report(run, fault, TELL_THE_OPERATOR, "%s does not answer pings at %s",
                ip4_text(pool->translator).text, ip6_text(&target).text);
@@ -35,7 +40,7 @@ static bool check_translator(struct diagnosis *run, const struct pool *pool, enu
         report(run, LEVEL_WARNING, TELL_THE_OPERATOR, "the translator of %s does not answer",
                prefix.text);
     probe_close(&probe);
-    return probe_has_answer(&probe);
+    return probe_is_answer(probe.result);
 }
 
 /* Returns whether the active pool's answers. */

@@ -1,6 +1,6 @@
 #include "clat/device.h"
 
-#include "net/netlink_request.h"
+#include "net/netlink.h"
 #include "os/files.h"
 
 #include <errno.h>

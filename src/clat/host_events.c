@@ -1,10 +1,10 @@
 #include "clat/host_events.h"
 
 #include "net/file_watch.h"
+#include "net/netlink.h"
 #include "os/environment.h"
 #include "os/files.h"
 #include "os/identity.h"
-#include "os/rtnetlink.h"
 #include "state/state_directory.h"
 
 #include <sys/inotify.h>
@@ -14,18 +14,20 @@
 static const millis BURST_TIME = 10;
 static const millis UNWATCHED_FILES_PAUSE = SECONDS(1);
 
+static void on_kernel_message(struct nlmsghdr *message, void *context)
+{
+    const struct host_events *events = context;
+
+    if ((message->nlmsg_type != RTM_NEWNEIGH && message->nlmsg_type != RTM_DELNEIGH) ||
+        next_hop_is_subject_of(&events->plan->next_hop, message))
+        timer_advance(events->on_change, clock_now() + BURST_TIME);
+}
+
 static void read_kernel(void *context, int descriptor)
 {
     struct host_events *events = context;
-    _Alignas(struct nlmsghdr) char buffer[32768];
-    int64_t left = recv(descriptor, buffer, sizeof buffer, 0);
-    bool matters = left < 0; /* some were lost */
 
-    for (struct nlmsghdr *message = (void *)buffer; left > 0 && NLMSG_OK(message, left);
-         message = NLMSG_NEXT(message, left))
-        matters |= (message->nlmsg_type != RTM_NEWNEIGH && message->nlmsg_type != RTM_DELNEIGH) ||
-                   next_hop_is_subject_of(&events->plan->next_hop, message);
-    if (matters)
+    if (!netlink_receive(descriptor, on_kernel_message, events))
         timer_advance(events->on_change, clock_now() + BURST_TIME);
 }
 
@@ -64,18 +66,12 @@ static void watch_files(int inotify)
 bool host_events_open(struct host_events *events, struct loop *loop, const struct plan *plan,
                       struct timer *on_change)
 {
-    const struct sockaddr_nl groups = {AF_NETLINK, .nl_groups = RTMGRP_LINK | RTMGRP_IPV4_IFADDR |
-                                                                RTMGRP_IPV4_ROUTE |
-                                                                RTMGRP_IPV4_RULE};
-    int kernel = socket(AF_NETLINK, SOCK_RAW | SOCK_CLOEXEC | SOCK_NONBLOCK, NETLINK_ROUTE);
+    int kernel =
+        netlink_subscribe(RTMGRP_LINK | RTMGRP_IPV4_IFADDR | RTMGRP_IPV4_ROUTE | RTMGRP_IPV4_RULE);
 
-    if (kernel < 0 || bind(kernel, (const struct sockaddr *)&groups, sizeof groups) < 0) {
-        close_descriptor(&kernel);
-        return false;
-    }
     *events = (struct host_events){on_change, plan, .loop = loop};
     watcher_start(&events->kernel, loop, kernel, read_kernel, events);
-    return true;
+    return kernel >= 0;
 }
 
 void host_events_follow(struct host_events *events)

@@ -1,6 +1,6 @@
 #include "clat/link_details.h"
 
-#include "net/netlink_request.h"
+#include "net/netlink.h"
 
 #include <net/if.h>
 #include <net/if_arp.h>

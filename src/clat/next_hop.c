@@ -1,6 +1,7 @@
 #include "clat/next_hop.h"
 
-#include "net/netlink_request.h"
+#include "net/netlink.h"
+#include "net/network.h"
 
 struct neighbour {
     uint16_t state;
@@ -8,24 +9,13 @@ struct neighbour {
     struct ether_addr hardware;
 };
 
-static void read_route(struct nlmsghdr *reply, void *context)
-{
-    struct next_hop *hop = context;
-
-    netlink_copy(reply, sizeof(struct rtmsg), RTA_OIF, &hop->ifindex, sizeof hop->ifindex);
-    netlink_copy(reply, sizeof(struct rtmsg), RTA_GATEWAY, &hop->address, sizeof hop->address);
-}
-
 /* With no gateway, whoever answers for this peer answers for the whole prefix. */
 struct next_hop next_hop_to(const struct in6_addr *peer)
 {
-    const struct rtmsg route = {AF_INET6};
-    struct netlink_request request = netlink_request_of(RTM_GETROUTE, 0, &route, sizeof route);
-    struct next_hop hop = {.address = *peer};
+    struct link_address router = network_router_for(peer);
 
-    netlink_add(&request, RTA_DST, peer, sizeof *peer);
-    rtnetlink_ask(&request.header, read_route, &hop);
-    return hop;
+    return (struct next_hop){router.ifindex,
+                             IN6_IS_ADDR_UNSPECIFIED(&router.address) ? *peer : router.address};
 }
 
 static struct netlink_request request_about(const struct next_hop *hop, uint16_t type,

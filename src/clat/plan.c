@@ -18,20 +18,18 @@ static bool find_prefix(struct plan *plan)
     CLEANUP(snapshot_release) struct snapshot *snapshot = must(snapshot_reload());
     bool had_one = catalog_active_pool(&snapshot->state.catalog, clock_now());
 
-    if (state_phase(&snapshot->state, clock_now()) < PHASE_DISCOVERING)
+    if (!phase_is_tended(state_phase(&snapshot->state, clock_now())))
         on_demand(CALLER_OPTED_IN, had_one ? STAKE_FRESHNESS : STAKE_PREFIX, &snapshot);
 
     const struct state *state = &snapshot->state;
     millis now = clock_now();
     const struct pool *active = catalog_active_pool(&state->catalog, now);
+    enum phase phase = state_phase(state, now);
 
-    plan->awaits_prefix = !active && state_phase(state, now) == PHASE_DISCOVERING;
-    plan->holds_until = earliest(state->from_daemon ? state->expires : state->refresh_at,
-                                 active ? active->offer.expires : NEVER);
-    if (state_is_worth_waiting_for(state, now))
-        plan->holds_until = earliest(plan->holds_until, state->pending_until);
-    if (plan->holds_until <= now)
-        plan->holds_until = now + OVERDUE_STATE_PAUSE;
+    plan->awaits_prefix = !active && phase_is_discovering(phase);
+    plan->holds_until =
+        earliest(phase_is_tended(phase) ? state_phase_ends(state, now) : now + OVERDUE_STATE_PAUSE,
+                 active ? active->offer.expires : NEVER);
     if (active) {
         plan->pool = *active;
         plan->carries_non_global = state->catalog.policy.private_under_wkp ||

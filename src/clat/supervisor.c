@@ -127,7 +127,7 @@ static void learn(struct supervisor *supervisor)
         here->own_address_works = true;
         probe_reset(&supervisor->host_probe);
     } else if (engine_is_running(engine) && engine->liveness.state == PATH_SILENT &&
-               engine->liveness.tries == 0 && probe_has_answer(&supervisor->host_probe)) {
+               engine->liveness.tries == 0 && probe_is_answer(supervisor->host_probe.result)) {
         say("the NAT64 answers the host's address, but not %s",
             ip6_text(&engine->settings.address).text);
         here->drops_own_address = true;
@@ -174,7 +174,7 @@ static const char *run_engine(struct supervisor *supervisor, bool has_clatd)
     if (!engine_follow(engine, &supervisor->plan, &settings)) {
         back_off(supervisor, "the CLAT has failed");
     } else if (has_clatd && !supervisor->here.own_address_works && engine->liveness.tries > 0 &&
-               probe->result != PROBE_RUNNING && !probe_has_answer(probe) &&
+               probe->result != PROBE_RUNNING && !probe_is_answer(probe->result) &&
                !has_configured_address(&supervisor->here)) {
         probe->pool = supervisor->plan.pool;
         probe_start(probe);

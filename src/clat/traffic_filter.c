@@ -1,6 +1,6 @@
 #include "clat/traffic_filter.h"
 
-#include "net/netlink_request.h"
+#include "net/netlink.h"
 
 #include <errno.h>
 #include <linux/pkt_sched.h>

@@ -8,14 +8,14 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-enum standing {
+enum role {
     ACTIVE,
     BACKUP,
     INACTIVE,
 };
 
-static const char *const standing_names[] = {"active", "backup", "inactive"};
-static const enum colour standing_colours[] = {COLOUR_GOOD, COLOUR_NONE, COLOUR_BAD};
+static const char *const role_names[] = {"active", "backup", "inactive"};
+static const enum colour role_colours[] = {COLOUR_GOOD, COLOUR_NONE, COLOUR_BAD};
 
 /* One list of offers on its way to JSON or to a table. */
 struct listing {
@@ -32,7 +32,7 @@ static json_t *text_or_null(const char *text)
 }
 
 /* The first of a kind is the active one. */
-static enum standing next_standing(bool is_usable, bool *has_active)
+static enum role next_role(bool is_usable, bool *has_active)
 {
     if (!is_usable)
         return INACTIVE;
@@ -42,12 +42,12 @@ static enum standing next_standing(bool is_usable, bool *has_active)
     return ACTIVE;
 }
 
-static void add_row(struct listing *listing, const struct offer *offer, enum standing standing,
+static void add_row(struct listing *listing, const struct offer *offer, enum role role,
                     const char *subject, const char *remark)
 {
-    struct row *row = table_add_row(&listing->table, standing_colours[standing]);
+    struct row *row = table_add_row(&listing->table, role_colours[role]);
 
-    row_add(row, "%s", standing_names[standing]);
+    row_add(row, "%s", role_names[role]);
     row_add(row, "%s", subject);
     row_add(row, "%s", offer_method_name(offer));
     row_add(row, "%u", offer->priority);
@@ -59,29 +59,29 @@ static void add_row(struct listing *listing, const struct offer *offer, enum sta
 }
 
 /* `fields` are the subject's own; `remark` is what is odd about a usable offer, or NULL. */
-static void list_offer(struct listing *listing, const struct offer *offer, enum standing standing,
+static void list_offer(struct listing *listing, const struct offer *offer, enum role role,
                        const char *subject, json_t *fields, const char *remark)
 {
-    const char *ordinary = standing == ACTIVE ? "it ranks first" : "another one ranks higher";
+    const char *ordinary = role == ACTIVE ? "it ranks first" : "another one ranks higher";
     char device[IF_NAMESIZE] = "";
     char interface[4 * IF_NAMESIZE];
 
-    remark = standing == INACTIVE ? offer->reason : remark;
+    remark = role == INACTIVE ? offer->reason : remark;
     if (offer->ifindex)
         if_indextoname(offer->ifindex, device);
     text_format(interface, sizeof interface, "%s", device);
     json_object_update_new(
         must(fields),
-        json_pack(
-            "{ss si si ss ss ss so ss so so}", "method", offer_method_name(offer), "priority",
-            offer->priority, "weight", offer->weight, "trust", trust_names[offer->trust], "state",
-            standing_names[standing], "reason", remark ? remark : ordinary, "expires_in",
-            offer->expires == NEVER ? json_null()
-                                    : json_integer((offer->expires - listing->now + 999) / 1000),
-            "source", offer->source, "domain", text_or_null(offer->domain), "interface",
-            text_or_null(interface)));
+        json_pack("{ss si si ss ss ss so ss so so}", "method", offer_method_name(offer), "priority",
+                  offer->priority, "weight", offer->weight, "trust", trust_names[offer->trust],
+                  "state", role_names[role], "reason", remark ? remark : ordinary, "expires_in",
+                  offer->expires == NEVER
+                      ? json_null()
+                      : json_integer((offer->expires - listing->now + 999) / 1000),
+                  "source", offer->source, "domain", text_or_null(offer->domain), "interface",
+                  text_or_null(interface)));
     json_array_append_new(listing->array, fields);
-    add_row(listing, offer, standing, subject, remark);
+    add_row(listing, offer, role, subject, remark);
 }
 
 static void list_pool(struct listing *listing, const struct pool *pool)
@@ -91,24 +91,25 @@ static void list_pool(struct listing *listing, const struct pool *pool)
     struct address_text translator =
         pool->ipv4_length <= 32 ? ip4_range_text(&ipv4_pool) : ip4_text(pool->translator);
     json_t *destinations = must(json_array());
-    bool is_for_names = pool->reserve == RESERVE_FOR_NAMES;
-    enum standing standing =
-        next_standing(pool_is_in_use(pool, listing->now),
-                      is_for_names ? &listing->has_active_for_names : &listing->has_active);
+    enum standing standing = pool_standing(pool, listing->now);
+    bool is_for_names = standing_is_for_names(standing);
+    enum role role =
+        next_role(standing_is_in_use(standing),
+                  is_for_names ? &listing->has_active_for_names : &listing->has_active);
     const char *remark = NULL;
 
     for (size_t i = 0; i < pool->destination_count; i++)
         json_array_append_new(destinations,
                               json_string(ip4_range_text(&pool->destinations[i]).text));
-    if (pool->silent)
+    if (standing_is_silent(standing))
         remark = "its translator does not answer, and another one does";
-    else if (pool->detoured)
+    else if (standing == STANDING_DETOURED)
         remark = "the route to it leaves by another interface than the one it was learned on";
     else if (is_for_names)
         remark = pool->offer.reason;
     else if (pool->offer.method == METHOD_RA && pool->offer.order > 0)
         remark = "its router now advertises another";
-    list_offer(listing, &pool->offer, standing, prefix.text,
+    list_offer(listing, &pool->offer, role, prefix.text,
                json_pack("{ss so so}", "prefix", prefix.text, "ipv4_pool",
                          text_or_null(pool->translator.s_addr ? translator.text : ""),
                          "destinations", destinations),
@@ -123,7 +124,7 @@ static void list_dns64(struct listing *listing, const struct dns64_server *serve
 
     text_format(subject, sizeof subject, "[%s]:%u/%s", address.text, server->port, protocol);
     list_offer(listing, &server->offer,
-               next_standing(offer_is_usable(&server->offer, listing->now), &listing->has_active),
+               next_role(offer_is_usable(&server->offer, listing->now), &listing->has_active),
                subject,
                json_pack("{ss si ss}", "address", address.text, "port", server->port, "protocol",
                          protocol),
@@ -153,9 +154,9 @@ static void print_for_people(const struct state *state, struct listing *pools,
         enum phase phase = state_phase(state, pools->now);
         const char *advice = "";
 
-        if (phase < PHASE_DISCOVERING)
+        if (!phase_is_tended(phase))
             advice = " Nothing current is published; run `nat64srv discover`.";
-        else if (phase == PHASE_DISCOVERING)
+        else if (phase_is_discovering(phase))
             advice = " A discovery is under way.";
         printf("No usable NAT64 prefix.%s\n", advice);
     }
@@ -183,7 +184,7 @@ static json_t *describe(const struct state *state, const struct listing *pools,
                      dns64->array, "resolver_prefixes", resolver_prefixes, "notes", notes, "mode",
                      mode_names[catalog->policy.mode], "synthesize",
                      synthesize_names[catalog->policy.synthesize], "daemon", state->from_daemon,
-                     "pending", state_is_worth_waiting_for(state, pools->now), "refresh_in",
+                     "pending", state_phase(state, pools->now) == PHASE_AWAITED, "refresh_in",
                      (json_int_t)(latest(state->refresh_at - pools->now, 0) + 999) / 1000, "clat",
                      clat->running, "clat_obstacle", *clat->obstacle ? clat->obstacle : NULL);
 }

@@ -20,10 +20,19 @@ void offer_reject(struct offer *offer, const char *format, ...)
     TEXT_FORMAT_ARGUMENTS(offer->reason, format);
 }
 
-bool pool_is_in_use(const struct pool *pool, millis now)
+enum standing pool_standing(const struct pool *pool, millis now)
 {
-    return offer_is_usable(&pool->offer, now) ||
-           (pool->reserve == RESERVE_FOR_NAMES && now < pool->offer.expires);
+    if (pool->offer.rejected)
+        return STANDING_REJECTED;
+    if (now >= pool->offer.expires)
+        return STANDING_EXPIRED;
+    if (pool->reserve == RESERVE_FOR_NAMES)
+        return pool->silent ? STANDING_SILENT_FOR_NAMES : STANDING_FOR_NAMES;
+    if (pool->offer.overruled)
+        return pool->reserve == RESERVE_STANDBY ? STANDING_BY : STANDING_OVERRULED;
+    if (pool->silent)
+        return STANDING_SILENT;
+    return pool->detoured ? STANDING_DETOURED : STANDING_FIT;
 }
 
 const char *offer_method_name(const struct offer *offer)
@@ -34,7 +43,7 @@ const char *offer_method_name(const struct offer *offer)
 const struct pool *catalog_first_pool(const struct catalog *catalog, millis now)
 {
     for (size_t i = 0; i < catalog->pool_count; i++)
-        if (pool_is_in_use(&catalog->pools[i], now))
+        if (standing_is_in_use(pool_standing(&catalog->pools[i], now)))
             return &catalog->pools[i];
     return NULL;
 }
@@ -42,9 +51,16 @@ const struct pool *catalog_first_pool(const struct catalog *catalog, millis now)
 const struct pool *catalog_active_pool(const struct catalog *catalog, millis now)
 {
     for (size_t i = 0; i < catalog->pool_count; i++)
-        if (offer_is_usable(&catalog->pools[i].offer, now))
+        if (standing_serves_all(pool_standing(&catalog->pools[i], now)))
             return &catalog->pools[i];
     return NULL;
+}
+
+bool catalog_has_networks_prefix(const struct catalog *catalog, millis now)
+{
+    const struct pool *active = catalog_active_pool(catalog, now);
+
+    return active && !active->offer.is_fallback;
 }
 
 const struct pool *catalog_pool_of(const struct catalog *catalog, millis now,
@@ -53,7 +69,8 @@ const struct pool *catalog_pool_of(const struct catalog *catalog, millis now,
     for (size_t i = 0; i < catalog->pool_count; i++) {
         const struct pool *pool = &catalog->pools[i];
 
-        if (pool_is_in_use(pool, now) && prefix_extract(&pool->prefix, address, v4))
+        if (standing_is_in_use(pool_standing(pool, now)) &&
+            prefix_extract(&pool->prefix, address, v4))
             return pool;
     }
     return NULL;

@@ -109,11 +109,11 @@ struct offer {
     uint16_t resolver;   /* a hash of the DNS64 whose answer showed it, or 0 */
 };
 
-/* What an overruled pool may still be used for. */
+/* What an overruled pool may still be used for; see enum standing. */
 enum reserve {
     RESERVE_NONE,
-    RESERVE_STANDBY,   /* it takes over if the better ones fall silent */
-    RESERVE_FOR_NAMES, /* it serves the additions' fallback_names, and nothing else */
+    RESERVE_STANDBY,
+    RESERVE_FOR_NAMES,
 };
 
 struct pool {
@@ -176,14 +176,50 @@ struct catalog {
 bool offer_is_usable(const struct offer *offer, millis now);
 void offer_reject(struct offer *offer, const char *format, ...) PRINTF_LIKE(2);
 
-/* Usable, or else in use for the fallback's names. */
-bool pool_is_in_use(const struct pool *pool, millis now);
+/* How a pool stands, best first. Only ranking writes the flags that encode it. */
+enum standing {
+    STANDING_FIT,
+    STANDING_FOR_NAMES, /* it serves the additions' fallback_names, and nothing else */
+    STANDING_DETOURED,  /* the kernel routes it out of another link than its own */
+    STANDING_SILENT,    /* its translator has been passed over */
+    STANDING_SILENT_FOR_NAMES,
+    /* From here on it is not in use. */
+    STANDING_BY,        /* it takes over if the better ones fall silent */
+    STANDING_OVERRULED, /* sound, but the policy or a better offer rules it out */
+    STANDING_EXPIRED,
+    STANDING_REJECTED, /* faulty in itself */
+};
+
+enum standing pool_standing(const struct pool *pool, millis now);
+
+static inline bool standing_is_in_use(enum standing standing)
+{
+    return standing < STANDING_BY;
+}
+
+static inline bool standing_is_for_names(enum standing standing)
+{
+    return standing == STANDING_FOR_NAMES || standing == STANDING_SILENT_FOR_NAMES;
+}
+
+static inline bool standing_serves_all(enum standing standing)
+{
+    return standing_is_in_use(standing) && !standing_is_for_names(standing);
+}
+
+static inline bool standing_is_silent(enum standing standing)
+{
+    return standing == STANDING_SILENT || standing == STANDING_SILENT_FOR_NAMES;
+}
 
 /* The method as reports name it. */
 const char *offer_method_name(const struct offer *offer);
 
 /* The best usable pool, or NULL. */
 const struct pool *catalog_active_pool(const struct catalog *catalog, millis now);
+
+/* Whether that is not the fallback's. */
+bool catalog_has_networks_prefix(const struct catalog *catalog, millis now);
 
 /* The best pool that is in use, if only for some names, or NULL. */
 const struct pool *catalog_first_pool(const struct catalog *catalog, millis now);

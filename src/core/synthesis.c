@@ -92,12 +92,22 @@ static int destination_fit(const struct pool *pool, struct in_addr address)
 
 static bool may_serve(const struct rules *rules, const struct pool *pool, const struct entry *entry)
 {
+    const struct policy *policy = &rules->catalog->policy;
+    enum standing standing = pool_standing(pool, rules->now);
+    bool doubts_default_route = policy->synthesize == SYNTHESIZE_ALWAYS;
+
     /* The host may have gained IPv4 since the state was written. */
-    if (pool->offer.is_fallback && entry->route >= ROUTE_DEFAULT)
+    if (pool->offer.is_fallback &&
+        entry->route >= (doubts_default_route ? ROUTE_SPECIFIC : ROUTE_DEFAULT))
         return false;
-    return (rules->name_has_fallback ? pool_is_in_use(pool, rules->now)
-                                     : offer_is_usable(&pool->offer, rules->now)) &&
-           may_carry(&rules->catalog->policy, &pool->prefix, entry->address.v4);
+    return (rules->name_has_fallback ? standing_is_in_use(standing)
+                                     : standing_serves_all(standing)) &&
+           may_carry(policy, &pool->prefix, entry->address.v4);
+}
+
+static bool is_silent(const struct rules *rules, const struct pool *pool)
+{
+    return standing_is_silent(pool_standing(pool, rules->now));
 }
 
 static const struct pool *choose_pool(const struct rules *rules, const struct entry *entry)
@@ -111,7 +121,7 @@ static const struct pool *choose_pool(const struct rules *rules, const struct en
 
         /* Only the prefixes of one PCP answer compete by longest match (RFC 7225, section 4.3). */
         if (best && (pool->offer.method != METHOD_PCP || best->offer.method != METHOD_PCP ||
-                     pool->offer.ifindex != best->offer.ifindex || pool->silent))
+                     pool->offer.ifindex != best->offer.ifindex || is_silent(rules, pool)))
             break;
 
         int fit = destination_fit(pool, entry->address.v4);
@@ -129,7 +139,7 @@ static const struct pool *choose_pool(const struct rules *rules, const struct en
 static bool is_unranked_beside(const struct pool *pool, const struct pool *best)
 {
     if (pool->offer.method != best->offer.method || pool->offer.ifindex != best->offer.ifindex ||
-        pool->offer.is_fallback != best->offer.is_fallback || pool->silent)
+        pool->offer.is_fallback != best->offer.is_fallback)
         return false;
     /* Pools from one advertisement, or from one of the fallback's servers, have the same
      * `order`. */
@@ -154,7 +164,8 @@ static void choose_prefixes(const struct rules *rules, struct entry *entry)
     for (const struct pool *pool = best; best && pool < catalog->pools + catalog->pool_count &&
                                          entry->prefix_count < MAX_PREFIXES_USED;
          pool++)
-        if (pool == best || (is_unranked_beside(pool, best) && may_serve(rules, pool, entry)))
+        if (pool == best || (is_unranked_beside(pool, best) && !is_silent(rules, pool) &&
+                             may_serve(rules, pool, entry)))
             entry->prefixes[entry->prefix_count++] = pool->prefix;
 }
 
@@ -186,7 +197,7 @@ static bool is_accepted(const struct rules *rules, const struct in6_addr *addres
 
     const struct pool *pool = catalog_pool_of(rules->catalog, rules->now, address, v4);
 
-    return pool && !pool->silent;
+    return pool && !is_silent(rules, pool);
 }
 
 /* Only a known prefix counts: large CDNs embed their A address in native AAAA records. */

@@ -1,12 +1,12 @@
 #include "daemon/change_monitor.h"
 
 #include "net/file_watch.h"
+#include "net/netlink.h"
 #include "os/files.h"
 #include "os/subnets.h"
 
 #include <errno.h>
 #include <linux/if.h>
-#include <linux/rtnetlink.h>
 #include <string.h>
 #include <sys/inotify.h>
 #include <sys/timerfd.h>
@@ -114,17 +114,17 @@ static void check_routes(void *context)
 /* The address or default route that makes a link usable. Most such messages only renew one. */
 static bool may_be_news(const struct nlmsghdr *message)
 {
-    const struct ifaddrmsg *address = mnl_nlmsg_get_payload(message);
+    const struct ifaddrmsg *address = NLMSG_DATA(message);
 
     return message->nlmsg_type == RTM_NEWROUTE ||
            (message->nlmsg_type == RTM_NEWADDR && address->ifa_scope == RT_SCOPE_UNIVERSE);
 }
 
-static int on_kernel_message(const struct nlmsghdr *message, void *context)
+static void on_kernel_message(struct nlmsghdr *message, void *context)
 {
     struct change_monitor *monitor = context;
-    const struct ifinfomsg *link = mnl_nlmsg_get_payload(message);
-    const struct rtmsg *route = mnl_nlmsg_get_payload(message);
+    const struct ifinfomsg *link = NLMSG_DATA(message);
+    const struct rtmsg *route = NLMSG_DATA(message);
     uint16_t type = message->nlmsg_type;
     struct network now;
 
@@ -145,15 +145,13 @@ static int on_kernel_message(const struct nlmsghdr *message, void *context)
             !includes(&monitor->network, &now))
             note_first_sign(monitor);
     }
-    return MNL_CB_OK;
 }
 
 static void read_kernel(void *context, int descriptor)
 {
     struct change_monitor *monitor = context;
 
-    (void)descriptor;
-    if (netlink_receive(monitor->kernel, on_kernel_message, monitor) < 0) /* some were lost */
+    if (!netlink_receive(descriptor, on_kernel_message, monitor))
         timer_advance(&monitor->network_check, clock_now() + SETTLING_TIME);
 }
 
@@ -179,6 +177,7 @@ static void check_files(void *context)
 
     for (enum watched_file which = 0; which < FILE_LOCK; which++)
         file_watch(monitor->files.descriptor, monitor->paths[which]);
+    inotify_add_watch(monitor->files.descriptor, monitor->paths[FILE_LOCK], IN_ATTRIB);
     for (enum watched_file which = 0; which < FILE_COUNT; which++)
         check_file(monitor, which);
 }
@@ -222,12 +221,11 @@ bool change_monitor_start(struct change_monitor *monitor, struct loop *loop)
     const unsigned groups = RTMGRP_LINK | RTMGRP_IPV6_IFADDR | RTMGRP_IPV6_ROUTE |
                             1U << (RTNLGRP_IPV6_RULE - 1) | RTMGRP_IPV4_IFADDR | RTMGRP_IPV4_ROUTE |
                             RTMGRP_IPV4_RULE;
+    int kernel = netlink_subscribe(groups);
 
-    monitor->kernel = mnl_socket_open2(NETLINK_ROUTE, SOCK_CLOEXEC | SOCK_NONBLOCK);
-    if (!monitor->kernel || mnl_socket_bind(monitor->kernel, groups, MNL_SOCKET_AUTOPID) < 0)
+    if (kernel < 0)
         return false;
-    watcher_start(&monitor->netlink, loop, mnl_socket_get_fd(monitor->kernel), read_kernel,
-                  monitor);
+    watcher_start(&monitor->netlink, loop, kernel, read_kernel, monitor);
     watcher_start(&monitor->files, loop, inotify_init1(IN_CLOEXEC | IN_NONBLOCK), read_files,
                   monitor);
     if (monitor->files.descriptor < 0)
@@ -238,7 +236,6 @@ bool change_monitor_start(struct change_monitor *monitor, struct loop *loop)
     timer_open(&monitor->network_check, loop, check_network, monitor);
     timer_open(&monitor->route_check, loop, check_routes, monitor);
     timer_open(&monitor->file_check, loop, check_files, monitor);
-    inotify_add_watch(monitor->files.descriptor, monitor->paths[FILE_LOCK], IN_ATTRIB);
     for (enum watched_file which = 0; which < FILE_COUNT; which++)
         monitor->stamps[which] = file_stamp(monitor->paths[which]);
     check_files(monitor);

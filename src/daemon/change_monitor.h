@@ -9,6 +9,7 @@ enum watched_file {
     FILE_ANCHORS,
     FILE_RESOLV_CONF,
     FILE_RESOLVED_UPSTREAMS,
+    FILE_STATE,
     FILE_LOCK, /* `discover` touches it */
     FILE_COUNT,
 };
@@ -31,7 +32,6 @@ struct change_monitor {
     unsigned early_looks;
     const char *paths[FILE_COUNT];
     uint64_t stamps[FILE_COUNT];
-    struct mnl_socket *kernel;
     struct watcher netlink;
     struct watcher files;
     struct watcher clock;

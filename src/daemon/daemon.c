@@ -1,7 +1,13 @@
+/* The shell around daemon/decisions.h. It does the I/O, and decides nothing. */
 #include "daemon/daemon.h"
 
 #include "daemon/change_monitor.h"
+#include "daemon/decisions.h"
+#include "daemon/pcp_listener.h"
+#include "daemon/probes.h"
 #include "daemon/publisher.h"
+#include "daemon/ra_listener.h"
+#include "discovery/worker.h"
 #include "dns/resolved.h"
 #include "dns/trust_anchors.h"
 #include "net/service_manager.h"
@@ -9,69 +15,127 @@
 
 #include <errno.h>
 #include <signal.h>
-#include <stdio.h>
 #include <string.h>
 #include <sys/prctl.h>
-
-/* Lets a few discoveries through at once, and then one per interval. */
-struct throttle {
-    millis interval;
-    int burst;
-    millis busy_until;
-};
 
 struct daemon {
     struct loop loop;
     struct loaded_config *loaded;
-    struct state_directory directory;
-    char lock_path[PATH_MAX];
-    struct change_monitor monitor;
-    struct publisher publisher;
+    bool verbose;
+    bool is_ready;
+    struct daemon_memory memory;
+    struct timer timer;
     struct timer config_check;
-    struct throttle for_host;
-    struct throttle for_advertisements;
-    struct throttle for_fallback;
+    struct timer probe_ended;
+    struct change_monitor monitor;
+    struct ra_listener ra_listener;
+    struct pcp_listener pcp_listener;
+    struct publisher publisher;
+    struct probes probes;
+    struct worker worker;
+    struct key_cache keys;
 };
 
-static millis throttle_admit(struct throttle *throttle)
-{
-    millis now = clock_now();
-    millis when = latest(now, throttle->busy_until - throttle->interval * throttle->burst);
+static void on_findings(void *context, const struct findings *findings);
 
-    /* Requests that arrive while one waits share its turn. */
-    if (when < now + throttle->interval)
-        throttle->busy_until = latest(now, throttle->busy_until) + throttle->interval;
-    else
-        when -= throttle->interval;
-    return when;
+static void report_ready(struct daemon *daemon)
+{
+    if (!daemon->is_ready)
+        service_notify("READY=1");
+    daemon->is_ready = true;
 }
 
-static void rediscover(void *context)
+static void start_discovery(struct daemon *daemon)
+{
+    struct discovery_options options = daemon_discovery_options(&daemon->memory, clock_now());
+
+    options.keys = &daemon->keys;
+    options.verbose = daemon->verbose;
+    options.on_findings = on_findings;
+    options.context = daemon;
+    worker_start(&daemon->worker, &daemon->loop, &options);
+}
+
+static void handle(struct daemon *daemon, struct daemon_event event)
+{
+    struct daemon_memory *memory = &daemon->memory;
+    struct actions actions = daemon_decide(memory, &event, clock_now());
+
+    if (actions.stop_discovery)
+        worker_stop(&daemon->worker);
+    if (actions.publish) {
+        loaded_config_label(daemon->loaded, memory->network, &memory->published);
+        if (!publisher_write(&daemon->publisher, &memory->published))
+            actions.wake_at =
+                daemon_decide(memory, &(struct daemon_event){EVENT_WRITE_FAILED}, clock_now())
+                    .wake_at;
+        if (event.kind != EVENT_STOPPING)
+            publisher_announce(&daemon->publisher, &memory->published);
+    }
+    if (actions.report_ready)
+        report_ready(daemon);
+    probes_follow(&daemon->probes, &memory->health, actions.probes);
+    timer_set(&daemon->timer, actions.wake_at);
+    /* Last, as one that cannot start reports its findings at once. */
+    if (actions.start_discovery)
+        start_discovery(daemon);
+}
+
+static void on_findings(void *context, const struct findings *findings)
 {
     struct daemon *daemon = context;
-    millis when = throttle_admit(&daemon->for_host);
 
-    daemon->publisher.state.history = (struct history){0};
-    publisher_note_change(&daemon->publisher);
-    publisher_discover_at(&daemon->publisher, when, when <= clock_now());
+    for (size_t i = 0; findings->is_settled && i < findings->catalog.note_count; i++)
+        if (!catalog_has_note(&daemon->memory.findings.catalog, findings->catalog.notes[i]))
+            say("%s", findings->catalog.notes[i]);
+    handle(daemon, (struct daemon_event){EVENT_FINDINGS, .findings = findings});
 }
 
-/* With the network's prefix in hand no lookup waits, so the news can wait for the changes to
- * settle. */
-static void on_first_sign(void *context)
+static void on_timer(void *daemon)
 {
-    struct publisher *publisher = &((struct daemon *)context)->publisher;
-    const struct pool *active = catalog_active_pool(&publisher->state.catalog, clock_now());
-
-    if (!active || active->offer.is_fallback)
-        publisher_note_change(publisher);
+    handle(daemon, (struct daemon_event){EVENT_TIMER});
 }
 
-static void on_need_for_fallback(void *context)
+static void on_probe_ended(void *context)
+{
+    struct daemon *daemon = context;
+    struct daemon_event event = {EVENT_PROBE_ENDED};
+
+    while (probes_take_result(&daemon->probes, &event.probed, &event.result))
+        handle(daemon, event);
+}
+
+static void on_first_sign(void *daemon)
+{
+    handle(daemon, (struct daemon_event){EVENT_FIRST_SIGN});
+}
+
+static void on_network_changed(void *daemon)
+{
+    handle(daemon, (struct daemon_event){EVENT_NETWORK_CHANGED});
+}
+
+static void on_link_lost(void *daemon, uint32_t ifindex, bool was_way_out)
+{
+    handle(daemon, (struct daemon_event){EVENT_LINK_LOST, ifindex, was_way_out});
+}
+
+static void on_routes(void *daemon)
+{
+    handle(daemon, (struct daemon_event){EVENT_ROUTES_CHANGED});
+}
+
+static void on_advertisement(void *daemon, unsigned kinds)
+{
+    handle(daemon, (struct daemon_event){EVENT_ANNOUNCEMENT, .kinds = kinds});
+}
+
+static void on_pcp_announcement(void *context)
 {
     struct daemon *daemon = context;
 
-    publisher_discover_at(&daemon->publisher, throttle_admit(&daemon->for_fallback), false);
+    if (daemon->loaded->config.priorities[METHOD_PCP] != PRIORITY_OFF)
+        on_advertisement(daemon, 1U << ANNOUNCED_PREFIX);
 }
 
 static void reload(struct daemon *daemon)
@@ -83,7 +147,7 @@ static void reload(struct daemon *daemon)
         *daemon->loaded = fresh;
         say("read %s again%s%s", fresh.path, *error ? "; warning: " : "", error);
         change_monitor_move(&daemon->monitor, FILE_ANCHORS, anchors_path(&daemon->loaded->config));
-        rediscover(daemon);
+        on_network_changed(daemon);
     } else {
         say("keeping the last good config: %s", error);
     }
@@ -108,33 +172,15 @@ static void on_file(void *context, enum watched_file which)
             reload_if_changed(daemon);
         else
             timer_set(&daemon->config_check, clock_now() + SECONDS(1));
+    } else if (which == FILE_STATE) {
+        if (publisher_has_lost_file(&daemon->publisher))
+            on_routes(daemon);
     } else if (which == FILE_LOCK || loaded_config_follow_anchors(daemon->loaded)) {
-        rediscover(daemon);
+        on_network_changed(daemon);
     }
-}
-
-static void on_link_lost(void *context, uint32_t ifindex, bool was_way_out)
-{
-    publisher_forget(&((struct daemon *)context)->publisher, ifindex, was_way_out);
-}
-
-static void on_routes(void *context)
-{
-    publisher_publish_soon(&((struct daemon *)context)->publisher);
-}
-
-/* An advertised prefix takes effect at once. Finding its translator, or using an advertised
- * resolver or domain, needs a discovery. */
-static void on_advertisement(void *context, unsigned kinds)
-{
-    struct daemon *daemon = context;
-
-    if (!daemon->loaded->config.domain_sources[SOURCE_RA])
-        kinds &= ~(1U << ANNOUNCED_DOMAIN);
-    publisher_publish_soon(&daemon->publisher);
-    if (kinds & ~(1U << ANNOUNCED_DNS64))
-        publisher_discover_at(&daemon->publisher, throttle_admit(&daemon->for_advertisements),
-                              false);
+    /* Publishing may have made the directory anew. */
+    if (which == FILE_LOCK)
+        change_monitor_move(&daemon->monitor, FILE_LOCK, daemon->publisher.lock_path);
 }
 
 static void on_signal(void *context, int number)
@@ -146,66 +192,66 @@ static void on_signal(void *context, int number)
     else if (number == SIGHUP)
         reload(daemon);
     else if (number == SIGCONT)
-        rediscover(daemon);
+        on_network_changed(daemon);
     else
         event_base_loopbreak(daemon->loop.base);
 }
 
-static bool claim_namespace(struct daemon *daemon)
+static bool start_listening(struct daemon *daemon)
 {
-    if (service_claim("daemon", &daemon->directory) < 0)
+    static const struct change_handlers handlers = {on_first_sign, on_link_lost, on_network_changed,
+                                                    on_routes, on_file};
+    const struct config *config = &daemon->loaded->config;
+    const struct network *network = &daemon->monitor.network;
+
+    service_watch_signals(&daemon->loop, on_signal, daemon);
+    daemon->monitor = (struct change_monitor){.handlers = &handlers,
+                                              .context = daemon,
+                                              .paths = {daemon->loaded->path, anchors_path(config),
+                                                        RESOLV_CONF_PATH, RESOLVED_UPSTREAMS_PATH,
+                                                        daemon->publisher.state_path,
+                                                        daemon->publisher.lock_path}};
+    if (!change_monitor_start(&daemon->monitor, &daemon->loop)) {
+        say("cannot follow the network: %s", strerror(errno));
         return false;
-    if (daemon->directory.kind == DIRECTORY_PRIVATE)
-        say("publishing in %s, for this user alone", daemon->directory.path);
-    (void)snprintf(daemon->lock_path, sizeof daemon->lock_path, "%s/%s", daemon->directory.path,
-                   directory_file(&daemon->directory, "daemon").text);
+    }
+    daemon->ra_listener = (struct ra_listener){config, network, on_advertisement, daemon};
+    ra_listener_start(&daemon->ra_listener, &daemon->loop);
+    daemon->pcp_listener = (struct pcp_listener){network, on_pcp_announcement, daemon};
+    pcp_listener_start(&daemon->pcp_listener, &daemon->loop);
     return true;
 }
 
 int daemon_run(struct loaded_config *loaded, struct daemon_options options)
 {
-    static const struct change_handlers handlers = {on_first_sign, on_link_lost, rediscover,
-                                                    on_routes, on_file};
     static struct daemon daemon;
-    struct publisher *publisher = &daemon.publisher;
+    struct daemon_memory *memory = &daemon.memory;
 
-    publisher->verbose = options.verbose;
     daemon.loaded = loaded;
-    daemon.for_host = (struct throttle){.interval = SECONDS(1), .burst = 10};
-    daemon.for_advertisements = (struct throttle){.interval = SECONDS(60), .burst = 2};
-    daemon.for_fallback = (struct throttle){.interval = SECONDS(20), .burst = 2};
-    if (!claim_namespace(&daemon))
+    daemon.verbose = options.verbose;
+    if (!publisher_claim(&daemon.publisher))
         return EXIT_NOT_FOUND;
     prctl(PR_CAP_AMBIENT, PR_CAP_AMBIENT_CLEAR_ALL, 0, 0, 0); /* on_change inherits none */
     loop_open(&daemon.loop);
+    timer_open(&daemon.timer, &daemon.loop, on_timer, &daemon);
     timer_open(&daemon.config_check, &daemon.loop, reload_if_changed, &daemon);
-    service_watch_signals(&daemon.loop, on_signal, &daemon);
-
-    daemon.monitor = (struct change_monitor){
-        .handlers = &handlers,
-        .context = &daemon,
-        .paths = {daemon.loaded->path, anchors_path(&loaded->config), RESOLV_CONF_PATH,
-                  RESOLVED_UPSTREAMS_PATH, daemon.lock_path}};
-    if (!change_monitor_start(&daemon.monitor, &daemon.loop)) {
-        say("cannot follow the network: %s", strerror(errno));
+    timer_open(&daemon.probe_ended, &daemon.loop, on_probe_ended, &daemon);
+    daemon.probes = (struct probes){&daemon.loop, &daemon.probe_ended};
+    hook_start(&daemon.publisher.hook, &daemon.loop, &loaded->config);
+    if (!start_listening(&daemon))
         return EXIT_NOT_FOUND;
-    }
-    publisher->loaded = daemon.loaded;
-    publisher->directory = &daemon.directory;
-    publisher->network = &daemon.monitor.network;
-    publisher->on_need_for_fallback = on_need_for_fallback;
-    publisher->context = &daemon;
-    publisher->ra_listener.config = &daemon.loaded->config;
-    publisher->ra_listener.network = publisher->network;
-    publisher->ra_listener.on_change = on_advertisement;
-    publisher->ra_listener.context = &daemon;
-    publisher_start(publisher, &daemon.loop);
+    memory->loaded = loaded;
+    memory->network = &daemon.monitor.network;
+    memory->heard = &daemon.ra_listener.cache;
+    publisher_inherit(&daemon.publisher, loaded, &memory->published);
+    ra_listener_inherit(&daemon.ra_listener, &memory->published.catalog);
+    handle(&daemon, (struct daemon_event){EVENT_STARTED});
     /* The state now tells lookups to wait for the discovery, so no service has to. */
     if (options.is_ready_at_once)
-        publisher_report_ready(publisher);
+        report_ready(&daemon);
 
     event_base_dispatch(daemon.loop.base);
     service_notify("STOPPING=1");
-    publisher_stop(publisher);
+    handle(&daemon, (struct daemon_event){EVENT_STOPPING});
     return EXIT_GOOD;
 }

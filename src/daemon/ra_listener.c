@@ -1,9 +1,9 @@
 #include "daemon/ra_listener.h"
 
+#include "net/netlink.h"
 #include "net/ra_socket.h"
 #include "wire/ra.h"
 
-#include <linux/rtnetlink.h>
 #include <netinet/icmp6.h>
 #include <string.h>
 
@@ -20,7 +20,7 @@ static void plan_solicitation(struct ra_listener *listener)
 {
     millis due = NEVER;
 
-    for (size_t i = 0; i < listener->cache.count && !listener->kernel; i++)
+    for (size_t i = 0; i < listener->cache.count && listener->can_solicit; i++)
         if (is_offer(&listener->cache.items[i]))
             due = earliest(due, listener->cache.items[i].expires - SOLICIT_BEFORE_EXPIRY);
     timer_set(&listener->solicit, latest(due, listener->solicited + SOLICITATION_INTERVAL));
@@ -68,35 +68,25 @@ static void read_raw(void *context, int descriptor)
         post(listener, &sender, &announcements);
 }
 
-static int on_sender(const struct nlattr *attribute, void *address)
-{
-    if (mnl_attr_get_type(attribute) == NDUSEROPT_SRCADDR &&
-        mnl_attr_get_payload_len(attribute) == sizeof(struct in6_addr))
-        memcpy(address, mnl_attr_get_payload(attribute), sizeof(struct in6_addr));
-    return MNL_CB_OK;
-}
-
 /* The kernel has made RFC 4861's checks. */
-static int on_option(const struct nlmsghdr *message, void *context)
+static void on_option(struct nlmsghdr *message, void *context)
 {
     struct ra_listener *listener = context;
-    const struct nduseroptmsg *header = mnl_nlmsg_get_payload(message);
+    const struct nduseroptmsg *header = NLMSG_DATA(message);
     struct sender sender = {.method = METHOD_RA, .ifindex = (uint32_t)header->nduseropt_ifindex};
     struct announcements announcements;
 
-    mnl_attr_parse(message, (unsigned)sizeof *header + header->nduseropt_opts_len, on_sender,
-                   &sender.address);
+    netlink_copy(message, sizeof *header + header->nduseropt_opts_len, NDUSEROPT_SRCADDR,
+                 &sender.address, sizeof sender.address);
     if (header->nduseropt_icmp_type == ND_ROUTER_ADVERT &&
         ra_parse_options((const uint8_t *)(header + 1), header->nduseropt_opts_len,
                          listener->config->ra_dns64, &announcements))
         post(listener, &sender, &announcements);
-    return MNL_CB_OK;
 }
 
 static void read_kernel(void *listener, int descriptor)
 {
-    (void)descriptor;
-    netlink_receive(((struct ra_listener *)listener)->kernel, on_option, listener);
+    netlink_receive(descriptor, on_option, listener);
 }
 
 void ra_listener_start(struct ra_listener *listener, struct loop *loop)
@@ -104,16 +94,14 @@ void ra_listener_start(struct ra_listener *listener, struct loop *loop)
     int raw = ra_socket_open();
 
     timer_open(&listener->solicit, loop, solicit, listener);
+    listener->can_solicit = raw >= 0;
     if (raw >= 0) {
         watcher_start(&listener->socket, loop, raw, read_raw, listener);
         return;
     }
     say("without CAP_NET_RAW, only Router Advertisements that the kernel accepts are heard");
-    listener->kernel = mnl_socket_open2(NETLINK_ROUTE, SOCK_CLOEXEC | SOCK_NONBLOCK);
-    if (listener->kernel &&
-        mnl_socket_bind(listener->kernel, 1U << (RTNLGRP_ND_USEROPT - 1), MNL_SOCKET_AUTOPID) == 0)
-        watcher_start(&listener->socket, loop, mnl_socket_get_fd(listener->kernel), read_kernel,
-                      listener);
+    watcher_start(&listener->socket, loop, netlink_subscribe(1U << (RTNLGRP_ND_USEROPT - 1)),
+                  read_kernel, listener);
 }
 
 void ra_listener_inherit(struct ra_listener *listener, const struct catalog *catalog)

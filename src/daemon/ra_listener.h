@@ -12,7 +12,7 @@ struct ra_listener {
     void (*on_change)(void *context, unsigned kinds);
     void *context;
     struct announcement_cache cache;
-    struct mnl_socket *kernel; /* NULL when we have a raw socket */
+    bool can_solicit; /* it has a raw socket */
     struct watcher socket;
     struct timer solicit;
     millis solicited;

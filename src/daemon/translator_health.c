@@ -1,152 +1,150 @@
 #include "daemon/translator_health.h"
 
 #include <stdlib.h>
-#include <string.h>
 
 /* With the 5 s of a failing round, this moves to a backup within 10 s. */
 static const millis BETWEEN_ROUNDS = 3500;
 /* Backups are left in peace while the best prefix answers at once. */
 static const millis BEFORE_BACKUPS = 1000;
 
-static void start_round(void *context)
+static struct candidate *find(struct translator_health *health, const struct prefix *prefix)
 {
-    struct translator_health *health = context;
-
-    probe_start(&health->candidates[0]->probe);
-    timer_set(&health->backups, clock_now() + BEFORE_BACKUPS);
-}
-
-static void start_backups(void *context)
-{
-    const struct translator_health *health = context;
-
-    for (size_t i = 1; i < health->count; i++)
-        probe_start(&health->candidates[i]->probe);
-}
-
-static void stop_round(struct translator_health *health)
-{
-    timer_set(&health->backups, NEVER);
     for (size_t i = 0; i < health->count; i++)
-        probe_reset(&health->candidates[i]->probe);
-    timer_set(&health->next_round, health->count ? clock_now() + BETWEEN_ROUNDS : NEVER);
+        if (prefix_equal(&health->candidates[i].pool.prefix, prefix))
+            return &health->candidates[i];
+    return NULL;
 }
 
-/* A round lasts as long as the best prefix's probe. */
-static void end_round_if_over(void *context)
+static void stop_round(struct translator_health *health, millis next_round)
 {
-    struct translator_health *health = context;
-    size_t silent = 0;
+    for (size_t i = 0; i < health->count; i++)
+        health->candidates[i].probe = PROBE_NONE;
+    health->round_at = next_round;
+    health->backups_at = NEVER;
+}
+
+void health_follow(struct translator_health *health, const struct catalog *catalog, bool has_more,
+                   millis now)
+{
+    struct translator_health *old = must(malloc(sizeof *old));
+
+    *old = *health;
+    health->count = 0;
+    for (const struct pool *pool = catalog->pools;
+         pool < catalog->pools + catalog->pool_count && health->count < MAX_PROBED; pool++) {
+        const struct candidate *known = find(old, &pool->prefix);
+
+        if (pool_standing(pool, now) > STANDING_BY || find(health, &pool->prefix))
+            continue;
+        health->candidates[health->count] = known ? *known : (struct candidate){0};
+        health->candidates[health->count++].pool = *pool;
+    }
+    if (health->count == 1 && (!has_more || health->candidates->pool.offer.is_fallback))
+        health->count = 0;
+    if (old->count == 0)
+        stop_round(health, now);
+    else if (!prefix_equal(&old->candidates->pool.prefix, &health->candidates->pool.prefix))
+        stop_round(health, now + BETWEEN_ROUNDS);
+    free(old);
+}
+
+millis health_due(const struct translator_health *health)
+{
+    return health->count ? earliest(health->round_at, health->backups_at) : NEVER;
+}
+
+static void start_probe(struct translator_health *health, size_t index, struct probe_orders *orders)
+{
+    health->candidates[index].probe = PROBE_RUNNING;
+    orders->to_start |= 1U << index;
+}
+
+void health_advance(struct translator_health *health, millis now, struct probe_orders *orders)
+{
+    if (now < health_due(health))
+        return;
+    if (now >= health->round_at) {
+        start_probe(health, 0, orders);
+        health->round_at = NEVER;
+        health->backups_at = now + BEFORE_BACKUPS;
+        return;
+    }
+    for (size_t i = 1; i < health->count; i++)
+        start_probe(health, i, orders);
+    health->backups_at = NEVER;
+}
+
+/* A probe that still runs has had as long as it takes a living translator to answer. */
+static bool end_round(struct translator_health *health, millis now)
+{
+    size_t failed = 0;
     bool has_changed = false;
 
-    if (health->count == 0 || health->candidates[0]->probe.result <= PROBE_RUNNING)
-        return;
-    while (silent < health->count && health->candidates[silent]->probe.result != PROBE_NONE &&
-           !probe_has_answer(&health->candidates[silent]->probe))
-        silent++;
+    while (failed < health->count && health->candidates[failed].probe != PROBE_NONE &&
+           !probe_is_answer(health->candidates[failed].probe))
+        failed++;
 
     /* If none answers, ICMP may just be filtered, so nothing changes. */
-    bool has_answer =
-        silent < health->count && probe_has_answer(&health->candidates[silent]->probe);
+    bool has_answer = failed < health->count && probe_is_answer(health->candidates[failed].probe);
 
     for (size_t i = 0; i < health->count; i++) {
-        struct candidate *candidate = health->candidates[i];
-        bool is_silent = i < silent;
-        bool is_passed_over = has_answer ? is_silent : candidate->is_passed_over;
+        struct candidate *candidate = &health->candidates[i];
+        enum health found = i >= failed                         ? HEALTH_PRESUMED
+                            : candidate->probe == PROBE_REFUSED ? HEALTH_DEAD
+                                                                : HEALTH_SILENT;
+        bool is_passed_over = has_answer ? i < failed : candidate->is_passed_over;
 
-        if (is_silent && !candidate->was_silent)
-            say("the translator of %s does not answer",
-                prefix_text(&candidate->probe.pool.prefix).text);
-        has_changed |=
-            is_silent != candidate->was_silent || is_passed_over != candidate->is_passed_over;
-        candidate->was_silent = is_silent;
+        has_changed |= found != candidate->health || is_passed_over != candidate->is_passed_over;
+        candidate->health = found;
         candidate->is_passed_over = is_passed_over;
     }
-    stop_round(health);
-    if (has_changed)
-        health->on_round(health->context);
+    stop_round(health, now + BETWEEN_ROUNDS);
+    return has_changed;
 }
 
-void health_start(struct translator_health *health, struct loop *loop,
-                  void (*on_round)(void *context), void *context)
+/* A round lasts as long as the probe of the best prefix that is not dead. */
+bool health_note_result(struct translator_health *health, const struct prefix *prefix,
+                        enum probe_result result, millis now)
 {
-    *health = (struct translator_health){loop, on_round, context};
-    timer_open(&health->next_round, loop, start_round, health);
-    timer_open(&health->backups, loop, start_backups, health);
-    timer_open(&health->probe_ended, loop, end_round_if_over, health);
+    struct candidate *candidate = find(health, prefix);
+    size_t leader = 0;
+
+    if (!candidate || candidate->probe != PROBE_RUNNING)
+        return false;
+
+    bool has_died = result == PROBE_REFUSED && candidate->health != HEALTH_DEAD;
+
+    candidate->probe = result;
+    if (has_died)
+        candidate->health = HEALTH_DEAD;
+    while (leader < health->count && health->candidates[leader].probe == PROBE_REFUSED)
+        leader++;
+    if (leader == health->count || health->candidates[leader].probe > PROBE_RUNNING ||
+        (health->candidates[leader].probe == PROBE_NONE && health->backups_at == NEVER))
+        return end_round(health, now) || has_died;
+    if (leader > 0 && health->backups_at != NEVER)
+        health->backups_at = now;
+    return has_died;
 }
 
-/* The first pool of each prefix that is in use or stands by. */
-static size_t list_pools(const struct catalog *catalog, const struct pool *pools[MAX_PROBED])
-{
-    size_t count = 0;
-
-    for (const struct pool *pool = catalog->pools; pool < catalog->pools + catalog->pool_count;
-         pool++) {
-        size_t at = 0;
-
-        while (at < count && !prefix_equal(&pools[at]->prefix, &pool->prefix))
-            at++;
-        if (at == count && count < MAX_PROBED &&
-            (offer_is_usable(&pool->offer, clock_now()) || pool->reserve != RESERVE_NONE))
-            pools[count++] = pool;
-    }
-    return count;
-}
-
-/* Takes the prefix's candidate out of the list, or makes a new one. */
-static struct candidate *take_candidate(struct translator_health *health, const struct pool *pool)
-{
-    struct candidate *candidate = NULL;
-
-    for (size_t i = 0; i < health->count; i++) {
-        candidate = health->candidates[i];
-        if (candidate && prefix_equal(&candidate->probe.pool.prefix, &pool->prefix)) {
-            health->candidates[i] = NULL;
-            candidate->probe.pool = *pool;
-            return candidate;
-        }
-    }
-    candidate = must(calloc(1, sizeof *candidate));
-    probe_open(&candidate->probe, health->loop, pool, &health->probe_ended);
-    return candidate;
-}
-
-void health_follow(struct translator_health *health, const struct catalog *catalog, bool has_more)
-{
-    const struct pool *pools[MAX_PROBED];
-    struct candidate *candidates[MAX_PROBED] = {0};
-    const struct candidate *best = health->count ? health->candidates[0] : NULL;
-    size_t count = list_pools(catalog, pools);
-
-    if (count == 1 && (!has_more || pools[0]->offer.is_fallback))
-        count = 0;
-    for (size_t i = 0; i < count; i++)
-        candidates[i] = take_candidate(health, pools[i]);
-
-    bool has_new_best = best != candidates[0];
-
-    for (size_t i = 0; i < health->count; i++) {
-        if (health->candidates[i])
-            probe_close(&health->candidates[i]->probe);
-        free(health->candidates[i]);
-    }
-    memcpy(health->candidates, candidates, sizeof candidates);
-    health->count = count;
-    if (has_new_best)
-        stop_round(health);
-    if (has_new_best && !best)
-        timer_set(&health->next_round, clock_now());
-}
-
-/* Empty if every prefix is passed over, since the prefix that they gave way to is then gone. */
-struct prefix_list health_passed_over(const struct translator_health *health)
+static struct prefix_list list_prefixes(const struct translator_health *health, bool only_dead)
 {
     struct prefix_list list = {0};
 
-    for (size_t i = 0; i < health->count; i++)
-        if (health->candidates[i]->is_passed_over)
-            list.items[list.count++] = health->candidates[i]->probe.pool.prefix;
+    for (const struct candidate *candidate = health->candidates;
+         candidate < health->candidates + health->count; candidate++)
+        if (candidate->health == HEALTH_DEAD || (candidate->is_passed_over && !only_dead))
+            list.items[list.count++] = candidate->pool.prefix;
+    return list;
+}
+
+/* Never all, since the prefix that they gave way to is then gone. */
+struct prefix_list health_passed_over(const struct translator_health *health)
+{
+    struct prefix_list list = list_prefixes(health, false);
+
+    if (list.count == health->count)
+        list = list_prefixes(health, true);
     return list.count < health->count ? list : (struct prefix_list){0};
 }
 
@@ -155,9 +153,9 @@ bool health_network_is_silent(const struct translator_health *health)
     bool has_any = false;
 
     for (size_t i = 0; i < health->count; i++) {
-        if (health->candidates[i]->probe.pool.offer.is_fallback)
+        if (health->candidates[i].pool.offer.is_fallback)
             continue;
-        if (!health->candidates[i]->was_silent)
+        if (health->candidates[i].health == HEALTH_PRESUMED)
             return false;
         has_any = true;
     }

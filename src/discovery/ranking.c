@@ -3,6 +3,7 @@
 #include "core/weighted_order.h"
 
 #include <stdlib.h>
+#include <sys/param.h>
 
 static bool is_in_fallback(const struct fallback *fallback, const struct pool *pool)
 {
@@ -40,7 +41,7 @@ bool pool_is_detoured(const struct network *network, const struct pool *pool)
     struct in6_addr sample = prefix_embed(&pool->prefix, well_known_address(0));
 
     return pool->offer.ifindex && network->link_count > 1 &&
-           leaves_elsewhere(network, &pool->offer, network_exit_for(&sample));
+           leaves_elsewhere(network, &pool->offer, network->routes->exit_for(&sample));
 }
 
 bool denial_is_detoured(const struct network *network, const struct offer *denial)
@@ -48,10 +49,16 @@ bool denial_is_detoured(const struct network *network, const struct offer *denia
     return leaves_elsewhere(network, denial, network->way_out);
 }
 
-bool fallback_may_ask_servers(const struct config *config)
+/* `synthesize: always` is the cure for a default route that leads nowhere. */
+static bool relies_on_ipv4(const struct config *config, const struct network *network)
+{
+    return config->policy.synthesize != SYNTHESIZE_ALWAYS && network->routes->has_ipv4();
+}
+
+bool fallback_may_ask_servers(const struct config *config, const struct network *network)
 {
     return config->fallback.server_count > 0 && !config->require_dnssec &&
-           !network_has_ipv4_route();
+           !relies_on_ipv4(config, network);
 }
 
 static void PRINTF_LIKE(2) overrule(struct offer *offer, const char *format, ...)
@@ -81,7 +88,7 @@ static void apply_policy(const struct config *config, const struct catalog *cata
 
 static bool works(const struct pool *pool, millis now)
 {
-    return offer_is_usable(&pool->offer, now) && !pool->silent;
+    return pool_standing(pool, now) < STANDING_SILENT;
 }
 
 static bool is_from_own_resolver(const struct offer *offer)
@@ -105,7 +112,8 @@ static void distrust_resolver(const struct catalog *catalog, millis now, struct 
             continue;
         if (prefix_equal(&other->prefix, &pool->prefix))
             return;
-        if (other->offer.priority <= pool->offer.priority && !other->detoured && !other->silent)
+        if (other->offer.priority <= pool->offer.priority &&
+            pool_standing(other, now) == STANDING_FIT)
             rival = other;
     }
     if (!rival)
@@ -115,8 +123,9 @@ static void distrust_resolver(const struct catalog *catalog, millis now, struct 
     pool->reserve = RESERVE_STANDBY;
 }
 
-static void hold_fallback_back(struct catalog *catalog, millis now)
+static void hold_fallback_back(const struct ranking_input *input, struct catalog *catalog)
 {
+    millis now = input->now;
     struct pool *end = catalog->pools + catalog->pool_count;
     const struct pool *rival = NULL;
 
@@ -126,7 +135,7 @@ static void hold_fallback_back(struct catalog *catalog, millis now)
     for (struct pool *pool = catalog->pools; pool < end; pool++) {
         if (!pool->offer.is_fallback || !offer_is_usable(&pool->offer, now))
             continue;
-        if (network_has_ipv4_route()) {
+        if (relies_on_ipv4(input->config, input->network)) {
             overrule(&pool->offer, "this host has IPv4");
         } else if (rival) {
             overrule(&pool->offer, "it stands by while %s works", prefix_text(&rival->prefix).text);
@@ -140,13 +149,13 @@ static void hold_fallback_back(struct catalog *catalog, millis now)
     }
 }
 
-static void inspect(const struct network *network, const struct findings *findings,
-                    const struct prefix_list *silent, struct pool *pool)
+static void inspect(const struct ranking_input *input, const struct findings *findings,
+                    struct pool *pool)
 {
-    pool->detoured = pool_is_detoured(network, pool);
+    pool->detoured = pool_is_detoured(input->network, pool);
     pool->silent = false;
-    for (size_t i = 0; silent && i < silent->count; i++)
-        pool->silent |= prefix_equal(&silent->items[i], &pool->prefix);
+    for (size_t i = 0; i < input->silent.count; i++)
+        pool->silent |= prefix_equal(&input->silent.items[i], &pool->prefix);
     for (size_t i = 0; i < findings->translator_count && !pool->translator.s_addr; i++)
         if (prefix_equal(&findings->translators[i].prefix, &pool->prefix))
             pool->translator = findings->translators[i].address;
@@ -159,20 +168,10 @@ static void keep_translator(const struct catalog *previous, struct pool *pool)
             pool->translator = previous->pools[i].translator;
 }
 
-enum fitness {
-    FIT,
-    DETOURED,
-    SILENT,
-    UNUSABLE,
-};
-
-static enum fitness fitness_of(const struct pool *pool, millis now)
+/* Those that are not in use stay in the order of their offers. */
+static enum standing place_of(const struct offer *offer, millis now)
 {
-    if (!pool_is_in_use(pool, now))
-        return UNUSABLE;
-    if (pool->silent)
-        return SILENT;
-    return pool->detoured ? DETOURED : FIT;
+    return MIN(pool_standing((const struct pool *)offer, now), STANDING_BY);
 }
 
 static void rank_pools(const struct catalog *unranked, millis now, struct state *state)
@@ -193,9 +192,9 @@ static void rank_pools(const struct catalog *unranked, millis now, struct state 
         if (offers[i]->method == METHOD_SRV && offer_is_usable(offers[i], now))
             state->drawn = ((const struct pool *)offers[i])->prefix;
     catalog->pool_count = 0;
-    for (enum fitness fitness = FIT; fitness <= UNUSABLE; fitness++)
+    for (enum standing place = STANDING_FIT; place <= STANDING_BY; place++)
         for (size_t i = 0; i < count; i++)
-            if (fitness_of((const struct pool *)offers[i], now) == fitness)
+            if (place_of(offers[i], now) == place)
                 catalog->pools[catalog->pool_count++] = *(const struct pool *)offers[i];
 }
 
@@ -210,24 +209,17 @@ static void rank_dns64(const struct catalog *unranked, struct state *state)
         state->catalog.dns64[i] = *(const struct dns64_server *)offers[i];
 }
 
-struct present {
-    const struct config *config;
-    const struct network *network;
-    millis now;
-};
-
 static bool counts_now(const struct offer *offer, const void *context)
 {
-    const struct present *present = context;
+    const struct ranking_input *input = context;
 
-    return present->now < offer->expires &&
-           offer_still_applies(present->config, present->network, offer);
+    return input->now < offer->expires && offer_still_applies(input->config, input->network, offer);
 }
 
-static void gather(const struct present *present, const struct catalog *found,
+static void gather(const struct ranking_input *input, const struct catalog *found,
                    struct catalog *catalog)
 {
-    const struct config *config = present->config;
+    const struct config *config = input->config;
 
     *catalog = *found;
     catalog->policy = config->policy;
@@ -241,8 +233,8 @@ static void gather(const struct present *present, const struct catalog *found,
                              .prefix = config->prefixes[i],
                              .ipv4_length = NO_IPV4_LENGTH,
                          });
-    catalog_copy_offers(catalog, found, counts_now, present);
-    if (denial_is_detoured(present->network, &catalog->denial))
+    catalog_copy_offers(catalog, found, counts_now, input);
+    if (denial_is_detoured(input->network, &catalog->denial))
         catalog->denial = (struct offer){0};
     catalog->resolver_unasked = config->priorities[METHOD_IPV4ONLY] == PRIORITY_OFF;
     catalog->strict =
@@ -250,16 +242,16 @@ static void gather(const struct present *present, const struct catalog *found,
         (catalog->denial.expires && catalog->denial.priority < config->priorities[METHOD_IPV4ONLY]);
 }
 
-void rank_findings(const struct config *config, const struct network *network,
-                   const struct findings *findings, const struct prefix_list *silent,
+void rank_findings(const struct ranking_input *input, const struct findings *findings,
                    struct state *state)
 {
+    const struct config *config = input->config;
     struct catalog *unranked = must(malloc(sizeof *unranked));
-    millis now = clock_now();
+    millis now = input->now;
 
-    gather(&(struct present){config, network, now}, &findings->catalog, unranked);
+    gather(input, &findings->catalog, unranked);
     for (size_t i = 0; i < unranked->pool_count; i++) {
-        inspect(network, findings, silent, &unranked->pools[i]);
+        inspect(input, findings, &unranked->pools[i]);
         if (findings->translators_unknown)
             keep_translator(&state->catalog, &unranked->pools[i]);
     }
@@ -267,7 +259,7 @@ void rank_findings(const struct config *config, const struct network *network,
         apply_policy(config, unranked, now, &unranked->pools[i].offer);
     for (size_t i = 0; i < unranked->pool_count; i++)
         distrust_resolver(unranked, now, &unranked->pools[i]);
-    hold_fallback_back(unranked, now);
+    hold_fallback_back(input, unranked);
     for (size_t i = 0; i < unranked->dns64_count; i++)
         if (config->require_dnssec && unranked->dns64[i].offer.trust == TRUST_UNVALIDATED)
             overrule(&unranked->dns64[i].offer, "it is not validated, and require_dnssec is set");

@@ -7,7 +7,7 @@
  * - A prefix whose translator is silent ranks after prefixes whose translators answer.
  * - A resolver's prefix that the network contradicts, and the fallback's prefixes, stand by until
  *   no better prefix works.
- * - The fallback is for hosts without IPv4. */
+ * - The fallback is for hosts without IPv4, and those whose `synthesize: always` says so. */
 #pragma once
 
 #include "discovery/findings.h"
@@ -22,10 +22,16 @@ struct prefix_list {
     struct prefix items[MAX_PROBED];
 };
 
-/* Replaces state->catalog. It keeps the pool that the last draw chose (state->drawn). `silent` may
- * be NULL. */
-void rank_findings(const struct config *config, const struct network *network,
-                   const struct findings *findings, const struct prefix_list *silent,
+struct ranking_input {
+    const struct config *config;
+    const struct network *network;
+    millis now;
+    struct prefix_list silent;
+};
+
+/* Replaces state->catalog. It keeps the pool that the last draw chose (state->drawn). It does no
+ * I/O but through network->routes. */
+void rank_findings(const struct ranking_input *input, const struct findings *findings,
                    struct state *state);
 
 /* The rules that a discovery needs too, to know what is worth asking and keeping. */
@@ -33,4 +39,4 @@ bool offer_still_applies(const struct config *config, const struct network *netw
                          const struct offer *offer);
 bool pool_is_detoured(const struct network *network, const struct pool *pool);
 bool denial_is_detoured(const struct network *network, const struct offer *denial);
-bool fallback_may_ask_servers(const struct config *config);
+bool fallback_may_ask_servers(const struct config *config, const struct network *network);

@@ -50,13 +50,19 @@ struct refresh {
     bool can_publish;
 };
 
+static void rank(const struct refresh *refresh, const struct findings *findings)
+{
+    rank_findings(&(struct ranking_input){&refresh->loaded->config, &refresh->network, clock_now()},
+                  findings, refresh->state);
+}
+
 /* Lets lookups have the policy and what prefixes there are, while the network is still asked. */
 static void publish_pending(struct refresh *refresh, const struct findings *so_far,
                             millis pending_until)
 {
     struct state *state = refresh->state;
 
-    rank_findings(&refresh->loaded->config, &refresh->network, so_far, NULL, state);
+    rank(refresh, so_far);
     state->pending_until = pending_until;
     state->refresh_at = state->expires = pending_until ? clock_now() + PRESUMED_DEAD : 0;
     refresh->can_publish = refresh->can_publish && publish(refresh->options, state);
@@ -85,7 +91,7 @@ static void on_findings(void *context, const struct findings *findings)
     if (refresh->is_settled && !is_still_published(state))
         return;
     refresh->is_settled = true;
-    rank_findings(&refresh->loaded->config, &refresh->network, findings, NULL, state);
+    rank(refresh, findings);
     schedule_refresh(findings, clock_now(), state);
     refresh->can_publish = refresh->can_publish && publish(refresh->options, state);
 }
@@ -98,13 +104,6 @@ static void inherit(const struct loaded_config *loaded, struct state *state)
     if (!state_read(state, &kind) || state->config_stamp != loaded->stamp)
         memset(state, 0, sizeof *state);
     state->from_daemon = state->is_offline = false;
-}
-
-static bool has_networks_prefix(const struct catalog *catalog)
-{
-    const struct pool *active = catalog_active_pool(catalog, clock_now());
-
-    return active && !active->offer.is_fallback;
 }
 
 static void run_discovery(struct refresh *refresh)
@@ -127,7 +126,8 @@ static void run_discovery(struct refresh *refresh)
     /* With no daemon to do it, the helper stays to send lost packets again. */
     if (options->keeps_listening) {
         fcntl(HELPER_LOCK_DESCRIPTOR, F_OFD_SETLK, &(struct flock){.l_type = F_UNLCK});
-        while (refresh->worker.pid && !has_networks_prefix(&refresh->state->catalog))
+        while (refresh->worker.pid &&
+               !catalog_has_networks_prefix(&refresh->state->catalog, clock_now()))
             loop_step(&loop);
     }
     worker_stop(&refresh->worker);
@@ -193,7 +193,7 @@ int refresh_as_helper(const struct refresh_options *options)
     sigprocmask(SIG_SETMASK, &none, NULL);
     alarm(HELPER_SECONDS);
     if (state_read(&state, &kind) &&
-        (options->policy_only || state_phase(&state, clock_now()) >= PHASE_DISCOVERING))
+        (options->policy_only || phase_is_tended(state_phase(&state, clock_now()))))
         return EXIT_GOOD;
     if (!loaded_config_read(&loaded, error)) {
         give_up(&loaded, error);
@@ -208,7 +208,7 @@ void state_obtain(const struct loaded_config *loaded, bool in_a_hurry, struct st
     millis now = clock_now();
     enum phase phase = state_read(state, &kind) ? state_phase(state, now) : PHASE_ABSENT;
 
-    if (phase == PHASE_ABSENT || phase == PHASE_DISCOVERING ||
-        (phase != PHASE_CURRENT && !catalog_first_pool(&state->catalog, now)))
+    if (phase == PHASE_ABSENT || phase_is_discovering(phase) ||
+        (!phase_has_result(phase) && !catalog_first_pool(&state->catalog, now)))
         refresh_state(loaded, &(struct refresh_options){.in_a_hurry = in_a_hurry}, state);
 }

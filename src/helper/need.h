@@ -24,11 +24,11 @@ static inline enum need need_of(enum stake stake, enum phase phase, bool has_con
 {
     if (stake == STAKE_PREFIX) /* even in a current state, as the network may have just changed */
         return NEED_PREFIX;
-    if (phase == PHASE_CURRENT)
+    if (phase_has_result(phase))
         return NEED_NOTHING;
     if (stake == STAKE_TRUST || (stake == STAKE_ROUTE && phase != PHASE_STALE))
         return NEED_DISCOVERY;
     if (phase == PHASE_ABSENT && has_config)
         return NEED_POLICY;
-    return stake == STAKE_POLICY || phase == PHASE_DISCOVERING ? NEED_NOTHING : NEED_REFRESH;
+    return stake == STAKE_POLICY || phase_is_discovering(phase) ? NEED_NOTHING : NEED_REFRESH;
 }

@@ -40,13 +40,13 @@ static bool is_met(enum need need, const struct snapshot *snapshot, millis now)
     if (need == NEED_POLICY)
         return phase != PHASE_ABSENT;
     if (need == NEED_REFRESH ||
-        (need == NEED_DISCOVERY && state->from_daemon && phase >= PHASE_DISCOVERING))
-        return phase >= PHASE_DISCOVERING;
+        (need == NEED_DISCOVERY && state->from_daemon && phase_is_tended(phase)))
+        return phase_is_tended(phase);
     /* Forward mode's DNS64 servers are published a round trip after the prefix. */
-    if (state_is_worth_waiting_for(state, now))
+    if (phase == PHASE_AWAITED)
         return state->catalog.policy.mode != MODE_FORWARD &&
                catalog_active_pool(&state->catalog, now);
-    return phase >= PHASE_DISCOVERING || catalog_active_pool(&state->catalog, now);
+    return phase_is_tended(phase) || catalog_active_pool(&state->catalog, now);
 }
 
 static bool reload(struct snapshot **snapshot)
@@ -75,7 +75,7 @@ static bool wait_for(enum need need, const struct state_directory *directory,
             return false;
         if (is_met(need, *snapshot, clock_now()))
             return true;
-        if (running || state_is_worth_waiting_for(&(*snapshot)->state, clock_now()))
+        if (running || state_phase(&(*snapshot)->state, clock_now()) == PHASE_AWAITED)
             sleep_briefly();
         else if (starts_left == 0)
             return false;
@@ -95,7 +95,7 @@ static bool meet(enum caller caller, enum need need, struct snapshot **snapshot)
 
     if (is_met(need, *snapshot, now))
         return reloaded;
-    if (need == NEED_PREFIX && state_is_worth_waiting_for(&(*snapshot)->state, now)) {
+    if (need == NEED_PREFIX && state_phase(&(*snapshot)->state, now) == PHASE_AWAITED) {
         wait_for(need, NULL, snapshot);
         return true;
     }

@@ -143,9 +143,9 @@ bool nothing_can_change(int family)
 
     const struct state *state = &snapshot->state;
     enum phase phase = state_phase(state, now);
-    bool is_inert = phase == PHASE_ABSENT ? process_is_privileged()
-                                          : phase == PHASE_CURRENT && !state->is_offline &&
-                                                catalog_is_inert(&state->catalog, now);
+    bool is_inert = phase == PHASE_ABSENT
+                        ? process_is_privileged()
+                        : phase == PHASE_CURRENT && catalog_is_inert(&state->catalog, now);
 
     inert_until =
         is_inert && !environment_flag("NAT64SRV_DEBUG") ? (unsigned)snapshot->check_at : 0;

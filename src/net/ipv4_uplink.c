@@ -1,7 +1,7 @@
 #include "net/ipv4_uplink.h"
 
 #include "core/text.h"
-#include "net/netlink_request.h"
+#include "net/netlink.h"
 #include "os/route_probe.h"
 
 #include <sys/param.h>

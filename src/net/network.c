@@ -1,95 +1,43 @@
 #include "net/network.h"
 
+#include "net/netlink.h"
+#include "net/source_address.h"
 #include "os/files.h"
 #include "os/log.h"
 #include "os/route_probe.h"
 
 #include <linux/if.h>
-#include <linux/rtnetlink.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
-int netlink_receive(struct mnl_socket *kernel, mnl_cb_t on_message, void *context)
-{
-    _Alignas(struct nlmsghdr) char buffer[32768];
-    ssize_t size = mnl_socket_recvfrom(kernel, buffer, sizeof buffer);
+/* 2001:1::1, which is global and yet nobody's own (RFC 7723). */
+static const struct in6_addr any_global_ipv6 = {.s6_addr = {0x20, 0x01, 0, 1, [15] = 1}};
 
-    return size <= 0 ? MNL_CB_ERROR : mnl_cb_run(buffer, (size_t)size, 0, 0, on_message, context);
-}
-
-/* Sends one request of `size` bytes that starts with an address family, and reads the answers. */
-static bool ask_kernel(uint16_t type, size_t size, const struct in6_addr *destination,
-                       mnl_cb_t on_message, void *context)
-{
-    _Alignas(struct nlmsghdr) char buffer[128] = {0};
-    struct nlmsghdr *request = mnl_nlmsg_put_header(buffer);
-    struct mnl_socket *kernel = mnl_socket_open2(NETLINK_ROUTE, SOCK_CLOEXEC);
-    int progress = MNL_CB_ERROR;
-
-    request->nlmsg_type = type;
-    request->nlmsg_flags = NLM_F_REQUEST | (destination ? NLM_F_ACK : NLM_F_DUMP);
-    *(uint8_t *)mnl_nlmsg_put_extra_header(request, size) =
-        type == RTM_GETLINK ? AF_UNSPEC : AF_INET6;
-    if (destination)
-        mnl_attr_put(request, RTA_DST, sizeof *destination, destination);
-    if (!kernel)
-        return false;
-    if (mnl_socket_sendto(kernel, request, request->nlmsg_len) > 0)
-        progress = MNL_CB_OK;
-    while (progress == MNL_CB_OK)
-        progress = netlink_receive(kernel, on_message, context);
-    mnl_socket_close(kernel);
-    return progress == MNL_CB_STOP;
-}
-
-static const struct nlattr *find_in(const void *start, size_t size, uint16_t type)
-{
-    const char *end = (const char *)start + size;
-
-    for (const struct nlattr *attribute = start;
-         mnl_attr_ok(attribute, (int)(end - (const char *)attribute));
-         attribute = mnl_attr_next(attribute))
-        if (mnl_attr_get_type(attribute) == type)
-            return attribute;
-    return NULL;
-}
-
-static const struct nlattr *find(const struct nlmsghdr *message, size_t header_size, uint16_t type)
-{
-    return find_in(mnl_nlmsg_get_payload_offset(message, header_size),
-                   mnl_nlmsg_get_payload_len(message) - header_size, type);
-}
-
-static bool read_address(const struct nlattr *attribute, struct in6_addr *address)
-{
-    if (!attribute || mnl_attr_get_payload_len(attribute) != sizeof *address)
-        return false;
-    memcpy(address, mnl_attr_get_payload(attribute), sizeof *address);
-    return true;
-}
+static const struct network_routes kernels_routes = {network_exit_for, network_has_ipv4_route};
 
 /* Every link that has carrier, while we choose among them. */
 struct survey {
     struct network *network;
     bool wants_uplinks; /* in this pass over the addresses */
+    bool wants_deprecated;
     size_t link_count;
     struct link *links;
 };
 
-static int on_link(const struct nlmsghdr *message, void *context)
+static void on_link(struct nlmsghdr *message, void *context)
 {
     struct survey *survey = context;
-    const struct ifinfomsg *header = mnl_nlmsg_get_payload(message);
-    const struct nlattr *name = find(message, sizeof *header, IFLA_IFNAME);
+    struct ifinfomsg *header = NLMSG_DATA(message);
+    const struct rtattr *name =
+        rtnetlink_field(IFLA_RTA(header), IFLA_PAYLOAD(message), IFLA_IFNAME);
     struct link link = {.ifindex = (uint32_t)header->ifi_index};
 
     if (!name || !(header->ifi_flags & IFF_LOWER_UP))
-        return MNL_CB_OK;
-    (void)snprintf(link.name, sizeof link.name, "%s", mnl_attr_get_str(name));
+        return;
+    (void)snprintf(link.name, sizeof link.name, "%s", (const char *)RTA_DATA(name));
     survey->links = must(reallocarray(survey->links, survey->link_count + 1, sizeof link));
     survey->links[survey->link_count++] = link;
-    return MNL_CB_OK;
 }
 
 /* Adds the link to the network. NULL if it has no carrier, or there is no room. */
@@ -124,88 +72,99 @@ static void append(struct network *network, struct link_address *list, size_t *c
         network->overflowed = true;
 }
 
-static void add_default_route(struct survey *survey, uint32_t ifindex, const struct nlattr *gateway)
+static void add_router(struct survey *survey, struct link_address router)
 {
     struct network *network = survey->network;
-    struct link_address router = {.ifindex = ifindex};
 
-    if (take_link(survey, ifindex, true) && read_address(gateway, &router.address))
+    if (take_link(survey, router.ifindex, true) && !IN6_IS_ADDR_UNSPECIFIED(&router.address))
         append(network, network->routers, &network->router_count, MAX_ROUTERS, &router);
 }
 
-static int on_route(const struct nlmsghdr *message, void *survey)
+static void read_router(struct nlmsghdr *route, void *context)
 {
-    const struct rtmsg *header = mnl_nlmsg_get_payload(message);
-    const struct nlattr *interface = find(message, sizeof *header, RTA_OIF);
-    const struct nlattr *paths = find(message, sizeof *header, RTA_MULTIPATH);
+    struct link_address *router = context;
 
-    if (header->rtm_dst_len != 0 || header->rtm_type != RTN_UNICAST)
-        return MNL_CB_OK;
-    if (interface)
-        add_default_route(survey, mnl_attr_get_u32(interface),
-                          find(message, sizeof *header, RTA_GATEWAY));
-    for (size_t at = 0;
-         paths && at + sizeof(struct rtnexthop) <= mnl_attr_get_payload_len(paths);) {
-        const struct rtnexthop *hop =
-            (const void *)((const char *)mnl_attr_get_payload(paths) + at);
-
-        add_default_route(survey, (uint32_t)hop->rtnh_ifindex,
-                          find_in(hop + 1, hop->rtnh_len - sizeof *hop, RTA_GATEWAY));
-        at += hop->rtnh_len;
-    }
-    return MNL_CB_OK;
+    netlink_copy(route, sizeof(struct rtmsg), RTA_OIF, &router->ifindex, sizeof router->ifindex);
+    netlink_copy(route, sizeof(struct rtmsg), RTA_GATEWAY, &router->address,
+                 sizeof router->address);
 }
 
-static int on_address(const struct nlmsghdr *message, void *context)
+static void on_route(struct nlmsghdr *message, void *survey)
+{
+    struct rtmsg *header = NLMSG_DATA(message);
+    struct rtattr *paths = rtnetlink_field(RTM_RTA(header), RTM_PAYLOAD(message), RTA_MULTIPATH);
+    struct link_address router = {0};
+
+    if (header->rtm_dst_len != 0 || header->rtm_type != RTN_UNICAST)
+        return;
+    read_router(message, &router);
+    add_router(survey, router);
+    for (size_t at = 0; paths && at + sizeof(struct rtnexthop) <= RTA_PAYLOAD(paths);) {
+        struct rtnexthop *hop = (void *)((char *)RTA_DATA(paths) + at);
+        const struct rtattr *gateway =
+            rtnetlink_field((void *)(hop + 1), hop->rtnh_len - sizeof *hop, RTA_GATEWAY);
+
+        router = (struct link_address){(uint32_t)hop->rtnh_ifindex};
+        if (gateway)
+            memcpy(&router.address, RTA_DATA(gateway), sizeof router.address);
+        add_router(survey, router);
+        at += hop->rtnh_len;
+    }
+}
+
+static void on_address(struct nlmsghdr *message, void *context)
 {
     struct survey *survey = context;
     struct network *network = survey->network;
-    const struct ifaddrmsg *header = mnl_nlmsg_get_payload(message);
+    const struct ifaddrmsg *header = NLMSG_DATA(message);
     const struct link *link = network_link(network, header->ifa_index);
     struct link_address item = {.ifindex = header->ifa_index,
                                 .temporary = header->ifa_flags & IFA_F_TEMPORARY};
 
     /* On a point-to-point link IFA_ADDRESS is the peer, and only then is there an IFA_LOCAL. */
     if ((link && link->is_uplink) == survey->wants_uplinks &&
-        header->ifa_scope == RT_SCOPE_UNIVERSE &&
-        !(header->ifa_flags & (IFA_F_DEPRECATED | IFA_F_TENTATIVE)) &&
-        (read_address(find(message, sizeof *header, IFA_LOCAL), &item.address) ||
-         read_address(find(message, sizeof *header, IFA_ADDRESS), &item.address)) &&
+        header->ifa_scope == RT_SCOPE_UNIVERSE && !(header->ifa_flags & IFA_F_TENTATIVE) &&
+        (survey->wants_deprecated || !(header->ifa_flags & IFA_F_DEPRECATED)) &&
+        (netlink_copy(message, sizeof *header, IFA_LOCAL, &item.address, sizeof item.address) ||
+         netlink_copy(message, sizeof *header, IFA_ADDRESS, &item.address, sizeof item.address)) &&
         take_link(survey, item.ifindex, false))
         append(network, network->addresses, &network->address_count, MAX_HOST_ADDRESSES, &item);
-    return MNL_CB_OK;
 }
 
-static bool read_addresses(struct survey *survey, bool of_uplinks)
+static bool read_addresses(struct survey *survey, bool of_uplinks, bool wants_deprecated)
 {
     survey->wants_uplinks = of_uplinks;
-    return ask_kernel(RTM_GETADDR, sizeof(struct ifaddrmsg), NULL, on_address, survey);
+    survey->wants_deprecated = wants_deprecated;
+    return rtnetlink_list(RTM_GETADDR, AF_INET6, on_address, survey);
 }
 
+/* The way out may be by a route that is no default, or whose nexthop object is not spelled out. */
 static bool read_uplinks(struct survey *survey)
 {
-    bool complete = ask_kernel(RTM_GETROUTE, sizeof(struct rtmsg), NULL, on_route, survey);
+    bool complete = rtnetlink_list(RTM_GETROUTE, AF_INET6, on_route, survey);
+    struct link_address way_out = network_router_for(&any_global_ipv6);
 
-    survey->network->way_out = network_way_out();
-    take_link(survey, survey->network->way_out, true);
+    survey->network->way_out = way_out.ifindex;
+    add_router(survey, way_out);
     return complete;
 }
 
 bool network_read(struct network *network)
 {
-    bool complete = false;
+    struct survey survey = {network};
 
-    /* A dump fails if what it lists changes under it. */
-    for (int tries = 0; tries < 5 && !complete; tries++) {
-        struct survey survey = {.network = memset(network, 0, sizeof *network)};
+    *network = (struct network){&kernels_routes};
 
-        complete = ask_kernel(RTM_GETLINK, sizeof(struct ifinfomsg), NULL, on_link, &survey) &&
-                   read_uplinks(&survey) && read_addresses(&survey, true) &&
-                   read_addresses(&survey, false);
-        free(survey.links);
-    }
+    /* Some providers deprecate a server's only address. The kernel then sends from it all the
+     * same. */
+    bool complete = rtnetlink_list(RTM_GETLINK, AF_UNSPEC, on_link, &survey) &&
+                    read_uplinks(&survey) && read_addresses(&survey, true, false) &&
+                    (network->address_count > 0 || read_addresses(&survey, true, true)) &&
+                    read_addresses(&survey, false, false);
+
+    free(survey.links);
     if (!complete)
-        memset(network, 0, sizeof *network);
+        *network = (struct network){&kernels_routes};
     return complete;
 }
 
@@ -232,27 +191,38 @@ bool network_trusts_link(const struct network *network, uint32_t ifindex)
     return link && (link->is_uplink || !network->links[0].is_uplink);
 }
 
-static int on_chosen_route(const struct nlmsghdr *message, void *ifindex)
+static struct link_address ask_route(const struct in6_addr *address, const struct in6_addr *source)
 {
-    const struct nlattr *interface = find(message, sizeof(struct rtmsg), RTA_OIF);
+    const struct rtmsg route = {AF_INET6};
+    struct netlink_request request = netlink_request_of(RTM_GETROUTE, 0, &route, sizeof route);
+    struct link_address router = {0};
 
-    if (interface)
-        *(uint32_t *)ifindex = mnl_attr_get_u32(interface);
-    return MNL_CB_OK;
+    netlink_add(&request, RTA_DST, address, sizeof *address);
+    if (source)
+        netlink_add(&request, RTA_SRC, source, sizeof *source);
+    rtnetlink_ask(&request.header, read_router, &router);
+    return router;
+}
+
+/* Where it finds no route, `connect` picks a source address and looks again. */
+struct link_address network_router_for(const struct in6_addr *address)
+{
+    struct link_address router = ask_route(address, NULL);
+    struct address source;
+
+    if (!router.ifindex && route_source(&(struct address){AF_INET6, .v6 = *address}, &source))
+        return ask_route(address, &source.v6);
+    return router;
 }
 
 uint32_t network_exit_for(const struct in6_addr *address)
 {
-    uint32_t ifindex = 0;
-
-    ask_kernel(RTM_GETROUTE, sizeof(struct rtmsg), address, on_chosen_route, &ifindex);
-    return ifindex;
+    return network_router_for(address).ifindex;
 }
 
 uint32_t network_way_out(void)
 {
-    /* 2001:1::1, which is global and yet nobody's own (RFC 7723). */
-    return network_exit_for(&(struct in6_addr){.s6_addr = {0x20, 0x01, 0, 1, [15] = 1}});
+    return network_exit_for(&any_global_ipv6);
 }
 
 bool network_has_ipv4_route(void)

@@ -3,7 +3,6 @@
 
 #include "core/address.h"
 
-#include <libmnl/libmnl.h>
 #include <net/if.h>
 
 enum {
@@ -24,9 +23,16 @@ struct link_address {
     bool temporary;
 };
 
+/* What is asked of the kernel each time. Tests put their own in its place. */
+struct network_routes {
+    uint32_t (*exit_for)(const struct in6_addr *address);
+    bool (*has_ipv4)(void);
+};
+
 /* Only links that have carrier, and a default route or a global IPv6 address. Uplinks and their
  * addresses come first, so they are the last to be left out when there are too many. */
 struct network {
+    const struct network_routes *routes;
     bool overflowed;
     uint32_t way_out; /* what network_way_out said */
     size_t link_count;
@@ -36,9 +42,6 @@ struct network {
     struct link_address addresses[MAX_HOST_ADDRESSES];
     struct link_address routers[MAX_ROUTERS];
 };
-
-/* Gives `on_message` one datagram's messages. Returns libmnl's MNL_CB_ code. */
-int netlink_receive(struct mnl_socket *kernel, mnl_cb_t on_message, void *context);
 
 bool network_read(struct network *network);
 
@@ -59,7 +62,10 @@ bool network_trusts_link(const struct network *network, uint32_t ifindex);
 /* The interface that a packet from this sender came in by, as far as it can be told. */
 uint32_t network_link_of(const struct sockaddr_in6 *sender);
 
-/* The interface that packets to the address would leave by, or 0. */
+/* The link and the gateway that `connect` would choose for the address, or zeros for either. */
+struct link_address network_router_for(const struct in6_addr *address);
+
+/* That link alone. */
 uint32_t network_exit_for(const struct in6_addr *address);
 
 /* The same for the IPv6 internet. A VPN may take that with routes that are no default. */

@@ -4,6 +4,7 @@
 #include "os/clock.h"
 #include "os/files.h"
 
+#include <errno.h>
 #include <linux/errqueue.h>
 #include <net/ethernet.h>
 #include <netinet/icmp6.h>
@@ -65,7 +66,9 @@ bool trace_receive(int descriptor, struct trace_reply *reply)
     *reply =
         (struct trace_reply){address_of_socket((const struct sockaddr *)(error + 1)),
                              error->ee_type != (ipv4 ? ICMP_TIME_EXCEEDED : ICMP6_TIME_EXCEEDED),
-                             ntohs(to.v4.sin_port) - TRACEROUTE_PORT};
+                             ntohs(to.v4.sin_port) - TRACEROUTE_PORT,
+                             !ipv4 && error->ee_type == ICMP6_DST_UNREACH &&
+                                 (error->ee_errno == ENETUNREACH || error->ee_errno == EACCES)};
     return ipv4 || error->ee_origin == SO_EE_ORIGIN_ICMP6;
 }
 

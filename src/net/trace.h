@@ -15,6 +15,7 @@ struct trace_reply {
     struct address sender;
     bool is_unreachable; /* else "time exceeded" */
     int hops;            /* of the datagram that caused it */
+    bool is_refusal;     /* ICMPv6's "no route" or "prohibited" */
 };
 
 /* Returns a socket, or -1. It is readable when trace_receive has something. */

@@ -36,9 +36,13 @@ static void read_error(void *context, int descriptor)
     struct trace_reply reply;
     struct in_addr v4;
 
-    if (!trace_receive(descriptor, &reply) || probe->result != PROBE_RUNNING ||
-        !prefix_extract(&probe->pool.prefix, &reply.sender.v6, &v4))
+    if (!trace_receive(descriptor, &reply) || probe->result != PROBE_RUNNING)
         return;
+    if (!prefix_extract(&probe->pool.prefix, &reply.sender.v6, &v4)) {
+        if (reply.is_refusal)
+            finish(probe, PROBE_REFUSED);
+        return;
+    }
     probe->known_hops = reply.hops > 0 && reply.hops <= FARTHEST_TRANSLATOR ? reply.hops : 0;
     finish(probe, PROBE_TRACED);
 }

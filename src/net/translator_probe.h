@@ -15,6 +15,7 @@ enum probe_result {
     PROBE_NONE, /* it has not run */
     PROBE_RUNNING,
     PROBE_SILENT,
+    PROBE_REFUSED, /* a router outside the prefix has no route to it, or prohibits it */
     PROBE_PINGED,
     PROBE_TRACED,
 };
@@ -47,7 +48,7 @@ void probe_start(struct translator_probe *probe);
 /* Leaves the result PROBE_NONE. */
 void probe_reset(struct translator_probe *probe);
 
-static inline bool probe_has_answer(const struct translator_probe *probe)
+static inline bool probe_is_answer(enum probe_result result)
 {
-    return probe->result == PROBE_PINGED || probe->result == PROBE_TRACED;
+    return result == PROBE_PINGED || result == PROBE_TRACED;
 }

@@ -6,10 +6,14 @@
 #include <errno.h>
 #include <sys/socket.h>
 
+enum {
+    MOST_TRIES = 8,
+};
+
 bool rtnetlink_ask(const struct nlmsghdr *request, rtnetlink_visitor *visit, void *context)
 {
     AUTO_CLOSE int kernel = socket(AF_NETLINK, SOCK_RAW | SOCK_CLOEXEC, NETLINK_ROUTE);
-    AUTO_UNMAP struct mapping buffer = map_memory(8192);
+    AUTO_UNMAP struct mapping buffer = map_memory(32768);
 
     if (kernel < 0 || !buffer.bytes || send(kernel, request, request->nlmsg_len, 0) < 0)
         return false;
@@ -21,6 +25,10 @@ bool rtnetlink_ask(const struct nlmsghdr *request, rtnetlink_visitor *visit, voi
             if (reply->nlmsg_type == NLMSG_ERROR) {
                 errno = -((struct nlmsgerr *)NLMSG_DATA(reply))->error;
                 return errno == 0;
+            }
+            if (reply->nlmsg_flags & NLM_F_DUMP_INTR) {
+                errno = EINTR;
+                return false;
             }
             if (reply->nlmsg_type < NLMSG_MIN_TYPE)
                 return reply->nlmsg_type == NLMSG_DONE;
@@ -35,10 +43,20 @@ bool rtnetlink_list(uint16_t type, uint8_t family, rtnetlink_visitor *visit, voi
 {
     const struct {
         struct nlmsghdr header;
-        struct rtmsg body; /* the others start with the family too */
-    } request = {{sizeof request, type, NLM_F_REQUEST | NLM_F_DUMP}, {family}};
+        struct ifinfomsg body; /* the longest; the others start with the family too */
+    } request = {
+        {(uint32_t)NLMSG_LENGTH(type == RTM_GETLINK ? sizeof request.body : sizeof(struct rtmsg)),
+         type, NLM_F_REQUEST | NLM_F_DUMP},
+        {family}};
 
-    return rtnetlink_ask(&request.header, visit, context);
+    for (int tries = 0; tries < MOST_TRIES; tries++) {
+        errno = 0;
+        if (rtnetlink_ask(&request.header, visit, context))
+            return true;
+        if (errno != EINTR)
+            break;
+    }
+    return false;
 }
 
 struct rtattr *rtnetlink_field(struct rtattr *field, size_t size, unsigned type)

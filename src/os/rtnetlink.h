@@ -1,4 +1,4 @@
-/* Questions to the kernel, by hand, since the libraries link no libmnl. Safe in a signal handler.
+/* Questions to the kernel, by hand, since the libraries link only glibc. Safe in a signal handler.
  */
 #pragma once
 
@@ -10,6 +10,9 @@ typedef void rtnetlink_visitor(struct nlmsghdr *reply, void *context);
 
 /* Visits the reply, or each part of a dump. False with errno set if there was an error. */
 bool rtnetlink_ask(const struct nlmsghdr *request, rtnetlink_visitor *visit, void *context);
+
+/* A list that changes while it is read may have gaps, so it is read again. An item may thus be
+ * visited twice, or after it has gone. */
 bool rtnetlink_list(uint16_t type, uint8_t family, rtnetlink_visitor *visit, void *context);
 
 /* The field of this type among `size` bytes of them, or NULL. */

@@ -81,9 +81,8 @@ static uint64_t hash_of(const struct catalog *catalog, millis now)
         hash = hash_bytes(hash, &catalog->resolver_prefixes[i].bits, sizeof(struct in6_addr));
     for (const struct pool *pool = catalog->pools; pool < catalog->pools + catalog->pool_count;
          pool++) {
-        const uint32_t facts[] = {
-            pool_is_in_use(pool, now), pool->reserve,       pool->offer.order, pool->offer.rejected,
-            pool->offer.method,        pool->offer.ifindex, pool->silent,      pool->prefix.length};
+        const uint32_t facts[] = {pool_standing(pool, now), pool->offer.order, pool->offer.method,
+                                  pool->offer.ifindex, pool->prefix.length};
 
         hash = hash_bytes(hash, facts, sizeof facts);
         hash = hash_bytes(hash, &pool->prefix.bits, sizeof pool->prefix.bits);
@@ -149,7 +148,7 @@ static void check(void *context)
     serving->catalog_hash = catalog_hash;
     choose_upstreams(serving);
     upstreams_reconsider(&serving->server.upstreams);
-    if (serving->helper <= 0 && state_phase(&snapshot->state, clock_now()) < PHASE_DISCOVERING)
+    if (serving->helper <= 0 && !phase_is_tended(state_phase(&snapshot->state, clock_now())))
         refresh_in_background(serving);
     transaction_close_spare_socket();
     timer_set(&serving->check, clock_now() + SECONDS(1));

@@ -128,7 +128,7 @@ static bool wait_for_prefix(struct transaction *transaction, const struct state 
     millis now = clock_now();
 
     if (transaction->waits_until) {
-        if (now >= transaction->waits_until || !state_is_worth_waiting_for(state, now))
+        if (now >= transaction->waits_until || state_phase(state, now) != PHASE_AWAITED)
             return false;
         timer_set(&transaction->next_look, now + LOOK_INTERVAL);
         return true;
@@ -137,7 +137,7 @@ static bool wait_for_prefix(struct transaction *transaction, const struct state 
     /* The network may have changed since that state was read. */
     CLEANUP(snapshot_release) struct snapshot *newest = must(snapshot_reload());
 
-    if (!state_is_worth_waiting_for(&newest->state, now) &&
+    if (state_phase(&newest->state, now) != PHASE_AWAITED &&
         !catalog_active_pool(&newest->state.catalog, now))
         return false;
     transaction->waits_until = now + WORTH_WAITING;

@@ -23,18 +23,32 @@ uint32_t state_checksum_of_additions(const void *bytes, size_t size)
     return (uint32_t)hash_bytes(0, bytes, size) | 1;
 }
 
+/* A daemon refreshes its state by itself, and is given some time for that. */
+static millis tended_until(const struct state *state)
+{
+    return state->from_daemon ? state->expires : state->refresh_at;
+}
+
 enum phase state_phase(const struct state *state, millis now)
 {
     if (state->size == 0)
         return PHASE_ABSENT;
-    if (now < (state->from_daemon ? state->expires : state->refresh_at))
-        return state->pending_until ? PHASE_DISCOVERING : PHASE_CURRENT;
-    return state->discovered ? PHASE_STALE : PHASE_POLICY_ONLY;
+    if (now < state->pending_until)
+        return PHASE_AWAITED;
+    if (now >= tended_until(state))
+        return state->discovered ? PHASE_STALE : PHASE_POLICY_ONLY;
+    if (state->pending_until)
+        return PHASE_OVERDUE;
+    return state->is_offline ? PHASE_OFFLINE : PHASE_CURRENT;
 }
 
-bool state_is_worth_waiting_for(const struct state *state, millis now)
+millis state_phase_ends(const struct state *state, millis now)
 {
-    return now < state->pending_until;
+    enum phase phase = state_phase(state, now);
+
+    if (phase == PHASE_AWAITED)
+        return state->pending_until;
+    return phase_is_tended(phase) ? tended_until(state) : NEVER;
 }
 
 void state_seal(struct state *state)

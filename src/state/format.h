@@ -72,19 +72,37 @@ struct state {
 _Static_assert(offsetof(struct state, catalog.additions) == STATE_FILE_SIZE,
                "the layout is frozen");
 
+/* How fresh a state is. Only state_phase reads the timestamps and flags that encode it. */
 enum phase {
     PHASE_ABSENT,      /* all zeros: no file applies, and the policy is the default */
     PHASE_POLICY_ONLY, /* the config has been read, but the network not asked */
     PHASE_STALE,       /* the next discovery is due; each offer lasts until its own expiry */
-    /* From here on, starting a discovery would be a waste. */
-    PHASE_DISCOVERING,
+    PHASE_OVERDUE,     /* a discovery is under way, but no longer worth waiting for */
+    PHASE_AWAITED,     /* a discovery is under way, and lookups that need it wait */
+    PHASE_OFFLINE,     /* current, but at any moment a network may come up that needs a prefix */
     PHASE_CURRENT,
 };
 
 enum phase state_phase(const struct state *state, millis now);
 
-/* Whether a discovery is under way, and not yet overdue. */
-bool state_is_worth_waiting_for(const struct state *state, millis now);
+/* When time alone will next change it, or NEVER. */
+millis state_phase_ends(const struct state *state, millis now);
+
+/* Starting a discovery would be a waste. */
+static inline bool phase_is_tended(enum phase phase)
+{
+    return phase >= PHASE_OVERDUE;
+}
+
+static inline bool phase_is_discovering(enum phase phase)
+{
+    return phase == PHASE_OVERDUE || phase == PHASE_AWAITED;
+}
+
+static inline bool phase_has_result(enum phase phase)
+{
+    return phase >= PHASE_OFFLINE;
+}
 
 /* Sets the magic number, version, size and checksums. */
 void state_seal(struct state *state);

@@ -109,8 +109,8 @@ static int freshness(const struct state *state, millis now)
     enum phase phase = state_phase(state, now);
     bool has_pool = catalog_first_pool(&state->catalog, now);
 
-    return (phase == PHASE_CURRENT || (phase == PHASE_DISCOVERING && has_pool)) * 4 + has_pool * 2 +
-           (phase >= PHASE_DISCOVERING);
+    return (phase_has_result(phase) || (phase_is_discovering(phase) && has_pool)) * 4 +
+           has_pool * 2 + phase_is_tended(phase);
 }
 
 bool state_read(struct state *state, enum directory_kind *kind)
@@ -121,7 +121,7 @@ bool state_read(struct state *state, enum directory_kind *kind)
 
     *kind = DIRECTORY_SHARED;
     if (!state_read_from(DIRECTORY_SHARED, network_namespace, state)) {
-        if (state_phase(state, now) == PHASE_CURRENT)
+        if (phase_has_result(state_phase(state, now)))
             return true;
         shared = freshness(state, now);
     }

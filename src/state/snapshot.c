@@ -96,7 +96,7 @@ struct snapshot *snapshot_reload(void)
         keep_if_out_of_reach(fresh, directory_is_denied());
     }
     fresh->check_at =
-        now + CHECK_INTERVAL / (state_is_worth_waiting_for(&fresh->state, now) ? 8 : 1);
+        now + CHECK_INTERVAL / (state_phase(&fresh->state, now) == PHASE_AWAITED ? 8 : 1);
     atomic_fetch_add(&fresh->users, 1);
 
     struct snapshot *old = atomic_exchange(&current, fresh);

@@ -4,6 +4,8 @@
 #include "core/catalog.h"
 
 enum {
+    PCP_CLIENT_PORT = 5350,
+    PCP_SERVER_PORT = 5351,
     PCP_REQUEST_SIZE = 44,
     MAX_PCP_POOLS = 16,
 };

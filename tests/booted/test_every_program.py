@@ -45,7 +45,8 @@ LINKS = {
         for phy in $(ls /sys/class/ieee80211); do
             iw phy $phy set netns name $1
             ip netns exec $1 sh -ec "iw phy $phy interface add uplink type ibss addr \\
-                02:00:00:00:01:0$#; ip link set uplink up; iw uplink ibss join lab 2412 02:00:00:00:00:64"
+                02:00:00:00:01:0$#; ip link set uplink up
+                iw uplink ibss join lab 2412 02:00:00:00:00:64"
             shift
         done""",
 }
@@ -79,7 +80,8 @@ def failures(lab, guest):
     """Of every client, by name and by literal, on the host and in a container without us."""
     guest.run(
         f"""mkdir -p {lab.directory}; cp -a /srv/programs/. {lab.directory}
-        docker run -d --init --name box -v /usr:/usr:ro -v /srv/etc:/etc -v /var/lib/dpkg:/var/lib/dpkg:ro \\
+        docker run -d --init --name box -v /usr:/usr:ro -v /srv/etc:/etc \\
+            -v /var/lib/dpkg:/var/lib/dpkg:ro \\
             -v {lab.directory}:{lab.directory} --tmpfs /tmp:exec --tmpfs /run bare sleep infinity"""
     )
     failed = []

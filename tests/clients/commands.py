@@ -83,20 +83,22 @@ SOURCES = {
             "maillog_file=$PWD/log" "maillog_file_prefixes=$PWD" >main.cf
         printf '%s\\n' 'pickup unix n - n 60 1 pickup' 'qmgr unix n - n 300 1 qmgr' \\
             'cleanup unix n - n - 0 cleanup' 'rewrite unix - - n - - trivial-rewrite' \\
-            'smtp unix - - n - - smtp' 'bounce unix - - n - 0 bounce' 'defer unix - - n - 0 bounce' \\
-            'postlog unix-dgram n - n - 1 postlogd' >master.cf
+            'smtp unix - - n - - smtp' 'bounce unix - - n - 0 bounce' \\
+            'defer unix - - n - 0 bounce' 'postlog unix-dgram n - n - 1 postlogd' >master.cf
         touch log; touch -d '-1 min' main.cf master.cf
         echo hello | /usr/sbin/sendmail -C "$PWD" -f a@a.example b@sites.example
         /usr/lib/postfix/sbin/master -c "$PWD" -e 100 &
         until grep status= log; do sleep 0.2; done; kill $!""",
     "squid.sh": """chmod 755 .; port=$((10000 + $$ % 20000))
         printf '%s\\n' "http_port 127.0.0.1:$port" 'http_access allow all' 'pid_filename none' \\
-            'access_log none' 'cache_log /dev/null' 'pinger_enable off' 'shutdown_lifetime 0 seconds' \\
-            'visible_hostname a' 'cache_effective_user nobody' 'netdb_filename none' >conf
+            'access_log none' 'cache_log /dev/null' 'pinger_enable off' \\
+            'shutdown_lifetime 0 seconds' 'visible_hostname a' \\
+            'cache_effective_user nobody' 'netdb_filename none' >conf
         squid -N -n "lab$port" -f conf &
         curl -sS --retry 60 --retry-delay 1 --retry-connrefused -o /dev/null "127.0.0.1:$port"
         curl -sS -x "127.0.0.1:$port" "http://$1/"; kill $!; wait""",
-    "nginx.sh": """resolver=$(awk '/^nameserver/ { print /:/ ? "[" $2 "]" : $2; exit }' /etc/resolv.conf)
+    "nginx.sh": """
+        resolver=$(awk '/^nameserver/ { print /:/ ? "[" $2 "]" : $2; exit }' /etc/resolv.conf)
         for kind in client_body proxy fastcgi uwsgi scgi; do
             paths="$paths ${kind}_temp_path $PWD;"
         done

@@ -8,14 +8,14 @@ TEST(what_a_call_needs_in_each_phase)
     const enum need policy = NEED_POLICY;
     const enum need result = NEED_DISCOVERY;
     const enum need prefix = NEED_PREFIX;
-    /* No config and no state, and then with a config: absent, policy only, stale, discovering and
-     * current. */
-    const enum need table[][6] = {
-        [STAKE_POLICY] = {no, policy, no, no, no, no},
-        [STAKE_FRESHNESS] = {soon, policy, soon, soon, no, no},
-        [STAKE_ROUTE] = {result, result, result, soon, result, no},
-        [STAKE_TRUST] = {result, result, result, result, result, no},
-        [STAKE_PREFIX] = {prefix, prefix, prefix, prefix, prefix, prefix},
+    /* No config and no state, and then with a config: absent, policy only, stale, overdue,
+     * awaited, offline and current. */
+    const enum need table[][8] = {
+        [STAKE_POLICY] = {no, policy, no, no, no, no, no, no},
+        [STAKE_FRESHNESS] = {soon, policy, soon, soon, no, no, no, no},
+        [STAKE_ROUTE] = {result, result, result, soon, result, result, no, no},
+        [STAKE_TRUST] = {result, result, result, result, result, result, no, no},
+        [STAKE_PREFIX] = {prefix, prefix, prefix, prefix, prefix, prefix, prefix, prefix},
     };
 
     for (enum stake stake = 0; stake < COUNT_OF(table); stake++) {

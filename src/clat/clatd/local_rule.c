@@ -1,6 +1,6 @@
 #include "clat/clatd/local_rule.h"
 
-#include "net/netlink_request.h"
+#include "net/netlink.h"
 
 #include <linux/fib_rules.h>
 #include <sys/socket.h>

@@ -41,7 +41,7 @@ static bool ask_all(const struct discovery *discovery)
 struct method_report fallback_report(struct discovery *discovery)
 {
     const struct fallback *fallback = &discovery->config->fallback;
-    bool asks_servers = fallback_may_ask_servers(discovery->config) &&
+    bool asks_servers = fallback_may_ask_servers(discovery->config, discovery->options.network) &&
                         (discovery->options.network_is_silent || !has_prefix(discovery));
     struct offer terms = {.method = METHOD_STATIC, .priority = UINT16_MAX, .is_fallback = true};
 

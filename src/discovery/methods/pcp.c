@@ -7,10 +7,6 @@
 #include <stdlib.h>
 #include <string.h>
 
-enum {
-    SERVER_PORT = 5351,
-};
-
 /* The option has no lifetime of its own. */
 static const millis LIFETIME = SECONDS(600);
 
@@ -27,7 +23,7 @@ static const char *open_sockets(struct link_exchange *exchange)
     for (size_t i = 0; i < network->router_count; i++) {
         const struct link_address *router = &network->routers[i];
         struct sockaddr_in6 server = {.sin6_family = AF_INET6,
-                                      .sin6_port = htons(SERVER_PORT),
+                                      .sin6_port = htons(PCP_SERVER_PORT),
                                       .sin6_addr = router->address,
                                       .sin6_scope_id = router->ifindex};
         int descriptor = socket(AF_INET6, SOCK_DGRAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0);

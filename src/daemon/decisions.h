@@ -1,0 +1,94 @@
+/* All that the daemon decides, as one function of its state, an event and the time. It does no I/O:
+ * daemon.c turns what happens into events, and carries out the actions.
+ *
+ *                    a discovery starts     a change      settled findings    it is abandoned
+ *     RESTING        DISCOVERING            CHANGED       RESTING             RESTING
+ *     DISCOVERING    -                      OVERTAKEN     RESTING             RESTING
+ *     CHANGED        DISCOVERING            CHANGED       CHANGED             CHANGED
+ *     OVERTAKEN      -                      OVERTAKEN     CHANGED             CHANGED
+ *
+ * Whoever abandons a discovery also reports a change. */
+#pragma once
+
+#include "daemon/translator_health.h"
+#include "discovery/loaded_config.h"
+
+enum daemon_state {
+    DAEMON_RESTING,     /* the published result stands until its refresh */
+    DAEMON_DISCOVERING, /* a discovery runs, on the network as it is */
+    DAEMON_CHANGED,     /* lookups wait for a discovery, which waits for its turn */
+    DAEMON_OVERTAKEN,   /* a discovery runs, but another must follow it */
+    DAEMON_STATE_COUNT,
+};
+
+enum event_kind {
+    EVENT_STARTED,         /* `published` holds the last run's state, or zeros */
+    EVENT_FIRST_SIGN,      /* of a change; EVENT_NETWORK_CHANGED follows when the burst has ended */
+    EVENT_NETWORK_CHANGED, /* or the resolvers, the config, the trust anchors or the clock */
+    EVENT_LINK_LOST,       /* its carrier or one of its subnets; EVENT_NETWORK_CHANGED follows */
+    EVENT_ROUTES_CHANGED,
+    EVENT_ANNOUNCEMENT, /* from a router; `heard` has it already */
+    EVENT_FINDINGS,
+    EVENT_PROBE_ENDED,
+    EVENT_WRITE_FAILED,
+    EVENT_TIMER,
+    EVENT_STOPPING,
+};
+
+struct daemon_event {
+    enum event_kind kind;
+    uint32_t lost_link;
+    bool was_way_out; /* so what came through the resolver is lost with it */
+    unsigned kinds;   /* a bit for each kind of announcement that appeared or went */
+    const struct findings *findings;
+    struct prefix probed;
+    enum probe_result result;
+};
+
+/* To be carried out in this order. */
+struct actions {
+    bool stop_discovery;
+    bool publish;
+    bool report_ready;
+    struct probe_orders probes;
+    bool start_discovery;
+    millis wake_at; /* for EVENT_TIMER */
+};
+
+/* Lets a few discoveries through at once, and then one in each interval. */
+struct throttle {
+    millis interval;
+    int burst;
+    millis busy_until;
+};
+
+struct daemon_memory {
+    /* The caller sets these, and keeps them up to date. */
+    const struct loaded_config *loaded;
+    const struct network *network;
+    struct announcement_cache *heard;
+
+    enum daemon_state state;
+    struct state published;
+    struct findings findings;
+    struct translator_health health;
+    struct network discovering_on;
+    /* An advertisement counts only on a link that a discovery has covered, since SRV may rule it
+     * out. */
+    struct network discovered_on;
+    bool needs_fallback;
+    unsigned abandoned; /* discoveries in a row */
+    millis started;
+    millis discover_at;
+    millis requested_at; /* the part of discover_at that a result does not put off */
+    millis publish_at;
+    struct throttle for_host;
+    struct throttle for_announcements;
+    struct throttle for_fallback;
+};
+
+struct actions daemon_decide(struct daemon_memory *memory, const struct daemon_event *event,
+                             millis now);
+
+/* What the discovery that was just ordered is to be given, but for its callback and keys. */
+struct discovery_options daemon_discovery_options(const struct daemon_memory *memory, millis now);
