@@ -35,9 +35,9 @@ TEST(the_phases_of_a_state)
     state.pending_until = 200;
     state.refresh_at = 300;
     state.expires = 400;
-    assert_int_equal(state_phase(&state, 250), PHASE_DISCOVERING);
-    assert_true(state_is_worth_waiting_for(&state, 199));
-    assert_false(state_is_worth_waiting_for(&state, 200));
+    assert_int_equal(state_phase(&state, 199), PHASE_AWAITED);
+    assert_int_equal(state_phase_ends(&state, 199), 200);
+    assert_int_equal(state_phase(&state, 200), PHASE_OVERDUE);
     state.pending_until = 0;
     state.discovered = true;
     assert_int_equal(state_phase(&state, 299), PHASE_CURRENT);
@@ -45,4 +45,7 @@ TEST(the_phases_of_a_state)
     state.from_daemon = true; /* which does the refreshing itself */
     assert_int_equal(state_phase(&state, 399), PHASE_CURRENT);
     assert_int_equal(state_phase(&state, 400), PHASE_STALE);
+    assert_int_equal(state_phase_ends(&state, 400), NEVER);
+    state.is_offline = true;
+    assert_int_equal(state_phase(&state, 399), PHASE_OFFLINE);
 }
