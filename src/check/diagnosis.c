@@ -1,5 +1,7 @@
 #include "check/diagnosis.h"
 
+#include "os/route_probe.h"
+
 void report(struct diagnosis *run, enum level level, const char *advice, const char *format, ...)
 {
     static const char *const names[] = {"ok", "warning", "failed"};
@@ -21,8 +23,26 @@ const struct reply *fetch_validated(struct diagnosis *run, const char *name, uin
     return &question->reply;
 }
 
-const char *resolver_advice(const struct reply *reply)
+const char *advice_for_ipv4_resolvers(const struct resolvers *resolvers)
 {
+    for (size_t i = 0; i < resolvers->count; i++) {
+        const struct address *address = &resolvers->items[i].address;
+
+        if (address->family != AF_INET || kernel_routes.to_ipv4(address->v4, NULL) > ROUTE_DEAD)
+            return NULL;
+    }
+    return resolvers->count == 0
+               ? NULL
+               : "Only IPv4 resolvers are named, and this host has no IPv4. Name an IPv6 one in "
+                 "/etc/resolv.conf, or set `prefixes` and run `nat64srv clat`.";
+}
+
+const char *resolver_advice(const struct diagnosis *run, const struct reply *reply)
+{
+    const char *advice = advice_for_ipv4_resolvers(client_resolvers(run->dns));
+
+    if (advice)
+        return advice;
     return reply->needs_tcp ? "Let this host reach its resolver on TCP port 53, or name another "
                               "under `resolvers` in the config."
                             : "Check /etc/resolv.conf, or `resolvers` in the config.";

@@ -20,6 +20,7 @@ struct diagnosis {
     struct validator *validator;
     const char *anchor_problem; /* NULL if answers can be validated */
     const char *subject;        /* of the next findings */
+    bool needs_no_prefix;       /* there is none, and the host has IPv4 */
     unsigned warnings;
     unsigned failures;
     json_t *list; /* as `check --json` shows it */
@@ -34,7 +35,10 @@ void report(struct diagnosis *run, enum level level, const char *advice, const c
 const struct reply *fetch_validated(struct diagnosis *run, const char *name, uint16_t type);
 
 /* For an answer or a key that this host could not get. */
-const char *resolver_advice(const struct reply *reply);
+const char *resolver_advice(const struct diagnosis *run, const struct reply *reply);
+
+/* NULL unless they are all IPv4 servers to which this host has no route. */
+const char *advice_for_ipv4_resolvers(const struct resolvers *resolvers);
 
 void report_missing_anchor(struct diagnosis *run, enum level level);
 

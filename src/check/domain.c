@@ -29,7 +29,7 @@ static bool report_failure(struct diagnosis *run, const char *name, const char *
     run->subject = is_ours ? "resolver" : "signature";
     report(run, LEVEL_FAILED,
            is_ours
-               ? resolver_advice(reply)
+               ? resolver_advice(run, reply)
                : "Check this host's resolver with `nat64srv check`, then the zone's name servers.",
            "%s %s: %s", name, kind, reply->problem);
     return true;

@@ -15,7 +15,7 @@ static void check_dnssec(struct diagnosis *run, enum level fault)
 
     run->subject = "resolver";
     if (reply->result == RESULT_FAILED) {
-        report(run, reply->needs_tcp ? fault : LEVEL_FAILED, resolver_advice(reply), "%s",
+        report(run, reply->needs_tcp ? fault : LEVEL_FAILED, resolver_advice(run, reply), "%s",
                reply->problem);
         return;
     }
@@ -178,6 +178,8 @@ void check_host(struct diagnosis *run)
     /* A host that has its prefix by other means works without DNSSEC. */
     enum level fault = active ? LEVEL_WARNING : LEVEL_FAILED;
 
+    run->needs_no_prefix =
+        !active && network_has_ipv4_route() && state.catalog.policy.synthesize != SYNTHESIZE_ALWAYS;
     check_certificates(run);
     if (run->anchor_problem)
         report_missing_anchor(run, fault);

@@ -5,6 +5,19 @@
 
 #include <netdb.h>
 
+static const char *advice_for_failure(void)
+{
+    struct resolv_conf system;
+
+    resolv_conf_read(&system);
+
+    const char *advice = advice_for_ipv4_resolvers(&system.resolvers);
+
+    return advice ? advice
+                  : "If `getent ahosts` fails for other names too, correct /etc/resolv.conf or the "
+                    "`hosts:` line of /etc/nsswitch.conf.";
+}
+
 void check_lookup(struct diagnosis *run, const struct catalog *catalog)
 {
     const char *name = run->loaded->config.well_known_name;
@@ -15,9 +28,7 @@ void check_lookup(struct diagnosis *run, const struct catalog *catalog)
     /* Some resolvers deny this one name and answer all others. */
     if (error)
         report(run, error == EAI_NONAME || error == EAI_NODATA ? LEVEL_WARNING : LEVEL_FAILED,
-               "If `getent ahosts` fails for other names too, correct /etc/resolv.conf or the "
-               "`hosts:` line of /etc/nsswitch.conf.",
-               "programs cannot resolve %s: %s", name, gai_strerror(error));
+               advice_for_failure(), "programs cannot resolve %s: %s", name, gai_strerror(error));
     else if (environment_flag("NAT64SRV_DISABLE"))
         report(run, LEVEL_WARNING, "Run `unset NAT64SRV_DISABLE`.",
                "NAT64SRV_DISABLE is set, so programs started from here get no synthesis");

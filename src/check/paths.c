@@ -9,6 +9,14 @@
     "Unless ICMP is filtered, the NAT64 or the route to it is down. Tell the operator, or name "   \
     "another under `prefixes` in the config."
 
+static void run_probe(struct diagnosis *run, struct translator_probe *probe,
+                      const struct pool *pool)
+{
+    probe_open(probe, &run->loop, pool, NULL);
+    for (probe_start(probe); probe->result == PROBE_RUNNING;)
+        loop_step(&run->loop);
+}
+
 /* A translator with no published address may not be meant to answer, so that is only a warning. */
 static bool check_translator(struct diagnosis *run, const struct pool *pool, enum level fault)
 {
@@ -16,9 +24,7 @@ static bool check_translator(struct diagnosis *run, const struct pool *pool, enu
     struct translator_probe probe;
     struct in6_addr target;
 
-    probe_open(&probe, &run->loop, pool, NULL);
-    for (probe_start(&probe); probe.result == PROBE_RUNNING;)
-        loop_step(&run->loop);
+    run_probe(run, &probe, pool);
 
     bool was_pinged = ping_target(pool, &target) && probe.echoes.event;
 
@@ -82,6 +88,37 @@ static void check_native_route(struct diagnosis *run, const struct catalog *cata
                way);
 }
 
+static bool translator_answers(struct diagnosis *run, const struct prefix *prefix)
+{
+    struct translator_probe probe;
+
+    run_probe(run, &probe, &(struct pool){.prefix = *prefix});
+    probe_close(&probe);
+    return probe_is_answer(probe.result);
+}
+
+/* Beside a default IPv4 route, lookups keep the resolver's synthesis, and programs try it first. */
+static void check_kept_synthesis(struct diagnosis *run, const struct catalog *catalog,
+                                 const struct pool *active, bool active_answers)
+{
+    const struct rules rules = {catalog, clock_now(), &kernel_routes};
+
+    run->subject = "DNS64";
+    for (size_t i = 0; i < catalog->resolver_prefix_count; i++) {
+        const struct prefix *prefix = &catalog->resolver_prefixes[i];
+        struct in6_addr sample = prefix_embed(prefix, ANY_GLOBAL_IPV4);
+
+        if (decide_ipv6(&rules, &sample) == VERDICT_FALLBACK &&
+            !(active && prefix_equal(prefix, &active->prefix) ? active_answers
+                                                              : translator_answers(run, prefix)))
+            report(run, LEVEL_WARNING,
+                   "Programs try those addresses before IPv4. List the prefix under "
+                   "`exclude.ipv6`, or change the resolver.",
+                   "the resolver synthesises with %s, whose translator does not answer",
+                   prefix_text(prefix).text);
+    }
+}
+
 void check_paths(struct diagnosis *run, const struct catalog *catalog)
 {
     const struct pool *active = catalog_first_pool(catalog, clock_now());
@@ -104,4 +141,6 @@ void check_paths(struct diagnosis *run, const struct catalog *catalog)
         check_missing_clat(run, answers);
     if (route == ROUTE_DEFAULT && answers)
         check_spare_ipv4_lease(run);
+    if (route == ROUTE_DEFAULT)
+        check_kept_synthesis(run, catalog, active, answers);
 }

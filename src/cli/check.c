@@ -30,7 +30,10 @@ static void print_conclusion(const struct diagnosis *diagnosis, const char *doma
 {
     unsigned count = diagnosis->failures ? diagnosis->failures : diagnosis->warnings;
 
-    if (count > 0)
+    if (diagnosis->needs_no_prefix)
+        printf("\nThe exit status is 1 since there is no prefix. The advice matters only on a "
+               "network without IPv4.\n");
+    else if (count > 0)
         printf("\n%u check%s %s; see the advice after \"->\".\n", count, count == 1 ? "" : "s",
                diagnosis->failures ? "failed" : "gave a warning");
     else if (domain)
@@ -55,8 +58,11 @@ static int check(int argc, char **argv)
     bool has_config = check_run(&diagnosis, audited);
 
     if (json) {
-        print_json(json_pack("{sb sO}", "ok", !diagnosis.failures, "checks", diagnosis.list));
+        print_json(json_pack("{sb sb sO}", "ok", !diagnosis.failures, "needed",
+                             !diagnosis.needs_no_prefix, "checks", diagnosis.list));
     } else {
+        if (diagnosis.needs_no_prefix)
+            printf("Nothing is needed here: this host has IPv4, and no NAT64 is in use.\n\n");
         print_results(diagnosis.list);
         print_conclusion(&diagnosis, audited);
     }

@@ -6,7 +6,7 @@ static void read_options(int argc, char **argv, struct config *config)
 {
     static const struct option options[] = {
         {"listen", required_argument, NULL, 'l'}, {"allow", required_argument, NULL, 'a'}, {0}};
-    size_t given[2] = {0};
+    uint32_t given[2] = {0};
 
     optind = 0;
     for (int option; (option = next_option(argc, argv, ":", options)) != -1;) {

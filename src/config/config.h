@@ -30,9 +30,9 @@ enum domain_source {
 extern const char *const domain_source_names[SOURCE_COUNT];
 
 struct fallback {
-    size_t prefix_count;
+    uint32_t prefix_count;
     struct prefix prefixes[MAX_FALLBACKS];
-    size_t server_count;
+    uint32_t server_count;
     struct endpoint servers[MAX_FALLBACKS];
 };
 
@@ -42,22 +42,22 @@ struct config {
     struct fallback fallback;
     bool require_dnssec;
     char trust_anchors[MAX_VALUE_SIZE]; /* empty: the distribution's root key */
-    size_t resolver_count;
+    uint32_t resolver_count;
     struct endpoint resolvers[MAX_RESOLVERS];
-    size_t domain_count;
+    uint32_t domain_count;
     char domains[MAX_DOMAINS][NAME_SIZE];
     bool domain_sources[SOURCE_COUNT];
     int32_t priorities[METHOD_COUNT]; /* for SRV only PRIORITY_OFF matters */
     char well_known_name[NAME_SIZE];
-    size_t prefix_count;
+    uint32_t prefix_count;
     struct prefix prefixes[MAX_POOLS];
     uint16_t dhcpv6_dns64; /* option codes, or 0 */
     uint8_t ra_dns64;
-    size_t hook_argument_count;
+    uint32_t hook_argument_count;
     char hook_arguments[MAX_HOOK_ARGUMENTS][MAX_VALUE_SIZE];
-    size_t listener_count;
+    uint32_t listener_count;
     struct endpoint listeners[MAX_LISTENERS];
-    size_t allowed_count;
+    uint32_t allowed_count;
     struct ip6_range allowed[MAX_ALLOWED_CLIENTS]; /* IPv4 ranges are mapped */
     struct in6_addr clat_address;                  /* unspecified: the CLAT makes one up */
     bool clat_accelerator;

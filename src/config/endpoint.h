@@ -8,7 +8,7 @@
 /* A DNS server's address, or one to listen on. */
 struct endpoint {
     struct address address;
-    char interface[IF_NAMESIZE]; /* of a link-local address */
+    char interface[IF_NAMESIZE]; /* the link to reach it by; a link-local address has one */
     uint16_t port;
     char tls_name[NAME_SIZE]; /* empty for plain DNS */
 };

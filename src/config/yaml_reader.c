@@ -178,7 +178,12 @@ static bool fail_value(const struct reader *reader, const struct key *key, const
 static bool read_text(const struct reader *reader, const struct key *key, const yaml_node_t *node,
                       const char *text)
 {
-    const char *problem = key->set(reader->config, text, key->argument);
+    char *config = (char *)reader->config;
+    uint32_t *count = (uint32_t *)(config + key->count_offset);
+    size_t place = key->item_size ? key->item_size * (*count)++ : 0;
+    const char *problem = key->is_command && place == 0 && !*text
+                              ? ""
+                              : key->parse(text, config + key->offset + place);
 
     if (problem)
         return fail_value(reader, key, node, text, problem);
@@ -249,8 +254,7 @@ static bool check_scalar(struct reader *reader, const struct key *key, const yam
 
 static bool read_values(struct reader *reader, const struct key *key, const yaml_node_t *node)
 {
-    if (key->clear)
-        key->clear(reader->config);
+    memset((char *)reader->config + key->offset, 0, key->cleared_size);
     if (node->type != YAML_SEQUENCE_NODE || key->max_items == 0)
         return check_scalar(reader, key, node) &&
                (key->max_items ? read_pieces(reader, key, node)

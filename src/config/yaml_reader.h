@@ -12,15 +12,18 @@ enum {
 
 struct config;
 
-/* A key takes a mapping (`keys`), or else values that go to `set`. */
+/* A key takes a mapping (`keys`), or else values that `parse` puts into a field of the config. */
 struct key {
     const char *name; /* NULL ends a table */
     const char *expected;
     /* Returns NULL, or what is wrong with the text ("" if `expected` says it all). */
-    const char *(*set)(struct config *config, const char *text, int argument);
-    int argument;
-    size_t max_items;                     /* 0: one value, not a list */
-    void (*clear)(struct config *config); /* drops a list's default */
+    const char *(*parse)(const char *text, void *field);
+    size_t offset;    /* of the field */
+    size_t max_items; /* 0: one value, not a list */
+    /* Unless this is 0, the field is an array, and each item has its own place there. */
+    size_t item_size;
+    size_t count_offset; /* of the array's uint32_t count */
+    size_t cleared_size; /* of a list whose default goes when the key is given */
     const struct key *keys;
     bool is_command; /* one value is split at spaces, and not at commas */
 };

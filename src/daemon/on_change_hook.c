@@ -1,6 +1,6 @@
 #include "daemon/on_change_hook.h"
 
-#include "net/service_manager.h"
+#include "net/command.h"
 
 #include <signal.h>
 #include <stdlib.h>
@@ -45,14 +45,14 @@ static int spawn(struct hook *hook, const struct address_text *old)
     char prefix[sizeof *old + 32];
     char old_prefix[sizeof prefix];
     char **variables = environment_with(prefix, old_prefix);
-    char *arguments[MAX_HOOK_ARGUMENTS + 1] = {0};
+    const char *arguments[MAX_HOOK_ARGUMENTS + 1] = {0};
 
     for (size_t i = 0; i < hook->config->hook_argument_count; i++)
-        arguments[i] = (char *)hook->config->hook_arguments[i];
+        arguments[i] = hook->config->hook_arguments[i];
     stpcpy(stpcpy(prefix, "NAT64SRV_PREFIX="), hook->newest.text);
     stpcpy(stpcpy(old_prefix, "NAT64SRV_OLD_PREFIX="), old->text);
 
-    int error = service_spawn(&hook->running, arguments, variables);
+    int error = command_start(&hook->running, arguments, variables, NULL);
 
     free(variables);
     return error;

@@ -71,8 +71,8 @@ unsigned announcement_cache_add(struct announcement_cache *cache, const struct n
             changed |= 1U << announcement->kind;
         *cached = (struct cached_announcement){
             *announcement, *sender,
-            withdrawn ? now : now + latest(SECONDS(announcement->lifetime), SHORTEST_LIFETIME),
-            now};
+            withdrawn ? now : now + latest(SECONDS(announcement->lifetime), SHORTEST_LIFETIME), now,
+            announcements->from_default_router};
     }
     announcement_cache_expire(cache, now, 0);
     return changed;
@@ -100,6 +100,16 @@ void announcement_cache_keep_trusted(struct announcement_cache *cache,
     cache->count = kept;
 }
 
+/* A router that stops sends its options once more, with a router lifetime of 0. However soon it is
+ * back, what it then sends is another advertisement. */
+static bool is_from_later_advertisement(const struct cached_announcement *other,
+                                        const struct cached_announcement *cached)
+{
+    if (other->from_default_router && !cached->from_default_router)
+        return other->heard >= cached->heard;
+    return other->heard > cached->heard + SAME_ADVERTISEMENT;
+}
+
 static bool is_superseded(const struct announcement_cache *cache,
                           const struct cached_announcement *cached)
 {
@@ -107,7 +117,7 @@ static bool is_superseded(const struct announcement_cache *cache,
          other < cache->items + cache->count; other++)
         if (other->announcement.kind == cached->announcement.kind &&
             is_same_sender(&other->sender, &cached->sender) &&
-            other->heard > cached->heard + SAME_ADVERTISEMENT)
+            is_from_later_advertisement(other, cached))
             return true;
     return false;
 }

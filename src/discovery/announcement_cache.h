@@ -10,6 +10,7 @@ struct cached_announcement {
     struct sender sender;
     millis expires;
     millis heard;
+    bool from_default_router;
 };
 
 /* When it is full, new announcements are ignored, so a flood cannot push the real ones out. */

@@ -78,16 +78,33 @@ bool loaded_config_end_proofs(const struct loaded_config *loaded, const struct s
     return true;
 }
 
-/* On a host with too many links to list, most are containers', so only the uplinks count. */
-static void read_subnets(const struct network *network, struct subnet_list *list)
+struct grounds {
+    const struct network *network;
+    const struct catalog *catalog;
+};
+
+static bool was_learned_on(const struct offer *offer, const void *ifindex)
 {
-    *list = (struct subnet_list){0};
-    subnets_add(list, 0);
-    if (!list->is_partial || !network->links[0].is_uplink)
-        return;
-    *list = (struct subnet_list){.is_partial = true};
-    for (size_t i = 0; i < network->link_count && network->links[i].is_uplink; i++)
-        subnets_add(list, network->links[i].ifindex);
+    return offer->ifindex == *(const uint32_t *)ifindex;
+}
+
+static bool is_ground(uint32_t ifindex, const void *context)
+{
+    const struct grounds *grounds = context;
+
+    return !grounds->network->links[0].is_uplink ||
+           network_trusts_link(grounds->network, ifindex) ||
+           catalog_has_offer(grounds->catalog, was_learned_on, &ifindex);
+}
+
+/* Readers drop a state when one of its subnets goes, so those of containers are left out. But with
+ * no daemon, readers must also notice a new link, which takes the whole list. */
+static void read_subnets(const struct network *network, struct state *state)
+{
+    if (!state->from_daemon)
+        subnets_read(&state->subnets, NULL, NULL);
+    if (state->from_daemon || state->subnets.is_partial)
+        subnets_read(&state->subnets, is_ground, &(struct grounds){network, &state->catalog});
 }
 
 void loaded_config_label(const struct loaded_config *loaded, const struct network *network,
@@ -97,7 +114,7 @@ void loaded_config_label(const struct loaded_config *loaded, const struct networ
     state->config_stamp = loaded->stamp;
     state->proof_basis = loaded->proof_basis;
     state->resolver_stamp = file_stamp(RESOLV_CONF_PATH);
-    read_subnets(network, &state->subnets);
+    read_subnets(network, state);
     if (!state->draw_seed &&
         getrandom(&state->draw_seed, sizeof state->draw_seed, GRND_NONBLOCK) < 0)
         state->draw_seed = (uint64_t)clock_now();

@@ -370,6 +370,10 @@ static struct request *add_request(struct client *client, const char *name, uint
     *client->end = request;
     client->end = &request->next;
     client->count++;
+    /* resolved 252 takes a top-level domain for a host's name, and passes the question only to
+     * links that have a search domain, such as a split VPN. */
+    if (dnssec && !strchr(name, '.') && (type == GETDNS_RRTYPE_DS || type == GETDNS_RRTYPE_DNSKEY))
+        request->extra_resolvers = resolvers_add_behind_resolved(&client->resolvers);
     return request;
 }
 
@@ -410,9 +414,10 @@ bool client_ask_others(struct question *question)
 
     if (question->is_open || request->answered_by == ALL_RESOLVERS)
         return question->is_open;
-    if (question->reply.looks_made_up && !request->extra_resolvers)
-        request->extra_resolvers =
-            resolvers_add_behind_resolved(&request->client->resolvers, question->name);
+    /* systemd-resolved answers whatever /etc/hosts lists by itself, unsigned. */
+    if (question->reply.looks_made_up && !request->extra_resolvers &&
+        name_is_in_hosts_file(question->name))
+        request->extra_resolvers = resolvers_add_behind_resolved(&request->client->resolvers);
     if (~request->answered_by & ((1U << resolver_count(request)) - 1))
         open_round(request);
     else

@@ -1,6 +1,7 @@
 #include "dns/getdns_context.h"
 
 #include "dns/getdns_dict.h"
+#include "dns/getdns_loop.h"
 
 #include <string.h>
 
@@ -14,7 +15,7 @@ static getdns_list *list_of_one(const struct endpoint *endpoint)
     dict_set_bytes(dict, "address_data", &endpoint->address.v6, ipv4 ? 4 : 16);
     getdns_dict_set_int(dict, "port", endpoint->port);
     getdns_dict_set_int(dict, "tls_port", endpoint->port);
-    if (endpoint->interface[0])
+    if (endpoint->interface[0] && IN6_IS_ADDR_LINKLOCAL(&endpoint->address.v6))
         dict_set_bytes(dict, "scope_id", endpoint->interface, strlen(endpoint->interface));
     if (endpoint->tls_name[0])
         dict_set_bytes(dict, "tls_auth_name", endpoint->tls_name, strlen(endpoint->tls_name));
@@ -42,7 +43,7 @@ getdns_context *upstream_open(struct loop *loop, const struct endpoint *endpoint
 {
     getdns_transport_list_t only =
         transport == TRANSPORT_UDP ? GETDNS_TRANSPORT_UDP : GETDNS_TRANSPORT_TCP;
-    getdns_context *context = context_open(&loop->for_getdns);
+    getdns_context *context = context_open(upstream_loop_open(loop, endpoint));
     getdns_list *list = list_of_one(endpoint);
     bool refused = getdns_context_set_upstream_recursive_servers(context, list);
 

@@ -4,6 +4,8 @@
 #include "config/config.h"
 #include "net/loop.h"
 
+#include <getdns/getdns_extra.h>
+
 enum transport {
     TRANSPORT_UDP, /* a truncated reply is passed on as it is */
     TRANSPORT_TCP,

@@ -113,7 +113,7 @@ struct resolvers resolvers_in_use(const struct config *config, const struct reso
     return resolvers;
 }
 
-static bool is_in_hosts_file(const char *name)
+bool name_is_in_hosts_file(const char *name)
 {
     struct in6_addr address;
 
@@ -121,7 +121,7 @@ static bool is_in_hosts_file(const char *name)
                                                : hosts_file_has_name(name);
 }
 
-size_t resolvers_add_behind_resolved(struct resolvers *resolvers, const char *name)
+size_t resolvers_add_behind_resolved(struct resolvers *resolvers)
 {
     struct resolvers upstreams = {0};
     bool asks_resolved = false;
@@ -129,8 +129,7 @@ size_t resolvers_add_behind_resolved(struct resolvers *resolvers, const char *na
 
     for (size_t i = 0; i < resolvers->count; i++)
         asks_resolved |= is_resolved_stub(&resolvers->items[i]);
-    if (!asks_resolved || resolvers->are_configured || !is_in_hosts_file(name) ||
-        resolved_requires_tls())
+    if (!asks_resolved || resolvers->are_configured || resolved_requires_tls())
         return 0;
     resolvers_read_list(RESOLVED_UPSTREAMS_PATH, &upstreams);
     drop_own_server(&upstreams);

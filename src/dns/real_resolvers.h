@@ -11,7 +11,9 @@ struct resolvers resolvers_in_use(const struct config *config, const struct reso
 /* Whether resolv.conf leads to `nat64srv serve`, directly or through systemd-resolved. */
 bool resolv_conf_leads_to_own_server(void);
 
-/* systemd-resolved answers whatever /etc/hosts lists by itself, unsigned. For such a name this puts
- * its upstream servers behind the `count` that are in use, unless it is set to use only TLS.
- * Returns how many it has put there. */
-size_t resolvers_add_behind_resolved(struct resolvers *resolvers, const char *name);
+/* As a host's name, or as the reverse name of an address. */
+bool name_is_in_hosts_file(const char *name);
+
+/* For the questions that systemd-resolved may get wrong. Puts its upstream servers behind the
+ * `count` that are in use, unless it is set to use only TLS. Returns how many it has put there. */
+size_t resolvers_add_behind_resolved(struct resolvers *resolvers);

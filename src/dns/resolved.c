@@ -1,20 +1,21 @@
 #include "dns/resolved.h"
 
+#include "net/command.h"
 #include "net/loop.h"
 #include "os/files.h"
 
 #include <errno.h>
-#include <fcntl.h>
 #include <glob.h>
 #include <regex.h>
-#include <spawn.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
+#include <sys/stat.h>
 #include <sys/un.h>
-#include <sys/wait.h>
 #include <unistd.h>
 
 #define SOCKET_PATH "/run/systemd/resolve/io.systemd.Resolve"
+#define UNITS_PATH "/run/systemd/units"
 #define LINK_SETTINGS_PATH "/run/systemd/resolve/netif"
 #define SETTINGS_PATHS                                                                             \
     "{/{etc,run,usr/local/lib,usr/lib}/systemd/resolved.conf{,.d/*.conf},"                         \
@@ -42,9 +43,13 @@ static bool listens_at(uint32_t address)
            (recv(probe, &nothing, 1, 0) >= 0 || errno == EAGAIN);
 }
 
-/* Its files stay behind when it is stopped, and its stub may be turned off. */
+/* Its files stay behind when it is stopped, and its stub may be turned off. systemd may hold its
+ * socket, and would start it if we connected, but has a link for each unit that runs. */
 static bool is_running(void)
 {
+    if (access(UNITS_PATH, X_OK) == 0)
+        return lstat(UNITS_PATH "/invocation:systemd-resolved.service", &(struct stat){0}) == 0;
+
     const struct sockaddr_un service = {AF_UNIX, SOCKET_PATH};
     AUTO_CLOSE int probe = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0);
 
@@ -86,33 +91,15 @@ static bool files_say_tls_only(void)
  * and leaves `found` alone, if resolvectl could not ask. */
 static bool ask_resolvectl(bool *found)
 {
-    static const char *const arguments[] = {"resolvectl", "dnsovertls", NULL};
-    static const char *const environment[] = {"SYSTEMD_BUS_TIMEOUT=1", NULL};
-    posix_spawn_file_actions_t actions;
-    pid_t child = 0;
-    int ends[2];
+    char *said = NULL;
+    bool has_asked = command_run(
+        COMMAND("env", "SYSTEMD_BUS_TIMEOUT=1", "SYSTEMD_COLORS=0", "resolvectl", "dnsovertls"),
+        NULL, &said);
 
-    if (pipe2(ends, O_CLOEXEC) < 0)
-        return false;
-    posix_spawn_file_actions_init(&actions);
-    posix_spawn_file_actions_adddup2(&actions, ends[1], STDOUT_FILENO);
-    posix_spawn_file_actions_adddup2(&actions, ends[1], STDERR_FILENO);
-
-    int error = posix_spawnp(&child, arguments[0], &actions, NULL, (char *const *)arguments,
-                             (char *const *)environment);
-
-    posix_spawn_file_actions_destroy(&actions);
-    close(ends[1]);
-
-    bool says_so = says_tls_only(fdopen(ends[0], "r"));
-    int status = 0;
-
-    if (!error)
-        waitpid(child, &status, 0);
-    if (error || status != 0)
-        return false;
-    *found = says_so;
-    return true;
+    if (has_asked)
+        *found = says_tls_only(fmemopen(said, strlen(said), "r"));
+    free(said);
+    return has_asked;
 }
 
 /* resolved saves per-link settings in a directory that we may not read, but whose timestamp we can

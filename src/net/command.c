@@ -4,7 +4,7 @@
 #include "os/files.h"
 #include "os/log.h"
 
-#include <spawn.h>
+#include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -13,6 +13,27 @@
 #include <unistd.h>
 
 #define SBIN ":/usr/local/sbin:/usr/sbin:/sbin"
+
+int command_start(pid_t *child, const char *const *arguments, char *const *environment,
+                  const posix_spawn_file_actions_t *files)
+{
+    posix_spawnattr_t attributes;
+    sigset_t signals;
+
+    posix_spawnattr_init(&attributes);
+    posix_spawnattr_setflags(&attributes, POSIX_SPAWN_SETSIGMASK | POSIX_SPAWN_SETSIGDEF |
+                                              POSIX_SPAWN_SETPGROUP);
+    sigemptyset(&signals);
+    posix_spawnattr_setsigmask(&attributes, &signals);
+    sigfillset(&signals);
+    posix_spawnattr_setsigdefault(&attributes, &signals);
+
+    int error = posix_spawnp(child, arguments[0], files, &attributes, (char *const *)arguments,
+                             environment);
+
+    posix_spawnattr_destroy(&attributes);
+    return error;
+}
 
 void command_extend_path(void)
 {
@@ -50,7 +71,7 @@ bool command_run(const char *const *arguments, const char *input, char **output)
     posix_spawn_file_actions_adddup2(&actions, out, STDOUT_FILENO);
     posix_spawn_file_actions_adddup2(&actions, out, STDERR_FILENO);
     if (out >= 0 && pwrite(in, input, input ? strlen(input) : 0, 0) >= 0 &&
-        posix_spawnp(&child, arguments[0], &actions, NULL, (char *const *)arguments, environ) == 0)
+        command_start(&child, arguments, environ, &actions) == 0)
         waitpid(child, &status, 0);
     posix_spawn_file_actions_destroy(&actions);
     if (output)

@@ -1,14 +1,19 @@
-/* Runs the system's networking tools, which are looked for in the sbin directories too. */
+/* Starts other programs. */
 #pragma once
 
+#include <spawn.h>
 #include <stdbool.h>
 #include <stddef.h>
 
-/* Adds those directories to PATH. The functions below do so themselves. */
+/* As posix_spawnp, for a child with default signals that leads a process group of its own. */
+int command_start(pid_t *child, const char *const *arguments, char *const *environment,
+                  const posix_spawn_file_actions_t *files);
+
+/* Adds the sbin directories, where the networking tools are, to PATH. */
 void command_extend_path(void);
 
-/* True if it succeeded. `input` may be NULL. If `output` is not, it gets all that the command has
- * written to stdout and stderr, to be freed. */
+/* Extends the path, and waits for the command. True if it succeeded. `input` may be NULL. If
+ * `output` is not, it gets all that the command has written to stdout and stderr, to be freed. */
 bool command_run(const char *const *arguments, const char *input, char **output);
 
 #define COMMAND(...) ((const char *const[]){__VA_ARGS__, NULL})

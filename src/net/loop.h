@@ -1,14 +1,12 @@
-/* One libevent loop for getdns and for our own sockets. */
+/* One libevent loop for all timers and sockets. */
 #pragma once
 
 #include "os/clock.h"
 #include "os/log.h"
 
 #include <event2/event.h>
-#include <getdns/getdns_extra.h>
 
 struct loop {
-    getdns_eventloop for_getdns; /* first, so that getdns's pointer to it is a pointer to us */
     struct event_base *base;
 };
 

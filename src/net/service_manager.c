@@ -6,7 +6,6 @@
 
 #include <errno.h>
 #include <signal.h>
-#include <spawn.h>
 #include <string.h>
 #include <sys/signalfd.h>
 #include <sys/socket.h>
@@ -24,25 +23,6 @@ int service_claim(const char *command, struct state_directory *directory)
     else if (lock < 0)
         say("cannot use %s: %s", directory->path, strerror(errno));
     return lock;
-}
-
-int service_spawn(pid_t *child, char *const *arguments, char *const *environment)
-{
-    posix_spawnattr_t attributes;
-    sigset_t signals;
-
-    posix_spawnattr_init(&attributes);
-    posix_spawnattr_setflags(&attributes, POSIX_SPAWN_SETSIGMASK | POSIX_SPAWN_SETSIGDEF |
-                                              POSIX_SPAWN_SETPGROUP);
-    sigemptyset(&signals);
-    posix_spawnattr_setsigmask(&attributes, &signals);
-    sigfillset(&signals);
-    posix_spawnattr_setsigdefault(&attributes, &signals);
-
-    int error = posix_spawnp(child, arguments[0], NULL, &attributes, arguments, environment);
-
-    posix_spawnattr_destroy(&attributes);
-    return error;
 }
 
 void service_notify(const char *message)

@@ -4,14 +4,9 @@
 #include "net/loop.h"
 #include "state/state_directory.h"
 
-#include <sys/types.h>
-
 /* Opens the state directory and takes the lock that allows one `nat64srv COMMAND` in a network
  * namespace. Returns its descriptor, or -1 having said why. */
 int service_claim(const char *command, struct state_directory *directory);
-
-/* As posix_spawnp, for a child with default signals that leads a process group of its own. */
-int service_spawn(pid_t *child, char *const *arguments, char *const *environment);
 
 /* Sends a message such as "READY=1" to $NOTIFY_SOCKET, if it is set; see sd_notify(3). */
 void service_notify(const char *message);

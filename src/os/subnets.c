@@ -35,7 +35,8 @@ static bool read_subnet(struct nlmsghdr *reply, struct subnet *subnet, bool *is_
 
 struct addition {
     struct subnet_list *list;
-    uint32_t ifindex;
+    bool (*wanted)(uint32_t ifindex, const void *context);
+    const void *context;
 };
 
 static void add_subnet(struct nlmsghdr *reply, void *context)
@@ -46,7 +47,7 @@ static void add_subnet(struct nlmsghdr *reply, void *context)
     bool is_deprecated = false;
 
     if (!read_subnet(reply, &subnet, &is_deprecated) || is_deprecated ||
-        (addition->ifindex && addition->ifindex != subnet.ifindex) ||
+        (addition->wanted && !addition->wanted(subnet.ifindex, addition->context)) ||
         find(list, &subnet) < list->count)
         return;
     if (list->count < MAX_SUBNETS)
@@ -55,9 +56,11 @@ static void add_subnet(struct nlmsghdr *reply, void *context)
         list->is_partial = true;
 }
 
-void subnets_add(struct subnet_list *list, uint32_t ifindex)
+void subnets_read(struct subnet_list *list, bool (*wanted)(uint32_t ifindex, const void *context),
+                  const void *context)
 {
-    rtnetlink_list(RTM_GETADDR, AF_INET6, add_subnet, &(struct addition){list, ifindex});
+    *list = (struct subnet_list){.is_partial = wanted != NULL};
+    rtnetlink_list(RTM_GETADDR, AF_INET6, add_subnet, &(struct addition){list, wanted, context});
 }
 
 /* The masks have a bit for each known subnet. */

@@ -15,7 +15,7 @@ struct subnet {
 /* The /64 of each usable global IPv6 address, so that temporary addresses change nothing. */
 struct subnet_list {
     uint32_t count;
-    uint32_t is_partial; /* the host has more */
+    uint32_t is_partial; /* the host may have more */
     struct subnet subnets[MAX_SUBNETS];
 };
 
@@ -25,7 +25,8 @@ enum subnets_change {
     SUBNETS_GONE,    /* a subnet is gone, so the host may have moved */
 };
 
-/* Adds the subnets of one interface, or with 0 those of all, as far as there is room. */
-void subnets_add(struct subnet_list *list, uint32_t ifindex);
+/* Lists the subnets of the interfaces that `wanted` accepts, or with NULL those of all. */
+void subnets_read(struct subnet_list *list, bool (*wanted)(uint32_t ifindex, const void *context),
+                  const void *context);
 
 enum subnets_change subnets_compare(const struct subnet_list *known);

@@ -1,15 +1,7 @@
 #include "server/message_parser.h"
 
 #include "os/log.h"
-
-#include <arpa/nameser.h>
-
-enum {
-    /* Places after a record's name */
-    CLASS = 2,
-    TTL = 4,
-    DATA_SIZE = 8,
-};
+#include "wire/dns_walk.h"
 
 /* Addresses, DNAME, and the types of RFC 3597, section 4. */
 static bool has_fields(unsigned type, unsigned class)
@@ -28,71 +20,65 @@ static ldns_rdf *bytes_as_field(const uint8_t *data, size_t size)
     return must(ldns_rdf_new_frm_data(LDNS_RDF_TYPE_UNKNOWN, size, data));
 }
 
-static void take_edns(ldns_pkt *message, const uint8_t *fixed, size_t data_size)
+static void take_edns(ldns_pkt *message, const uint8_t *bytes, const struct wire_record *opt)
 {
     ldns_rdf_deep_free(ldns_pkt_edns_data(message));
-    ldns_pkt_set_edns_extended_rcode(message, fixed[TTL]);
-    ldns_pkt_set_edns_data(message,
-                           data_size ? bytes_as_field(fixed + NS_RRFIXEDSZ, data_size) : NULL);
+    ldns_pkt_set_edns_extended_rcode(message, bytes[opt->fields + DNS_FIELD_TTL]);
+    ldns_pkt_set_edns_data(
+        message, opt->data_size ? bytes_as_field(bytes + opt->data, opt->data_size) : NULL);
 }
 
-/* Reads the record at `*at`, and moves past it. */
-static bool take_record(ldns_pkt *message, ldns_pkt_section section, const uint8_t *bytes,
-                        size_t size, size_t *at)
+/* ldns numbers the sections as glibc does. */
+static bool take_record(ldns_pkt *message, const struct dns_walk *walk,
+                        const struct wire_record *record)
 {
-    size_t start = *at;
+    ldns_pkt_section section = (ldns_pkt_section)record->section;
+    size_t at = record->owner;
     ldns_rdf *owner = NULL;
     ldns_rr *rr = NULL;
+    bool is_sound = true;
 
-    if (ldns_wire2dname(&owner, bytes, size, at) != LDNS_STATUS_OK)
+    if (ldns_wire2dname(&owner, walk->bytes, walk->size, &(size_t){at}) != LDNS_STATUS_OK)
         return false;
-
-    const uint8_t *fixed = bytes + *at;
-    size_t data_size = *at + NS_RRFIXEDSZ <= size ? read_be16(fixed + DATA_SIZE) : size;
-    bool is_whole = (*at += NS_RRFIXEDSZ + data_size) <= size;
-    unsigned type = is_whole ? read_be16(fixed) : 0;
-
-    if (!is_whole || type == ns_t_opt || type == ns_t_tsig) {
-        if (type == ns_t_opt && section == LDNS_SECTION_ADDITIONAL)
-            take_edns(message, fixed, data_size);
-    } else if (has_fields(type, read_be16(fixed + CLASS))) {
-        is_whole = data_size > 0 &&
-                   ldns_wire2rr(&rr, bytes, *at, &start, section) == LDNS_STATUS_OK && start == *at;
+    if (record->type == ns_t_opt || record->type == ns_t_tsig) {
+        if (record->type == ns_t_opt && section == LDNS_SECTION_ADDITIONAL)
+            take_edns(message, walk->bytes, record);
+    } else if (has_fields(record->type, record->class)) {
+        is_sound = record->data_size > 0 &&
+                   ldns_wire2rr(&rr, walk->bytes, walk->at, &at, section) == LDNS_STATUS_OK &&
+                   at == walk->at;
     } else {
         rr = must(ldns_rr_new());
         ldns_rr_set_owner(rr, must(ldns_rdf_clone(owner)));
-        ldns_rr_set_type(rr, type);
-        ldns_rr_set_class(rr, read_be16(fixed + CLASS));
-        ldns_rr_set_ttl(rr, read_be32(fixed + TTL));
-        if (data_size > 0)
-            ldns_rr_push_rdf(rr, bytes_as_field(fixed + NS_RRFIXEDSZ, data_size));
+        ldns_rr_set_type(rr, record->type);
+        ldns_rr_set_class(rr, record->class);
+        ldns_rr_set_ttl(rr, read_be32(walk->bytes + record->fields + DNS_FIELD_TTL));
+        if (record->data_size > 0)
+            ldns_rr_push_rdf(rr, bytes_as_field(walk->bytes + record->data, record->data_size));
     }
     if (rr)
         ldns_pkt_push_rr(message, section, rr);
     ldns_rdf_deep_free(owner);
-    return is_whole;
+    return is_sound;
 }
 
 static bool take_sections(ldns_pkt *message, const uint8_t *bytes, size_t size)
 {
-    const size_t counts[] = {[LDNS_SECTION_ANSWER] = LDNS_ANCOUNT(bytes),
-                             [LDNS_SECTION_AUTHORITY] = LDNS_NSCOUNT(bytes),
-                             [LDNS_SECTION_ADDITIONAL] = LDNS_ARCOUNT(bytes)};
-    size_t at = NS_HFIXEDSZ;
+    struct dns_walk walk = dns_walk_start(bytes, size);
+    struct wire_record record;
 
-    for (size_t left = LDNS_QDCOUNT(bytes); left > 0; left--) {
+    for (size_t at = NS_HFIXEDSZ, left = LDNS_QDCOUNT(bytes); left > 0; left--) {
         ldns_rr *question = NULL;
 
         if (ldns_wire2rr(&question, bytes, size, &at, LDNS_SECTION_QUESTION) != LDNS_STATUS_OK)
             return false;
         ldns_pkt_push_rr(message, LDNS_SECTION_QUESTION, question);
     }
-    for (ldns_pkt_section section = LDNS_SECTION_ANSWER; section < COUNT_OF(counts); section++)
-        for (size_t left = counts[section]; left > 0; left--)
-            if (!(section == LDNS_SECTION_ADDITIONAL && left == 1 && at == size) &&
-                !take_record(message, section, bytes, size, &at))
-                return false;
-    return true;
+    while (dns_walk_next(&walk, &record))
+        if (!take_record(message, &walk, &record))
+            return false;
+    /* Some servers count an OPT record that they leave out. */
+    return walk.left == 0 || (walk.left == 1 && walk.at == size && LDNS_ARCOUNT(bytes) > 0);
 }
 
 ldns_pkt *message_parse(const uint8_t *bytes, size_t size)

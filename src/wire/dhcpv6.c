@@ -87,7 +87,7 @@ bool dhcpv6_parse_reply(const uint8_t *bytes, size_t size, const uint8_t id[DHCP
     bool has_server_id = false;
 
     announcements->count = 0;
-    announcements->overflowed = false;
+    announcements->overflowed = announcements->from_default_router = false;
     if (size < HEADERS_SIZE || read_be16(bytes + 2) != DHCPV6_CLIENT_PORT ||
         bytes[UDP_HEADER_SIZE] != REPLY ||
         memcmp(bytes + UDP_HEADER_SIZE + 1, id, DHCPV6_ID_SIZE) != 0)

@@ -1,6 +1,7 @@
 #include "wire/dns.h"
 
 #include "core/text.h"
+#include "wire/dns_walk.h"
 #include "wire/prefix64_option.h"
 
 #include <resolv.h>
@@ -44,26 +45,12 @@ bool dns_query_build(struct dns_query *query, uint16_t id, const char *name, int
     return true;
 }
 
-struct message {
-    const uint8_t *start;
-    const uint8_t *end;
-    const uint8_t *next;
-};
-
-struct record {
-    uint8_t owner[NS_MAXCDNAME];
-    uint16_t type;
-    uint16_t class;
-    const uint8_t *data;
-    size_t size;
-};
-
-static bool read_name(const struct message *message, const uint8_t **at, uint8_t name[NS_MAXCDNAME])
+/* Returns the place after the name, or 0. */
+static size_t read_name(const uint8_t *bytes, size_t size, size_t at, uint8_t name[NS_MAXCDNAME])
 {
-    int size = ns_name_unpack(message->start, message->end, *at, name, NS_MAXCDNAME);
+    int length = ns_name_unpack(bytes, bytes + size, bytes + at, name, NS_MAXCDNAME);
 
-    *at += size < 0 ? 0 : size;
-    return size >= 0;
+    return length < 0 ? 0 : at + (size_t)length;
 }
 
 static bool wire_names_equal(const uint8_t *a, const uint8_t *b)
@@ -76,21 +63,6 @@ static bool wire_names_equal(const uint8_t *a, const uint8_t *b)
         next_label += at == next_label ? 1U + a[at] : 0;
     }
     return false;
-}
-
-static bool read_record(struct message *message, struct record *record)
-{
-    if (!read_name(message, &message->next, record->owner) ||
-        message->end - message->next < NS_RRFIXEDSZ)
-        return false;
-    record->type = read_be16(message->next);
-    record->class = read_be16(message->next + 2);
-    record->size = read_be16(message->next + 8);
-    record->data = message->next + NS_RRFIXEDSZ;
-    if (record->size > (size_t)(message->end - record->data))
-        return false;
-    message->next = record->data + record->size;
-    return true;
 }
 
 bool edns_option_next(const uint8_t *bytes, size_t size, size_t *at, struct edns_option *option)
@@ -106,78 +78,74 @@ bool edns_option_next(const uint8_t *bytes, size_t size, size_t *at, struct edns
     return true;
 }
 
-static bool read_options(const struct record *record, uint16_t wanted, struct dns_reply *reply)
+static bool read_options(const uint8_t *data, size_t size, uint16_t wanted, struct dns_reply *reply)
 {
     struct edns_option option;
     size_t at = 0;
 
-    while (edns_option_next(record->data, record->size, &at, &option))
+    while (edns_option_next(data, size, &at, &option))
         if (option.code == wanted && !reply->has_prefix)
             reply->has_prefix = prefix64_option_read(option.data, option.size, &reply->prefix);
-    return at == record->size;
+    return at == size;
 }
 
 /* `name` is the current link of the CNAME chain. */
-static bool read_answer(const struct message *message, const struct record *record, int family,
-                        uint8_t name[NS_MAXCDNAME], struct dns_reply *reply)
+static bool read_record(const struct dns_query *query, const struct dns_walk *walk,
+                        const struct wire_record *record, uint8_t name[NS_MAXCDNAME],
+                        struct dns_reply *reply)
 {
-    const uint8_t *target = record->data;
+    const uint8_t *data = walk->bytes + record->data;
+    uint8_t owner[NS_MAXCDNAME];
 
-    if (record->class != ns_c_in || !wire_names_equal(record->owner, name))
+    if (!read_name(walk->bytes, walk->size, record->owner, owner))
+        return false;
+    if (record->section != ns_s_an)
+        return record->type != ns_t_opt || !query->option_code ||
+               read_options(data, record->data_size, query->option_code, reply);
+    if (record->class != ns_c_in || !wire_names_equal(owner, name))
         return true;
     if (record->type == ns_t_cname)
-        return read_name(message, &target, name) && target == record->data + record->size;
-    if (record->type != type_of(family))
+        return read_name(walk->bytes, walk->size, record->data, name) == walk->at;
+    if (record->type != type_of(query->family))
         return true;
-    if (record->size != (family == AF_INET ? NS_INADDRSZ : NS_IN6ADDRSZ))
+    if (record->data_size != (query->family == AF_INET ? NS_INADDRSZ : NS_IN6ADDRSZ))
         return false;
-    reply->addresses[reply->count] = (struct address){.family = family};
-    memcpy(&reply->addresses[reply->count++].v6, record->data, record->size);
+    reply->addresses[reply->count] = (struct address){.family = query->family};
+    memcpy(&reply->addresses[reply->count++].v6, data, record->data_size);
     return true;
 }
 
-static bool matches_question(const struct dns_query *query, struct message *message,
+static bool matches_question(const struct dns_query *query, const uint8_t *bytes, size_t size,
                              uint8_t name[NS_MAXCDNAME])
 {
-    struct message asked = {query->bytes, query->bytes + query->size, query->bytes + NS_HFIXEDSZ};
-    uint8_t asked_name[NS_MAXCDNAME];
+    uint8_t asked[NS_MAXCDNAME];
+    size_t asked_fields = read_name(query->bytes, query->size, NS_HFIXEDSZ, asked);
+    size_t fields = read_name(bytes, size, NS_HFIXEDSZ, name);
 
-    if (read_be16(message->start) != read_be16(query->bytes) ||
-        (read_be16(message->start + 2) & (FLAG_RESPONSE | OPCODE_BITS)) != FLAG_RESPONSE ||
-        read_be16(message->start + 4) != 1 || !read_name(message, &message->next, name) ||
-        message->end - message->next < NS_QFIXEDSZ || !read_name(&asked, &asked.next, asked_name))
-        return false;
-    message->next += NS_QFIXEDSZ;
-    return wire_names_equal(name, asked_name) &&
-           memcmp(message->next - NS_QFIXEDSZ, asked.next, NS_QFIXEDSZ) == 0;
+    return read_be16(bytes) == read_be16(query->bytes) &&
+           (read_be16(bytes + 2) & (FLAG_RESPONSE | OPCODE_BITS)) == FLAG_RESPONSE &&
+           dns_section_count(bytes, ns_s_qd) == 1 && asked_fields && fields &&
+           fields + NS_QFIXEDSZ <= size && wire_names_equal(name, asked) &&
+           memcmp(bytes + fields, query->bytes + asked_fields, NS_QFIXEDSZ) == 0;
 }
 
 enum dns_verdict dns_reply_parse(const struct dns_query *query, const uint8_t *bytes, size_t size,
                                  struct dns_reply *reply)
 {
-    if (size < NS_HFIXEDSZ)
-        return DNS_UNRELATED;
-
-    struct message message = {bytes, bytes + size, bytes + NS_HFIXEDSZ};
-    size_t answers = read_be16(bytes + 6);
-    size_t records = answers + read_be16(bytes + 8) + read_be16(bytes + 10);
     uint8_t name[NS_MAXCDNAME];
-    struct record record;
+    struct wire_record record;
 
-    if (!matches_question(query, &message, name))
+    if (size < NS_HFIXEDSZ || !matches_question(query, bytes, size, name))
         return DNS_UNRELATED;
     if (read_be16(bytes + 2) & FLAG_TRUNCATED)
         return DNS_TRUNCATED;
     *reply = (struct dns_reply){.rcode = read_be16(bytes + 2) & RCODE_BITS,
                                 .addresses = reply->addresses};
-    for (size_t i = 0; i < records; i++) {
-        if (!read_record(&message, &record))
+
+    struct dns_walk walk = dns_walk_start(bytes, size);
+
+    while (dns_walk_next(&walk, &record))
+        if (!read_record(query, &walk, &record, name, reply))
             return DNS_MALFORMED;
-        if (i < answers && !read_answer(&message, &record, query->family, name, reply))
-            return DNS_MALFORMED;
-        if (i >= answers && record.type == ns_t_opt && query->option_code &&
-            !read_options(&record, query->option_code, reply))
-            return DNS_MALFORMED;
-    }
-    return DNS_ANSWERED;
+    return walk.left == 0 ? DNS_ANSWERED : DNS_MALFORMED;
 }

@@ -25,7 +25,7 @@ bool ra_parse_options(const uint8_t *bytes, size_t size, uint8_t dns64_type,
                       struct announcements *announcements)
 {
     announcements->count = 0;
-    announcements->overflowed = false;
+    announcements->overflowed = announcements->from_default_router = false;
     while (size > 0) {
         size_t length = size < OPTION_UNIT ? 0 : (size_t)bytes[1] * OPTION_UNIT;
 
@@ -56,9 +56,10 @@ bool ra_parse(const uint8_t *bytes, size_t size, uint8_t dns64_type,
 {
     size_t header = sizeof(struct nd_router_advert);
 
-    if (size < header || bytes[0] != ND_ROUTER_ADVERT || bytes[1] != 0)
+    if (size < header || bytes[0] != ND_ROUTER_ADVERT || bytes[1] != 0 ||
+        !ra_parse_options(bytes + header, size - header, dns64_type, announcements))
         return false;
     announcements->from_default_router =
         read_be16(bytes + offsetof(struct nd_router_advert, nd_ra_router_lifetime)) != 0;
-    return ra_parse_options(bytes + header, size - header, dns64_type, announcements);
+    return true;
 }

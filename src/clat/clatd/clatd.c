@@ -89,7 +89,7 @@ static bool start(struct clatd *clatd)
                    clatd->plan.uplink.ifindex);
     local_rule_place(1);
 
-    int error = service_spawn(&clatd->pid, (char *const *)arguments, environ);
+    int error = command_start(&clatd->pid, arguments, environ, NULL);
 
     if (error) {
         clatd->pid = 0;

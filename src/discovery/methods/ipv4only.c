@@ -192,14 +192,14 @@ static void add_advertised(struct discovery *discovery, const struct cached_anno
                                   "systemd-resolved is set to use only TLS");
         return;
     }
-    if (IN6_IS_ADDR_LINKLOCAL(address))
-        stpcpy(one.items[0].interface, link->name);
+    stpcpy(one.items[0].interface, link->name);
     list->advertised[list->advertised_count++] =
         (struct advertised){client_open(&discovery->client_options, &one), *address, link->ifindex};
 }
 
 /* A VPN's or a public resolver cannot know this network's prefix, so the resolvers that the links
- * advertise are asked too (RFC 8880, section 7.1). Returns how many pools they give. */
+ * advertise are asked too, each by its own link (RFC 8880, section 7.1). Returns how many pools
+ * they give. */
 static size_t ask_advertised(struct discovery *discovery, struct method_report *report)
 {
     const struct announcement_cache *cache = &discovery->announcements;

@@ -1,0 +1,90 @@
+#include "dns/getdns_loop.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+struct upstream_loop {
+    getdns_eventloop for_getdns; /* first, so that getdns's pointer to it is a pointer to us */
+    struct event_base *base;
+    struct endpoint resolver;
+};
+
+/* One callback per wake-up, since any of them may free the event. */
+static void dispatch(evutil_socket_t descriptor, short ready, void *argument)
+{
+    getdns_eventloop_event *event = argument;
+
+    (void)descriptor;
+    if (ready & EV_WRITE && event->write_cb)
+        event->write_cb(event->userarg);
+    else if (ready & EV_READ && event->read_cb)
+        event->read_cb(event->userarg);
+    else if (ready & EV_TIMEOUT && event->timeout_cb)
+        event->timeout_cb(event->userarg);
+}
+
+static getdns_return_t clear(getdns_eventloop *loop, getdns_eventloop_event *event)
+{
+    (void)loop;
+    if (event->ev)
+        event_free(event->ev);
+    event->ev = NULL;
+    return GETDNS_RETURN_GOOD;
+}
+
+/* A UDP socket comes here before its query is sent. If it cannot connect, it cannot send either. */
+static void tie_to(const struct endpoint *resolver, int descriptor)
+{
+    union socket_address peer = endpoint_socket_address(resolver);
+    int type = 0;
+
+    if (resolver->interface[0])
+        setsockopt(descriptor, SOL_SOCKET, SO_BINDTODEVICE, resolver->interface,
+                   (socklen_t)strlen(resolver->interface));
+    if (getsockopt(descriptor, SOL_SOCKET, SO_TYPE, &type, &(socklen_t){sizeof type}) == 0 &&
+        type == SOCK_DGRAM)
+        (void)connect(descriptor, &peer.any, socket_address_size(&peer));
+}
+
+static getdns_return_t schedule(getdns_eventloop *for_getdns, int descriptor, uint64_t timeout,
+                                getdns_eventloop_event *event)
+{
+    const struct upstream_loop *loop = (struct upstream_loop *)for_getdns;
+    int wanted = (event->read_cb ? EV_READ : 0) | (event->write_cb ? EV_WRITE : 0);
+    bool timed = event->timeout_cb && timeout < INT32_MAX;
+    struct timeval delay = timeval_of(timed ? (millis)timeout : 0);
+
+    if (descriptor >= 0 && event->write_cb)
+        tie_to(&loop->resolver, descriptor);
+    event->ev =
+        must(event_new(loop->base, descriptor, (short)(EV_PERSIST | (descriptor < 0 ? 0 : wanted)),
+                       dispatch, event));
+    return event_add(event->ev, timed ? &delay : NULL) ? GETDNS_RETURN_GENERIC_ERROR
+                                                       : GETDNS_RETURN_GOOD;
+}
+
+static void release(getdns_eventloop *loop)
+{
+    free(loop);
+}
+
+/* We run the loop ourselves. */
+static void ignore_run(getdns_eventloop *loop)
+{
+    (void)loop;
+}
+
+static void ignore_step(getdns_eventloop *loop, int blocking)
+{
+    (void)loop;
+    (void)blocking;
+}
+
+getdns_eventloop *upstream_loop_open(struct loop *loop, const struct endpoint *resolver)
+{
+    static getdns_eventloop_vmt operations = {release, schedule, clear, ignore_run, ignore_step};
+    struct upstream_loop *opened = must(malloc(sizeof *opened));
+
+    *opened = (struct upstream_loop){{&operations}, loop->base, *resolver};
+    return &opened->for_getdns;
+}
