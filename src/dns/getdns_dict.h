@@ -4,7 +4,7 @@
 #include "core/address.h"
 #include "core/text.h"
 
-#include <getdns/getdns.h>
+#include <getdns/getdns_extra.h>
 
 void dict_set_bytes(getdns_dict *dict, const char *path, const void *data, size_t size);
 

@@ -4,7 +4,7 @@
 #include "core/address.h"
 #include "core/text.h"
 
-#include <getdns/getdns.h>
+#include <getdns/getdns_extra.h>
 #include <time.h>
 
 enum {

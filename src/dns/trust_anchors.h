@@ -2,7 +2,7 @@
 
 #include "config/config.h"
 
-#include <getdns/getdns.h>
+#include <getdns/getdns_extra.h>
 #include <ldns/ldns.h>
 
 /* The configured file, or else the distribution's root key. */

@@ -4,6 +4,8 @@
 #include "core/address.h"
 #include "net/loop.h"
 
+#include <getdns/getdns_extra.h>
+
 #include <unbound.h>
 
 /* How long libunbound waits for its forwarder. The client gives up on a question within 30 s. */

@@ -1,4 +1,7 @@
 """Discovery behind systemd-resolved."""
+import select
+import socket
+
 import pytest
 
 from lab import fakes
@@ -113,3 +116,40 @@ def test_curl_through_a_large_root_resolved_delay_and_loss_at_once(lab, seed):
     fetched = client.run(f"curl -sS http://{NAME}/", timeout=120)
     assert fetched.stdout == fakes.GREETING and lab.site.peers[-1][0].startswith("192.168.255.")
     assert columns(client.status()["prefixes"], "prefix", "trust", "state") == VALIDATED
+
+
+@pytest.mark.parametrize("manner", ["refuses", "denies", "is silent"])
+def test_a_split_vpn_with_a_search_domain_does_not_block_validation(lab, manner):
+    def knows_only_its_domain(query, relay):
+        return (
+            None
+            if manner == "is silent"
+            else fakes.respond(query, rcode=5 - 2 * (manner == "denies"))
+        )
+
+    client = lab.up()
+    lab.add_link("vpn", "2001:db8:2")
+    lab.plug(client, "vpn0", "vpn", "2001:db8:2::10")
+    office = lab.add_proxy(knows_only_its_domain)
+    client.ip(f"route add {office.address} via fe80::1 dev vpn0")
+    client.start_resolved("", with_bus=True)
+    client.shell(
+        f"""resolvectl dns eth0 {RESOLVER}; resolvectl dns vpn0 {office.address}
+        resolvectl domain vpn0 corp.example; resolvectl default-route vpn0 no"""
+    )
+    assert pools(client) == VALIDATED
+
+
+@pytest.mark.parametrize("runs", [False, True])
+def test_the_socket_that_would_have_systemd_start_resolved_is_left_alone(lab, runs):
+    client = lab.up()
+    client.write("/etc/systemd/resolved.conf", "[Resolve]\nDNSOverTLS=yes\n")
+    client.shell("mkdir -p /run/systemd/resolve /run/systemd/units")
+    if runs:
+        client.run("ln -s 0123 /run/systemd/units/invocation:systemd-resolved.service")
+    with socket.socket(socket.AF_UNIX) as activator:
+        activator.bind(str(client.path("/run/systemd/resolve/io.systemd.Resolve")))
+        activator.listen()
+        report = client.discover()
+        assert select.select([activator], [], [], 0)[0] == []
+    assert ("only TLS" in "".join(report["notes"])) == runs

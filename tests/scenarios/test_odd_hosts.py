@@ -1,0 +1,200 @@
+"""Servers, containers and routers that are not set up as a laptop's network is."""
+import signal
+import socket
+
+import pytest
+
+from lab import fakes
+from lab.discovering import VALIDATED, pools
+from lab.host import wait_until
+from lab.link_fakes import packed, pcp_response, pref64, prefix64, ra_option
+from lab.network import CLIENT, RESOLVER
+from lab.zones import BACKUP_PREFIX, PREFIX, SYNTHESISED, WEB, Zone
+
+NAME = "web.sites.example"
+IN_BACKUP = "2001:db8:65::c633:6407"
+FALLBACK = f"fallback: {{prefixes: ['{BACKUP_PREFIX}']}}\n"
+LEASE = ["addr add 192.168.1.10/24 dev eth0", "route add 0.0.0.0/0 via 192.168.1.1"]
+NO_HELPER = {"NAT64SRV_ON_DEMAND": 0}
+
+
+@pytest.fixture
+def bare(lab):
+    """A lab whose DNS names no NAT64."""
+    lab.zones["example.net"] = Zone()
+    return lab
+
+
+def advice_on(client, subject):
+    checks = client.report("check")["checks"]
+    return " ".join(check["advice"] or "" for check in checks if check["check"] == subject)
+
+
+def test_synthesize_always_lets_the_fallback_serve_beside_a_dead_default_route(bare):
+    client = bare.up(FALLBACK)
+    bare.add_translator(BACKUP_PREFIX, 254)
+    client.ip(*LEASE)
+    assert client.addresses(NAME) == []
+    client.configure(FALLBACK + "synthesize: always")
+    client.discover()
+    assert client.addresses(NAME) == [IN_BACKUP] and client.curl().stdout == fakes.GREETING
+
+
+def test_a_deprecated_address_counts_when_there_is_no_other(client):
+    client.run(f"ip address change {CLIENT}/64 dev eth0 preferred_lft 0")
+    assert pools(client) == VALIDATED
+    client.ip("addr add 2001:db8:7::10/64 dev eth0")
+    assert "PTR  0.1.0.0.0.0.0.0.0.0.0.0.0.0.0.0.0.0.0.0.1." not in (
+        client.run("nat64srv discover -v", status=None).stderr
+    )
+
+
+@pytest.mark.parametrize("how", ["route", "rule"])
+def test_a_default_route_for_one_source_is_a_way_out(bare, how):
+    client = bare.up(FALLBACK)
+    client.ip("route del ::/0")
+    if how == "route":
+        client.ip("route add ::/0 from 2001:db8:1::/64 via fe80::1 dev eth0")
+    else:
+        client.ip("route add ::/0 via fe80::1 dev eth0 table 7")
+        client.run("ip -6 rule add from 2001:db8:1::/64 table 7")
+    assert client.addresses(NAME) == [IN_BACKUP]
+
+
+@pytest.mark.parametrize("key", ["prefixes", "dns64"])
+@pytest.mark.parametrize("passes_icmp", [True, False])
+def test_a_prefix_that_a_router_has_no_route_to_yields_to_the_fallback(bare, key, passes_icmp):
+    client = bare.up()
+    bare.add_translator(BACKUP_PREFIX, 254)
+    value = BACKUP_PREFIX if key == "prefixes" else bare.add_dns64(BACKUP_PREFIX).address
+    client.configure(f"fallback: {{{key}: ['{value}']}}")
+    client.use_resolver(bare.add_dns64().address)
+    bare.router.ip(f"route add unreachable {PREFIX} metric 1")
+    if not passes_icmp:
+        bare.filter(f"ip6 saddr {BACKUP_PREFIX} meta l4proto icmpv6 drop", client)
+    client.start_daemon()
+    client.becomes_active(BACKUP_PREFIX, 4)  # Silence alone would take 5 s.
+    assert client.curl().stdout == fakes.GREETING
+
+
+def test_check_names_the_fallback_where_nothing_translates(bare):
+    client = bare.up()
+    client.use_resolver(bare.add_dns64().address)
+    bare.router.ip(f"route add unreachable {PREFIX} metric 1")
+    assert "`fallback`" in advice_on(client, "translator")
+
+
+@pytest.mark.parametrize("link, addresses", [("docker0", [SYNTHESISED]), ("eth0", [])])
+def test_readers_drop_the_state_only_with_a_subnet_that_it_rests_on(lab, client, link, addresses):
+    lab.add_link("guests", "fd00:d")
+    lab.plug(client, "docker0", "guests", "fd00:d::2")
+    daemon = client.start_daemon()
+    client.settled()
+    daemon.send_signal(signal.SIGSTOP)  # as in the moment before it notices
+    client.ip("addr add 2001:db8:1:1::10/64 dev eth0")
+    client.ip(f"addr del {CLIENT if link == 'eth0' else 'fd00:d::2'}/64 dev {link}")
+    lab.router.ip("route add 2001:db8:1:1::/64 dev lan")
+    assert client.addresses(NAME, env=NO_HELPER) == addresses
+
+
+@pytest.mark.parametrize("victim", ["/run/nat64srv/state*", "/run/nat64srv/*", "/run/nat64srv"])
+def test_the_daemon_writes_a_deleted_state_again(client, victim):
+    client.start_daemon()
+    for _ in range(2):
+        client.settled()
+        client.shell(f"rm -r {victim}")
+        wait_until(lambda: client.addresses(NAME, env=NO_HELPER) == [SYNTHESISED], 3)
+        assert "keeps the state fresh" in client.run("nat64srv check").stdout
+
+
+def test_an_old_prefix_yields_at_a_restarted_routers_first_advertisement(bare):
+    client = bare.up()
+    router = bare.add_advertiser()
+    client.start_daemon()
+    router.send([pref64(PREFIX)], lifetime=1800)
+    client.becomes_active(PREFIX)
+    router.send([pref64(PREFIX)], lifetime=0)  # as radvd does when it stops
+    router.send([pref64(BACKUP_PREFIX)], lifetime=1800)
+    client.becomes_active(BACKUP_PREFIX, 3)
+    assert client.addresses(NAME) == [IN_BACKUP]
+
+
+def test_check_names_exclude_for_a_dead_dns64_prefix_beside_ipv4(bare):
+    client = bare.up()
+    client.ip(*LEASE)
+    client.use_resolver(bare.add_dns64().address)
+    assert "exclude.ipv6" not in advice_on(client, "DNS64")
+    bare.router.ip(f"route add unreachable {PREFIX} metric 1")
+    assert "`exclude.ipv6`" in advice_on(client, "DNS64")
+    client.configure(f"exclude: {{ipv6: ['{PREFIX}']}}")
+    assert "exclude.ipv6" not in advice_on(client, "DNS64")
+    assert client.addresses(NAME, socket.AF_UNSPEC) == [WEB]
+
+
+@pytest.mark.parametrize(
+    "config, subject", [("", "resolver"), (f"resolvers: {RESOLVER}", "lookup")]
+)
+def test_check_names_the_cure_for_ipv4_resolvers_on_a_host_without_ipv4(lab, config, subject):
+    client = lab.up(config)
+    client.use_resolver("192.0.2.53")
+    assert "Name an IPv6 one in /etc/resolv.conf" in advice_on(client, subject)
+
+
+def test_check_says_first_that_a_dual_stack_host_needs_nothing(bare):
+    client = bare.up()
+    assert client.report("check").get("needed", True)
+    client.ip(*LEASE)
+    assert client.run("nat64srv check", status=1).stdout.startswith("Nothing is needed here")
+    assert not client.report("check")["needed"]
+
+
+def test_a_list_of_addresses_that_changes_while_it_is_read_is_read_again(lab, client):
+    crowd = [f"2001:db8:9::{number:x}/64 dev eth0" for number in range(1, 1500)]
+    client.discover()
+    client.ip(*(f"addr add {address} preferred_lft 0" for address in crowd))
+    slowly = "strace -e trace=recvfrom,recvmsg -e inject=recvfrom,recvmsg:delay_enter=300000"
+    lookup = client.start(f"{slowly} getent ahostsv6 {NAME}", env=NO_HELPER)
+    lookup.wait_for("2001:db8:9::")
+    client.run("ip -batch -", stdin="".join(f"addr del {address}\n" for address in crowd))
+    assert lookup.wait() == 0 and "NLM_F_DUMP_INTR" in lookup.log
+    assert f"{SYNTHESISED} STREAM" in " ".join(lookup.log.split())
+
+
+def test_an_advertised_resolver_is_asked_by_its_own_link(bare):
+    client = bare.up()
+    server = bare.add_dns64().address
+    bare.add_advertiser(ra_option(25, packed(server)))
+    bare.add_link("vpn", "2001:db8:2")
+    bare.plug(client, "vpn0", "vpn", "2001:db8:2::10")
+    client.ip(f"route add {server} via fe80::1 dev vpn0")
+    by_vpn = bare.count(f"oifname vpn0 ip6 daddr {server}", client)
+    assert pools(client, "prefix", "interface") == [(PREFIX, "eth0")]
+    assert by_vpn() == 0
+
+
+def test_a_reply_from_another_sender_than_the_resolver_is_not_taken(bare):
+    client = bare.up()
+    stranger = bare.router.socket(socket.AF_INET6, socket.SOCK_DGRAM)
+    stranger.bind((bare.new_address(), 53))
+
+    def overtaken(query, relay):
+        if fakes.question_of(query) == ("ipv4only.arpa.", "AAAA"):
+            peer = next(peer for asked, peer, _ in proxy.queries if asked is query)
+            stranger.sendto(fakes.respond(query, "2001:db8:666::c000:aa").to_wire(), peer)
+        return relay()
+
+    proxy = bare.add_proxy(overtaken, bare.add_dns64().address)
+    client.use_resolver(proxy.address)
+    with stranger:
+        assert pools(client, "prefix") == [PREFIX]
+
+
+def test_a_routers_pcp_announcement_has_the_daemon_ask_again(bare):
+    client = bare.up()
+    server = bare.add_pcp(prefix64(PREFIX))
+    client.start_daemon()
+    client.settled()
+    server.options = [prefix64(BACKUP_PREFIX)]
+    all_nodes = ("ff02::1", 5350, 0, bare.router.ifindex("lan"))
+    server.sockets[0].sendto(pcp_response([]), all_nodes)
+    client.becomes_active(BACKUP_PREFIX)

@@ -1,0 +1,129 @@
+#include "tests/unit/made_up_daemon.h"
+#include "tests/unit/unit.h"
+
+#define WITH_FALLBACK "fallback: {prefixes: ['" SECOND "']}"
+#define HAPPENS(...) daemon_gets((struct daemon_event){__VA_ARGS__})
+
+static void start_and_settle(void)
+{
+    HAPPENS(EVENT_STARTED);
+    daemon_runs_for(SECONDS(1));
+}
+
+TEST(lookups_wait_from_the_start_until_the_first_result)
+{
+    daemon_reset("");
+    HAPPENS(EVENT_STARTED);
+    assert_int_equal(simulated.memory.state, DAEMON_DISCOVERING);
+    assert_int_equal(daemon_phase(), PHASE_AWAITED);
+    assert_false(simulated.actions.report_ready);
+    daemon_runs_for(simulated.discovery_takes);
+    assert_true(simulated.actions.report_ready);
+    assert_int_equal(simulated.memory.state, DAEMON_RESTING);
+    assert_int_equal(daemon_phase(), PHASE_CURRENT);
+    assert_string_equal(daemon_prefix().text, FIRST);
+}
+
+TEST(a_slow_discovery_is_waited_for_two_seconds)
+{
+    daemon_reset("");
+    simulated.discovery_takes = SECONDS(10);
+    HAPPENS(EVENT_STARTED);
+    daemon_runs_for(SECONDS(2));
+    assert_int_equal(daemon_phase(), PHASE_OVERDUE);
+}
+
+TEST(a_prefix_is_refreshed_with_no_gap_and_outlasts_failures_until_it_expires)
+{
+    daemon_reset("");
+    start_and_settle();
+    daemon_runs_for(SECONDS(295));
+    assert_int_equal(simulated.discoveries, 2);
+    simulated.dns = DNS_FAILS;
+    daemon_runs_for(SECONDS(290));
+    assert_string_equal(daemon_prefix().text, FIRST);
+    daemon_runs_for(SECONDS(10));
+    assert_int_equal(simulated.file.catalog.pool_count, 0);
+    assert_int_equal(daemon_phase(), PHASE_OFFLINE);
+}
+
+TEST(a_change_abandons_a_discovery_but_one_in_five_may_finish)
+{
+    daemon_reset("");
+    HAPPENS(EVENT_STARTED);
+    for (int i = 0; i < 4; i++) {
+        HAPPENS(EVENT_NETWORK_CHANGED);
+        assert_true(simulated.actions.stop_discovery);
+        assert_int_equal(simulated.memory.state, DAEMON_CHANGED);
+        daemon_runs_for(10);
+    }
+    HAPPENS(EVENT_NETWORK_CHANGED);
+    assert_int_equal(simulated.memory.state, DAEMON_OVERTAKEN);
+    daemon_runs_for(SECONDS(1));
+    assert_int_equal(simulated.discoveries, 6);
+    assert_int_equal(simulated.memory.state, DAEMON_RESTING);
+}
+
+TEST(a_prefix_goes_with_its_own_link_and_no_other)
+{
+    daemon_reset("");
+    start_and_settle();
+    HAPPENS(EVENT_LINK_LOST, BRIDGE);
+    assert_string_equal(daemon_prefix().text, FIRST);
+    HAPPENS(EVENT_LINK_LOST, UPLINK, true);
+    assert_string_equal(daemon_prefix().text, "");
+    assert_int_equal(daemon_phase(), PHASE_AWAITED);
+}
+
+TEST(a_proof_goes_at_once_with_its_ground)
+{
+    daemon_reset("");
+    start_and_settle();
+    ((struct loaded_config *)simulated.memory.loaded)->proof_basis.hash[1]++;
+    HAPPENS(EVENT_NETWORK_CHANGED);
+    assert_string_equal(daemon_prefix().text, "");
+}
+
+TEST(a_daemon_that_stops_leaves_a_state_that_readers_refresh)
+{
+    daemon_reset("");
+    start_and_settle();
+    HAPPENS(EVENT_STOPPING);
+    assert_int_equal(daemon_phase(), PHASE_CURRENT);
+    simulated.now += SECONDS(290);
+    assert_int_equal(daemon_phase(), PHASE_STALE);
+    assert_string_equal(daemon_prefix().text, FIRST);
+}
+
+TEST(a_lone_prefix_is_never_probed)
+{
+    daemon_reset("");
+    start_and_settle();
+    daemon_runs_for(SECONDS(600));
+    assert_int_equal(simulated.probes, 0);
+}
+
+TEST(a_silent_translator_yields_within_ten_seconds_to_one_that_answers_and_comes_back)
+{
+    daemon_reset("");
+    simulated.has_backup = true;
+    start_and_settle();
+    simulated.translators[0] = PROBE_SILENT;
+    daemon_runs_for(SECONDS(10));
+    assert_string_equal(daemon_prefix().text, SECOND);
+    simulated.translators[0] = PROBE_TRACED;
+    daemon_runs_for(SECONDS(10));
+    assert_string_equal(daemon_prefix().text, FIRST);
+}
+
+TEST(a_dead_prefix_yields_at_once_even_to_a_silent_one_but_silence_to_none)
+{
+    for (enum probe_result own = PROBE_SILENT; own <= PROBE_REFUSED; own++) {
+        daemon_reset(WITH_FALLBACK);
+        simulated.translators[0] = own;
+        simulated.translators[1] = PROBE_SILENT;
+        start_and_settle();
+        for (int second = 0; second < 60; second++, daemon_runs_for(SECONDS(1)))
+            assert_string_equal(daemon_prefix().text, own == PROBE_REFUSED ? SECOND : FIRST);
+    }
+}
