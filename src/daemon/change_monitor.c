@@ -163,21 +163,28 @@ static bool lists_resolvers(enum watched_file which)
 static void check_file(struct change_monitor *monitor, enum watched_file which)
 {
     uint64_t stamp = file_stamp(monitor->paths[which]);
+    /* The state may have been both written and deleted since we last looked. */
+    bool has_changed = stamp != monitor->stamps[which] || (which == FILE_STATE && !stamp);
 
-    if (stamp != monitor->stamps[which] && lists_resolvers(which))
+    if (has_changed && lists_resolvers(which))
         note_first_sign(monitor);
-    else if (stamp != monitor->stamps[which])
+    else if (has_changed)
         monitor->handlers->file_changed(monitor->context, which);
     monitor->stamps[which] = stamp;
+}
+
+static void watch_files(const struct change_monitor *monitor)
+{
+    for (enum watched_file which = 0; which < FILE_LOCK; which++)
+        file_watch(monitor->files.descriptor, monitor->paths[which]);
+    inotify_add_watch(monitor->files.descriptor, monitor->paths[FILE_LOCK], IN_ATTRIB);
 }
 
 static void check_files(void *context)
 {
     struct change_monitor *monitor = context;
 
-    for (enum watched_file which = 0; which < FILE_LOCK; which++)
-        file_watch(monitor->files.descriptor, monitor->paths[which]);
-    inotify_add_watch(monitor->files.descriptor, monitor->paths[FILE_LOCK], IN_ATTRIB);
+    watch_files(monitor);
     for (enum watched_file which = 0; which < FILE_COUNT; which++)
         check_file(monitor, which);
 }
@@ -236,9 +243,9 @@ bool change_monitor_start(struct change_monitor *monitor, struct loop *loop)
     timer_open(&monitor->network_check, loop, check_network, monitor);
     timer_open(&monitor->route_check, loop, check_routes, monitor);
     timer_open(&monitor->file_check, loop, check_files, monitor);
+    watch_files(monitor);
     for (enum watched_file which = 0; which < FILE_COUNT; which++)
         monitor->stamps[which] = file_stamp(monitor->paths[which]);
-    check_files(monitor);
     return network_read(&monitor->network);
 }
 

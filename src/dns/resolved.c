@@ -92,9 +92,9 @@ static bool files_say_tls_only(void)
 static bool ask_resolvectl(bool *found)
 {
     char *said = NULL;
-    bool has_asked = command_run(
-        COMMAND("env", "SYSTEMD_BUS_TIMEOUT=1", "SYSTEMD_COLORS=0", "resolvectl", "dnsovertls"),
-        NULL, &said);
+    bool has_asked = command_run(COMMAND("env", "--unset=NOTIFY_SOCKET", "SYSTEMD_BUS_TIMEOUT=1",
+                                         "SYSTEMD_COLORS=0", "resolvectl", "dnsovertls"),
+                                 NULL, &said);
 
     if (has_asked)
         *found = says_tls_only(fmemopen(said, strlen(said), "r"));

@@ -138,6 +138,7 @@ def test_a_validated_pool_keeps_its_rank_on_a_host_with_two_links_to_one_network
 @pytest.mark.parametrize("privileged", [True, False])
 def test_the_prefixes_of_a_routers_latest_advertisement_come_first(lab, privileged):
     client = lab.up()
+    lab.add_translator(BACKUP_PREFIX, 254)
     client.sysctl("net.ipv6.conf.eth0.accept_ra", int(not privileged))
     client.run("install -d -o 65534 /run/nat64srv")
     router = lab.add_advertiser()

@@ -118,7 +118,8 @@ def test_lookup_explains_on_a_network_with_no_nat64(lab):
     ]
 
 
-def test_the_daemon_notices_a_deleted_config(client):
+def test_the_daemon_notices_a_deleted_config(lab, client):
+    lab.add_translator("2001:db8:65::/96", 254)
     client.configure("prefixes: 2001:db8:65::/96")
     client.start_daemon()
     assert client.active() == "2001:db8:65::/96"

@@ -286,6 +286,7 @@ def test_an_advertised_prefix_is_checked_through_its_ptr_record(lab):
 
 def test_a_bad_config_is_logged_and_the_last_good_one_kept(lab):
     client = up(lab, f"prefixes: {BACKUP_PREFIX}")
+    lab.add_translator(BACKUP_PREFIX, 254)
     daemon = client.start_daemon()
     client.configure("prefixs: []")
     daemon.wait_for("keeping the last good config: /etc/nat64srv.yaml:2: unknown key")
@@ -299,6 +300,7 @@ def test_a_bad_config_is_logged_and_the_last_good_one_kept(lab):
 def test_on_change_runs_with_no_shell_and_only_on_a_change(lab):
     hook = "on_change: [/tmp/hook, '$(touch /tmp/shell); a b']"
     client = up(lab, hook)
+    lab.add_translator(BACKUP_PREFIX, 254)
     client.write(
         "/tmp/hook",
         '#!/bin/sh\necho "$#|$1|$NAT64SRV_OLD_PREFIX|$NAT64SRV_PREFIX" >> /tmp/log\nexit 3',

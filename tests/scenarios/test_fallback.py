@@ -126,7 +126,7 @@ def test_it_does_not_take_what_the_networks_prefix_cannot_carry(lab):
 
 @pytest.mark.parametrize("key", ["prefixes", "dns64"])
 def test_a_host_with_ipv4_never_uses_or_asks_it(lab, key):
-    client = up(lab, key, config="synthesize: always")
+    client = up(lab, key, config=f"force: {{names: {NAME}}}")
     client.add_ipv4("default")
     client.start_daemon()
     assert client.active() is None and client.addresses(NAME) == [] and asked(lab) == set()
@@ -138,7 +138,7 @@ def test_a_host_with_ipv4_never_uses_or_asks_it(lab, key):
 
 
 def test_with_no_daemon_a_host_that_gains_ipv4_stops_using_it(lab):
-    client = up(lab, "prefixes", config="synthesize: always")
+    client = up(lab, "prefixes", config=f"force: {{names: {NAME}}}")
     assert client.addresses(NAME) == IN_PUBLIC[:1]
     client.add_ipv4("default")
     assert client.addresses(NAME) == []

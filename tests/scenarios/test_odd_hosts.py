@@ -109,6 +109,7 @@ def test_the_daemon_writes_a_deleted_state_again(client, victim):
 
 def test_an_old_prefix_yields_at_a_restarted_routers_first_advertisement(bare):
     client = bare.up()
+    bare.add_translator(BACKUP_PREFIX, 254)
     router = bare.add_advertiser()
     client.start_daemon()
     router.send([pref64(PREFIX)], lifetime=1800)

@@ -67,7 +67,7 @@ def test_one_line_gives_a_working_host_and_removal_undoes_it(client, current):
     install(client, current)
     assert hosts_line(client) == HOSTS.format(OURS)
     wants = client.path("/etc/systemd/system/multi-user.target.wants")
-    assert [path.name for path in wants.glob("nat64*")] == ["nat64srv.service"]
+    assert {path.stem for path in wants.glob("nat64*")} == {"nat64srv", "nat64srv-auto-clat"}
     client.run("getent passwd _nat64srv")
     assert_main_job(client)
     rules = (REPO / "conf/nat64srv.apparmor").read_text()

@@ -41,7 +41,7 @@ def test_a_container_host_with_500_veths_keeps_its_uplink(lab):
 
 def test_a_name_of_ours_that_a_system_header_defines_is_a_build_error(lab):
     host = lab.router
-    host.run(f"sh -c 'cd {REPO}; cp -r Makefile scripts src nss preload /tmp'")
+    host.run(f"sh -c 'cd {REPO}; cp -r Makefile scripts src nss preload bpf /tmp'")
     host.run("make -C /tmp build/headers.checked")
     host.run("sed -i s/MAX_HOST_LINKS/MAX_LINKS/ /tmp/src/net/network.h")
     assert "MAX_LINKS" in host.run("make -C /tmp build/headers.checked", status=2).stderr
@@ -111,6 +111,7 @@ def test_lost_dhcpv6_requests_are_sent_again_with_the_elapsed_time(lab, without_
 def test_the_daemon_takes_a_reply_that_comes_after_the_first_result(lab, without_srv):
     server = lab.add_dhcpv6(dhcpv6_prefix64(BACKUP_PREFIX))
     without_srv.use_resolver(lab.add_dns64().address)
+    lab.add_translator(BACKUP_PREFIX, 254)
     server.send_signal(signal.SIGSTOP)
     without_srv.start_daemon()
     assert without_srv.active() == PREFIX

@@ -208,7 +208,8 @@ def test_each_unranked_prefix_gives_an_address_so_a_dead_one_is_survived(lab, fr
     assert client.curl().stdout == fakes.GREETING
     assert "each gives an address" in decisions(client)[0]["reason"]
     said = columns(client.report("check")["checks"], "result", "message")
-    assert ("warning", f"the translator of {dead} does not answer") in said
+    fault = f"the translator of {dead} does not answer, and a router has no route to it"
+    assert ("warning", fault) in said
     assert ("ok", f"the translator of {PREFIX} answers") in said
 
 

@@ -158,7 +158,8 @@ def test_validation_talks_only_to_the_resolver_and_writes_only_the_state(lab):
     client, proxy = behind_proxy(lab, config=ONLY_SRV)
     client.run("strace -f -o /tmp/calls -e connect,sendto,openat nat64srv discover", status=1)
     calls = client.path("/tmp/calls").read_text()
-    peers = re.findall(r'(?:inet_addr\(|inet_pton\(AF_INET6, )"(.*?)"', calls)
+    but_route_probes = re.sub(r".*connect.*htons\(9\).*", "", calls)  # They send nothing.
+    peers = re.findall(r'(?:inet_addr\(|inet_pton\(AF_INET6, )"(.*?)"', but_route_probes)
     assert set(peers) == {proxy.address, "127.0.0.1"}
     written = re.findall(r'openat\(\w+, "(.*?)", O_(?:WRONLY|RDWR).* = \d', calls)
     assert written and [path for path in written if path.startswith("/")] == []
