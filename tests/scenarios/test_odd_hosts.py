@@ -150,9 +150,12 @@ def test_check_says_first_that_a_dual_stack_host_needs_nothing(bare):
 
 
 def test_a_list_of_addresses_that_changes_while_it_is_read_is_read_again(lab, client):
-    crowd = [f"2001:db8:9::{number:x}/64 dev eth0" for number in range(1, 1500)]
+    crowd = [f"2001:db8:9::{number:x}/64 dev eth0" for number in range(1, 2400)]
+    additions = [f"addr add {address} preferred_lft 0" for address in crowd]
+    # Kernels differ in which end they list first, so the host's own goes in the middle.
+    additions.insert(len(crowd) // 2, f"addr add {CLIENT}/64 dev eth0")
+    client.ip(f"addr del {CLIENT}/64 dev eth0", *additions)
     client.discover()
-    client.ip(*(f"addr add {address} preferred_lft 0" for address in crowd))
     slowly = "strace -e trace=recvfrom,recvmsg -e inject=recvfrom,recvmsg:delay_enter=300000"
     lookup = client.start(f"{slowly} getent ahostsv6 {NAME}", env=NO_HELPER)
     lookup.wait_for("2001:db8:9::")
