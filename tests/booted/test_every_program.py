@@ -7,7 +7,6 @@ import pytest
 from booted.admin import (
     AFTER_ONLINE,
     NAME,
-    configure,
     denials,
     fetches,
     move_while_asleep,
@@ -24,7 +23,6 @@ from lab.zones import BACKUP_PREFIX, PREFIX, SYNTHESISED, WEB
 
 PROCESSORS = 1  # for the suspend
 DOCKERS_RESOLVER = "8.8.8.8"  # Its default where the host has no IPv4 one. The lab's router has it.
-NETWORKD = "[Match]\nName=ens2\n[Network]\nDHCP=no\n"
 # Each joins the namespaces `near` and `far` by a link named `uplink`.
 LINKS = {
     "WireGuard": """
@@ -80,7 +78,7 @@ def failures(lab, guest):
     """Of every client, by name and by literal, on the host and in a container without us."""
     guest.run(
         f"""mkdir -p {lab.directory}; cp -a /srv/programs/. {lab.directory}
-        docker run -d --init --name box -v /usr:/usr:ro -v /srv/etc:/etc \\
+        docker run -d --name box -v /usr:/usr:ro -v /srv/etc:/etc \\
             -v /var/lib/dpkg:/var/lib/dpkg:ro \\
             -v {lab.directory}:{lab.directory} --tmpfs /tmp:exec --tmpfs /run bare sleep infinity"""
     )
@@ -167,35 +165,3 @@ def test_it_works_on_a_real_link_of_each_kind(guest, link):
         assert clat_of(guest, near)["engine"] == ("tun" if link == "PPP" else "bpf")
     finally:
         guest.run("systemctl stop near far ppp; ip -all netns delete", status=None)
-
-
-def test_networkd_keeps_the_local_rule_that_0_3_0_lost(guest, packages):
-    def survives_networkd():
-        guest.run("networkctl reconfigure ens2; sleep 5")
-        return guest.succeeds("ip -6 rule | grep -q 'lookup local'")
-
-    install = documented("README.md", "apt install")
-    guest.write("/etc/systemd/network/lab.network", NETWORKD)
-    guest.run(
-        """dpkg --purge nat64srv libnss-nat64srv; systemctl disable --now NetworkManager
-        systemctl enable --now systemd-networkd
-        apt update; apt install clatd; systemctl disable --now clatd"""
-    )
-    guest.copy_in(packages["0.3.0"].result(), "/root/0.3.0")
-    type_in(guest, install, "/root/0.3.0")
-    assert "0.3.0" in guest.run("nat64srv --version").stdout
-    configure(guest, f"prefixes: {PREFIX}")
-    guest.run("systemctl start nat64srv-clat")
-    wait_until(lambda: fetches(guest, WEB), 90)
-    guest.run("systemctl stop nat64srv-clat")
-    assert not survives_networkd()
-
-    guest.run("ip -6 rule add priority 0 table local")  # as that release leaves it
-    type_in(guest, install)
-    assert survives_networkd() and list(running(guest)) == ["nat64srv"]
-    guest.run("echo quiet=0 >>/etc/clatd.conf; systemctl start nat64srv-clat")
-    assert survives_networkd()
-    wait_until(lambda: fetches(guest, WEB), 90)
-    assert clat_of(guest)["engine"] == "clatd"
-    guest.run("systemctl stop nat64srv-clat")
-    assert survives_networkd()

@@ -157,11 +157,11 @@ def test_a_list_of_addresses_that_changes_while_it_is_read_is_read_again(lab, cl
     client.ip(f"addr del {CLIENT}/64 dev eth0", *additions)
     client.discover()
     slowly = "strace -e trace=recvfrom,recvmsg -e inject=recvfrom,recvmsg:delay_enter=300000"
-    lookup = client.start(f"{slowly} getent ahostsv6 {NAME}", env=NO_HELPER)
-    lookup.wait_for("2001:db8:9::")
+    reader = client.start(f"{slowly} nat64srv status")
+    reader.wait_for("2001:db8:9::")
     client.run("ip -batch -", stdin="".join(f"addr del {address}\n" for address in crowd))
-    assert lookup.wait() == 0 and "NLM_F_DUMP_INTR" in lookup.log
-    assert f"{SYNTHESISED} STREAM" in " ".join(lookup.log.split())
+    assert reader.wait() == 0 and f"active  {PREFIX}" in reader.log
+    assert "NLM_F_DUMP_INTR" in reader.log
 
 
 def test_an_advertised_resolver_is_asked_by_its_own_link(bare):

@@ -1,0 +1,108 @@
+"""Ten times a busy host: `make test-booted BOOTED='-s tests/booted/soak.py'` prints the figures."""
+import contextlib
+import json
+import time
+
+import pytest
+
+from booted.admin import NAME, fetches, type_in, wait_for_prefix
+from lab.host import REPO, wait_until
+from lab.installing import documented
+from lab.link_fakes import pref64
+from lab.zones import PREFIX, SYNTHESISED, WEB
+
+UNITS = "nat64srv", "nat64srv-auto-clat"
+# A wait for a prefix and one for the resolver, whose stub glibc asks twice for 5 s.
+LONGEST_LOOKUP = 2 + 10
+
+
+@pytest.fixture(scope="module", autouse=True)
+def installed(guest):
+    # NetworkManager would take longer over each link than all else together.
+    guest.write("/etc/NetworkManager/conf.d/soak.conf", "[keyfile]\nunmanaged-devices=type:veth")
+    guest.run("systemctl reload NetworkManager")
+    guest.write("/srv/lookups.py", (REPO / "tests/programs/soak_lookups.py").read_text())
+    type_in(guest, documented("README.md", "apt install"))
+    wait_for_prefix(guest, PREFIX)
+
+
+def usage(guest, unit):
+    """Seconds of CPU time in the whole unit; KiB and descriptors of its main process."""
+    cpu, memory, descriptors = guest.run(
+        f"""systemctl show -P CPUUsageNSec {unit}; cd /proc/$(systemctl show -P MainPID {unit})
+        awk '/VmRSS/ {{ print $2 }}' status; ls fd | wc -l"""
+    ).stdout.split()
+    return int(cpu) / 1e9, int(memory), int(descriptors)
+
+
+@contextlib.contextmanager
+def measured(guest, title, processes=5, restarts=False):
+    """Looks names up throughout. The dictionary then has each unit's CPU time."""
+    before, took = {unit: usage(guest, unit) for unit in UNITS}, {}
+    guest.run("rm -f /run/stop /run/lookups /run/counts")
+    guest.start(f"python3 /srv/lookups.py {processes} {NAME} >/run/lookups")
+    guest.start("until [ -e /run/stop ]; do pgrep -c nat64srv; sleep 1; done >/run/counts")
+    yield took
+    wait_for_prefix(guest, PREFIX)
+    wait_until(lambda: fetches(guest, WEB), 90)
+    guest.run("touch /run/stop")
+    guest.wait_for("test -s /run/lookups")
+    lookups = json.loads(guest.run("cat /run/lookups").stdout)
+    most = max(map(int, guest.run("cat /run/counts").stdout.split()))
+    print(f"\n{title}: {lookups}; at most {most} processes of ours")
+    for unit in UNITS:
+        (cpu, memory, descriptors), after = before[unit], usage(guest, unit)
+        took[unit] = after[0] - (0 if restarts and unit == "nat64srv" else cpu)
+        print(f"  {unit}: {took[unit]:.1f} s, {memory} to {after[1]} KiB,", end=" ")
+        print(f"{descriptors} to {after[2]} descriptors")
+        assert after[1] < memory + 2048 and after[2] <= descriptors + 4
+    assert lookups["processes"] == processes and lookups["longest"] < LONGEST_LOOKUP
+    assert lookups["answers"].keys() - {"none"} == {SYNTHESISED} and most <= 10
+    took["failed lookups"] = lookups["answers"].get("none", 0)
+
+
+def test_links_come_and_go(guest):
+    cost = {}
+    for count in 50, 500:
+        with measured(guest, f"{count} links") as cost[count]:
+            guest.run(
+                f"""for n in $(seq {count}); do ip -batch - <<<"link add veth$n up type veth peer name peer$n
+                    link set peer$n up
+                    address add fd00:$n::1/64 dev veth$n nodad"; done
+                for n in $(seq {count}); do ip link delete veth$n; done""",
+                seconds=1800,
+            )
+        assert cost[count]["failed lookups"] == 0
+    for unit in UNITS:
+        print(f"  {unit}: ten times the links cost {cost[500][unit] / cost[50][unit]:.1f} times")
+
+
+def test_a_flood_of_advertisements(lab, guest):
+    router = lab.add_advertiser()
+    with measured(guest, "20,000 advertisements") as cost:
+        for number in range(20000):
+            router.send([pref64(f"2001:db8:666:{number:x}::/96", 8)], "fe80::1", lifetime=1800)
+            time.sleep(0.002)
+    assert cost["failed lookups"] == 0
+
+
+def test_changes_of_network(guest):
+    with measured(guest, "1,000 changes"):
+        guest.run(
+            """for n in $(seq 500); do for step in add delete; do
+                ip address $step fd01:$n::1/64 dev ens2 nodad; sleep 0.05
+            done; done""",
+            seconds=1800,
+        )
+
+
+def test_lookups_while_the_daemon_is_killed(guest):
+    with measured(guest, "200 processes, 20 kills", 200, restarts=True) as cost:
+        guest.run(
+            """for n in $(seq 20); do
+                systemctl kill -s KILL nat64srv; sleep 2
+                systemctl reset-failed nat64srv; systemctl start nat64srv; sleep 2
+            done""",
+            seconds=1800,
+        )
+    assert cost["failed lookups"] == 0
