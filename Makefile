@@ -45,6 +45,9 @@ objects = $(patsubst %.c,$(BUILD)/obj/%.o,$(sort $(shell find $(1) -name '*.c'))
 LIGHT := $(call objects,$(addprefix src/,core wire os state helper forward lookup))
 HEAVY := $(call objects,$(addprefix src/,config net second_check dns discovery check server daemon clat))
 NSS := $(BUILD)/libnss_nat64srv.so.2
+NSS_DYNAMIC := $(BUILD)/libnss_nat64srv_dynamic.so.2
+MODULES := $(NSS) $(NSS_DYNAMIC)
+installed_modules = $(foreach module,$(notdir $(MODULES)),'$(DESTDIR)$(NSSDIR)/$(module)')
 PRELOAD := $(BUILD)/libnat64srv-preload.so
 
 # `run` preloads PKGLIBDIR/$LIB/..., so each process finds its own architecture's library. A second
@@ -63,8 +66,8 @@ COMPLETION := $(DATADIR)/bash-completion/completions/nat64srv
 ABSTRACTIONS := $(foreach name,$(if $(APPARMORDIR),nameservice nameservice-strict), \
 	'$(DESTDIR)$(APPARMORDIR)/abstractions/$(name).d/nat64srv')
 
-all: $(BUILD)/nat64srv $(NSS) $(PRELOAD) $(UNITS) $(BUILD)/$(LOADER_LIB)/nat64srv
-libraries: $(NSS) $(PRELOAD)
+all: $(BUILD)/nat64srv $(MODULES) $(PRELOAD) $(UNITS) $(BUILD)/$(LOADER_LIB)/nat64srv
+libraries: $(MODULES) $(PRELOAD)
 
 # For `run` in the build tree, where the library looks for the executable beside itself.
 $(BUILD)/$(LOADER_LIB)/nat64srv: | $(BUILD)/nat64srv $(PRELOAD)
@@ -82,12 +85,20 @@ $(BUILD)/headers.checked: $(SOURCES) | $(BUILD)/paths.h
 		$(CC) $(LANGUAGE) $(CPPFLAGS) -Werror -fsyntax-only -include stdbool.h -include ldns/ldns.h -x c -
 	@touch $@
 
-$(NSS): $(call objects,nss) $(LIGHT) nss/exports.map
+$(NSS): $(call objects,nss/*.c) $(LIGHT) nss/exports.map
 $(PRELOAD): $(call objects,preload) $(LIGHT) preload/exports.map
 $(NSS) $(PRELOAD):
 	@echo "LD $@"
 	@$(LINK) -shared -Wl,-z,defs,-z,nodelete,-soname,$(@F) \
 		-Wl,--version-script=$(filter %.map,$^) -o $@ $(filter %.o,$^)
+
+# It links nothing, so no flag may make it call a runtime.
+$(NSS_DYNAMIC): nss/dynamic/hosts.c nss/dynamic/exports.map nss/entry_points.h Makefile | $(BUILD)/paths.h
+	@echo "LD $@"
+	@$(CC) $(LANGUAGE) $(WARNINGS) $(HARDENING) $(CPPFLAGS) \
+		$(filter-out -fsanitize% --coverage,$(CFLAGS) $(LDFLAGS)) -fno-stack-protector -shared -nostdlib \
+		-Wl,-z,relro,-z,now,-z,noexecstack,-z,defs,-z,nodelete,-soname,$(@F) \
+		-Wl,--version-script=$(filter %.map,$^) -o $@ $<
 
 # The libraries run on other programs' threads, whose stacks may have 16 KiB. Sanitizers pad frames.
 $(LIGHT) $(call objects,nss preload): WARNINGS += \
@@ -145,7 +156,7 @@ install-program: all
 	test -e '$(DESTDIR)/etc/nat64srv.yaml' || install -D -m 644 -t '$(DESTDIR)/etc' conf/nat64srv.yaml
 
 install-libraries: libraries
-	install -D -m 644 -t '$(DESTDIR)$(NSSDIR)' $(NSS)
+	install -D -m 644 -t '$(DESTDIR)$(NSSDIR)' $(MODULES)
 	install -D -m 644 -t '$(DESTDIR)$(PKGLIBDIR)/$(LOADER_LIB)' $(PRELOAD)
 	$(call link,$(call preloads_in,$(LOADER_LIB)),$(DESTDIR)$(PKGLIBDIR), \
 		$(call aliases,$(LOADER_LIB)))
@@ -155,13 +166,12 @@ PRUNE = test ! -d '$(DESTDIR)$(PKGLIBDIR)' || find '$(DESTDIR)$(PKGLIBDIR)' \
 	\( -xtype l -name $(notdir $(PRELOAD)) -o -type d -empty \) -delete
 
 uninstall-libraries:
-	@scripts/remove-unless-packaged '$(DESTDIR)$(NSSDIR)/$(notdir $(NSS))' \
-		$(call preloads_in,$(LOADER_LIB))
+	@scripts/remove-unless-packaged $(installed_modules) $(call preloads_in,$(LOADER_LIB))
 	$(PRUNE)
 
 uninstall:
 	@scripts/remove-unless-packaged '$(DESTDIR)$(BINDIR)/nat64srv' \
-		'$(DESTDIR)$(NSSDIR)/$(notdir $(NSS))' $(call preloads_in,. placeholder $(LOADER_LIB)) \
+		$(installed_modules) $(call preloads_in,. placeholder $(LOADER_LIB)) \
 		'$(DESTDIR)$(SYSUSERSDIR)/nat64srv.conf' '$(DESTDIR)$(COMPLETION)' $(ABSTRACTIONS) \
 		$(foreach page,$(MANUALS),'$(DESTDIR)$(call manual_path,$(page))') \
 		$(foreach unit,$(notdir $(UNITS)),'$(DESTDIR)$(UNITDIR)/$(unit)') '$(DESTDIR)$(CLATD_DROP_IN)'

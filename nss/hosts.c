@@ -2,6 +2,7 @@
 #include "lookup/amend.h"
 #include "lookup/hostent.h"
 #include "lookup/lookup.h"
+#include "nss/entry_points.h"
 #include "nss/resolver.h"
 #include "os/glibc_internals.h"
 
@@ -14,6 +15,7 @@ EXPORT nss_gethostbyname2_r _nss_nat64srv_gethostbyname2_r;
 EXPORT nss_gethostbyname_r _nss_nat64srv_gethostbyname_r;
 EXPORT nss_gethostbyaddr2_r _nss_nat64srv_gethostbyaddr2_r;
 EXPORT nss_gethostbyaddr_r _nss_nat64srv_gethostbyaddr_r;
+EXPORT forwarded_gethostbyname2_r nat64srv_forwarded_gethostbyname2_r;
 
 /* The caller's error variables. They may be errno and h_errno, which our inner lookup changes. */
 struct call {
@@ -32,10 +34,7 @@ static struct call begin(int *errnop, int *h_errnop, int32_t *ttlp)
 static enum nss_status step_aside(const struct call *call)
 {
     errno = call->saved_errno;
-    /* An earlier module's verdict stands, but NETDB_INTERNAL would end the whole lookup. */
-    *call->host_error =
-        call->saved_host_error == NETDB_INTERNAL ? NO_RECOVERY : call->saved_host_error;
-    return NSS_STATUS_UNAVAIL;
+    return pass_on(call->saved_host_error, call->host_error);
 }
 
 static enum nss_status finish(const struct call *call, enum outcome outcome,
@@ -147,16 +146,23 @@ enum nss_status _nss_nat64srv_gethostbyname3_r(const char *name, int af, struct 
     return status;
 }
 
+enum nss_status nat64srv_forwarded_gethostbyname2_r(const char *name, int af, struct hostent *host,
+                                                    char *buffer, size_t buflen, int *errnop,
+                                                    int *h_errnop, void *caller)
+{
+    struct call call = begin(errnop, h_errnop, NULL);
+    struct request request = {name, af,
+                              .wants_aliases = af == AF_INET || glibc_caller_wants_aliases(caller)};
+
+    return look_up_family(&request, host, (struct packer){buffer, buflen, false}, &call);
+}
+
 enum nss_status _nss_nat64srv_gethostbyname2_r(const char *name, int af, struct hostent *host,
                                                char *buffer, size_t buflen, int *errnop,
                                                int *h_errnop)
 {
-    struct call call = begin(errnop, h_errnop, NULL);
-    struct request request = {
-        name, af,
-        .wants_aliases = af == AF_INET || glibc_caller_wants_aliases(__builtin_return_address(0))};
-
-    return look_up_family(&request, host, (struct packer){buffer, buflen, false}, &call);
+    return nat64srv_forwarded_gethostbyname2_r(name, af, host, buffer, buflen, errnop, h_errnop,
+                                               __builtin_return_address(0));
 }
 
 enum nss_status _nss_nat64srv_gethostbyname_r(const char *name, struct hostent *host, char *buffer,

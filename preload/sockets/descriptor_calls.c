@@ -24,6 +24,8 @@ static int note_duplicate(int original, int copy)
     to->is_known = from->is_known;
     to->is_epoll |= from->is_epoll;
     to->creator = from->creator;
+    to->earlier_forks = from->earlier_forks;
+    to->refused_until = from->refused_until;
     to->tie = from->tie;
     to->socket_id = descriptor_socket_id(original);
     return copy;
@@ -43,6 +45,12 @@ EXPORT int accept(int listener, struct sockaddr *address, socklen_t *size)
 EXPORT int accept4(int listener, struct sockaddr *address, socklen_t *size, int flags)
 {
     return descriptor_renew(REAL(accept4)(listener, address, size, flags), true, TIE_PORT);
+}
+
+EXPORT pid_t fork(void)
+{
+    fork_count++;
+    return REAL(fork)();
 }
 
 EXPORT int dup(int original)

@@ -4,6 +4,7 @@
 #include "os/thread_state.h"
 #include "preload/seccomp_filter.h"
 
+#include <string.h>
 #include <unistd.h>
 
 enum {
@@ -11,6 +12,7 @@ enum {
     BLOCKS = 1024, /* together, the kernel's default fs.nr_open */
 };
 
+atomic_uint fork_count;
 static struct descriptor first_block[PER_BLOCK];
 static _Atomic(struct descriptor *) blocks[BLOCKS];
 
@@ -61,6 +63,8 @@ int descriptor_renew(int number, bool is_stream, enum tie tie)
         entry->is_epoll = false;
         entry->epoll_plus_one = 0;
         entry->mark = 0;
+        entry->refused_until = 0;
+        entry->earlier_forks = fork_count;
         entry->creator = tie == TIE_NONE && !seccomp_may_kill() ? getpid() : 0;
         entry->is_known = tie != TIE_TOO_MUCH;
     }
@@ -78,6 +82,21 @@ void descriptor_tie(int number, enum tie tie)
     for (struct descriptor *other; entry->duplicated && (other = descriptor_next(&number));)
         if (other->duplicated && other->socket_id == entry->socket_id && other->tie > tie)
             other->tie = (unsigned char)tie;
+}
+
+void descriptors_note_passed(const struct msghdr *message, bool were_received)
+{
+    for (struct cmsghdr *item = CMSG_FIRSTHDR(message); item;
+         item = CMSG_NXTHDR((struct msghdr *)message, item))
+        for (size_t at = 0; item->cmsg_level == SOL_SOCKET && item->cmsg_type == SCM_RIGHTS &&
+                            CMSG_LEN(at + sizeof(int)) <= item->cmsg_len; at += sizeof(int)) {
+            int number = 0;
+
+            memcpy(&number, CMSG_DATA(item) + at, sizeof number);
+            if (were_received)
+                descriptor_renew(number, false, TIE_TOO_MUCH);
+            descriptor_tie(number, TIE_TOO_MUCH);
+        }
 }
 
 struct descriptor *descriptor_next(int *number)

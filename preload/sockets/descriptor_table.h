@@ -9,6 +9,7 @@
 
 #include <stdatomic.h>
 #include <sys/epoll.h>
+#include <sys/socket.h>
 
 enum {
     STREAM_SOCKET = 1, /* the id of every socket that can have only one peer */
@@ -16,7 +17,7 @@ enum {
 
 /* How much of a socket its replacement must take over. */
 enum tie {
-    TIE_TOO_MUCH, /* we did not see it made, or it has memberships or a filter */
+    TIE_TOO_MUCH, /* we did not see it made, it was sent away, or it has memberships or a filter */
     TIE_PORT,     /* the program chose the port, or the program or a peer has learned it */
     TIE_NONE,
 };
@@ -28,6 +29,8 @@ struct descriptor {
     atomic_uchar tie;
     atomic_bool is_epoll;
     atomic_int creator;            /* the process that made it, or 0 */
+    atomic_uint earlier_forks;     /* fork_count when it was made */
+    atomic_uint refused_until;     /* the clock's low bits, or 0 */
     atomic_uint socket_id;         /* 0: not yet given */
     atomic_uint receivers;         /* threads inside a receiving call */
     atomic_uint replacements;      /* how often we have replaced its socket */
@@ -35,6 +38,8 @@ struct descriptor {
     atomic_int epoll_plus_one; /* and `event`: the last registration that the wrapper saw, or 0 */
     struct epoll_event event;
 };
+
+extern atomic_uint fork_count;
 
 /* NULL if there is no entry. descriptor_add then makes one, unless memory or the table runs out. */
 struct descriptor *descriptor_find(int number);
@@ -48,6 +53,9 @@ int descriptor_renew(int number, bool is_stream, enum tie tie);
 
 /* Tightens the tie of a socket, under all its numbers. */
 void descriptor_tie(int number, enum tie tie);
+
+/* A socket that went to or came from another process is not ours alone, and may be translated. */
+void descriptors_note_passed(const struct msghdr *message, bool were_received);
 
 /* Moves `number` on to the next entry, or returns NULL. Start at -1. */
 struct descriptor *descriptor_next(int *number);

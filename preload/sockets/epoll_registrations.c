@@ -10,6 +10,8 @@
 #include <stdlib.h>
 #include <string.h>
 
+#define FDINFO "/proc/thread-self/fdinfo/"
+
 static uint64_t number_after(const char *line, const char *label, int base)
 {
     const char *start = strstr(line, label);
@@ -29,7 +31,7 @@ static void add_listed(struct registrations *found, int epoll, uint64_t socket)
     CLEANUP(lines_close) struct line_reader list;
     char path[48];
 
-    text_append_number(stpcpy(path, "/proc/thread-self/fdinfo/"), (uint64_t)epoll);
+    text_append_number(stpcpy(path, FDINFO), (uint64_t)epoll);
     for (lines_open(&list, path); lines_next(&list);)
         if (*list.line == 't' && number_after(list.line, "ino:", 16) == socket)
             add(found, epoll, (int)number_after(list.line, "tfd:", 10),
@@ -56,5 +58,7 @@ bool registrations_read(struct registrations *found, int descriptor, uint64_t so
             add(found, epoll, descriptor, own->event);
         else if (entry->is_epoll && (own->duplicated || may_be_registered(epoll, descriptor)))
             add_listed(found, epoll, socket);
-    return found->count <= COUNT_OF(found->items) && (found->count > 0 || !own->epoll_plus_one);
+    /* The hint may be stale, so it counts only where /proc cannot be asked. */
+    return found->count <= COUNT_OF(found->items) &&
+           (found->count > 0 || !own->epoll_plus_one || access(FDINFO, X_OK) == 0);
 }

@@ -93,21 +93,6 @@ static bool was_replaced(struct wait wait)
     return wait.entry->replacements != wait.replacements;
 }
 
-/* A descriptor that another process sent us may be translated, whatever had its number before. */
-static void forget_received_numbers(struct msghdr *message)
-{
-    for (struct cmsghdr *item = CMSG_FIRSTHDR(message); item; item = CMSG_NXTHDR(message, item)) {
-        if (item->cmsg_level != SOL_SOCKET || item->cmsg_type != SCM_RIGHTS)
-            continue;
-        for (size_t at = 0; CMSG_LEN(at + sizeof(int)) <= item->cmsg_len; at += sizeof(int)) {
-            int number = 0;
-
-            memcpy(&number, CMSG_DATA(item) + at, sizeof number);
-            descriptor_renew(number, false, TIE_TOO_MUCH);
-        }
-    }
-}
-
 typedef ssize_t (*receiver)(int descriptor, struct msghdr *message, int flags);
 
 static ssize_t receive_message(receiver receive, int descriptor, struct msghdr *message, int flags)
@@ -137,7 +122,7 @@ static ssize_t receive_message(receiver receive, int descriptor, struct msghdr *
         hand_over(&name, message->msg_name, &message->msg_namelen);
     message->msg_controllen = ours.msg_controllen;
     message->msg_flags = ours.msg_flags;
-    forget_received_numbers(&ours);
+    descriptors_note_passed(&ours, true);
     return got;
 }
 

@@ -1,5 +1,6 @@
 #include "preload/sockets/replace_socket.h"
 
+#include "os/clock.h"
 #include "os/files.h"
 #include "os/identity.h"
 #include "preload/process_lock.h"
@@ -12,6 +13,9 @@
 
 #include <poll.h>
 #include <sys/stat.h>
+
+/* Finding out takes milliseconds, and a program may try to send much more often. */
+static const unsigned REFUSAL_LASTS = SECONDS(1);
 
 /* Two threads may send on one socket at once. */
 static atomic_int lock;
@@ -107,6 +111,11 @@ static bool may_move_registrations(const struct registrations *found,
     return true;
 }
 
+static bool has_waiting_datagram(int old, const struct replacement *plan)
+{
+    return plan->type == SOCK_DGRAM && plan->port && poll(&(struct pollfd){old, POLLIN}, 1, 0) != 0;
+}
+
 static bool replace(struct replacement *plan)
 {
     bool is_undoing = plan->translation == TRANSLATION_NONE;
@@ -124,9 +133,9 @@ static bool replace(struct replacement *plan)
     if (may_be_listening && (socket_is_shared(plan->descriptor, plan->old.st_ino) ||
                              (!is_undoing && udp_port_is_shared(plan->port))))
         return false;
-    /* Waiting datagrams are looked for last, since one that comes after that is lost. */
+    /* Waiting datagrams are looked for again last, since one that comes after that is lost. */
     if (!make_alike(old, fresh, plan) ||
-        (may_be_listening && !is_undoing && poll(&(struct pollfd){old, POLLIN}, 1, 0) != 0))
+        (!is_undoing && has_waiting_datagram(old, plan)))
         return false;
 
     struct registration *end = found.items + found.count;
@@ -151,12 +160,13 @@ static bool replace(struct replacement *plan)
 static enum translation convert(int descriptor)
 {
     const struct in6_addr any_ipv4 = ip4_to_mapped((struct in_addr){INADDR_ANY});
-    const struct descriptor *entry = descriptor_add(descriptor);
+    struct descriptor *entry = descriptor_add(descriptor);
+    unsigned now = (unsigned)clock_now();
     int protocol = option_get(descriptor, SOL_SOCKET, SO_PROTOCOL);
     struct replacement plan = {descriptor, protocol == IPPROTO_TCP ? SOCK_STREAM : SOCK_DGRAM};
     union socket_address own = {0};
 
-    if (!entry || (protocol != IPPROTO_TCP && protocol != IPPROTO_UDP) ||
+    if (!entry || (entry->refused_until && entry->refused_until - now <= REFUSAL_LASTS) || (protocol != IPPROTO_TCP && protocol != IPPROTO_UDP) ||
         option_get(descriptor, SOL_SOCKET, SO_TYPE) != plan.type ||
         socket_is_of_another_namespace(descriptor) ||
         option_get(descriptor, IPPROTO_IPV6, IPV6_V6ONLY) > 0 ||
@@ -171,8 +181,9 @@ static enum translation convert(int descriptor)
         mark_set(descriptor, TRANSLATION_MAPPED);
     else if ((is_ipv4 ? own.v4.sin_addr.s_addr == INADDR_ANY
                       : ip6_equal(&own.v6.sin6_addr, &any_ipv4)) &&
-             (plan.type == SOCK_STREAM || entry->tie != TIE_TOO_MUCH))
-        replace(&plan);
+             (plan.type == SOCK_STREAM || entry->tie != TIE_TOO_MUCH) &&
+             !has_waiting_datagram(descriptor, &plan) && !replace(&plan))
+        entry->refused_until = now + REFUSAL_LASTS;
     return mark_read(descriptor);
 }
 

@@ -78,9 +78,6 @@ typedef ssize_t (*sender)(int descriptor, const struct msghdr *message, int flag
 static ssize_t send_message(sender transmit, int descriptor, const struct msghdr *message,
                             int flags)
 {
-    if (!message->msg_name)
-        return transmit(descriptor, message, flags);
-
     struct msghdr ours = *message;
     union socket_address loopback;
 
@@ -94,7 +91,7 @@ static ssize_t send_message(sender transmit, int descriptor, const struct msghdr
     struct sockaddr_in6 to;
     ssize_t sent = -1;
     bool redirects =
-        translate_before_call(descriptor, mark_read_if_hinted(descriptor), address, size, &to);
+        address && translate_before_call(descriptor, mark_read_if_hinted(descriptor), address, size, &to);
 
     if (!redirects) {
         sent = transmit(descriptor, &ours, flags);
@@ -106,7 +103,7 @@ static ssize_t send_message(sender transmit, int descriptor, const struct msghdr
         sent = transmit(descriptor, &ours, flags);
     }
     if (sent >= 0)
-        note_peer_reached(descriptor, address, size);
+        note_sent(descriptor, message);
     return sent;
 }
 
@@ -208,8 +205,7 @@ EXPORT int sendmmsg(int descriptor, struct mmsghdr *messages, unsigned count, in
         !any_overrides_route(descriptor, messages, count)) {
         sent = REAL(sendmmsg)(descriptor, messages, count, flags);
         for (int i = 0; i < sent; i++)
-            note_peer_reached(descriptor, messages[i].msg_hdr.msg_name,
-                              messages[i].msg_hdr.msg_namelen);
+            note_sent(descriptor, &messages[i].msg_hdr);
         if (!may_have_lacked_a_route(messages, count, sent))
             return sent;
     }

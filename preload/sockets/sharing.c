@@ -10,35 +10,49 @@
 #include <signal.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/prctl.h>
+#include <sys/wait.h>
 #include <unistd.h>
 
-static bool process_has(int proc, const char *process, int number, uint64_t inode)
-{
-    char path[NAME_MAX + sizeof "/fd/2147483647"];
-    char target[32] = "";
+#define FIRST_PASSED_DESCRIPTOR 3 /* see sd_listen_fds(3) */
 
-    text_append_number(stpcpy(stpcpy(path, process), "/fd/"), (uint64_t)number);
-    return readlinkat(proc, path, target, sizeof target - 1) > 0 &&
-           strncmp(target, "socket:[", 8) == 0 && strtoull(target + 8, NULL, 10) == inode;
+/* /proc hides a child that has changed its user, so that may have any socket from before a fork. */
+static bool process_may_have(int proc, const char *process, int own_number, uint64_t inode,
+                             bool was_forked)
+{
+    const int numbers[] = {own_number, STDIN_FILENO, STDOUT_FILENO, FIRST_PASSED_DESCRIPTOR};
+    char path[NAME_MAX + sizeof "/fd/2147483647"];
+
+    for (size_t i = 0; i < COUNT_OF(numbers); i++) {
+        char target[32] = "";
+
+        text_append_number(stpcpy(stpcpy(path, process), "/fd/"), (uint64_t)numbers[i]);
+        if (readlinkat(proc, path, target, sizeof target - 1) < 0 && errno == EACCES)
+            return was_forked && waitid(P_PID, (id_t)strtol(process, NULL, 10), &(siginfo_t){0},
+                                        WEXITED | WNOHANG | WNOWAIT) == 0;
+        if (strncmp(target, "socket:[", 8) == 0 && strtoull(target + 8, NULL, 10) == inode)
+            return true;
+    }
+    return false;
 }
 
 bool socket_is_shared(int number, uint64_t inode)
 {
     AUTO_CLOSE int proc = open("/proc", O_RDONLY | O_DIRECTORY | O_CLOEXEC);
-    pid_t creator = descriptor_find(number)->creator;
+    const struct descriptor *entry = descriptor_find(number);
     pid_t self = getpid();
+    bool was_forked = entry->creator != self || entry->earlier_forks != fork_count;
     _Alignas(struct dirent64) char listing[1024];
 
-    if (faccessat(proc, "self", F_OK, 0) < 0 ||
-        (creator != self && (kill(creator, 0) == 0 || errno != ESRCH)))
+    /* Once a process has changed its user, /proc hides all its forks from each other. */
+    if (faccessat(proc, "self", F_OK, 0) < 0 || (was_forked && prctl(PR_GET_DUMPABLE) != 1) ||
+        (entry->creator != self && (kill(entry->creator, 0) == 0 || errno != ESRCH)))
         return true;
     for (ssize_t size; (size = getdents64(proc, listing, sizeof listing)) > 0;)
         for (struct dirent64 *item = (void *)listing; (char *)item < listing + size;
              item = (void *)((char *)item + item->d_reclen))
             if (item->d_type == DT_DIR && strtol(item->d_name, NULL, 10) != self &&
-                (process_has(proc, item->d_name, number, inode) ||
-                 process_has(proc, item->d_name, STDIN_FILENO, inode) ||
-                 process_has(proc, item->d_name, STDOUT_FILENO, inode)))
+                process_may_have(proc, item->d_name, number, inode, was_forked))
                 return true;
     return false;
 }

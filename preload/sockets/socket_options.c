@@ -21,13 +21,11 @@ static const struct option ordinary[] = {
     {SOL_SOCKET, SO_MAX_PACING_RATE},
     {SOL_SOCKET, SO_OOBINLINE},
     {SOL_SOCKET, SO_PEEK_OFF},
-    {SOL_SOCKET, SO_RCVBUF},
     {SOL_SOCKET, SO_RCVLOWAT},
     {SOL_SOCKET, SO_RCVTIMEO},
     {SOL_SOCKET, SO_REUSEADDR},
     {SOL_SOCKET, SO_REUSEPORT},
     {SOL_SOCKET, SO_RXQ_OVFL},
-    {SOL_SOCKET, SO_SNDBUF},
     {SOL_SOCKET, SO_SNDTIMEO},
     {SOL_SOCKET, SO_TIMESTAMP},
     {SOL_SOCKET, SO_TIMESTAMPING},
@@ -96,7 +94,6 @@ int option_twin(int name)
     return name == IP_MTU_DISCOVER ? IPV6_MTU_DISCOVER : 0;
 }
 
-/* Only what differs is set, since setting a buffer's size also ends its automatic tuning. */
 static bool copy(int from, int to, struct option option)
 {
     int wanted[8] = {0};
@@ -108,12 +105,20 @@ static bool copy(int from, int to, struct option option)
         (REAL(getsockopt)(to, option.level, option.name, present, &present_size) == 0 &&
          memcmp(wanted, present, sizeof wanted) == 0))
         return true;
-    /* The kernel reports twice what it was given. */
-    if (option.level == SOL_SOCKET && (option.name == SO_RCVBUF || option.name == SO_SNDBUF))
-        wanted[0] /= 2;
     if (option.level == IPPROTO_IP && option_twin(option.name))
         option_set(to, IPPROTO_IPV6, option_twin(option.name), wanted[0]);
     return REAL(setsockopt)(to, option.level, option.name, wanted, size) == 0;
+}
+
+/* Setting a size ends its automatic tuning. The kernel reports twice what it was given. */
+static bool copy_buffer_size(int from, int to, int name, int past_the_limit)
+{
+    int size = option_get(from, SOL_SOCKET, name) / 2;
+
+    if (option_get(to, SOL_SOCKET, name) / 2 != size && option_set(to, SOL_SOCKET, name, size) &&
+        option_get(to, SOL_SOCKET, name) / 2 < size)
+        return option_set(to, SOL_SOCKET, past_the_limit, size);
+    return true;
 }
 
 bool options_copy_routing(int from, int to)
@@ -126,5 +131,6 @@ bool options_copy(int from, int to)
 {
     for (size_t i = 0; i < COUNT_OF(ordinary); i++)
         copy(from, to, ordinary[i]);
-    return options_copy_routing(from, to);
+    return copy_buffer_size(from, to, SO_RCVBUF, SO_RCVBUFFORCE) &&
+           copy_buffer_size(from, to, SO_SNDBUF, SO_SNDBUFFORCE) && options_copy_routing(from, to);
 }

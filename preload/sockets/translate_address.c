@@ -112,7 +112,8 @@ static bool synthesise(struct in_addr v4, struct in6_addr *address)
                   decide(snapshot, now, &entry) == VERDICT_NO_PREFIX ? STAKE_PREFIX
                                                                      : STAKE_FRESHNESS,
                   &snapshot);
-    if (decide(snapshot, now, &entry) != VERDICT_SYNTHESISED)
+    if (decide(snapshot, now, &entry) != VERDICT_SYNTHESISED ||
+        state_knows_dead(&snapshot->state, entry.prefixes, now))
         return false;
     *address = prefix_embed(entry.prefixes, v4);
     prefixes_remember(entry.prefixes);
@@ -215,17 +216,18 @@ bool translate_before_call(int descriptor, enum translation translation,
 
     if (read_ipv4_peer(address, size, &peer))
         return redirect(descriptor, translation, &peer, is_marked, to) || is_marked;
-    if (is_marked && address)
+    if (is_marked)
         note_native_peer(address, size);
     return false;
 }
 
-void note_peer_reached(int descriptor, const struct sockaddr *address, socklen_t size)
+void note_sent(int descriptor, const struct msghdr *message)
 {
     struct sockaddr_in peer;
 
+    descriptors_note_passed(message, false);
     descriptor_tie(descriptor, TIE_PORT);
-    if (read_ipv4_peer(address, size, &peer))
+    if (read_ipv4_peer(message->msg_name, message->msg_namelen, &peer))
         peer_path_keep(descriptor, peer.sin_addr, PATH_IPV4);
 }
 

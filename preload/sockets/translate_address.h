@@ -26,8 +26,8 @@ bool overrides_route(int descriptor, const struct sockaddr *address, socklen_t s
 bool translate_before_call(int descriptor, enum translation translation,
                            const struct sockaddr *address, socklen_t size, struct sockaddr_in6 *to);
 
-/* Call it when a call succeeded, with the program's own address. */
-void note_peer_reached(int descriptor, const struct sockaddr *address, socklen_t size);
+/* Call it when a call succeeded, with the program's own message. */
+void note_sent(int descriptor, const struct msghdr *message);
 
 /* Call it when a call failed. If that was for want of an IPv4 route and there is a prefix to use,
  * converts the socket and returns true with the destination to try. */

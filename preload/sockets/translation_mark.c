@@ -7,12 +7,14 @@
 
 #include <netinet/in.h>
 
-/* The mark is IPV6_MINHOPCOUNT: any user may set it on TCP and UDP, the programs that use it choose
- * values near 255, and at 1 or 2 it refuses only packets that had all but run out of hops. */
+/* The mark is a least hop count of 1 in one family and 2 in the other. Any user may set them, they
+ * refuse only packets that had all but run out of hops, and a program would set both alike. */
+static const int MARK_SUM = TRANSLATION_IPV4 + TRANSLATION_MAPPED;
 
 bool mark_set(int descriptor, enum translation translation)
 {
-    return option_set(descriptor, IPPROTO_IPV6, IPV6_MINHOPCOUNT, (int)translation);
+    return option_set(descriptor, IPPROTO_IP, IP_MINTTL, MARK_SUM - (int)translation) &&
+           option_set(descriptor, IPPROTO_IPV6, IPV6_MINHOPCOUNT, (int)translation);
 }
 
 enum translation mark_read(int descriptor)
@@ -25,7 +27,8 @@ enum translation mark_read(int descriptor)
 
     int value = option_get(descriptor, IPPROTO_IPV6, IPV6_MINHOPCOUNT);
 
-    if (value != TRANSLATION_IPV4 && value != TRANSLATION_MAPPED)
+    if (value <= 0 || value >= MARK_SUM ||
+ option_get(descriptor, IPPROTO_IP, IP_MINTTL) != MARK_SUM - value)
         value = TRANSLATION_NONE;
     if (entry) {
         entry->mark = (unsigned char)value;

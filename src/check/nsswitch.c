@@ -4,14 +4,19 @@
 
 #include <dlfcn.h>
 
-#define MODULE "libnss_nat64srv.so.2"
 #define ADVICE                                                                                     \
-    "On the `hosts:` line of /etc/nsswitch.conf, put `nat64srv [!UNAVAIL=return]` before resolve " \
-    "and dns."
+    "On the `hosts:` line of /etc/nsswitch.conf, put `" OUR_DYNAMIC_MODULE " [!UNAVAIL=return]` "  \
+    "before resolve and dns."
+
+static bool is_dynamic(const struct hosts_line *line)
+{
+    return hosts_line_find(line, OUR_DYNAMIC_MODULE) < line->count &&
+           hosts_line_find(line, OUR_MODULE) == line->count;
+}
 
 static void check_order(struct diagnosis *run, const struct hosts_line *line)
 {
-    size_t ours = hosts_line_find(line, OUR_MODULE);
+    size_t ours = hosts_line_find_ours(line, 0);
     size_t dns = hosts_line_find(line, "dns");
     size_t resolve = hosts_line_find(line, "resolve");
     size_t resolver = dns < resolve ? dns : resolve;
@@ -29,21 +34,26 @@ static void check_order(struct diagnosis *run, const struct hosts_line *line)
     else if ((line->modules[ours].returns_on & failures) != failures)
         report(run, LEVEL_WARNING, ADVICE,
                "without [!UNAVAIL=return], each failing lookup is made twice");
+    else if (is_dynamic(line))
+        report(run, LEVEL_OK, NULL,
+               OUR_DYNAMIC_MODULE " comes before the resolver on the hosts line, and leaves static programs to the CLAT");
     else
-        report(run, LEVEL_OK, NULL, "nat64srv comes before the resolver on the hosts line");
+        report(run, LEVEL_OK, NULL,
+               "nat64srv comes before the resolver on the hosts line; it crashes static programs of another glibc, which " OUR_DYNAMIC_MODULE " leaves to the CLAT");
 }
 
 void check_nsswitch(struct diagnosis *run)
 {
     struct hosts_line line;
 
+    hosts_line_read(&line);
     run->subject = "module";
-    if (dlopen(MODULE, RTLD_NOW))
-        report(run, LEVEL_OK, NULL, MODULE " is installed");
+    if (dlopen("libnss_" OUR_MODULE ".so.2", RTLD_NOW) &&
+        (!is_dynamic(&line) || dlopen("libnss_" OUR_DYNAMIC_MODULE ".so.2", RTLD_NOW)))
+        report(run, LEVEL_OK, NULL, "libnss_" OUR_MODULE ".so.2 is installed");
     else
         report(run, LEVEL_FAILED, "Install libnss-nat64srv, or run `sudo make install`.", "%s",
                dlerror());
     run->subject = "nsswitch";
-    hosts_line_read(&line);
     check_order(run, &line);
 }

@@ -79,6 +79,14 @@ static const char *explain_route(const struct entry *entry)
                : "";
 }
 
+static const char *explain_hiding(const struct entry *entry)
+{
+    if (!entry->removed)
+        return "";
+    return entry->would_come_first ? "; the IPv4 address is left out, as glibc would put it first"
+                                   : "; hide_unreachable_ipv4 hides the IPv4 address";
+}
+
 static json_t *describe_entry(const struct entry *entry, struct table *table)
 {
     bool synthesised = entry->verdict == VERDICT_SYNTHESISED;
@@ -95,9 +103,7 @@ static json_t *describe_entry(const struct entry *entry, struct table *table)
                 synthesised && entry->prefix_count > 1
                     ? "; the network does not rank its prefixes, so each gives an address"
                     : "",
-                entry->removed && entry->address.family == AF_INET
-                    ? "; hide_unreachable_ipv4 hides the IPv4 address"
-                    : "");
+                entry->address.family == AF_INET ? explain_hiding(entry) : "");
     row_add(row, "%s", action);
     row_add(row, "%s%s%s", address_text(&entry->address).text, synthesised ? " -> " : "",
             synthesised ? ip6_text(&made).text : "");

@@ -293,6 +293,18 @@ static bool decide_all_ipv6(const struct rules *rules, struct entry *entries, si
     return has_usable;
 }
 
+/* A CLAT's route leads to the same translator, so it may come first. */
+static bool would_come_first(const struct rules *rules, const struct entry *entry)
+{
+    if (entry->verdict != VERDICT_SYNTHESISED || entry->route == ROUTE_NONE ||
+        entry->route == ROUTE_CLAT || !rules->routes->sorts_late)
+        return false;
+
+    struct in6_addr synthesised = prefix_embed(entry->prefixes, entry->address.v4);
+
+    return rules->routes->sorts_late(&synthesised);
+}
+
 size_t decide_answer(const struct rules *rules, struct entry *entries, size_t count)
 {
     bool has_ipv6 = decide_all_ipv6(rules, entries, count);
@@ -306,9 +318,11 @@ size_t decide_answer(const struct rules *rules, struct entry *entries, size_t co
             synthesised += decide_ipv4(rules, entry) == VERDICT_SYNTHESISED;
     }
     for (struct entry *entry = entries; entry < end; entry++) {
+        entry->would_come_first = would_come_first(rules, entry);
         if (entry->address.family == AF_INET)
-            entry->removed = rules->hides_unreachable_ipv4 && (has_ipv6 || synthesised > 0) &&
-                             route_to(rules, entry->address.v4, NULL) <= ROUTE_DEAD;
+            entry->removed = entry->would_come_first ||
+                             (rules->hides_unreachable_ipv4 && (has_ipv6 || synthesised > 0) &&
+                              route_to(rules, entry->address.v4, NULL) <= ROUTE_DEAD);
         else
             entry->removed = verdict_forbids(rules, entry->verdict) || synthesised > 0 ||
                              (has_ipv6 && entry->verdict == VERDICT_FOREIGN);

@@ -49,6 +49,8 @@ struct routes {
      * prefix, goes the same way. With NULL, tunnels are not looked for. */
     enum ipv4_route (*to_ipv4)(struct in_addr address, const struct in6_addr *instead);
     bool (*reach_ipv6)(const struct in6_addr *address);
+    /* Whether glibc would put it after an IPv4 address that has a route. May be NULL. */
+    bool (*sorts_late)(const struct in6_addr *address);
 };
 
 struct rules {
@@ -71,6 +73,7 @@ struct entry {
     struct address address;
     enum verdict verdict;
     bool removed;
+    bool would_come_first; /* so it is removed, or it would be tried before its synthesis */
     bool is_forced;        /* the config made us ignore its route */
     enum ipv4_route route; /* if it was looked up */
     size_t prefix_count;   /* to embed it in, for VERDICT_SYNTHESISED */

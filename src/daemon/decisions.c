@@ -99,7 +99,8 @@ static void rank(struct decision *decision)
     health_follow(&memory->health, &memory->published.catalog,
                   fallback_may_ask_servers(config, memory->network), decision->now);
     input.silent = health_passed_over(&memory->health);
-    if (input.silent.count > 0)
+    input.dead = health_known_dead(&memory->health);
+    if (input.silent.count > 0 || input.dead.count > 0)
         rank_findings(&input, all, &memory->published);
     free(all);
 }

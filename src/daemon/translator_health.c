@@ -115,6 +115,7 @@ bool health_note_result(struct translator_health *health, const struct prefix *p
     bool has_died = result == PROBE_REFUSED && candidate->health != HEALTH_DEAD;
 
     candidate->probe = result;
+    candidate->has_answered |= probe_is_answer(result);
     if (has_died)
         candidate->health = HEALTH_DEAD;
     while (leader < health->count && health->candidates[leader].probe == PROBE_REFUSED)
@@ -146,6 +147,16 @@ struct prefix_list health_passed_over(const struct translator_health *health)
     if (list.count == health->count)
         list = list_prefixes(health, true);
     return list.count < health->count ? list : (struct prefix_list){0};
+}
+
+struct prefix_list health_known_dead(const struct translator_health *health)
+{
+    struct prefix_list list = list_prefixes(health, true);
+
+    for (size_t i = 0; i < health->count; i++)
+        if (health->candidates[i].health == HEALTH_SILENT && health->candidates[i].has_answered)
+            list.items[list.count++] = health->candidates[i].pool.prefix;
+    return list;
 }
 
 bool health_network_is_silent(const struct translator_health *health)

@@ -17,6 +17,7 @@ struct candidate {
     enum probe_result probe; /* in this round */
     enum health health;      /* as of the last */
     bool is_passed_over;
+    bool has_answered; /* ever, so its silence is not for want of ICMP */
 };
 
 /* All zeros has no candidates. */
@@ -45,6 +46,9 @@ bool health_note_result(struct translator_health *health, const struct prefix *p
                         enum probe_result result, millis now);
 
 struct prefix_list health_passed_over(const struct translator_health *health);
+
+/* Those that a router has no route to, and those that have stopped answering. */
+struct prefix_list health_known_dead(const struct translator_health *health);
 
 /* True if there are prefixes besides the fallback's, and none of them answers. */
 bool health_network_is_silent(const struct translator_health *health);

@@ -149,13 +149,20 @@ static void hold_fallback_back(const struct ranking_input *input, struct catalog
     }
 }
 
+static bool lists(const struct prefix_list *list, const struct prefix *prefix)
+{
+    for (size_t i = 0; i < list->count; i++)
+        if (prefix_equal(&list->items[i], prefix))
+            return true;
+    return false;
+}
+
 static void inspect(const struct ranking_input *input, const struct findings *findings,
                     struct pool *pool)
 {
     pool->detoured = pool_is_detoured(input->network, pool);
-    pool->silent = false;
-    for (size_t i = 0; i < input->silent.count; i++)
-        pool->silent |= prefix_equal(&input->silent.items[i], &pool->prefix);
+    pool->silent = lists(&input->silent, &pool->prefix);
+    pool->is_dead = lists(&input->dead, &pool->prefix);
     for (size_t i = 0; i < findings->translator_count && !pool->translator.s_addr; i++)
         if (prefix_equal(&findings->translators[i].prefix, &pool->prefix))
             pool->translator = findings->translators[i].address;

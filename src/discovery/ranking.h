@@ -27,6 +27,7 @@ struct ranking_input {
     const struct network *network;
     millis now;
     struct prefix_list silent;
+    struct prefix_list dead;
 };
 
 /* Replaces state->catalog. It keeps the pool that the last draw chose (state->drawn). It does no

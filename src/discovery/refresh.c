@@ -4,12 +4,14 @@
 #include "discovery/schedule.h"
 #include "discovery/worker.h"
 #include "helper/spawn.h"
+#include "os/environment.h"
 #include "state/reader.h"
 #include "state/writer.h"
 
 #include <errno.h>
 #include <fcntl.h>
 #include <signal.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
@@ -180,6 +182,24 @@ static void give_up(struct loaded_config *loaded, const char *reason)
 /* No helper may hold the lock for ever, whatever a resolver or a config that is a FIFO does. */
 static const unsigned HELPER_SECONDS = 150;
 
+/* The caller's directory may be on a disk that is about to be unmounted. */
+static void leave_directory(void)
+{
+    char directory[PATH_MAX];
+
+    for (size_t i = 0; i < HELPER_VARIABLE_COUNT; i++) {
+        const char *path = environment_text(helper_variables[i]);
+        char *absolute = NULL;
+
+        if (path && *path != '/' && getcwd(directory, sizeof directory) &&
+            asprintf(&absolute, "%s/%s", directory, path) >= 0) {
+            setenv(helper_variables[i], absolute, 1);
+            free(absolute);
+        }
+    }
+    (void)!chdir("/");
+}
+
 int refresh_as_helper(const struct refresh_options *options)
 {
     static struct state state;
@@ -192,6 +212,7 @@ int refresh_as_helper(const struct refresh_options *options)
     (void)signal(SIGALRM, SIG_DFL);
     sigprocmask(SIG_SETMASK, &none, NULL);
     alarm(HELPER_SECONDS);
+    leave_directory();
     if (state_read(&state, &kind) &&
         (options->policy_only || phase_is_tended(state_phase(&state, clock_now()))))
         return EXIT_GOOD;

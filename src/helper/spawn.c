@@ -25,15 +25,14 @@ enum {
     STACK_SIZE = 64 * 1024,
 };
 
-static const char *const passed_variables[] = {
-    "NAT64SRV_CONFIG=", "NAT64SRV_STATE_DIR=", "XDG_RUNTIME_DIR=",
-    "SSL_CERT_FILE=",   "SSL_CERT_DIR=",
+const char *const helper_variables[HELPER_VARIABLE_COUNT] = {
+    "NAT64SRV_CONFIG", "NAT64SRV_STATE_DIR", "XDG_RUNTIME_DIR", "SSL_CERT_FILE", "SSL_CERT_DIR",
 };
 
 struct launch {
     const struct state_directory *directory;
     const char *arguments[4];
-    const char *environment[COUNT_OF(passed_variables) + 2];
+    const char *environment[HELPER_VARIABLE_COUNT + 2];
     millis supervise_until; /* 0: detach */
     char *helper_stack;
 };
@@ -74,14 +73,19 @@ static bool sibling_is_trusted(void)
             !(parent.st_mode & S_IWOTH));
 }
 
+static bool sets(const char *assignment, const char *name)
+{
+    return strncmp(assignment, name, strlen(name)) == 0 && assignment[strlen(name)] == '=';
+}
+
 static void copy_environment(struct launch *launch)
 {
     size_t count = 0;
 
     launch->environment[count++] = "NAT64SRV_DISABLE=1";
-    for (size_t i = 0; i < COUNT_OF(passed_variables); i++)
+    for (size_t i = 0; i < HELPER_VARIABLE_COUNT; i++)
         for (char **variable = environ; variable && *variable; variable++)
-            if (strncmp(*variable, passed_variables[i], strlen(passed_variables[i])) == 0) {
+            if (sets(*variable, helper_variables[i])) {
                 launch->environment[count++] = *variable;
                 break;
             }

@@ -5,7 +5,11 @@
 
 enum {
     HELPER_LOCK_DESCRIPTOR = 3,
+    HELPER_VARIABLE_COUNT = 5,
 };
+
+/* All that the helper gets of the environment. Each is a path. */
+extern const char *const helper_variables[HELPER_VARIABLE_COUNT];
 
 enum spawn_result {
     SPAWN_STARTED,

@@ -99,3 +99,12 @@ size_t hosts_line_find(const struct hosts_line *line, const char *module)
         at++;
     return at;
 }
+
+size_t hosts_line_find_ours(const struct hosts_line *line, size_t start)
+{
+    for (size_t at = start; at < line->count; at++)
+        if (strcmp(line->modules[at].name, OUR_MODULE) == 0 ||
+            strcmp(line->modules[at].name, OUR_DYNAMIC_MODULE) == 0)
+            return at;
+    return line->count;
+}

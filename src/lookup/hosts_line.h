@@ -6,6 +6,7 @@
 #include <nss.h>
 
 #define OUR_MODULE "nat64srv"
+#define OUR_DYNAMIC_MODULE "nat64srv_dynamic"
 
 enum {
     MAX_MODULES = 16,
@@ -33,3 +34,6 @@ bool hosts_line_read(struct hosts_line *line);
 
 /* The module's first position, or the line's length. */
 size_t hosts_line_find(const struct hosts_line *line, const char *module);
+
+/* The same for either of ours, from the position `start` on. */
+size_t hosts_line_find_ours(const struct hosts_line *line, size_t start);

@@ -157,12 +157,11 @@ static struct chain *read_chain(uint64_t stamp)
 
     const struct hosts_line *line = &chain->line;
     bool is_good = hosts_line_read(&chain->line);
-    size_t ours = hosts_line_find(line, OUR_MODULE);
+    size_t ours = hosts_line_find_ours(line, 0);
 
-    for (size_t i = ours + 1; i < line->count; i++) {
-        is_good &= strcmp(line->modules[i].name, OUR_MODULE) != 0;
+    is_good &= hosts_line_find_ours(line, ours + 1) == line->count;
+    for (size_t i = ours + 1; i < line->count; i++)
         chain->modules[chain->count++].listed = &line->modules[i];
-    }
     chain->stamp = stamp;
     chain->resolver = (struct resolver){
         is_good && ours < line->count ? ask : NULL, chain,

@@ -92,4 +92,20 @@ static enum ipv4_route to_ipv4(struct in_addr address, const struct in6_addr *in
     return route_to_ipv4(&probe, address, instead);
 }
 
-const struct routes kernel_routes = {to_ipv4, route_exists_to_ipv6};
+static bool is_unique_local(const struct in6_addr *address)
+{
+    return (address->s6_addr[0] & 0xfe) == 0xfc;
+}
+
+/* glibc prefers a destination whose label is its source's (RFC 6724, section 6, rule 5). */
+static bool sorts_late(const struct in6_addr *address)
+{
+    AUTO_CLOSE int probe = -1;
+    struct sockaddr_in6 own = {0};
+
+    return connect_probe(&probe, &(struct address){AF_INET6, .v6 = *address}) == 0 &&
+           UNWRAPPED(getsockname, probe, &own, &(socklen_t){sizeof own}) == 0 &&
+           is_unique_local(address) != is_unique_local(&own.sin6_addr);
+}
+
+const struct routes kernel_routes = {to_ipv4, route_exists_to_ipv6, sorts_late};

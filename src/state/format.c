@@ -51,6 +51,14 @@ millis state_phase_ends(const struct state *state, millis now)
     return phase_is_tended(phase) ? tended_until(state) : NEVER;
 }
 
+bool state_knows_dead(const struct state *state, const struct prefix *prefix, millis now)
+{
+    for (size_t i = 0; i < state->catalog.pool_count; i++)
+        if (state->catalog.pools[i].is_dead && prefix_equal(&state->catalog.pools[i].prefix, prefix))
+            return state->from_daemon && phase_is_tended(state_phase(state, now));
+    return false;
+}
+
 void state_seal(struct state *state)
 {
     static const struct additions none;

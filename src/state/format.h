@@ -104,6 +104,9 @@ static inline bool phase_has_result(enum phase phase)
     return phase >= PHASE_OFFLINE;
 }
 
+/* Whether a daemon's probes, which are still going on, have shown the translator to be dead. */
+bool state_knows_dead(const struct state *state, const struct prefix *prefix, millis now);
+
 /* Sets the magic number, version, size and checksums. */
 void state_seal(struct state *state);
 

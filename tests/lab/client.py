@@ -80,6 +80,7 @@ class Resolver:
 
 class Client(Host):
     front = "nss"
+    service = "nat64srv_dynamic"
 
     def configure(self, text=""):
         anchors = "" if "trust_anchors" in text else "trust_anchors: /etc/root.key\n"
@@ -88,7 +89,7 @@ class Client(Host):
     def use(self, front, behind="dns"):
         """Puts our NSS module, our preload library, both or neither ("plain") into lookups."""
         self.front = front
-        module = "nat64srv [!UNAVAIL=return] " if front in ("nss", "both") else ""
+        module = f"{self.service} [!UNAVAIL=return] " if front in ("nss", "both") else ""
         self.write("/etc/nsswitch.conf", f"hosts: files {module}{behind}\n")
 
     def use_resolver(self, address, more=""):

@@ -291,10 +291,10 @@ class Lab:
         chain = f"chain {hook} {{ type filter hook {hook} priority 0; {rule}; }}"
         (host or self.router).run("nft -f -", stdin=f"table inet t {{ {chain}; }}")
 
-    def count(self, match, host):
+    def count(self, match, host, hook="output"):
         """Returns a function that tells how many such packets the host has sent since."""
         table = f"count{self.new_number()}"
-        chain = f"chain c {{ type filter hook output priority 0; {match} counter; }}"
+        chain = f"chain c {{ type filter hook {hook} priority 0; {match} counter; }}"
         host.run("nft -f -", stdin=f"table inet {table} {{ {chain}; }}")
         return lambda: int(
             re.search(r"packets (\d+)", host.run(f"nft list table inet {table}").stdout)[1]

@@ -17,6 +17,8 @@ from socket import AF_INET, AF_INET6, IPPROTO_IP, IPPROTO_IPV6, IPPROTO_TCP, SOC
 WEB = ("198.51.100.7", 80)
 ECHO = ("198.51.100.7", 7)
 CLONE_NEWNET = 0x40000000
+PR_SET_DUMPABLE = 4
+SO_RCVBUFFORCE, IP_MINTTL, IPV6_MINHOPCOUNT = 33, 21, 73
 SCENARIOS = {}
 
 
@@ -256,6 +258,12 @@ def echoes(one):
     return one.recvfrom(9) == (b"echo", ECHO)
 
 
+def echoes_soon(one):
+    """A refusal is remembered for a second."""
+    time.sleep(1.1)
+    return echoes(one)
+
+
 def hears(one, port, host="127.0.0.1"):
     with udp(AF_INET6 if ":" in host else AF_INET) as local:
         local.sendto(b"local", (host, port))
@@ -298,7 +306,7 @@ def a_port_is_given_back_to_an_ipv6_socket_that_comes_later():
                 assert ours.recv(9) == b"later"
                 assert hears(owner, port, "::1") and hears(ours, port) and not echoes(ours)
                 assert not select.select([owner], [], [], 0.1)[0]
-            assert echoes(ours)
+            assert echoes_soon(ours)
 
 
 @scenario
@@ -328,7 +336,7 @@ def a_socket_does_not_leave_its_reuseport_group():
     with bound(5031, socket.SO_REUSEPORT) as one, bound(5031, socket.SO_REUSEPORT) as other:
         assert not echoes(one)
         other.close()
-        assert echoes(one)
+        assert echoes_soon(one)
 
 
 @scenario
@@ -431,7 +439,94 @@ def a_parent_does_not_go_deaf_while_a_child_has_its_socket():
             with subprocess.Popen(["sleep", "9"], **way) as child:
                 assert not echoes(shared) and hears(shared, 5005)
                 child.kill()
+            time.sleep(1.1)
         assert echoes(shared) and hears(shared, 5005)
+
+
+@scenario
+def workers_that_have_dropped_root_do_not_deafen_each_other():
+    assert echoes(udp())
+    with bound(5008) as shared:
+        os.setuid(1000)
+        near, far = socket.socketpair()
+        if os.fork() == 0:
+            near.close()
+            os._exit(len(far.recv(1)))
+        assert not echoes(shared) and hears(shared, 5008)
+        with bound(5009) as later:
+            assert echoes(later)
+
+
+@scenario
+def a_parent_that_may_not_look_into_its_child_keeps_their_socket():
+    assert echoes(udp())
+    libc = ctypes.CDLL(None)
+    os.setuid(1000)
+    libc.prctl(PR_SET_DUMPABLE, 1)
+    with bound(5008) as shared:
+        near, far = socket.socketpair()
+        if os.fork() == 0:
+            libc.prctl(PR_SET_DUMPABLE, 0)
+            near.close()
+            far.send(b"y")
+            os._exit(len(far.recv(1)))
+        assert near.recv(1) and not echoes(shared) and hears(shared, 5008)
+
+
+@scenario
+def a_socket_that_was_sent_to_another_process_is_not_replaced():
+    near, far = socket.socketpair()
+    with bound(5008) as shared:
+        socket.send_fds(near, [b"x"], [shared.fileno()])
+        assert not echoes(shared) and hears(shared, 5008)
+
+
+@scenario
+def a_duplicate_of_a_socket_that_was_once_in_an_epoll_is_translated():
+    with udp() as original:
+        with select.epoll() as epoll:
+            epoll.register(original, select.EPOLLIN)
+        with original.dup() as copy:
+            assert echoes(original) and echoes(copy)
+    with select.epoll() as epoll, udp() as original:
+        with udp() as earlier:
+            epoll.register(earlier, select.EPOLLIN)
+        assert echoes(original.dup())
+
+
+@scenario
+def a_refusal_is_remembered():
+    def reads():
+        with open("/proc/self/io") as counts:
+            return int(counts.read().partition("syscr:")[2].split()[0])
+
+    with ipv6_only(5008), bound(5008) as ours:
+        assert not echoes(ours)
+        before = reads()
+        assert not any(echoes(ours) for _ in range(200)) and reads() - before < 100
+
+
+@scenario
+def a_forced_buffer_size_is_kept_or_the_socket_is():
+    with udp() as privileged, udp() as later:
+        for one in privileged, later:
+            one.setsockopt(SOL_SOCKET, SO_RCVBUFFORCE, 100 << 20)
+        assert echoes(privileged)
+        os.setuid(1000)
+        assert not echoes(later)
+        for one in privileged, later:
+            assert one.getsockopt(SOL_SOCKET, socket.SO_RCVBUF) == 200 << 20
+
+
+@scenario
+def a_programs_own_least_hop_count_is_not_our_mark():
+    for hops in 1, 2:
+        with udp(AF_INET6) as native:
+            native.setsockopt(IPPROTO_IPV6, IPV6_MINHOPCOUNT, hops)
+            native.setsockopt(IPPROTO_IP, IP_MINTTL, hops)
+            assert echoes(udp())
+            native.connect(("2001:db8:64::c633:6407", 7))
+            assert native.getpeername() == ("2001:db8:64::c633:6407", 7, 0, 0)
 
 
 @scenario

@@ -103,6 +103,6 @@ def test_the_readmes_edit_puts_the_module_before_the_resolver(client, command, p
     client.write(path, line.format(""))
     client.shell(documented("README.md", command))
     edited = client.path(path).read_text()
-    assert edited == line.format("nat64srv [!UNAVAIL=return] ")
+    assert edited == line.format("nat64srv_dynamic [!UNAVAIL=return] ")
     client.write("/etc/nsswitch.conf", edited)
     assert "All is well" in client.run("nat64srv check").stdout

@@ -1,4 +1,5 @@
 """IPv4 literals and IPv4-only programs under `nat64srv run`."""
+import errno
 import re
 import signal
 import socket
@@ -10,8 +11,8 @@ from lab import fakes
 from lab.client import NOBODY, PRELOAD
 from lab.host import REPO, wait_until
 from lab.link_fakes import packed
-from lab.network import CLIENT
-from lab.zones import SYNTHESISED, WEB, Zone
+from lab.network import CLIENT, RESOLVER
+from lab.zones import PREFIX, SYNTHESISED, WEB, Zone
 from programs.socket_scenarios import SCENARIOS
 
 URL = f"http://{WEB}/"
@@ -218,3 +219,24 @@ def test_with_no_prefix_or_when_disabled_the_error_is_the_kernels(lab, client):
     lab.zones["example.net"] = Zone()
     lab.publish()
     assert client.run(connect).stdout == "101 ('0.0.0.0', 0)\n"
+
+
+@pytest.mark.parametrize("death", ["no route", "silence"])
+def test_connect_fails_at_once_where_the_daemon_knows_the_translator_to_be_dead(lab, client, death):
+    def error_of_connect():
+        script = "import socket; s = socket.socket(); s.settimeout(1)\n"
+        script += f"print(s.connect_ex(({WEB!r}, 80)))"
+        return int(client.run(["nat64srv", "run", "/usr/bin/python3", "-c", script]).stdout)
+
+    client.configure(f"fallback: {{dns64: ['{RESOLVER}']}}")  # so that it probes
+    answers = lab.count(f"ip6 saddr {PREFIX}", lab.router, "postrouting")
+    daemon = client.start_daemon()
+    wait_until(answers)
+    assert error_of_connect() == 0
+    route = f"{'unreachable' if death == 'no route' else 'blackhole'} {PREFIX} metric 1"
+    lab.router.ip(f"route add {route}")
+    daemon.wait_for(f"the translator of {PREFIX} does not answer")
+    sent = lab.count("tcp dport 80", client)
+    assert error_of_connect() == errno.ENETUNREACH and sent() == 0
+    lab.router.ip(f"route del {route}")
+    wait_until(lambda: error_of_connect() == 0, 20)

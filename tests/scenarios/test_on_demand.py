@@ -2,6 +2,7 @@
 import socket
 import time
 from collections import Counter
+from pathlib import Path
 
 import pytest
 
@@ -202,3 +203,14 @@ def test_the_environment_switches(lab, front):
     assert client.addresses(NAME, env={"NAT64SRV_DISABLE": 1}) == []
     debug = client.run(f"getent ahostsv6 {NAME}", env=client.front_env({"NAT64SRV_DEBUG": 1}))
     assert f"nat64srv: {NAME}: {WEB}: synthesised" in debug.stderr
+
+
+def test_the_helper_leaves_its_callers_directory_but_finds_its_config(lab):
+    client = lab.up()
+    client.use_resolver(lab.add_proxy(fakes.lame_reverse_zone).address)  # so that it stays
+    client.shell("mkdir /tmp/stick; mount -t tmpfs stick /tmp/stick")
+    client.write("/tmp/stick/own.yaml", "exclude: {names: a.example}\nmode: forward\n")
+    client.shell(f"cd /tmp/stick; NAT64SRV_CONFIG=own.yaml getent ahostsv6 {NAME} || true")
+    assert client.status(env={"NAT64SRV_CONFIG": "/tmp/stick/own.yaml"})["mode"] == "forward"
+    client.run("umount /tmp/stick")
+    assert "nat64srv\n" in [Path(f"/proc/{pid}/comm").read_text() for pid in client.pids()]

@@ -13,7 +13,8 @@ from lab.zones import PREFIX, SYNTHESISED
 pytestmark = pytest.mark.skipif(not shutil.which("dh_installnss"), reason="there is no dh-nss")
 
 HOSTS = "hosts:          files mdns4_minimal [NOTFOUND=return] {}resolve [!UNAVAIL=return] dns\n"
-OURS = "nat64srv [!UNAVAIL=return] "
+OURS = "nat64srv_dynamic [!UNAVAIL=return] "
+RELEASED = "nat64srv [!UNAVAIL=return] "
 # Installs an empty package, for files that the lab has and dpkg does not know of.
 STAND_IN = """
 mkdir -p /tmp/empty/DEBIAN
@@ -111,11 +112,11 @@ def test_an_i386_program_gets_the_module_of_its_own_package(client, current):
 
 
 @pytest.mark.parametrize(
-    "line", [f"hosts: files {OURS}dns myhostname # edited\n", HOSTS.format("")], ids=["on", "off"]
+    "line", [f"hosts: files {RELEASED}dns myhostname # edited\n", HOSTS.format("")], ids=["on", "off"]
 )
 def test_an_upgrade_from_the_first_release_keeps_the_admins_edits(lab, client, current, line):
     install(client, built_packages(lab, RELEASES["0.1.0"]))
-    assert hosts_line(client) == HOSTS.format(OURS)
+    assert hosts_line(client) == HOSTS.format(RELEASED)
     config = client.path("/etc/nat64srv.yaml").read_text() + f"prefixes: [{PREFIX}]\n"
     client.write("/etc/nat64srv.yaml", config)
     client.write("/etc/nsswitch.conf", line)
@@ -128,8 +129,11 @@ def test_an_upgrade_from_the_first_release_keeps_the_admins_edits(lab, client, c
     assert client.run("nat64srv --version").stdout != old_version
     assert client.path("/etc/nat64srv.yaml").read_text() == config and hosts_line(client) == line
     assert client.discover()["prefixes"][0]["method"] == "static"
+    client.service = "nat64srv"
     client.use("nss")
     assert_main_job(client)
+    client.run("dpkg --remove nat64srv")
+    assert hosts_line(client) == "hosts: files dns\n"
 
 
 def test_the_units_run_only_our_program_and_the_shell():

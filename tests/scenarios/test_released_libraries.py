@@ -31,6 +31,8 @@ def old(lab):
 
 
 def old_program(client, old, front):
+    client.service = "nat64srv"
+    client.use(front)
     libraries = {"LD_LIBRARY_PATH": old}
     if front == "preload":
         libraries["LD_PRELOAD"] = old / Path(PRELOAD).name

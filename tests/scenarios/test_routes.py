@@ -285,3 +285,13 @@ def test_openvpn_with_a_full_tunnel_finds_its_server_again(lab, forced):
         assert client.addresses("a.any.sites.example", AF_UNSPEC) == [WEB]
         assert client.curl("http://a.any.sites.example/").stdout == fakes.GREETING
         assert lab.site.peers[-1][0].startswith("10.8.0.")
+
+
+@pytest.mark.parametrize("config", ["synthesize: always", f"force: {{names: {NAME}}}"])
+def test_a_synthesised_address_comes_first_though_its_prefix_is_a_ula(lab, front, config):
+    client = lab.up(f"prefixes: fd00:64::/96\n{config}", front)
+    client.ip(*LEASE)
+    assert client.addresses(NAME, AF_UNSPEC) == ["fd00:64::c633:6407"]
+    assert "glibc would put it first" in decisions(client)[0]["reason"]
+    client.ip("addr add fd00:1::10/64 dev eth0")
+    assert client.addresses(NAME, AF_UNSPEC) == ["fd00:64::c633:6407", WEB]

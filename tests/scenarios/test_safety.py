@@ -211,6 +211,8 @@ def test_the_helper_gets_no_preload_and_no_secrets(lab):
 
 def test_a_statically_linked_program(client):
     """It cannot load the next module as we would, so it takes the way back through getaddrinfo."""
+    client.service = "nat64srv"
+    client.use("nss")
     with client.resolver("resolve-static") as program:
         assert program.getaddrinfo(NAME, socket.AF_UNSPEC).addresses == [SYNTHESISED, WEB]
         assert program.getaddrinfo(NAME).addresses == [SYNTHESISED]
