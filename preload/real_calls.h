@@ -47,7 +47,7 @@ ssize_t __recvfrom_chk(int descriptor, void *data, size_t length, size_t room, i
     X(__recvfrom_chk)                                                                              \
     X(getsockopt)                                                                                  \
     X(setsockopt)                                                                                  \
-    X(fork) \
+    X(fork)                                                                                        \
     X(dup)                                                                                         \
     X(dup2)                                                                                        \
     X(dup3)                                                                                        \

@@ -89,7 +89,8 @@ void descriptors_note_passed(const struct msghdr *message, bool were_received)
     for (struct cmsghdr *item = CMSG_FIRSTHDR(message); item;
          item = CMSG_NXTHDR((struct msghdr *)message, item))
         for (size_t at = 0; item->cmsg_level == SOL_SOCKET && item->cmsg_type == SCM_RIGHTS &&
-                            CMSG_LEN(at + sizeof(int)) <= item->cmsg_len; at += sizeof(int)) {
+                            CMSG_LEN(at + sizeof(int)) <= item->cmsg_len;
+             at += sizeof(int)) {
             int number = 0;
 
             memcpy(&number, CMSG_DATA(item) + at, sizeof number);

@@ -134,8 +134,7 @@ static bool replace(struct replacement *plan)
                              (!is_undoing && udp_port_is_shared(plan->port))))
         return false;
     /* Waiting datagrams are looked for again last, since one that comes after that is lost. */
-    if (!make_alike(old, fresh, plan) ||
-        (!is_undoing && has_waiting_datagram(old, plan)))
+    if (!make_alike(old, fresh, plan) || (!is_undoing && has_waiting_datagram(old, plan)))
         return false;
 
     struct registration *end = found.items + found.count;
@@ -166,7 +165,8 @@ static enum translation convert(int descriptor)
     struct replacement plan = {descriptor, protocol == IPPROTO_TCP ? SOCK_STREAM : SOCK_DGRAM};
     union socket_address own = {0};
 
-    if (!entry || (entry->refused_until && entry->refused_until - now <= REFUSAL_LASTS) || (protocol != IPPROTO_TCP && protocol != IPPROTO_UDP) ||
+    if (!entry || (entry->refused_until && entry->refused_until - now <= REFUSAL_LASTS) ||
+        (protocol != IPPROTO_TCP && protocol != IPPROTO_UDP) ||
         option_get(descriptor, SOL_SOCKET, SO_TYPE) != plan.type ||
         socket_is_of_another_namespace(descriptor) ||
         option_get(descriptor, IPPROTO_IPV6, IPV6_V6ONLY) > 0 ||

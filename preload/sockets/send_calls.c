@@ -90,8 +90,8 @@ static ssize_t send_message(sender transmit, int descriptor, const struct msghdr
     socklen_t size = ours.msg_namelen;
     struct sockaddr_in6 to;
     ssize_t sent = -1;
-    bool redirects =
-        address && translate_before_call(descriptor, mark_read_if_hinted(descriptor), address, size, &to);
+    bool redirects = address && translate_before_call(descriptor, mark_read_if_hinted(descriptor),
+                                                      address, size, &to);
 
     if (!redirects) {
         sent = transmit(descriptor, &ours, flags);

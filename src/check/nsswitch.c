@@ -35,11 +35,14 @@ static void check_order(struct diagnosis *run, const struct hosts_line *line)
         report(run, LEVEL_WARNING, ADVICE,
                "without [!UNAVAIL=return], each failing lookup is made twice");
     else if (is_dynamic(line))
-        report(run, LEVEL_OK, NULL,
-               OUR_DYNAMIC_MODULE " comes before the resolver on the hosts line, and leaves static programs to the CLAT");
+        report(
+            run, LEVEL_OK, NULL,
+            OUR_DYNAMIC_MODULE
+            " comes before the resolver on the hosts line, and leaves static programs to the CLAT");
     else
         report(run, LEVEL_OK, NULL,
-               "nat64srv comes before the resolver on the hosts line; it crashes static programs of another glibc, which " OUR_DYNAMIC_MODULE " leaves to the CLAT");
+               "nat64srv comes before the resolver on the hosts line; it crashes static programs "
+               "of another glibc, which " OUR_DYNAMIC_MODULE " leaves to the CLAT");
 }
 
 void check_nsswitch(struct diagnosis *run)

@@ -54,7 +54,8 @@ millis state_phase_ends(const struct state *state, millis now)
 bool state_knows_dead(const struct state *state, const struct prefix *prefix, millis now)
 {
     for (size_t i = 0; i < state->catalog.pool_count; i++)
-        if (state->catalog.pools[i].is_dead && prefix_equal(&state->catalog.pools[i].prefix, prefix))
+        if (state->catalog.pools[i].is_dead &&
+            prefix_equal(&state->catalog.pools[i].prefix, prefix))
             return state->from_daemon && phase_is_tended(state_phase(state, now));
     return false;
 }

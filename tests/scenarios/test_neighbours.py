@@ -56,7 +56,9 @@ def test_with_nscd_in_front(lab, front):
 
 
 def test_nscd_gets_the_records_ttl_but_no_more_than_the_prefix_has(lab):
-    lab.zones["sites.example"].records += (
+    lab.zones[
+        "sites.example"
+    ].records += (
         f"brief 77 A {WEB}\nlong 9999 A {WEB}\nboth 9999 A {WEB}\nboth 9999 AAAA {ROUTER}\n"
     )
     client = lab.up()

@@ -112,7 +112,9 @@ def test_an_i386_program_gets_the_module_of_its_own_package(client, current):
 
 
 @pytest.mark.parametrize(
-    "line", [f"hosts: files {RELEASED}dns myhostname # edited\n", HOSTS.format("")], ids=["on", "off"]
+    "line",
+    [f"hosts: files {RELEASED}dns myhostname # edited\n", HOSTS.format("")],
+    ids=["on", "off"],
 )
 def test_an_upgrade_from_the_first_release_keeps_the_admins_edits(lab, client, current, line):
     install(client, built_packages(lab, RELEASES["0.1.0"]))
