@@ -74,10 +74,11 @@ def clat_of(guest, before=""):
     return guest.report("status", before)["clat"] or {}
 
 
-def failures(lab, guest):
-    """Of every client, by name and by literal, on the host and in a container without us."""
+def assert_every_client_works(lab, guest):
+    """By name and by literal, on the host and in a container without us."""
     guest.run(
-        f"""mkdir -p {lab.directory}; cp -a /srv/programs/. {lab.directory}
+        f"""mount -o remount,exec /run; mkdir -p {lab.directory}
+        cp -a /srv/programs/. {lab.directory}
         docker run -d --name box -v /usr:/usr:ro -v /srv/etc:/etc \\
             -v /var/lib/dpkg:/var/lib/dpkg:ro \\
             -v {lab.directory}:{lab.directory} --tmpfs /tmp:exec --tmpfs /run bare sleep infinity"""
@@ -89,9 +90,9 @@ def failures(lab, guest):
                 script = shlex.quote(script_for(lab, name, host, seconds=90))
                 result = guest.run(f"{place}sh -c {script} >/tmp/out 2>&1 || true; cat /tmp/out")
                 if not has_reached(name, result):
-                    failed.append((place, name, host, result.stdout[-300:]))
+                    failed.append(f"{place}{name} to {host}: {result.stdout[-300:]}")
     guest.run("docker rm -f box")
-    return failed
+    assert not failed, "\n".join(failed)
 
 
 def test_apt_install_alone_makes_every_client_work(lab, guest, clients):
@@ -99,7 +100,7 @@ def test_apt_install_alone_makes_every_client_work(lab, guest, clients):
     type_in(guest, documented("README.md", "apt install"))
     assert list(running(guest)) == ["nat64srv", "nat64srv-auto-clat"]
     wait_until(lambda: fetches(guest, WEB), 30)
-    assert failures(lab, guest) == []
+    assert_every_client_works(lab, guest)
     assert clat_of(guest)["engine"] == "bpf" and "All is well" in guest.run("nat64srv check").stdout
     assert guest.run("ps -o user= -C nat64srv-siit").stdout.split() == ["nobody"]
     assert guest.run("sysctl -n net.ipv6.conf.ens2.forwarding").stdout == "0\n"
@@ -111,7 +112,8 @@ def test_and_again_after_waking_on_another_network(lab, guest, clients):
     move_while_asleep(lab, guest, "away", "2001:db8:2")
     wait_for_prefix(guest, BACKUP_PREFIX)
     wait_until(lambda: fetches(guest, WEB), 60)
-    assert failures(lab, guest) == [] and lab.site.peers[-1][0].startswith("192.168.254.")
+    assert_every_client_works(lab, guest)
+    assert lab.site.peers[-1][0].startswith("192.168.254.")
     assert running(guest) == before
     guest.run("systemctl stop docker.socket docker containerd")
     move_while_asleep(lab, guest, "lan", "2001:db8:1")
