@@ -23,6 +23,9 @@ endif
 NSSDIR ?= $(if $(MULTIARCH)$(LIBRARIES_ONLY),/usr/$(LOADER_LIB),$(patsubst \
 	%/,%,$(dir $(realpath $(shell $(CC) -print-file-name=libc.so.6)))))
 
+# An installation by a user into a PREFIX of their own leaves out what needs root.
+IS_USERS := $(if $(DESTDIR)$(filter 0,$(shell id -u)),,yes)
+
 PKG_CONFIG ?= pkg-config
 CFLAGS ?= -O2 -g -D_FORTIFY_SOURCE=2
 WARNINGS := -Wall -Wextra -Wconversion -Wshadow -Wformat=2 -Wstrict-prototypes \
@@ -47,7 +50,7 @@ HEAVY := $(call objects,$(addprefix src/,config net second_check dns discovery c
 NSS := $(BUILD)/libnss_nat64srv.so.2
 NSS_DYNAMIC := $(BUILD)/libnss_nat64srv_dynamic.so.2
 MODULES := $(NSS) $(NSS_DYNAMIC)
-installed_modules = $(foreach module,$(notdir $(MODULES)),'$(DESTDIR)$(NSSDIR)/$(module)')
+installed_modules = $(foreach module,$(if $(IS_USERS),,$(notdir $(MODULES))),'$(DESTDIR)$(NSSDIR)/$(module)')
 PRELOAD := $(BUILD)/libnat64srv-preload.so
 
 # `run` preloads PKGLIBDIR/$LIB/..., so each process finds its own architecture's library. A second
@@ -63,7 +66,7 @@ CLATD_DROP_IN := $(UNITDIR)/clatd.service.d/nat64srv.conf
 MANUALS := $(wildcard docs/man/*)
 manual_path = $(DATADIR)/man/man$(patsubst .%,%,$(suffix $(1)))/$(notdir $(1))
 COMPLETION := $(DATADIR)/bash-completion/completions/nat64srv
-ABSTRACTIONS := $(foreach name,$(if $(APPARMORDIR),nameservice nameservice-strict), \
+ABSTRACTIONS := $(foreach name,$(if $(IS_USERS),,$(if $(APPARMORDIR),nameservice nameservice-strict)), \
 	'$(DESTDIR)$(APPARMORDIR)/abstractions/$(name).d/nat64srv')
 
 all: $(BUILD)/nat64srv $(MODULES) $(PRELOAD) $(UNITS) $(BUILD)/$(LOADER_LIB)/nat64srv
@@ -141,22 +144,26 @@ $(BUILD)/paths.h: FORCE
 # 0.2.0 installed an empty i386 library in `placeholder`, which this and `uninstall` remove.
 install: install-libraries install-program
 	rm -f $(call preloads_in,placeholder) && { $(PRUNE); }
+	@$(if $(IS_USERS),echo "Installed for this user alone: use 'nat64srv run COMMAND'. Left out as they \
+		need root: the NSS module; the units of the daemon and the CLAT; the files in /etc.")
 
 # All that a host needs once, however many architectures it has.
 install-program: all
 	install -D -m 755 $(BUILD)/nat64srv '$(DESTDIR)$(BINDIR)/nat64srv'
 	install -d '$(DESTDIR)$(PKGLIBDIR)'
 	ln -sf $(LOADER_LIB)/$(notdir $(PRELOAD)) '$(DESTDIR)$(PKGLIBDIR)'
+	$(foreach page,$(MANUALS),install -D -m 644 $(page) '$(DESTDIR)$(call manual_path,$(page))' &&) true
+	install -D -m 644 conf/nat64srv.bash '$(DESTDIR)$(COMPLETION)'
+ifeq ($(IS_USERS),)
 	install -D -m 644 -t '$(DESTDIR)$(UNITDIR)' $(UNITS)
 	install -D -m 644 conf/clatd.service.conf '$(DESTDIR)$(CLATD_DROP_IN)'
 	install -D -m 644 conf/nat64srv.sysusers '$(DESTDIR)$(SYSUSERSDIR)/nat64srv.conf'
-	$(foreach page,$(MANUALS),install -D -m 644 $(page) '$(DESTDIR)$(call manual_path,$(page))' &&) true
-	install -D -m 644 conf/nat64srv.bash '$(DESTDIR)$(COMPLETION)'
 	$(foreach path,$(ABSTRACTIONS),install -D -m 644 conf/nat64srv.apparmor $(path) &&) true
 	test -e '$(DESTDIR)/etc/nat64srv.yaml' || install -D -m 644 -t '$(DESTDIR)/etc' conf/nat64srv.yaml
+endif
 
 install-libraries: libraries
-	install -D -m 644 -t '$(DESTDIR)$(NSSDIR)' $(MODULES)
+	$(if $(IS_USERS),,install -D -m 644 -t '$(DESTDIR)$(NSSDIR)' $(MODULES))
 	install -D -m 644 -t '$(DESTDIR)$(PKGLIBDIR)/$(LOADER_LIB)' $(PRELOAD)
 	$(call link,$(call preloads_in,$(LOADER_LIB)),$(DESTDIR)$(PKGLIBDIR), \
 		$(call aliases,$(LOADER_LIB)))
@@ -176,11 +183,13 @@ uninstall:
 		$(foreach page,$(MANUALS),'$(DESTDIR)$(call manual_path,$(page))') \
 		$(foreach unit,$(notdir $(UNITS)),'$(DESTDIR)$(UNITDIR)/$(unit)') '$(DESTDIR)$(CLATD_DROP_IN)'
 	$(PRUNE)
+ifeq ($(IS_USERS),)
 	! cmp -s conf/nat64srv.yaml '$(DESTDIR)/etc/nat64srv.yaml' || \
 		scripts/remove-unless-packaged '$(DESTDIR)/etc/nat64srv.yaml'
 	$(foreach path,$(ABSTRACTIONS) '$(DESTDIR)$(CLATD_DROP_IN)', \
 		rmdir "$$(dirname $(path))" 2>/dev/null;) true
 	@scripts/left-after-uninstall '$(DESTDIR)' '$(PKGLIBDIR)'
+endif
 
 # `make deb FOREIGN=i386` adds the libraries' package for that architecture.
 deb:

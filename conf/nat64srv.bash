@@ -7,12 +7,13 @@ _nat64srv() {
     case $COMP_CWORD,${COMP_WORDS[1]} in
     1,*) choices="discover status run lookup daemon serve clat check zone export --version" ;;
     *,discover) choices="--verbose --json" ;;
-    *,status | *,lookup | *,check) choices="--json" ;;
+    *,status | *,lookup) choices="--json" ;;
+    *,check) choices="--json --prometheus --strict --config" ;;
     *,daemon) choices="--verbose --no-wait" ;;
     *,clat) choices="--auto --clean-up" ;;
     *,serve) choices="--listen --allow" ;;
-    *,zone) choices="--domain --prefix --pool --priority --weight --dns64 --clients --ttl" ;;
-    2,export) choices="unbound bind clatd tayga" ;;
+    *,zone) choices="--domain --prefix --no-nat64 --pool --priority --weight --dns64 --clients --ttl" ;;
+    2,export) choices="unbound bind clatd tayga nftables" ;;
     *,run)
         [[ ${COMP_WORDS[2]} == -- ]] && start=3
         if declare -F _command_offset >/dev/null; then

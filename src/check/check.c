@@ -4,28 +4,8 @@
 #include "dns/real_resolvers.h"
 #include "dns/resolved.h"
 #include "dns/trust_anchors.h"
-#include "os/command_search.h"
 
-static bool check_config(struct diagnosis *run, struct loaded_config *loaded)
-{
-    char error[CONFIG_ERROR_SIZE];
-    bool good = loaded_config_read(loaded, error);
-    const char *hook = loaded->config.hook_arguments[0];
-
-    run->subject = "config";
-    if (*error)
-        report(run, good ? LEVEL_WARNING : LEVEL_FAILED,
-               "Correct it; `man nat64srv.yaml` has every key.", "%s", error);
-    else if (*hook && !command_find(hook, (char[PATH_MAX]){0}))
-        report(run, LEVEL_WARNING, "Correct `on_change`, or make the file executable.",
-               "on_change names %s, which is no program", hook);
-    else
-        report(run, LEVEL_OK, NULL, "%s %s", loaded->path,
-               loaded->stamp ? "is valid" : "does not exist, so the defaults apply");
-    return good;
-}
-
-static void check_network(struct diagnosis *run, const char *domain)
+static void check_network(struct diagnosis *run, const struct check_target *target)
 {
     const struct config *config = &run->loaded->config;
     const struct client_options options = {.loop = &run->loop};
@@ -41,26 +21,30 @@ static void check_network(struct diagnosis *run, const char *domain)
     loop_open(&run->loop);
     run->dns = client_open(&options, &resolvers);
     run->validator = validator_open(&options, run->dns, anchors);
-    if (!domain)
+    if (!target_is_audit(target))
         check_host(run);
-    else if (anchors)
-        check_domain(run, domain);
-    else
+    else if (!anchors)
         report_missing_anchor(run, LEVEL_FAILED);
+    else if (target->name)
+        check_domain(run, target->name);
+    else
+        check_address(run, target->address);
     run->anchor_problem = NULL;
 }
 
-bool check_run(struct diagnosis *run, const char *domain)
+bool check_run(struct diagnosis *run, const struct check_target *target)
 {
     static struct loaded_config loaded;
 
     *run = (struct diagnosis){.loaded = &loaded, .list = must(json_array())};
 
-    bool has_config = check_config(run, &loaded);
+    bool has_config = check_config(run, &loaded, target->config_path);
 
-    if (!domain)
+    if (target->config_path)
+        return has_config;
+    if (!target_is_audit(target))
         check_nsswitch(run);
     if (has_config)
-        check_network(run, domain);
+        check_network(run, target);
     return has_config;
 }

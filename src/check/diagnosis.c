@@ -2,16 +2,65 @@
 
 #include "os/route_probe.h"
 
+#include <string.h>
+
+const char *const condition_names[CONDITION_COUNT] = {"healthy", "unproven",  "backup",  "fallback",
+                                                      "faulty",  "no-prefix", "unneeded"};
+const char *const level_names[LEVEL_FAILED + 1] = {"ok", "warning", "failed"};
+
+void set_condition(struct diagnosis *run, enum condition condition, const char *format, ...)
+{
+    if (condition <= run->condition)
+        return;
+    run->condition = condition;
+    TEXT_FORMAT_ARGUMENTS(run->cause, format);
+}
+
+void run_probes(struct diagnosis *run, struct translator_probe *probes, const struct pool *pools,
+                size_t count)
+{
+    for (size_t i = 0; i < count; i++) {
+        probe_open(&probes[i], &run->loop, &pools[i], NULL);
+        probe_start(&probes[i]);
+    }
+    for (size_t i = 0; i < count; i++)
+        while (probes[i].result == PROBE_RUNNING)
+            loop_step(&run->loop);
+}
+
+bool translator_answers(struct diagnosis *run, const struct prefix *prefix)
+{
+    struct translator_probe probe;
+
+    run_probes(run, &probe, &(struct pool){.prefix = *prefix}, 1);
+    probe_close(&probe);
+    return probe_is_answer(probe.result);
+}
+
 void report(struct diagnosis *run, enum level level, const char *advice, const char *format, ...)
 {
-    static const char *const names[] = {"ok", "warning", "failed"};
     char message[1024];
 
     TEXT_FORMAT_ARGUMENTS(message, format);
-    json_array_append_new(run->list, json_pack("{ss ss ss ss?}", "check", run->subject, "result",
-                                               names[level], "message", message, "advice", advice));
+    json_array_append_new(run->list,
+                          json_pack("{ss ss ss ss?}", "check", run->subject, "result",
+                                    level_names[level], "message", message, "advice", advice));
     run->warnings += level == LEVEL_WARNING;
     run->failures += level == LEVEL_FAILED;
+    if (level == LEVEL_FAILED)
+        set_condition(run, CONDITION_FAULTY, "%s", message);
+}
+
+bool was_said(const struct diagnosis *run, const char *words)
+{
+    for (size_t i = 0; i < json_array_size(run->list); i++) {
+        const json_t *item = json_array_get(run->list, i);
+
+        if (json_string_value(json_object_get(item, "advice")) &&
+            strstr(json_string_value(json_object_get(item, "message")), words))
+            return true;
+    }
+    return false;
 }
 
 const struct reply *fetch_validated(struct diagnosis *run, const char *name, uint16_t type)

@@ -4,6 +4,7 @@
 #include "core/synthesis.h"
 #include "discovery/loaded_config.h"
 #include "dns/validator.h"
+#include "net/translator_probe.h"
 
 #include <jansson.h>
 
@@ -13,6 +14,21 @@ enum level {
     LEVEL_FAILED,
 };
 
+/* The one word for how a host is doing. Of several, the last counts. */
+enum condition {
+    CONDITION_HEALTHY,
+    CONDITION_UNPROVEN, /* DNSSEC should prove its prefix, or did */
+    CONDITION_BACKUP,   /* a better prefix's translator does not answer */
+    CONDITION_FALLBACK,
+    CONDITION_FAULTY, /* it has a prefix, but some check has failed */
+    CONDITION_NO_PREFIX,
+    CONDITION_UNNEEDED, /* it has no prefix, but IPv4 */
+    CONDITION_COUNT,
+};
+
+extern const char *const condition_names[CONDITION_COUNT];
+extern const char *const level_names[LEVEL_FAILED + 1];
+
 struct diagnosis {
     const struct loaded_config *loaded;
     struct loop loop;
@@ -20,16 +36,32 @@ struct diagnosis {
     struct validator *validator;
     const char *anchor_problem; /* NULL if answers can be validated */
     const char *subject;        /* of the next findings */
-    bool needs_no_prefix;       /* there is none, and the host has IPv4 */
+    bool relies_on_run;         /* this is a user's installation, with no module */
     unsigned warnings;
     unsigned failures;
     json_t *list; /* as `check --json` shows it */
+    /* Of a host */
+    const struct pool *active; /* or NULL */
+    enum condition condition;
+    char cause[2 * MESSAGE_SIZE];
 };
+
+/* Unless a worse one is known. */
+void set_condition(struct diagnosis *run, enum condition condition, const char *format, ...)
+    PRINTF_LIKE(3);
+
+/* Probes them all at once. The caller closes the probes. */
+void run_probes(struct diagnosis *run, struct translator_probe *probes, const struct pool *pools,
+                size_t count);
+bool translator_answers(struct diagnosis *run, const struct prefix *prefix);
 
 /* `advice` names, in backquotes, the command or key that mends the fault. It is NULL where all is
  * well. */
 void report(struct diagnosis *run, enum level level, const char *advice, const char *format, ...)
     PRINTF_LIKE(4);
+
+/* Whether an earlier fault's message has these words, so that one cause gives one finding. */
+bool was_said(const struct diagnosis *run, const char *words);
 
 /* Asks and validates as a discovery does, and waits for the verdict. */
 const struct reply *fetch_validated(struct diagnosis *run, const char *name, uint16_t type);

@@ -1,78 +1,30 @@
 #include "check/parts.h"
 
+#include "check/signatures.h"
 #include "core/srv_pool.h"
+#include "discovery/methods/srv/local_domains.h"
 #include "discovery/methods/srv/walk.h"
 #include "forward/dns64_client.h"
 
 #include <stdlib.h>
 #include <string.h>
 
-static const time_t EXPIRY_WARNING = (time_t)3 * 24 * 60 * 60;
-
-static const char *const UNSUPPORTED_ADVICE =
-    "Sign the zone with ECDSAP256SHA256 and a SHA-256 DS record, and with NSEC or 0 NSEC3 "
-    "iterations, as BIND's `dnssec-policy default` does.";
-
 struct audit {
     struct diagnosis *run;
     struct catalog pools;
+    const struct pool *silent; /* one whose translator does not answer, or NULL */
 };
-
-/* True, having said so, if this host could not get the answer or its keys. */
-static bool report_failure(struct diagnosis *run, const char *name, const char *kind,
-                           const struct reply *reply)
-{
-    bool is_ours = reply->needs_tcp || reply->security == SECURITY_UNKNOWN;
-
-    if (reply->result != RESULT_FAILED && !is_ours)
-        return false;
-    run->subject = is_ours ? "resolver" : "signature";
-    report(run, LEVEL_FAILED,
-           is_ours
-               ? resolver_advice(run, reply)
-               : "Check this host's resolver with `nat64srv check`, then the zone's name servers.",
-           "%s %s: %s", name, kind, reply->problem);
-    return true;
-}
-
-/* Returns the reply, having reported on its signatures. */
-static const struct reply *fetch(struct diagnosis *run, const char *name, uint16_t type)
-{
-    const struct reply *reply = fetch_validated(run, name, type);
-    time_t left = reply->signatures_expire - time(NULL);
-    const char *kind = record_type_name(type);
-
-    if (report_failure(run, name, kind, reply))
-        return reply;
-    run->subject = "signature";
-    if (reply->security == SECURITY_BOGUS ||
-        (reply->count > 0 && reply->security != SECURITY_SECURE))
-        report(
-            run, LEVEL_FAILED,
-            reply->is_unsupported
-                ? UNSUPPORTED_ADVICE
-                : "Sign the zone, as with BIND's `dnssec-policy`, and publish its DS record in the "
-                  "parent.",
-            "%s %s is %s", name, kind, reply->problem);
-    else if (reply->count > 0)
-        report(run, left < EXPIRY_WARNING ? LEVEL_WARNING : LEVEL_OK,
-               left < EXPIRY_WARNING
-                   ? "Sign the zone again soon, as with `rndc sign` or `ldns-signzone`."
-                   : NULL,
-               "%s %s is valid for another %s", name, kind, duration_text(SECONDS(left)).text);
-    return reply;
-}
 
 static const struct reply *fetch_target(struct diagnosis *run, const struct record *record)
 {
-    const struct reply *reply = fetch(run, record->name, GETDNS_RRTYPE_AAAA);
+    const struct reply *reply = audit_fetch(run, record->name, GETDNS_RRTYPE_AAAA);
 
     run->subject = "target";
     if (reply->is_alias)
         report(run, LEVEL_FAILED,
                "Name the alias's own target (RFC 2782), as in what `nat64srv zone` prints.",
                "%s is an alias", record->name);
-    if (reply->count == 0 && reply->result != RESULT_FAILED)
+    if (reply->count == 0 && !reply_is_spoilt(reply))
         report(run, LEVEL_FAILED, "Add the record; `nat64srv zone` prints it.",
                "%s has no AAAA record", record->name);
     return reply;
@@ -82,7 +34,9 @@ static void audit_address(struct audit *audit, const struct record *record,
                           const struct in6_addr *address)
 {
     struct diagnosis *run = audit->run;
-    struct pool pool = {.offer.expires = NEVER};
+    const struct reply *ipv4 = fetch_validated(run, record->name, GETDNS_RRTYPE_A);
+    struct pool pool = {.offer = {.expires = NEVER, .priority = record->priority},
+                        .translator.s_addr = ipv4->count ? ipv4->records->address.v4.s_addr : 0};
     bool is_multicast = IN6_IS_ADDR_MULTICAST(address);
 
     run->subject = "pool";
@@ -103,7 +57,7 @@ static void audit_address(struct audit *audit, const struct record *record,
     else
         report(run, LEVEL_OK, NULL, "%s names %s with priority %u", record->name,
                prefix_text(&pool.prefix).text, record->priority);
-    if (pool.prefix.length)
+    if (pool.prefix.length && !is_multicast && !pool.offer.rejected)
         catalog_add_pool(&audit->pools, &pool);
 }
 
@@ -125,6 +79,53 @@ static void audit_pool(struct audit *audit, const struct record *record)
         report(run, LEVEL_WARNING, "Use 249 or less, with `nat64srv zone --priority`.",
                "%s has priority %u, so the unsigned ipv4only.arpa can outrank it", record->name,
                record->priority);
+}
+
+/* The auditor may be outside the network, where no translator answers, so that is only a warning.
+ */
+static void audit_translators(struct audit *audit)
+{
+    static struct translator_probe probes[MAX_POOLS];
+    struct diagnosis *run = audit->run;
+    const struct pool *pools = audit->pools.pools;
+
+    run_probes(run, probes, pools, audit->pools.pool_count);
+    run->subject = "translator";
+    for (size_t i = 0; i < audit->pools.pool_count; i++) {
+        struct address_text prefix = prefix_text(&pools[i].prefix);
+
+        if (probe_is_answer(probes[i].result)) {
+            report(run, LEVEL_OK, NULL, "the translator of %s answers", prefix.text);
+        } else {
+            audit->silent = &pools[i];
+            report(run, LEVEL_WARNING,
+                   "Compare the prefix with the translator's own config, and print the records "
+                   "with `nat64srv zone`. If it is right, audit from inside the network.",
+                   "the translator of %s does not answer this host", prefix.text);
+        }
+        probe_close(&probes[i]);
+    }
+}
+
+/* Of a server and a record that disagree, the one whose translator answers is right. */
+static void report_mismatch(struct audit *audit, const char *server, const struct in6_addr *answer)
+{
+    struct diagnosis *run = audit->run;
+    struct prefix used;
+
+    if (audit->silent && prefix_locate_well_known(answer, &used) &&
+        translator_answers(run, &used)) {
+        run->subject = "pool";
+        if (!was_said(run, "the records name"))
+            report(run, LEVEL_FAILED,
+                   "Correct the target's AAAA record; `nat64srv zone` prints it.",
+                   "the records name %s, but %s uses %s, whose translator answers",
+                   prefix_text(&audit->silent->prefix).text, server, prefix_text(&used).text);
+    } else {
+        report(run, LEVEL_FAILED,
+               "Give it one of the published prefixes, as `nat64srv export unbound` shows.",
+               "%s answers %s, which is outside every pool", server, ip6_text(answer).text);
+    }
 }
 
 static void try_dns64(struct audit *audit, const struct dns64_server *server)
@@ -152,9 +153,7 @@ static void try_dns64(struct audit *audit, const struct dns64_server *server)
         const struct address *address = &exchange.reply.addresses[i];
 
         if (!catalog_pool_of(&audit->pools, 0, &address->v6, &v4)) {
-            report(run, LEVEL_FAILED,
-                   "Give it one of the published prefixes, as `nat64srv export unbound` shows.",
-                   "%s answers %s, which is outside every pool", label, address_text(address).text);
+            report_mismatch(audit, label, &address->v6);
             break;
         }
         if (i + 1 == exchange.reply.count)
@@ -166,7 +165,7 @@ static void try_dns64(struct audit *audit, const struct dns64_server *server)
 static void audit_dns64(struct audit *audit, const char *domain, bool tcp)
 {
     const struct reply *reply =
-        fetch(audit->run, service_name(dns64_services[tcp], domain).text, GETDNS_RRTYPE_SRV);
+        audit_fetch(audit->run, service_name(dns64_services[tcp], domain).text, GETDNS_RRTYPE_SRV);
 
     for (size_t i = 0; i < reply->count; i++) {
         const struct record *record = &reply->records[i];
@@ -182,40 +181,72 @@ static void audit_dns64(struct audit *audit, const char *domain, bool tcp)
     }
 }
 
-/* A host whose name lies below the domain must prove that each level on the way has no record. */
-static void audit_denials(struct diagnosis *run, const char *domain)
+/* False if the name would be too long to exist. */
+static bool name_service_of(const char *service, const char *level, char name[NAME_SIZE])
 {
-    struct service_name name = service_name(NAT64_SERVICE ".any-host", domain);
-    char checked[NAME_SIZE];
-
-    if (name_normalise(name.text, checked))
-        return;
-
-    const struct reply *reply = fetch_validated(run, checked, GETDNS_RRTYPE_SRV);
-
-    if (report_failure(run, checked, "SRV", reply) || reply->security == SECURITY_SECURE)
-        return;
-    run->subject = "denial";
-    report(run, LEVEL_FAILED,
-           reply->is_unsupported
-               ? UNSUPPORTED_ADVICE
-               : "Sign the zone with NSEC, or take `optout` off its NSEC3 parameters.",
-           "hosts named below %s refuse its records, since the denial of %s is %s", domain, checked,
-           reply->problem);
+    return !name_normalise(service_name(service, level).text, name);
 }
 
-void check_domain(struct diagnosis *run, const char *domain)
+/* The level that has records or cannot be read, or NULL. */
+static const char *find_level(struct diagnosis *run, const char *start)
+{
+    const char *top = registrable_domain(start);
+    char name[NAME_SIZE];
+
+    for (const char *level = start;; level = name_parent(level)) {
+        const struct reply *reply = name_service_of(NAT64_SERVICE, level, name)
+                                        ? fetch_validated(run, name, GETDNS_RRTYPE_SRV)
+                                        : NULL;
+
+        if (reply && (reply->count > 0 || reply->result == RESULT_FAILED))
+            return level;
+        if (!top || level == top)
+            break;
+    }
+    run->subject = "record";
+    report(run, LEVEL_FAILED, "Publish the records that `nat64srv zone` prints.",
+           "%s has no SRV record%s%s", service_name(NAT64_SERVICE, start).text,
+           top && top != start ? ", nor has any level up to " : "", top && top != start ? top : "");
+    return NULL;
+}
+
+/* A host whose name lies below the domain must prove that each level on the way has no record. */
+static void audit_denials(struct diagnosis *run, const char *start, const char *domain)
+{
+    char name[NAME_SIZE];
+
+    for (const char *level = start; level != domain; level = name_parent(level))
+        if (name_service_of(NAT64_SERVICE, level, name))
+            audit_denial(run, name, domain);
+    if (start == domain && name_service_of(NAT64_SERVICE ".any-host", domain, name))
+        audit_denial(run, name, domain);
+}
+
+static void report_result(const struct audit *audit, const char *start, const char *domain)
+{
+    const struct pool *best = audit->pools.pools;
+
+    for (size_t i = 1; i < audit->pools.pool_count; i++)
+        if (audit->pools.pools[i].offer.priority < best->offer.priority)
+            best = &audit->pools.pools[i];
+    audit->run->subject = "result";
+    if (audit->run->failures == 0 && audit->pools.pool_count > 0)
+        report(audit->run, LEVEL_OK, NULL, "a host named %s gets %s (srv, dnssec) from %s", start,
+               prefix_text(&best->prefix).text, domain);
+}
+
+void check_domain(struct diagnosis *run, const char *start)
 {
     static struct audit audit;
-    struct service_name name = service_name(NAT64_SERVICE, domain);
-    const struct reply *reply = fetch(run, name.text, GETDNS_RRTYPE_SRV);
+    const char *domain = find_level(run, start);
 
-    audit.run = run;
-    run->subject = "record";
-    if (reply->count == 0 && reply->result != RESULT_FAILED)
-        report(run, LEVEL_FAILED,
-               "Publish the records that `nat64srv zone` prints, or check the domain above.",
-               "%s has no SRV record", name.text);
+    if (!domain)
+        return;
+
+    struct service_name name = service_name(NAT64_SERVICE, domain);
+    const struct reply *reply = audit_fetch(run, name.text, GETDNS_RRTYPE_SRV);
+
+    audit = (struct audit){run};
     for (size_t i = 0; i < reply->count; i++) {
         run->subject = "record";
         if (!record_is_root(&reply->records[i]))
@@ -229,7 +260,9 @@ void check_domain(struct diagnosis *run, const char *domain)
                    name.text, reply->records[i].priority);
     }
     if (reply->count > 0 && reply->security == SECURITY_SECURE)
-        audit_denials(run, domain);
+        audit_denials(run, start, domain);
+    audit_translators(&audit);
     audit_dns64(&audit, domain, false);
     audit_dns64(&audit, domain, true);
+    report_result(&audit, start, domain);
 }

@@ -1,8 +1,10 @@
 #include "check/firewall.h"
 
 #include "net/command.h"
+#include "net/trace.h"
 #include "os/files.h"
 
+#include <errno.h>
 #include <jansson.h>
 #include <stdlib.h>
 #include <string.h>
@@ -52,22 +54,82 @@ static bool blame_chain(json_t *item, const char *link, struct firewall *firewal
     return true;
 }
 
-static bool find_in_nftables(const char *link, struct firewall *firewall)
+/* Takes "chains" or "ruleset". Returns an array, or NULL. */
+static json_t *list_nftables(const char *what)
 {
     char *listing = NULL;
-    bool found = false;
 
-    command_run(COMMAND("nft", "--json", "list", "chains"), NULL, &listing);
+    command_run(COMMAND("nft", "--json", "list", what), NULL, &listing);
 
     /* A warning may come first. */
-    json_t *all = json_loads(listing + strcspn(listing, "{"), JSON_DISABLE_EOF_CHECK, NULL);
-    json_t *items = json_object_get(all, "nftables");
+    json_auto_t *all = json_loads(listing + strcspn(listing, "{"), JSON_DISABLE_EOF_CHECK, NULL);
+
+    free(listing);
+    return json_incref(json_object_get(all, "nftables"));
+}
+
+static bool find_in_nftables(const char *link, struct firewall *firewall)
+{
+    json_auto_t *items = list_nftables("chains");
+    bool found = false;
 
     for (size_t i = 0; !found && i < json_array_size(items); i++)
         found = blame_chain(json_array_get(items, i), link, firewall);
-    json_decref(all);
-    free(listing);
     return found;
+}
+
+static bool is_text(const json_t *object, const char *key, const char *text)
+{
+    const char *value = json_string_value(json_object_get(object, key));
+
+    return value && strcmp(value, text) == 0;
+}
+
+static bool drops_packets(const json_t *rule)
+{
+    const json_t *steps = json_object_get(rule, "expr");
+    const json_t *last = json_array_get(steps, json_array_size(steps) - 1);
+
+    return json_object_get(last, "drop") || json_object_get(last, "reject");
+}
+
+/* It does not follow jumps, so a rule in any chain but one for forwarding counts. */
+bool firewall_filters_own_packets(char chain[MESSAGE_SIZE])
+{
+    json_auto_t *items = list_nftables("ruleset");
+
+    for (size_t i = 0; i < json_array_size(items); i++) {
+        json_t *found = json_object_get(json_array_get(items, i), "chain");
+        const char *names[3] = {0};
+
+        if (json_unpack(found, "{ss ss ss}", "family", &names[0], "table", &names[1], "name",
+                        &names[2]) < 0 ||
+            is_text(found, "family", "ip") || is_text(found, "hook", "forward"))
+            continue;
+
+        bool drops = is_text(found, "policy", "drop");
+
+        for (size_t j = 0; !drops && j < json_array_size(items); j++) {
+            const json_t *rule = json_object_get(json_array_get(items, j), "rule");
+
+            drops = is_text(rule, "family", names[0]) && is_text(rule, "table", names[1]) &&
+                    is_text(rule, "chain", names[2]) && drops_packets(rule);
+        }
+        if (drops) {
+            text_format(chain, MESSAGE_SIZE, "%s %s %s", names[0], names[1], names[2]);
+            return true;
+        }
+    }
+    return false;
+}
+
+bool firewall_refuses(const struct in6_addr *address)
+{
+    AUTO_CLOSE int probe = trace_open(AF_INET6);
+
+    errno = 0;
+    trace_send(probe, &(struct address){AF_INET6, .v6 = *address}, 1);
+    return errno == EPERM;
 }
 
 static bool find_in_legacy_tables(const char *link, struct firewall *firewall)

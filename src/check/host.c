@@ -71,9 +71,8 @@ static bool check_daemon(struct diagnosis *run, struct state *state)
         faccessat(directory.descriptor, directory_file(&directory, "state").text, F_OK, 0) == 0;
     const char *problem = read_settled_state(state);
     bool claimed = !problem && state->from_daemon;
-    /* Only root and the daemon's user can test the lock. */
     bool alive = claimed && phase_is_tended(state_phase(state, clock_now())) &&
-                 (geteuid() != 0 || directory_is_locked(&directory, "daemon"));
+                 state_has_living_daemon(DIRECTORY_SHARED);
 
     run->subject = "daemon";
     if (alive && state->config_stamp != run->loaded->stamp)
@@ -95,74 +94,6 @@ static bool check_daemon(struct diagnosis *run, struct state *state)
     return alive;
 }
 
-static const char *advice_for_unused(const struct config *config, const struct offer *offer)
-{
-    if (offer->overruled && config->require_dnssec && offer->trust == TRUST_UNVALIDATED)
-        return "If you trust it, list it under `prefixes`, or set `require_dnssec: false`.";
-    if (offer->rejected && offer->method == METHOD_SRV)
-        return "Tell the network's operator; `nat64srv check DOMAIN` audits their records. If only "
-               "a PTR record or a denial is at fault, name the domain under `domains`.";
-    return "Tell the network's operator. If you trust it, list it under `prefixes`.";
-}
-
-static const char *advice_for_no_prefix(const struct config *config)
-{
-    if (network_has_ipv4_route())
-        return "A network with IPv4 needs none. Otherwise run `sudo nat64srv discover -v`, or set "
-               "`prefixes` if you know it.";
-    if (config->fallback.server_count > 0)
-        return config->require_dnssec
-                   ? "With `require_dnssec`, `fallback.dns64` is not asked. Use "
-                     "`fallback.prefixes`."
-                   : "No server under `fallback.dns64` gave one; `nat64srv status` says why.";
-    return "Run `sudo nat64srv discover -v`, or set `prefixes` if you know it. If the network has "
-           "no NAT64, name a public one under `fallback`.";
-}
-
-static void check_pools(struct diagnosis *run, const struct catalog *catalog,
-                        const struct pool *active)
-{
-    run->subject = "prefix";
-    if (active)
-        report(run, LEVEL_OK, NULL, "%s is active (%s, %s)%s", prefix_text(&active->prefix).text,
-               offer_method_name(&active->offer), trust_names[active->offer.trust],
-               standing_is_for_names(pool_standing(active, clock_now()))
-                   ? ", for the domains under fallback.names"
-                   : "");
-    else
-        report(run, LEVEL_FAILED, advice_for_no_prefix(&run->loaded->config),
-               "no usable NAT64 prefix was found");
-    if (catalog->policy.synthesize == SYNTHESIZE_NEVER)
-        report(run, LEVEL_WARNING, "Set `synthesize: auto`, unless this is meant.",
-               "nothing is synthesised, as the config says synthesize: never");
-    for (const struct pool *pool = catalog->pools; pool < catalog->pools + catalog->pool_count;
-         pool++)
-        if ((pool->offer.rejected && !IN6_IS_ADDR_MULTICAST(&pool->prefix.bits)) ||
-            (pool->offer.overruled && !pool->offer.is_fallback && !active))
-            report(run, LEVEL_WARNING, advice_for_unused(&run->loaded->config, &pool->offer),
-                   "%s is not used: %s", prefix_text(&pool->prefix).text, pool->offer.reason);
-}
-
-static void check_resolver_prefixes(struct diagnosis *run, const struct catalog *catalog)
-{
-    run->subject = "DNS64";
-    for (size_t i = 0; i < catalog->resolver_prefix_count; i++) {
-        const struct prefix *prefix = &catalog->resolver_prefixes[i];
-        struct in6_addr sample = prefix_embed(prefix, well_known_address(0));
-        struct in_addr v4;
-
-        if (catalog_pool_of(catalog, clock_now(), &sample, &v4))
-            report(run, LEVEL_OK, NULL, "the resolver synthesises with the network's %s",
-                   prefix_text(prefix).text);
-        else
-            report(run, LEVEL_WARNING,
-                   "Programs that bypass glibc will fail: change the resolver, or use `nat64srv "
-                   "serve`.",
-                   "the resolver synthesises with %s, which is not the network's prefix",
-                   prefix_text(prefix).text);
-    }
-}
-
 void check_host(struct diagnosis *run)
 {
     static struct state state;
@@ -178,16 +109,13 @@ void check_host(struct diagnosis *run)
     /* A host that has its prefix by other means works without DNSSEC. */
     enum level fault = active ? LEVEL_WARNING : LEVEL_FAILED;
 
-    run->needs_no_prefix =
-        !active && network_has_ipv4_route() && state.catalog.policy.synthesize != SYNTHESIZE_ALWAYS;
+    run->active = active;
     check_certificates(run);
     if (run->anchor_problem)
         report_missing_anchor(run, fault);
     else
         check_dnssec(run, fault);
-    check_pools(run, &state.catalog, active);
-    if (active)
-        check_resolver_prefixes(run, &state.catalog);
+    check_prefixes(run, &state.catalog);
     check_paths(run, &state.catalog);
     /* After an earlier failure, these checks would only report the same fault again. */
     if (run->failures == 0) {

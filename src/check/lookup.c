@@ -1,9 +1,13 @@
 #include "check/parts.h"
 
+#include "net/command.h"
 #include "os/environment.h"
 #include "os/glibc_internals.h"
+#include "paths.h"
 
 #include <netdb.h>
+#include <stdlib.h>
+#include <string.h>
 
 static const char *advice_for_failure(void)
 {
@@ -16,6 +20,28 @@ static const char *advice_for_failure(void)
     return advice ? advice
                   : "If `getent ahosts` fails for other names too, correct /etc/resolv.conf or the "
                     "`hosts:` line of /etc/nsswitch.conf.";
+}
+
+static void check_under_run(struct diagnosis *run, const struct catalog *catalog)
+{
+    struct entry expected = decide_for_any_host(catalog);
+    struct address_text literal = ip4_text(ANY_GLOBAL_IPV4);
+    const char *program = BINDIR "/nat64srv";
+    char *said = NULL;
+
+    if (expected.verdict != VERDICT_SYNTHESISED || network_has_ipv4_route())
+        return;
+
+    struct in6_addr synthesised = prefix_embed(expected.prefixes, ANY_GLOBAL_IPV4);
+
+    command_run(COMMAND(program, "run", "getent", "ahostsv6", literal.text), NULL, &said);
+    run->subject = "run";
+    if (strstr(said, ip6_text(&synthesised).text))
+        report(run, LEVEL_OK, NULL, "programs under `nat64srv run` get synthesised addresses");
+    else
+        report(run, LEVEL_FAILED, "Run `make install` again, with the same PREFIX.",
+               "a program under `nat64srv run` gets no synthesised address: %.200s", said);
+    free(said);
 }
 
 void check_lookup(struct diagnosis *run, const struct catalog *catalog)
@@ -42,4 +68,6 @@ void check_lookup(struct diagnosis *run, const struct catalog *catalog)
         report(run, LEVEL_OK, NULL, "programs can resolve %s", name);
     if (!error)
         freeaddrinfo(list);
+    if (run->relies_on_run && !environment_flag("NAT64SRV_DISABLE"))
+        check_under_run(run, catalog);
 }

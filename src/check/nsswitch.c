@@ -1,8 +1,10 @@
 #include "check/parts.h"
 
 #include "lookup/hosts_line.h"
+#include "paths.h"
 
 #include <dlfcn.h>
+#include <sys/stat.h>
 
 #define ADVICE                                                                                     \
     "On the `hosts:` line of /etc/nsswitch.conf, put `" OUR_DYNAMIC_MODULE " [!UNAVAIL=return]` "  \
@@ -45,12 +47,26 @@ static void check_order(struct diagnosis *run, const struct hosts_line *line)
                "of another glibc, which " OUR_DYNAMIC_MODULE " leaves to the CLAT");
 }
 
+static bool is_users_installation(void)
+{
+    struct stat library;
+
+    return stat(PKGLIBDIR "/libnat64srv-preload.so", &library) == 0 && library.st_uid != 0 &&
+           !dlopen("libnss_" OUR_MODULE ".so.2", RTLD_LAZY);
+}
+
 void check_nsswitch(struct diagnosis *run)
 {
     struct hosts_line line;
 
     hosts_line_read(&line);
     run->subject = "module";
+    run->relies_on_run = is_users_installation();
+    if (run->relies_on_run) {
+        report(run, LEVEL_OK, NULL,
+               "a user's installation has none, so programs need `nat64srv run`");
+        return;
+    }
     if (dlopen("libnss_" OUR_MODULE ".so.2", RTLD_NOW) &&
         (!is_dynamic(&line) || dlopen("libnss_" OUR_DYNAMIC_MODULE ".so.2", RTLD_NOW)))
         report(run, LEVEL_OK, NULL, "libnss_" OUR_MODULE ".so.2 is installed");

@@ -5,10 +5,17 @@
 
 /* Whether glibc will find the module, and ask it in time. */
 void check_nsswitch(struct diagnosis *run);
-/* This host's resolver, daemon, and prefixes. */
+/* The config, and keys that cancel each other. With a `path`, that file and nothing that it names.
+ */
+bool check_config(struct diagnosis *run, struct loaded_config *loaded, const char *path);
+/* Which prefix is in use, and whether it is the one that should be. */
+void check_prefixes(struct diagnosis *run, const struct catalog *catalog);
+/* This host's resolver and daemon, and then the other parts. */
 void check_host(struct diagnosis *run);
-/* An operator's records, against draft-hunek-v6ops-nat64-srv. */
-void check_domain(struct diagnosis *run, const char *domain);
+/* An operator's records, against draft-hunek-v6ops-nat64-srv, from a name up as hosts walk. */
+void check_domain(struct diagnosis *run, const char *start);
+/* The same from a client's address. */
+void check_address(struct diagnosis *run, const struct in6_addr *address);
 /* Whether packets get through the translators that lookups use, and along the IPv4 default route.
  */
 void check_paths(struct diagnosis *run, const struct catalog *catalog);

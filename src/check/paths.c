@@ -1,20 +1,36 @@
 #include "check/parts.h"
 
+#include "check/firewall.h"
 #include "net/ping.h"
 #include "net/trace.h"
 #include "net/translator_probe.h"
 #include "os/route_probe.h"
 
+#include <unistd.h>
+
 #define TELL_THE_OPERATOR                                                                          \
     "Unless ICMP is filtered, the NAT64 or the route to it is down. Tell the operator, or name "   \
     "another under `prefixes` in the config."
 
-static void run_probe(struct diagnosis *run, struct translator_probe *probe,
-                      const struct pool *pool)
+/* What this host's own firewall may have done is for its admin to rule out first. */
+static const char *advice_for_silence(const struct pool *pool)
 {
-    probe_open(probe, &run->loop, pool, NULL);
-    for (probe_start(probe); probe->result == PROBE_RUNNING;)
-        loop_step(&run->loop);
+    static char advice[4 * MESSAGE_SIZE];
+    struct in6_addr sample = prefix_embed(&pool->prefix, ANY_GLOBAL_IPV4);
+    char chain[MESSAGE_SIZE] = "";
+    bool refuses = firewall_refuses(&sample);
+
+    if (!firewall_filters_own_packets(chain) && !refuses)
+        return geteuid() == 0 ? TELL_THE_OPERATOR
+                              : "Run `sudo nat64srv check`, which can see this host's own "
+                                "firewall. " TELL_THE_OPERATOR;
+    text_format(advice, sizeof advice,
+                "This host's own firewall %s%s%s. Let all traffic to and from %s pass, and ICMPv6 "
+                "errors; `sudo nft list ruleset` shows the rules.%s",
+                refuses ? "stops the probe" : "may stop the probe", *chain ? ", in the chain " : "",
+                chain, prefix_text(&pool->prefix).text,
+                refuses ? "" : " If that does not help, tell the operator.");
+    return advice;
 }
 
 /* A translator with no published address may not be meant to answer, so that is only a warning. */
@@ -24,7 +40,7 @@ static bool check_translator(struct diagnosis *run, const struct pool *pool, enu
     struct translator_probe probe;
     struct in6_addr target;
 
-    run_probe(run, &probe, pool);
+    run_probes(run, &probe, pool, 1);
 
     bool was_pinged = ping_target(pool, &target) && probe.echoes.event;
 
@@ -40,10 +56,10 @@ static bool check_translator(struct diagnosis *run, const struct pool *pool, enu
             "Nothing translates there. Tell the operator, or name a public NAT64 under `fallback`.",
             "the translator of %s does not answer, and a router has no route to it", prefix.text);
     else if (was_pinged)
-        report(run, fault, TELL_THE_OPERATOR, "%s does not answer pings at %s",
+        report(run, fault, advice_for_silence(pool), "%s does not answer pings at %s",
                ip4_text(pool->translator).text, ip6_text(&target).text);
     else
-        report(run, LEVEL_WARNING, TELL_THE_OPERATOR, "the translator of %s does not answer",
+        report(run, LEVEL_WARNING, advice_for_silence(pool), "the translator of %s does not answer",
                prefix.text);
     probe_close(&probe);
     return probe_is_answer(probe.result);
@@ -86,15 +102,6 @@ static void check_native_route(struct diagnosis *run, const struct catalog *cata
                "If IPv4 does not work, set `synthesize: always` or remove the route.",
                "%s keeps names from being synthesised, but nothing beyond its gateway answers",
                way);
-}
-
-static bool translator_answers(struct diagnosis *run, const struct prefix *prefix)
-{
-    struct translator_probe probe;
-
-    run_probe(run, &probe, &(struct pool){.prefix = *prefix});
-    probe_close(&probe);
-    return probe_is_answer(probe.result);
 }
 
 /* Beside a default IPv4 route, lookups keep the resolver's synthesis, and programs try it first. */

@@ -139,8 +139,9 @@ static bool start_translator(struct engine *engine, const struct siit_mapping *m
 static bool start_translating(struct engine *engine)
 {
     const struct plan *plan = &engine->plan;
-    const struct siit_mapping mapping = {plan->pool.prefix, CLAT_IPV4, engine->settings.address,
-                                         plan->mtu, plan->carries_non_global};
+    const struct siit_mapping mapping = {plan->pool.prefix,        CLAT_IPV4,
+                                         engine->settings.address, plan->mtu,
+                                         plan->carries_non_global, plan->private_ranges};
     char link[IF_NAMESIZE] = "";
 
     if (!start_translator(engine, &mapping))
@@ -177,7 +178,7 @@ static void follow_next_hop(struct engine *engine)
 
 static bool translates_alike(const struct plan *a, const struct plan *b)
 {
-    return a->mtu == b->mtu && a->carries_non_global == b->carries_non_global &&
+    return a->mtu == b->mtu && plan_carries_same_addresses(a, b) &&
            ip6_equal(&a->next_hop.address, &b->next_hop.address) &&
            memcmp(&a->uplink.hardware, &b->uplink.hardware, ETH_ALEN) == 0;
 }

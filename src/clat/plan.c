@@ -32,6 +32,7 @@ static bool find_prefix(struct plan *plan)
                  active ? active->offer.expires : NEVER);
     if (active) {
         plan->pool = *active;
+        plan->private_ranges = pool_private_ranges(active, &state->catalog.policy);
         plan->carries_non_global = state->catalog.policy.private_under_wkp ||
                                    !prefix_equal(&active->prefix, &well_known_prefix);
     }
@@ -109,6 +110,18 @@ bool plan_is_for_same_network(const struct plan *a, const struct plan *b)
            a->uplink.ifindex == b->uplink.ifindex &&
            a->uplink.carrier_changes == b->uplink.carrier_changes &&
            memcmp(&a->source, &b->source, 8) == 0;
+}
+
+bool plan_carries_same_addresses(const struct plan *a, const struct plan *b)
+{
+    const struct private_ranges *ours = &a->private_ranges;
+    const struct private_ranges *theirs = &b->private_ranges;
+    bool is_same = a->carries_non_global == b->carries_non_global && ours->count == theirs->count;
+
+    for (size_t i = 0; is_same && i < ours->count; i++)
+        is_same = ours->items[i].base.s_addr == theirs->items[i].base.s_addr &&
+                  ours->items[i].length == theirs->items[i].length;
+    return is_same;
 }
 
 unsigned plan_ipv4_mtu(const struct plan *plan)

@@ -15,6 +15,7 @@ struct plan {
     struct pool pool;
 
     bool carries_non_global;
+    struct private_ranges private_ranges;
     struct next_hop next_hop;
     struct link_details uplink;
     unsigned mtu;           /* of the IPv6 route */
@@ -32,5 +33,7 @@ void plan_make(struct plan *plan, struct own_link own_link, bool is_cautious);
 
 /* False if the host may have been plugged in elsewhere between the two. */
 bool plan_is_for_same_network(const struct plan *a, const struct plan *b);
+
+bool plan_carries_same_addresses(const struct plan *a, const struct plan *b);
 
 unsigned plan_ipv4_mtu(const struct plan *plan);

@@ -1,5 +1,6 @@
 #include "check/check.h"
 #include "cli/command.h"
+#include "cli/prometheus.h"
 #include "cli/table.h"
 
 #include <stdio.h>
@@ -26,56 +27,116 @@ static void print_results(const json_t *list)
     table_print(&table);
 }
 
-static void print_conclusion(const struct diagnosis *diagnosis, const char *domain)
+static void print_conclusion(const struct diagnosis *diagnosis, const struct check_target *target)
 {
     unsigned count = diagnosis->failures ? diagnosis->failures : diagnosis->warnings;
 
-    if (diagnosis->needs_no_prefix)
+    if (diagnosis->condition == CONDITION_UNNEEDED)
         printf("\nThe exit status is 1 since there is no prefix. The advice matters only on a "
                "network without IPv4.\n");
     else if (count > 0)
         printf("\n%u check%s %s; see the advice after \"->\".\n", count, count == 1 ? "" : "s",
                diagnosis->failures ? "failed" : "gave a warning");
-    else if (domain)
+    else if (target->name)
         printf("\nAll is well: hosts can use these records if they have a signed PTR record under "
                "%s, or name it under `domains`.\n",
-               domain);
-    else
+               target->name);
+    else if (target->address)
+        printf("\nAll is well: a host with that address can use these records.\n");
+    else if (!target->config_path)
         printf("\nAll is well: names resolve, and the NAT64 translator answers.\n");
+}
+
+static void print_for_people(const struct diagnosis *diagnosis, const struct check_target *target)
+{
+    if (diagnosis->condition == CONDITION_UNNEEDED)
+        printf("Nothing is needed here: %s.\n\n", diagnosis->cause);
+    print_results(diagnosis->list);
+    print_conclusion(diagnosis, target);
+}
+
+static json_t *describe(const struct diagnosis *diagnosis, bool is_of_host)
+{
+    const struct pool *active = diagnosis->active;
+    json_t *report =
+        must(json_pack("{sb sO}", "ok", !diagnosis->failures, "checks", diagnosis->list));
+
+    if (is_of_host)
+        json_object_update_new(
+            report,
+            json_pack("{ss ss? ss? ss? ss?}", "condition", condition_names[diagnosis->condition],
+                      "cause", *diagnosis->cause ? diagnosis->cause : NULL, "prefix",
+                      active ? prefix_text(&active->prefix).text : NULL, "method",
+                      active ? offer_method_name(&active->offer) : NULL, "trust",
+                      active ? trust_names[active->offer.trust] : NULL));
+    return report;
+}
+
+static void read_target(const char *text, struct check_target *target)
+{
+    static struct address address;
+    static char name[NAME_SIZE];
+    const char *problem = domain_parse(text, name);
+
+    if (address_parse(text, &address) && address.family == AF_INET6)
+        target->address = &address.v6;
+    else if (problem)
+        usage_error("\"%s\" is not a domain or an IPv6 address: %s", text, problem);
+    else
+        target->name = name;
 }
 
 static int check(int argc, char **argv)
 {
+    static const struct option options[] = {
+        {"json", no_argument, NULL, 'j'},
+        {"prometheus", no_argument, NULL, 'p'},
+        {"strict", no_argument, NULL, 's'},
+        {"config", required_argument, NULL, 'c'},
+        {0},
+    };
     static struct diagnosis diagnosis;
-    bool json = read_json_option(argc, argv);
-    char domain[NAME_SIZE];
+    struct check_target target = {0};
+    bool json = false;
+    bool prometheus = false;
+    bool is_strict = false;
 
-    expect_arguments(argc, argv, 0, 1);
-    if (optind < argc && domain_parse(argv[optind], domain))
-        usage_error("\"%s\" is not a domain: %s", argv[optind], domain_parse(argv[optind], domain));
-
-    const char *audited = optind < argc ? domain : NULL;
-    bool has_config = check_run(&diagnosis, audited);
-
-    if (json) {
-        print_json(json_pack("{sb sb sO}", "ok", !diagnosis.failures, "needed",
-                             !diagnosis.needs_no_prefix, "checks", diagnosis.list));
-    } else {
-        if (diagnosis.needs_no_prefix)
-            printf("Nothing is needed here: this host has IPv4, and no NAT64 is in use.\n\n");
-        print_results(diagnosis.list);
-        print_conclusion(&diagnosis, audited);
+    for (int option; (option = next_option(argc, argv, ":", options)) != -1;) {
+        json |= option == 'j';
+        prometheus |= option == 'p';
+        is_strict |= option == 's';
+        if (option == 'c')
+            target.config_path = optarg;
     }
+    expect_arguments(argc, argv, 0, target.config_path ? 0 : 1);
+    if (json && prometheus)
+        usage_error("choose one of --json and --prometheus");
+    if (optind < argc)
+        read_target(argv[optind], &target);
+
+    bool has_config = check_run(&diagnosis, &target);
+    bool is_of_host = !target.config_path && !target_is_audit(&target);
+
+    if (json)
+        print_json(describe(&diagnosis, is_of_host));
+    else if (prometheus)
+        prometheus_print(&diagnosis, is_of_host);
+    else
+        print_for_people(&diagnosis, &target);
     if (!has_config)
         return EXIT_USAGE;
-    return diagnosis.failures ? EXIT_NOT_FOUND : EXIT_GOOD;
+    return diagnosis.failures || (is_strict && diagnosis.warnings) ? EXIT_NOT_FOUND : EXIT_GOOD;
 }
 
 const struct command check_command = {
     "check",
-    "[--json] [DOMAIN]",
-    "Diagnose this host, or audit an operator's records",
-    "It says what to do about each fault. Warnings do not change the exit status.\n\n"
-    "  --json  print JSON\n",
+    "[OPTION...] [NAME|ADDRESS]",
+    "Diagnose this host, or audit what a client would get",
+    "It says what to do about each fault. A NAME is an operator's domain or a host's name, and an\n"
+    "ADDRESS a client's IPv6 address.\n\n"
+    "  --json         print JSON\n"
+    "  --prometheus   print metrics for node_exporter's textfile collector\n"
+    "  --strict       exit with 1 after a warning too\n"
+    "  --config FILE  only validate that config, with no network and no root\n",
     check,
 };

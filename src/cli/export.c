@@ -13,16 +13,29 @@ static bool has_suffix(const struct prefix *prefix)
     return !ip6_equal(&range.base, &prefix->bits);
 }
 
-static void print_unbound(const struct policy *policy, const struct pool *pool)
+static void print_unbound(const struct catalog *catalog, const struct pool *pool)
 {
-    (void)policy;
+    (void)catalog;
     printf("server:\n    module-config: \"dns64 validator iterator\"\n    dns64-prefix: %s\n",
            prefix_text(&pool->prefix).text);
 }
 
-/* Both lists end at the first match, as our own table does. */
-static void print_bind(const struct policy *policy, const struct pool *pool)
+static void print_private_ranges(struct private_ranges carried)
 {
+    struct ip4_range range;
+    enum ip4_class class;
+
+    for (size_t i = 0; i < carried.count; i++)
+        printf("        %s;\n", ip4_range_text(&carried.items[i]).text);
+    for (size_t i = 0; ip4_class_range(i, &range, &class); i++)
+        if (class == IP4_PRIVATE)
+            printf("        !%s;\n", ip4_range_text(&range).text);
+}
+
+/* Both lists end at the first match, as our own table does. */
+static void print_bind(const struct catalog *catalog, const struct pool *pool)
+{
+    const struct policy *policy = &catalog->policy;
     bool global_only =
         prefix_equal(&pool->prefix, &well_known_prefix) && !policy->private_under_wkp;
     struct in6_addr suffix = pool->prefix.bits;
@@ -35,6 +48,8 @@ static void print_bind(const struct policy *policy, const struct pool *pool)
     for (size_t i = 0; ip4_class_range(i, &range, &class); i++)
         if (class == IP4_SPECIAL || global_only)
             printf("        %s%s;\n", class == IP4_GLOBAL ? "" : "!", ip4_range_text(&range).text);
+    if (pool->offer.is_fallback && !global_only)
+        print_private_ranges(pool_private_ranges(pool, policy));
     for (size_t i = 0; i < pool->destination_count; i++)
         printf("        %s;\n", ip4_range_text(&pool->destinations[i]).text);
     printf("%s    };\n    exclude {\n        ::ffff:0:0/96;\n",
@@ -48,35 +63,60 @@ static void print_bind(const struct policy *policy, const struct pool *pool)
     printf("};\n");
 }
 
-static void print_clatd(const struct policy *policy, const struct pool *pool)
+static void print_clatd(const struct catalog *catalog, const struct pool *pool)
 {
-    (void)policy;
+    (void)catalog;
     printf("plat-prefix=%s\n", prefix_text(&pool->prefix).text);
 }
 
-static void print_tayga(const struct policy *policy, const struct pool *pool)
+static void print_tayga(const struct catalog *catalog, const struct pool *pool)
 {
-    (void)policy;
+    (void)catalog;
     printf("tun-device clat\nipv4-addr 192.0.0.2\nprefix %s\n"
            "# To finish this CLAT, give it two spare IPv6 addresses that are routed to this host:\n"
            "#ipv6-addr ADDRESS\n#map 192.0.0.1 ADDRESS\n",
            prefix_text(&pool->prefix).text);
 }
 
+/* The set has the backups too, as traffic moves to one before any hook has run. */
+static void print_nftables(const struct catalog *catalog, const struct pool *active)
+{
+    struct ip6_range range = prefix_range(&active->prefix);
+
+    printf("define nat64_prefix = %s\n"
+           "add table inet nat64srv\n"
+           "add set inet nat64srv prefixes { type ipv6_addr; flags interval; auto-merge; }\n"
+           "flush set inet nat64srv prefixes\n"
+           "add element inet nat64srv prefixes {\n",
+           ip6_range_text(&range).text);
+    for (size_t i = 0; i < catalog->pool_count; i++) {
+        range = prefix_range(&catalog->pools[i].prefix);
+        if (pool_standing(&catalog->pools[i], clock_now()) <= STANDING_BY)
+            printf("    %s,\n", ip6_range_text(&range).text);
+    }
+    printf("}\n");
+}
+
 static const struct format {
     const char *name;
-    void (*print)(const struct policy *policy, const struct pool *pool);
+    void (*print)(const struct catalog *catalog, const struct pool *pool);
     bool has_ranges_and_suffix;
+    bool is_firewall; /* it translates nothing, but must know each prefix that is used at all */
 } formats[] = {
     {"unbound", print_unbound, false},
     {"bind", print_bind, true},
     {"clatd", print_clatd, false},
     {"tayga", print_tayga, false},
+    {"nftables", print_nftables, .is_firewall = true},
 };
 
 static void warn_of_losses(const struct format *format, const struct policy *policy,
                            const struct pool *pool)
 {
+    if (format->is_firewall)
+        return;
+    if (!format->has_ranges_and_suffix && pool->offer.is_fallback)
+        say("warning: the output does not keep private addresses from the fallback");
     if (policy->excluded_names[0])
         say("warning: the output leaves out exclude.names");
     if (policy->forced_names[0])
@@ -98,11 +138,12 @@ static int export(int argc, char **argv)
     expect_arguments(argc, argv, 1, 1);
     while (strcmp(format->name, argv[optind]) != 0)
         if (++format == formats + COUNT_OF(formats))
-            usage_error("unknown program \"%s\"; expected unbound, bind, clatd or tayga",
+            usage_error("unknown program \"%s\"; expected unbound, bind, clatd, tayga or nftables",
                         argv[optind]);
     state_obtain(load_config_or_exit(), false, &state);
 
-    const struct pool *active = catalog_active_pool(catalog, clock_now());
+    const struct pool *active =
+        (format->is_firewall ? catalog_first_pool : catalog_active_pool)(catalog, clock_now());
 
     if (!active) {
         say("no usable NAT64 prefix; see `nat64srv status`");
@@ -113,13 +154,13 @@ static int export(int argc, char **argv)
     for (const struct pool *pool = active + 1; pool < catalog->pools + catalog->pool_count; pool++)
         if (offer_is_usable(&pool->offer, clock_now()))
             printf("# Backup prefix: %s\n", prefix_text(&pool->prefix).text);
-    format->print(&catalog->policy, active);
+    format->print(catalog, active);
     return EXIT_GOOD;
 }
 
 const struct command export_command = {
     "export",
-    "unbound|bind|clatd|tayga",
+    "unbound|bind|clatd|tayga|nftables",
     "Print that program's config for the active prefix",
     "BIND's is a statement for its options block. With no usable prefix, nothing is printed.\n",
     export,

@@ -32,7 +32,8 @@ static const char *const explanations[VERDICT_COUNT] = {
     [VERDICT_SWITCHED_OFF] = "the config says synthesize: never",
     [VERDICT_NOT_SERVED] = ("no prefix serves it: 64:ff9b::/96 takes only global "
                             "addresses (see private_under_wkp), a PCP prefix only "
-                            "its listed ones, the fallback only those with no route"),
+                            "its listed ones, the fallback only those with no route, and private "
+                            "ones only if force.ipv4 lists them"),
     [VERDICT_HOSTS_FILE] = "it comes from /etc/hosts, which always wins",
     [VERDICT_NO_AAAA_OPTION] = "resolv.conf has `options no-aaaa`",
     [VERDICT_NO_PREFIX] = "no NAT64 prefix is known; see `nat64srv status`",
@@ -96,7 +97,7 @@ static json_t *describe_entry(const struct entry *entry, struct table *table)
     struct row *row = table_add_row(table, synthesised      ? COLOUR_GOOD
                                            : entry->removed ? COLOUR_WARNING
                                                             : COLOUR_NONE);
-    char reason[MESSAGE_SIZE * 2];
+    char reason[MESSAGE_SIZE * 3];
 
     text_format(reason, sizeof reason, "%s%s%s%s", explanations[entry->verdict],
                 explain_route(entry),

@@ -1,6 +1,8 @@
 #include "cli/command.h"
 #include "cli/executable.h"
 #include "discovery/loaded_config.h"
+#include "helper/on_demand.h"
+#include "os/clock.h"
 #include "os/environment.h"
 #include "paths.h"
 
@@ -25,7 +27,7 @@ static const struct {
     const char *cause;
     const char *for_names;
 } escapes[EXECUTABLE_KIND_COUNT] = {
-    [EXECUTABLE_STATIC] = {"is statically linked", "the NSS module (glibc) or `nat64srv serve`"},
+    [EXECUTABLE_STATIC] = {"is statically linked", "`nat64srv serve`"},
     [EXECUTABLE_GO] = {"is a Go program", "`nat64srv serve`"},
     [EXECUTABLE_MUSL] = {"uses musl", "`nat64srv serve`"},
     [EXECUTABLE_PRIVILEGED] = {"is setuid, setgid or has capabilities", "the NSS module"},
@@ -143,6 +145,20 @@ static bool prepare_for(const char *command)
     return true;
 }
 
+/* Only for a person, since it may wait for a discovery. */
+static void warn_if_no_prefix(void)
+{
+    if (!isatty(STDERR_FILENO) || network_has_ipv4_route())
+        return;
+
+    CLEANUP(snapshot_release) struct snapshot *snapshot = must(snapshot_reload());
+
+    if (!catalog_first_pool(&snapshot->state.catalog, clock_now()))
+        on_demand(CALLER_OPTED_IN, STAKE_PREFIX, &snapshot);
+    if (!catalog_first_pool(&snapshot->state.catalog, clock_now()))
+        say("warning: no NAT64 prefix is known, so IPv4 is out of reach; see `nat64srv check`");
+}
+
 static int run(int argc, char **argv)
 {
     static const struct option options[] = {{0}};
@@ -158,6 +174,7 @@ static int run(int argc, char **argv)
         setenv("NAT64SRV_CONFIG", loaded.path, 1);
     if (!prepare_for(argv[optind]))
         return EXIT_CANNOT_RUN;
+    warn_if_no_prefix();
     execvp(argv[optind], argv + optind);
 
     int cause = errno;

@@ -164,6 +164,8 @@ static void print_for_people(const struct state *state, struct listing *pools,
     for (size_t i = 0; i < catalog->resolver_prefix_count; i++)
         printf("note: the resolver itself synthesises with %s\n",
                prefix_text(&catalog->resolver_prefixes[i]).text);
+    if (catalog->additions.lost_proof[0])
+        printf("note: the prefix is no longer proven: %s\n", catalog->additions.lost_proof);
     for (size_t i = 0; i < catalog->note_count; i++)
         printf("note: %s\n", catalog->notes[i]);
 }

@@ -28,6 +28,7 @@ static int status(int argc, char **argv)
     }
     if (!found)
         memset(&state, 0, sizeof state);
+    state.from_daemon = state.from_daemon && state_has_living_daemon(kind);
     return report_state(&state, json);
 }
 

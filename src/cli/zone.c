@@ -13,6 +13,7 @@ enum {
 struct zone {
     char domain[NAME_SIZE];
     uint32_t ttl;
+    bool denies_nat64;
     size_t pool_count;
     size_t dns64_count;
     size_t client_count;
@@ -22,15 +23,11 @@ struct zone {
 };
 
 static const struct option options[] = {
-    {"domain", required_argument, NULL, 'd'},
-    {"prefix", required_argument, NULL, 'p'},
-    {"pool", required_argument, NULL, '4'},
-    {"priority", required_argument, NULL, 'r'},
-    {"weight", required_argument, NULL, 'w'},
-    {"dns64", required_argument, NULL, 's'},
-    {"clients", required_argument, NULL, 'c'},
-    {"ttl", required_argument, NULL, 't'},
-    {0},
+    {"domain", required_argument, NULL, 'd'},   {"prefix", required_argument, NULL, 'p'},
+    {"no-nat64", no_argument, NULL, 'n'},       {"pool", required_argument, NULL, '4'},
+    {"priority", required_argument, NULL, 'r'}, {"weight", required_argument, NULL, 'w'},
+    {"dns64", required_argument, NULL, 's'},    {"clients", required_argument, NULL, 'c'},
+    {"ttl", required_argument, NULL, 't'},      {0},
 };
 
 /* Later ones are backups, and all stay ahead of DHCPv6's 100. */
@@ -39,6 +36,7 @@ static uint16_t default_priority(size_t index)
     return (uint16_t)(index < 5 ? PRIORITY_STEP * (index + 1) : 46 + index);
 }
 
+/* With no text, it adds the record that denies NAT64, as a pool whose prefix has no length. */
 static const char *add_prefix(struct zone *zone, const char *text)
 {
     if (zone->pool_count == MAX_POOLS)
@@ -46,7 +44,8 @@ static const char *add_prefix(struct zone *zone, const char *text)
     zone->pools[zone->pool_count] = (struct pool){
         .offer = {.priority = default_priority(zone->pool_count), .weight = DEFAULT_WEIGHT},
         .ipv4_length = NO_IPV4_LENGTH};
-    return prefix_parse(text, &zone->pools[zone->pool_count++].prefix);
+    zone->pool_count++;
+    return text ? prefix_parse(text, &zone->pools[zone->pool_count - 1].prefix) : NULL;
 }
 
 static const char *describe_prefix(struct zone *zone, int option, const char *text)
@@ -102,6 +101,9 @@ static const char *read_option(struct zone *zone, int option, const char *text)
         return set_domain(zone, text);
     case 'p':
         return add_prefix(zone, text);
+    case 'n':
+        zone->denies_nat64 = true;
+        return add_prefix(zone, NULL);
     case 's':
         return add_dns64(zone, text);
     case 'c':
@@ -129,6 +131,13 @@ static void print_pool(const struct zone *zone, size_t index)
     printf("%s %u IN AAAA %s\n", target, zone->ttl, ip6_text(&address).text);
     if (pool->ipv4_length != NO_IPV4_LENGTH)
         printf("%s %u IN A %s\n", target, zone->ttl, ip4_text(pool->translator).text);
+}
+
+static void print_denial(const struct zone *zone)
+{
+    printf("\n; No NAT64: hosts use no method with a larger priority number\n"
+           "_nat64._ipv6.%s. %u IN SRV %u 0 0 .\n",
+           zone->domain, zone->ttl, zone->pools[0].offer.priority);
 }
 
 static void print_dns64(const struct zone *zone, size_t index)
@@ -172,14 +181,18 @@ static int print_zone(int argc, char **argv)
         while (named->val != option)
             named++;
         if (problem)
-            usage_error("--%s \"%s\": %s", named->name, optarg, problem);
+            usage_error("--%s \"%s\": %s", named->name, optarg ? optarg : "", problem);
     }
     expect_arguments(argc, argv, 0, 0);
     if (!zone.domain[0] || zone.pool_count == 0)
-        usage_error("both --domain and --prefix are needed");
+        usage_error("both --domain and --prefix (or --no-nat64) are needed");
+    if (zone.denies_nat64 && zone.pool_count + zone.dns64_count > 1)
+        usage_error("--no-nat64 goes with no --prefix and no --dns64");
     printf("; Add these to the zone of %s, sign it, and run `nat64srv check %s`.\n", zone.domain,
            zone.domain);
-    for (size_t i = 0; i < zone.pool_count; i++)
+    if (zone.denies_nat64)
+        print_denial(&zone);
+    for (size_t i = 0; i < zone.pool_count && !zone.denies_nat64; i++)
         print_pool(&zone, i);
     for (size_t i = 0; i < zone.dns64_count; i++)
         print_dns64(&zone, i);
@@ -196,6 +209,7 @@ const struct command zone_command = {
     "Print the DNS records that an operator publishes",
     "  --domain DOMAIN   where the records go\n"
     "  --prefix PREFIX   a NAT64 prefix; repeat it for backups\n"
+    "  --no-nat64        in place of a prefix, say that there is none\n"
     "  --pool RANGE      the last prefix's IPv4 pool, whose first address answers pings\n"
     "  --priority N      the last prefix's priority; by default 10, 20 and so on\n"
     "  --weight N        its share among those of the same priority; by default 10\n"

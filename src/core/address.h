@@ -38,6 +38,7 @@ struct address_text {
 enum ip4_class {
     IP4_GLOBAL,
     IP4_NON_GLOBAL, /* not under 64:ff9b::/96 (RFC 6052, section 3.1) */
+    IP4_PRIVATE,    /* nor through a fallback, which a stranger runs (RFC 1918 and 6598) */
     IP4_SPECIAL,    /* means nothing beyond this host or link */
 };
 

@@ -35,6 +35,17 @@ enum standing pool_standing(const struct pool *pool, millis now)
     return pool->detoured ? STANDING_DETOURED : STANDING_FIT;
 }
 
+struct private_ranges pool_private_ranges(const struct pool *pool, const struct policy *policy)
+{
+    struct private_ranges ranges = {1};
+
+    if (pool->offer.is_fallback) {
+        ranges.count = policy->forced_ipv4_count;
+        memcpy(ranges.items, policy->forced_ipv4, ranges.count * sizeof *ranges.items);
+    }
+    return ranges;
+}
+
 const char *offer_method_name(const struct offer *offer)
 {
     return offer->is_fallback ? "fallback" : method_names[offer->method];
@@ -171,7 +182,8 @@ bool catalog_is_sound(const struct catalog *catalog)
 
 bool additions_are_sound(const struct additions *additions)
 {
-    return list_is_ended(additions->fallback_names, FALLBACK_NAMES_SIZE);
+    return list_is_ended(additions->fallback_names, FALLBACK_NAMES_SIZE) &&
+           is_printable(additions->lost_proof, MESSAGE_SIZE);
 }
 
 bool catalog_has_note(const struct catalog *catalog, const char *note)

@@ -150,6 +150,8 @@ struct advertised_resolver {
  */
 struct additions {
     char fallback_names[FALLBACK_NAMES_SIZE];
+    /* Why no prefix has trust dnssec, if one had it on this network and with this config. */
+    char lost_proof[MESSAGE_SIZE];
 };
 
 struct catalog {
@@ -212,6 +214,15 @@ static inline bool standing_is_silent(enum standing standing)
 {
     return standing == STANDING_SILENT || standing == STANDING_SILENT_FOR_NAMES;
 }
+
+/* The private addresses that a pool may carry. */
+struct private_ranges {
+    uint32_t count;
+    struct ip4_range items[MAX_FORCED_RANGES];
+};
+
+/* All of them, but for a fallback only those of `force.ipv4`. */
+struct private_ranges pool_private_ranges(const struct pool *pool, const struct policy *policy);
 
 /* The method as reports name it. */
 const char *offer_method_name(const struct offer *offer);

@@ -90,6 +90,17 @@ static int destination_fit(const struct pool *pool, struct in_addr address)
     return fit;
 }
 
+static bool keeps_from_stranger(const struct policy *policy, const struct pool *pool,
+                                struct in_addr address)
+{
+    if (ip4_classify(address) != IP4_PRIVATE)
+        return false;
+
+    struct private_ranges carried = pool_private_ranges(pool, policy);
+
+    return !ip4_in_any(address, carried.items, carried.count);
+}
+
 static bool may_serve(const struct rules *rules, const struct pool *pool, const struct entry *entry)
 {
     const struct policy *policy = &rules->catalog->policy;
@@ -102,7 +113,8 @@ static bool may_serve(const struct rules *rules, const struct pool *pool, const 
         return false;
     return (rules->name_has_fallback ? standing_is_in_use(standing)
                                      : standing_serves_all(standing)) &&
-           may_carry(policy, &pool->prefix, entry->address.v4);
+           may_carry(policy, &pool->prefix, entry->address.v4) &&
+           !keeps_from_stranger(policy, pool, entry->address.v4);
 }
 
 static bool is_silent(const struct rules *rules, const struct pool *pool)
@@ -197,7 +209,8 @@ static bool is_accepted(const struct rules *rules, const struct in6_addr *addres
 
     const struct pool *pool = catalog_pool_of(rules->catalog, rules->now, address, v4);
 
-    return pool && !is_silent(rules, pool);
+    return pool && !is_silent(rules, pool) &&
+           !keeps_from_stranger(&rules->catalog->policy, pool, *v4);
 }
 
 /* Only a known prefix counts: large CDNs embed their A address in native AAAA records. */

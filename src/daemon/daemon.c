@@ -115,8 +115,11 @@ static void on_network_changed(void *daemon)
     handle(daemon, (struct daemon_event){EVENT_NETWORK_CHANGED});
 }
 
-static void on_link_lost(void *daemon, uint32_t ifindex, bool was_way_out)
+static void on_link_lost(void *context, uint32_t ifindex, bool was_way_out)
 {
+    struct daemon *daemon = context;
+
+    daemon->publisher.log.has_lost_link = true;
     handle(daemon, (struct daemon_event){EVENT_LINK_LOST, ifindex, was_way_out});
 }
 

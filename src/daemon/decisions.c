@@ -1,5 +1,6 @@
 #include "daemon/decisions.h"
 
+#include "discovery/lost_proof.h"
 #include "discovery/schedule.h"
 
 #include <stdlib.h>
@@ -128,6 +129,7 @@ static void publish(struct decision *decision)
     const struct catalog *catalog = &memory->published.catalog;
 
     rank(decision);
+    memory->published.config_stamp = memory->loaded->stamp;
     memory->published.proof_basis = memory->loaded->proof_basis;
     memory->published.is_offline =
         (!network_is_online(memory->network) || memory->findings.failed) &&
@@ -157,6 +159,8 @@ static void note_change(struct decision *decision)
 
     if (loaded_config_end_proofs(memory->loaded, &memory->published, &findings->catalog))
         stop_discovery(decision);
+    if (memory->published.config_stamp != memory->loaded->stamp)
+        lost_proof_forget(&memory->published.catalog);
     /* No resolver has answered yet, so the network must get its turn before the fallback. */
     if (!findings->has_answer && (findings->failed || !findings->is_settled))
         catalog_filter(&findings->catalog, is_networks, NULL);
@@ -218,8 +222,10 @@ static void on_link_lost(struct decision *decision, const struct daemon_event *e
 
     stop_discovery(decision);
     catalog_filter(&memory->findings.catalog, survives, event);
-    if (event->was_way_out)
+    if (event->was_way_out) {
         memory->findings.catalog.resolver_prefix_count = 0;
+        lost_proof_forget(&memory->published.catalog);
+    }
     announcement_cache_expire(memory->heard, decision->now, event->lost_link);
     for (size_t i = 0; i < memory->discovered_on.link_count; i++)
         if (memory->discovered_on.links[i].ifindex == event->lost_link)

@@ -25,32 +25,28 @@ void hook_start(struct hook *hook, struct loop *loop, const struct config *confi
 }
 
 /* Not setenv, which never frees a value, and a hostile router can send any number of them. */
-static char **environment_with(char *prefix, char *old_prefix)
+static int spawn(struct hook *hook, const struct address_text *old)
 {
+    const char *const settings[][2] = {{"PREFIX", hook->newest.text},
+                                       {"OLD_PREFIX", old->text},
+                                       {"METHOD", hook->method},
+                                       {"TRUST", hook->trust}};
+    char texts[COUNT_OF(settings)][sizeof *old + 32];
+    const char *arguments[MAX_HOOK_ARGUMENTS + 1] = {0};
     size_t count = 0;
 
     while (environ[count])
         count++;
 
-    char **variables = must(calloc(count + 3, sizeof *variables));
+    char **variables = must(calloc(count + COUNT_OF(settings) + 1, sizeof *variables));
 
     memcpy(variables, environ, count * sizeof *variables);
-    variables[count] = prefix;
-    variables[count + 1] = old_prefix;
-    return variables;
-}
-
-static int spawn(struct hook *hook, const struct address_text *old)
-{
-    char prefix[sizeof *old + 32];
-    char old_prefix[sizeof prefix];
-    char **variables = environment_with(prefix, old_prefix);
-    const char *arguments[MAX_HOOK_ARGUMENTS + 1] = {0};
-
+    for (size_t i = 0; i < COUNT_OF(settings); i++) {
+        text_format(texts[i], sizeof texts[i], "NAT64SRV_%s=%s", settings[i][0], settings[i][1]);
+        variables[count + i] = texts[i];
+    }
     for (size_t i = 0; i < hook->config->hook_argument_count; i++)
         arguments[i] = hook->config->hook_arguments[i];
-    stpcpy(stpcpy(prefix, "NAT64SRV_PREFIX="), hook->newest.text);
-    stpcpy(stpcpy(old_prefix, "NAT64SRV_OLD_PREFIX="), old->text);
 
     int error = command_start(&hook->running, arguments, variables, NULL);
 
@@ -79,9 +75,11 @@ static void run_if_due(struct hook *hook)
     }
 }
 
-void hook_announce(struct hook *hook, const struct address_text *prefix)
+void hook_announce(struct hook *hook, const struct pool *pool)
 {
-    hook->newest = *prefix;
+    hook->newest = pool ? prefix_text(&pool->prefix) : (struct address_text){""};
+    hook->method = pool ? offer_method_name(&pool->offer) : "";
+    hook->trust = pool ? trust_names[pool->offer.trust] : "";
     run_if_due(hook);
 }
 

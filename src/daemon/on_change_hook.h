@@ -10,10 +10,13 @@ struct hook {
     pid_t running;
     struct address_text told; /* empty for no prefix */
     struct address_text newest;
+    const char *method; /* of the newest */
+    const char *trust;
 };
 
 void hook_start(struct hook *hook, struct loop *loop, const struct config *config);
-void hook_announce(struct hook *hook, const struct address_text *prefix);
+/* Takes the active pool, or NULL. Only a change of prefix runs the command. */
+void hook_announce(struct hook *hook, const struct pool *pool);
 
 /* Call it on SIGCHLD. */
 void hook_reap(struct hook *hook);

@@ -79,17 +79,14 @@ bool publisher_write(struct publisher *publisher, struct state *state)
 
 void publisher_announce(struct publisher *publisher, const struct state *state)
 {
-    const struct pool *pool = catalog_active_pool(&state->catalog, clock_now());
-    struct address_text prefix = pool ? prefix_text(&pool->prefix) : (struct address_text){""};
+    millis now = clock_now();
+    const struct pool *pool = catalog_active_pool(&state->catalog, now);
+    char line[CHANGE_LINE_SIZE];
 
     /* Between two networks, the next prefix is about to be known. */
-    if ((!pool && phase_is_discovering(state_phase(state, clock_now()))) ||
-        strcmp(prefix.text, publisher->hook.newest.text) == 0)
+    if (!pool && phase_is_discovering(state_phase(state, now)))
         return;
-    if (pool)
-        say("the active prefix is %s (%s, %s)", prefix.text, offer_method_name(&pool->offer),
-            trust_names[pool->offer.trust]);
-    else
-        say("no prefix is active");
-    hook_announce(&publisher->hook, &prefix);
+    if (change_log_follow(&publisher->log, state, now, line))
+        say("%s", line);
+    hook_announce(&publisher->hook, pool);
 }

@@ -1,6 +1,7 @@
 /* Keeps the daemon's state in its file, and tells the log and the hook of a new prefix. */
 #pragma once
 
+#include "daemon/change_log.h"
 #include "daemon/on_change_hook.h"
 #include "discovery/loaded_config.h"
 #include "state/state_directory.h"
@@ -12,6 +13,7 @@ struct publisher {
     char state_path[PATH_MAX];
     uint64_t checksum; /* of what was last written */
     uint64_t stamp;    /* of its file */
+    struct change_log log;
     struct hook hook;
 };
 

@@ -33,6 +33,26 @@ void discovery_note(struct discovery *discovery, const char *format, ...)
     catalog_note(&discovery->findings.catalog, "%s", message);
 }
 
+void discovery_blame(struct discovery *discovery, enum proof_obstacle obstacle, const char *text)
+{
+    struct findings *findings = &discovery->findings;
+
+    if (obstacle <= findings->obstacle)
+        return;
+    findings->obstacle = obstacle;
+    text_format(findings->obstacle_text, sizeof findings->obstacle_text, "%s", text);
+}
+
+void discovery_note_obstacle(struct discovery *discovery, enum proof_obstacle obstacle,
+                             const char *format, ...)
+{
+    char message[2 * MESSAGE_SIZE];
+
+    TEXT_FORMAT_ARGUMENTS(message, format);
+    discovery_note(discovery, "%s", message);
+    discovery_blame(discovery, obstacle, message);
+}
+
 const struct reply *discovery_answer(struct discovery *discovery, const struct question *question,
                                      const char *subject, enum progress *progress)
 {
@@ -46,8 +66,9 @@ const struct reply *discovery_answer(struct discovery *discovery, const struct q
     if (reply->result == RESULT_FAILED || reply->security == SECURITY_UNKNOWN) {
         progress_add(progress, PROGRESS_FAILED);
         findings->failed = true;
-        discovery_note(discovery, "%s of %s: %s", record_type_name(question->type),
-                       subject ? subject : question->name, reply->problem);
+        discovery_note_obstacle(discovery, question->dnssec ? OBSTACLE_NO_ANSWER : OBSTACLE_NONE,
+                                "%s of %s: %s", record_type_name(question->type),
+                                subject ? subject : question->name, reply->problem);
         return NULL;
     }
     findings->has_answer = true;

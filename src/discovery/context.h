@@ -75,6 +75,13 @@ struct discovery {
 void discovery_tell(struct discovery *discovery, const char *format, ...) PRINTF_LIKE(2);
 void discovery_note(struct discovery *discovery, const char *format, ...) PRINTF_LIKE(2);
 
+/* Keeps the text as the reason why there is no proven prefix, unless a weightier one is known. */
+void discovery_blame(struct discovery *discovery, enum proof_obstacle obstacle, const char *text);
+
+/* Both a note and that. */
+void discovery_note_obstacle(struct discovery *discovery, enum proof_obstacle obstacle,
+                             const char *format, ...) PRINTF_LIKE(3);
+
 /* The question's answer. Without one it returns NULL, and adds to `progress` why. A failure is
  * noted in the findings under `subject`, or if that is NULL under the question's name. */
 const struct reply *discovery_answer(struct discovery *discovery, const struct question *question,

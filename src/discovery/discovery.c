@@ -134,7 +134,7 @@ static enum progress run_srv(struct pipeline *pipeline)
     if (discovery->validator) {
         report = srv_report(discovery);
     } else {
-        discovery_note(discovery, "%s", pipeline->anchor_problem);
+        discovery_note_obstacle(discovery, OBSTACLE_NOT_VALID, "%s", pipeline->anchor_problem);
         discovery_note(discovery, "srv: skipped, since nothing can be validated");
     }
     if (report.progress != PROGRESS_WAITING) {

@@ -14,6 +14,15 @@ struct translator {
     struct in_addr address;
 };
 
+/* How much a note says about why there is no proven prefix. The weightiest counts. */
+enum proof_obstacle {
+    OBSTACLE_NONE,
+    OBSTACLE_NO_DOMAIN,
+    OBSTACLE_NO_RECORD,
+    OBSTACLE_NO_ANSWER,
+    OBSTACLE_NOT_VALID,
+};
+
 /* Unranked, and without the config's `prefixes`. It holds no pointers. */
 struct findings {
     struct catalog catalog;
@@ -26,6 +35,8 @@ struct findings {
     millis recheck_at;  /* when the first DNS answer that was used expires, denials included */
     millis took;        /* until the first prefix was found */
     size_t query_count;
+    enum proof_obstacle obstacle;
+    char obstacle_text[MESSAGE_SIZE];
     bool translators_unknown; /* a question about a translator has no answer */
     size_t translator_count;
     struct translator translators[MAX_TRANSLATORS];

@@ -1,6 +1,7 @@
 #include "discovery/ranking.h"
 
 #include "core/weighted_order.h"
+#include "discovery/lost_proof.h"
 
 #include <stdlib.h>
 #include <sys/param.h>
@@ -270,6 +271,7 @@ void rank_findings(const struct ranking_input *input, const struct findings *fin
     for (size_t i = 0; i < unranked->dns64_count; i++)
         if (config->require_dnssec && unranked->dns64[i].offer.trust == TRUST_UNVALIDATED)
             overrule(&unranked->dns64[i].offer, "it is not validated, and require_dnssec is set");
+    lost_proof_follow(&state->catalog, findings, unranked);
     state->catalog = *unranked;
     rank_pools(unranked, now, state);
     rank_dns64(unranked, state);

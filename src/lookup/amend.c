@@ -1,6 +1,7 @@
 #include "lookup/amend.h"
 
 #include "lookup/forward_mode.h"
+#include "lookup/hints.h"
 #include "lookup/hosts_file.h"
 #include "lookup/known_programs.h"
 #include "os/clock.h"
@@ -113,15 +114,6 @@ static void limit_ttl(const struct rules *rules, struct answer *answer)
                          (int32_t)earliest((pool->offer.expires - rules->now) / 1000, INT32_MAX));
 }
 
-static void report_verdicts(const struct request *request, const struct answer *answer)
-{
-    if (request->report || !environment_flag("NAT64SRV_DEBUG"))
-        return;
-    for (size_t i = 0; i < answer->entry_count; i++)
-        request_report(request, "%s: %s", address_text(&answer->entries[i].address).text,
-                       verdict_names[answer->entries[i].verdict]);
-}
-
 /* The clock's low 32 bits, which are lock-free on every architecture. */
 static atomic_uint inert_until;
 
@@ -202,7 +194,7 @@ bool amend_answer(const struct request *request, struct answer *answer)
     }
     if (should_forward(request, &rules, answer))
         forward_answer(request, &rules, answer);
-    report_verdicts(request, answer);
+    hint_at_answer(request, &rules, answer);
     if (!answer_list_addresses(answer, request->family))
         return false;
     limit_ttl(&rules, answer);

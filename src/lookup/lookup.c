@@ -1,6 +1,7 @@
 #include "lookup/lookup.h"
 
 #include "lookup/amend.h"
+#include "lookup/hints.h"
 #include "lookup/hosts_file.h"
 #include "os/clock.h"
 #include "os/glibc_internals.h"
@@ -135,6 +136,7 @@ enum outcome lookup_name(const struct request *request, struct answer *answer)
     /* Someone who asks for a report wants the verdicts even when they change nothing. */
     if (!request->report && nothing_can_change(request->family)) {
         request_report(request, "left to glibc: nothing could be added or removed");
+        hint_at_family(request);
         return OUTCOME_STEP_ASIDE;
     }
 

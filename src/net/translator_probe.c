@@ -2,6 +2,7 @@
 
 #include "core/hash.h"
 #include "net/ping.h"
+#include "net/source_address.h"
 #include "net/trace.h"
 
 #include <sys/random.h>
@@ -39,7 +40,8 @@ static void read_error(void *context, int descriptor)
     if (!trace_receive(descriptor, &reply) || probe->result != PROBE_RUNNING)
         return;
     if (!prefix_extract(&probe->pool.prefix, &reply.sender.v6, &v4)) {
-        if (reply.is_refusal)
+        /* This host's own firewall may reject the probe and nothing else. */
+        if (reply.is_refusal && !address_is_this_host(&reply.sender))
             finish(probe, PROBE_REFUSED);
         return;
     }

@@ -34,6 +34,25 @@ static void read_additions(const struct state_directory *directory, struct state
         state_decode_additions(mapping.bytes, mapping.size, state);
 }
 
+/* A writer that is done replaces the file before it lets go of the lock. */
+static bool has_lost_its_writer(int file)
+{
+    struct stat status;
+
+    return !file_is_locked(file) && fstat(file, &status) == 0 && status.st_nlink > 0;
+}
+
+/* Daemons before 0.4.0 hold only their own lock, which no other user than root can test. */
+bool state_has_living_daemon(enum directory_kind kind)
+{
+    CLEANUP(directory_close) struct state_directory directory;
+    AUTO_CLOSE int file = directory_open(&directory, kind, network_namespace_id())
+                              ? directory_open_trusted(&directory, "state", &(struct stat){0})
+                              : -1;
+
+    return file >= 0 && (!has_lost_its_writer(file) || directory_is_locked(&directory, "daemon"));
+}
+
 static const char *read_file(const struct state_directory *directory, struct state *state)
 {
     struct stat status;
@@ -50,9 +69,7 @@ static const char *read_file(const struct state_directory *directory, struct sta
         return problem;
     if (state->catalog.additions_checksum)
         read_additions(directory, state);
-    /* A writer that is done replaces the file before it lets go of the lock. */
-    if (state->pending_until && !file_is_locked(file) && fstat(file, &status) == 0 &&
-        status.st_nlink > 0)
+    if (state->pending_until && has_lost_its_writer(file))
         state->pending_until = state->refresh_at = state->expires = 0;
     return NULL;
 }

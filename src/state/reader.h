@@ -15,3 +15,6 @@ const char *state_read_from(enum directory_kind kind, uint64_t network_namespace
 
 /* Reads the freshest state that applies, the shared one among equals. False if there is none. */
 bool state_read(struct state *state, enum directory_kind *kind);
+
+/* Whether the daemon that wrote the state in that directory still runs. */
+bool state_has_living_daemon(enum directory_kind kind);

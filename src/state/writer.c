@@ -97,7 +97,8 @@ static bool write_additions(const struct state_directory *directory, struct addi
 
 bool state_write(const struct state_directory *directory, struct state *state)
 {
-    static int pending_file = -1; /* its lock tells readers that the discovery is still alive */
+    static int locked_file = -1; /* tells readers that the discovery or the daemon is alive */
+    bool is_locked = state->pending_until || state->from_daemon;
 
     state->boot = boot_id();
     state->network_namespace = directory->network_namespace;
@@ -107,14 +108,13 @@ bool state_write(const struct state_directory *directory, struct state *state)
     if (state->catalog.additions_checksum && !write_additions(directory, &state->catalog.additions))
         return false;
 
-    int file =
-        replace(directory, "state", &(struct iovec){state, state->size}, state->pending_until);
+    int file = replace(directory, "state", &(struct iovec){state, state->size}, is_locked);
 
     if (file < 0)
         return false;
-    close_descriptor(&pending_file);
-    pending_file = file;
-    if (!state->pending_until)
-        close_descriptor(&pending_file);
+    close_descriptor(&locked_file);
+    locked_file = file;
+    if (!is_locked)
+        close_descriptor(&locked_file);
     return true;
 }

@@ -3,6 +3,8 @@ import re
 
 import pytest
 
+from lab import fakes
+from lab.client import NOBODY
 from lab.host import REPO
 from lab.installing import (
     CLONE,
@@ -106,3 +108,18 @@ def test_the_readmes_edit_puts_the_module_before_the_resolver(client, command, p
     assert edited == line.format("nat64srv_dynamic [!UNAVAIL=return] ")
     client.write("/etc/nsswitch.conf", edited)
     assert "All is well" in client.run("nat64srv check").stdout
+
+
+def test_a_user_installs_what_needs_no_root_and_check_judges_run(lab):
+    client = new_client(lab)
+    client.shell(f"{CLONE}\nmkdir /tmp/home; chown -R {NOBODY} /tmp/source /tmp/home")
+    before = changed_files(client)
+    user = {"user": NOBODY, "env": {"HOME": "/tmp/home", "PATH": "/tmp/home/.local/bin:/usr/bin"}}
+    install = documented("docs/install.md", "PREFIX=")
+    said = client.shell(f"cd /tmp/source; nice {install} -j2 CFLAGS=-O0", timeout=600, **user).stdout
+    assert "need root: the NSS module" in said and changed_files(client) == before
+    assert client.run("nat64srv run curl -sS web.sites.example", **user).stdout == fakes.GREETING
+    said = client.run("nat64srv check --strict", **user).stdout
+    assert "under `nat64srv run` get synthesised" in said and "All is well" in said
+    client.shell(f"cd /tmp/source; {install.replace('install', 'uninstall')}", **user)
+    assert client.run("find /tmp/home -type f,l").stdout == ""

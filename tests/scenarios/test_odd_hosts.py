@@ -143,10 +143,10 @@ def test_check_names_the_cure_for_ipv4_resolvers_on_a_host_without_ipv4(lab, con
 
 def test_check_says_first_that_a_dual_stack_host_needs_nothing(bare):
     client = bare.up()
-    assert client.report("check").get("needed", True)
+    assert "Nothing is needed" not in client.run("nat64srv check", status=1).stdout
     client.ip(*LEASE)
     assert client.run("nat64srv check", status=1).stdout.startswith("Nothing is needed here")
-    assert not client.report("check")["needed"]
+    assert client.report("check")["condition"] == "unneeded"
 
 
 def test_a_list_of_addresses_that_changes_while_it_is_read_is_read_again(lab, client):

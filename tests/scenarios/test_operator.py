@@ -41,7 +41,8 @@ def test_printed_records_pass_named_checkzone_and_are_discovered_once_signed(lab
         (dns64, 5353, "udp"),
         (dns64, 5353, "tcp"),
     ]
-    assert set(columns(client.report("check example.org")["checks"], "result")) == {"ok"}
+    checks = client.report("check example.org")["checks"]
+    assert [check["check"] for check in checks if check["advice"]] == ["translator"] * 2
 
 
 def test_zone_refuses_bad_arguments_by_name(lab):

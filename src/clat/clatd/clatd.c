@@ -1,6 +1,7 @@
 #include "clat/clatd/clatd.h"
 
 #include "clat/clatd/local_rule.h"
+#include "clat/clatd/private_filter.h"
 #include "clat/clatd/trial_address.h"
 #include "net/command.h"
 #include "net/service_manager.h"
@@ -83,6 +84,11 @@ static bool start(struct clatd *clatd)
     text_format(prefix, sizeof prefix, "plat-prefix=%s", ip6_range_text(&range).text);
     text_format(mtu, sizeof mtu, "v4-defaultroute-mtu=%s", mtu_of(clatd).text);
     text_format(address, sizeof address, "clat-v6-addr=%s", ip6_text(&clatd->own_address).text);
+    if (clatd->plan.pool.offer.is_fallback &&
+        !private_filter_place(clatd->leftovers.config.link, &clatd->plan.private_ranges)) {
+        say("clatd is not started, as nft cannot keep private addresses from the fallback");
+        return false;
+    }
     say("starting clatd for %s, from %s", ip6_range_text(&range).text,
         ip6_text(clatd_address(clatd)).text);
     leftovers_note(&clatd->leftovers, has_own_address(clatd) ? &clatd->own_address : NULL,
@@ -119,6 +125,8 @@ static bool has_ended(struct clatd *clatd)
     clatd->pid = 0;
     if (status != 0)
         leftovers_remove(&clatd->leftovers);
+    else if (clatd->plan.pool.offer.is_fallback)
+        private_filter_remove();
     local_rule_place(0);
     leftovers_dismiss(&clatd->leftovers);
     return true;
@@ -144,6 +152,7 @@ void clatd_stop(struct clatd *clatd)
 static bool still_serves(const struct clatd *clatd, const struct plan *plan)
 {
     return plan_is_for_same_network(&clatd->plan, plan) && clatd->plan.mtu == plan->mtu &&
+           plan_carries_same_addresses(&clatd->plan, plan) &&
            (has_own_address(clatd) ||
             address_is_this_host(&(struct address){AF_INET6, .v6 = clatd->plan.source})) &&
            (!clatd_is_translating(clatd) || first_rule_is_clatds());

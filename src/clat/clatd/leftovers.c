@@ -1,6 +1,7 @@
 #include "clat/clatd/leftovers.h"
 
 #include "clat/clatd/local_rule.h"
+#include "clat/clatd/private_filter.h"
 #include "net/command.h"
 #include "os/files.h"
 #include "os/log.h"
@@ -84,6 +85,7 @@ void leftovers_remove(const struct leftovers *leftovers)
     /* These fail where clatd had not got that far. */
     RUN("ip", "link", "delete", "dev", leftovers->config.link);
     RUN("nft", "delete", "table", "ip6", "clatd");
+    private_filter_remove();
     RUN("ip", "-6", "rule", "delete", "priority", "0", "table", leftovers->config.table);
     local_rule_place(0);
 

@@ -2,9 +2,23 @@
 
 #include "wire/checksum.h"
 
+static bool prefix_holds(const struct siit_mapping *mapping, enum ip4_class class)
+{
+    return class == IP4_GLOBAL || (class != IP4_SPECIAL && mapping->carries_non_global);
+}
+
 bool mapping_carries(const struct siit_mapping *mapping, enum ip4_class class)
 {
-    return class == IP4_GLOBAL || (class == IP4_NON_GLOBAL && mapping->carries_non_global);
+    const struct private_ranges *ranges = &mapping->private_ranges;
+
+    return prefix_holds(mapping, class) &&
+           (class != IP4_PRIVATE || (ranges->count > 0 && ranges->items[0].length == 0));
+}
+
+bool mapping_admits(const struct siit_mapping *mapping, struct in_addr peer)
+{
+    return ip4_classify(peer) != IP4_PRIVATE ||
+           ip4_in_any(peer, mapping->private_ranges.items, mapping->private_ranges.count);
 }
 
 bool map_own(const struct siit_mapping *mapping, const struct address *own, struct address *other)
@@ -21,11 +35,11 @@ bool map_peer(const struct siit_mapping *mapping, const struct address *peer, st
 {
     if (peer->family == AF_INET) {
         *other = (struct address){AF_INET6, .v6 = prefix_embed(&mapping->prefix, peer->v4)};
-        return mapping_carries(mapping, ip4_classify(peer->v4));
+        return prefix_holds(mapping, ip4_classify(peer->v4));
     }
     *other = (struct address){AF_INET};
     return prefix_extract(&mapping->prefix, &peer->v6, &other->v4) &&
-           mapping_carries(mapping, ip4_classify(other->v4));
+           prefix_holds(mapping, ip4_classify(other->v4));
 }
 
 /* These would mean something else, or nothing, on the other side. */

@@ -1,7 +1,7 @@
 /* How a CLAT's addresses, headers and checksums correspond in the two versions of IP. */
 #pragma once
 
-#include "core/prefix.h"
+#include "core/catalog.h"
 #include "wire/ip_header.h"
 
 /* 192.0.0.8, which stands for any hop that has no IPv4 address (RFC 7600). */
@@ -18,9 +18,14 @@ struct siit_mapping {
     struct in6_addr ipv6;
     unsigned mtu; /* of the IPv6 link */
     bool carries_non_global;
+    struct private_ranges private_ranges;
 };
 
+/* Whether it carries every address of the class. */
 bool mapping_carries(const struct siit_mapping *mapping, enum ip4_class class);
+
+/* Whether the host may talk to a peer that map_peer takes. */
+bool mapping_admits(const struct siit_mapping *mapping, struct in_addr peer);
 
 /* Each gives the address in the other version. False if it is not the host's, or no peer's. */
 bool map_own(const struct siit_mapping *mapping, const struct address *own, struct address *other);

@@ -194,7 +194,8 @@ static enum siit_verdict admit_ipv4(struct passage *passage)
         return SIIT_SPOOFED;
     if (ip4_classify(from->destination.v4) == IP4_SPECIAL)
         return SIIT_UNTRANSLATABLE;
-    if (!map_peer(mapping, &from->destination, &passage->to.destination))
+    if (!map_peer(mapping, &from->destination, &passage->to.destination) ||
+        !mapping_admits(mapping, from->destination.v4))
         return bounce(passage, ICMP_DEST_UNREACH, ICMP_NET_ANO, 0);
     if (from->source_route_at)
         return bounce(passage, ICMP_DEST_UNREACH, ICMP_SR_FAILED, 0);
@@ -218,6 +219,9 @@ static enum siit_verdict admit_ipv6(struct passage *passage)
             return SIIT_SPOOFED;
         passage->to.source.v4 = DUMMY_IPV4;
     }
+    /* A translator's own address, which its errors come from, is often a private one. */
+    if (!passage->is_icmp_error && !mapping_admits(mapping, passage->to.source.v4))
+        return SIIT_SPOOFED;
     passage->siit->from_prefix +=
         prefix_extract(&mapping->prefix, &from->source.v6, &(struct in_addr){0});
     if (from->source_route_at)

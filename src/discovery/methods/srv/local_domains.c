@@ -6,15 +6,19 @@
 #include <string.h>
 #include <unistd.h>
 
-/* False if the name has no registrable domain. */
-static bool find_top(struct local_domain *domain)
+const char *registrable_domain(const char *name)
 {
     static const psl_ctx_t *suffixes;
 
     if (!suffixes)
         suffixes = psl_latest(NULL);
+    return suffixes ? psl_registrable_domain(suffixes, name) : NULL;
+}
 
-    const char *top = suffixes ? psl_registrable_domain(suffixes, domain->name) : NULL;
+/* False if the name has no registrable domain. */
+static bool find_top(struct local_domain *domain)
+{
+    const char *top = registrable_domain(domain->name);
 
     stpcpy(domain->top, top ? top : domain->name);
     return top;
@@ -85,14 +89,16 @@ static void add_from_ptr(struct discovery *discovery, const struct link_address 
     if (!reply)
         return;
     if (reply->count == 0)
-        discovery_note(discovery, "%s has no PTR record", domain.address.text);
+        discovery_note_obstacle(discovery, OBSTACLE_NO_DOMAIN, "%s has no PTR record",
+                                domain.address.text);
     /* A name that the resolver made up can never be validated. systemd-resolved also makes one up
      * when its upstream fails. */
     if (reply->count > 0 && reply->looks_made_up) {
-        discovery_note(discovery,
-                       "the PTR record of %s is unsigned and seems made up by the resolver; if the "
-                       "network has SRV records, name their domain under `domains`",
-                       domain.address.text);
+        discovery_note_obstacle(
+            discovery, OBSTACLE_NO_DOMAIN,
+            "the PTR record of %s is unsigned and seems made up by the resolver; if the "
+            "network has SRV records, name their domain under `domains`",
+            domain.address.text);
         report->silent_links |= discovery_link_bit(discovery, own->ifindex);
         return;
     }

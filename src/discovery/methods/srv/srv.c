@@ -19,7 +19,8 @@ static const struct reply *read_target(struct discovery *discovery, const struct
     if (claim->progress != PROGRESS_ANSWERED)
         return NULL;
     if (question->reply.count == 0)
-        discovery_note(discovery, "the SRV target %s has no AAAA record", record->name);
+        discovery_note_obstacle(discovery, OBSTACLE_NO_RECORD,
+                                "the SRV target %s has no AAAA record", record->name);
     return &question->reply;
 }
 
@@ -67,8 +68,9 @@ static void add_denial(struct discovery *discovery, const struct walk *walk,
 
     if (walk->claim.progress != PROGRESS_ANSWERED)
         return;
-    discovery_note(discovery, "%s says that it has no NAT64 (priority %u%s)", walk->level,
-                   record->priority, is_validated ? "" : ", not validated");
+    discovery_note_obstacle(discovery, OBSTACLE_NO_RECORD,
+                            "%s says that it has no NAT64 (priority %u%s)", walk->level,
+                            record->priority, is_validated ? "" : ", not validated");
     if (!is_validated || denial_is_detoured(discovery->options.network, &walk->claim.offer) ||
         (denial->expires && denial->priority <= record->priority))
         return;

@@ -46,6 +46,7 @@ void claim_depend_on(struct discovery *discovery, struct claim *claim, struct qu
     claim->offer.trust = TRUST_UNVALIDATED;
     offer_reject(&claim->offer, "the %s %s is %s", what, name ? name : question->name,
                  reply->problem);
+    discovery_blame(discovery, OBSTACLE_NOT_VALID, claim->offer.reason);
     if (!hides)
         return;
     claim->may_be_hidden = discovery->findings.failed = true;
@@ -142,7 +143,8 @@ struct walk walk_up(struct discovery *discovery, const struct local_domain *doma
     if (catalog_has_offer(discovery->options.previous, was_found_on,
                           &(struct lost_walk){domain, discovery->now}))
         validate_denials(discovery, domain, &walk);
-    discovery_note(discovery, "no " NAT64_SERVICE " SRV record from %s up to %s", domain->name,
-                   domain->top);
+    discovery_note_obstacle(discovery, OBSTACLE_NO_RECORD,
+                            "no " NAT64_SERVICE " SRV record from %s up to %s", domain->name,
+                            domain->top);
     return walk;
 }
