@@ -89,11 +89,14 @@ $(BUILD)/headers.checked: $(SOURCES) | $(BUILD)/paths.h
 	@touch $@
 
 $(NSS): $(call objects,nss/*.c) $(LIGHT) nss/exports.map
-$(PRELOAD): $(call objects,preload) $(LIGHT) preload/exports.map
+$(PRELOAD): $(call objects,preload) $(LIGHT) $(BUILD)/preload.map
 $(NSS) $(PRELOAD):
 	@echo "LD $@"
 	@$(LINK) -shared -Wl,-z,defs,-z,nodelete,-soname,$(@F) \
 		-Wl,--version-script=$(filter %.map,$^) -o $@ $(filter %.o,$^)
+
+$(BUILD)/preload.map: preload/exports.map.in preload/wrapped.h | $(BUILD)/paths.h
+	@$(CC) -E -P -I. -x c -o $@ $<
 
 # It links nothing, so no flag may make it call a runtime.
 $(NSS_DYNAMIC): nss/dynamic/hosts.c nss/dynamic/exports.map nss/entry_points.h Makefile | $(BUILD)/paths.h

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "os/glibc_internals.h"
+#include "preload/wrapped.h"
 
 #include <fcntl.h>
 #include <netdb.h>
@@ -18,45 +19,6 @@ ssize_t __recvfrom_chk(int descriptor, void *data, size_t length, size_t room, i
                        struct sockaddr *address, socklen_t *size);
 /* NOLINTEND(readability-redundant-declaration) */
 
-#define WRAPPED_FUNCTIONS(X)                                                                       \
-    X(getaddrinfo)                                                                                 \
-    X(getaddrinfo_a)                                                                               \
-    X(getnameinfo)                                                                                 \
-    X(gethostbyname)                                                                               \
-    X(gethostbyname_r)                                                                             \
-    X(gethostbyname2)                                                                              \
-    X(gethostbyname2_r)                                                                            \
-    X(gethostbyaddr)                                                                               \
-    X(gethostbyaddr_r)                                                                             \
-    X(syscall)                                                                                     \
-    X(socket)                                                                                      \
-    X(accept)                                                                                      \
-    X(accept4)                                                                                     \
-    X(connect)                                                                                     \
-    X(bind)                                                                                        \
-    X(sendto)                                                                                      \
-    X(sendmsg)                                                                                     \
-    X(sendmmsg)                                                                                    \
-    X(getpeername)                                                                                 \
-    X(getsockname)                                                                                 \
-    X(recv)                                                                                        \
-    X(recvfrom)                                                                                    \
-    X(recvmsg)                                                                                     \
-    X(recvmmsg)                                                                                    \
-    X(__recv_chk)                                                                                  \
-    X(__recvfrom_chk)                                                                              \
-    X(getsockopt)                                                                                  \
-    X(setsockopt)                                                                                  \
-    X(fork)                                                                                        \
-    X(dup)                                                                                         \
-    X(dup2)                                                                                        \
-    X(dup3)                                                                                        \
-    X(fcntl)                                                                                       \
-    X(fcntl64)                                                                                     \
-    X(epoll_create)                                                                                \
-    X(epoll_create1)                                                                               \
-    X(epoll_ctl)
-
 #define REAL_INDEX(name) REAL_##name,
 enum real_function {
     WRAPPED_FUNCTIONS(REAL_INDEX) REAL_COUNT
@@ -66,3 +28,11 @@ any_function real_function(enum real_function which);
 
 /* REAL(connect)(...) calls the next library's connect. */
 #define REAL(name) ((__typeof__(&(name)))real_function(REAL_##name))
+
+/* Gives a wrapper its name in 32-bit programs with 64-bit time. */
+#if __TIMESIZE == 32
+#define TIME64_ALIAS(name, other)                                                                  \
+    EXPORT __typeof__(name) other __attribute__((alias(#name), copy(name)));
+#else
+#define TIME64_ALIAS(name, other)
+#endif

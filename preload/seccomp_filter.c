@@ -134,3 +134,5 @@ BEFORE_RELOCATION EXPORT long syscall(long number, ...)
     va_end(arguments);
     return result;
 }
+
+TIME64_ALIAS(prctl, __prctl_time64)

@@ -23,6 +23,13 @@ check:
 	@$(MAKE) $(QUIETLY) $(BUILD)/unit
 	@$(BUILD)/unit
 
+# The share of lines that the unit tests run, by folder, and in build/coverage/lines.txt by line.
+coverage:
+	@$(MAKE) $(QUIETLY) BUILD=build/coverage CFLAGS='-O0 --coverage' build/coverage/unit
+	@find build/coverage -name '*.gcda' -delete
+	@build/coverage/unit >/dev/null
+	@scripts/coverage build/coverage
+
 test:
 	@scripts/packages install test
 	@$(MAKE) $(QUIETLY) stage sanitized cross
@@ -124,6 +131,6 @@ lint:
 	shellcheck $(SHELL_FILES)
 	flake8 tests scripts/check-layout
 
-.PHONY: demo check test test-booted test-debian13 \
+.PHONY: demo check coverage test test-booted test-debian13 \
 	stage sanitized cross programs bench fuzz lint $(FUZZERS:%=fuzz-%)
 .SECONDARY:

@@ -140,3 +140,7 @@ EXPORT int getsockopt(int descriptor, int level, int name, void *value, socklen_
         memcpy(value, &ipv4, sizeof ipv4);
     return result;
 }
+
+TIME64_ALIAS(fcntl64, __fcntl_time64)
+TIME64_ALIAS(getsockopt, __getsockopt64)
+TIME64_ALIAS(setsockopt, __setsockopt64)

@@ -38,34 +38,32 @@ static bool wants_name(const void *address, const socklen_t *size)
     return address && size && (int)*size >= 0;
 }
 
-EXPORT int getpeername(int descriptor, struct sockaddr *address, socklen_t *size)
+static int get_name(bool is_own, int descriptor, struct sockaddr *address, socklen_t *size)
 {
+    __typeof__(&getsockname) ask = is_own ? REAL(getsockname) : REAL(getpeername);
     struct name name = {.size = sizeof name.any};
 
     if (!wants_name(address, size))
-        return REAL(getpeername)(descriptor, address, size);
-    if (REAL(getpeername)(descriptor, &name.internet.any, &name.size) < 0)
-        return -1;
-    if (is_ipv6(&name))
-        show_peer_as_ipv4(descriptor, mark_read(descriptor), &name.internet);
-    hand_over(&name, address, size);
-    return 0;
-}
-
-EXPORT int getsockname(int descriptor, struct sockaddr *address, socklen_t *size)
-{
-    struct name name = {.size = sizeof name.any};
-
-    if (!wants_name(address, size))
-        return REAL(getsockname)(descriptor, address, size);
-    if (REAL(getsockname)(descriptor, &name.internet.any, &name.size) < 0)
+        return ask(descriptor, address, size);
+    if (ask(descriptor, &name.internet.any, &name.size) < 0)
         return -1;
     if (name.internet.v4.sin_port)
         descriptor_tie(descriptor, TIE_PORT);
     if (is_ipv6(&name))
-        show_own_as_ipv4(descriptor, mark_read(descriptor), &name.internet);
+        (is_own ? show_own_as_ipv4 : show_peer_as_ipv4)(descriptor, mark_read(descriptor),
+                                                        &name.internet);
     hand_over(&name, address, size);
     return 0;
+}
+
+EXPORT int getpeername(int descriptor, struct sockaddr *address, socklen_t *size)
+{
+    return get_name(false, descriptor, address, size);
+}
+
+EXPORT int getsockname(int descriptor, struct sockaddr *address, socklen_t *size)
+{
+    return get_name(true, descriptor, address, size);
 }
 
 /* Tells a thread that replaces the socket that we are waiting on it, and tells us afterwards
@@ -234,3 +232,5 @@ EXPORT int recvmmsg(int descriptor, struct mmsghdr *messages, unsigned count, in
     errno = EINTR;
     return -1;
 }
+
+TIME64_ALIAS(recvmsg, __recvmsg64)

@@ -219,3 +219,6 @@ EXPORT int sendmmsg(int descriptor, struct mmsghdr *messages, unsigned count, in
     }
     return sent;
 }
+
+TIME64_ALIAS(sendmsg, __sendmsg64)
+TIME64_ALIAS(sendmmsg, __sendmmsg64)

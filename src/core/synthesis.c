@@ -209,8 +209,7 @@ static bool is_accepted(const struct rules *rules, const struct in6_addr *addres
 
     const struct pool *pool = catalog_pool_of(rules->catalog, rules->now, address, v4);
 
-    return pool && !is_silent(rules, pool) &&
-           !keeps_from_stranger(&rules->catalog->policy, pool, *v4);
+    return pool && !is_silent(rules, pool);
 }
 
 /* Only a known prefix counts: large CDNs embed their A address in native AAAA records. */
@@ -245,6 +244,11 @@ enum verdict decide_ipv6(const struct rules *rules, const struct in6_addr *addre
 
     if (!accepted && !is_in_known_prefix(catalog, address, &v4))
         return rules->name_is_forced ? VERDICT_FORCED_OUT : VERDICT_NATIVE;
+
+    const struct pool *pool = catalog_pool_of(catalog, rules->now, address, &(struct in_addr){0});
+
+    if (pool && keeps_from_stranger(&catalog->policy, pool, v4))
+        return VERDICT_DETOUR;
 
     enum ipv4_route route = is_forced(rules, v4) ? ROUTE_NONE : route_to(rules, v4, address);
 

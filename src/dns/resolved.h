@@ -1,6 +1,7 @@
 /* Getting DNSSEC records through systemd-resolved. */
 #pragma once
 
+#include "dns/resolved_settings.h"
 #include "dns/resolvers.h"
 
 #define RESOLVED_UPSTREAMS_PATH "/run/systemd/resolve/resolv.conf"
@@ -11,9 +12,6 @@
  * Its proxy at 127.0.0.54 passes every query on, by resolved's own routing and over TLS where that
  * is set, so the proxy takes the stub's place. */
 void resolv_conf_read_for_dnssec(struct resolv_conf *resolv_conf);
-
-/* True if resolved runs and has been told to use only TLS, for all links or for one. */
-bool resolved_requires_tls(void);
 
 /* Its stub or its proxy. */
 bool is_resolved_stub(const struct endpoint *resolver);

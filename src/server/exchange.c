@@ -126,7 +126,11 @@ static void on_reply(struct sent_query *sent, const uint8_t *bytes, size_t size)
             take_answer(attempt, experience);
             return;
         }
-        experience->errors = MAX_ERRORS;
+        /* Some middleboxes cut a reply without setting TC. */
+        if (!message && !attempt->over_stream)
+            experience->is_truncated = true;
+        else
+            experience->errors = MAX_ERRORS;
     }
     timer_set(&exchange->timer, clock_now());
 }

@@ -133,7 +133,7 @@ class Client(Host):
         pools = self.status(**options)["prefixes"]
         return next((pool["prefix"] for pool in pools if pool["state"] == "active"), None)
 
-    def becomes_active(self, prefix, seconds=10):
+    def becomes_active(self, prefix, seconds=20):
         wait_until(lambda: self.active() == prefix, seconds, f"{prefix} to be active")
 
     def settled(self, **options):

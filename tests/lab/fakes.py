@@ -123,7 +123,7 @@ class DnsProxy(Service):
 
     def questions(self):
         """How often each pair of name and type was asked."""
-        return collections.Counter(question_of(query) for query, _, _ in self.queries)
+        return collections.Counter(question_of(query) for query, _, _ in list(self.queries))
 
     def relay(self, wire, kind):
         with self.host.socket(socket.AF_INET6, kind) as upstream:

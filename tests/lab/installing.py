@@ -4,8 +4,6 @@ import re
 import tempfile
 from pathlib import Path
 
-import pytest
-
 from . import fakes
 from .host import REPO, Host
 
@@ -43,8 +41,8 @@ def new_builder(lab):
 def extract_release(builder, commit, directory, build):
     """Puts a released tree in the directory, and runs the build command there."""
     git = f"git -c 'safe.directory=*' -C {REPO}"
-    if builder.shell(f"{git} cat-file -e {commit}", status=None).returncode:
-        pytest.skip(f"this checkout lacks commit {commit}")
+    is_there = builder.shell(f"{git} cat-file -e {commit}", status=None).returncode == 0
+    assert is_there, f"this clone lacks the release {commit}; run `git fetch --unshallow`"
     builder.shell(
         f"rm -rf {directory}; mkdir {directory}; cd {directory};"
         f"{git} archive {commit} | tar -x; {build}",

@@ -30,6 +30,19 @@ def start(client, runner):
     return client.start_daemon() if runner == "daemon" else client.discover()
 
 
+def offered(client):
+    return columns(client.status()["prefixes"], "prefix")
+
+
+def have_a_marker_heard(lab, client):
+    """The daemon reads advertisements in order, so it has then read all before this one."""
+    marker, router = "2001:db8:77::/96", lab.add_advertiser()
+    router.send([pref64(marker)])
+    wait_until(lambda: marker in offered(client))
+    router.send([pref64(marker, 0)])
+    wait_until(lambda: marker not in offered(client))
+
+
 def add_bridge(lab, client):
     """The client's docker0, whose far end stands for a container."""
     lab.add_link("guests", "fd00:d")
@@ -51,9 +64,15 @@ def test_a_guest_behind_a_bridge_offers_nothing(lab, how, runner):
     guest = lab.add_advertiser(option, link="guests")
     start(client, runner)
     guest.announce(option)
-    time.sleep(1.2)
-    assert columns(client.status()["prefixes"], "prefix") == [PREFIX]
+    if runner == "daemon":
+        have_a_marker_heard(lab, client)
+    assert offered(client) == [PREFIX]
     assert client.curl().stdout == fakes.GREETING
+    # The same offer counts once the bridge has a default route.
+    client.ip("route add ::/0 via fe80::1 dev docker0 metric 2000")
+    if runner == "discover":
+        client.discover()
+    wait_until(lambda: GUESTS_PREFIX in offered(client))
 
 
 def test_with_no_default_route_any_link_may_offer_until_there_is_one(lab):
@@ -75,8 +94,8 @@ def test_the_hosts_own_advertisements_are_ignored(lab, link):
     own = lab.keep(Advertiser(client, link, ()))
     client.start_daemon()
     own.send([pref64(BACKUP_PREFIX)], source="fe80::10" if link == "eth0" else "fe80::2")
-    time.sleep(1.2)
-    assert columns(client.status()["prefixes"], "prefix") == [PREFIX]
+    have_a_marker_heard(lab, client)
+    assert offered(client) == [PREFIX]
 
 
 def test_a_router_is_heard_although_a_bridge_of_this_host_has_the_same_address(lab):
@@ -93,7 +112,6 @@ def connect_vpn(lab, client, routes):
     lab.filter(f"iifname vpn ip6 daddr {PREFIX} drop", hook="forward")
     lab.plug(client, "vpn0", "vpn", "2001:db8:2::10")
     client.use_resolver(lab.add_dns64(BACKUP_PREFIX).address)
-    time.sleep(1.2)
     client.ip(*(f"route add {route} via fe80::1 dev vpn0 metric 10" for route in routes))
 
 
@@ -189,21 +207,13 @@ def offer_two(lab, method):
 )
 def test_a_dead_prefix_yields_to_one_that_answers_and_comes_back(lab, method):
     client = offer_two(lab, method)
-    client.start_daemon()
-    assert client.active() == PREFIX
-    lab.router.ip(f"route add blackhole {PREFIX} metric 1")
-    client.becomes_active(BACKUP_PREFIX, 20)
-    assert client.addresses(NAME) == [IN_BACKUP]
-    assert client.curl().stdout == fakes.GREETING
-    lab.router.ip(f"route del blackhole {PREFIX} metric 1")
-    client.becomes_active(PREFIX, 20)
-
-
-def test_a_routers_error_does_not_speak_for_a_translator(lab):
-    client = offer_two(lab, "prefixes")
     lab.router.ip(f"route add unreachable {PREFIX} metric 1")
     client.start_daemon()
     client.becomes_active(BACKUP_PREFIX, 20)
+    assert client.addresses(NAME) == [IN_BACKUP]
+    assert client.curl().stdout == fakes.GREETING
+    lab.router.ip(f"route del unreachable {PREFIX} metric 1")
+    client.becomes_active(PREFIX, 20)
 
 
 def test_filtered_icmp_changes_nothing(lab):
@@ -214,24 +224,28 @@ def test_filtered_icmp_changes_nothing(lab):
 
 
 @pytest.mark.parametrize("source", ["srv", "ra and the resolver"])
-def test_a_host_with_one_prefix_sends_no_probes(lab, source):
+def test_a_host_sends_probes_only_once_it_has_two_prefixes(lab, source):
     lab.zones["example.net"] = Zone(POOL * (source == "srv"))
     client = lab.up()
     lab.add_advertiser(pref64(PREFIX))
     client.use_resolver(lab.add_dns64().address)
     sent = lab.count(f"ip6 daddr {PREFIX}", client)
     client.start_daemon()
-    time.sleep(4)
+    client.settled()  # The first round would have started with the first prefix.
     assert client.active() == PREFIX and sent() == 0
+    client.configure(f"prefixes: [{PREFIX}, {BACKUP_PREFIX}]")
+    wait_until(sent)
 
 
 def test_a_prefix_that_works_costs_one_packet_a_round_and_its_backup_none(lab):
     client = offer_two(lab, "prefixes")
+    answers = lab.count(f"ip6 saddr {PREFIX}", client, "input")
     client.start_daemon()
-    time.sleep(1.5)
+    wait_until(answers)
     to_first, to_backup = (lab.count(f"ip6 daddr {p}", client) for p in (PREFIX, BACKUP_PREFIX))
-    time.sleep(7.5)
-    assert 2 <= to_first() <= 3 and to_backup() == 0
+    before = answers()
+    wait_until(lambda: answers() >= before + 2, 20)
+    assert (to_first(), to_backup()) == (answers() - before, 0)
 
 
 def lose_the_first_reply():

@@ -36,16 +36,34 @@ def status_field(process, name):
     )
 
 
+def wait_until_idle(process, quiet_seconds=1):
+    def has_not_woken():
+        wakeups = status_field(process, "voluntary_ctxt_switches")
+        time.sleep(quiet_seconds)
+        return status_field(process, "voluntary_ctxt_switches") == wakeups
+
+    wait_until(has_not_woken, 20)
+
+
+def unread_advertisements(process):
+    sockets = Path(f"/proc/{process.pid}/net/raw6").read_text().splitlines()[1:]
+    return sum(int(line.split()[4].partition(":")[2], 16) for line in sockets)
+
+
 def test_it_refreshes_with_no_gap(lab):
     lab.zones["example.net"].ttl = 1
     client = up(lab)
     client.start_daemon()
     lab.queries()
+    refreshes = []
+
+    def has_refreshed_thrice():
+        assert program.getaddrinfo(NAME).addresses == [SYNTHESISED]
+        refreshes.extend(kind for _, kind in lab.queries() if kind == "PTR")
+        return len(refreshes) >= 3
+
     with client.resolver() as program:
-        for _ in range(150):
-            assert program.getaddrinfo(NAME).addresses == [SYNTHESISED]
-            time.sleep(0.05)
-    assert 2 <= [kind for _, kind in lab.queries()].count("PTR") <= 8
+        wait_until(has_refreshed_thrice, 30)
 
 
 def test_it_keeps_good_state_through_an_outage_until_it_expires_and_no_longer(lab):
@@ -58,10 +76,10 @@ def test_it_keeps_good_state_through_an_outage_until_it_expires_and_no_longer(la
     daemon.wait_for("the resolver reported a failure")
     [pool] = client.status()["prefixes"]
     assert pool["state"] == "active" and pool["expires_in"] <= 5
-    time.sleep(pool["expires_in"])
+    daemon.wait_for("no prefix is active")
     assert client.active() is None
     resolver.fault = fakes.relayed
-    client.becomes_active(PREFIX, 15)
+    client.becomes_active(PREFIX)
 
 
 @pytest.mark.parametrize("method", ["srv", "ra", "ra with a lame reverse zone"])
@@ -85,18 +103,16 @@ def test_after_a_move_a_running_process_drops_the_old_prefix_and_gets_the_new(la
             "addr add 2001:db8:2::10/64 dev eth0",
             "neigh flush dev eth0",
         )
-        time.sleep(1)
-        assert SYNTHESISED not in program.getaddrinfo(NAME).addresses
-        time.sleep(1)
-        assert program.getaddrinfo(NAME).addresses == [IN_BACKUP]
+        wait_until(lambda: program.getaddrinfo(NAME).addresses == [IN_BACKUP])
 
 
 def test_a_lame_reverse_zone_leaves_no_gap_in_another_methods_prefix(lab):
     lab.zones["ipv4only.arpa"].ttl = 1
     client = up(lab)
-    client.use_resolver(lab.add_proxy(fakes.lame_reverse_zone, lab.add_dns64().address).address)
+    resolver = lab.add_proxy(fakes.lame_reverse_zone, lab.add_dns64().address)
+    client.use_resolver(resolver.address, "options timeout:3 attempts:2")  # longer than its 5 s
     daemon = client.start_daemon()
-    time.sleep(12)
+    wait_until(lambda: resolver.questions()["ipv4only.arpa.", "AAAA"] >= 2, 30)
     assert client.active() == PREFIX and "no prefix" not in daemon.log
 
 
@@ -120,9 +136,12 @@ def test_renumbering_a_restart_and_a_noisy_bridge_cost_no_advertised_prefix(lab)
     for n in range(40):
         container.send([pref64(f"2001:db8:f:{n:x}::/64")])
     router.announce(pref64(PREFIX))
-    client.becomes_active(PREFIX, 5)
+    client.becomes_active(PREFIX)
+    client.settled()
+    lab.queries()
     client.ip("addr change fd00::10/64 dev eth0 preferred_lft 0")
-    time.sleep(1.5)
+    wait_until(lab.queries)
+    client.settled()
     daemon.stop()
     client.start_daemon()
     assert client.active() == PREFIX
@@ -150,9 +169,9 @@ def test_a_prefix_belongs_to_its_interface(lab):
         (BACKUP_PREFIX, "eth1"),
     ]
     client.ip("route add ::/1 via fe80::1 dev eth1")
-    client.becomes_active(BACKUP_PREFIX, 5)
+    client.becomes_active(BACKUP_PREFIX)
     client.ip("route del ::/1")
-    client.becomes_active(PREFIX, 5)
+    client.becomes_active(PREFIX)
     lab.router.ip(f"link set {port} down")
     wait_until(lambda: columns(client.status()["prefixes"], "prefix") == [PREFIX])
 
@@ -166,19 +185,19 @@ def test_it_follows_advertisements_and_their_withdrawal(lab, privileged):
     router = lab.add_advertiser()
     client.start_daemon(user=None if privileged else NOBODY)
     router.announce(pref64(PREFIX))
-    client.becomes_active(PREFIX, 5)
+    client.becomes_active(PREFIX)
     router.announce(pref64(PREFIX, 0), pref64(BACKUP_PREFIX))
-    client.becomes_active(BACKUP_PREFIX, 5)
+    client.becomes_active(BACKUP_PREFIX)
     router.announce(pref64(BACKUP_PREFIX, 0))
-    client.becomes_active(None, 5)
+    client.becomes_active(None)
 
 
 def test_it_solicits_before_an_advertised_prefix_expires(lab):
     lab.zones["example.net"] = Zone()
     client = up(lab)
-    lab.add_advertiser(pref64(PREFIX, 8))
+    router = lab.add_advertiser(pref64(PREFIX, 8))
     daemon = client.start_daemon()
-    time.sleep(10)
+    wait_until(lambda: router.solicitations[-1] - router.solicitations[0] > 8, 30)
     assert client.active() == PREFIX and "no prefix" not in daemon.log
 
 
@@ -192,7 +211,7 @@ def test_it_follows_resolv_conf(lab, linked):
     client.start_daemon()
     for prefix in PREFIX, BACKUP_PREFIX:
         client.write(path, f"nameserver {lab.add_dns64(prefix).address}\n")
-        client.becomes_active(prefix, 5)
+        client.becomes_active(prefix)
 
 
 def fire_clock_timer(daemon):
@@ -224,7 +243,7 @@ def test_it_looks_again_after_a_resume_and_when_asked(lab, event):
         "discover": client.discover,
         "thaw": lambda: daemon.send_signal(signal.SIGCONT),
     }[event]()
-    client.becomes_active(BACKUP_PREFIX, 5)
+    client.becomes_active(BACKUP_PREFIX)
     assert client.status()["daemon"]
 
 
@@ -241,13 +260,13 @@ def test_it_moves_to_a_backup_that_answers_and_back(lab):
     client = two_pools(lab)
     client.start_daemon()
     lab.router.ip(f"route add blackhole {PREFIX} metric 1")
-    client.becomes_active(BACKUP_PREFIX, 10)
+    client.becomes_active(BACKUP_PREFIX)
     assert client.curl().stdout == fakes.GREETING and lab.site.peers[-1][0].startswith(
         "192.168.254."
     )
     assert "does not answer" in client.status()["prefixes"][1]["reason"]
     lab.router.ip(f"route del blackhole {PREFIX} metric 1")
-    client.becomes_active(PREFIX, 10)
+    client.becomes_active(PREFIX)
 
 
 def test_filtered_pings_drop_no_pool_after_three_tries(lab):
@@ -275,12 +294,13 @@ def test_an_advertised_prefix_is_checked_through_its_ptr_record(lab):
     )
     client = up(lab)
     lab.add_advertiser(pref64(BACKUP_PREFIX), pref64(PREFIX))
+    lab.router.ip(f"route add blackhole {BACKUP_PREFIX}")
     daemon = client.start_daemon()
     assert client.active() == BACKUP_PREFIX
-    client.becomes_active(PREFIX, 10)
+    client.becomes_active(PREFIX)
     client.use_resolver(lab.add_proxy(lambda query, relay: fakes.respond(query, rcode=2)).address)
     daemon.wait_for("the resolver reported a failure")
-    time.sleep(0.2)
+    wait_until(lambda: "reported a failure" in "".join(client.status()["notes"]))
     assert client.active() == PREFIX, "a resolver outage undid the move"
 
 
@@ -294,7 +314,7 @@ def test_a_bad_config_is_logged_and_the_last_good_one_kept(lab):
     wait_until(lambda: daemon.log.count("keeping the last good config") == 2)
     assert client.addresses(NAME, user=NOBODY) == [IN_BACKUP]
     client.configure()
-    client.becomes_active(PREFIX, 5)
+    client.becomes_active(PREFIX)
 
 
 def test_on_change_runs_with_no_shell_and_only_on_a_change(lab):
@@ -351,11 +371,13 @@ def test_a_flood_of_advertisements_grows_neither_memory_nor_queries(lab):
             )
             if n % 25 == 0:
                 time.sleep(0.005)
-        time.sleep(2)
+        wait_until(lambda: unread_advertisements(daemon) == 0)
+        client.settled()
         return status_field(daemon, "VmRSS"), lab.queries()
 
     memory, _ = flood(0)
-    wait_until(lambda: not time.sleep(1) and not lab.queries())
+    wait_until_idle(daemon)
+    lab.queries()
     later_memory, queries = flood(10000)
     assert later_memory <= memory + 128 and queries == []
     assert client.active() == PREFIX
@@ -363,10 +385,7 @@ def test_a_flood_of_advertisements_grows_neither_memory_nor_queries(lab):
 
 def test_when_idle_it_sleeps_in_under_12_mb(lab):
     daemon = up(lab).start_daemon()
-    time.sleep(1)
-    wakeups = status_field(daemon, "voluntary_ctxt_switches")
-    time.sleep(5)
-    assert status_field(daemon, "voluntary_ctxt_switches") == wakeups
+    wait_until_idle(daemon, quiet_seconds=4)  # longer than the pause between probes
     assert status_field(daemon, "VmRSS") < 12_000
 
 

@@ -11,6 +11,7 @@ def test_the_manual_and_the_completion_have_every_command_and_option(lab):
     manual = host.run(
         "man 1 nat64srv", env={"MANWIDTH": 1000, "MANPATH": "/usr/local/share/man"}
     ).stdout
+    manual = re.search(r"^COMMANDS\n(.*?^)\S", manual, re.MULTILINE | re.DOTALL)[1]
 
     def completions(*words):
         return host.run(
@@ -29,20 +30,34 @@ def test_the_manual_and_the_completion_have_every_command_and_option(lab):
     assert len(commands) == 10 and completions("") == [*commands, "--version", "--help"]
     for command in commands:
         options = set(re.findall(r"--[a-z0-9-]+", host.run(f"nat64srv {command} --help").stdout))
-        assert re.search(rf"^ +{command} ", manual, re.MULTILINE)
-        assert all(option in manual for option in options)
+        [entry] = re.findall(rf"^ {{7}}{command} .*?\n\n", manual, re.MULTILINE | re.DOTALL)
+        assert options == set(re.findall(r"--[a-z0-9-]+", entry)), command
         assert command == "run" or set(completions(command, "--")) == options | {"--help"}
     assert completions("export", "b") == ["bind"] and "curl" in completions("run", "--", "cur")
 
 
-def test_the_manual_and_the_shipped_config_have_every_key():
-    keys = re.findall(
-        r'(?:VALUE\(|LIST\(|MAPPING\(|\{)"(\w+)", ["A-Z]',
-        (REPO / "src/config/config.c").read_text(),
-    )
-    assert "edns_prefix64" in keys
-    for path in "docs/man/nat64srv.yaml.5", "conf/nat64srv.yaml":
-        assert [key for key in keys if key not in (REPO / path).read_text()] == []
+def keys_under(host, parent):
+    """As the program lists them for a key that is like none."""
+    host.write("/tmp/odd.yaml", f"{parent}: {{{'q' * 30}: 1}}" if parent else f"{'q' * 30}: 1")
+    said = host.run("nat64srv check --config /tmp/odd.yaml", status=2).stdout
+    return found[1].split(", ") if (found := re.search(r"unknown key.* are (.*)", said)) else []
+
+
+def test_the_manual_and_the_shipped_config_have_every_key_in_its_place(lab):
+    manual = (REPO / "docs/man/nat64srv.yaml.5").read_text().replace("\\-", "-")
+    shipped = (REPO / "conf/nat64srv.yaml").read_text()
+    top_keys = keys_under(lab.router, "")
+    unindented = re.sub(r"\.RS\n.*?\.RE\n", "", manual, flags=re.DOTALL)
+    assert top_keys == re.findall(r"^\.TP\n\.BR (\w+) ", unindented, re.MULTILINE)
+    assert set(top_keys) == set(re.findall(r"^#(\w+):", shipped, re.MULTILINE))
+    assert "edns_prefix64" in keys_under(lab.router, "code_points")
+    for parent, following in zip(top_keys, [*top_keys[1:], None]):
+        end = rf"\.TP\n\.BR {following} " if following else r"\.SH"
+        entry = re.findall(rf"\.TP\n\.BR {parent} (.*?){end}", manual, re.DOTALL)[0]
+        example = re.search(rf"^#{parent}:.*(\n# +.*)*", shipped, re.MULTILINE)[0]
+        for key in keys_under(lab.router, parent):
+            assert re.search(rf"^\.BR? .*\b{key}\b", entry, re.MULTILINE), (parent, key)
+            assert re.search(rf"\b{key}:", example), (parent, key)
 
 
 def test_the_conformance_table_names_tests_that_exist():

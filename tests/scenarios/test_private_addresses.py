@@ -39,7 +39,7 @@ def test_the_module_run_serve_and_binds_statement(lab, client):
     bind = lab.add_bind_forwarder(client.run("nat64srv export bind").stdout)
     assert bool(client.run(f"dig +short @{bind} {NAME} AAAA").stdout) == client.is_carried
     serve(client)
-    assert bool(data(ask(client, NAME))) == client.is_carried
+    assert bool(data(ask(client, NAME).answer)) == client.is_carried
 
 
 @pytest.mark.parametrize("engine", ["bpf", "clatd"])

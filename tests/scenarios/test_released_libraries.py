@@ -1,4 +1,4 @@
-"""A program that has 0.2.0's libraries loaded keeps working under today's daemon."""
+"""A program that has a release's libraries loaded keeps working under today's daemon."""
 import fcntl
 import socket
 import tempfile
@@ -9,24 +9,24 @@ import pytest
 
 from lab.client import PRELOAD
 from lab.host import Host
-from lab.installing import extract_release
+from lab.installing import RELEASES, extract_release
 from lab.link_fakes import pref64
 from lab.zones import BACKUP_PREFIX, PREFIX, SYNTHESISED, Zone
 
 NAME = "web.sites.example"
 IN_BACKUP = "2001:db8:65::c633:6407"
-RELEASE = "5a6e70e"
 NO_HELPER = {"NAT64SRV_ON_DEMAND": 0}
 
 
-@pytest.fixture
-def old(lab):
+@pytest.fixture(params=["0.2.0", "0.3.0"])
+def old(lab, request):
     """The directory of that release's build. All workers share it."""
-    tree = Path(tempfile.gettempdir(), RELEASE)
+    commit = RELEASES[request.param]
+    tree = Path(tempfile.gettempdir(), f"built-{commit}")
     with open(f"{tree}.lock", "w") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
         if not (tree / "build/nat64srv").exists():
-            extract_release(lab.add_host(Host), RELEASE, tree, "nice make -s CFLAGS=-O1")
+            extract_release(lab.add_host(Host), commit, tree, "nice make -s CFLAGS=-O1")
     return tree / "build"
 
 

@@ -10,7 +10,8 @@ from lab.client import NOBODY, columns
 from lab.discovering import ONLY_SRV, VALIDATED, behind_proxy, failing, pools
 from lab.link_fakes import packed, ra_option
 from lab.network import CLIENT, RESOLVER
-from lab.zones import POOL, PREFIX, REVERSE, Zone
+from lab.serving import ask, data, serve
+from lab.zones import POOL, PREFIX, REVERSE, SYNTHESISED, Zone
 
 NAME = "web.sites.example"
 
@@ -153,3 +154,26 @@ def test_the_socket_that_would_have_systemd_start_resolved_is_left_alone(lab, ru
         report = client.discover()
         assert select.select([activator], [], [], 0)[0] == []
     assert ("only TLS" in "".join(report["notes"])) == runs
+
+
+@pytest.mark.parametrize(
+    "drop_ins, is_on",
+    [
+        ({"/etc/a": "no"}, False),
+        ({"/etc/a": "no", "/usr/lib/b": "yes"}, True),
+        ({"/etc/b": "opportunistic", "/usr/lib/a": "yes"}, False),
+        ({"/etc/a": "no", "/usr/lib/a": "yes"}, False),
+        ({"/etc/a": "yes", "/run/a": "no"}, True),
+    ],
+    ids=str,
+)
+def test_drop_ins_count_in_systemds_order(lab, drop_ins, is_on):
+    client = lab.up()
+    for place, value in drop_ins.items():
+        top, _, name = place.rpartition("/")
+        path = f"{top}/systemd/resolved.conf.d/{name}.conf"
+        client.write(path, f"[Resolve]\nDNSOverTLS={value}\n")
+    client.start_resolved(f"DNS=::1 {RESOLVER}\nDNSOverTLS=yes", with_bus=True)
+    assert ("Global: yes" in client.run("resolvectl dnsovertls").stdout) == is_on
+    serve(client)
+    assert data(ask(client).answer) == [SYNTHESISED] * (not is_on)

@@ -17,6 +17,17 @@ from lab.zones import BACKUP_PREFIX, PREFIX, SYNTHESISED, WEB
 NAME = "web.sites.example"
 ASK = f"getaddrinfo {NAME} - 0 1 0\n"
 NSS = "libnss_nat64srv.so.2"
+# Whatever a release has exported must stay.
+EXPORTS = {
+    NSS: """_nss_nat64srv_gethostbyaddr2_r _nss_nat64srv_gethostbyaddr_r
+        _nss_nat64srv_gethostbyname2_r _nss_nat64srv_gethostbyname3_r _nss_nat64srv_gethostbyname4_r
+        _nss_nat64srv_gethostbyname_r nat64srv_forwarded_gethostbyname2_r""",
+    "libnat64srv-preload.so": """__recv_chk __recvfrom_chk accept accept4 bind connect dup dup2 dup3
+        epoll_create epoll_create1 epoll_ctl fcntl fcntl64 fork gai_cancel gai_suspend getaddrinfo
+        getaddrinfo_a gethostbyaddr gethostbyaddr_r gethostbyname gethostbyname2 gethostbyname2_r
+        gethostbyname_r getnameinfo getpeername getsockname getsockopt nat64srv_shared_guard prctl
+        recv recvfrom recvmmsg recvmsg sendmmsg sendmsg sendto setsockopt socket syscall""",
+}
 # TSan cannot place its shadow memory under the address randomisation of recent kernels.
 UNDER_TSAN = f"setarch -R {REPO}/build/tsan/programs"
 
@@ -44,10 +55,8 @@ def test_a_library_links_glibc_alone_is_hardened_and_exports_only_its_list(clien
     dynamic = client.run(f"readelf -dlW {path}").stdout
     assert {name.split(".")[0] for name in re.findall(r"NEEDED.*\[(.*)\]", dynamic)} == {"libc"}
     assert "BIND_NOW" in dynamic and "NODELETE" in dynamic and "GNU_RELRO" in dynamic
-    listed = (REPO / ("nss" if library == NSS else "preload") / "exports.map").read_text()
-    assert set(client.run(f"nm -Dj --defined-only {path}").stdout.split()) == set(
-        re.findall(r"(\w+);", listed)
-    )
+    exported = client.run(f"nm -Dj --defined-only {path}").stdout.split()
+    assert set(exported) == set(EXPORTS[library].split())
     imported = client.run(f"nm -Dj --undefined-only {path}").stdout
     assert "__stack_chk_fail" in imported
     assert not re.search(

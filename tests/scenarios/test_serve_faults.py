@@ -321,3 +321,12 @@ def test_a_new_veth_leaves_the_cache_alone_but_a_route_that_goes_with_its_link_d
     assert data(ask(client).answer) == [] and upstream.questions()[NAME + ".", "A"] == 1
     client.ip("link set tun0 down")
     assert data(ask(client).answer) == [SYNTHESISED]
+
+
+def test_a_reply_that_was_cut_without_tc_is_asked_for_again_over_tcp(lab):
+    def cut_over_udp(query, relay):
+        [kind] = (kind for asked, _, kind in upstream.queries if asked is query)
+        return relay()[:-20] if kind == socket.SOCK_DGRAM else relay()
+
+    client, upstream, _ = through(lab, cut_over_udp)
+    assert data(ask(client).answer) == [SYNTHESISED]
