@@ -52,7 +52,7 @@ def test_the_main_job(guest):
 def test_a_real_i386_program(guest):
     guest.run("dpkg -x /srv/debs/busybox_*_i386.deb /opt/i386")
     type_in(guest, documented("docs/install.md", "add-architecture"))
-    type_in(guest, documented("docs/install.md", "apt install"), "/root/foreign")
+    type_in(guest, documented("README.md", "apt install"), "/root/foreign")
     wget = "/opt/i386/usr/bin/busybox wget -qO-"
     assert guest.run(f"{wget} http://{NAME}/").stdout == fakes.GREETING
     assert guest.run(f"nat64srv run {wget} http://{WEB}/").stdout == fakes.GREETING
@@ -93,15 +93,20 @@ def test_serve_behind_resolved(guest):
     guest.run(f"rm {drop_in}; systemctl restart systemd-resolved")
 
 
-def test_a_docker_container(guest):
-    configure(guest, documented_block("docs/serve.md", "yaml", "listen"))
-    guest.write("/etc/docker/daemon.json", documented_block("docs/serve.md", "json", "ipv6"))
-    type_in(guest, documented("docs/serve.md", "docker"))
-    guest.run("tar -C / -c lib lib64 | docker import - bare")
-    assert fetches(guest, NAME, IN_CONTAINER)
+def test_the_commands_of_the_readmes_table(guest):
+    rows = re.findall(r"^\| (?:A|No) .*", (REPO / "README.md").read_text(), re.MULTILINE)
+    assert re.findall(r"`nat64srv (.*?)`", "".join(rows)) == [
+        "run -- COMMAND",
+        "check --prometheus",
+        "zone",
+    ]
+    assert fetches(guest, WEB, "sudo -u nobody nat64srv run --")
+    assert 'condition="healthy"} 1' in guest.run("nat64srv check --prometheus").stdout
+    assert "SRV" in guest.run(f"nat64srv zone --domain example.net --prefix {PREFIX}").stdout
 
 
 def test_check_names_dockers_firewall_and_clatd_has_its_own_address(lab, guest):
+    guest.run("systemctl start docker; tar -C / -c lib lib64 | docker import - bare")
     guest.run("apt update; apt install clatd; systemctl disable --now clatd")
     guest.run("echo quiet=0 >>/etc/clatd.conf; systemctl enable --now nat64srv-clat")
     guest.run("ip6tables -P FORWARD DROP")
@@ -197,7 +202,7 @@ def test_clatds_own_unit_stays_off_while_ours_is_enabled(lab, guest):
 @pytest.mark.parametrize("is_plugged", [True, False], ids=["no NAT64", "no network"])
 def test_boot_does_not_wait_for_us(lab, guest, is_plugged):
     configure(guest, "methods: {srv: off, dhcpv6: off}")
-    type_in(guest, documented("docs/install.md", "enable"))
+    type_in(guest, documented("docs/install.md", "enable --now nat64srv-auto"))
     guest.reboot(is_plugged=is_plugged)
     assert list(running(guest)) == ["nat64srv", "nat64srv-auto-clat"]
     assert guest.report("status")["prefixes"] == []
@@ -250,9 +255,9 @@ def test_an_upgrade_from_a_release(guest, packages, version):
 def test_an_installation_from_source(guest):
     guest.run("userdel _nat64srv")
     guest.copy_in(REPO / "build/stage", "/")
-    type_in(guest, documented("README.md", "systemd-sysusers"))
+    type_in(guest, documented("docs/install.md", "systemd-sysusers"))
     type_in(guest, documented("docs/install.md", "reload apparmor"))
-    guest.run(documented_block("README.md", "sh", "/etc/nsswitch.conf"))
+    guest.run(documented("docs/install.md", "' /etc/nsswitch.conf"))
     assert fetches(guest, NAME) and "All is well" in guest.run("nat64srv check").stdout
 
 

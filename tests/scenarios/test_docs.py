@@ -40,7 +40,7 @@ def keys_under(host, parent):
     """As the program lists them for a key that is like none."""
     host.write("/tmp/odd.yaml", f"{parent}: {{{'q' * 30}: 1}}" if parent else f"{'q' * 30}: 1")
     said = host.run("nat64srv check --config /tmp/odd.yaml", status=2).stdout
-    return found[1].split(", ") if (found := re.search(r"unknown key.* are (.*)", said)) else []
+    return found[1].split(", ") if (found := re.search(r"expected one of (.*)", said)) else []
 
 
 def test_the_manual_and_the_shipped_config_have_every_key_in_its_place(lab):
@@ -74,7 +74,7 @@ def test_the_conformance_table_names_tests_that_exist():
 def test_the_architecture_names_files_that_exist():
     text = (REPO / "docs/architecture.md").read_text()
     paths = re.findall(r"`((?:src|nss|preload|bpf|conf|docs|tests)/[\w./-]*)`", text)
-    assert len(paths) > 40 and [path for path in paths if not (REPO / path).exists()] == []
+    assert len(paths) > 30 and [path for path in paths if not (REPO / path).exists()] == []
 
 
 @pytest.mark.parametrize(

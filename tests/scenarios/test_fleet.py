@@ -171,7 +171,12 @@ def test_lookup_and_the_debug_lines_name_the_cure_for_one_failing_program(client
     "hook, rule, user, words",
     [
         ("output", f"ip6 daddr {PREFIX} reject", NOBODY, "own firewall stops the probe"),
-        ("input", f"ip6 saddr {PREFIX} drop", None, "may stop the probe, in the chain inet t input"),
+        (
+            "input",
+            f"ip6 saddr {PREFIX} drop",
+            None,
+            "may stop the probe, in the chain inet t input",
+        ),
     ],
     ids=["output", "input"],
 )

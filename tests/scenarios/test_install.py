@@ -101,9 +101,9 @@ def test_the_build_asks_only_the_pkg_config_that_it_is_given(lab):
     ],
     ids=["Arch", "Fedora"],
 )
-def test_the_readmes_edit_puts_the_module_before_the_resolver(client, command, path, line):
+def test_the_documented_edit_puts_the_module_before_the_resolver(client, command, path, line):
     client.write(path, line.format(""))
-    client.shell(documented("README.md", command))
+    client.shell(documented("docs/install.md", command))
     edited = client.path(path).read_text()
     assert edited == line.format("nat64srv_dynamic [!UNAVAIL=return] ")
     client.write("/etc/nsswitch.conf", edited)
@@ -116,7 +116,9 @@ def test_a_user_installs_what_needs_no_root_and_check_judges_run(lab):
     before = changed_files(client)
     user = {"user": NOBODY, "env": {"HOME": "/tmp/home", "PATH": "/tmp/home/.local/bin:/usr/bin"}}
     install = documented("docs/install.md", "PREFIX=")
-    said = client.shell(f"cd /tmp/source; nice {install} -j2 CFLAGS=-O0", timeout=600, **user).stdout
+    said = client.shell(
+        f"cd /tmp/source; nice {install} -j2 CFLAGS=-O0", timeout=600, **user
+    ).stdout
     assert "need root: the NSS module" in said and changed_files(client) == before
     assert client.run("nat64srv run curl -sS web.sites.example", **user).stdout == fakes.GREETING
     said = client.run("nat64srv check --strict", **user).stdout

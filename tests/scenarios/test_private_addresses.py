@@ -2,6 +2,7 @@
 import pytest
 
 from lab import clat, fakes
+from lab.installing import documented
 from lab.serving import ask, data, serve
 from lab.zones import BACKUP_PREFIX, PREFIX, Zone
 
@@ -54,3 +55,15 @@ def test_the_clat(lab, client, engine):
     assert clat.finding(client)["result"] == "ok"
     clat.stop(running)
     assert clat.settings(client) == before
+
+
+def test_the_split_tunnel_recipe_keeps_its_range_from_the_networks_own_prefix(lab):
+    lab.zones["sites.example"].records += f"corp A {CORP}\n"
+    client = lab.up()
+    lab.router.ip(f"addr add {CORP} dev lo")
+    lab.keep(fakes.Site(lab.router, CORP))
+    assert clat.works(client, NAME)
+    client.run(documented("docs/troubleshooting.md", "unreachable"))
+    clat.start(client, "--auto")
+    assert not clat.works(client, NAME) and not clat.works(client, CORP)
+    client.run(f"nat64srv run curl -sm3 {CORP}", status=7)

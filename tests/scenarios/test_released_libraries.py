@@ -40,7 +40,7 @@ def old_program(client, old, front):
 
 
 def soon_gives(program, addresses, name=NAME):
-    time.sleep(1)
+    time.sleep(1)  # Until then, it may answer from its copy of the last state.
     assert program.getaddrinfo(name).addresses == addresses
 
 
@@ -65,7 +65,7 @@ def test_it_keeps_synthesising_through_the_upgrade_and_every_later_kind_of_state
         soon_gives(program, [IN_BACKUP])
 
         client.configure(f"methods: {{srv: off}}\n{limited}")
-        soon_gives(program, [], "two.sites.example")  # it cannot know the limit, so it abstains
+        soon_gives(program, [], "two.sites.example")  # 0.2.0 knows no limit, so it abstains
         router.announce(pref64(PREFIX))
         soon_gives(program, [SYNTHESISED])
 
