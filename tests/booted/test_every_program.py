@@ -23,6 +23,8 @@ from lab.zones import BACKUP_PREFIX, PREFIX, SYNTHESISED, WEB
 
 PROCESSORS = 1  # for the suspend
 DOCKERS_RESOLVER = "8.8.8.8"  # Its default where the host has no IPv4 one. The lab's router has it.
+# A static program loads systemd's NSS module, and dies in it.
+CRASHES_WITHOUT_US = ("", "Go, static with cgo", NAME)
 # Each joins the namespaces `near` and `far` by a link named `uplink`.
 LINKS = {
     "WireGuard": """
@@ -89,14 +91,16 @@ def assert_every_client_works(lab, guest):
             for host in NAME, WEB:
                 script = shlex.quote(script_for(lab, name, host, seconds=90))
                 result = guest.run(f"{place}sh -c {script} >/tmp/out 2>&1 || true; cat /tmp/out")
-                if not has_reached(name, result):
-                    failed.append(f"{place}{name} to {host}: {result.stdout[-300:]}")
+                if not has_reached(name, result) and (place, name, host) != CRASHES_WITHOUT_US:
+                    failed.append(f"{place}{name} to {host}: {result.stdout[:1000]}")
     guest.run("docker rm -f box")
     assert not failed, "\n".join(failed)
 
 
 def test_apt_install_alone_makes_every_client_work(lab, guest, clients):
     assert not fetches(guest, WEB) and not guest.succeeds("command -v clatd")
+    crash = guest.run(f"/srv/programs/fetch-cgo http://{NAME}/ 2>&1", status=None).stdout
+    assert "[signal SIG" in crash
     type_in(guest, documented("README.md", "apt install"))
     assert list(running(guest)) == ["nat64srv", "nat64srv-auto-clat"]
     wait_until(lambda: fetches(guest, WEB), 30)

@@ -92,7 +92,7 @@ SOURCES = {
     "squid.sh": """chmod 755 .; port=$((10000 + $$ % 20000))
         printf '%s\\n' "http_port 127.0.0.1:$port" 'http_access allow all' 'pid_filename none' \\
             'access_log none' 'cache_log /dev/null' 'pinger_enable off' \\
-            'shutdown_lifetime 0 seconds' 'visible_hostname a' \\
+            'shutdown_lifetime 0 seconds' 'visible_hostname a' 'max_filedescriptors 1024' \\
             'cache_effective_user nobody' 'netdb_filename none' >conf
         squid -N -n "lab$port" -f conf &
         curl -sS --retry 60 --retry-delay 1 --retry-connrefused -o /dev/null "127.0.0.1:$port"

@@ -28,7 +28,7 @@ def start_servers(lab):
         9418: f"git daemon --listen={WEB} --export-all --base-path={files}",
         873: f"rsync --daemon --no-detach --address={WEB} --config={rsync}",
         443: f"socat OPENSSL-LISTEN:443,bind={WEB},pf=ip4,fork,{tls} /dev/null",
-        25: f"smtp-sink -u sshd {WEB}:25 10",  # the one other user that start_sshd leaves
+        25: f"smtp-sink -u nobody {WEB}:25 10",
         123: f"chronyd -x -d -u root allow 'local stratum 1' 'bindaddress {WEB}' 'cmdport 0'",
     }
     for port, command in servers.items():

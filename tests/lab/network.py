@@ -304,7 +304,8 @@ class Lab:
         """Returns the start of an ssh command that may log in as root."""
         key = self.directory / "ssh_key"
         host.run(f"ssh-keygen -q -t ed25519 -N '' -f {key}")
-        host.write("/etc/passwd", "root:*:0:0::/:/bin/sh\nsshd:*:990:990::/:\n")
+        users = "root:*:0:0::/:/bin/sh\nsshd:*:990:990::/:\nnobody:*:65534:65534::/:\n"
+        host.write("/etc/passwd", users)
         host.path("/run/sshd").mkdir()
         config = self.write(
             f"ListenAddress {address}\nHostKey {key}\nAuthorizedKeysFile {key}.pub\n"
