@@ -31,8 +31,8 @@ any_function real_function(enum real_function which);
 
 /* Gives a wrapper its name in 32-bit programs with 64-bit time. */
 #if __TIMESIZE == 32
-#define TIME64_ALIAS(name, other)                                                                  \
-    EXPORT __typeof__(name) other __attribute__((alias(#name), copy(name)));
+#pragma GCC diagnostic ignored "-Wmissing-attributes" /* no code of ours calls the alias */
+#define TIME64_ALIAS(name, other) EXPORT __typeof__(name) other __attribute__((alias(#name)));
 #else
 #define TIME64_ALIAS(name, other)
 #endif

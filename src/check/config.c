@@ -28,7 +28,8 @@ static void check_conflicts(struct diagnosis *run, const struct config *config)
     const struct policy *policy = &config->policy;
     const struct fallback *fallback = &config->fallback;
     bool is_never = policy->synthesize == SYNTHESIZE_NEVER;
-    bool lacks_srv = config->priorities[METHOD_SRV] == PRIORITY_OFF;
+    bool cannot_prove = config->priorities[METHOD_SRV] == PRIORITY_OFF &&
+                        config->priorities[METHOD_IPV4ONLY] == PRIORITY_OFF;
     const struct {
         bool holds;
         const char *text;
@@ -37,9 +38,11 @@ static void check_conflicts(struct diagnosis *run, const struct config *config)
          "with require_dnssec, fallback.dns64 is never asked"},
         {config->require_dnssec && has_unauthenticated_source(config),
          "with require_dnssec, no domain source but ptr gives a usable prefix"},
-        {config->require_dnssec && lacks_srv && config->prefix_count + fallback->prefix_count == 0,
-         "with require_dnssec and methods.srv off, no prefix can be proven"},
-        {lacks_srv && config->domain_count > 0, "with methods.srv off, domains has no effect"},
+        {config->require_dnssec && cannot_prove &&
+             config->prefix_count + fallback->prefix_count == 0,
+         "with require_dnssec and the methods srv and ipv4only off, no prefix can be proven"},
+        {cannot_prove && config->domain_count > 0,
+         "with the methods srv and ipv4only off, domains has no effect"},
         {config->additions.fallback_names[0] &&
              fallback->prefix_count + fallback->server_count == 0,
          "without fallback.prefixes or fallback.dns64, fallback.names has no effect"},

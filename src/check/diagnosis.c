@@ -4,8 +4,8 @@
 
 #include <string.h>
 
-const char *const condition_names[CONDITION_COUNT] = {"healthy", "unproven",  "backup",  "fallback",
-                                                      "faulty",  "no-prefix", "unneeded"};
+const char *const condition_names[CONDITION_COUNT] = {
+    "healthy", "silent", "unproven", "backup", "fallback", "faulty", "no-prefix", "unneeded"};
 const char *const level_names[LEVEL_FAILED + 1] = {"ok", "warning", "failed"};
 
 void set_condition(struct diagnosis *run, enum condition condition, const char *format, ...)

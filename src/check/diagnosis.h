@@ -17,6 +17,7 @@ enum level {
 /* The one word for how a host is doing. Of several, the last counts. */
 enum condition {
     CONDITION_HEALTHY,
+    CONDITION_SILENT,   /* its translator does not answer, which a filter may cause too */
     CONDITION_UNPROVEN, /* DNSSEC should prove its prefix, or did */
     CONDITION_BACKUP,   /* a better prefix's translator does not answer */
     CONDITION_FALLBACK,

@@ -13,6 +13,7 @@ struct audit {
     struct diagnosis *run;
     struct catalog pools;
     const struct pool *silent; /* one whose translator does not answer, or NULL */
+    bool lacks_pool; /* a target gave none, so a server's prefix may well be the meant one */
 };
 
 static const struct reply *fetch_target(struct diagnosis *run, const struct record *record)
@@ -66,6 +67,7 @@ static void audit_pool(struct audit *audit, const struct record *record)
     struct diagnosis *run = audit->run;
     const struct reply *reply = fetch_target(run, record);
     size_t multicast = 0;
+    unsigned failures = run->failures;
 
     for (size_t i = 0; i < reply->count; i++) {
         multicast += IN6_IS_ADDR_MULTICAST(&reply->records[i].address.v6);
@@ -74,6 +76,7 @@ static void audit_pool(struct audit *audit, const struct record *record)
     if (multicast > 0 && multicast < reply->count)
         report(run, LEVEL_FAILED, "Give each kind a target of its own, as `nat64srv zone` does.",
                "%s mixes unicast with multicast", record->name);
+    audit->lacks_pool |= reply->count == 0 || run->failures > failures;
     run->subject = "priority";
     if (record->priority >= RESOLVER_PRIORITY)
         report(run, LEVEL_WARNING, "Use 249 or less, with `nat64srv zone --priority`.",
@@ -112,7 +115,12 @@ static void report_mismatch(struct audit *audit, const char *server, const struc
 {
     struct diagnosis *run = audit->run;
     struct prefix used;
+    char finding[MESSAGE_SIZE];
 
+    text_format(finding, sizeof finding, "answers %s, which is outside every pool",
+                ip6_text(answer).text);
+    if (audit->lacks_pool || was_said(run, finding))
+        return;
     if (audit->silent && prefix_locate_well_known(answer, &used) &&
         translator_answers(run, &used)) {
         run->subject = "pool";
@@ -124,7 +132,7 @@ static void report_mismatch(struct audit *audit, const char *server, const struc
     } else {
         report(run, LEVEL_FAILED,
                "Give it one of the published prefixes, as `nat64srv export unbound` shows.",
-               "%s answers %s, which is outside every pool", server, ip6_text(answer).text);
+               "%s %s", server, finding);
     }
 }
 

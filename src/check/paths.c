@@ -73,6 +73,9 @@ static bool check_translators(struct diagnosis *run, const struct catalog *catal
     bool answers =
         check_translator(run, active, used.prefix_count > 1 ? LEVEL_WARNING : LEVEL_FAILED);
 
+    if (!answers)
+        set_condition(run, CONDITION_SILENT, "the translator of %s does not answer",
+                      prefix_text(&active->prefix).text);
     for (size_t i = 1; i < used.prefix_count; i++)
         for (const struct pool *pool = active + 1; pool < catalog->pools + catalog->pool_count;
              pool++)

@@ -87,7 +87,8 @@ static void check_proof(struct diagnosis *run, const struct catalog *catalog)
         if (pool->offer.trust != TRUST_UNVALIDATED && !pool->offer.is_fallback &&
             !pool->offer.rejected)
             return;
-        if (pool->offer.method == METHOD_SRV && pool->offer.rejected && !refused)
+        if (pool->offer.method == METHOD_SRV && pool->offer.rejected && !refused &&
+            !IN6_IS_ADDR_MULTICAST(&pool->prefix.bits))
             refused = pool;
     }
     if (*lost || refused)

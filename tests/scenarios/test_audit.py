@@ -28,6 +28,13 @@ def test_beside_a_correct_dns64_the_record_is_blamed(lab):
     assert fault.startswith("failed pool: the records name 2001:db8:46::/96") and PREFIX in fault
 
 
+def test_a_target_without_an_address_is_not_held_against_the_dns64(lab):
+    records = f"_dns64._udp SRV 1 0 53 d\nd AAAA {lab.add_dns64().address}\n"
+    lab.zones["example.net"] = Zone(f"_nat64._ipv6 SRV 1 0 9632 gone\n{records}")
+    [fault] = faults(lab.up(), "example.net")
+    assert "gone.example.net has no AAAA record" in fault
+
+
 @pytest.mark.parametrize("target", [CLIENT, "host.clients.example.net"])
 def test_it_walks_up_as_a_client_does(client, target):
     said = client.run(f"nat64srv check --strict {target}").stdout

@@ -79,6 +79,12 @@ def test_a_lost_proof_is_remembered_until_the_config_changes(lab, client, has_da
     wait_until(lambda: client.report("check")["condition"] == "healthy")
 
 
+def test_a_host_whose_only_translator_is_silent_is_not_healthy(lab):
+    dead = "2001:db8:46::/96"
+    client = lab.up(f"prefixes: {dead}\nmethods: {{srv: off}}")
+    assert verdict(client) == ("silent", True, 1, f"the translator of {dead} does not answer")
+
+
 def test_another_network_without_a_proof_has_lost_none(lab, client):
     client.start_daemon()
     lab.add_link("away", "2001:db8:2")
@@ -135,6 +141,7 @@ def test_status_knows_a_killed_daemon(client, user):
         ("require_dnssec: true\nfallback: {dns64: '::1'}", 0, "fallback.dns64 is never asked"),
         ("force: {ipv4: 10.1.0.0/16}\nexclude: {ipv4: 10.0.0.0/8}", 0, "exclude covers"),
         ("fallback: {names: a.example}", 0, "fallback.names has no effect"),
+        ("methods: {srv: off, ipv4only: off}\ndomains: a.example", 0, "domains has no effect"),
         (None, 2, "No such file"),
     ],
 )
@@ -215,13 +222,16 @@ def test_a_firewall_follows_the_exported_prefixes(lab):
     client = lab.up(FALLBACK)
     lab.add_translator(BACKUP_PREFIX, 254)
     follow = "nat64srv export nftables | nft -f -"
-    client.shell(follow)
     client.run("nft -f -", stdin=documented_block("docs/security.md", "nft", "@prefixes"))
-    assert client.curl(status=None).returncode != 0
-    client.configure(f"prefixes: {BACKUP_PREFIX}\nmethods: {{srv: off}}")
     client.shell(follow)
-    listed = client.run("nft list set inet nat64srv prefixes").stdout
-    assert BACKUP_PREFIX in listed and PREFIX not in listed
+    assert client.curl(status=None).returncode != 0
+    client.write("/tmp/follow", f"#!/bin/sh\n{follow}\n")
+    client.path("/tmp/follow").chmod(0o755)
+    client.configure(f"prefixes: {BACKUP_PREFIX}\nmethods: {{srv: off}}\non_change: /tmp/follow")
+    client.start_daemon()
+    listing = "nft list set inet nat64srv prefixes"
+    wait_until(lambda: BACKUP_PREFIX in client.run(listing).stdout)
+    assert PREFIX not in client.run(listing).stdout
     assert client.curl(status=None).returncode != 0
     client.run("nft flush chain inet nat64srv output")
     assert client.curl().stdout == fakes.GREETING
