@@ -50,6 +50,7 @@ EXPORT int accept4(int listener, struct sockaddr *address, socklen_t *size, int 
 EXPORT pid_t fork(void)
 {
     fork_count++;
+    last_forker = seccomp_may_kill() ? 0 : getpid();
     return REAL(fork)();
 }
 

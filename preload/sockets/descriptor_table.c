@@ -13,6 +13,7 @@ enum {
 };
 
 atomic_uint fork_count;
+atomic_int last_forker;
 static struct descriptor first_block[PER_BLOCK];
 static _Atomic(struct descriptor *) blocks[BLOCKS];
 

@@ -40,6 +40,7 @@ struct descriptor {
 };
 
 extern atomic_uint fork_count;
+extern atomic_int last_forker; /* this process, or the one that it was forked from */
 
 /* NULL if there is no entry. descriptor_add then makes one, unless memory or the table runs out. */
 struct descriptor *descriptor_find(int number);

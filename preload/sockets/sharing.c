@@ -16,11 +16,12 @@
 
 #define FIRST_PASSED_DESCRIPTOR 3 /* see sd_listen_fds(3) */
 
-/* /proc hides a child that has changed its user, so that may have any socket from before a fork. */
+/* /proc hides a parent or child of another user, so that may have any socket from before a fork. */
 static bool process_may_have(int proc, const char *process, int own_number, uint64_t inode,
                              bool was_forked)
 {
     const int numbers[] = {own_number, STDIN_FILENO, STDOUT_FILENO, FIRST_PASSED_DESCRIPTOR};
+    long pid = strtol(process, NULL, 10);
     char path[NAME_MAX + sizeof "/fd/2147483647"];
 
     for (size_t i = 0; i < COUNT_OF(numbers); i++) {
@@ -28,8 +29,8 @@ static bool process_may_have(int proc, const char *process, int own_number, uint
 
         text_append_number(stpcpy(stpcpy(path, process), "/fd/"), (uint64_t)numbers[i]);
         if (readlinkat(proc, path, target, sizeof target - 1) < 0 && errno == EACCES)
-            return was_forked && waitid(P_PID, (id_t)strtol(process, NULL, 10), &(siginfo_t){0},
-                                        WEXITED | WNOHANG | WNOWAIT) == 0;
+            return was_forked && (pid == last_forker || waitid(P_PID, (id_t)pid, &(siginfo_t){0},
+                                                               WEXITED | WNOHANG | WNOWAIT) == 0);
         if (strncmp(target, "socket:[", 8) == 0 && strtoull(target + 8, NULL, 10) == inode)
             return true;
     }

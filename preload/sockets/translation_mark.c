@@ -28,7 +28,8 @@ enum translation mark_read(int descriptor)
     int value = option_get(descriptor, IPPROTO_IPV6, IPV6_MINHOPCOUNT);
 
     if (value <= 0 || value >= MARK_SUM ||
-        option_get(descriptor, IPPROTO_IP, IP_MINTTL) != MARK_SUM - value)
+        (!(entry && entry->mark) && /* the program may set its own IP_MINTTL later */
+         option_get(descriptor, IPPROTO_IP, IP_MINTTL) != MARK_SUM - value))
         value = TRANSLATION_NONE;
     if (entry) {
         entry->mark = (unsigned char)value;

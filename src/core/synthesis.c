@@ -310,22 +310,33 @@ static bool decide_all_ipv6(const struct rules *rules, struct entry *entries, si
     return has_usable;
 }
 
-/* A CLAT's route leads to the same translator, so it may come first. */
-static bool would_come_first(const struct rules *rules, const struct entry *entry)
+/* Whether it is to give way to a synthesised address, ours or the resolver's, but glibc would sort
+ * it first. A CLAT's route leads to the same translator, so that may. */
+static bool would_come_first(const struct rules *rules, const struct entry *entry,
+                             const struct entry *accepted)
 {
-    if (entry->verdict != VERDICT_SYNTHESISED || entry->route == ROUTE_NONE ||
-        entry->route == ROUTE_CLAT || !rules->routes->sorts_late)
+    struct in6_addr synthesised;
+    enum ipv4_route route = entry->route;
+
+    if (!rules->routes || !rules->routes->sorts_late)
         return false;
-
-    struct in6_addr synthesised = prefix_embed(entry->prefixes, entry->address.v4);
-
-    return rules->routes->sorts_late(&synthesised);
+    if (entry->verdict == VERDICT_SYNTHESISED) {
+        synthesised = prefix_embed(entry->prefixes, entry->address.v4);
+    } else if (entry->verdict == VERDICT_HAS_IPV6 && accepted &&
+               is_forced(rules, entry->address.v4)) {
+        synthesised = accepted->address.v6;
+        route = route_to(rules, entry->address.v4, NULL);
+    } else {
+        return false;
+    }
+    return route != ROUTE_NONE && route != ROUTE_CLAT && rules->routes->sorts_late(&synthesised);
 }
 
 size_t decide_answer(const struct rules *rules, struct entry *entries, size_t count)
 {
     bool has_ipv6 = decide_all_ipv6(rules, entries, count);
     struct entry *end = entries + count;
+    const struct entry *accepted = NULL;
     size_t synthesised = 0;
 
     for (struct entry *entry = entries; entry < end; entry++) {
@@ -333,9 +344,11 @@ size_t decide_answer(const struct rules *rules, struct entry *entries, size_t co
             *entry = (struct entry){entry->address, VERDICT_HAS_IPV6};
         else if (entry->address.family == AF_INET)
             synthesised += decide_ipv4(rules, entry) == VERDICT_SYNTHESISED;
+        else if (entry->verdict == VERDICT_ACCEPTED)
+            accepted = entry;
     }
     for (struct entry *entry = entries; entry < end; entry++) {
-        entry->would_come_first = would_come_first(rules, entry);
+        entry->would_come_first = would_come_first(rules, entry, accepted);
         if (entry->address.family == AF_INET)
             entry->removed = entry->would_come_first ||
                              (rules->hides_unreachable_ipv4 && (has_ipv6 || synthesised > 0) &&

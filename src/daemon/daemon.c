@@ -133,12 +133,16 @@ static void on_advertisement(void *daemon, unsigned kinds)
     handle(daemon, (struct daemon_event){EVENT_ANNOUNCEMENT, .kinds = kinds});
 }
 
-static void on_pcp_announcement(void *context)
+static void on_pcp_announcement(void *daemon)
 {
-    struct daemon *daemon = context;
+    on_advertisement(daemon, 1U << ANNOUNCED_PREFIX);
+}
 
+static void listen_for_pcp_if_on(struct daemon *daemon)
+{
+    watcher_stop(&daemon->pcp_listener.socket);
     if (daemon->loaded->config.priorities[METHOD_PCP] != PRIORITY_OFF)
-        on_advertisement(daemon, 1U << ANNOUNCED_PREFIX);
+        pcp_listener_start(&daemon->pcp_listener, &daemon->loop);
 }
 
 static void reload(struct daemon *daemon)
@@ -150,6 +154,7 @@ static void reload(struct daemon *daemon)
         *daemon->loaded = fresh;
         say("read %s again%s%s", fresh.path, *error ? "; warning: " : "", error);
         change_monitor_move(&daemon->monitor, FILE_ANCHORS, anchors_path(&daemon->loaded->config));
+        listen_for_pcp_if_on(daemon);
         on_network_changed(daemon);
     } else {
         say("keeping the last good config: %s", error);
@@ -221,7 +226,7 @@ static bool start_listening(struct daemon *daemon)
     daemon->ra_listener = (struct ra_listener){config, network, on_advertisement, daemon};
     ra_listener_start(&daemon->ra_listener, &daemon->loop);
     daemon->pcp_listener = (struct pcp_listener){network, on_pcp_announcement, daemon};
-    pcp_listener_start(&daemon->pcp_listener, &daemon->loop);
+    listen_for_pcp_if_on(daemon);
     return true;
 }
 

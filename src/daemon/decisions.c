@@ -195,6 +195,15 @@ static void on_first_sign(struct decision *decision)
         note_change(decision);
 }
 
+/* Only so often, or none would end while containers come and go. */
+static void abandon_discovery(struct decision *decision)
+{
+    if (decision->memory->abandoned >= MOST_ABANDONED)
+        return;
+    decision->memory->abandoned += is_discovering(decision->memory);
+    stop_discovery(decision);
+}
+
 static void on_network_changed(struct decision *decision)
 {
     struct daemon_memory *memory = decision->memory;
@@ -202,10 +211,8 @@ static void on_network_changed(struct decision *decision)
 
     memory->published.history = (struct history){0};
     note_change(decision);
-    if (when <= decision->now && memory->abandoned < MOST_ABANDONED) {
-        memory->abandoned += is_discovering(memory);
-        stop_discovery(decision);
-    }
+    if (when <= decision->now)
+        abandon_discovery(decision);
     request_discovery(memory, when);
 }
 
@@ -220,9 +227,11 @@ static void on_link_lost(struct decision *decision, const struct daemon_event *e
 {
     struct daemon_memory *memory = decision->memory;
 
-    stop_discovery(decision);
+    abandon_discovery(decision);
     catalog_filter(&memory->findings.catalog, survives, event);
     if (event->was_way_out) {
+        stop_discovery(decision);
+        health_forget_answers(&memory->health);
         memory->findings.catalog.resolver_prefix_count = 0;
         lost_proof_forget(&memory->published.catalog);
     }

@@ -151,12 +151,18 @@ struct prefix_list health_passed_over(const struct translator_health *health)
 
 struct prefix_list health_known_dead(const struct translator_health *health)
 {
-    struct prefix_list list = list_prefixes(health, true);
+    struct prefix_list list = {0};
 
     for (size_t i = 0; i < health->count; i++)
-        if (health->candidates[i].health == HEALTH_SILENT && health->candidates[i].has_answered)
+        if (health->candidates[i].health != HEALTH_PRESUMED && health->candidates[i].has_answered)
             list.items[list.count++] = health->candidates[i].pool.prefix;
     return list;
+}
+
+void health_forget_answers(struct translator_health *health)
+{
+    for (size_t i = 0; i < health->count; i++)
+        health->candidates[i].has_answered = false;
 }
 
 bool health_network_is_silent(const struct translator_health *health)

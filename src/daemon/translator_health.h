@@ -17,7 +17,7 @@ struct candidate {
     enum probe_result probe; /* in this round */
     enum health health;      /* as of the last */
     bool is_passed_over;
-    bool has_answered; /* ever, so its silence is not for want of ICMP */
+    bool has_answered; /* on this network, so no filter stops the probes */
 };
 
 /* All zeros has no candidates. */
@@ -47,8 +47,11 @@ bool health_note_result(struct translator_health *health, const struct prefix *p
 
 struct prefix_list health_passed_over(const struct translator_health *health);
 
-/* Those that a router has no route to, and those that have stopped answering. */
+/* Those that have stopped answering. One that never did may be behind a firewall. */
 struct prefix_list health_known_dead(const struct translator_health *health);
+
+/* For when the host has left its network. */
+void health_forget_answers(struct translator_health *health);
 
 /* True if there are prefixes besides the fallback's, and none of them answers. */
 bool health_network_is_silent(const struct translator_health *health);

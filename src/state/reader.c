@@ -71,6 +71,10 @@ static const char *read_file(const struct state_directory *directory, struct sta
         read_additions(directory, state);
     if (state->pending_until && has_lost_its_writer(file))
         state->pending_until = state->refresh_at = state->expires = 0;
+    /* Only the daemon would see a translator come back. */
+    for (size_t i = 0; i < state->catalog.pool_count; i++)
+        if (state->catalog.pools[i].is_dead && has_lost_its_writer(file))
+            state->catalog.pools[i].is_dead = false;
     return NULL;
 }
 

@@ -474,6 +474,25 @@ def a_parent_that_may_not_look_into_its_child_keeps_their_socket():
 
 
 @scenario
+def a_worker_that_may_not_look_into_its_master_keeps_their_socket():
+    assert echoes(udp())
+    near, far = socket.socketpair()
+    if os.fork() == 0:
+        shared, creator = bound(5008), os.getpid()
+        if os.fork():
+            os._exit(0)
+        while os.path.exists(f"/proc/{creator}"):
+            time.sleep(0.01)
+        if os.fork():
+            os._exit(os.wait()[1])
+        os.setuid(1000)
+        ctypes.CDLL(None).prctl(PR_SET_DUMPABLE, 1)
+        os._exit(far.send(b"y" if not echoes(shared) and hears(shared, 5008) else b"n"))
+    os.wait()
+    assert near.recv(1) == b"y"
+
+
+@scenario
 def a_socket_that_was_sent_to_another_process_is_not_replaced():
     near, far = socket.socketpair()
     with bound(5008) as shared:
@@ -527,6 +546,13 @@ def a_programs_own_least_hop_count_is_not_our_mark():
             assert echoes(udp())
             native.connect(("2001:db8:64::c633:6407", 7))
             assert native.getpeername() == ("2001:db8:64::c633:6407", 7, 0, 0)
+
+
+@scenario
+def a_least_ttl_that_is_set_later_leaves_the_socket_ipv4():
+    with socket.create_connection(WEB) as stream:
+        stream.setsockopt(IPPROTO_IP, IP_MINTTL, 9)
+        assert stream.getpeername() == WEB
 
 
 @scenario

@@ -238,5 +238,7 @@ def test_connect_fails_at_once_where_the_daemon_knows_the_translator_to_be_dead(
     daemon.wait_for(f"the translator of {PREFIX} does not answer")
     sent = lab.count("tcp dport 80", client)
     assert error_of_connect() == errno.ENETUNREACH and sent() == 0
+    if death == "silence":
+        daemon.kill()
     lab.router.ip(f"route del {route}")
     wait_until(lambda: error_of_connect() == 0, 20)

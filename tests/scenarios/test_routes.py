@@ -293,5 +293,7 @@ def test_a_synthesised_address_comes_first_though_its_prefix_is_a_ula(lab, front
     client.ip(*LEASE)
     assert client.addresses(NAME, AF_UNSPEC) == ["fd00:64::c633:6407"]
     assert "glibc would put it first" in decisions(client)[0]["reason"]
+    client.use_resolver(lab.add_dns64("fd00:64::/96").address)
+    assert client.addresses(NAME, AF_UNSPEC) == ["fd00:64::c633:6407"]
     client.ip("addr add fd00:1::10/64 dev eth0")
     assert client.addresses(NAME, AF_UNSPEC) == ["fd00:64::c633:6407", WEB]

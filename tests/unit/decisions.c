@@ -127,3 +127,32 @@ TEST(a_dead_prefix_yields_at_once_even_to_a_silent_one_but_silence_to_none)
             assert_string_equal(daemon_prefix().text, own == PROBE_REFUSED ? SECOND : FIRST);
     }
 }
+
+TEST(only_a_translator_that_has_answered_on_this_network_is_known_to_be_dead)
+{
+    const struct translator_health *health = &simulated.memory.health;
+
+    daemon_reset("prefixes: ['" FIRST "', '" SECOND "']");
+    simulated.translators[0] = PROBE_REFUSED;
+    start_and_settle();
+    assert_int_equal(health_known_dead(health).count, 0);
+    simulated.translators[0] = PROBE_TRACED;
+    daemon_runs_for(SECONDS(20));
+    simulated.translators[0] = PROBE_SILENT;
+    daemon_runs_for(SECONDS(20));
+    assert_int_equal(health_known_dead(health).count, 1);
+    HAPPENS(EVENT_LINK_LOST, UPLINK, true);
+    assert_int_equal(health_known_dead(health).count, 0);
+}
+
+TEST(a_discovery_ends_though_containers_come_and_go_faster)
+{
+    daemon_reset("");
+    simulated.discovery_takes = SECONDS(3);
+    HAPPENS(EVENT_STARTED);
+    for (int second = 0; second < 30; second++, daemon_runs_for(SECONDS(1))) {
+        HAPPENS(EVENT_LINK_LOST, BRIDGE);
+        HAPPENS(EVENT_NETWORK_CHANGED);
+    }
+    assert_string_equal(daemon_prefix().text, FIRST);
+}
