@@ -2,6 +2,7 @@
 #include "cli/command.h"
 #include "cli/prometheus.h"
 #include "cli/table.h"
+#include "config/values.h"
 
 #include <stdio.h>
 #include <string.h>

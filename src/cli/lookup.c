@@ -67,8 +67,9 @@ static const char *explain_route(const struct entry *entry)
 {
     static const char *const routes[] = {
         [ROUTE_NONE] = "",
-        [ROUTE_DEAD] = ", and its IPv4 route has no source, a link-local source and no gateway, or "
-                       "a link that is down",
+        [ROUTE_DEAD] =
+            (", and its IPv4 route has no source, a link-local source and no gateway, or "
+             "a link that is down"),
         [ROUTE_CLAT] = ", and direct IPv6 is better than its route through a CLAT",
         [ROUTE_DEFAULT] = ": a default route, which is preferred",
         [ROUTE_SPECIFIC] = ": a route of its own, which is not bypassed",

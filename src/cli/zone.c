@@ -1,4 +1,5 @@
 #include "cli/command.h"
+#include "config/values.h"
 #include "core/srv_pool.h"
 
 #include <stdio.h>

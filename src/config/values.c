@@ -1,7 +1,5 @@
 #include "config/values.h"
 
-#include "config/config.h"
-
 #include <idn2.h>
 #include <string.h>
 #include <strings.h>

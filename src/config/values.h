@@ -1,6 +1,11 @@
 /* The kinds of value that keys take. Each is a `parse` of struct key. */
 #pragma once
 
+#include "config/settings.h"
+
+/* NULL, or what is wrong with the text. It takes IDNs too. */
+const char *domain_parse(const char *text, char name[NAME_SIZE]);
+
 const char *value_boolean(const char *text, void *field);
 const char *value_mode(const char *text, void *field);
 const char *value_synthesize(const char *text, void *field);

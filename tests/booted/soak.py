@@ -66,7 +66,8 @@ def test_links_come_and_go(guest):
     for count in 50, 500:
         with measured(guest, f"{count} links") as cost[count]:
             guest.run(
-                f"""for n in $(seq {count}); do ip -batch - <<<"link add veth$n up type veth peer name peer$n
+                f"""for n in $(seq {count}); do
+                    ip -batch - <<<"link add veth$n up type veth peer name peer$n
                     link set peer$n up
                     address add fd00:$n::1/64 dev veth$n nodad"; done
                 for n in $(seq {count}); do ip link delete veth$n; done""",

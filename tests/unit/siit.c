@@ -209,7 +209,7 @@ TEST(the_extensions_of_an_error_stay_behind_its_quote)
     static struct bench bench;
     static const uint8_t extension[] = {0x20, 0, 0xde, 0xad, 0, 4, 1, 1};
     uint8_t error[ICMP_HEADER_SIZE + 128 + sizeof extension] = {ICMP_TIME_EXCEEDED, [5] = 128 / 4};
-    uint8_t result[LARGEST_MESSAGE];
+    uint8_t result[LARGEST_MESSAGE] = {0};
     struct ip_header header = outgoing(IPPROTO_ICMP, sizeof error);
     const struct ip_header quoted = {header.destination, header.source, .protocol = IPPROTO_UDP,
                                      .payload_size = 500};
