@@ -1,5 +1,5 @@
-/* qemu-user refuses IPV6_MINHOPCOUNT, with which the preload library marks a socket. Preloaded
- * after that library, this keeps the mark in the hop limit instead. */
+/* qemu-user refuses the least hop counts, with which the preload library marks a socket. Preloaded
+ * after that library, this keeps the mark in the hop limits instead. */
 #include "core/base.h"
 
 #include <netinet/in.h>
@@ -12,7 +12,13 @@ enum {
 
 static bool is_mark(int level, int name)
 {
-    return level == IPPROTO_IPV6 && name == IPV6_MINHOPCOUNT;
+    return (level == IPPROTO_IPV6 && name == IPV6_MINHOPCOUNT) ||
+           (level == IPPROTO_IP && name == IP_MINTTL);
+}
+
+static int hop_limit(int level)
+{
+    return level == IPPROTO_IP ? IP_TTL : IPV6_UNICAST_HOPS;
 }
 
 EXPORT int setsockopt(int descriptor, int level, int name, const void *value, socklen_t size)
@@ -22,14 +28,14 @@ EXPORT int setsockopt(int descriptor, int level, int name, const void *value, so
 
     int hops = UNMARKED_HOPS + *(const int *)value;
 
-    return (int)syscall(SYS_setsockopt, descriptor, level, IPV6_UNICAST_HOPS, &hops, size);
+    return (int)syscall(SYS_setsockopt, descriptor, level, hop_limit(level), &hops, size);
 }
 
 EXPORT int getsockopt(int descriptor, int level, int name, void *value, socklen_t *size)
 {
     if (!is_mark(level, name))
         return (int)syscall(SYS_getsockopt, descriptor, level, name, value, size);
-    if (syscall(SYS_getsockopt, descriptor, level, IPV6_UNICAST_HOPS, value, size) < 0)
+    if (syscall(SYS_getsockopt, descriptor, level, hop_limit(level), value, size) < 0)
         return -1;
     *(int *)value = *(int *)value > UNMARKED_HOPS ? *(int *)value - UNMARKED_HOPS : 0;
     return 0;

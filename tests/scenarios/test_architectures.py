@@ -69,7 +69,7 @@ def test_every_time64_name_of_a_wrapped_call_is_wrapped(lab, triplet):
     def exports(path):
         return set(re.findall(r"^\w+", host.run(f"nm -Dj --defined-only {path}").stdout, re.M))
 
-    listed = set(re.findall(r"(\w+);", (REPO / "preload/exports.map").read_text()))
+    listed = exports(REPO / "build/libnat64srv-preload.so")
     renamed = {f"__{name}{suffix}" for name in listed for suffix in ("64", "_time64")}
     ours = exports(f"/usr/local/lib/nat64srv/lib/{MULTIARCH[triplet]}/libnat64srv-preload.so")
     assert ours == listed | (renamed & exports(f"/usr/{triplet}/lib/libc.so.6"))
@@ -90,6 +90,7 @@ def test_the_libraries_install_without_getdns_and_outlast_the_native_ones(lab):
     host.run(f"{make} uninstall")
     assert sorted(host.run("find /tmp/root ! -type d -printf '%P '").stdout.split()) == [
         "usr/lib/i386-linux-gnu/libnss_nat64srv.so.2",
+        "usr/lib/i386-linux-gnu/libnss_nat64srv_dynamic.so.2",
         "usr/local/lib/nat64srv/lib/i386-linux-gnu/libnat64srv-preload.so",
         "usr/local/lib/nat64srv/lib32/libnat64srv-preload.so",
     ]

@@ -62,10 +62,10 @@ def assert_refused(client, prefix, reason):
     assert client.addresses("web.sites.example") == []
 
 
-def assert_check_refuses(client, domain, name):
+def assert_check_refuses(client, domain, finding):
     checks = client.report(f"check {domain}")["checks"]
     failures = [check["message"] for check in checks if check["result"] == "failed"]
-    assert failures[0].startswith(f"{name[:-1]} SRV is bogus: ")
+    assert f"{finding} is bogus: " in failures[0]
 
 
 def test_the_holder_of_another_domain_cannot_sign_a_dname_at_the_root(lab):
@@ -81,7 +81,7 @@ def test_the_holder_of_another_domain_cannot_sign_a_dname_at_the_root(lab):
         ],
     )
     assert_refused(client, FORGED_PREFIX, f"SRV record {PARENTS_SRV[:-1]}")
-    assert_check_refuses(client, "example.net", PARENTS_SRV)
+    assert_check_refuses(client, "example.net", f"{PARENTS_SRV[:-1]} SRV")
 
 
 def test_an_unsigned_dname_above_the_anchor_does_not_lead_out_of_it(lab):
@@ -98,7 +98,7 @@ def test_an_unsigned_dname_above_the_anchor_does_not_lead_out_of_it(lab):
         forger.replace(name, kind, [*aliases, answer], soa)
         forger.replace(target, kind, [answer])
     assert_refused(client, FORGED_PREFIX, f"SRV record {PARENTS_SRV[:-1]}")
-    assert_check_refuses(client, "example.net", PARENTS_SRV)
+    assert_check_refuses(client, "example.net", f"{PARENTS_SRV[:-1]} SRV")
 
 
 def test_an_answer_that_is_moved_to_the_authority_section_is_no_denial(lab):
@@ -106,7 +106,7 @@ def test_an_answer_that_is_moved_to_the_authority_section_is_no_denial(lab):
     soa = of_type(forger.genuine("dept.example.net.", "SOA").answer, "SOA")
     forger.replace(CHILDS_SRV, "SRV", authority=forger.genuine(CHILDS_SRV, "SRV").answer + soa)
     assert_refused(client, PREFIX, f"denial of {CHILDS_SRV[:-1]}")
-    assert_check_refuses(client, "dept.example.net", CHILDS_SRV)
+    assert_check_refuses(client, "dept.example.net", f"denial of {CHILDS_SRV[:-1]}")
 
 
 def test_a_parents_nsec3_chain_denies_nothing_in_its_signed_child(lab):

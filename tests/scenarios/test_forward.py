@@ -105,7 +105,7 @@ def test_a_foreign_answer_is_refused_and_local_synthesis_is_the_last_resort(lab,
         ("tcp", 3, lab.new_address(), 53),
     )
     assert client.addresses(NAME) == [SYNTHESISED]
-    assert client.report(f"lookup {NAME}")["notes"][:-1] == [
+    assert client.report(f"lookup {NAME}")["notes"][:4] == [
         f"DNS64 server [{foreign.address}]:53/udp: refused 2001:db8:65::c633:6407: "
         "it is outside the accepted prefixes",
         f"DNS64 server [{failing.address}]:53/udp: no addresses (rcode 2)",

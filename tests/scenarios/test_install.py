@@ -32,7 +32,8 @@ def test_make_install_from_a_clone_works_with_the_source_gone_and_uninstalls(lab
 
     client.write("/etc/nat64srv.yaml", "mode: forward\n")
     client.run("make -j2 -C /tmp/elsewhere install PREFIX=/opt/x DESTDIR=/tmp/staged")
-    assert b"/opt/x/bin/nat64srv" in next(client.path("/tmp/staged").rglob("libnss*")).read_bytes()
+    [module] = client.path("/tmp/staged").rglob("libnss_nat64srv.so.2")
+    assert b"/opt/x/bin/nat64srv" in module.read_bytes()
     client.shell("cd /tmp/elsewhere; make -j2 install; make uninstall")
     assert client.path("/etc/nat64srv.yaml").read_text() == "mode: forward\n"
 

@@ -99,8 +99,7 @@ def test_a_static_program_is_named_also_as_an_interpreter(host, flag):
     for command in "hello", "/tmp/script":
         assert warning_of(host, command) == (
             "nat64srv: warning: /usr/local/bin/hello is statically linked, so `run` cannot reach "
-            "it; use the NSS module (glibc) or `nat64srv serve` for names, or `nat64srv clat` for "
-            "literals too\n"
+            "it; use `nat64srv serve` for names, or `nat64srv clat` for literals too\n"
         )
 
 
