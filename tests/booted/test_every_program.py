@@ -142,7 +142,9 @@ def test_at_boot_the_accelerator_serves_a_services_first_try(guest, kernel):
     guest.reboot(kernel=kernel)
     assert guest.run("uname -r").stdout.startswith({12: "6.1.", 13: "6.12."}[kernel])
     assert fakes.GREETING in guest.run("journalctl -b -u 'first@*' -o cat").stdout
-    assert clat_of(guest)["counters"]["accelerated"] > 0 and denials(guest) == []
+    clat = clat_of(guest)
+    assert clat["counters"]["accelerated"] > 0, clat
+    assert denials(guest) == []
     guest.run(f"systemctl disable first@{WEB}")
 
 
@@ -170,4 +172,4 @@ def test_it_works_on_a_real_link_of_each_kind(guest, link):
         guest.run(f"{near} socat -t20 - TCP4:{WEB}:7 </tmp/bulk | cmp - /tmp/bulk")
         assert clat_of(guest, near)["engine"] == ("tun" if link == "PPP" else "bpf")
     finally:
-        guest.run("systemctl stop near far ppp; ip -all netns delete", status=None)
+        guest.run("ip -all netns delete; systemctl stop near far ppp", status=None)
