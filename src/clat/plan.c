@@ -11,9 +11,10 @@
 #include <sys/param.h>
 
 static const millis OVERDUE_STATE_PAUSE = SECONDS(1);
+static const char NO_PREFIX[] = "no NAT64 prefix is known";
 
 /* Without the daemon, we are one more program that starts discoveries as it needs them. */
-static bool find_prefix(struct plan *plan)
+static bool find_prefix(struct plan *plan, const struct plan *last)
 {
     CLEANUP(snapshot_release) struct snapshot *snapshot = must(snapshot_reload());
     bool had_one = catalog_active_pool(&snapshot->state.catalog, clock_now());
@@ -35,8 +36,13 @@ static bool find_prefix(struct plan *plan)
         plan->private_ranges = pool_private_ranges(active, &state->catalog.policy);
         plan->carries_non_global = state->catalog.policy.private_under_wkp ||
                                    !prefix_equal(&active->prefix, &well_known_prefix);
+    } else if (phase == PHASE_AWAITED && !last->obstacle && last->pool.prefix.length) {
+        /* A changed config mostly leads to the same prefix, so connections are kept meanwhile. */
+        plan->pool = last->pool;
+        plan->private_ranges = last->private_ranges;
+        plan->carries_non_global = last->carries_non_global;
     }
-    return active;
+    return plan->pool.prefix.length;
 }
 
 static const char *judge_ipv4(struct plan *plan, struct own_link own_link)
@@ -66,7 +72,8 @@ static void keep_subnet(struct plan *plan, const struct in6_addr *last)
             plan->source = network.addresses[i].address;
 }
 
-static const char *find_obstacle(struct plan *plan, struct own_link own_link, bool is_cautious)
+static const char *find_obstacle(struct plan *plan, const struct plan *last,
+                                 struct own_link own_link, bool is_cautious)
 {
     const char *obstacle = judge_ipv4(plan, own_link);
     struct address peer = {AF_INET6};
@@ -77,8 +84,8 @@ static const char *find_obstacle(struct plan *plan, struct own_link own_link, bo
     plan->needs_none = obstacle;
     if (obstacle)
         return obstacle;
-    if (!find_prefix(plan))
-        return "no NAT64 prefix is known";
+    if (!find_prefix(plan, last))
+        return NO_PREFIX;
     peer.v6 = plan->pool.prefix.bits;
     plan->next_hop = next_hop_to(&peer.v6);
     plan->uplink = link_details_of(plan->next_hop.ifindex);
@@ -91,17 +98,16 @@ static const char *find_obstacle(struct plan *plan, struct own_link own_link, bo
         IN6_IS_ADDR_LINKLOCAL(&source.v6))
         return "this host has no route to the NAT64 prefix";
     plan->source = source.v6;
-    return NULL;
+    keep_subnet(plan, &last->source);
+    return plan->awaits_prefix && !plan_is_for_same_network(plan, last) ? NO_PREFIX : NULL;
 }
 
 void plan_make(struct plan *plan, struct own_link own_link, bool is_cautious)
 {
-    struct in6_addr last_source = plan->source;
+    const struct plan last = *plan;
 
     *plan = (struct plan){.holds_until = NEVER};
-    plan->obstacle = find_obstacle(plan, own_link, is_cautious);
-    if (!plan->obstacle)
-        keep_subnet(plan, &last_source);
+    plan->obstacle = find_obstacle(plan, &last, own_link, is_cautious);
 }
 
 bool plan_is_for_same_network(const struct plan *a, const struct plan *b)

@@ -462,11 +462,11 @@ def test_check_is_content_with_a_pool_that_has_no_a_record(lab):
 def test_names_bypass_a_tunnel_that_redirects_ipv4_unless_synthesis_is_off(lab, client, is_dns64):
     if is_dns64:
         client.use_resolver(lab.add_dns64().address)
-    start(client)
+    running = start(client)
     redirected = lab.count(f"ip daddr {WEB}", client)
     client.run("curl -sS http://web.sites.example/")
     assert redirected() == 0
     client.configure("synthesize: never\n" + is_dns64 * f"exclude: {{ipv6: {PREFIX}}}")
     client.discover()
     assert client.run("curl -sS http://web.sites.example/").stdout == fakes.GREETING
-    assert redirected() > 0
+    assert redirected() > 0 and "is off" not in running.log

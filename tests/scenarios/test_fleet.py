@@ -207,9 +207,11 @@ def test_run_says_on_a_terminal_that_there_is_no_prefix(client):
     def on_terminal():
         ours, theirs = pty.openpty()
         subprocess.run(client.command("nat64srv run echo ran"), stdout=theirs, stderr=theirs)
-        said = os.read(ours, 999).decode().splitlines()
+        said = b""
+        while not said.endswith(b"ran\r\n"):
+            said += os.read(ours, 999)
         os.close(ours), os.close(theirs)
-        return said
+        return said.decode().splitlines()
 
     assert on_terminal() == ["ran"]
     client.configure("methods: {srv: off}")
