@@ -1,5 +1,5 @@
 /* qemu-user refuses the least hop counts, with which the preload library marks a socket. Preloaded
- * after that library, this keeps the mark in the hop limits instead. */
+ * after that library, this keeps the IPv6 half in the hop limit, and works the IPv4 half out. */
 #include "core/base.h"
 
 #include <netinet/in.h>
@@ -8,6 +8,7 @@
 
 enum {
     UNMARKED_HOPS = 100,
+    MARK_SUM = 3,
 };
 
 static bool is_mark(int level, int name)
@@ -16,27 +17,26 @@ static bool is_mark(int level, int name)
            (level == IPPROTO_IP && name == IP_MINTTL);
 }
 
-static int hop_limit(int level)
-{
-    return level == IPPROTO_IP ? IP_TTL : IPV6_UNICAST_HOPS;
-}
-
 EXPORT int setsockopt(int descriptor, int level, int name, const void *value, socklen_t size)
 {
     if (!is_mark(level, name))
         return (int)syscall(SYS_setsockopt, descriptor, level, name, value, size);
+    if (level == IPPROTO_IP)
+        return 0;
 
     int hops = UNMARKED_HOPS + *(const int *)value;
 
-    return (int)syscall(SYS_setsockopt, descriptor, level, hop_limit(level), &hops, size);
+    return (int)syscall(SYS_setsockopt, descriptor, level, IPV6_UNICAST_HOPS, &hops, size);
 }
 
 EXPORT int getsockopt(int descriptor, int level, int name, void *value, socklen_t *size)
 {
     if (!is_mark(level, name))
         return (int)syscall(SYS_getsockopt, descriptor, level, name, value, size);
-    if (syscall(SYS_getsockopt, descriptor, level, hop_limit(level), value, size) < 0)
+    if (syscall(SYS_getsockopt, descriptor, IPPROTO_IPV6, IPV6_UNICAST_HOPS, value, size) < 0)
         return -1;
     *(int *)value = *(int *)value > UNMARKED_HOPS ? *(int *)value - UNMARKED_HOPS : 0;
+    if (level == IPPROTO_IP && *(int *)value)
+        *(int *)value = MARK_SUM - *(int *)value;
     return 0;
 }
