@@ -36,7 +36,7 @@ LINKS = {
         done""",
     "PPP": """
         options='noauth noip +ipv6 ifname uplink nodetach'
-        systemd-run -u ppp ip netns exec near pppd $options \\
+        systemd-run -Gu ppp ip netns exec near pppd $options \\
             pty "nsenter -n/run/netns/far pppd $options notty"
         until ip -n near -6 addr | grep peer && ip -n far -6 addr | grep peer; do sleep 1; done""",
     "Wi-Fi": """
@@ -165,8 +165,8 @@ def test_it_works_on_a_real_link_of_each_kind(guest, link):
                 link set uplink up
                 addr add 2001:db8:7::2/64 dev uplink nodad
                 route add ::/0 via 2001:db8:7::1'
-            systemd-run -u far {far} socat -t20 TCP6-LISTEN:7,fork EXEC:cat
-            systemd-run -u near {near} nat64srv clat"""
+            systemd-run -Gu far {far} socat -t20 TCP6-LISTEN:7,fork EXEC:cat
+            systemd-run -Gu near {near} nat64srv clat"""
         )
         guest.wait_for(f"{near} ping -c1 -s 3000 {WEB}")
         guest.run(f"{near} socat -t20 - TCP4:{WEB}:7 </tmp/bulk | cmp - /tmp/bulk")
