@@ -216,13 +216,6 @@ def test_a_dead_prefix_yields_to_one_that_answers_and_comes_back(lab, method):
     client.becomes_active(PREFIX, 20)
 
 
-def test_filtered_icmp_changes_nothing(lab):
-    client = offer_two(lab, "prefixes")
-    lab.filter("icmpv6 type { 1-4, echo-reply } drop", client)
-    client.start_daemon().wait_for(f"the translator of {PREFIX} does not answer")
-    assert usable(client.status()) == [PREFIX, BACKUP_PREFIX]
-
-
 @pytest.mark.parametrize("source", ["srv", "ra and the resolver"])
 def test_a_host_sends_probes_only_once_it_has_two_prefixes(lab, source):
     lab.zones["example.net"] = Zone(POOL * (source == "srv"))

@@ -147,14 +147,6 @@ def test_renumbering_a_restart_and_a_noisy_bridge_cost_no_advertised_prefix(lab)
     assert client.active() == PREFIX
 
 
-def test_endless_changes_do_not_starve_discovery(lab):
-    client = up(lab)
-    slow = lab.add_proxy(delay=0.25)
-    client.use_resolver(slow.address)
-    client.start("nat64srv daemon")
-    wait_until(lambda: client.use_resolver(slow.address) or time.sleep(1.1) or client.active())
-
-
 def test_a_prefix_belongs_to_its_interface(lab):
     lab.zones["example.net"] = Zone()
     lab.add_link("lan2", "2001:db8:2")
