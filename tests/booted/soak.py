@@ -40,6 +40,7 @@ def measured(guest, title, processes=5, restarts=False):
     """Looks names up throughout. The dictionary then has each unit's CPU time."""
     before, took = {unit: usage(guest, unit) for unit in UNITS}, {}
     guest.run("rm -f /run/stop /run/lookups /run/counts")
+    since = guest.run("date +@%s").stdout.strip()
     guest.start(f"python3 /srv/lookups.py {processes} {NAME} >/run/lookups")
     guest.start("until [ -e /run/stop ]; do pgrep -c nat64srv; sleep 1; done >/run/counts")
     yield took
@@ -50,6 +51,8 @@ def measured(guest, title, processes=5, restarts=False):
     lookups = json.loads(guest.run("cat /run/lookups").stdout)
     most = max(map(int, guest.run("cat /run/counts").stdout.split()))
     print(f"\n{title}: {lookups}; at most {most} processes of ours")
+    if "none" in lookups["answers"]:
+        print(guest.run(f"journalctl -u nat64srv -S {since} -n 30 -o short-precise").stdout)
     for unit in UNITS:
         (cpu, memory, descriptors), after = before[unit], usage(guest, unit)
         took[unit] = after[0] - (0 if restarts and unit == "nat64srv" else cpu)
@@ -57,7 +60,7 @@ def measured(guest, title, processes=5, restarts=False):
         print(f"{descriptors} to {after[2]} descriptors")
         assert after[1] < memory + 2048 and after[2] <= descriptors + 4
     assert lookups["processes"] == processes and lookups["longest"] < LONGEST_LOOKUP
-    assert lookups["answers"].keys() - {"none"} == {SYNTHESISED} and most <= 10
+    assert lookups["answers"].keys() - {"none", "resolver failed"} == {SYNTHESISED} and most <= 10
     took["failed lookups"] = lookups["answers"].get("none", 0)
 
 

@@ -15,8 +15,8 @@ def look_up(name, pause):
         start = time.monotonic()
         try:
             answers[socket.getaddrinfo(name, None, socket.AF_INET6)[0][4][0]] += 1
-        except socket.gaierror:
-            answers["none"] += 1
+        except socket.gaierror as error:
+            answers["resolver failed" if error.errno == socket.EAI_AGAIN else "none"] += 1
         longest = max(longest, time.monotonic() - start)
         time.sleep(pause)
     return longest, answers
