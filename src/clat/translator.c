@@ -33,7 +33,7 @@ struct translator {
 
 static void tell(const struct translator *translator, enum news news)
 {
-    send(translator->setup.control, &(uint8_t){news}, 1, MSG_DONTWAIT | MSG_NOSIGNAL);
+    send(translator->setup.control, &(uint8_t){(uint8_t)news}, 1, MSG_DONTWAIT | MSG_NOSIGNAL);
 }
 
 static struct virtio_net_hdr offloads_of(const struct siit_packet *packet, int family,
