@@ -110,6 +110,21 @@ def test_apt_install_alone_makes_every_client_work(lab, guest, clients):
     assert guest.run("sysctl -n net.ipv6.conf.ens2.forwarding").stdout == "0\n"
 
 
+def test_static_programs_of_this_machines_glibc_resolve_beside_the_module(lab, guest, clients):
+    """Without systemd's module, which crashes them whatever we do."""
+    built = lab.directory / "static"
+    built.mkdir()
+    lab.router.run(f"gcc -static -o {built}/fetch {lab.directory}/fetch.c")
+    guest.copy_in(built, "/srv/static")
+    guest.run("sed -i.old -E '/^hosts:/s/ resolve( .!UNAVAIL=return.)?//' /etc/nsswitch.conf")
+    try:
+        guest.run("grep '^hosts:.*nat64srv_dynamic.* dns' /etc/nsswitch.conf")
+        for command in f"/srv/static/fetch {NAME}", f"/srv/programs/fetch-cgo http://{NAME}/":
+            assert fakes.GREETING in guest.run(f"GODEBUG=netdns=cgo {command}").stdout
+    finally:
+        guest.run("mv /etc/nsswitch.conf.old /etc/nsswitch.conf")
+
+
 def test_and_again_after_waking_on_another_network(lab, guest, clients):
     before = running(guest)
     lab.add_link("away", "2001:db8:2")
