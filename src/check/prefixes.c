@@ -24,9 +24,10 @@ static const char *advice_for_no_prefix(const struct config *config)
            "no NAT64, name a public one under `fallback`.";
 }
 
-static void check_pools(struct diagnosis *run, const struct catalog *catalog,
-                        const struct pool *active)
+static void check_pools(struct diagnosis *run, const struct catalog *catalog)
 {
+    const struct pool *active = run->active;
+
     run->subject = "prefix";
     if (active)
         report(run, LEVEL_OK, NULL, "%s is active (%s, %s)%s", prefix_text(&active->prefix).text,
@@ -127,14 +128,14 @@ static void check_fail_over(struct diagnosis *run, const struct catalog *catalog
 
 void check_prefixes(struct diagnosis *run, const struct catalog *catalog)
 {
-    if (!run->active && network_has_ipv4_route() && catalog->policy.synthesize != SYNTHESIZE_ALWAYS)
+    check_pools(run, catalog);
+    if (run->active) {
+        check_proof(run, catalog);
+        check_fail_over(run, catalog);
+        check_resolver_prefixes(run, catalog);
+    } else if (catalog->policy.synthesize != SYNTHESIZE_ALWAYS && network_has_ipv4_route()) {
         set_condition(run, CONDITION_UNNEEDED, "this host has IPv4, and no NAT64 is in use");
-    if (!run->active)
+    } else {
         set_condition(run, CONDITION_NO_PREFIX, "%s", cause_of_no_prefix(catalog));
-    check_pools(run, catalog, run->active);
-    if (!run->active)
-        return;
-    check_proof(run, catalog);
-    check_fail_over(run, catalog);
-    check_resolver_prefixes(run, catalog);
+    }
 }

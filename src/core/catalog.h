@@ -126,7 +126,7 @@ struct pool {
     uint8_t destination_count; /* 0: it serves every destination */
     struct ip4_range destinations[MAX_DESTINATIONS];
     uint8_t reserve;
-    uint8_t is_dead; /* a router has no route to its translator, or that has stopped answering */
+    uint8_t is_dead; /* its translator has answered on this network, and has stopped */
     uint8_t padding[2];
 };
 
