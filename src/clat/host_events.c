@@ -16,10 +16,13 @@ static const millis UNWATCHED_FILES_PAUSE = SECONDS(1);
 
 static void on_kernel_message(struct nlmsghdr *message, void *context)
 {
-    const struct host_events *events = context;
+    struct host_events *events = context;
+    uint32_t ifindex = sole_link_of(message);
 
-    if ((message->nlmsg_type != RTM_NEWNEIGH && message->nlmsg_type != RTM_DELNEIGH) ||
-        next_hop_is_subject_of(&events->plan->next_hop, message))
+    if (ifindex && ifindex != events->plan->uplink.ifindex)
+        timer_advance(events->on_change, side_pace_next(&events->side_pace, BURST_TIME));
+    else if ((message->nlmsg_type != RTM_NEWNEIGH && message->nlmsg_type != RTM_DELNEIGH) ||
+             next_hop_is_subject_of(&events->plan->next_hop, message))
         timer_advance(events->on_change, clock_now() + BURST_TIME);
 }
 

@@ -3,6 +3,7 @@
 
 #include "clat/plan.h"
 #include "net/loop.h"
+#include "net/side_links.h"
 
 struct host_events {
     struct timer *on_change;
@@ -10,6 +11,7 @@ struct host_events {
     struct watcher kernel;
     struct watcher files;
     struct loop *loop;
+    struct side_pace side_pace;
 };
 
 /* False with errno set. Both structs must stay in place. */

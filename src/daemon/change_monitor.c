@@ -20,9 +20,10 @@ static const unsigned MOST_EARLY_LOOKS = 4;
 /* With no default route anywhere, any link may lead to the resolver. */
 static void lose(struct change_monitor *monitor, uint32_t ifindex)
 {
-    monitor->has_changed = true;
-    monitor->handlers->link_lost(monitor->context, ifindex,
-                                 network_trusts_link(&monitor->network, ifindex));
+    bool was_way_out = network_trusts_link(&monitor->network, ifindex);
+
+    monitor->has_changed |= was_way_out;
+    monitor->handlers->link_lost(monitor->context, ifindex, was_way_out);
 }
 
 static void note_first_sign(struct change_monitor *monitor)
@@ -43,11 +44,17 @@ static bool contains(const struct link_address *list, size_t count, const struct
     return false;
 }
 
+enum extent {
+    UPLINKS,
+    ALL_LINKS,
+};
+
 /* Temporary addresses come and go within their prefix. */
-static bool includes(const struct network *network, const struct network *part)
+static bool includes(const struct network *network, const struct network *part, enum extent extent)
 {
     for (size_t i = 0; i < part->address_count; i++)
-        if (!contains(network->addresses, network->address_count, &part->addresses[i],
+        if ((extent == ALL_LINKS || network_rests_on(part, part->addresses[i].ifindex)) &&
+            !contains(network->addresses, network->address_count, &part->addresses[i],
                       part->addresses[i].temporary ? 8 : 16))
             return false;
     for (size_t i = 0; i < part->router_count; i++)
@@ -56,7 +63,7 @@ static bool includes(const struct network *network, const struct network *part)
     for (size_t i = 0; i < part->link_count; i++) {
         const struct link *link = network_link(network, part->links[i].ifindex);
 
-        if (!link || link->is_uplink != part->links[i].is_uplink)
+        if (part->links[i].is_uplink && !(link && link->is_uplink))
             return false;
     }
     return network->way_out == part->way_out;
@@ -93,13 +100,17 @@ static void check_network(void *context)
         if (has_left(before, &now, before->links[i].ifindex))
             lose(monitor, before->links[i].ifindex);
 
-    bool changed = monitor->has_changed || !includes(before, &now) || !includes(&now, before);
+    bool changed = monitor->has_changed || !includes(before, &now, UPLINKS) ||
+                   !includes(&now, before, UPLINKS);
+    bool has_new_address = !includes(before, &now, ALL_LINKS);
 
     monitor->network = now;
     monitor->has_changed = false;
     monitor->handlers->routes_changed(monitor->context);
     if (changed)
         monitor->handlers->network_changed(monitor->context);
+    else if (has_new_address)
+        monitor->handlers->side_links_changed(monitor->context);
 }
 
 static void check_routes(void *context)
@@ -120,6 +131,16 @@ static bool may_be_news(const struct nlmsghdr *message)
            (message->nlmsg_type == RTM_NEWADDR && address->ifa_scope == RT_SCOPE_UNIVERSE);
 }
 
+/* With no way out, any link may become it, but that takes a route, which is no such news. */
+static bool is_side_news(const struct change_monitor *monitor, struct nlmsghdr *message)
+{
+    const struct network *network = &monitor->network;
+    uint32_t ifindex = sole_link_of(message);
+
+    return ifindex && !monitor->has_changed && ifindex != network->way_out &&
+           !(network->links[0].is_uplink && network_rests_on(network, ifindex));
+}
+
 static void on_kernel_message(struct nlmsghdr *message, void *context)
 {
     struct change_monitor *monitor = context;
@@ -132,8 +153,9 @@ static void on_kernel_message(struct nlmsghdr *message, void *context)
     if (type == RTM_NEWLINK && !(link->ifi_flags & IFF_LOWER_UP) &&
         network_link(&monitor->network, (uint32_t)link->ifi_index))
         lose(monitor, (uint32_t)link->ifi_index);
-    /* Every kind of message starts with its family. */
-    if (route->rtm_family == AF_INET) {
+    if (is_side_news(monitor, message)) {
+        timer_advance(&monitor->network_check, side_pace_next(&monitor->side_pace, SETTLING_TIME));
+    } else if (route->rtm_family == AF_INET) { /* every kind of message starts with its family */
         monitor->handlers->routes_changed(monitor->context);
     } else if (type == RTM_NEWRULE || type == RTM_DELRULE ||
                ((type == RTM_NEWROUTE || type == RTM_DELROUTE) && route->rtm_dst_len != 0)) {
@@ -142,7 +164,7 @@ static void on_kernel_message(struct nlmsghdr *message, void *context)
         timer_advance(&monitor->network_check, clock_now() + SETTLING_TIME);
         if (!monitor->has_changed && may_be_news(message) &&
             monitor->early_looks++ < MOST_EARLY_LOOKS && network_read(&now) &&
-            !includes(&monitor->network, &now))
+            !includes(&monitor->network, &now, UPLINKS))
             note_first_sign(monitor);
     }
 }

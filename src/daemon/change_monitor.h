@@ -3,6 +3,7 @@
 
 #include "net/loop.h"
 #include "net/network.h"
+#include "net/side_links.h"
 
 enum watched_file {
     FILE_CONFIG,
@@ -19,7 +20,8 @@ struct change_handlers {
     void (*first_sign)(void *context);
     /* The link lost its carrier or one of its prefixes: it may now lead somewhere else. */
     void (*link_lost)(void *context, uint32_t ifindex, bool was_way_out);
-    void (*network_changed)(void *context); /* or its resolvers, or the clock */
+    void (*network_changed)(void *context);    /* or its resolvers, or the clock */
+    void (*side_links_changed)(void *context); /* and nothing else */
     void (*routes_changed)(void *context);
     void (*file_changed)(void *context, enum watched_file which); /* but for resolvers' files */
 };
@@ -30,6 +32,7 @@ struct change_monitor {
     struct network network;
     bool has_changed; /* network_changed is due, whatever the next look shows */
     unsigned early_looks;
+    struct side_pace side_pace;
     const char *paths[FILE_COUNT];
     uint64_t stamps[FILE_COUNT];
     struct watcher netlink;

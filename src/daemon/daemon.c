@@ -115,6 +115,11 @@ static void on_network_changed(void *daemon)
     handle(daemon, (struct daemon_event){EVENT_NETWORK_CHANGED});
 }
 
+static void on_side_links_changed(void *daemon)
+{
+    handle(daemon, (struct daemon_event){EVENT_SIDE_LINKS_CHANGED});
+}
+
 static void on_link_lost(void *context, uint32_t ifindex, bool was_way_out)
 {
     struct daemon *daemon = context;
@@ -207,8 +212,8 @@ static void on_signal(void *context, int number)
 
 static bool start_listening(struct daemon *daemon)
 {
-    static const struct change_handlers handlers = {on_first_sign, on_link_lost, on_network_changed,
-                                                    on_routes, on_file};
+    static const struct change_handlers handlers = {
+        on_first_sign, on_link_lost, on_network_changed, on_side_links_changed, on_routes, on_file};
     const struct config *config = &daemon->loaded->config;
     const struct network *network = &daemon->monitor.network;
 

@@ -50,18 +50,6 @@ static bool has_seen_change(const struct daemon_memory *memory)
     return memory->state == DAEMON_CHANGED || memory->state == DAEMON_OVERTAKEN;
 }
 
-static millis throttle_admit(struct throttle *throttle, millis now)
-{
-    millis when = latest(now, throttle->busy_until - throttle->interval * throttle->burst);
-
-    /* Requests that arrive while one waits share its turn. */
-    if (when <= now + throttle->interval)
-        throttle->busy_until = latest(now, throttle->busy_until) + throttle->interval;
-    else
-        when -= throttle->interval;
-    return when;
-}
-
 static void request_discovery(struct daemon_memory *memory, millis when)
 {
     memory->requested_at = earliest(memory->requested_at, when);
@@ -177,6 +165,7 @@ static void on_started(struct decision *decision)
     memory->started = decision->now;
     memory->discover_at = memory->requested_at = decision->now;
     memory->for_host = (struct throttle){.interval = SECONDS(1), .burst = 10};
+    memory->for_side_links = (struct throttle){.interval = SECONDS(60), .burst = 3};
     memory->for_announcements = (struct throttle){.interval = SECONDS(60), .burst = 2};
     memory->for_fallback = (struct throttle){.interval = SECONDS(20), .burst = 2};
     loaded_config_end_proofs(memory->loaded, published, &published->catalog);
@@ -195,7 +184,7 @@ static void on_first_sign(struct decision *decision)
         note_change(decision);
 }
 
-/* Only so often, or none would end while containers come and go. */
+/* Only so often, or none would end while a link flaps. */
 static void abandon_discovery(struct decision *decision)
 {
     if (decision->memory->abandoned >= MOST_ABANDONED)
@@ -216,30 +205,53 @@ static void on_network_changed(struct decision *decision)
     request_discovery(memory, when);
 }
 
-static bool survives(const struct offer *offer, const void *context)
+/* A new address may lead to a pool of its own, but it casts no doubt on what we have. */
+static void on_side_links_changed(struct decision *decision)
+{
+    millis when = throttle_admit(&decision->memory->for_side_links, decision->now);
+
+    if (when <= decision->now)
+        on_first_sign(decision);
+    request_discovery(decision->memory, when);
+}
+
+static bool is_lost(const struct offer *offer, const void *context)
 {
     const struct daemon_event *loss = context;
 
-    return offer->ifindex ? offer->ifindex != loss->lost_link : !loss->was_way_out;
+    return offer->ifindex ? offer->ifindex == loss->lost_link : loss->was_way_out;
+}
+
+static bool survives(const struct offer *offer, const void *loss)
+{
+    return !is_lost(offer, loss);
+}
+
+static void strike_off(struct network *network, uint32_t ifindex)
+{
+    for (size_t i = 0; i < network->link_count; i++)
+        if (network->links[i].ifindex == ifindex)
+            network->links[i].ifindex = 0;
 }
 
 static void on_link_lost(struct decision *decision, const struct daemon_event *event)
 {
     struct daemon_memory *memory = decision->memory;
+    bool had_offers = catalog_has_offer(&memory->findings.catalog, is_lost, event);
 
-    abandon_discovery(decision);
     catalog_filter(&memory->findings.catalog, survives, event);
+    announcement_cache_expire(memory->heard, decision->now, event->lost_link);
+    strike_off(&memory->discovering_on, event->lost_link);
+    strike_off(&memory->discovered_on, event->lost_link);
     if (event->was_way_out) {
         stop_discovery(decision);
         health_forget_answers(&memory->health);
         memory->findings.catalog.resolver_prefix_count = 0;
         lost_proof_forget(&memory->published.catalog);
+        note_change(decision);
+    } else if (had_offers) {
+        on_network_changed(decision);
     }
-    announcement_cache_expire(memory->heard, decision->now, event->lost_link);
-    for (size_t i = 0; i < memory->discovered_on.link_count; i++)
-        if (memory->discovered_on.links[i].ifindex == event->lost_link)
-            memory->discovered_on.links[i].ifindex = 0;
-    note_change(decision);
 }
 
 /* An advertised prefix takes effect at once. Finding its translator, or using an advertised
@@ -255,10 +267,11 @@ static void on_announcement(struct decision *decision, unsigned kinds)
         request_discovery(memory, throttle_admit(&memory->for_announcements, decision->now));
 }
 
-static bool is_not_advertised(const struct offer *offer, const void *unused)
+/* Our own cache is the authority on Router Advertisements. */
+static bool is_worth_taking(const struct offer *offer, const void *discovered_on)
 {
-    (void)unused;
-    return offer->method != METHOD_RA;
+    return offer->method != METHOD_RA &&
+           (!offer->ifindex || network_link(discovered_on, offer->ifindex));
 }
 
 /* Only settled findings change the notes, so that a note that recurs is not logged again. */
@@ -271,8 +284,7 @@ static void take_findings(struct daemon_memory *memory, const struct findings *f
     memcpy(notes, catalog->notes, sizeof notes);
     memory->findings = *findings;
     memory->discovered_on = memory->discovering_on;
-    /* Our own cache is the authority on Router Advertisements. */
-    catalog_filter(catalog, is_not_advertised, NULL);
+    catalog_filter(catalog, is_worth_taking, &memory->discovered_on);
     if (!findings->is_settled) {
         memcpy(catalog->notes, notes, sizeof notes);
         catalog->note_count = note_count;
@@ -327,6 +339,9 @@ static void take_event(struct decision *decision, const struct daemon_event *eve
         break;
     case EVENT_NETWORK_CHANGED:
         on_network_changed(decision);
+        break;
+    case EVENT_SIDE_LINKS_CHANGED:
+        on_side_links_changed(decision);
         break;
     case EVENT_LINK_LOST:
         on_link_lost(decision, event);

@@ -10,6 +10,7 @@
  * Whoever abandons a discovery also reports a change. */
 #pragma once
 
+#include "core/throttle.h"
 #include "daemon/translator_health.h"
 #include "discovery/loaded_config.h"
 
@@ -25,7 +26,8 @@ enum event_kind {
     EVENT_STARTED,         /* `published` holds the last run's state, or zeros */
     EVENT_FIRST_SIGN,      /* of a change; EVENT_NETWORK_CHANGED follows when the burst has ended */
     EVENT_NETWORK_CHANGED, /* or the resolvers, the config, the trust anchors or the clock */
-    EVENT_LINK_LOST,       /* its carrier or one of its subnets; EVENT_NETWORK_CHANGED follows */
+    EVENT_SIDE_LINKS_CHANGED, /* only links that are no uplink: a container's, or a split VPN's */
+    EVENT_LINK_LOST, /* its carrier or a subnet; for a way out, EVENT_NETWORK_CHANGED follows */
     EVENT_ROUTES_CHANGED,
     EVENT_ANNOUNCEMENT, /* from a router; `heard` has it already */
     EVENT_FINDINGS,
@@ -55,13 +57,6 @@ struct actions {
     millis wake_at; /* for EVENT_TIMER */
 };
 
-/* Lets a few discoveries through at once, and then one in each interval. */
-struct throttle {
-    millis interval;
-    int burst;
-    millis busy_until;
-};
-
 struct daemon_memory {
     /* The caller sets these, and keeps them up to date. */
     const struct loaded_config *loaded;
@@ -83,6 +78,7 @@ struct daemon_memory {
     millis requested_at; /* the part of discover_at that a result does not put off */
     millis publish_at;
     struct throttle for_host;
+    struct throttle for_side_links;
     struct throttle for_announcements;
     struct throttle for_fallback;
 };

@@ -6,9 +6,9 @@
 #include "os/log.h"
 #include "os/route_probe.h"
 
+#include <errno.h>
 #include <linux/if.h>
 #include <stdio.h>
-#include <stdlib.h>
 #include <string.h>
 
 /* 2001:1::1, which is global and yet nobody's own (RFC 7723). */
@@ -16,48 +16,44 @@ static const struct in6_addr any_global_ipv6 = {.s6_addr = {0x20, 0x01, 0, 1, [1
 
 static const struct network_routes kernels_routes = {network_exit_for, network_has_ipv4_route};
 
-/* Every link that has carrier, while we choose among them. */
 struct survey {
     struct network *network;
     bool wants_uplinks; /* in this pass over the addresses */
     bool wants_deprecated;
-    size_t link_count;
-    struct link *links;
+    bool has_failed;
 };
 
-static void on_link(struct nlmsghdr *message, void *context)
+static void read_if_carrier(struct nlmsghdr *message, void *context)
 {
-    struct survey *survey = context;
+    struct link *link = context;
     struct ifinfomsg *header = NLMSG_DATA(message);
     const struct rtattr *name =
         rtnetlink_field(IFLA_RTA(header), IFLA_PAYLOAD(message), IFLA_IFNAME);
-    struct link link = {.ifindex = (uint32_t)header->ifi_index};
 
-    if (!name || !(header->ifi_flags & IFF_LOWER_UP))
-        return;
-    (void)snprintf(link.name, sizeof link.name, "%s", (const char *)RTA_DATA(name));
-    survey->links = must(reallocarray(survey->links, survey->link_count + 1, sizeof link));
-    survey->links[survey->link_count++] = link;
+    if (name && header->ifi_flags & IFF_LOWER_UP)
+        (void)snprintf(link->name, sizeof link->name, "%s", (const char *)RTA_DATA(name));
 }
 
-/* Adds the link to the network. NULL if it has no carrier, or there is no room. */
-static const struct link *take_link(struct survey *survey, uint32_t ifindex, bool is_uplink)
+/* Adds the link to the network. False if it has no carrier, or there is no room. Links are asked
+ * for one by one, as a list of all is long on a host with containers. */
+static bool take_link(struct survey *survey, uint32_t ifindex, bool is_uplink)
 {
     struct network *network = survey->network;
-    const struct link *taken = network_link(network, ifindex);
+    const struct ifinfomsg wanted = {.ifi_index = (int)ifindex};
+    struct netlink_request request = netlink_request_of(RTM_GETLINK, 0, &wanted, sizeof wanted);
+    struct link link = {ifindex, .is_uplink = is_uplink};
 
-    for (size_t i = 0; i < survey->link_count && !taken; i++) {
-        if (survey->links[i].ifindex != ifindex)
-            continue;
-        if (network->link_count == MAX_HOST_LINKS) {
-            network->overflowed = true;
-            break;
-        }
-        survey->links[i].is_uplink = is_uplink;
-        network->links[network->link_count] = survey->links[i];
-        taken = &network->links[network->link_count++];
+    if (!ifindex || network_link(network, ifindex))
+        return ifindex;
+    if (network->link_count == MAX_HOST_LINKS) {
+        network->overflowed = true;
+        return false;
     }
-    return taken;
+    survey->has_failed |=
+        !rtnetlink_ask(&request.header, read_if_carrier, &link) && errno != ENODEV;
+    if (link.name[0])
+        network->links[network->link_count++] = link;
+    return link.name[0];
 }
 
 static void append(struct network *network, struct link_address *list, size_t *count, size_t max,
@@ -157,12 +153,11 @@ bool network_read(struct network *network)
 
     /* Some providers deprecate a server's only address. The kernel then sends from it all the
      * same. */
-    bool complete = rtnetlink_list(RTM_GETLINK, AF_UNSPEC, on_link, &survey) &&
-                    read_uplinks(&survey) && read_addresses(&survey, true, false) &&
+    bool complete = read_uplinks(&survey) && read_addresses(&survey, true, false) &&
                     (network->address_count > 0 || read_addresses(&survey, true, true)) &&
                     read_addresses(&survey, false, false);
 
-    free(survey.links);
+    complete &= !survey.has_failed;
     if (!complete)
         *network = (struct network){&kernels_routes};
     return complete;
@@ -189,6 +184,12 @@ bool network_trusts_link(const struct network *network, uint32_t ifindex)
     const struct link *link = network_link(network, ifindex);
 
     return link && (link->is_uplink || !network->links[0].is_uplink);
+}
+
+bool network_rests_on(const struct network *network, uint32_t ifindex)
+{
+    return network_trusts_link(network, ifindex) || network->address_count == 0 ||
+           !network_trusts_link(network, network->addresses[0].ifindex);
 }
 
 static struct link_address ask_route(const struct in6_addr *address, const struct in6_addr *source)

@@ -59,6 +59,10 @@ static inline bool network_is_online(const struct network *network)
  * that have one are, so a guest behind a bridge is not. */
 bool network_trusts_link(const struct network *network, uint32_t ifindex);
 
+/* The same, and also any link while the trusted ones have no address of their own, as on a server
+ * that has its address on loopback. The other links are side links. */
+bool network_rests_on(const struct network *network, uint32_t ifindex);
+
 /* The interface that a packet from this sender came in by, as far as it can be told. */
 uint32_t network_link_of(const struct sockaddr_in6 *sender);
 

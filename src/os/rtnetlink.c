@@ -43,11 +43,8 @@ bool rtnetlink_list(uint16_t type, uint8_t family, rtnetlink_visitor *visit, voi
 {
     const struct {
         struct nlmsghdr header;
-        struct ifinfomsg body; /* the longest; the others start with the family too */
-    } request = {
-        {(uint32_t)NLMSG_LENGTH(type == RTM_GETLINK ? sizeof request.body : sizeof(struct rtmsg)),
-         type, NLM_F_REQUEST | NLM_F_DUMP},
-        {family}};
+        struct rtmsg body; /* the others are no longer, and start with the family too */
+    } request = {{sizeof request, type, NLM_F_REQUEST | NLM_F_DUMP}, {family}};
 
     for (int tries = 0; tries < MOST_TRIES; tries++) {
         errno = 0;

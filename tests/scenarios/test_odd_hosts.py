@@ -1,6 +1,7 @@
 """Servers, containers and routers that are not set up as a laptop's network is."""
 import signal
 import socket
+import time
 
 import pytest
 
@@ -9,7 +10,7 @@ from lab.discovering import VALIDATED, pools
 from lab.host import wait_until
 from lab.link_fakes import packed, pcp_response, pref64, prefix64, ra_option
 from lab.network import CLIENT, RESOLVER
-from lab.zones import BACKUP_PREFIX, PREFIX, SYNTHESISED, WEB, Zone
+from lab.zones import BACKUP_PREFIX, POOL, PREFIX, REVERSE, SYNTHESISED, WEB, Zone, reverse_name
 
 NAME = "web.sites.example"
 IN_BACKUP = "2001:db8:65::c633:6407"
@@ -95,6 +96,40 @@ def test_readers_drop_the_state_only_with_a_subnet_that_it_rests_on(lab, client,
     client.ip(f"addr del {CLIENT if link == 'eth0' else 'fd00:d::2'}/64 dev {link}")
     lab.router.ip("route add 2001:db8:1:1::/64 dev lan")
     assert client.addresses(NAME, env=NO_HELPER) == addresses
+
+
+def test_links_that_come_and_go_beside_the_uplink_cost_a_few_discoveries_and_no_line(lab, client):
+    daemon = client.start_daemon()
+    client.settled()
+    lab.queries()
+    for number in range(1, 13):
+        link = f"veth{number}"
+        client.ip(
+            f"link add {link} up type veth peer name peer{number}",
+            f"link set peer{number} up",
+            f"addr add fd00:{number}::1/64 dev {link}",
+            f"link show {link}",
+        )
+        time.sleep(0.1)  # or they would count as one change
+        client.ip(f"link del veth{number - 1}" * (number > 1))
+    client.configure()
+    daemon.wait_for("again")  # and so it has seen the links
+    client.settled()
+    assert 2 <= lab.queries().count(("_nat64._ipv6.example.net", "SRV")) <= 5
+    assert "fd00" not in daemon.log
+
+
+def test_a_split_vpn_brings_its_own_pool_and_takes_it_away(bare):
+    bare.zones["vpn.net"] = Zone(POOL)
+    bare.zones[REVERSE].records += f"*.{reverse_name('2001:db8:2::/64')} PTR a.vpn.net.\n"
+    client = bare.up()
+    client.start_daemon()
+    client.settled()
+    bare.add_link("vpn", "2001:db8:2")
+    bare.plug(client, "vpn0", "vpn", "2001:db8:2::10")
+    client.becomes_active(PREFIX)
+    client.ip("link del vpn0")
+    wait_until(lambda: not client.settled()["prefixes"])
 
 
 @pytest.mark.parametrize("victim", ["/run/nat64srv/state*", "/run/nat64srv/*", "/run/nat64srv"])

@@ -145,14 +145,42 @@ TEST(only_a_translator_that_has_answered_on_this_network_is_known_to_be_dead)
     assert_int_equal(health_known_dead(health).count, 0);
 }
 
-TEST(a_discovery_ends_though_containers_come_and_go_faster)
+TEST(containers_that_come_and_go_neither_stop_a_discovery_nor_cast_doubt_on_its_result)
 {
     daemon_reset("");
     simulated.discovery_takes = SECONDS(3);
     HAPPENS(EVENT_STARTED);
-    for (int second = 0; second < 30; second++, daemon_runs_for(SECONDS(1))) {
+    for (int second = 0; second < 1000; second++, daemon_runs_for(SECONDS(1))) {
         HAPPENS(EVENT_LINK_LOST, BRIDGE);
-        HAPPENS(EVENT_NETWORK_CHANGED);
+        assert_false(simulated.actions.stop_discovery);
+        HAPPENS(EVENT_SIDE_LINKS_CHANGED);
+        assert_false(simulated.actions.stop_discovery);
+        if (second < 10)
+            continue;
+        assert_string_equal(daemon_prefix().text, FIRST);
+        assert_int_equal(daemon_phase(), PHASE_CURRENT);
     }
+    assert_in_range(simulated.discoveries, 17, 21);
+}
+
+TEST(with_no_prefix_lookups_wait_for_what_a_new_side_link_may_bring)
+{
+    daemon_reset("");
+    simulated.dns = DNS_DENIES;
+    start_and_settle();
+    simulated.dns = DNS_OFFERS;
+    HAPPENS(EVENT_SIDE_LINKS_CHANGED);
+    assert_int_equal(daemon_phase(), PHASE_AWAITED);
+    daemon_runs_for(SECONDS(1));
     assert_string_equal(daemon_prefix().text, FIRST);
+}
+
+TEST(a_discovery_brings_no_offer_from_a_link_that_has_gone_meanwhile)
+{
+    daemon_reset("");
+    HAPPENS(EVENT_STARTED);
+    HAPPENS(EVENT_LINK_LOST, UPLINK, .was_way_out = false);
+    daemon_runs_for(SECONDS(1));
+    assert_int_equal(simulated.memory.state, DAEMON_RESTING);
+    assert_string_equal(daemon_prefix().text, "");
 }

@@ -49,7 +49,7 @@ static void something_happens(void)
 {
     static const enum event_kind kinds[] = {
         EVENT_FIRST_SIGN,   EVENT_LINK_LOST,    EVENT_NETWORK_CHANGED, EVENT_ROUTES_CHANGED,
-        EVENT_ANNOUNCEMENT, EVENT_WRITE_FAILED, EVENT_TIMER,
+        EVENT_ANNOUNCEMENT, EVENT_WRITE_FAILED, EVENT_TIMER,           EVENT_SIDE_LINKS_CHANGED,
     };
     struct daemon_event event = {kinds[up_to(COUNT_OF(kinds) - 1)], up_to(3) ? BRIDGE : UPLINK,
                                  .kinds = (unsigned)up_to(15)};
@@ -62,7 +62,7 @@ static void something_happens(void)
     host.has_ipv4 = !up_to(3);
     event.was_way_out = event.lost_link == UPLINK;
     daemon_gets(event);
-    if (event.kind == EVENT_FIRST_SIGN || event.kind == EVENT_LINK_LOST) {
+    if (event.kind == EVENT_FIRST_SIGN || (event.kind == EVENT_LINK_LOST && event.was_way_out)) {
         daemon_runs_for(up_to(40));
         daemon_gets((struct daemon_event){EVENT_NETWORK_CHANGED});
     }

@@ -1,0 +1,36 @@
+#include "net/side_links.h"
+
+#include "os/clock.h"
+
+uint32_t sole_link_of(struct nlmsghdr *message)
+{
+    const struct rtmsg *route = NLMSG_DATA(message);
+    uint32_t ifindex = 0;
+
+    switch (message->nlmsg_type) {
+    case RTM_NEWLINK:
+    case RTM_DELLINK:
+        return (uint32_t)((const struct ifinfomsg *)NLMSG_DATA(message))->ifi_index;
+    case RTM_NEWADDR:
+    case RTM_DELADDR:
+        return ((const struct ifaddrmsg *)NLMSG_DATA(message))->ifa_index;
+    case RTM_NEWROUTE:
+    case RTM_DELROUTE:
+        if (route->rtm_protocol == RTPROT_KERNEL && route->rtm_dst_len != 0)
+            netlink_copy(message, sizeof *route, RTA_OIF, &ifindex, sizeof ifindex);
+        return ifindex;
+    default:
+        return 0;
+    }
+}
+
+millis side_pace_next(struct side_pace *pace, millis settling)
+{
+    millis now = clock_now();
+
+    pace->throttle.interval = SECONDS(5);
+    pace->throttle.burst = 16;
+    if (now >= pace->due)
+        pace->due = latest(throttle_admit(&pace->throttle, now), now + settling);
+    return pace->due;
+}
