@@ -27,6 +27,7 @@ static bool find_prefix(struct plan *plan, const struct plan *last)
     const struct pool *active = catalog_active_pool(&state->catalog, now);
     enum phase phase = state_phase(state, now);
 
+    plan->proof_basis = state->proof_basis;
     plan->awaits_prefix = !active && phase_is_discovering(phase);
     plan->holds_until =
         earliest(phase_is_tended(phase) ? state_phase_ends(state, now) : now + OVERDUE_STATE_PAUSE,
@@ -36,8 +37,9 @@ static bool find_prefix(struct plan *plan, const struct plan *last)
         plan->private_ranges = pool_private_ranges(active, &state->catalog.policy);
         plan->carries_non_global = state->catalog.policy.private_under_wkp ||
                                    !prefix_equal(&active->prefix, &well_known_prefix);
-    } else if (phase == PHASE_AWAITED && !last->obstacle && last->pool.prefix.length) {
-        /* A changed config mostly leads to the same prefix, so connections are kept meanwhile. */
+    } else if (phase == PHASE_AWAITED && !last->obstacle && last->pool.prefix.length &&
+               memcmp(&plan->proof_basis, &last->proof_basis, sizeof last->proof_basis) == 0) {
+        /* A change mostly leads to the same prefix, so connections are kept meanwhile. */
         plan->pool = last->pool;
         plan->private_ranges = last->private_ranges;
         plan->carries_non_global = last->carries_non_global;

@@ -5,6 +5,7 @@
 #include "clat/next_hop.h"
 #include "core/catalog.h"
 #include "net/ipv4_uplink.h"
+#include "state/format.h"
 
 struct plan {
     const char *obstacle; /* NULL if a CLAT should run; only then does all below `pool` count */
@@ -12,6 +13,7 @@ struct plan {
     bool awaits_prefix;
     millis holds_until; /* unless something happens */
     struct ipv4_uplink ipv4;
+    struct proof_basis proof_basis;
     struct pool pool;
 
     bool carries_non_global;

@@ -20,7 +20,7 @@ from booted.admin import (
 )
 from lab import fakes
 from lab.host import REPO, wait_until
-from lab.installing import RELEASES, documented, documented_block
+from lab.installing import RELEASES, documented, documented_block, documented_yaml
 from lab.network import RESOLVER
 from lab.zones import BACKUP_PREFIX, GLOBAL, PREFIX, SYNTHESISED, WEB
 
@@ -103,6 +103,23 @@ def test_the_commands_of_the_readmes_table(guest):
     assert fetches(guest, WEB, "sudo -u nobody nat64srv run --")
     assert 'condition="healthy"} 1' in guest.run("nat64srv check --prometheus").stdout
     assert "SRV" in guest.run(f"nat64srv zone --domain example.net --prefix {PREFIX}").stdout
+
+
+def test_the_readmes_other_commands(guest):
+    commands = re.findall(r"^\$ (nat64srv .*)", (REPO / "README.md").read_text(), re.MULTILINE)
+    check, discover, run = (guest.run(f"{command} 2>&1").stdout for command in commands)
+    assert "All is well: names resolve, and the NAT64 translator answers." in check
+    assert "validated: . > net > example.net (libunbound and the second check agree)" in discover
+    assert run == fakes.GREETING
+
+
+def test_the_readmes_server_with_no_nat64(lab, guest):
+    servers = [lab.add_dns64(BACKUP_PREFIX) for _ in range(2)]
+    finds_none = "methods: {srv: off, dhcpv6: off}\n"
+    configure(guest, finds_none + documented_yaml("README.md", "fallback", servers))
+    wait_until(lambda: fetches(guest, NAME) and ".254." in lab.site.peers[-1][0], 60)
+    configure(guest, "")
+    wait_for_prefix(guest, PREFIX)
 
 
 def test_check_names_dockers_firewall_and_clatd_has_its_own_address(lab, guest):
@@ -224,6 +241,21 @@ def test_the_operators_drop_in_lets_the_hook_write(guest):
     guest.run("systemctl edit nat64srv --stdin; systemctl restart nat64srv", stdin=drop_in)
     guest.wait_for(f"grep -q {PREFIX} {path}")
     guest.run("systemctl revert nat64srv")
+
+
+def test_the_firewall_recipes_drop_in_lets_the_hook_fill_the_set(guest):
+    recipe = (REPO / "docs/security.md").read_text().partition("## Firewalls")[2]
+    [follow] = re.findall(r"`(nat64srv export .*?)`", recipe)
+    drop_in = "\n".join(["[Service]", *re.findall(r"`(\w+=\w+)`", recipe), ""])
+    guest.run("nft -f -", stdin=documented_block("docs/security.md", "nft", "@prefixes").encode())
+    guest.write("/usr/local/sbin/follow", f"#!/bin/sh\n{follow}\n")
+    guest.run("chmod +x /usr/local/sbin/follow")
+    configure(guest, "on_change: /usr/local/sbin/follow")
+    guest.run("systemctl edit nat64srv --stdin; systemctl restart nat64srv", stdin=drop_in.encode())
+    guest.wait_for(f"nft list set inet nat64srv prefixes | grep -q {PREFIX}")
+    assert not fetches(guest, NAME)
+    guest.run("nft delete table inet nat64srv; systemctl revert nat64srv")
+    assert fetches(guest, NAME)
 
 
 def test_removal_stops_the_units_and_a_purge_leaves_nothing(guest):

@@ -11,6 +11,7 @@ from .network import CLIENT
 from .zones import PREFIX, WEB
 
 OWN_IPV4 = "192.0.0.1"
+TRANSLATOR = "nat64srv-siit"
 ENGINES = {"bpf": "", "tun": "clat: {accelerator: false}"}
 IP_MTU_DISCOVER, IP_PMTUDISC_DONT, IP_PMTUDISC_DO = 10, 0, 2
 SETTINGS = """
@@ -73,6 +74,10 @@ def stop(clat):
 def state(client):
     """What `status` says of the running CLAT."""
     return client.status()["clat"] or {}
+
+
+def own_address(client):
+    return state(client).get("ipv6_address")
 
 
 def finding(client, **options):

@@ -18,6 +18,8 @@ from .zones import AUTHORITY, GLOBAL, PREFIX, REVERSE, WEB, Signer, default_zone
 RESOLVER = "2001:db8:53::53"
 CLIENT = "2001:db8:1::10"
 ROUTER = "2001:db8:1::1"
+# What DHCP gives a client on a network with IPv4, for `ip`.
+LEASE = ["addr add 192.168.1.10/24 dev eth0", "route add 0.0.0.0/0 via 192.168.1.1"]
 
 NAMED = """
 options {{

@@ -1,4 +1,4 @@
-"""`nat64srv clat`: when it runs, what it follows, and what it leaves behind."""
+"""`nat64srv clat`: how it starts, what it follows, and what it leaves behind."""
 import os
 import re
 import signal
@@ -9,50 +9,26 @@ from socket import AF_UNSPEC
 
 import pytest
 
-from lab import fakes, link_fakes
+from lab import fakes
 from lab.clat import (
     OWN_IPV4,
-    drop_unassigned_addresses,
+    TRANSLATOR,
+    own_address,
     finding,
-    hears_from_another_port,
     launch,
     pids_of,
     settings,
     start,
     state,
     stop,
-    use_slaac,
     wait_for_ipv4,
     wait_until_off,
     works,
 )
-from lab.client import NOBODY, columns
+from lab.client import NOBODY
 from lab.host import wait_until
-from lab.link_fakes import packed
-from lab.network import CLIENT
+from lab.network import CLIENT, LEASE
 from lab.zones import BACKUP_PREFIX, GLOBAL, POOL, PREFIX, SYNTHESISED, WEB, Zone
-
-TRANSLATOR = "nat64srv-siit"
-LEASE = ["addr add 192.168.1.10/24 dev eth0", "route add 0.0.0.0/0 via 192.168.1.1"]
-NATIVE = {
-    "lease": LEASE,
-    "behind ours": [LEASE[0], f"{LEASE[1]} metric 20600"],
-    "pod": ["addr add 169.254.172.9/22 dev eth0", "route add 0.0.0.0/0 via 169.254.172.1"],
-    "unnumbered": [
-        "addr add 192.168.1.10/32 dev lo",
-        "route add 0.0.0.0/0 via inet6 fe80::1 dev eth0",
-    ],
-    "other table": [LEASE[0], "rule add priority 9 table 9", f"{LEASE[1]} table 9"],
-    "nexthop": [
-        LEASE[0],
-        "nexthop add id 7 via 192.168.1.1 dev eth0",
-        "route add 0.0.0.0/0 nhid 7",
-    ],
-}
-
-
-def own_address(client):
-    return state(client).get("ipv6_address")
 
 
 def field_of(pid, name):
@@ -138,66 +114,6 @@ def test_it_says_why_it_cannot_have_a_tun_device(client):
     assert "again in 1 s" in clat.log
 
 
-@pytest.mark.parametrize("with_slaac", [False, True])
-def test_its_address_is_its_own_neutral_and_stable(lab, client, with_slaac):
-    if with_slaac:
-        use_slaac(lab, client)
-    clat = start(client)
-    first = own_address(client)
-    assert first.startswith("2001:db8:1:0:") and first not in client.run("ip address").stdout
-    assert hears_from_another_port(lab, client)
-    ipv6 = int.from_bytes(packed(first, SYNTHESISED), "big")
-    ipv4 = int.from_bytes(socket.inet_aton(OWN_IPV4) + socket.inet_aton(WEB), "big")
-    assert ipv6 % 0xFFFF == ipv4 % 0xFFFF
-    stop(clat)
-    start(client)
-    assert own_address(client) == first
-
-
-def test_it_answers_multicast_and_unicast_solicitations(lab, client):
-    start(client)
-    address = own_address(client)
-
-    def entry():
-        return lab.router.run(f"ip neighbour show {address}").stdout
-
-    lab.router.ip("link set lan type bridge mcast_snooping 1", "neighbour flush dev lan")
-    assert works(client) and "REACHABLE" in entry()
-    assert f"ff02::1:ff{packed(address)[13]:02x}" in client.run("ip maddress").stdout
-    hardware = entry().split()[4]
-    lab.router.sysctl("net.ipv6.neigh.lan.mcast_solicit", 0)
-    lab.router.ip(f"neighbour replace {address} dev lan lladdr {hardware} nud probe")
-    wait_until(lambda: "REACHABLE" in entry())
-
-
-@pytest.mark.parametrize("taken", [1, 3])
-def test_an_address_that_is_taken_is_given_up(lab, client, taken):
-    client.run("rm /usr/sbin/clatd")
-    rival = lab.keep(link_fakes.AddressRival(lab.router, "lan", taken))
-    clat = launch(client)
-    wait_until(lambda: clat.log.count(" is taken\n") >= taken)
-    if taken < 3:
-        wait_for_ipv4(client)
-        assert own_address(client) not in rival.claimed
-    else:
-        wait_until_off(client)
-        assert "is taken" in client.status()["clat_obstacle"]
-    assert len(set(rival.claimed)) == taken
-
-
-def test_clat_address_names_one_that_nobody_else_has(lab, client):
-    start(client)
-    lab.router.ip(f"route add 2001:db8:c1a7::/64 via {CLIENT}")
-    for address in "2001:db8:1::464", "2001:db8:c1a7::1":
-        client.configure(f"clat: {{address: '{address}'}}")
-        wait_until(lambda: own_address(client) == address)
-        assert works(client)
-    for address, cause in (CLIENT, "host's own"), ("2001:db8:1::1", "another node"):
-        client.configure(f"clat: {{address: '{address}'}}")
-        wait_until(lambda: cause in (client.status()["clat_obstacle"] or ""))
-        assert cause in finding(client)["message"] and not state(client)
-
-
 def test_it_follows_the_prefix_the_subnet_and_the_uplink(lab, client):
     lab.add_translator(BACKUP_PREFIX, 254)
     client.start_daemon()
@@ -263,57 +179,18 @@ def test_it_leaves_a_subnet_that_has_gone_dead_without_being_withdrawn(lab, clie
     assert own_address(client).startswith("2001:db8:2:")
 
 
+def test_it_stops_as_soon_as_the_proof_of_its_prefix_has_lost_its_ground(client):
+    client.start_daemon()
+    clat = start(client)
+    client.configure("domains: example.net")
+    clat.wait_for("no NAT64 prefix is known")
+    wait_for_ipv4(client)
+
+
 def test_a_permanent_neighbour_stays_permanent(client):
     client.ip("neighbour replace fe80::1 dev eth0 lladdr 02:00:00:00:00:01 nud permanent")
     start(client)
     assert "PERMANENT" in client.run("ip neighbour show fe80::1").stdout
-
-
-@pytest.mark.parametrize("native", NATIVE)
-def test_native_ipv4_turns_it_off(client, native):
-    client.start_daemon()
-    clat = start(client)
-    client.sysctl("net.ipv4.nexthop_compat_mode", 0)
-    client.ip(*NATIVE[native])
-    clat.wait_for("native IPv4")
-    wait_until_off(client)
-    assert "CLAT: off, as this host has a native" in client.run("nat64srv status").stdout
-    assert "option 108" in finding(client)["message"]
-    client.ip(NATIVE[native][-1].replace(" add ", " del "))
-    wait_for_ipv4(client)
-
-
-@pytest.mark.parametrize("flags", ["", "--auto"])
-def test_it_stays_behind_a_vpn_of_any_metric(client, flags):
-    start(client, flags)
-    client.add_tunnel("vpn")
-    client.ip("addr add 10.8.0.2/24 dev vpn", "route add 0.0.0.0/0 dev vpn metric 20050")
-    wait_until(lambda: "dev vpn" in client.run(f"ip route get {WEB}").stdout)
-    assert "dev clat" in client.run("ip route show default").stdout
-    client.ip("route del 0.0.0.0/0 dev vpn")
-    assert works(client)
-
-
-@pytest.mark.parametrize("metric", [0, 1002])
-def test_it_outranks_a_default_route_with_no_carrier_and_a_later_link_local_one(client, metric):
-    client.ip("link add br0 type veth peer name br1", "addr add 172.17.0.2/16 dev br0")
-    client.ip("link set br0 up", f"route add 0.0.0.0/0 via 172.17.0.1 metric {metric + 1}")
-    link_local = ["addr {} 169.254.7.7/16 dev eth0", f"route {{}} default dev eth0 metric {metric}"]
-    client.ip("link show br0")
-    before = settings(client)
-    clat = start(client)
-    client.ip(*(command.format("add") for command in link_local))
-    wait_for_ipv4(client)
-    client.ip(link_local[1].format("del"), link_local[1].format("prepend"))
-    wait_for_ipv4(client)
-    client.ip(*(command.format("del") for command in reversed(link_local)))
-    stop(clat)
-    assert settings(client) == before
-
-
-def test_it_outranks_a_default_route_with_no_address(client):
-    client.ip("route add 0.0.0.0/0 dev eth0")
-    start(client, "--auto")
 
 
 @pytest.mark.parametrize("then", ["--clean-up", "start"])
@@ -379,29 +256,6 @@ def test_a_peer_that_is_down_does_not_take_the_route_with_it(lab, client):
     assert "is off" not in clat.log
 
 
-@pytest.mark.parametrize(
-    "guard",
-    [
-        *(f"route add {k} default metric 9999" for k in ("blackhole", "unreachable")),
-        "rule add prohibit",
-    ],
-)
-def test_the_cautious_form_respects_a_host_that_bars_ipv4(client, guard):
-    clat = start(client, "--auto")
-    client.ip(guard)
-    clat.wait_for("a route or a rule of its own for IPv4")
-    assert not state(client)
-
-
-@pytest.mark.parametrize("flags", ["", "--auto"])
-def test_check_names_a_network_that_drops_its_address(lab, client, flags):
-    client.run("rm /usr/sbin/clatd")
-    drop_unassigned_addresses(lab)
-    launch(client, flags)
-    found = finding(client)
-    assert found["result"] == "warning" and "`clat.address`" in found["advice"]
-
-
 @pytest.mark.parametrize("has_ipv4", [False, True])
 def test_idle_it_sleeps(lab, client, has_ipv4):
     client.start_daemon()
@@ -419,18 +273,6 @@ def test_idle_it_sleeps(lab, client, has_ipv4):
         return wake_ups(client, clat) == before
 
     wait_until(lambda: sleeps_for(5), 30)
-
-
-def test_it_steps_aside_for_another_clat(client):
-    """NetworkManager puts the address on the uplink itself."""
-    client.ip("addr add 192.0.0.5/32 dev eth0", "route add 0.0.0.0/0 dev eth0 src 192.0.0.5")
-    clat = client.start_daemon("nat64srv clat").wait_for("another CLAT")
-    assert client.status()["clat"]["interface"] == "eth0" and "translating" not in clat.log
-    assert ("CLAT", "warning") in columns(client.report("check")["checks"], "check", "result")
-    client.ip("addr del 192.0.0.5/32 dev eth0")
-    wait_for_ipv4(client)
-    client.ip("addr add 192.0.0.5/32 dev eth0")
-    wait_until(lambda: not pids_of(client, TRANSLATOR))
 
 
 def test_require_dnssec_keeps_it_from_an_unproved_prefix(lab):

@@ -130,8 +130,8 @@ def test_nginx_which_registers_with_epoll_before_it_connects(client):
 @pytest.mark.parametrize("name", SCENARIOS)
 def test_sockets(client, name):
     client.add_ipv4()
-    scenarios = f"{REPO}/tests/programs/socket_scenarios.py"
-    client.run(f"nat64srv run -- /usr/bin/python3 {scenarios} {name}", timeout=30)
+    python = f"env -C {REPO}/tests /usr/bin/python3"
+    client.run(f"nat64srv run -- {python} -m programs.socket_scenarios {name}", timeout=30)
 
 
 def port_that_tayga_garbles(payload):

@@ -9,13 +9,12 @@ from lab import fakes
 from lab.discovering import VALIDATED, pools
 from lab.host import wait_until
 from lab.link_fakes import packed, pcp_response, pref64, prefix64, ra_option
-from lab.network import CLIENT, RESOLVER
+from lab.network import CLIENT, LEASE, RESOLVER
 from lab.zones import BACKUP_PREFIX, POOL, PREFIX, REVERSE, SYNTHESISED, WEB, Zone, reverse_name
 
 NAME = "web.sites.example"
 IN_BACKUP = "2001:db8:65::c633:6407"
 FALLBACK = f"fallback: {{prefixes: ['{BACKUP_PREFIX}']}}\n"
-LEASE = ["addr add 192.168.1.10/24 dev eth0", "route add 0.0.0.0/0 via 192.168.1.1"]
 NO_HELPER = {"NAT64SRV_ON_DEMAND": 0}
 
 
@@ -237,3 +236,6 @@ def test_a_routers_pcp_announcement_has_the_daemon_ask_again(bare):
     all_nodes = ("ff02::1", 5350, 0, bare.router.ifindex("lan"))
     server.sockets[0].sendto(pcp_response([]), all_nodes)
     client.becomes_active(BACKUP_PREFIX)
+    assert ":5350 " in client.run("ss -uln").stdout
+    client.configure("methods: {pcp: off}")
+    wait_until(lambda: ":5350 " not in client.run("ss -uln").stdout)

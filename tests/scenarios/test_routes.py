@@ -8,12 +8,11 @@ import pytest
 from lab import fakes
 from lab.client import columns
 from lab.host import wait_until
-from lab.network import ROUTER
+from lab.network import LEASE, ROUTER
 from lab.zones import BACKUP_PREFIX, PREFIX, SYNTHESISED, WEB, Zone
 
 NAME = "web.sites.example"
 SECOND = "2001:db8:64::cb00:7109"
-LEASE = ["addr add 192.168.1.10/24 dev eth0", "route add 0.0.0.0/0 via 192.168.1.1"]
 POD = ["addr add 169.254.172.9/22 dev eth0", "route add 0.0.0.0/0 via 169.254.172.1"]
 BRIDGE = ["link add br0 type veth peer name br1", "addr add 172.17.0.2/16 dev br0"]
 BRIDGE += ["link set br0 up", "route add 0.0.0.0/0 via 172.17.0.1"]

@@ -1,4 +1,5 @@
 #include "daemon/change_log.h"
+#include "discovery/lost_proof.h"
 #include "tests/unit/made_up_daemon.h"
 #include "tests/unit/unit.h"
 
@@ -53,4 +54,18 @@ TEST(a_proof_is_lost_by_expiry_but_not_by_a_move)
     daemon_runs_for(SECONDS(1000));
     assert_contains(simulated.file.catalog.additions.lost_proof, "expired");
     assert_contains(said, simulated.file.catalog.additions.lost_proof);
+}
+
+TEST(a_signed_pool_that_is_rejected_does_not_stand_in_for_a_lost_proof)
+{
+    static struct catalog last;
+    static struct catalog next;
+    static const struct findings findings;
+    struct pool pool = pool_from(METHOD_SRV, FIRST, NEVER);
+
+    catalog_add_pool(&last, &pool);
+    offer_reject(&pool.offer, "it is multicast");
+    catalog_add_pool(&next, &pool);
+    lost_proof_follow(&last, &findings, &next);
+    assert_contains(next.additions.lost_proof, "expired or changed");
 }

@@ -1,50 +1,20 @@
-"""Runs in the client under the preload library: `socket_scenarios.py NAME`."""
-import contextlib
+"""What a translated socket shows and keeps, and which sockets are left alone."""
 import ctypes
 import errno
-import itertools
 import os
 import select
 import socket
 import struct
 import subprocess
 import sys
-import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from socket import AF_INET, AF_INET6, IPPROTO_IP, IPPROTO_IPV6, IPPROTO_TCP, SOCK_DGRAM, SOL_SOCKET
 
-WEB = ("198.51.100.7", 80)
-ECHO = ("198.51.100.7", 7)
+from .tools import ECHO, WEB, assert_unreachable, echoes, fetch, is_translated, scenario, udp
+
 CLONE_NEWNET = 0x40000000
-PR_SET_DUMPABLE = 4
 SO_RCVBUFFORCE, IP_MINTTL, IPV6_MINHOPCOUNT = 33, 21, 73
-SCENARIOS = {}
-
-
-def scenario(function):
-    SCENARIOS[function.__name__] = function
-    return function
-
-
-def fetch(connection):
-    connection.sendall(b"GET / HTTP/1.0\r\n\r\n")
-    assert connection.recv(100).startswith(b"HTTP/1.0 200")
-
-
-def udp(family=AF_INET):
-    return socket.socket(family, SOCK_DGRAM)
-
-
-def is_translated(connection):
-    """Only an AF_INET6 socket has this option."""
-    with contextlib.suppress(OSError):
-        return connection.getsockopt(IPPROTO_IPV6, socket.IPV6_UNICAST_HOPS) > 0
-    return False
-
-
-def assert_unreachable(connection, peer):
-    assert connection.connect_ex(peer) in (errno.ENETUNREACH, errno.EINVAL)
 
 
 @scenario
@@ -230,276 +200,6 @@ def native_ipv6_peers_never_reach_an_ipv4_socket():
         assert not select.select([converted], [], [], 0.2)[0]
 
 
-def ipv6_only(port, *options, address="::"):
-    made = udp(AF_INET6)
-    made.settimeout(2)
-    made.setsockopt(IPPROTO_IPV6, socket.IPV6_V6ONLY, 1)
-    for option in options:
-        made.setsockopt(SOL_SOCKET, option, 1)
-    made.bind((address, port))
-    return made
-
-
-def bound(port, *options):
-    made = udp()
-    made.settimeout(2)
-    for option in options:
-        made.setsockopt(SOL_SOCKET, option, 1)
-    made.bind(("0.0.0.0", port))
-    return made
-
-
-def echoes(one):
-    try:
-        one.sendto(b"echo", ECHO)
-    except OSError as error:
-        assert error.errno == errno.ENETUNREACH
-        return False
-    return one.recvfrom(9) == (b"echo", ECHO)
-
-
-def echoes_soon(one):
-    """A refusal is remembered for a second."""
-    time.sleep(1.1)
-    return echoes(one)
-
-
-def hears(one, port, host="127.0.0.1"):
-    with udp(AF_INET6 if ":" in host else AF_INET) as local:
-        local.sendto(b"local", (host, port))
-    data, sender = one.recvfrom(9)
-    return (data, sender[0]) == (b"local", host)
-
-
-def in_a_child(function):
-    """Returns the child's exit status, which is 0 if the function returned true."""
-    if (child := os.fork()) == 0:
-        try:
-            os._exit(not function())
-        finally:
-            os._exit(2)
-    return os.waitpid(child, 0)[1]
-
-
-SHARING = [(), (socket.SO_REUSEADDR,), (socket.SO_REUSEPORT,)]
-
-
-@scenario
-def a_port_that_is_held_for_ipv6_is_not_taken_over():
-    for port, options in enumerate(SHARING, 5010):
-        with ipv6_only(port, *options) as owner, bound(port, *options) as ours:
-            assert not echoes(ours)
-            assert hears(owner, port, "::1") and hears(ours, port)
-
-
-@scenario
-def a_port_is_given_back_to_an_ipv6_socket_that_comes_later():
-    for port, (options, address) in enumerate(itertools.product(SHARING, ["::", "::1"]), 5020):
-        with bound(port, *options) as ours, select.epoll() as epoll:
-            epoll.register(ours, select.EPOLLIN)
-            assert echoes(ours)
-            ours.sendto(b"unread", ECHO)
-            assert epoll.poll(2)
-            with ipv6_only(port, *options, address=address) as owner:
-                udp().sendto(b"later", ("127.0.0.1", port))
-                assert epoll.poll(2) == [(ours.fileno(), select.EPOLLIN)]
-                assert ours.recv(9) == b"later"
-                assert hears(owner, port, "::1") and hears(ours, port) and not echoes(ours)
-                assert not select.select([owner], [], [], 0.1)[0]
-            assert echoes_soon(ours)
-
-
-@scenario
-def a_bind_that_would_fail_anyway_takes_nothing_back():
-    with bound(5030) as ours, udp(AF_INET6) as both:
-        ours.connect(ECHO)
-        with contextlib.suppress(OSError):
-            both.bind(("::", 5030))
-        with contextlib.suppress(OSError):
-            both.bind(("2001:db8:dead::1", 5030))
-        assert both.getsockname()[1] == 0 and ours.getpeername() == ECHO
-
-
-@scenario
-def a_later_socket_that_shares_the_port_gets_none_of_our_replies():
-    ways = itertools.product([AF_INET, AF_INET6], SHARING[1:])
-    for port, (family, option) in enumerate(ways, 5050):
-        with bound(port, *option) as ours, udp(family) as later:
-            assert echoes(ours)
-            later.setsockopt(SOL_SOCKET, *option, 1)
-            later.bind(("", port))
-            assert not is_translated(ours) and not echoes(ours)
-
-
-@scenario
-def a_socket_does_not_leave_its_reuseport_group():
-    with bound(5031, socket.SO_REUSEPORT) as one, bound(5031, socket.SO_REUSEPORT) as other:
-        assert not echoes(one)
-        other.close()
-        assert echoes_soon(one)
-
-
-@scenario
-def a_member_of_a_multicast_group_stays_one():
-    with bound(5033) as member:
-        group = socket.inet_aton("239.1.2.3") + socket.inet_aton("172.17.0.1")
-        member.setsockopt(IPPROTO_IP, socket.IP_ADD_MEMBERSHIP, group)
-        assert not echoes(member)
-        member.setsockopt(IPPROTO_IP, socket.IP_DROP_MEMBERSHIP, group)
-
-
-@scenario
-def a_port_that_nobody_has_learned_is_not_kept():
-    assert echoes(udp())  # Discovery needs more ports than will be left.
-    with open("/proc/sys/net/ipv4/ip_local_port_range", "w") as ports:
-        ports.write("40000 40039")
-    held = [ipv6_only(port) for port in range(40000, 40030)]
-    for _ in range(20):
-        with udp() as unbound, bound(0) as any_port, udp() as original, original.dup() as copy:
-            assert echoes(unbound) and echoes(any_port) and echoes(copy) and held
-
-
-@scenario
-def a_port_that_was_learned_is_kept():
-    with bound(0) as asked, udp() as original, original.dup() as copy, bound(5032) as peer:
-        port = asked.getsockname()[1]
-        assert echoes(asked) and hears(asked, port)
-        original.sendto(b"a", ("127.0.0.1", 5032))
-        port = peer.recvfrom(9)[1][1]
-        copy.settimeout(2)
-        assert echoes(copy) and hears(copy, port)
-    with udp() as moving:
-        moving.connect(ECHO)
-        port = moving.getsockname()[1]
-        moving.connect(("127.0.0.1", 9))
-        assert moving.getsockname() == ("127.0.0.1", port)
-
-
-@scenario
-def forked_workers_share_an_unbound_socket():
-    with udp() as shared:
-        shared.settimeout(2)
-        near, far = socket.socketpair()
-        for _ in range(4):
-            if os.fork() == 0:
-                near.close()
-                far.send(b"y" if echoes(shared) and shared.sendto(b"unread", ECHO) else b"n")
-                os._exit(len(far.recv(1)))
-            assert near.recv(1) == b"y"
-        assert not select.select([shared], [], [], 0.2)[0] and echoes(shared)
-
-
-@scenario
-def a_child_does_not_touch_its_parents_epoll():
-    def send_as_another_user():
-        os.setuid(1000)
-        return not echoes(shared)
-
-    with udp() as shared, select.epoll() as epoll:
-        epoll.register(shared, select.EPOLLIN)
-        assert in_a_child(send_as_another_user) == 0
-        shared.sendto(b"a", ECHO)
-        assert epoll.poll(2) == [(shared.fileno(), select.EPOLLIN)]
-
-
-@scenario
-def a_child_that_sends_leaves_the_parents_socket_alone():
-    with bound(5003) as shared, select.epoll() as epoll:
-        epoll.register(shared, select.EPOLLIN)
-        udp().sendto(b"queued", ("127.0.0.1", 5003))
-        assert in_a_child(lambda: not echoes(shared)) == 0
-        assert epoll.poll(0) == [(shared.fileno(), select.EPOLLIN)]
-        data, sender = shared.recvfrom(9)
-        assert (data, sender[0]) == (b"queued", "127.0.0.1")
-        assert epoll.poll(0) == [] and hears(shared, 5003) and echoes(shared)
-
-
-@scenario
-def a_child_with_threads_does_not_wake_the_parents_receiver():
-    def send_beside_a_thread():
-        threading.Thread(target=time.sleep, args=[9]).start()
-        shared.dup().connect_ex(ECHO)
-        return True
-
-    for port in 5004, 0:
-        with udp() as shared, ThreadPoolExecutor() as pool:
-            shared.bind(("0.0.0.0", port))
-            waiting = pool.submit(shared.recv, 9)
-            time.sleep(0.2)
-            assert in_a_child(send_beside_a_thread) == 0
-            time.sleep(0.1)
-            udp().sendto(b"later", ("127.0.0.1", shared.getsockname()[1]))
-            assert waiting.result() == b"later"
-
-
-@scenario
-def a_parent_does_not_go_deaf_while_a_child_has_its_socket():
-    with bound(5005) as shared:
-        for way in {"pass_fds": [shared.fileno()]}, {"stdin": shared}:
-            with subprocess.Popen(["sleep", "9"], **way) as child:
-                assert not echoes(shared) and hears(shared, 5005)
-                child.kill()
-            time.sleep(1.1)
-        assert echoes(shared) and hears(shared, 5005)
-
-
-@scenario
-def workers_that_have_dropped_root_do_not_deafen_each_other():
-    assert echoes(udp())
-    with bound(5008) as shared:
-        os.setuid(1000)
-        near, far = socket.socketpair()
-        if os.fork() == 0:
-            near.close()
-            os._exit(len(far.recv(1)))
-        assert not echoes(shared) and hears(shared, 5008)
-        with bound(5009) as later:
-            assert echoes(later)
-
-
-@scenario
-def a_parent_that_may_not_look_into_its_child_keeps_their_socket():
-    assert echoes(udp())
-    libc = ctypes.CDLL(None)
-    os.setuid(1000)
-    libc.prctl(PR_SET_DUMPABLE, 1)
-    with bound(5008) as shared:
-        near, far = socket.socketpair()
-        if os.fork() == 0:
-            libc.prctl(PR_SET_DUMPABLE, 0)
-            near.close()
-            far.send(b"y")
-            os._exit(len(far.recv(1)))
-        assert near.recv(1) and not echoes(shared) and hears(shared, 5008)
-
-
-@scenario
-def a_worker_that_may_not_look_into_its_master_keeps_their_socket():
-    assert echoes(udp())
-    near, far = socket.socketpair()
-    if os.fork() == 0:
-        shared, creator = bound(5008), os.getpid()
-        if os.fork():
-            os._exit(0)
-        while os.path.exists(f"/proc/{creator}"):
-            time.sleep(0.01)
-        if os.fork():
-            os._exit(os.wait()[1])
-        os.setuid(1000)
-        ctypes.CDLL(None).prctl(PR_SET_DUMPABLE, 1)
-        os._exit(far.send(b"y" if not echoes(shared) and hears(shared, 5008) else b"n"))
-    os.wait()
-    assert near.recv(1) == b"y"
-
-
-@scenario
-def a_socket_that_was_sent_to_another_process_is_not_replaced():
-    near, far = socket.socketpair()
-    with bound(5008) as shared:
-        socket.send_fds(near, [b"x"], [shared.fileno()])
-        assert not echoes(shared) and hears(shared, 5008)
-
-
 @scenario
 def a_duplicate_of_a_socket_that_was_once_in_an_epoll_is_translated():
     with udp() as original:
@@ -511,18 +211,6 @@ def a_duplicate_of_a_socket_that_was_once_in_an_epoll_is_translated():
         with udp() as earlier:
             epoll.register(earlier, select.EPOLLIN)
         assert echoes(original.dup())
-
-
-@scenario
-def a_refusal_is_remembered():
-    def reads():
-        with open("/proc/self/io") as counts:
-            return int(counts.read().partition("syscr:")[2].split()[0])
-
-    with ipv6_only(5008), bound(5008) as ours:
-        assert not echoes(ours)
-        before = reads()
-        assert not any(echoes(ours) for _ in range(200)) and reads() - before < 100
 
 
 @scenario
@@ -553,32 +241,6 @@ def a_least_ttl_that_is_set_later_leaves_the_socket_ipv4():
     with socket.create_connection(WEB) as stream:
         stream.setsockopt(IPPROTO_IP, IP_MINTTL, 9)
         assert stream.getpeername() == WEB
-
-
-@scenario
-def a_daemon_whose_parent_has_gone_keeps_its_port_and_its_epoll():
-    near, far = socket.socketpair()
-
-    def daemonise():
-        shared, epoll, parent = bound(5006), select.epoll(), os.getpid()
-        epoll.register(shared, select.EPOLLIN)
-        if os.fork() == 0:
-            while os.path.exists(f"/proc/{parent}"):
-                time.sleep(0.01)
-            shared.sendto(b"a", ECHO)
-            far.send(b"y" if epoll.poll(2) and shared.recv(9) and hears(shared, 5006) else b"n")
-        return True
-
-    assert in_a_child(daemonise) == 0
-    far.close()
-    assert near.recv(1) == b"y"
-
-
-@scenario
-def a_bound_socket_from_a_service_manager_is_left_alone():
-    with bound(5007) as ours:
-        service = f"import socket, sys; sys.exit(socket.socket(fileno=0).connect_ex({ECHO}))"
-        assert subprocess.call([sys.executable, "-c", service], stdin=ours) == errno.ENETUNREACH
 
 
 @scenario
@@ -666,7 +328,3 @@ def what_works_or_was_pinned_is_untouched():
     assert_unreachable(only6, ("::ffff:198.51.100.7", 80))
     assert_unreachable(special, ("169.254.1.1", 80))
     assert not is_translated(pinned) and not is_translated(special)
-
-
-if __name__ == "__main__":
-    SCENARIOS[sys.argv[1]]()

@@ -1,0 +1,5 @@
+import sys
+
+from . import SCENARIOS
+
+SCENARIOS[sys.argv[1]]()
