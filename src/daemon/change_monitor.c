@@ -141,6 +141,11 @@ static bool is_side_news(const struct change_monitor *monitor, struct nlmsghdr *
            !(network->links[0].is_uplink && network_rests_on(network, ifindex));
 }
 
+static void look_at_side_links(struct change_monitor *monitor)
+{
+    timer_advance(&monitor->network_check, side_pace_next(&monitor->side_pace, SETTLING_TIME));
+}
+
 static void on_kernel_message(struct nlmsghdr *message, void *context)
 {
     struct change_monitor *monitor = context;
@@ -154,12 +159,13 @@ static void on_kernel_message(struct nlmsghdr *message, void *context)
         network_link(&monitor->network, (uint32_t)link->ifi_index))
         lose(monitor, (uint32_t)link->ifi_index);
     if (is_side_news(monitor, message)) {
-        timer_advance(&monitor->network_check, side_pace_next(&monitor->side_pace, SETTLING_TIME));
+        look_at_side_links(monitor);
     } else if (route->rtm_family == AF_INET) { /* every kind of message starts with its family */
         monitor->handlers->routes_changed(monitor->context);
     } else if (type == RTM_NEWRULE || type == RTM_DELRULE ||
                ((type == RTM_NEWROUTE || type == RTM_DELROUTE) && route->rtm_dst_len != 0)) {
         timer_advance(&monitor->route_check, clock_now() + SETTLING_TIME);
+        look_at_side_links(monitor); /* one may have ceased to be a dead end */
     } else {
         timer_advance(&monitor->network_check, clock_now() + SETTLING_TIME);
         if (!monitor->has_changed && may_be_news(message) &&

@@ -9,6 +9,7 @@
 #include <errno.h>
 #include <linux/if.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
 
 /* 2001:1::1, which is global and yet nobody's own (RFC 7723). */
@@ -21,6 +22,8 @@ struct survey {
     bool wants_uplinks; /* in this pass over the addresses */
     bool wants_deprecated;
     bool has_failed;
+    size_t routed_count;
+    uint32_t *routed_links; /* of each route that someone has added */
 };
 
 static void read_if_carrier(struct nlmsghdr *message, void *context)
@@ -85,15 +88,38 @@ static void read_router(struct nlmsghdr *route, void *context)
                  sizeof router->address);
 }
 
-static void on_route(struct nlmsghdr *message, void *survey)
+static bool is_routed(const struct survey *survey, uint32_t ifindex)
 {
+    for (size_t i = survey->routed_count; i-- > 0;)
+        if (survey->routed_links[i] == ifindex)
+            return true;
+    return false;
+}
+
+static void note_routed_link(struct survey *survey, uint32_t ifindex)
+{
+    if (is_routed(survey, ifindex))
+        return;
+    survey->routed_links =
+        must(reallocarray(survey->routed_links, survey->routed_count + 1, sizeof ifindex));
+    survey->routed_links[survey->routed_count++] = ifindex;
+}
+
+static void on_route(struct nlmsghdr *message, void *context)
+{
+    struct survey *survey = context;
     struct rtmsg *header = NLMSG_DATA(message);
     struct rtattr *paths = rtnetlink_field(RTM_RTA(header), RTM_PAYLOAD(message), RTA_MULTIPATH);
     struct link_address router = {0};
 
-    if (header->rtm_dst_len != 0 || header->rtm_type != RTN_UNICAST)
+    if (header->rtm_type != RTN_UNICAST ||
+        (header->rtm_dst_len != 0 && header->rtm_protocol == RTPROT_KERNEL))
         return;
     read_router(message, &router);
+    if (header->rtm_dst_len != 0) {
+        note_routed_link(survey, router.ifindex);
+        return;
+    }
     add_router(survey, router);
     for (size_t at = 0; paths && at + sizeof(struct rtnexthop) <= RTA_PAYLOAD(paths);) {
         struct rtnexthop *hop = (void *)((char *)RTA_DATA(paths) + at);
@@ -106,6 +132,14 @@ static void on_route(struct nlmsghdr *message, void *survey)
         add_router(survey, router);
         at += hop->rtnh_len;
     }
+}
+
+/* A link that leads to one subnet and no further, as a bridge for containers does, leads to no
+ * NAT64. Asking about its addresses would only hold up the uplink's questions. */
+static bool is_dead_end(const struct survey *survey, const struct ifaddrmsg *address)
+{
+    return !network_rests_on(survey->network, address->ifa_index) && address->ifa_prefixlen >= 64 &&
+           address->ifa_prefixlen < 128 && !is_routed(survey, address->ifa_index);
 }
 
 static void on_address(struct nlmsghdr *message, void *context)
@@ -123,7 +157,7 @@ static void on_address(struct nlmsghdr *message, void *context)
         (survey->wants_deprecated || !(header->ifa_flags & IFA_F_DEPRECATED)) &&
         (netlink_copy(message, sizeof *header, IFA_LOCAL, &item.address, sizeof item.address) ||
          netlink_copy(message, sizeof *header, IFA_ADDRESS, &item.address, sizeof item.address)) &&
-        take_link(survey, item.ifindex, false))
+        !is_dead_end(survey, header) && take_link(survey, item.ifindex, false))
         append(network, network->addresses, &network->address_count, MAX_HOST_ADDRESSES, &item);
 }
 
@@ -157,6 +191,7 @@ bool network_read(struct network *network)
                     (network->address_count > 0 || read_addresses(&survey, true, true)) &&
                     read_addresses(&survey, false, false);
 
+    free(survey.routed_links);
     complete &= !survey.has_failed;
     if (!complete)
         *network = (struct network){&kernels_routes};
@@ -188,8 +223,9 @@ bool network_trusts_link(const struct network *network, uint32_t ifindex)
 
 bool network_rests_on(const struct network *network, uint32_t ifindex)
 {
-    return network_trusts_link(network, ifindex) || network->address_count == 0 ||
-           !network_trusts_link(network, network->addresses[0].ifindex);
+    const struct link *first = network_link(network, network->addresses[0].ifindex);
+
+    return !first || !first->is_uplink || network_trusts_link(network, ifindex);
 }
 
 static struct link_address ask_route(const struct in6_addr *address, const struct in6_addr *source)

@@ -29,8 +29,9 @@ struct network_routes {
     bool (*has_ipv4)(void);
 };
 
-/* Only links that have carrier, and a default route or a global IPv6 address. Uplinks and their
- * addresses come first, so they are the last to be left out when there are too many. */
+/* Only links that have carrier, and a default route or a global IPv6 address, but no dead ends such
+ * as a container's. Uplinks and their addresses come first, so they are the last to be left out
+ * when there are too many. */
 struct network {
     const struct network_routes *routes;
     bool overflowed;
@@ -59,8 +60,8 @@ static inline bool network_is_online(const struct network *network)
  * that have one are, so a guest behind a bridge is not. */
 bool network_trusts_link(const struct network *network, uint32_t ifindex);
 
-/* The same, and also any link while the trusted ones have no address of their own, as on a server
- * that has its address on loopback. The other links are side links. */
+/* An uplink, or any link while no uplink has an address, as on a server that has its own on
+ * loopback. The other links are side links. */
 bool network_rests_on(const struct network *network, uint32_t ifindex);
 
 /* The interface that a packet from this sender came in by, as far as it can be told. */

@@ -97,7 +97,8 @@ def test_readers_drop_the_state_only_with_a_subnet_that_it_rests_on(lab, client,
     assert client.addresses(NAME, env=NO_HELPER) == addresses
 
 
-def test_links_that_come_and_go_beside_the_uplink_cost_a_few_discoveries_and_no_line(lab, client):
+@pytest.mark.parametrize("is_routed", [False, True])
+def test_links_that_come_and_go_cost_no_discovery_or_with_routes_a_few(lab, client, is_routed):
     daemon = client.start_daemon()
     client.settled()
     lab.queries()
@@ -108,17 +109,29 @@ def test_links_that_come_and_go_beside_the_uplink_cost_a_few_discoveries_and_no_
             f"link set peer{number} up",
             f"addr add fd00:{number}::1/64 dev {link}",
             f"link show {link}",
+            f"route add fd01:{number}::/64 dev {link}" * is_routed,
         )
         time.sleep(0.1)  # or they would count as one change
         client.ip(f"link del veth{number - 1}" * (number > 1))
     client.configure()
     daemon.wait_for("again")  # and so it has seen the links
     client.settled()
-    assert 2 <= lab.queries().count(("_nat64._ipv6.example.net", "SRV")) <= 5
-    assert "fd00" not in daemon.log
+    discoveries = lab.queries().count(("_nat64._ipv6.example.net", "SRV")) - 1
+    assert 1 <= discoveries <= 4 if is_routed else discoveries == 0
+    assert ("fd00" in daemon.log) == is_routed
 
 
-def test_a_split_vpn_brings_its_own_pool_and_takes_it_away(bare):
+@pytest.mark.parametrize(
+    "command",
+    [
+        f"route add {PREFIX} via fe80::1 dev vpn0",
+        "addr add 2001:db8:2::11/48 dev vpn0",
+        "addr add 2001:db8:2::11/128 dev vpn0",
+        f"addr add 2001:db8:2::11/64 dev vpn0\naddr del {CLIENT}/64 dev eth0",
+    ],
+    ids=["split VPN", "wide subnet", "service address", "unnumbered uplink"],
+)
+def test_a_link_that_is_no_dead_end_brings_its_own_pool_and_takes_it_away(bare, command):
     bare.zones["vpn.net"] = Zone(POOL)
     bare.zones[REVERSE].records += f"*.{reverse_name('2001:db8:2::/64')} PTR a.vpn.net.\n"
     client = bare.up()
@@ -126,9 +139,12 @@ def test_a_split_vpn_brings_its_own_pool_and_takes_it_away(bare):
     client.settled()
     bare.add_link("vpn", "2001:db8:2")
     bare.plug(client, "vpn0", "vpn", "2001:db8:2::10")
+    bare.router.ip("route add 2001:db8:2::11 via fe80::10 dev lan")  # It may send from that.
+    assert client.discover()["prefixes"] == []
+    client.ip(*command.splitlines())
     client.becomes_active(PREFIX)
     client.ip("link del vpn0")
-    wait_until(lambda: not client.settled()["prefixes"])
+    wait_until(lambda: not client.status()["prefixes"])
 
 
 @pytest.mark.parametrize("victim", ["/run/nat64srv/state*", "/run/nat64srv/*", "/run/nat64srv"])

@@ -24,6 +24,7 @@ def test_a_container_host_with_500_veths_keeps_its_uplink(lab):
                 f"link add a{n} up type veth peer name b{n}",
                 f"link set b{n} up",
                 f"addr add fd00:{n}::1/64 dev a{n}",
+                f"route add fd01:{n}::/64 dev a{n}",
             )
         )
     )

@@ -88,22 +88,17 @@ static void add_from_ptr(struct discovery *discovery, const struct link_address 
 
     if (!reply)
         return;
-
-    /* A container's address is not expected to have a name. */
-    bool is_notable = network_rests_on(discovery->options.network, own->ifindex);
-
-    if (reply->count == 0 && is_notable)
+    if (reply->count == 0)
         discovery_note_obstacle(discovery, OBSTACLE_NO_DOMAIN, "%s has no PTR record",
                                 domain.address.text);
     /* A name that the resolver made up can never be validated. systemd-resolved also makes one up
      * when its upstream fails. */
     if (reply->count > 0 && reply->looks_made_up) {
-        if (is_notable)
-            discovery_note_obstacle(
-                discovery, OBSTACLE_NO_DOMAIN,
-                "the PTR record of %s is unsigned and seems made up by the resolver; if the "
-                "network has SRV records, name their domain under `domains`",
-                domain.address.text);
+        discovery_note_obstacle(
+            discovery, OBSTACLE_NO_DOMAIN,
+            "the PTR record of %s is unsigned and seems made up by the resolver; if the "
+            "network has SRV records, name their domain under `domains`",
+            domain.address.text);
         report->silent_links |= discovery_link_bit(discovery, own->ifindex);
         return;
     }
