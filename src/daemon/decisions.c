@@ -407,6 +407,7 @@ struct discovery_options daemon_discovery_options(const struct daemon_memory *me
         .previous = &memory->findings.catalog,
         .heard = memory->heard,
         .watch_portal_closely_until = schedule_portal_watch(&memory->published.history, now),
+        .unchanged_since = memory->published.history.unchanged_since,
         .find_translators = true,
         .network_is_silent = health_network_is_silent(&memory->health),
     };

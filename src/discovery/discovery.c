@@ -8,6 +8,7 @@
 #include "discovery/methods/ipv4only.h"
 #include "discovery/methods/srv/srv.h"
 #include "discovery/ranking.h"
+#include "discovery/schedule.h"
 #include "discovery/translators.h"
 #include "dns/real_resolvers.h"
 #include "dns/resolved.h"
@@ -22,7 +23,6 @@ static const millis SRV_STALLED_AFTER = 600;
 static const millis FALLBACK_AFTER = 1500;
 /* While answers are awaited the findings are reported this often, to show that we are alive. */
 static const millis REPORT_INTERVAL = SECONDS(2);
-static const millis LONGEST_EXTENSION = SECONDS(30);
 /* A rejected offer is listed, with its reason, for as long as the next discovery may be away. */
 static const millis REJECTED_LIFETIME = SECONDS(3600);
 
@@ -64,8 +64,6 @@ static bool gives_domains(const struct discovery *discovery, enum method method)
            (method == METHOD_DHCPV6 && sources[SOURCE_DHCPV6]);
 }
 
-/* A caching resolver's last answer before expiry has a TTL near 0, and yet it must last until the
- * next discovery has a new one. */
 static void extend_lifetimes(struct pipeline *pipeline, enum method method)
 {
     struct catalog *catalog = &pipeline->discovery.findings.catalog;
@@ -76,7 +74,8 @@ static void extend_lifetimes(struct pipeline *pipeline, enum method method)
         if (!pipeline->took)
             pipeline->took = latest(pipeline->discovery.now - pipeline->started, 1);
 
-        millis least = latest(SHORTEST_LIFETIME, earliest(3 * pipeline->took, LONGEST_EXTENSION));
+        millis least = schedule_least_lifetime(
+            pipeline->took, pipeline->discovery.options.unchanged_since, pipeline->started);
 
         pool->offer.expires =
             latest(pool->offer.expires,

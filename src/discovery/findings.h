@@ -49,6 +49,7 @@ struct discovery_options {
     const struct announcement_cache *heard; /* earlier Router Advertisements; may be NULL */
     struct key_cache *keys;                 /* used and updated; may be NULL */
     millis watch_portal_closely_until;      /* 0: a captive portal is not watched at all */
+    millis unchanged_since;                 /* of the last result, or 0 */
     bool find_translators;
     bool network_is_silent; /* none of its translators answers, so the fallback is needed */
     bool skip_validation;   /* since it has just crashed */

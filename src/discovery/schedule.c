@@ -7,11 +7,19 @@ static const millis SHORTEST_PAUSE = SECONDS(1);
 static const millis SHORTEST_QUIET_PAUSE = SECONDS(60);
 static const millis LONGEST_PAUSE = SECONDS(3600);
 static const millis PAUSE_PER_QUERY = SECONDS(60);
+static const millis LONGEST_EXTENSION = SECONDS(30); /* RFC 8767, section 4 */
 static const millis PORTAL_WATCH = SECONDS(15 * 60);
 
 millis schedule_portal_watch(const struct history *history, millis now)
 {
     return (history->is_captive ? history->unchanged_since : now) + PORTAL_WATCH;
+}
+
+millis schedule_least_lifetime(millis took, millis unchanged_since, millis now)
+{
+    millis wanted = latest(3 * took, unchanged_since ? (now - unchanged_since) / 10 : 0);
+
+    return latest(SHORTEST_LIFETIME, earliest(wanted, LONGEST_EXTENSION));
 }
 
 /* A daemon's discovery goes on until its open questions are settled. Any other ends here. */

@@ -80,7 +80,7 @@ class Guest:
         try:
             while self.agent.receive(2).get("return") != mark:
                 pass
-        except TimeoutError:
+        except (TimeoutError, ConnectionError):
             assert self.qemu.poll() is None, self.qemu.log
             return False
         return True

@@ -1,4 +1,5 @@
 #include "discovery/schedule.h"
+#include "tests/unit/made_up_host.h"
 #include "tests/unit/unit.h"
 
 static struct findings findings;
@@ -104,4 +105,23 @@ TEST(a_portal_is_watched_closely_for_a_quarter_of_an_hour)
         assert_int_equal(discover(SECONDS(60)), SECONDS(5));
     assert_int_equal(schedule_portal_watch(&state.history, now), end);
     assert_int_equal(discover(SECONDS(60)), SECONDS(2700));
+}
+
+TEST(behind_a_cache_that_counts_the_ttl_down_each_refresh_still_has_ten_seconds)
+{
+    const millis ttl = SECONDS(300);
+    struct offer *offer = &findings.catalog.pools[0].offer;
+
+    start((struct findings){
+        .catalog = {.pool_count = 1, .pools = {pool_from(METHOD_SRV, "64:ff9b::/96", 0)}}});
+    for (millis began = now; now < began + 10 * ttl;) {
+        millis left = ttl - (now - began) % ttl;
+
+        offer->expires =
+            now + latest(left, schedule_least_lifetime(100, state.history.unchanged_since, now));
+        discover(left);
+        assert_true(offer->expires - now >= SECONDS(10));
+    }
+    assert_int_equal(schedule_least_lifetime(100, 0, now), SHORTEST_LIFETIME);
+    assert_int_equal(schedule_least_lifetime(100, 1, now), SECONDS(30));
 }
