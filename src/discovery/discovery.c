@@ -36,6 +36,7 @@ struct pipeline {
     millis took;
     millis alive_at; /* now, until the findings are settled */
     bool srv_is_done_or_stalled;
+    bool can_win[METHOD_COUNT];
     bool is_settled;
     bool is_over;
     uint64_t reported; /* a hash of the last findings that were reported */
@@ -46,14 +47,19 @@ static bool is_on(const struct discovery *discovery, enum method method)
     return discovery->config->priorities[method] != PRIORITY_OFF;
 }
 
-static bool can_win(const struct discovery *discovery, enum method method)
+/* Only what SRV has answered just now rules a method out. What stands from last time may expire
+ * before it is renewed, and the next best should be at hand by then. */
+static void note_which_can_win(struct pipeline *pipeline)
 {
+    const struct discovery *discovery = &pipeline->discovery;
     const struct config *config = discovery->config;
 
     /* Of the other methods, only ipv4only.arpa can be confirmed by DNSSEC. */
-    return is_on(discovery, method) && (!config->require_dnssec || method == METHOD_IPV4ONLY) &&
-           !catalog_srv_veto(&discovery->findings.catalog, discovery->now, config->require_dnssec,
-                             (uint16_t)config->priorities[method]);
+    for (enum method method = METHOD_SRV; method < METHOD_COUNT; method++)
+        pipeline->can_win[method] =
+            is_on(discovery, method) && (!config->require_dnssec || method == METHOD_IPV4ONLY) &&
+            !catalog_srv_veto(&discovery->findings.catalog, discovery->now, config->require_dnssec,
+                              (uint16_t)config->priorities[method]);
 }
 
 static bool gives_domains(const struct discovery *discovery, enum method method)
@@ -144,6 +150,7 @@ static enum progress run_srv(struct pipeline *pipeline)
         discovery_tell(discovery, "srv: no answer yet, so the other methods go ahead");
         pipeline->srv_is_done_or_stalled = true;
     }
+    note_which_can_win(pipeline);
     return take_report(pipeline, METHOD_SRV, report);
 }
 
@@ -158,7 +165,7 @@ static enum progress run_link_methods(struct pipeline *pipeline, bool *is_open)
     for (size_t i = 0; i < COUNT_OF(link_protocols); i++) {
         enum method method = link_protocols[i]->method;
 
-        if ((pipeline->srv_is_done_or_stalled || listens_anyway) && can_win(discovery, method)) {
+        if ((pipeline->srv_is_done_or_stalled || listens_anyway) && pipeline->can_win[method]) {
             link_exchange_run(discovery, link_protocols[i]);
             progress_add(
                 &progress,
@@ -276,12 +283,14 @@ static void step(void *context)
         ipv4only_list_resolver_prefixes(discovery);
     if (is_on(discovery, METHOD_SRV))
         progress = run_srv(pipeline);
+    else
+        note_which_can_win(pipeline);
 
     enum progress links = run_link_methods(pipeline, &links_are_open);
 
     if (!pipeline->srv_is_done_or_stalled)
         return;
-    if (can_win(discovery, METHOD_IPV4ONLY))
+    if (pipeline->can_win[METHOD_IPV4ONLY])
         progress_add(&progress, run_ipv4only(pipeline));
     if (discovery->options.find_translators)
         progress_add(&discovery->extras, translators_find(discovery));

@@ -301,3 +301,15 @@ def test_a_dead_spare_resolver_brings_no_hurried_retries(lab, spare, runner):
     use_resolvers(client, RESOLVER, dead)
     start(client, runner)
     assert 50 <= client.settled()["refresh_in"] <= 60
+
+
+def test_the_other_methods_are_asked_before_an_srv_pool_that_cannot_be_renewed_expires(lab):
+    lab.zones["example.net"] = Zone(POOL)
+    client = lab.up()
+    lab.add_dhcpv6(dhcpv6_prefix64(BACKUP_PREFIX))
+    resolver = lab.add_proxy(fakes.relayed)
+    client.use_resolver(resolver.address)
+    client.discover()
+    assert offered(client) == [PREFIX]
+    resolver.fault = lambda query, relay: fakes.respond(query, rcode=2)
+    assert usable(client.discover()) == [PREFIX] and offered(client) == [PREFIX, BACKUP_PREFIX]
