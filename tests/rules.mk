@@ -9,6 +9,8 @@ FUZZ_SECONDS ?= 300
 SANITIZE := -O1 -g -fno-omit-frame-pointer -fno-sanitize-recover=all
 TESTS ?= tests/unit tests/scenarios
 BOOTED ?= tests/booted
+# More than there are cores, as a scenario mostly waits.
+WORKERS ?= 5
 # And on all cores, unless the caller has chosen a number.
 QUIETLY = -s --no-print-directory $(if $(filter -j%,$(MAKEFLAGS)),,-j$(shell nproc))
 
@@ -34,7 +36,7 @@ test:
 	@scripts/packages install test
 	@$(MAKE) $(QUIETLY) stage sanitized cross
 	@tests/lab/enter MUTANTS='$(MUTANTS)' MUTANT_SEED='$(MUTANT_SEED)' /usr/bin/python3 \
-		-m pytest -q -ra --tb=short -p no:cacheprovider -n 3 $(TESTS)
+		-m pytest -q -ra --tb=short -p no:cacheprovider -n $(WORKERS) $(TESTS)
 
 test-booted:
 	@scripts/packages install booted

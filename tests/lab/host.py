@@ -33,11 +33,11 @@ exec sleep infinity
 
 def wait_until(condition, seconds=10, what=None):
     """Returns the condition's first true value."""
-    deadline = time.monotonic() + seconds
+    start = time.monotonic()
     while not (value := condition()):
-        if time.monotonic() > deadline:
+        if (waited := time.monotonic() - start) > seconds:
             raise AssertionError(f"timed out after {seconds} s waiting for {what or condition}")
-        time.sleep(0.01)
+        time.sleep(min(0.01 + waited / 10, 0.2))  # Most conditions start a process.
     return value
 
 

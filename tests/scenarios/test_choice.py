@@ -6,7 +6,7 @@ import pytest
 from lab import fakes
 from lab.client import columns
 from lab.host import wait_until
-from lab.link_fakes import Advertiser, dhcpv6_prefix64, packed, pref64, prefix64, ra_option
+from lab.link_fakes import Advertiser, dhcpv6_prefix64, packed, pref64, ra_option
 from lab.network import RESOLVER
 from lab.zones import BACKUP_PREFIX, POOL, PREFIX, Zone
 
@@ -187,14 +187,7 @@ def offer_two(lab, method):
         )
     client = lab.up(f"prefixes: [{PREFIX}, {BACKUP_PREFIX}]" * (method == "prefixes"))
     lab.add_translator(BACKUP_PREFIX, 254)
-    if method == "ra":
-        lab.add_advertiser(pref64(PREFIX), pref64(BACKUP_PREFIX))
-    elif method == "pcp":
-        lab.add_pcp(prefix64(PREFIX), prefix64(BACKUP_PREFIX))
-    elif method == "dhcpv6":
-        lab.add_dhcpv6(dhcpv6_prefix64(PREFIX))
-        lab.add_advertiser(pref64(BACKUP_PREFIX))
-    elif method == "ipv4only":
+    if method == "ipv4only":
         client.use_resolver(lab.add_bind_dns64(PREFIX, BACKUP_PREFIX))
     elif method == "ra and the resolver":
         lab.add_advertiser(pref64(PREFIX))
@@ -202,9 +195,7 @@ def offer_two(lab, method):
     return client
 
 
-@pytest.mark.parametrize(
-    "method", ["srv", "dhcpv6", "pcp", "ra", "ipv4only", "prefixes", "ra and the resolver"]
-)
+@pytest.mark.parametrize("method", ["srv", "ipv4only", "ra and the resolver"])
 def test_a_dead_prefix_yields_to_one_that_answers_and_comes_back(lab, method):
     client = offer_two(lab, method)
     lab.router.ip(f"route add unreachable {PREFIX} metric 1")

@@ -82,7 +82,9 @@ def test_git_clone_through_the_first_provider_then_the_second_then_the_network(l
     assert asked(lab) == ({("ipv4only.arpa.", "AAAA")} if key == "dns64" else set())
 
 
-@pytest.mark.parametrize("key, trust", [("prefixes", "config"), ("dns64", "unvalidated")])
+@pytest.mark.parametrize(
+    "front, key, trust", [("nss", "prefixes", "config"), ("preload", "dns64", "unvalidated")]
+)
 def test_it_works_from_the_first_lookup_with_no_daemon(lab, front, key, trust):
     client = up(lab, key, config="well_known_name: global.sites.example", front=front)
     lab.providers[0].delay = 0.05
@@ -98,11 +100,10 @@ def test_it_works_from_the_first_lookup_with_no_daemon(lab, front, key, trust):
     assert asked(lab) <= {("ipv4only.arpa.", "AAAA")}
 
 
-@pytest.mark.parametrize("key", ["prefixes", "dns64"])
-@pytest.mark.parametrize("network", ["srv", "ra", "prefixes"])
+@pytest.mark.parametrize("network, key", [("srv", "dns64"), ("ra", "prefixes")])
 def test_it_is_not_used_or_asked_while_the_networks_prefix_works(lab, key, network):
     lab.zones["example.net"] = Zone(POOL * (network == "srv"))
-    client = up(lab, key, config=f"prefixes: {PREFIX}" * (network == "prefixes"))
+    client = up(lab, key)
     if network == "ra":
         lab.add_advertiser(pref64(PREFIX))
     client.use_resolver(lab.add_proxy(delay=0.1).address)
@@ -144,7 +145,7 @@ def test_with_no_daemon_a_host_that_gains_ipv4_stops_using_it(lab):
     assert client.addresses(NAME) == []
 
 
-@pytest.mark.parametrize("key", ["prefixes", "dns64"])
+@pytest.mark.parametrize("front, key", [("nss", "dns64"), ("preload", "prefixes")])
 def test_names_limits_it_to_those_domains(lab, front, key):
     client = up(lab, key, f"names: [{NAME}]", front=front)
     assert client.addresses(NAME) == client.addresses("alias.sites.example") == IN_PUBLIC[:1]

@@ -232,8 +232,8 @@ def test_a_firewall_follows_the_exported_prefixes(lab):
     client.configure(f"prefixes: {BACKUP_PREFIX}\nmethods: {{srv: off}}\non_change: /tmp/follow")
     client.start_daemon()
     listing = "nft list set inet nat64srv prefixes"
-    wait_until(lambda: BACKUP_PREFIX in client.run(listing).stdout)
-    assert PREFIX not in client.run(listing).stdout
+    wait_until(lambda: PREFIX not in client.run(listing).stdout)
+    assert BACKUP_PREFIX in client.run(listing).stdout
     assert client.curl(status=None).returncode != 0
     client.run("nft flush chain inet nat64srv output")
     assert client.curl().stdout == fakes.GREETING

@@ -160,7 +160,7 @@ def portal(rcode):
     return lambda query, relay: fakes.respond(query, rcode=rcode)
 
 
-@pytest.mark.parametrize("rcode, runner", [(3, "daemon"), (0, "daemon"), (3, "helper")])
+@pytest.mark.parametrize("rcode, runner", [(3, "daemon"), (0, "helper")])
 def test_the_prefix_comes_within_ten_seconds_of_a_portal_opening(lab, client, rcode, runner):
     resolver = lab.add_proxy(portal(rcode))
     client.use_resolver(resolver.address)

@@ -183,10 +183,11 @@ def test_no_other_process_can_ask_through_the_validators_socket(lab):
             ports.extend(re.findall(r"127.0.0.1:(\d+)", listing))
             with client.socket(socket.AF_INET, socket.SOCK_DGRAM) as other:
                 wire = dns.message.make_query("other.example.", "A").to_wire()
-                other.sendto(wire, ("127.0.0.1", int(ports[0])))
+                for port in ports:  # libunbound's own may be among them
+                    other.sendto(wire, ("127.0.0.1", int(port)))
         return relay()
 
     ports = []
     client, proxy = behind_proxy(lab, ask_meanwhile, ONLY_SRV)
     assert pools(client) == VALIDATED
-    assert len(ports) == 1 and ("other.example.", "A") not in proxy.questions()
+    assert ports and ("other.example.", "A") not in proxy.questions()
