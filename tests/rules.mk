@@ -10,7 +10,7 @@ SANITIZE := -O1 -g -fno-omit-frame-pointer -fno-sanitize-recover=all
 TESTS ?= tests/unit tests/scenarios
 BOOTED ?= tests/booted
 # More than there are cores, as a scenario mostly waits.
-WORKERS ?= 5
+WORKERS ?= 6
 # And on all cores, unless the caller has chosen a number.
 QUIETLY = -s --no-print-directory $(if $(filter -j%,$(MAKEFLAGS)),,-j$(shell nproc))
 

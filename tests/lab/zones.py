@@ -12,6 +12,7 @@ GLOBAL = "11.22.33.44"  # For the well-known prefix, which carries no documentat
 SYNTHESISED = "2001:db8:64::c633:6407"
 AUTHORITY = "2001:db8:53::1"
 REVERSE = "8.b.d.0.1.0.0.2.ip6.arpa"
+ZONE_KEY = "-k -a ECDSAP256SHA256"
 
 POOL = """
 _nat64._ipv6 SRV 10 10 9632 pool
@@ -102,6 +103,9 @@ class Signer:
     # As in the real root during a rollover: the KSK and the ZSK that sign, then a standby of each.
     # Their answer does not fit in 1,232 bytes. RSA keys are slow to make, so labs share them.
     root_keys = []
+    # Labs also share the keys of the default zones, and each zone that has been signed.
+    default_keys = {}
+    signed = {}
 
     def __init__(self, host, directory):
         self.host = host
@@ -111,14 +115,16 @@ class Signer:
             self.root_keys += [
                 self.make_key(shared, f"{role} -a RSASHA256 -b 2048 .") for role in ("-k", "") * 2
             ]
-        self.keys = {".": self.root_keys[0]}
+            for name in "net", "example.net", REVERSE:
+                self.default_keys[name] = self.make_key(shared, f"{ZONE_KEY} {name}")
+        self.keys = {".": self.root_keys[0], **self.default_keys}
 
     def make_key(self, directory, options):
         return directory / self.host.run(f"env -C {directory} ldns-keygen {options}").stdout.strip()
 
     def key(self, name):
         if name not in self.keys:
-            self.keys[name] = self.make_key(self.directory, f"-k -a ECDSAP256SHA256 {name}")
+            self.keys[name] = self.make_key(self.directory, f"{ZONE_KEY} {name}")
         return self.keys[name]
 
     def record(self, name, kind):
@@ -173,6 +179,11 @@ class Signer:
         path.write_text(self.text(name, zones))
         if signing == "unsigned":
             return path
+        result = path.with_name(path.name + ".signed")
+        recipe = (path.read_text(), *self.signing_keys(name, zones[name]))
+        if signing == "nsec" and recipe in self.signed:
+            result.write_text(self.signed[recipe])
+            return result
         start, end = {
             "expired": (-7200, -3600),
             "premature": (3600, 7200),
@@ -193,4 +204,6 @@ class Signer:
                 *self.signing_keys(name, zones[name]),
             ]
         )
-        return path.with_name(path.name + ".signed")
+        if signing == "nsec":
+            self.signed[recipe] = result.read_text()
+        return result

@@ -26,7 +26,7 @@ def old(lab, request):
     with open(f"{tree}.lock", "w") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
         if not (tree / "build/nat64srv").exists():
-            extract_release(lab.add_host(Host), commit, tree, "nice make -s CFLAGS=-O1")
+            extract_release(lab.add_host(Host), commit, tree, "nice make -s CFLAGS=-O0")
     return tree / "build"
 
 
