@@ -18,9 +18,9 @@ static const millis SETTLING_TIME = 40;
 static const unsigned MOST_EARLY_LOOKS = 4;
 
 /* With no default route anywhere, any link may lead to the resolver. */
-static void lose(struct change_monitor *monitor, uint32_t ifindex)
+static void lose(struct change_monitor *monitor, uint32_t ifindex, bool may_be_way_out)
 {
-    bool was_way_out = network_trusts_link(&monitor->network, ifindex);
+    bool was_way_out = may_be_way_out && network_trusts_link(&monitor->network, ifindex);
 
     monitor->has_changed |= was_way_out;
     monitor->handlers->link_lost(monitor->context, ifindex, was_way_out);
@@ -96,20 +96,24 @@ static void check_network(void *context)
         timer_set(&monitor->network_check, clock_now() + SECONDS(1));
         return;
     }
-    for (size_t i = 0; i < before->link_count; i++)
-        if (has_left(before, &now, before->links[i].ifindex))
-            lose(monitor, before->links[i].ifindex);
+    for (size_t i = 0; i < before->link_count; i++) {
+        uint32_t ifindex = before->links[i].ifindex;
+
+        /* A link that has only become a dead end takes nothing with it but its own offers. */
+        if (has_left(before, &now, ifindex))
+            lose(monitor, ifindex, ifindex == before->way_out || network_rests_on(&now, ifindex));
+    }
 
     bool changed = monitor->has_changed || !includes(before, &now, UPLINKS) ||
                    !includes(&now, before, UPLINKS);
-    bool has_new_address = !includes(before, &now, ALL_LINKS);
+    bool side_changed = !includes(before, &now, ALL_LINKS) || !includes(&now, before, ALL_LINKS);
 
     monitor->network = now;
     monitor->has_changed = false;
     monitor->handlers->routes_changed(monitor->context);
     if (changed)
         monitor->handlers->network_changed(monitor->context);
-    else if (has_new_address)
+    else if (side_changed)
         monitor->handlers->side_links_changed(monitor->context);
 }
 
@@ -157,7 +161,7 @@ static void on_kernel_message(struct nlmsghdr *message, void *context)
     /* Acted on at once, since the carrier may be back, on another network, when we look. */
     if (type == RTM_NEWLINK && !(link->ifi_flags & IFF_LOWER_UP) &&
         network_link(&monitor->network, (uint32_t)link->ifi_index))
-        lose(monitor, (uint32_t)link->ifi_index);
+        lose(monitor, (uint32_t)link->ifi_index, true);
     if (is_side_news(monitor, message)) {
         look_at_side_links(monitor);
     } else if (route->rtm_family == AF_INET) { /* every kind of message starts with its family */

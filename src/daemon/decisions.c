@@ -205,7 +205,7 @@ static void on_network_changed(struct decision *decision)
     request_discovery(memory, when);
 }
 
-/* A new address may lead to a pool of its own, but it casts no doubt on what we have. */
+/* Such a link may bring a pool or a resolver, but it casts no doubt on what we have. */
 static void on_side_links_changed(struct decision *decision)
 {
     millis when = throttle_admit(&decision->memory->for_side_links, decision->now);
@@ -267,11 +267,15 @@ static void on_announcement(struct decision *decision, unsigned kinds)
         request_discovery(memory, throttle_admit(&memory->for_announcements, decision->now));
 }
 
+static bool is_from_lost_link(const struct offer *offer, const void *discovered_on)
+{
+    return offer->ifindex && !network_link(discovered_on, offer->ifindex);
+}
+
 /* Our own cache is the authority on Router Advertisements. */
 static bool is_worth_taking(const struct offer *offer, const void *discovered_on)
 {
-    return offer->method != METHOD_RA &&
-           (!offer->ifindex || network_link(discovered_on, offer->ifindex));
+    return offer->method != METHOD_RA && !is_from_lost_link(offer, discovered_on);
 }
 
 /* Only settled findings change the notes, so that a note that recurs is not logged again. */
@@ -298,6 +302,9 @@ static void on_findings(struct decision *decision, const struct findings *findin
     millis now = decision->now;
 
     take_findings(memory, findings);
+    /* Such an offer may have kept the other methods from being asked. */
+    if (catalog_has_offer(&findings->catalog, is_from_lost_link, &memory->discovered_on))
+        request_discovery(memory, throttle_admit(&memory->for_host, now));
     if (findings->is_settled) {
         millis pending_until = has_seen_change(memory) ? published->pending_until : 0;
 

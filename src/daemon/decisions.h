@@ -26,7 +26,7 @@ enum event_kind {
     EVENT_STARTED,         /* `published` holds the last run's state, or zeros */
     EVENT_FIRST_SIGN,      /* of a change; EVENT_NETWORK_CHANGED follows when the burst has ended */
     EVENT_NETWORK_CHANGED, /* or the resolvers, the config, the trust anchors or the clock */
-    EVENT_SIDE_LINKS_CHANGED, /* a link that is no uplink, such as a split VPN, has a new address */
+    EVENT_SIDE_LINKS_CHANGED, /* only links that are no uplink, such as a split VPN's */
     EVENT_LINK_LOST, /* its carrier or a subnet; for a way out, EVENT_NETWORK_CHANGED follows */
     EVENT_ROUTES_CHANGED,
     EVENT_ANNOUNCEMENT, /* from a router; `heard` has it already */

@@ -1,12 +1,16 @@
 #include "dns/resolved_settings.h"
 
+#include "core/text.h"
 #include "net/command.h"
+#include "net/network.h"
 #include "os/clock.h"
 #include "os/files.h"
 #include "os/log.h"
+#include "os/route_details.h"
 
 #include <errno.h>
 #include <glob.h>
+#include <jansson.h>
 #include <regex.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -24,7 +28,9 @@
 #define CONFIG_PATHS "/{etc,run,usr/local/lib,usr/lib}/systemd/resolved.conf"
 #define TRUE_WORD "[[:space:]]*(1|y|yes|t|true|on)[[:space:]]*$"
 #define SETTING "^[[:space:]]*DNS_?Over_?TLS[[:space:]]*="
-#define RESOLVECTL_LINE "^(Global|Link .*):"
+#define BUS_COMMAND(...)                                                                           \
+    COMMAND("env", "--unset=NOTIFY_SOCKET", "SYSTEMD_BUS_TIMEOUT=1", "SYSTEMD_COLORS=0",           \
+            __VA_ARGS__)
 
 /* Its files stay behind when it is stopped, and its stub may be turned off. systemd may hold its
  * socket, and would start it if we connected, but has a link for each unit that runs. */
@@ -97,24 +103,64 @@ static bool files_say_tls_only(void)
     return found;
 }
 
-/* What NetworkManager or resolvectl has set for a link can be read only over D-Bus. Returns false,
- * and leaves `found` alone, if resolvectl could not ask. */
-static bool ask_resolvectl(bool *found)
+/* These return false if they could not ask. */
+static bool ask_about_link(json_int_t ifindex, bool *found)
+{
+    char link[24];
+    char *said = NULL;
+
+    text_format(link, sizeof link, "%" JSON_INTEGER_FORMAT, ifindex);
+
+    bool has_asked = ifindex <= LOOPBACK_LINK ||
+                     command_run(BUS_COMMAND("resolvectl", "dnsovertls", link), NULL, &said);
+
+    *found |= said && matches("^Link .*:" TRUE_WORD, said);
+    free(said);
+    return has_asked;
+}
+
+/* A server is listed as [ifindex, family, address], and those of one link together. */
+static bool ask_about_links_of(const json_t *servers, bool *found)
+{
+    json_int_t way_out = network_way_out();
+    json_int_t last = way_out;
+    bool has_asked = servers && ask_about_link(way_out, found);
+
+    for (size_t i = 0; has_asked && i < json_array_size(servers); i++) {
+        json_int_t ifindex = json_integer_value(json_array_get(json_array_get(servers, i), 0));
+
+        has_asked = ifindex == last || ifindex == way_out || ask_about_link(ifindex, found);
+        last = ifindex;
+    }
+    return has_asked;
+}
+
+/* What NetworkManager or resolvectl has set for a link can be read only over D-Bus, with a call for
+ * each link. Of a container host's many, only the way out and those with a server matter. `found`
+ * is left alone on failure. */
+static bool ask_resolved(bool *found)
 {
     char *said = NULL;
-    bool has_asked = command_run(COMMAND("env", "--unset=NOTIFY_SOCKET", "SYSTEMD_BUS_TIMEOUT=1",
-                                         "SYSTEMD_COLORS=0", "resolvectl", "dnsovertls"),
-                                 NULL, &said);
+    bool has_asked =
+        command_run(BUS_COMMAND("busctl", "--json=short", "get-property",
+                                "org.freedesktop.resolve1", "/org/freedesktop/resolve1",
+                                "org.freedesktop.resolve1.Manager", "DNS", "DNSOverTLS"),
+                    NULL, &said);
+    json_t *servers = json_loads(said, JSON_DISABLE_EOF_CHECK, NULL);
+    bool is_on = matches("\"data\":\"yes\"", said);
 
+    has_asked =
+        has_asked && (is_on || ask_about_links_of(json_object_get(servers, "data"), &is_on));
     if (has_asked)
-        *found = matches(RESOLVECTL_LINE TRUE_WORD, said);
+        *found = is_on;
+    json_decref(servers);
     free(said);
     return has_asked;
 }
 
 /* resolved saves per-link settings in a directory that we may not read, but whose timestamp we can
  * see. A change to that, or to resolved's socket after a restart, means that we must ask again. */
-static bool resolvectl_says_tls_only(void)
+static bool bus_says_tls_only(void)
 {
     static uint64_t asked_at[2] = {STAMP_UNKNOWN, STAMP_UNKNOWN};
     static millis next_try, pause;
@@ -128,7 +174,7 @@ static bool resolvectl_says_tls_only(void)
     }
     /* The pause has no limit, since a host may have no bus at all. */
     if (clock_now() >= next_try)
-        next_try = ask_resolvectl(&answer) ? NEVER : clock_now() + (pause *= 2);
+        next_try = ask_resolved(&answer) ? NEVER : clock_now() + (pause *= 2);
     return answer;
 }
 
@@ -138,7 +184,7 @@ bool resolved_requires_tls(void)
     static bool answer;
 
     if (clock_now() >= known_until) {
-        answer = is_running() && (files_say_tls_only() || resolvectl_says_tls_only());
+        answer = is_running() && (files_say_tls_only() || bus_says_tls_only());
         known_until = clock_now() + SECONDS(3);
     }
     return answer;

@@ -96,13 +96,15 @@ static bool is_routed(const struct survey *survey, uint32_t ifindex)
     return false;
 }
 
-static void note_routed_link(struct survey *survey, uint32_t ifindex)
+static void add_hop(struct survey *survey, const struct rtmsg *route, struct link_address router)
 {
-    if (is_routed(survey, ifindex))
-        return;
-    survey->routed_links =
-        must(reallocarray(survey->routed_links, survey->routed_count + 1, sizeof ifindex));
-    survey->routed_links[survey->routed_count++] = ifindex;
+    if (route->rtm_dst_len == 0) {
+        add_router(survey, router);
+    } else if (!is_routed(survey, router.ifindex)) {
+        survey->routed_links = must(
+            reallocarray(survey->routed_links, survey->routed_count + 1, sizeof router.ifindex));
+        survey->routed_links[survey->routed_count++] = router.ifindex;
+    }
 }
 
 static void on_route(struct nlmsghdr *message, void *context)
@@ -116,11 +118,7 @@ static void on_route(struct nlmsghdr *message, void *context)
         (header->rtm_dst_len != 0 && header->rtm_protocol == RTPROT_KERNEL))
         return;
     read_router(message, &router);
-    if (header->rtm_dst_len != 0) {
-        note_routed_link(survey, router.ifindex);
-        return;
-    }
-    add_router(survey, router);
+    add_hop(survey, header, router);
     for (size_t at = 0; paths && at + sizeof(struct rtnexthop) <= RTA_PAYLOAD(paths);) {
         struct rtnexthop *hop = (void *)((char *)RTA_DATA(paths) + at);
         const struct rtattr *gateway =
@@ -129,7 +127,7 @@ static void on_route(struct nlmsghdr *message, void *context)
         router = (struct link_address){(uint32_t)hop->rtnh_ifindex};
         if (gateway)
             memcpy(&router.address, RTA_DATA(gateway), sizeof router.address);
-        add_router(survey, router);
+        add_hop(survey, header, router);
         at += hop->rtnh_len;
     }
 }

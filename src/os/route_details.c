@@ -5,10 +5,6 @@
 #include <net/if_arp.h>
 #include <string.h>
 
-enum {
-    LOOPBACK_LINK = 1,
-};
-
 struct route_details route_details_of(struct nlmsghdr *message)
 {
     struct rtmsg *route = NLMSG_DATA(message);

@@ -3,6 +3,10 @@
 
 #include "core/address.h"
 
+enum {
+    LOOPBACK_LINK = 1,
+};
+
 struct route_details {
     bool is_default;
     bool link_is_down;

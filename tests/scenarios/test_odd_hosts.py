@@ -125,11 +125,12 @@ def test_links_that_come_and_go_cost_no_discovery_or_with_routes_a_few(lab, clie
     "command",
     [
         f"route add {PREFIX} via fe80::1 dev vpn0",
+        f"route add {PREFIX} nexthop via fe80::1 dev vpn0 nexthop via fe80::2 dev vpn0",
         "addr add 2001:db8:2::11/48 dev vpn0",
         "addr add 2001:db8:2::11/128 dev vpn0",
         f"addr add 2001:db8:2::11/64 dev vpn0\naddr del {CLIENT}/64 dev eth0",
     ],
-    ids=["split VPN", "wide subnet", "service address", "unnumbered uplink"],
+    ids=["split VPN", "multipath", "wide subnet", "service address", "unnumbered uplink"],
 )
 def test_a_link_that_is_no_dead_end_brings_its_own_pool_and_takes_it_away(bare, command):
     bare.zones["vpn.net"] = Zone(POOL)
@@ -145,6 +146,20 @@ def test_a_link_that_is_no_dead_end_brings_its_own_pool_and_takes_it_away(bare, 
     client.becomes_active(PREFIX)
     client.ip("link del vpn0")
     wait_until(lambda: not client.status()["prefixes"])
+
+
+def test_a_link_that_becomes_a_dead_end_does_not_take_the_resolvers_prefix_with_it(bare):
+    client = bare.up()
+    bare.add_link("lan2", "2001:db8:2")
+    bare.plug(client, "eth1", "lan2", "2001:db8:2::10")
+    client.ip("route add ::/0 via fe80::1 dev eth1 metric 2000")
+    resolver = bare.add_proxy(fakes.relayed, bare.add_dns64().address)
+    client.use_resolver(resolver.address)
+    client.start_daemon()
+    client.settled()
+    resolver.fault = fakes.silence
+    client.ip("route del ::/0 dev eth1")
+    assert wait_until(lambda: (report := client.status())["pending"] and report)["prefixes"]
 
 
 @pytest.mark.parametrize("victim", ["/run/nat64srv/state*", "/run/nat64srv/*", "/run/nat64srv"])

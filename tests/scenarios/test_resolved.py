@@ -177,3 +177,12 @@ def test_drop_ins_count_in_systemds_order(lab, drop_ins, is_on):
     assert ("Global: yes" in client.run("resolvectl dnsovertls").stdout) == is_on
     serve(client)
     assert data(ask(client).answer) == [SYNTHESISED] * (not is_on)
+
+
+def test_resolved_is_not_asked_about_each_of_a_container_hosts_links(lab):
+    client = lab.up()
+    client.ip(*(f"link add a{n} up type veth peer name b{n}" for n in range(50)))
+    client.start_resolved("", with_bus=True)
+    client.run(f"resolvectl dns eth0 {RESOLVER}")
+    calls = client.run("strace -f -s 300 -e trace=sendmsg nat64srv discover").stderr
+    assert 1 <= calls.count("/resolve1/link/") <= 4

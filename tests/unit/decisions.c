@@ -175,12 +175,12 @@ TEST(with_no_prefix_lookups_wait_for_what_a_new_side_link_may_bring)
     assert_string_equal(daemon_prefix().text, FIRST);
 }
 
-TEST(a_discovery_brings_no_offer_from_a_link_that_has_gone_meanwhile)
+TEST(an_offer_from_a_link_that_went_during_the_discovery_is_dropped_and_another_follows)
 {
     daemon_reset("");
     HAPPENS(EVENT_STARTED);
     HAPPENS(EVENT_LINK_LOST, UPLINK, .was_way_out = false);
-    daemon_runs_for(SECONDS(1));
-    assert_int_equal(simulated.memory.state, DAEMON_RESTING);
+    daemon_runs_for(simulated.discovery_takes);
     assert_string_equal(daemon_prefix().text, "");
+    assert_int_equal(simulated.discoveries, 2);
 }
