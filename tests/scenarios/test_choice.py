@@ -47,6 +47,7 @@ def add_bridge(lab, client):
     """The client's docker0, whose far end stands for a container."""
     lab.add_link("guests", "fd00:d")
     lab.plug(client, "docker0", "guests", "fd00:d::2")
+    client.ip("route add fd00:e::/64 via fe80::1 dev docker0")  # A dead end would not be looked at.
 
 
 @pytest.mark.parametrize("runner", ["daemon", "discover"])
