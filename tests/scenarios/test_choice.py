@@ -57,11 +57,13 @@ def test_a_guest_behind_a_bridge_offers_nothing(lab, how, runner):
     client = lab.up("domain_sources: [ptr, ra]")
     add_bridge(lab, client)
     client.use_resolver(lab.add_dns64().address)
+    guests_resolver = lab.add_dns64(GUESTS_PREFIX).address
+    client.ip(f"route add {guests_resolver} via fe80::1 dev docker0")
     option = {
-        "prefix": lambda: pref64(GUESTS_PREFIX),
-        "resolver": lambda: ra_option(25, packed(lab.add_dns64(GUESTS_PREFIX).address)),
-        "domain": lambda: ra_option(31, b"\x07example\x03org\0"),
-    }[how]()
+        "prefix": pref64(GUESTS_PREFIX),
+        "resolver": ra_option(25, packed(guests_resolver)),
+        "domain": ra_option(31, b"\x07example\x03org\0"),
+    }[how]
     guest = lab.add_advertiser(option, link="guests")
     start(client, runner)
     guest.announce(option)
