@@ -181,10 +181,10 @@ def test_waking_on_another_network(lab, guest):
 def test_at_boot_the_default_units_serve_the_first_lookup(guest):
     guest.run("systemctl disable nat64srv-clat")
     guest.reboot()
+    guest.run(f"systemctl disable first@{NAME}")
     assert list(running(guest)) == ["nat64srv"]
     assert fakes.GREETING in guest.run("journalctl -b -u 'first@*' -o cat").stdout
     assert denials(guest) == []
-    guest.run(f"systemctl disable first@{NAME}")
 
 
 def test_clatds_own_unit_stays_off_while_ours_is_enabled(lab, guest):
