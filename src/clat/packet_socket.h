@@ -2,7 +2,7 @@
  */
 #pragma once
 
-#include "clat/link_details.h"
+#include "net/link_details.h"
 
 /* It gets the packets for the address and the neighbour discovery about it, and can be made to get
  * no others. Each packet has a virtio_net_hdr before it. Returns -1 with errno set. */

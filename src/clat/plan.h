@@ -1,10 +1,10 @@
 /* What the CLAT should do on this host as it is now, or why it should do nothing. */
 #pragma once
 
-#include "clat/link_details.h"
 #include "clat/next_hop.h"
 #include "core/catalog.h"
 #include "net/ipv4_uplink.h"
+#include "net/link_details.h"
 #include "state/format.h"
 
 struct plan {

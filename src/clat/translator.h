@@ -1,7 +1,7 @@
 /* The process that moves packets between the tun device and the uplink. It has no privilege. */
 #pragma once
 
-#include "clat/link_details.h"
+#include "net/link_details.h"
 #include "wire/siit/siit.h"
 
 /* It writes these in shared memory, and the supervisor reads them. */

@@ -1,5 +1,6 @@
 #include "net/network.h"
 
+#include "net/link_details.h"
 #include "net/netlink.h"
 #include "net/source_address.h"
 #include "os/files.h"
@@ -7,8 +8,6 @@
 #include "os/route_probe.h"
 
 #include <errno.h>
-#include <linux/if.h>
-#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -26,24 +25,11 @@ struct survey {
     uint32_t *routed_links; /* of each route that someone has added */
 };
 
-static void read_if_carrier(struct nlmsghdr *message, void *context)
-{
-    struct link *link = context;
-    struct ifinfomsg *header = NLMSG_DATA(message);
-    const struct rtattr *name =
-        rtnetlink_field(IFLA_RTA(header), IFLA_PAYLOAD(message), IFLA_IFNAME);
-
-    if (name && header->ifi_flags & IFF_LOWER_UP)
-        (void)snprintf(link->name, sizeof link->name, "%s", (const char *)RTA_DATA(name));
-}
-
 /* Adds the link to the network. False if it has no carrier, or there is no room. Links are asked
  * for one by one, as a list of all is long on a host with containers. */
 static bool take_link(struct survey *survey, uint32_t ifindex, bool is_uplink)
 {
     struct network *network = survey->network;
-    const struct ifinfomsg wanted = {.ifi_index = (int)ifindex};
-    struct netlink_request request = netlink_request_of(RTM_GETLINK, 0, &wanted, sizeof wanted);
     struct link link = {ifindex, .is_uplink = is_uplink};
 
     if (!ifindex || network_link(network, ifindex))
@@ -52,11 +38,14 @@ static bool take_link(struct survey *survey, uint32_t ifindex, bool is_uplink)
         network->overflowed = true;
         return false;
     }
-    survey->has_failed |=
-        !rtnetlink_ask(&request.header, read_if_carrier, &link) && errno != ENODEV;
-    if (link.name[0])
+
+    struct link_details details = link_details_of(ifindex);
+
+    survey->has_failed |= !details.ifindex && errno != ENODEV;
+    memcpy(link.name, details.name, sizeof link.name);
+    if (details.has_carrier)
         network->links[network->link_count++] = link;
-    return link.name[0];
+    return details.has_carrier;
 }
 
 static void append(struct network *network, struct link_address *list, size_t *count, size_t max,

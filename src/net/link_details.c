@@ -1,8 +1,8 @@
-#include "clat/link_details.h"
+#include "net/link_details.h"
 
+#include "core/text.h"
 #include "net/netlink.h"
 
-#include <net/if.h>
 #include <net/if_arp.h>
 
 static enum framing framing_of(const struct ifinfomsg *link)
@@ -16,8 +16,9 @@ static enum framing framing_of(const struct ifinfomsg *link)
 
 static void read_link(struct nlmsghdr *reply, void *context)
 {
-    const struct ifinfomsg *link = NLMSG_DATA(reply);
+    struct ifinfomsg *link = NLMSG_DATA(reply);
     struct link_details *details = context;
+    const struct rtattr *name = rtnetlink_field(IFLA_RTA(link), IFLA_PAYLOAD(reply), IFLA_IFNAME);
     uint8_t carrier = 0;
 
     netlink_copy(reply, sizeof *link, IFLA_CARRIER, &carrier, sizeof carrier);
@@ -28,6 +29,8 @@ static void read_link(struct nlmsghdr *reply, void *context)
     netlink_copy(reply, sizeof *link, IFLA_MTU, &details->mtu, sizeof details->mtu);
     netlink_copy(reply, sizeof *link, IFLA_CARRIER_CHANGES, &details->carrier_changes,
                  sizeof details->carrier_changes);
+    if (name)
+        text_format(details->name, sizeof details->name, "%s", (const char *)RTA_DATA(name));
 }
 
 struct link_details link_details_of(uint32_t ifindex)

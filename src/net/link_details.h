@@ -1,10 +1,11 @@
-/* What the CLAT needs to know of a link, and of the host's addresses on it. */
+/* One link, and the host's addresses on it. */
 #pragma once
 
 #include "core/address.h"
 
 #include <linux/if_addr.h>
 #include <net/ethernet.h>
+#include <net/if.h>
 
 /* What a packet socket finds before the IP header. */
 enum framing {
@@ -22,9 +23,10 @@ struct link_details {
     bool is_up;
     bool has_carrier;
     uint32_t carrier_changes; /* tells of a loss that was over before we looked */
+    char name[IF_NAMESIZE];
 };
 
-/* All zeros if there is no such link. */
+/* All zeros with errno set on failure, which is ENODEV if there is no such link. */
 struct link_details link_details_of(uint32_t ifindex);
 
 /* Its family is 0 if the link has no such address. */
