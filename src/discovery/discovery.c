@@ -36,7 +36,7 @@ struct pipeline {
     millis took;
     millis alive_at; /* now, until the findings are settled */
     bool srv_is_done_or_stalled;
-    bool can_win[METHOD_COUNT];
+    bool is_ruled_out[METHOD_COUNT];
     bool is_settled;
     bool is_over;
     uint64_t reported; /* a hash of the last findings that were reported */
@@ -49,17 +49,24 @@ static bool is_on(const struct discovery *discovery, enum method method)
 
 /* Only what SRV has answered just now rules a method out. What stands from last time may expire
  * before it is renewed, and the next best should be at hand by then. */
-static void note_which_can_win(struct pipeline *pipeline)
+static void note_what_srv_rules_out(struct pipeline *pipeline)
 {
     const struct discovery *discovery = &pipeline->discovery;
     const struct config *config = discovery->config;
 
-    /* Of the other methods, only ipv4only.arpa can be confirmed by DNSSEC. */
     for (enum method method = METHOD_SRV; method < METHOD_COUNT; method++)
-        pipeline->can_win[method] =
-            is_on(discovery, method) && (!config->require_dnssec || method == METHOD_IPV4ONLY) &&
-            !catalog_srv_veto(&discovery->findings.catalog, discovery->now, config->require_dnssec,
-                              (uint16_t)config->priorities[method]);
+        pipeline->is_ruled_out[method] =
+            catalog_srv_veto(&discovery->findings.catalog, discovery->now, config->require_dnssec,
+                             (uint16_t)config->priorities[method]);
+}
+
+/* Of the other methods, only ipv4only.arpa can be confirmed by DNSSEC. */
+static bool can_win(const struct pipeline *pipeline, enum method method)
+{
+    const struct discovery *discovery = &pipeline->discovery;
+
+    return is_on(discovery, method) && !pipeline->is_ruled_out[method] &&
+           (!discovery->config->require_dnssec || method == METHOD_IPV4ONLY);
 }
 
 static bool gives_domains(const struct discovery *discovery, enum method method)
@@ -150,7 +157,7 @@ static enum progress run_srv(struct pipeline *pipeline)
         discovery_tell(discovery, "srv: no answer yet, so the other methods go ahead");
         pipeline->srv_is_done_or_stalled = true;
     }
-    note_which_can_win(pipeline);
+    note_what_srv_rules_out(pipeline);
     return take_report(pipeline, METHOD_SRV, report);
 }
 
@@ -165,7 +172,7 @@ static enum progress run_link_methods(struct pipeline *pipeline, bool *is_open)
     for (size_t i = 0; i < COUNT_OF(link_protocols); i++) {
         enum method method = link_protocols[i]->method;
 
-        if ((pipeline->srv_is_done_or_stalled || listens_anyway) && pipeline->can_win[method]) {
+        if ((pipeline->srv_is_done_or_stalled || listens_anyway) && can_win(pipeline, method)) {
             link_exchange_run(discovery, link_protocols[i]);
             progress_add(
                 &progress,
@@ -283,14 +290,12 @@ static void step(void *context)
         ipv4only_list_resolver_prefixes(discovery);
     if (is_on(discovery, METHOD_SRV))
         progress = run_srv(pipeline);
-    else
-        note_which_can_win(pipeline);
 
     enum progress links = run_link_methods(pipeline, &links_are_open);
 
     if (!pipeline->srv_is_done_or_stalled)
         return;
-    if (pipeline->can_win[METHOD_IPV4ONLY])
+    if (can_win(pipeline, METHOD_IPV4ONLY))
         progress_add(&progress, run_ipv4only(pipeline));
     if (discovery->options.find_translators)
         progress_add(&discovery->extras, translators_find(discovery));
