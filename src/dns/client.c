@@ -81,6 +81,24 @@ static size_t resolver_count(const struct request *request)
     return request->client->resolvers.count + request->extra_resolvers;
 }
 
+/* systemd-resolved answers whatever /etc/hosts lists by itself, unsigned. Version 252 also takes a
+ * top-level domain for a host's name, and passes the question only to links that have a search
+ * domain, such as a split VPN. */
+static bool resolved_may_get_wrong(const struct question *question)
+{
+    bool is_for_keys = question->type == GETDNS_RRTYPE_DS || question->type == GETDNS_RRTYPE_DNSKEY;
+
+    return (is_for_keys && question->dnssec && !strchr(question->name, '.')) ||
+           (question->reply.looks_made_up && name_is_in_hosts_file(question->name));
+}
+
+/* Only once a try has not done, since asking resolved about TLS holds up all other questions. */
+static void look_behind_resolved(struct request *request)
+{
+    if (!request->extra_resolvers && resolved_may_get_wrong(&request->question))
+        request->extra_resolvers = resolvers_add_behind_resolved(&request->client->resolvers);
+}
+
 static void settle(struct request *request, size_t resolver)
 {
     struct client *client = request->client;
@@ -267,6 +285,8 @@ static void send_or_fail(struct request *request, millis now)
         request->round.deadline =
             now + (is_second_opinion ? 4 * client_resend_time(client) : client->resolvers.patience);
         request->round.resolver = client->preferred;
+    } else {
+        look_behind_resolved(request);
     }
     if (now >= request->round.deadline || !choose_resolver(request, &try.resolver)) {
         fail(request);
@@ -370,10 +390,6 @@ static struct request *add_request(struct client *client, const char *name, uint
     *client->end = request;
     client->end = &request->next;
     client->count++;
-    /* resolved 252 takes a top-level domain for a host's name, and passes the question only to
-     * links that have a search domain, such as a split VPN. */
-    if (dnssec && !strchr(name, '.') && (type == GETDNS_RRTYPE_DS || type == GETDNS_RRTYPE_DNSKEY))
-        request->extra_resolvers = resolvers_add_behind_resolved(&client->resolvers);
     return request;
 }
 
@@ -414,10 +430,7 @@ bool client_ask_others(struct question *question)
 
     if (question->is_open || request->answered_by == ALL_RESOLVERS)
         return question->is_open;
-    /* systemd-resolved answers whatever /etc/hosts lists by itself, unsigned. */
-    if (question->reply.looks_made_up && !request->extra_resolvers &&
-        name_is_in_hosts_file(question->name))
-        request->extra_resolvers = resolvers_add_behind_resolved(&request->client->resolvers);
+    look_behind_resolved(request);
     if (~request->answered_by & ((1U << resolver_count(request)) - 1))
         open_round(request);
     else

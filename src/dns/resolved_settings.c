@@ -15,6 +15,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/param.h>
 #include <sys/socket.h>
 #include <sys/stat.h>
 #include <sys/un.h>
@@ -103,42 +104,49 @@ static bool files_say_tls_only(void)
     return found;
 }
 
-/* These return false if they could not ask. */
-static bool ask_about_link(json_int_t ifindex, bool *found)
+/* Of several, the highest counts. */
+enum tls_setting {
+    TLS_OPTIONAL,
+    TLS_UNKNOWN,
+    TLS_ONLY,
+};
+
+static enum tls_setting ask_about_link(json_int_t ifindex)
 {
     char link[24];
     char *said = NULL;
+    enum tls_setting setting = TLS_UNKNOWN;
 
+    if (ifindex <= LOOPBACK_LINK)
+        return TLS_OPTIONAL;
     text_format(link, sizeof link, "%" JSON_INTEGER_FORMAT, ifindex);
-
-    bool has_asked = ifindex <= LOOPBACK_LINK ||
-                     command_run(BUS_COMMAND("resolvectl", "dnsovertls", link), NULL, &said);
-
-    *found |= said && matches("^Link .*:" TRUE_WORD, said);
+    if (command_run(BUS_COMMAND("resolvectl", "dnsovertls", link), NULL, &said))
+        setting = matches("^Link .*:" TRUE_WORD, said) ? TLS_ONLY : TLS_OPTIONAL;
     free(said);
-    return has_asked;
+    return setting;
 }
 
 /* A server is listed as [ifindex, family, address], and those of one link together. */
-static bool ask_about_links_of(const json_t *servers, bool *found)
+static enum tls_setting ask_about_links_of(const json_t *servers)
 {
     json_int_t way_out = network_way_out();
     json_int_t last = way_out;
-    bool has_asked = servers && ask_about_link(way_out, found);
+    enum tls_setting highest = ask_about_link(way_out);
 
-    for (size_t i = 0; has_asked && i < json_array_size(servers); i++) {
+    for (size_t i = 0; highest != TLS_ONLY && i < json_array_size(servers); i++) {
         json_int_t ifindex = json_integer_value(json_array_get(json_array_get(servers, i), 0));
+        enum tls_setting setting =
+            ifindex == last || ifindex == way_out ? highest : ask_about_link(ifindex);
 
-        has_asked = ifindex == last || ifindex == way_out || ask_about_link(ifindex, found);
+        highest = MAX(highest, setting);
         last = ifindex;
     }
-    return has_asked;
+    return highest;
 }
 
 /* What NetworkManager or resolvectl has set for a link can be read only over D-Bus, with a call for
- * each link. Of a container host's many, only the way out and those with a server matter. `found`
- * is left alone on failure. */
-static bool ask_resolved(bool *found)
+ * each link. Of a container host's many, only the way out and those with a server matter. */
+static enum tls_setting ask_resolved(void)
 {
     char *said = NULL;
     bool has_asked =
@@ -147,15 +155,15 @@ static bool ask_resolved(bool *found)
                                 "org.freedesktop.resolve1.Manager", "DNS", "DNSOverTLS"),
                     NULL, &said);
     json_t *servers = json_loads(said, JSON_DISABLE_EOF_CHECK, NULL);
-    bool is_on = matches("\"data\":\"yes\"", said);
+    enum tls_setting setting = TLS_UNKNOWN;
 
-    has_asked =
-        has_asked && (is_on || ask_about_links_of(json_object_get(servers, "data"), &is_on));
-    if (has_asked)
-        *found = is_on;
+    if (matches("\"data\":\"yes\"", said))
+        setting = TLS_ONLY;
+    else if (has_asked && servers)
+        setting = ask_about_links_of(json_object_get(servers, "data"));
     json_decref(servers);
     free(said);
-    return has_asked;
+    return setting;
 }
 
 /* resolved saves per-link settings in a directory that we may not read, but whose timestamp we can
@@ -172,9 +180,15 @@ static bool bus_says_tls_only(void)
         next_try = 0;
         pause = SECONDS(1);
     }
+    if (clock_now() < next_try)
+        return answer;
+
+    enum tls_setting setting = ask_resolved();
+
+    if (setting != TLS_UNKNOWN)
+        answer = setting == TLS_ONLY;
     /* The pause has no limit, since a host may have no bus at all. */
-    if (clock_now() >= next_try)
-        next_try = ask_resolved(&answer) ? NEVER : clock_now() + (pause *= 2);
+    next_try = setting == TLS_UNKNOWN ? clock_now() + (pause *= 2) : NEVER;
     return answer;
 }
 

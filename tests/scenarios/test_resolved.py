@@ -8,6 +8,7 @@ from lab import fakes
 from lab.cable import Cable
 from lab.client import NOBODY, columns
 from lab.discovering import ONLY_SRV, VALIDATED, behind_proxy, failing, pools
+from lab.host import wait_until
 from lab.link_fakes import packed, ra_option
 from lab.network import CLIENT, RESOLVER
 from lab.serving import ask, data, serve
@@ -179,10 +180,48 @@ def test_drop_ins_count_in_systemds_order(lab, drop_ins, is_on):
     assert data(ask(client).answer) == [SYNTHESISED] * (not is_on)
 
 
-def test_resolved_is_not_asked_about_each_of_a_container_hosts_links(lab):
+def test_a_discovery_that_resolved_answers_waits_for_no_other_program(lab):
     client = lab.up()
-    client.ip(*(f"link add a{n} up type veth peer name b{n}" for n in range(50)))
+    client.start_resolved(f"DNS={RESOLVER}", with_bus=True)
+    traced = "strace -f --seccomp-bpf -e trace=execve nat64srv discover"
+    # On a busy machine a query may be slow enough to be sent again, past resolved.
+    wait_until(lambda: client.run(traced).stderr.count("execve(") == 1)
+    assert client.active() == PREFIX
+
+
+@pytest.fixture
+def advertised(lab):
+    """A host behind resolved, whose discovery wants to ask the link's own resolver."""
+    lab.zones["example.net"] = Zone()
+    client = lab.up()
+    lab.add_advertiser(ra_option(25, packed(RESOLVER)))
     client.start_resolved("", with_bus=True)
     client.run(f"resolvectl dns eth0 {RESOLVER}")
-    calls = client.run("strace -f -s 300 -e trace=sendmsg nat64srv discover").stderr
+    return client
+
+
+@pytest.mark.parametrize(
+    "tls_only, server, unanswered, counts",
+    [
+        ("vpn0", "2001:db8:2::1", "eth0", True),
+        ("eth0", "2001:db8:2::1", "vpn0", True),
+        ("vpn0", "", "lo", False),
+    ],
+)
+def test_a_tls_only_link_counts_if_it_has_a_server_whatever_is_known_of_others(
+    lab, advertised, tls_only, server, unanswered, counts
+):
+    client = advertised
+    lab.add_link("vpn", "2001:db8:2")
+    lab.plug(client, "vpn0", "vpn", "2001:db8:2::10")
+    client.shell(f"resolvectl dns vpn0 '{server}'; resolvectl dnsovertls {tls_only} yes")
+    script = f'[ "$2" != {client.ifindex(unanswered)} ] && exec /usr/bin/resolvectl "$@"'
+    client.write("/usr/local/bin/resolvectl", f"#!/bin/sh\n{script}\n", 0o755)
+    assert ("only TLS" in "".join(client.discover()["notes"])) == counts
+
+
+def test_resolved_is_not_asked_about_each_of_a_container_hosts_links(advertised):
+    client = advertised
+    client.ip(*(f"link add a{n} up type veth peer name b{n}" for n in range(50)))
+    calls = client.run("strace -f -s 300 -e trace=sendmsg nat64srv discover", status=1).stderr
     assert 1 <= calls.count("/resolve1/link/") <= 4
