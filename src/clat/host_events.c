@@ -72,7 +72,7 @@ bool host_events_open(struct host_events *events, struct loop *loop, const struc
     int kernel =
         netlink_subscribe(RTMGRP_LINK | RTMGRP_IPV4_IFADDR | RTMGRP_IPV4_ROUTE | RTMGRP_IPV4_RULE);
 
-    *events = (struct host_events){on_change, plan, .loop = loop};
+    *events = (struct host_events){on_change, plan, .loop = loop, .side_pace = FRESH_SIDE_PACE};
     watcher_start(&events->kernel, loop, kernel, read_kernel, events);
     return kernel >= 0;
 }

@@ -264,6 +264,7 @@ bool change_monitor_start(struct change_monitor *monitor, struct loop *loop)
 
     if (kernel < 0)
         return false;
+    monitor->side_pace = FRESH_SIDE_PACE;
     watcher_start(&monitor->netlink, loop, kernel, read_kernel, monitor);
     watcher_start(&monitor->files, loop, inotify_init1(IN_CLOEXEC | IN_NONBLOCK), read_files,
                   monitor);

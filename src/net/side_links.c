@@ -2,6 +2,8 @@
 
 #include "os/clock.h"
 
+#include <sys/socket.h>
+
 uint32_t sole_link_of(struct nlmsghdr *message)
 {
     const struct rtmsg *route = NLMSG_DATA(message);
@@ -16,7 +18,8 @@ uint32_t sole_link_of(struct nlmsghdr *message)
         return ((const struct ifaddrmsg *)NLMSG_DATA(message))->ifa_index;
     case RTM_NEWROUTE:
     case RTM_DELROUTE:
-        if (route->rtm_protocol == RTPROT_KERNEL && route->rtm_dst_len != 0)
+        if ((route->rtm_protocol == RTPROT_KERNEL && route->rtm_dst_len != 0) ||
+            route->rtm_dst_len == (route->rtm_family == AF_INET ? 32 : 128))
             netlink_copy(message, sizeof *route, RTA_OIF, &ifindex, sizeof ifindex);
         return ifindex;
     default:
@@ -28,8 +31,6 @@ millis side_pace_next(struct side_pace *pace, millis settling)
 {
     millis now = clock_now();
 
-    pace->throttle.interval = SECONDS(5);
-    pace->throttle.burst = 16;
     if (now >= pace->due)
         pace->due = latest(throttle_admit(&pace->throttle, now), now + settling);
     return pace->due;

@@ -5,7 +5,7 @@ import time
 
 import pytest
 
-from lab import fakes
+from lab import clat, fakes
 from lab.discovering import VALIDATED, pools
 from lab.host import wait_until
 from lab.link_fakes import packed, pcp_response, pref64, prefix64, ra_option
@@ -119,6 +119,27 @@ def test_links_that_come_and_go_cost_no_discovery_or_with_routes_a_few(lab, clie
     discoveries = lab.queries().count(("_nat64._ipv6.example.net", "SRV")) - 1
     assert 1 <= discoveries <= 4 if is_routed else discoveries == 0
     assert ("fd00" in daemon.log) == is_routed
+
+
+@pytest.mark.parametrize(
+    "step", ["addr add fd00:{n}::1/64", "route add fd00::{n}/128", "route add 10.0.0.{n}/32"]
+)
+def test_daemon_and_clat_do_not_look_at_the_network_for_each_container(client, step):
+    processes = client.start_daemon(), clat.start(client)
+    traces = [
+        client.start(f"strace -e trace=sendto -e raw=sendto -p {process.pid}").wait_for("attached")
+        for process in processes
+    ]
+
+    def questions_for(numbers):
+        before = [trace.log.count("sendto") for trace in traces]
+        for n in numbers:
+            client.ip(f"link add a{n} up type veth peer name b{n}", f"{step.format(n=n)} dev a{n}")
+            time.sleep(0.05)  # or they would count as one change
+        return [trace.log.count("sendto") - count for trace, count in zip(traces, before)]
+
+    for at_first, later in zip(questions_for(range(1, 41)), questions_for(range(41, 71))):
+        assert later < at_first / 2
 
 
 @pytest.mark.parametrize(
