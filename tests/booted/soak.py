@@ -64,21 +64,36 @@ def measured(guest, title, processes=5, restarts=False):
     took["failed lookups"] = lookups["answers"].get("none", 0)
 
 
+def come_and_go(guest, title, count, pause=0):
+    """Half of the links get an address, as with Docker, and half a route, as with Calico."""
+    rest = f"sleep {pause}" if pause else ":"
+    with measured(guest, title) as cost:
+        start = time.monotonic()
+        guest.run(
+            f"""for n in $(seq {count}); do
+                last="address add fd00:$n::1/64 dev veth$n nodad"
+                ((n % 2)) || last="route add fd00:$n::2/128 dev veth$n"
+                ip -batch - <<<"link add veth$n up type veth peer name peer$n
+                link set peer$n up
+                $last"; {rest}; done
+            for n in $(seq {count}); do ip link delete veth$n; {rest}; done""",
+            seconds=1800,
+        )
+        cost["seconds"] = time.monotonic() - start
+    print(f"  in {cost['seconds']:.0f} s")
+    assert cost["failed lookups"] == 0
+    return cost
+
+
 def test_links_come_and_go(guest):
-    cost = {}
-    for count in 50, 500:
-        with measured(guest, f"{count} links") as cost[count]:
-            guest.run(
-                f"""for n in $(seq {count}); do
-                    ip -batch - <<<"link add veth$n up type veth peer name peer$n
-                    link set peer$n up
-                    address add fd00:$n::1/64 dev veth$n nodad"; done
-                for n in $(seq {count}); do ip link delete veth$n; done""",
-                seconds=1800,
-            )
-        assert cost[count]["failed lookups"] == 0
+    """Refreshes and advertisements cost time too, so both hosts are watched for equally long."""
+    burst = come_and_go(guest, "50 links in a burst", 50)
+    many = come_and_go(guest, "500 links", 500)
+    pause = (many["seconds"] - burst["seconds"]) / 100
+    few = come_and_go(guest, "50 links in as long", 50, pause)
     for unit in UNITS:
-        print(f"  {unit}: ten times the links cost {cost[500][unit] / cost[50][unit]:.1f} times")
+        print(f"  {unit}: ten times the links cost {many[unit] / few[unit]:.1f} times")
+    assert all(many[unit] <= 10 * few[unit] for unit in UNITS)
 
 
 def test_a_flood_of_advertisements(lab, guest):
