@@ -3,6 +3,7 @@
 #include "core/text.h"
 #include "net/netlink.h"
 
+#include <linux/if.h>
 #include <net/if_arp.h>
 
 static enum framing framing_of(const struct ifinfomsg *link)
@@ -19,12 +20,10 @@ static void read_link(struct nlmsghdr *reply, void *context)
     struct ifinfomsg *link = NLMSG_DATA(reply);
     struct link_details *details = context;
     const struct rtattr *name = rtnetlink_field(IFLA_RTA(link), IFLA_PAYLOAD(reply), IFLA_IFNAME);
-    uint8_t carrier = 0;
 
-    netlink_copy(reply, sizeof *link, IFLA_CARRIER, &carrier, sizeof carrier);
     *details = (struct link_details){(uint32_t)link->ifi_index, framing_of(link),
                                      .is_up = link->ifi_flags & IFF_UP,
-                                     .has_carrier = link->ifi_flags & IFF_UP && carrier};
+                                     .has_carrier = link->ifi_flags & IFF_LOWER_UP};
     netlink_copy(reply, sizeof *link, IFLA_ADDRESS, &details->hardware, sizeof details->hardware);
     netlink_copy(reply, sizeof *link, IFLA_MTU, &details->mtu, sizeof details->mtu);
     netlink_copy(reply, sizeof *link, IFLA_CARRIER_CHANGES, &details->carrier_changes,
@@ -48,17 +47,13 @@ struct search {
     struct ifaddrmsg found; /* its index is the one to look on */
 };
 
-/* On a point-to-point link IFA_ADDRESS is the peer, and only then is there an IFA_LOCAL. */
 static void match_address(struct nlmsghdr *reply, void *context)
 {
     struct search *search = context;
     const struct ifaddrmsg *listed = NLMSG_DATA(reply);
-    struct in6_addr address;
+    const struct in6_addr *own = rtnetlink_own_ipv6(reply);
 
-    if (listed->ifa_index == search->found.ifa_index &&
-        (netlink_copy(reply, sizeof *listed, IFA_LOCAL, &address, sizeof address) ||
-         netlink_copy(reply, sizeof *listed, IFA_ADDRESS, &address, sizeof address)) &&
-        ip6_equal(&address, search->address))
+    if (own && listed->ifa_index == search->found.ifa_index && ip6_equal(own, search->address))
         search->found = *listed;
 }
 

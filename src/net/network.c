@@ -135,17 +135,15 @@ static void on_address(struct nlmsghdr *message, void *context)
     struct network *network = survey->network;
     const struct ifaddrmsg *header = NLMSG_DATA(message);
     const struct link *link = network_link(network, header->ifa_index);
-    struct link_address item = {.ifindex = header->ifa_index,
-                                .temporary = header->ifa_flags & IFA_F_TEMPORARY};
+    const struct in6_addr *own = rtnetlink_own_ipv6(message);
 
-    /* On a point-to-point link IFA_ADDRESS is the peer, and only then is there an IFA_LOCAL. */
-    if ((link && link->is_uplink) == survey->wants_uplinks &&
+    if (own && (link && link->is_uplink) == survey->wants_uplinks &&
         header->ifa_scope == RT_SCOPE_UNIVERSE && !(header->ifa_flags & IFA_F_TENTATIVE) &&
         (survey->wants_deprecated || !(header->ifa_flags & IFA_F_DEPRECATED)) &&
-        (netlink_copy(message, sizeof *header, IFA_LOCAL, &item.address, sizeof item.address) ||
-         netlink_copy(message, sizeof *header, IFA_ADDRESS, &item.address, sizeof item.address)) &&
-        !is_dead_end(survey, header) && take_link(survey, item.ifindex, false))
-        append(network, network->addresses, &network->address_count, MAX_HOST_ADDRESSES, &item);
+        !is_dead_end(survey, header) && take_link(survey, header->ifa_index, false))
+        append(
+            network, network->addresses, &network->address_count, MAX_HOST_ADDRESSES,
+            &(struct link_address){header->ifa_index, *own, header->ifa_flags & IFA_F_TEMPORARY});
 }
 
 static bool read_addresses(struct survey *survey, bool of_uplinks, bool wants_deprecated)

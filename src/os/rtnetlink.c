@@ -63,3 +63,14 @@ struct rtattr *rtnetlink_field(struct rtattr *field, size_t size, unsigned type)
             return field;
     return NULL;
 }
+
+const struct in6_addr *rtnetlink_own_ipv6(struct nlmsghdr *message)
+{
+    struct ifaddrmsg *listed = NLMSG_DATA(message);
+    struct rtattr *own = rtnetlink_field(IFA_RTA(listed), IFA_PAYLOAD(message), IFA_LOCAL);
+
+    /* Only a point-to-point link has both, and there IFA_ADDRESS is the peer. */
+    if (!own)
+        own = rtnetlink_field(IFA_RTA(listed), IFA_PAYLOAD(message), IFA_ADDRESS);
+    return own && listed->ifa_family == AF_INET6 ? RTA_DATA(own) : NULL;
+}

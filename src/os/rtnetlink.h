@@ -6,6 +6,8 @@
 
 #include <linux/rtnetlink.h>
 
+struct in6_addr;
+
 typedef void rtnetlink_visitor(struct nlmsghdr *reply, void *context);
 
 /* Visits the reply, or each part of a dump. False with errno set if there was an error. */
@@ -17,3 +19,6 @@ bool rtnetlink_list(uint16_t type, uint8_t family, rtnetlink_visitor *visit, voi
 
 /* The field of this type among `size` bytes of them, or NULL. */
 struct rtattr *rtnetlink_field(struct rtattr *field, size_t size, unsigned type);
+
+/* The host's address in a message about an IPv6 address, or NULL. */
+const struct in6_addr *rtnetlink_own_ipv6(struct nlmsghdr *message);

@@ -18,17 +18,13 @@ static size_t find(const struct subnet_list *list, const struct subnet *subnet)
 /* False unless the address is a usable global one. */
 static bool read_subnet(struct nlmsghdr *reply, struct subnet *subnet, bool *is_deprecated)
 {
-    struct ifaddrmsg *address = NLMSG_DATA(reply);
-    struct rtattr *own = rtnetlink_field(IFA_RTA(address), IFA_PAYLOAD(reply), IFA_LOCAL);
+    const struct ifaddrmsg *address = NLMSG_DATA(reply);
+    const struct in6_addr *own = rtnetlink_own_ipv6(reply);
 
-    /* Only a point-to-point link has both, and there IFA_ADDRESS is the peer. */
-    if (!own)
-        own = rtnetlink_field(IFA_RTA(address), IFA_PAYLOAD(reply), IFA_ADDRESS);
-    if (!own || address->ifa_family != AF_INET6 || address->ifa_scope != RT_SCOPE_UNIVERSE ||
-        address->ifa_flags & IFA_F_TENTATIVE)
+    if (!own || address->ifa_scope != RT_SCOPE_UNIVERSE || address->ifa_flags & IFA_F_TENTATIVE)
         return false;
     subnet->ifindex = address->ifa_index;
-    memcpy(subnet->bits, RTA_DATA(own), sizeof subnet->bits);
+    memcpy(subnet->bits, own, sizeof subnet->bits);
     *is_deprecated = address->ifa_flags & IFA_F_DEPRECATED;
     return true;
 }

@@ -1,7 +1,7 @@
 #include "server/route_watch.h"
 
 #include "core/hash.h"
-#include "os/rtnetlink.h"
+#include "net/netlink.h"
 
 #include <errno.h>
 #include <netinet/in.h>
@@ -28,14 +28,10 @@ static uint64_t hash_ipv4_routes(void)
 
 bool route_watch_open(struct route_watch *watch)
 {
-    const struct sockaddr_nl groups = {
-        AF_NETLINK, .nl_groups = RTMGRP_LINK | RTMGRP_IPV4_IFADDR | RTMGRP_IPV4_ROUTE |
-                                 RTMGRP_IPV4_RULE | RTMGRP_IPV6_ROUTE |
-                                 1U << (RTNLGRP_IPV6_RULE - 1)};
-
-    watch->socket = socket(AF_NETLINK, SOCK_RAW | SOCK_CLOEXEC, NETLINK_ROUTE);
-    if (watch->socket < 0 ||
-        bind(watch->socket, (const struct sockaddr *)&groups, sizeof groups) < 0)
+    watch->socket =
+        netlink_subscribe(RTMGRP_LINK | RTMGRP_IPV4_IFADDR | RTMGRP_IPV4_ROUTE | RTMGRP_IPV4_RULE |
+                          RTMGRP_IPV6_ROUTE | 1U << (RTNLGRP_IPV6_RULE - 1));
+    if (watch->socket < 0)
         return false;
     watch->ipv4_routes = hash_ipv4_routes();
     return true;
