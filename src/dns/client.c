@@ -285,8 +285,9 @@ static void send_or_fail(struct request *request, millis now)
         request->round.deadline =
             now + (is_second_opinion ? 4 * client_resend_time(client) : client->resolvers.patience);
         request->round.resolver = client->preferred;
-    } else {
+    } else if (!request->round.is_truncated || request->round.tries[sent - 1].over_tcp) {
         look_behind_resolved(request);
+        try.sent = now = clock_now();
     }
     if (now >= request->round.deadline || !choose_resolver(request, &try.resolver)) {
         fail(request);

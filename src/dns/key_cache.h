@@ -1,5 +1,6 @@
 /* Keeps DS and DNSKEY answers from one discovery to the next, for their TTL. They are validated
- * again each time they are used. */
+ * again each time they are used. They are most of a discovery's questions, and their TTLs are far
+ * longer than the pause between refreshes. */
 #pragma once
 
 #include "dns/client.h"
