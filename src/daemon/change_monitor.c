@@ -3,7 +3,6 @@
 #include "net/file_watch.h"
 #include "net/netlink.h"
 #include "os/files.h"
-#include "os/subnets.h"
 
 #include <errno.h>
 #include <linux/if.h>
@@ -135,14 +134,26 @@ static bool may_be_news(const struct nlmsghdr *message)
            (message->nlmsg_type == RTM_NEWADDR && address->ifa_scope == RT_SCOPE_UNIVERSE);
 }
 
-/* With no way out, any link may become it, but that takes a route, which is no such news. */
+/* Readers drop the state as soon as one of its subnets goes. */
+static bool takes_away_ground(const struct change_monitor *monitor, uint16_t type, uint32_t ifindex)
+{
+    for (size_t i = 0; type == RTM_DELADDR && i < monitor->grounds->count; i++)
+        if (monitor->grounds->subnets[i].ifindex == ifindex)
+            return true;
+    return false;
+}
+
+/* With no way out, any link may become it, but that takes a route, which is no such news. With a
+ * way out and no address, any link may bring the first. */
 static bool is_side_news(const struct change_monitor *monitor, struct nlmsghdr *message)
 {
     const struct network *network = &monitor->network;
     uint32_t ifindex = sole_link_of(message);
+    bool is_main_link = network->links[0].is_uplink && network_rests_on(network, ifindex) &&
+                        (network_link(network, ifindex) || network->address_count == 0);
 
-    return ifindex && !monitor->has_changed && ifindex != network->way_out &&
-           !(network->links[0].is_uplink && network_rests_on(network, ifindex));
+    return ifindex && !monitor->has_changed && ifindex != network->way_out && !is_main_link &&
+           !takes_away_ground(monitor, message->nlmsg_type, ifindex);
 }
 
 static void look_at_side_links(struct change_monitor *monitor)

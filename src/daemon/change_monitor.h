@@ -4,6 +4,7 @@
 #include "net/loop.h"
 #include "net/network.h"
 #include "net/side_links.h"
+#include "os/subnets.h"
 
 enum watched_file {
     FILE_CONFIG,
@@ -29,6 +30,7 @@ struct change_handlers {
 struct change_monitor {
     const struct change_handlers *handlers;
     void *context;
+    const struct subnet_list *grounds; /* of the published state */
     struct network network;
     bool has_changed; /* network_changed is due, whatever the next look shows */
     unsigned early_looks;
@@ -43,7 +45,7 @@ struct change_monitor {
     struct timer file_check;
 };
 
-/* The caller has set the handlers, the context and the paths. False with errno set. */
+/* The caller has set the handlers, the context, the grounds and the paths. False with errno set. */
 bool change_monitor_start(struct change_monitor *monitor, struct loop *loop);
 
 /* Follows another path for that file from now on. */

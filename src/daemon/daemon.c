@@ -220,6 +220,7 @@ static bool start_listening(struct daemon *daemon)
     service_watch_signals(&daemon->loop, on_signal, daemon);
     daemon->monitor = (struct change_monitor){.handlers = &handlers,
                                               .context = daemon,
+                                              .grounds = &daemon->memory.published.subnets,
                                               .paths = {daemon->loaded->path, anchors_path(config),
                                                         RESOLV_CONF_PATH, RESOLVED_UPSTREAMS_PATH,
                                                         daemon->publisher.state_path,

@@ -1,4 +1,5 @@
 """Servers, containers and routers that are not set up as a laptop's network is."""
+import re
 import signal
 import socket
 import time
@@ -121,10 +122,23 @@ def test_links_that_come_and_go_cost_no_discovery_or_with_routes_a_few(lab, clie
     assert ("fd00" in daemon.log) == is_routed
 
 
+def add_containers(client, numbers, step):
+    for n in numbers:
+        client.ip(f"link add a{n} up type veth peer name b{n}", f"{step.format(n=n)} dev a{n}")
+        time.sleep(0.05)  # or they would count as one change
+
+
 @pytest.mark.parametrize(
-    "step", ["addr add fd00:{n}::1/64", "route add fd00::{n}/128", "route add 10.0.0.{n}/32"]
+    "step, own_link",
+    [
+        ("addr add fd00:{n}::1/64", "eth0"),
+        ("route add 10.0.0.{n}/32", "eth0"),
+        ("route add fd00::{n}/128", "lo"),
+    ],
 )
-def test_daemon_and_clat_do_not_look_at_the_network_for_each_container(client, step):
+def test_daemon_and_clat_do_not_look_at_the_network_for_each_container(lab, client, step, own_link):
+    client.ip(f"addr del {CLIENT}/64 dev eth0", f"addr add {CLIENT}/64 dev {own_link}")
+    lab.router.ip(f"route add {CLIENT} via fe80::10 dev lan")
     processes = client.start_daemon(), clat.start(client)
     traces = [
         client.start(f"strace -e trace=sendto -e raw=sendto -p {process.pid}").wait_for("attached")
@@ -133,9 +147,7 @@ def test_daemon_and_clat_do_not_look_at_the_network_for_each_container(client, s
 
     def questions_for(numbers):
         before = [trace.log.count("sendto") for trace in traces]
-        for n in numbers:
-            client.ip(f"link add a{n} up type veth peer name b{n}", f"{step.format(n=n)} dev a{n}")
-            time.sleep(0.05)  # or they would count as one change
+        add_containers(client, numbers, step)
         return [trace.log.count("sendto") - count for trace, count in zip(traces, before)]
 
     for at_first, later in zip(questions_for(range(1, 41)), questions_for(range(41, 71))):
@@ -167,6 +179,24 @@ def test_a_link_that_is_no_dead_end_brings_its_own_pool_and_takes_it_away(bare, 
     client.becomes_active(PREFIX)
     client.ip("link del vpn0")
     wait_until(lambda: not client.status()["prefixes"])
+
+
+def test_containers_do_not_delay_the_news_that_a_vpn_with_a_pool_has_lost_its_subnet(lab):
+    lab.zones["vpn.net"] = Zone(POOL.replace("64::", "65::").replace("10 10", "20 10"))
+    lab.zones[REVERSE].records += f"*.{reverse_name('2001:db8:2::/64')} PTR a.vpn.net.\n"
+    client = lab.up()
+    lab.add_link("vpn", "2001:db8:2")
+    lab.plug(client, "vpn0", "vpn", "2001:db8:2::10")
+    client.ip(f"route add {BACKUP_PREFIX} via fe80::1 dev vpn0")
+    daemon = client.start_daemon()
+    assert len(client.settled()["prefixes"]) == 2
+    add_containers(client, range(1, 31), "addr add fd00:{n}::1/64")
+    trace = client.start(f"strace -e trace=recvfrom,poll -p {daemon.pid}").wait_for("attached")
+    client.ip("addr del 2001:db8:2::10/64 dev vpn0")
+    client.becomes_active(PREFIX)
+    until_the_look = trace.log.partition("RTM_DELADDR")[2].partition("NLM_F_MULTI")[0]
+    sleeps = re.findall(r", (-?\d+)\) += 0 \(Timeout", until_the_look)
+    assert until_the_look and sum(map(int, sleeps)) < 100  # ms
 
 
 def test_a_link_that_becomes_a_dead_end_does_not_take_the_resolvers_prefix_with_it(bare):
