@@ -7,6 +7,9 @@
 #include <string.h>
 
 static const millis PUBLICATION_DELAY = 50;
+/* A lookup limits its own wait. This is longer, so that one which comes late in a slow discovery,
+ * as at boot, waits too. Only lookups that would otherwise fail wait for a daemon. */
+static const millis AWAITED_FOR = SECONDS(5);
 static const millis REWRITE_PAUSE = SECONDS(10);
 /* Readers count on us for this long after a discovery is due, as one may take a while. */
 static const millis READERS_PATIENCE = SECONDS(30);
@@ -69,9 +72,9 @@ static void tell_lookups_to_wait(struct decision *decision)
     struct state *published = &decision->memory->published;
 
     move(decision->memory, ON_CHANGE);
-    published->pending_until = decision->now + WORTH_WAITING;
+    published->pending_until = decision->now + AWAITED_FOR;
     published->expires = latest(published->expires, decision->now + READERS_PATIENCE);
-    request_discovery(decision->memory, published->pending_until);
+    request_discovery(decision->memory, decision->now + WORTH_WAITING);
 }
 
 static void rank(struct decision *decision)

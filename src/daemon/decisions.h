@@ -7,7 +7,8 @@
  *     CHANGED        DISCOVERING            CHANGED       CHANGED             CHANGED
  *     OVERTAKEN      -                      OVERTAKEN     CHANGED             CHANGED
  *
- * Whoever abandons a discovery also reports a change. */
+ * Whoever abandons a discovery also reports a change. Readers see none of these states, but the
+ * `enum phase` of state/format.h and each pool's `enum standing` of core/catalog.h. */
 #pragma once
 
 #include "core/throttle.h"

@@ -24,12 +24,14 @@ TEST(lookups_wait_from_the_start_until_the_first_result)
     assert_string_equal(daemon_prefix().text, FIRST);
 }
 
-TEST(a_slow_discovery_is_waited_for_two_seconds)
+TEST(a_lookup_that_comes_late_in_a_slow_discovery_still_waits_but_none_after_five_seconds)
 {
     daemon_reset("");
     simulated.discovery_takes = SECONDS(10);
     HAPPENS(EVENT_STARTED);
-    daemon_runs_for(SECONDS(2));
+    daemon_runs_for(SECONDS(4));
+    assert_int_equal(daemon_phase(), PHASE_AWAITED);
+    daemon_runs_for(SECONDS(1));
     assert_int_equal(daemon_phase(), PHASE_OVERDUE);
 }
 

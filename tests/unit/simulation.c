@@ -33,7 +33,7 @@ static void no_wait_is_endless(const struct daemon_event *event)
         changed_at = NEVER;
     /* The slowest discovery may have to end first. */
     assert_true(changed_at >= simulated.now - SECONDS(10) - WORTH_WAITING);
-    assert_true(simulated.file.pending_until <= simulated.now + WORTH_WAITING);
+    assert_true(simulated.file.pending_until <= simulated.now + SECONDS(5));
     assert_true(simulated.findings_at != NEVER ||
                 simulated.memory.discover_at <= simulated.now + HOUR);
     assert_true(phase_is_tended(daemon_phase()));
