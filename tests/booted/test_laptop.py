@@ -98,7 +98,7 @@ def test_the_commands_of_the_readmes_table(guest):
     assert re.findall(r"`nat64srv (.*?)`", "".join(rows)) == [
         "run -- COMMAND",
         "check --prometheus",
-        "zone",
+        "zone --domain DOMAIN --prefix PREFIX",
     ]
     assert fetches(guest, WEB, "sudo -u nobody nat64srv run --")
     assert 'condition="healthy"} 1' in guest.run("nat64srv check --prometheus").stdout
@@ -222,12 +222,13 @@ def test_boot_does_not_wait_for_us(lab, guest, is_plugged):
     type_in(guest, documented("docs/install.md", "enable --now nat64srv-auto"))
     guest.reboot(is_plugged=is_plugged)
     assert list(running(guest)) == ["nat64srv", "nat64srv-auto-clat"]
-    assert guest.report("status")["prefixes"] == []
-    chain = guest.run("systemd-analyze critical-chain multi-user.target").stdout
-    assert "basic.target" in chain and "nat64srv" not in chain and "online" not in chain, chain
-    assert denials(guest) == []
+    prefixes = guest.report("status")["prefixes"]
     guest.plug(True)
     configure(guest, "")
+    assert prefixes == [] and denials(guest) == []
+    assert "clat" not in guest.run("systemctl show -P After multi-user.target").stdout
+    chain = guest.run("systemd-analyze critical-chain multi-user.target").stdout
+    assert "basic.target" in chain and "nat64srv" not in chain and "online" not in chain, chain
 
 
 def test_the_operators_drop_in_lets_the_hook_write(guest):
