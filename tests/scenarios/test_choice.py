@@ -173,6 +173,7 @@ def test_the_prefixes_of_a_routers_latest_advertisement_come_first(lab, privileg
     client.becomes_active(BACKUP_PREFIX, 2)
     assert client.addresses(NAME) == [IN_BACKUP]
     router.announce(ra_option(25, packed(RESOLVER)))
+    wait_until(lambda: packed(RESOLVER) in client.state_file().read_bytes())
     daemon.stop()
     client.start_daemon(user=user)
     assert usable(client.status()) == [BACKUP_PREFIX, PREFIX, "2001:db8:66::/96"]

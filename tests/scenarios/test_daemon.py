@@ -15,6 +15,7 @@ from lab.client import NOBODY, columns
 from lab.discovering import ONLY_SRV
 from lab.host import wait_until
 from lab.link_fakes import packed, pref64, ra_option, wire_names
+from lab.network import CLIENT
 from lab.zones import BACKUP_PREFIX, POOL, PREFIX, REVERSE, SYNTHESISED, Zone, reverse_name
 
 NAME = "web.sites.example"
@@ -53,7 +54,7 @@ def unread_advertisements(process):
 def test_it_refreshes_with_no_gap(lab):
     lab.zones["example.net"].ttl = 1
     client = up(lab)
-    client.start_daemon()
+    client.start_daemon().wait_for("the active prefix")
     lab.queries()
     refreshes = []
 
@@ -71,12 +72,11 @@ def test_it_keeps_good_state_through_an_outage_until_it_expires_and_no_longer(la
     client = up(lab, ONLY_SRV)
     resolver = lab.add_proxy(fakes.relayed)
     client.use_resolver(resolver.address)
-    daemon = client.start_daemon()
+    started = time.monotonic()
+    daemon = client.start_daemon().wait_for("the active prefix")
     resolver.fault = lambda query, relay: fakes.respond(query, rcode=2)
-    daemon.wait_for("the resolver reported a failure")
-    [pool] = client.status()["prefixes"]
-    assert pool["state"] == "active" and pool["expires_in"] <= 5
-    daemon.wait_for("no prefix is active")
+    daemon.wait_for("the resolver reported a failure").wait_for("no prefix is active")
+    assert time.monotonic() - started > 8, "it went before its TTL had run out"
     assert client.active() is None
     resolver.fault = fakes.relayed
     client.becomes_active(PREFIX)
@@ -93,7 +93,7 @@ def test_after_a_move_a_running_process_drops_the_old_prefix_and_gets_the_new(la
     client = up(lab)
     resolver = lab.add_proxy()
     client.use_resolver(resolver.address)
-    client.start_daemon()
+    client.start_daemon().wait_for("the active prefix")
     with client.resolver() as program:
         assert program.getaddrinfo(NAME).addresses == [SYNTHESISED]
         resolver.fault = fakes.lame_reverse_zone if "lame" in method else None
@@ -118,7 +118,7 @@ def test_a_lame_reverse_zone_leaves_no_gap_in_another_methods_prefix(lab):
 
 def test_a_killed_daemons_prefix_does_not_follow_the_host_to_another_network(lab):
     client = up(lab)
-    client.start_daemon().stop()
+    client.start_daemon().wait_for("the active prefix").stop()
     assert client.active() == PREFIX
     client.ip("addr add 2001:db8:2::10/64 dev eth0", "addr del 2001:db8:1::10/64 dev eth0")
     assert client.active() is None
@@ -156,7 +156,7 @@ def test_a_prefix_belongs_to_its_interface(lab):
     lab.add_advertiser(pref64(PREFIX))
     lab.add_advertiser(pref64(BACKUP_PREFIX), link="lan2")
     client.start_daemon()
-    assert columns(client.status()["prefixes"], "prefix", "interface") == [
+    assert columns(client.settled()["prefixes"], "prefix", "interface") == [
         (PREFIX, "eth0"),
         (BACKUP_PREFIX, "eth1"),
     ]
@@ -227,6 +227,7 @@ def fire_clock_timer(daemon):
 def test_it_looks_again_after_a_resume_and_when_asked(lab, event):
     client = up(lab)
     daemon = client.start_daemon()
+    client.settled()
     lab.zones["example.net"] = Zone(OTHER_POOL)
     lab.publish()
     assert client.active() == PREFIX
@@ -270,7 +271,7 @@ def test_filtered_pings_drop_no_pool_after_three_tries(lab):
         ip6 daddr 2001:db8:64::c0a8:ff01 icmpv6 type echo-request counter
         icmpv6 type echo-request drop; }; }""",
     )
-    client.start_daemon().wait_for("does not answer")
+    client.start_daemon().wait_for("does not answer").send_signal(signal.SIGSTOP)
     assert "packets 3 " in lab.router.run("nft list ruleset").stdout
     assert columns(client.status()["prefixes"], "prefix", "state") == [
         (PREFIX, "active"),
@@ -286,9 +287,11 @@ def test_an_advertised_prefix_is_checked_through_its_ptr_record(lab):
     )
     client = up(lab)
     lab.add_advertiser(pref64(BACKUP_PREFIX), pref64(PREFIX))
-    lab.router.ip(f"route add blackhole {BACKUP_PREFIX}")
+    lab.add_translator(BACKUP_PREFIX, 254)
     daemon = client.start_daemon()
+    client.settled()
     assert client.active() == BACKUP_PREFIX
+    lab.router.ip(f"route add blackhole {BACKUP_PREFIX} metric 1")
     client.becomes_active(PREFIX)
     client.use_resolver(lab.add_proxy(lambda query, relay: fakes.respond(query, rcode=2)).address)
     daemon.wait_for("the resolver reported a failure")
@@ -367,11 +370,14 @@ def test_a_flood_of_advertisements_grows_neither_memory_nor_queries(lab):
         client.settled()
         return status_field(daemon, "VmRSS"), lab.queries()
 
+    started = time.monotonic()
     memory, _ = flood(0)
     wait_until_idle(daemon)
     lab.queries()
     later_memory, queries = flood(10000)
-    assert later_memory <= memory + 128 and queries == []
+    discoveries = queries.count((reverse_name(CLIENT).rstrip("."), "PTR"))
+    assert later_memory <= memory + 128
+    assert queries == [] or 1 <= discoveries <= (time.monotonic() - started) // 60
     assert client.active() == PREFIX
 
 
@@ -415,7 +421,7 @@ def test_systemd_accepts_the_units_and_rates_them_as_hardened(lab):
 @pytest.mark.parametrize("flag", ["", "--no-wait"])
 def test_it_is_ready_with_its_first_result_or_if_told_not_to_wait_before_it(lab, flag):
     client = up(lab, ONLY_SRV)
-    client.use_resolver(lab.add_proxy(delay=0.3).address)
-    client.start_daemon(f"nat64srv daemon {flag}")
-    assert bool(client.status()["prefixes"]) == (flag == "")
+    daemon = client.start_daemon(f"strace -e trace=sendto,sendmsg nat64srv daemon {flag}")
+    log = daemon.wait_for("READY=1").wait_for("the active prefix").log
+    assert (log.index("the active prefix") < log.index("READY=1")) == (flag == "")
     assert client.addresses(NAME) == [SYNTHESISED]

@@ -64,7 +64,7 @@ def test_the_conformance_table_names_tests_that_exist():
     sources = "".join(
         path.read_text() for path in (REPO / "tests").rglob("*") if path.suffix in (".py", ".c")
     )
-    names = re.findall(r"`([a-z]+(?:_\w+){3,})`", (REPO / "docs/conformance.md").read_text())
+    names = re.findall(r"`([a-z0-9]+(?:_\w+){3,})`", (REPO / "docs/conformance.md").read_text())
     assert len(names) > 30
     assert [
         name for name in names if f"test_{name}(" not in sources and f"TEST({name})" not in sources

@@ -202,8 +202,11 @@ def test_a_refresh_a_restart_and_a_providers_silence_leave_no_gap(lab):
     first.stop()
     lab.providers[0].fault = fakes.silence
     daemon = client.start_daemon()
+    client.settled()
+    del lab.providers[0].queries[:]
     client.ip("addr add 2001:db8:1::11/64 dev eth0")
-    time.sleep(3)
+    wait_until(lambda: lab.providers[0].queries)
+    client.settled()
     assert client.active() == PUBLIC[0] and daemon.log.count("prefix is") == 1
 
 

@@ -117,6 +117,7 @@ def test_a_user_installs_what_needs_no_root_and_check_judges_run(lab):
     before = changed_files(client)
     user = {"user": NOBODY, "env": {"HOME": "/tmp/home", "PATH": "/tmp/home/.local/bin:/usr/bin"}}
     install = documented("docs/install.md", "PREFIX=")
+    assert f"| No root | `{install}`, then `nat64srv run" in (REPO / "README.md").read_text()
     said = client.shell(
         f"cd /tmp/source; nice {install} -j2 CFLAGS=-O0", timeout=600, **user
     ).stdout

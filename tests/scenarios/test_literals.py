@@ -221,6 +221,15 @@ def test_with_no_prefix_or_when_disabled_the_error_is_the_kernels(lab, client):
     assert client.run(connect).stdout == "101 ('0.0.0.0', 0)\n"
 
 
+def test_a_socket_that_is_translated_already_still_shows_as_ipv4_when_disabled(client):
+    script = f"""import os, socket
+old = socket.create_connection(({WEB!r}, 80))
+os.environ["NAT64SRV_DISABLE"] = "1"
+print(old.getpeername(), socket.socket().connect_ex(old.getpeername()))"""
+    said = client.run(["nat64srv", "run", "/usr/bin/python3", "-c", script]).stdout
+    assert said == f"('{WEB}', 80) 101\n"
+
+
 @pytest.mark.parametrize("death", ["no route", "silence"])
 def test_connect_fails_at_once_where_the_daemon_knows_the_translator_to_be_dead(lab, client, death):
     def error_of_connect():

@@ -176,7 +176,7 @@ def test_one_domains_failure_does_not_keep_a_prefix_that_another_has_replaced(la
 def test_the_daemon_lets_an_open_dns64_question_run_its_time(lab):
     client, proxy = behind_proxy(lab, without_dns64_answers)
     client.start_daemon()
-    time.sleep(5)
+    wait_until(lambda: proxy.questions()["_dns64._udp.example.net.", "SRV"] >= 7, 20)
     assert proxy.questions()["pool.example.net.", "AAAA"] == 1
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from lab.client import PRELOAD
-from lab.host import Host
+from lab.host import Host, wait_until
 from lab.installing import RELEASES, extract_release
 from lab.link_fakes import pref64
 from lab.zones import BACKUP_PREFIX, PREFIX, SYNTHESISED, Zone
@@ -39,6 +39,10 @@ def old_program(client, old, front):
     return client.resolver(env={**NO_HELPER, **libraries})
 
 
+def wait_for_fallback(client, reason):
+    wait_until(lambda: any(reason in (p["reason"] or "") for p in client.status()["prefixes"]))
+
+
 def soon_gives(program, addresses, name=NAME):
     time.sleep(1)  # Until then, it may answer from its copy of the last state.
     assert program.getaddrinfo(name).addresses == addresses
@@ -59,14 +63,17 @@ def test_it_keeps_synthesising_through_the_upgrade_and_every_later_kind_of_state
 
         limited = f"fallback: {{prefixes: {BACKUP_PREFIX}, names: {NAME}}}"
         client.configure(limited)
+        wait_for_fallback(client, "stands by")
         soon_gives(program, [SYNTHESISED])
         client.configure(f"methods: {{srv: off}}\nfallback: {{prefixes: {BACKUP_PREFIX}}}")
         client.becomes_active(BACKUP_PREFIX)
         soon_gives(program, [IN_BACKUP])
 
         client.configure(f"methods: {{srv: off}}\n{limited}")
+        wait_for_fallback(client, "fallback.names")
         soon_gives(program, [], "two.sites.example")  # 0.2.0 knows no limit, so it abstains
         router.announce(pref64(PREFIX))
+        client.becomes_active(PREFIX)
         soon_gives(program, [SYNTHESISED])
 
 

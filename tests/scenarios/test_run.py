@@ -147,3 +147,9 @@ def test_a_malformed_file_is_left_to_the_kernel(host):
         assert "warning" not in error and "executable.c" not in error
     host.run("mkfifo -m 755 /tmp/fifo")
     host.run("nat64srv run /tmp/fifo", status=126)
+
+
+def test_without_the_library_the_command_is_not_run(lab):
+    lab.router.shell("rm -r /usr/local/lib/nat64srv")
+    result = lab.router.run("nat64srv run echo hello", status=126)
+    assert result.stdout == "" and "cannot read" in result.stderr
