@@ -45,6 +45,9 @@ server:
     access-control: ::/0 allow
     access-control: 0.0.0.0/0 allow
     qname-minimisation: no
+    # Shuffling all ports at each start would take a fifth of the tests' CPU time.
+    outgoing-port-avoid: 0-65535
+    outgoing-port-permit: 21000-25095
     local-zone: "invalid." nodefault
     local-zone: "100.51.198.in-addr.arpa." nodefault
     local-zone: "{reverse}." nodefault
