@@ -49,6 +49,18 @@ TEST(a_prefix_is_refreshed_with_no_gap_and_outlasts_failures_until_it_expires)
     assert_int_equal(daemon_phase(), PHASE_OFFLINE);
 }
 
+TEST(a_discovery_is_told_how_long_the_result_has_stood_on_this_network)
+{
+    daemon_reset("");
+    start_and_settle();
+    daemon_runs_for(SECONDS(600));
+    assert_in_range(simulated.now -
+                        daemon_discovery_options(&simulated.memory, simulated.now).unchanged_since,
+                    SECONDS(600), SECONDS(601));
+    HAPPENS(EVENT_NETWORK_CHANGED);
+    assert_int_equal(daemon_discovery_options(&simulated.memory, simulated.now).unchanged_since, 0);
+}
+
 TEST(a_change_abandons_a_discovery_but_one_in_five_may_finish)
 {
     daemon_reset("");
