@@ -248,15 +248,16 @@ def test_the_firewall_recipes_drop_in_lets_the_hook_fill_the_set(guest):
     recipe = (REPO / "docs/security.md").read_text().partition("## Firewalls")[2]
     [follow] = re.findall(r"`(nat64srv export .*?)`", recipe)
     drop_in = "\n".join(["[Service]", *re.findall(r"`(\w+=\w+)`", recipe), ""])
+    wait_until(lambda: fetches(guest, WEB), 60)
     guest.run("nft -f -", stdin=documented_block("docs/security.md", "nft", "@prefixes").encode())
     guest.write("/usr/local/sbin/follow", f"#!/bin/sh\n{follow}\n")
     guest.run("chmod +x /usr/local/sbin/follow")
     configure(guest, "on_change: /usr/local/sbin/follow")
     guest.run("systemctl edit nat64srv --stdin; systemctl restart nat64srv", stdin=drop_in.encode())
     guest.wait_for(f"nft list set inet nat64srv prefixes | grep -q {PREFIX}")
-    assert not fetches(guest, NAME)
+    reached = [host for host in (NAME, WEB) if fetches(guest, host)]
     guest.run("nft delete table inet nat64srv; systemctl revert nat64srv")
-    assert fetches(guest, NAME)
+    assert reached == [] and fetches(guest, NAME)
 
 
 def test_removal_stops_the_units_and_a_purge_leaves_nothing(guest):
