@@ -133,6 +133,6 @@ lint:
 	shellcheck $(SHELL_FILES)
 	flake8 tests scripts/check-layout
 
-.PHONY: demo check coverage test test-booted test-debian13 \
+.PHONY: demo check coverage test test-booted test-debian13 test-debian-testing \
 	stage sanitized cross programs bench fuzz lint $(FUZZERS:%=fuzz-%)
 .SECONDARY:

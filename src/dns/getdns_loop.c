@@ -5,12 +5,18 @@
 
 struct upstream_loop {
     getdns_eventloop for_getdns; /* first, so that getdns's pointer to it is a pointer to us */
-    struct event_base *base;
+    struct loop *loop;
     struct endpoint resolver;
 };
 
+/* What a getdns_eventloop_event's `ev` points to. */
+struct scheduled {
+    struct event *socket; /* or NULL */
+    struct timer timeout;
+};
+
 /* One callback per wake-up, since any of them may free the event. */
-static void dispatch(evutil_socket_t descriptor, short ready, void *argument)
+static void on_socket(evutil_socket_t descriptor, short ready, void *argument)
 {
     getdns_eventloop_event *event = argument;
 
@@ -19,15 +25,26 @@ static void dispatch(evutil_socket_t descriptor, short ready, void *argument)
         event->write_cb(event->userarg);
     else if (ready & EV_READ && event->read_cb)
         event->read_cb(event->userarg);
-    else if (ready & EV_TIMEOUT && event->timeout_cb)
+}
+
+static void on_timeout(void *context)
+{
+    getdns_eventloop_event *event = context;
+
+    if (event->timeout_cb)
         event->timeout_cb(event->userarg);
 }
 
 static getdns_return_t clear(getdns_eventloop *loop, getdns_eventloop_event *event)
 {
+    struct scheduled *scheduled = event->ev;
+
     (void)loop;
-    if (event->ev)
-        event_free(event->ev);
+    if (scheduled && scheduled->socket)
+        event_free(scheduled->socket);
+    if (scheduled)
+        timer_close(&scheduled->timeout);
+    free(scheduled);
     event->ev = NULL;
     return GETDNS_RETURN_GOOD;
 }
@@ -49,18 +66,20 @@ static void tie_to(const struct endpoint *resolver, int descriptor)
 static getdns_return_t schedule(getdns_eventloop *for_getdns, int descriptor, uint64_t timeout,
                                 getdns_eventloop_event *event)
 {
-    const struct upstream_loop *loop = (struct upstream_loop *)for_getdns;
+    const struct upstream_loop *upstream = (struct upstream_loop *)for_getdns;
     int wanted = (event->read_cb ? EV_READ : 0) | (event->write_cb ? EV_WRITE : 0);
-    bool timed = event->timeout_cb && timeout < INT32_MAX;
-    struct timeval delay = timeval_of(timed ? (millis)timeout : 0);
+    struct scheduled *scheduled = event->ev = must(calloc(1, sizeof *scheduled));
 
-    if (descriptor >= 0 && event->write_cb)
-        tie_to(&loop->resolver, descriptor);
-    event->ev =
-        must(event_new(loop->base, descriptor, (short)(EV_PERSIST | (descriptor < 0 ? 0 : wanted)),
-                       dispatch, event));
-    return event_add(event->ev, timed ? &delay : NULL) ? GETDNS_RETURN_GENERIC_ERROR
-                                                       : GETDNS_RETURN_GOOD;
+    timer_open(&scheduled->timeout, upstream->loop, on_timeout, event);
+    if (event->timeout_cb && timeout < INT32_MAX)
+        timer_set(&scheduled->timeout, clock_now() + (millis)timeout);
+    if (descriptor < 0)
+        return GETDNS_RETURN_GOOD;
+    if (event->write_cb)
+        tie_to(&upstream->resolver, descriptor);
+    scheduled->socket = must(event_new(upstream->loop->base, descriptor,
+                                       (short)(EV_PERSIST | wanted), on_socket, event));
+    return event_add(scheduled->socket, NULL) ? GETDNS_RETURN_GENERIC_ERROR : GETDNS_RETURN_GOOD;
 }
 
 static void release(getdns_eventloop *loop)
@@ -85,6 +104,6 @@ getdns_eventloop *upstream_loop_open(struct loop *loop, const struct endpoint *r
     static getdns_eventloop_vmt operations = {release, schedule, clear, ignore_run, ignore_step};
     struct upstream_loop *opened = must(malloc(sizeof *opened));
 
-    *opened = (struct upstream_loop){{&operations}, loop->base, *resolver};
+    *opened = (struct upstream_loop){{&operations}, loop, *resolver};
     return &opened->for_getdns;
 }

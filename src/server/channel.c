@@ -17,12 +17,13 @@ enum {
     QUERIES_PER_PORT = 16,
 };
 
-static const struct timeval IDLE_TIME = {.tv_sec = 5};
+static const millis IDLE_TIME = SECONDS(5);
 
 struct channel {
     struct channel **slot; /* NULL once it is retired */
     struct watcher datagrams;
     struct bufferevent *stream;
+    struct timer idle; /* of a stream */
     unsigned sent;
     millis heard_at; /* 0 until something has come */
     bool has_answered;
@@ -47,8 +48,10 @@ static void close_if_unused(struct channel *channel)
         return;
     retire(channel);
     watcher_stop(&channel->datagrams);
-    if (channel->stream)
+    if (channel->stream) {
         bufferevent_free(channel->stream);
+        timer_close(&channel->idle);
+    }
     free(channel);
 }
 
@@ -131,6 +134,7 @@ static void read_stream(struct bufferevent *stream, void *context)
 {
     struct channel *channel = context;
 
+    timer_set(&channel->idle, clock_now() + IDLE_TIME);
     channel->is_dispatching = true;
     for (size_t size; frame_read(stream, received, &size);)
         dispatch(channel, size);
@@ -147,6 +151,13 @@ static void on_stream_event(struct bufferevent *stream, short what, void *contex
     for (size_t size; frame_read(stream, received, &size);)
         dispatch(channel, size);
     end_dispatch(channel, !(what & BEV_EVENT_CONNECTED));
+}
+
+static void on_idle(void *context)
+{
+    struct channel *channel = context;
+
+    on_stream_event(channel->stream, BEV_EVENT_TIMEOUT, channel);
 }
 
 static struct channel *open_channel(struct loop *loop, const struct endpoint *endpoint,
@@ -171,6 +182,7 @@ static struct channel *open_channel(struct loop *loop, const struct endpoint *en
 
     const int options = BEV_OPT_CLOSE_ON_FREE | BEV_OPT_DEFER_CALLBACKS;
 
+    timer_open(&channel->idle, loop, on_idle, channel);
     setsockopt(descriptor, IPPROTO_TCP, TCP_NODELAY, &(int){1}, sizeof(int));
     channel->stream = must(endpoint->tls_name[0]
                                ? bufferevent_openssl_socket_new(loop->base, descriptor,
@@ -209,7 +221,7 @@ bool channel_send(struct channel **slot, struct loop *loop, const struct endpoin
     write_be16(bytes, query->id);
     if (over_stream) {
         if (LIST_EMPTY(&channel->waiting))
-            bufferevent_set_timeouts(channel->stream, &IDLE_TIME, &IDLE_TIME);
+            timer_set(&channel->idle, clock_now() + IDLE_TIME);
         frame_write(channel->stream, bytes, size);
     } else if (send(channel->datagrams.descriptor, bytes, size, 0) < 0) {
         channel_retire(slot);
