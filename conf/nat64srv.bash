@@ -13,7 +13,7 @@ _nat64srv() {
     *,clat) choices="--auto --clean-up" ;;
     *,serve) choices="--listen --allow" ;;
     *,zone) choices="--domain --prefix --no-nat64 --pool --priority --weight --dns64 --clients --ttl" ;;
-    2,export) choices="unbound bind clatd tayga nftables" ;;
+    2,export) choices="unbound bind clatd tayga nftables networkmanager" ;;
     *,run)
         [[ ${COMP_WORDS[2]} == -- ]] && start=3
         if declare -F _command_offset >/dev/null; then

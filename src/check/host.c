@@ -116,6 +116,7 @@ void check_host(struct diagnosis *run)
     else
         check_dnssec(run, fault);
     check_prefixes(run, &state.catalog);
+    check_other_clat(run, &state.catalog);
     check_paths(run, &state.catalog);
     /* After an earlier failure, these checks would only report the same fault again. */
     if (run->failures == 0) {

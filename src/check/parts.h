@@ -24,6 +24,8 @@ void check_paths(struct diagnosis *run, const struct catalog *catalog);
 void check_running_clat(struct diagnosis *run, struct in_addr target, bool nat64_answers);
 void check_missing_clat(struct diagnosis *run, bool nat64_answers);
 void check_spare_ipv4_lease(struct diagnosis *run);
+/* Whether another program runs a CLAT, and with a prefix that we would refuse. */
+void check_other_clat(struct diagnosis *run, const struct catalog *catalog);
 /* In resolver_path.c: whether tls:// resolvers have valid certificates, and whether the programs
  * that rely on `nat64srv serve` get what it synthesises. */
 void check_certificates(struct diagnosis *run);

@@ -128,6 +128,17 @@ static void warn_of_losses(const struct format *format, const struct policy *pol
         say("warning: the output leaves out the prefix's suffix and destinations");
 }
 
+/* NetworkManager asks for option 108 by itself only while its own CLAT is on. */
+static const char NETWORK_MANAGER_DROP_IN[] =
+    "# Written by `nat64srv export networkmanager`, for "
+    "/etc/NetworkManager/conf.d/99-nat64srv.conf.\n"
+    "# These are defaults, so a profile that sets either property keeps its own value.\n"
+    "[connection-nat64srv]\n"
+    "# No CLAT of NetworkManager's, which would take any advertised prefix.\n"
+    "ipv4.clat=0\n"
+    "# Ask for DHCP option 108, and so do without IPv4 where the network has a NAT64.\n"
+    "ipv4.dhcp-ipv6-only-preferred=1\n";
+
 static int export(int argc, char **argv)
 {
     static struct state state;
@@ -136,9 +147,14 @@ static int export(int argc, char **argv)
 
     next_option(argc, argv, ":", (const struct option[]){{0}});
     expect_arguments(argc, argv, 1, 1);
+    if (strcmp(argv[optind], "networkmanager") == 0) {
+        printf("%s", NETWORK_MANAGER_DROP_IN);
+        return EXIT_GOOD;
+    }
     while (strcmp(format->name, argv[optind]) != 0)
         if (++format == formats + COUNT_OF(formats))
-            usage_error("unknown program \"%s\"; expected unbound, bind, clatd, tayga or nftables",
+            usage_error("unknown program \"%s\"; expected unbound, bind, clatd, tayga, nftables "
+                        "or networkmanager",
                         argv[optind]);
     state_obtain(load_config_or_exit(), false, &state);
 
@@ -160,8 +176,9 @@ static int export(int argc, char **argv)
 
 const struct command export_command = {
     "export",
-    "unbound|bind|clatd|tayga|nftables",
+    "unbound|bind|clatd|tayga|nftables|networkmanager",
     "Print that program's config for the active prefix",
-    "BIND's is a statement for its options block. With no usable prefix, nothing is printed.\n",
+    "BIND's is a statement for its options block. With no usable prefix, nothing is printed.\n"
+    "NetworkManager's needs no prefix: it is a drop-in that leaves the CLAT to nat64srv.\n",
     export,
 };
