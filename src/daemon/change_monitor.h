@@ -11,6 +11,7 @@ enum watched_file {
     FILE_ANCHORS,
     FILE_RESOLV_CONF,
     FILE_RESOLVED_UPSTREAMS,
+    FILE_HOSTS,
     FILE_STATE,
     FILE_LOCK, /* `discover` touches it */
     FILE_COUNT,

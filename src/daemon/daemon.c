@@ -10,6 +10,7 @@
 #include "discovery/worker.h"
 #include "dns/resolved.h"
 #include "dns/trust_anchors.h"
+#include "lookup/hosts_file.h"
 #include "net/service_manager.h"
 #include "os/files.h"
 
@@ -185,6 +186,8 @@ static void on_file(void *context, enum watched_file which)
             reload_if_changed(daemon);
         else
             timer_set(&daemon->config_check, clock_now() + SECONDS(1));
+    } else if (which == FILE_HOSTS) {
+        hosts_file_index(&daemon->publisher.directory);
     } else if (which == FILE_STATE) {
         if (publisher_has_lost_file(&daemon->publisher))
             on_routes(daemon);
@@ -223,7 +226,7 @@ static bool start_listening(struct daemon *daemon)
                                               .grounds = &daemon->memory.published.subnets,
                                               .paths = {daemon->loaded->path, anchors_path(config),
                                                         RESOLV_CONF_PATH, RESOLVED_UPSTREAMS_PATH,
-                                                        daemon->publisher.state_path,
+                                                        _PATH_HOSTS, daemon->publisher.state_path,
                                                         daemon->publisher.lock_path}};
     if (!change_monitor_start(&daemon->monitor, &daemon->loop)) {
         say("cannot follow the network: %s", strerror(errno));

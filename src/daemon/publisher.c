@@ -1,5 +1,6 @@
 #include "daemon/publisher.h"
 
+#include "lookup/hosts_file.h"
 #include "net/service_manager.h"
 #include "os/files.h"
 #include "state/reader.h"
@@ -74,6 +75,8 @@ bool publisher_write(struct publisher *publisher, struct state *state)
     }
     publisher->checksum = is_written ? state->checksum : 0;
     publisher->stamp = file_stamp(publisher->state_path);
+    if (is_written)
+        hosts_file_index(&publisher->directory);
     return is_written;
 }
 

@@ -4,6 +4,7 @@
 #include "discovery/schedule.h"
 #include "discovery/worker.h"
 #include "helper/spawn.h"
+#include "lookup/hosts_file.h"
 #include "os/environment.h"
 #include "state/reader.h"
 #include "state/writer.h"
@@ -35,10 +36,13 @@ static bool publish(const struct refresh_options *options, struct state *state)
         directory_close(&directory);
         opened = directory_open_writable(&directory, DIRECTORY_PRIVATE);
     }
-    if (opened && state_write(&directory, state))
-        return true;
-    say("cannot publish the state in %s: %s", directory.path, strerror(errno));
-    return false;
+    if (!opened || !state_write(&directory, state)) {
+        say("cannot publish the state in %s: %s", directory.path, strerror(errno));
+        return false;
+    }
+    if (!state->pending_until && !options->policy_only)
+        hosts_file_index(&directory);
+    return true;
 }
 
 struct refresh {

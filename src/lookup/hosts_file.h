@@ -8,3 +8,7 @@ void hosts_file_read(const char *name, struct answer *answer);
 
 bool hosts_file_has_name(const char *name);
 bool hosts_file_has_address(const struct in6_addr *address);
+
+/* For whoever publishes the state there: brings the index of a long file up to date. Without one,
+ * lookups read the whole file, so a failure only costs time. */
+void hosts_file_index(const struct state_directory *directory);

@@ -11,18 +11,22 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+uint64_t file_stamp_of(const struct stat *status)
+{
+    /* No device number: it differs between mount namespaces that overlay the same file. */
+    const int64_t traits[] = {(int64_t)status->st_ino, status->st_size, status->st_mtim.tv_sec,
+                              status->st_mtim.tv_nsec, status->st_mode};
+
+    return hash_bytes(0, traits, sizeof traits);
+}
+
 uint64_t file_stamp(const char *path)
 {
     struct stat status;
 
     if (stat(path, &status) < 0)
         return errno == ENOENT ? 0 : STAMP_UNKNOWN;
-
-    /* No device number: it differs between mount namespaces that overlay the same file. */
-    const int64_t traits[] = {(int64_t)status.st_ino, status.st_size, status.st_mtim.tv_sec,
-                              status.st_mtim.tv_nsec, status.st_mode};
-
-    return hash_bytes(0, traits, sizeof traits);
+    return file_stamp_of(&status);
 }
 
 bool read_small_file(const char *path, char *text, size_t size)

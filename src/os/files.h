@@ -9,6 +9,9 @@
 uint64_t file_stamp(const char *path);
 #define STAMP_UNKNOWN UINT64_MAX
 
+struct stat;
+uint64_t file_stamp_of(const struct stat *status);
+
 /* Reads the start of a file as a string. False if it cannot be read. */
 bool read_small_file(const char *path, char *text, size_t size);
 

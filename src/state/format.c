@@ -4,7 +4,7 @@
 
 #include <string.h>
 
-static const char MAGIC[8] = "NAT64SRV";
+static const char MAGIC[] = "NAT64SRV";
 
 static size_t size_with_pools(size_t count)
 {
@@ -68,20 +68,18 @@ void state_seal(struct state *state)
     state->catalog.additions_checksum = memcmp(additions, &none, sizeof none) == 0
                                             ? 0
                                             : state_checksum_of_additions(additions, sizeof none);
-    memcpy(state->magic, MAGIC, sizeof MAGIC);
+    memcpy(state->magic, MAGIC, sizeof state->magic);
     state->version = STATE_VERSION;
     state->size = (uint32_t)size_with_pools(state->catalog.pool_count);
     state->checksum = checksum(state);
 }
 
-const char *state_decode(const void *bytes, size_t size, struct state *state)
+const char *state_decode(struct state *state, size_t size)
 {
     if (size < size_with_pools(0) || size > STATE_FILE_SIZE)
         return "it has the wrong size";
-    /* Only the copy is checked and used, so the file cannot change in between. */
-    memcpy(state, bytes, size);
     memset(&state->catalog.additions, 0, sizeof state->catalog.additions);
-    if (memcmp(state->magic, MAGIC, sizeof MAGIC) != 0)
+    if (memcmp(state->magic, MAGIC, sizeof state->magic) != 0)
         return "it is not a state file";
     if (state->version != STATE_VERSION)
         return "it has another version";

@@ -110,9 +110,9 @@ bool state_knows_dead(const struct state *state, const struct prefix *prefix, mi
 /* Sets the magic number, version, size and checksums. */
 void state_seal(struct state *state);
 
-/* Copies a file's bytes into `state`, with no additions. Returns NULL, or why they are not a state.
- */
-const char *state_decode(const void *bytes, size_t size, struct state *state);
+/* Checks the `size` bytes of a file that have been read into `state`, and clears its additions.
+ * Returns NULL, or why they are not a state. */
+const char *state_decode(struct state *state, size_t size);
 
 /* Takes the additions from their file, as far as this release knows them. They stay all zeros if
  * the bytes were not written with this state. */

@@ -7,31 +7,23 @@
 
 #include <errno.h>
 #include <string.h>
-#include <sys/mman.h>
+#include <unistd.h>
 
 const char state_outdated[] = "it was made for another boot, config or network";
 
-/* The mapping must not outlive the copy. If it did, someone who truncated the file by hand would
- * kill every process on the host with SIGBUS. */
-static struct mapping map(int file, const struct stat *status, off_t largest)
-{
-    void *bytes =
-        file < 0 || status->st_size > largest
-            ? MAP_FAILED
-            : mmap(NULL, (size_t)status->st_size, PROT_READ, MAP_SHARED | MAP_POPULATE, file, 0);
-
-    return bytes == MAP_FAILED ? (struct mapping){0}
-                               : (struct mapping){bytes, (size_t)status->st_size};
-}
-
+/* The files are read and not mapped: SELinux lets few programs map them, and logs each refusal. */
 static void read_additions(const struct state_directory *directory, struct state *state)
 {
     struct stat status;
     AUTO_CLOSE int file = directory_open_trusted(directory, "additions", &status);
-    AUTO_UNMAP struct mapping mapping = map(file, &status, MAX_ADDITIONS_SIZE);
 
-    if (mapping.bytes)
-        state_decode_additions(mapping.bytes, mapping.size, state);
+    if (file < 0 || status.st_size > MAX_ADDITIONS_SIZE)
+        return;
+
+    AUTO_UNMAP struct mapping copy = map_memory((size_t)status.st_size);
+
+    if (copy.bytes && read(file, copy.bytes, copy.size) == status.st_size)
+        state_decode_additions(copy.bytes, copy.size, state);
 }
 
 /* A writer that is done replaces the file before it lets go of the lock. */
@@ -53,6 +45,13 @@ bool state_has_living_daemon(enum directory_kind kind)
     return file >= 0 && (!has_lost_its_writer(file) || directory_is_locked(&directory, "daemon"));
 }
 
+static bool is_of_another_boot(const struct state *state)
+{
+    uint64_t boot = boot_id();
+
+    return boot && state->boot && boot != state->boot;
+}
+
 static const char *read_file(const struct state_directory *directory, struct state *state)
 {
     struct stat status;
@@ -62,11 +61,15 @@ static const char *read_file(const struct state_directory *directory, struct sta
         return errno == EPERM ? "it is not a regular file that only root or this user can write"
                               : "it cannot be opened";
 
-    AUTO_UNMAP struct mapping mapping = map(file, &status, STATE_FILE_SIZE);
-    const char *problem = state_decode(mapping.bytes, mapping.size, state);
+    /* With a byte to spare, a file that is too long shows as such. */
+    const char *problem =
+        state_decode(state, (size_t)latest(read(file, state, STATE_FILE_SIZE + 1), 0));
 
     if (problem)
         return problem;
+    /* A lock shows that the file is of this boot, to a program that may not read /proc/sys too. */
+    if (!(state->from_daemon && file_is_locked(file)) && is_of_another_boot(state))
+        return state_outdated;
     if (state->catalog.additions_checksum)
         read_additions(directory, state);
     if (state->pending_until && has_lost_its_writer(file))
@@ -117,10 +120,7 @@ const char *state_read_from(enum directory_kind kind, uint64_t network_namespace
         return problem;
     if (state->network_namespace != network_namespace)
         return "it is for another network namespace";
-
-    uint64_t boot = boot_id();
-
-    if ((boot && state->boot && boot != state->boot) || state->written > clock_now())
+    if (state->written > clock_now())
         return state_outdated;
     return config_applies(state) && network_applies(state) ? NULL : state_outdated;
 }
@@ -142,7 +142,10 @@ bool state_read(struct state *state, enum directory_kind *kind)
 
     *kind = DIRECTORY_SHARED;
     if (!state_read_from(DIRECTORY_SHARED, network_namespace, state)) {
-        if (phase_has_result(state_phase(state, now)))
+        enum phase phase = state_phase(state, now);
+
+        /* A confined program may be denied a look into /tmp, and a daemon's result is near. */
+        if (phase_has_result(phase) || (state->from_daemon && phase == PHASE_AWAITED))
             return true;
         shared = freshness(state, now);
     }

@@ -78,12 +78,12 @@ static void keep_if_out_of_reach(struct snapshot *fresh, bool was_denied)
     memcpy(&fresh->state, &old->state, old->state.size);
     fresh->state.catalog.additions = old->state.catalog.additions;
     fresh->view = old->view;
+    fresh->directory = old->directory;
 }
 
 struct snapshot *snapshot_reload(void)
 {
     struct snapshot *fresh = claim();
-    enum directory_kind kind;
 
     if (!fresh)
         return NULL;
@@ -91,7 +91,7 @@ struct snapshot *snapshot_reload(void)
     millis now = clock_now();
 
     fresh->view = root_directory_id() + geteuid();
-    if (!state_read(&fresh->state, &kind)) {
+    if (!state_read(&fresh->state, &fresh->directory)) {
         memset(&fresh->state, 0, offsetof(struct state, catalog.notes));
         keep_if_out_of_reach(fresh, directory_is_denied());
     }

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "state/format.h"
+#include "state/state_directory.h"
 
 #include <stdatomic.h>
 
@@ -11,6 +12,7 @@ struct snapshot {
     struct snapshot *next;
     millis check_at;
     uint64_t view; /* the root directory and the user with which the state was read */
+    enum directory_kind directory;
     struct state state;
 };
 

@@ -11,8 +11,6 @@
 #include <string.h>
 #include <unistd.h>
 
-#define SYSTEM_DIRECTORY "/run/nat64srv"
-
 static const mode_t OTHERS_WRITE = S_IWGRP | S_IWOTH;
 
 static bool set_path(struct state_directory *directory, const char *start, const char *end)

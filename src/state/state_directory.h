@@ -5,8 +5,10 @@
 
 #include <sys/stat.h>
 
+#define SYSTEM_DIRECTORY "/run/nat64srv"
+
 enum directory_kind {
-    DIRECTORY_SHARED,  /* /run/nat64srv, or NAT64SRV_STATE_DIR */
+    DIRECTORY_SHARED,  /* SYSTEM_DIRECTORY, or NAT64SRV_STATE_DIR */
     DIRECTORY_PRIVATE, /* this user's own */
     DIRECTORY_KIND_COUNT,
 };

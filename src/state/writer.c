@@ -7,10 +7,12 @@
 #include <dirent.h>
 #include <errno.h>
 #include <fcntl.h>
+#include <netdb.h>
 #include <signal.h>
 #include <stdio.h>
 #include <string.h>
 #include <sys/uio.h>
+#include <sys/xattr.h>
 #include <time.h>
 #include <unistd.h>
 
@@ -21,16 +23,18 @@ static const time_t ABANDONED_AFTER = (time_t)7 * 24 * 60 * 60;
 
 static bool is_leftover(int directory, const char *name)
 {
+    static const char *const roles[] = {"state-", "helper-", "dead-", "additions-", "hosts-"};
     uint32_t writer = 0;
     struct stat status;
 
     if (strncmp(name, DRAFT_PREFIX, strlen(DRAFT_PREFIX)) == 0)
         return text_to_number(name + strlen(DRAFT_PREFIX), INT32_MAX, &writer) &&
                kill((pid_t)writer, 0) < 0 && errno == ESRCH;
-    return (strncmp(name, "state-", 6) == 0 || strncmp(name, "helper-", 7) == 0 ||
-            strncmp(name, "dead-", 5) == 0 || strncmp(name, "additions-", 10) == 0) &&
-           fstatat(directory, name, &status, AT_SYMLINK_NOFOLLOW) == 0 &&
-           status.st_mtime < time(NULL) - ABANDONED_AFTER;
+    for (size_t i = 0; i < COUNT_OF(roles); i++)
+        if (strncmp(name, roles[i], strlen(roles[i])) == 0)
+            return fstatat(directory, name, &status, AT_SYMLINK_NOFOLLOW) == 0 &&
+                   status.st_mtime < time(NULL) - ABANDONED_AFTER;
+    return false;
 }
 
 /* Killed writers leave drafts, and network namespaces go away without a word. */
@@ -46,8 +50,24 @@ static void sweep(const struct state_directory *directory)
     closedir(listing);
 }
 
-/* Returns the open file, or -1. It is read-only, so that no stray write cuts it short under a
- * reader's mapping. */
+/* Whatever may resolve names may read /etc/hosts, under any SELinux policy. New files take their
+ * directory's label. */
+static void label_as_hosts_file(const struct state_directory *directory)
+{
+    static const char attribute[] = "security.selinux";
+    char wanted[256];
+    char present[sizeof wanted];
+    ssize_t size = strcmp(directory->path, SYSTEM_DIRECTORY) == 0
+                       ? getxattr(_PATH_HOSTS, attribute, wanted, sizeof wanted)
+                       : -1;
+
+    if (size > 0 && (getxattr(directory->path, attribute, present, sizeof present) != size ||
+                     memcmp(present, wanted, (size_t)size) != 0))
+        setxattr(directory->path, attribute, wanted, (size_t)size, 0);
+}
+
+/* Returns the open file, or -1. It is read-only, so that no stray write cuts it short under the
+ * mapping of an older library. */
 static int write_draft(const struct state_directory *directory, const char *name,
                        const struct iovec *content, bool is_locked)
 {
@@ -87,10 +107,10 @@ static int replace(const struct state_directory *directory, const char *role,
     return -1;
 }
 
-static bool write_additions(const struct state_directory *directory, struct additions *additions)
+bool directory_replace(const struct state_directory *directory, const char *role, void *bytes,
+                       size_t size)
 {
-    AUTO_CLOSE int file =
-        replace(directory, "additions", &(struct iovec){additions, sizeof *additions}, false);
+    AUTO_CLOSE int file = replace(directory, role, &(struct iovec){bytes, size}, false);
 
     return file >= 0;
 }
@@ -105,7 +125,10 @@ bool state_write(const struct state_directory *directory, struct state *state)
     state->written = clock_now();
     state_seal(state);
     sweep(directory);
-    if (state->catalog.additions_checksum && !write_additions(directory, &state->catalog.additions))
+    label_as_hosts_file(directory);
+    if (state->catalog.additions_checksum &&
+        !directory_replace(directory, "additions", &state->catalog.additions,
+                           sizeof state->catalog.additions))
         return false;
 
     int file = replace(directory, "state", &(struct iovec){state, state->size}, is_locked);

@@ -171,6 +171,33 @@ def no_nat64(lab):
             client.run("rm -rf /run/nat64srv")
 
 
+def long_hosts_file(lab):
+    """On Arch's hosts line, resolved answers for /etc/hosts from memory."""
+    blocked = "".join(f"0.0.0.0 ad{number}.example\n" for number in range(200000))
+    resolver = quiet_resolver(lab)
+    ours, short, plain = hosts(lab, [resolver] * 3)
+    for client in ours, short, plain:
+        module = "nat64srv_dynamic [!UNAVAIL=return]" * (client is not plain)
+        client.write("/etc/hosts", blocked * (client is not short) + "::1 last.example\n")
+        client.start_resolved(f"DNS={resolver}")
+        client.write("/etc/nsswitch.conf", f"hosts: {module} resolve [!UNAVAIL=return] files\n")
+        client.settled()
+
+    def timed(client, *question):
+        program = client.resolver("stopwatch")
+        return lambda: int(program.ask("apart", *question)[0]) / 1000
+
+    for what, *question in (
+        ("IPv4-only name", NAME, int(socket.AF_UNSPEC)),
+        ("dual-stack name, AF_INET6", DUAL, int(socket.AF_INET6)),
+        ("its last name, AF_INET6", "last.example", int(socket.AF_INET6)),
+    ):
+        fronts = {"nss": ours, "short": short, "plain": plain}
+        results = in_turns(500, **{name: timed(host, *question) for name, host in fronts.items()})
+        compare(f"long hosts, {what}, nss / glibc", results, "nss", "plain")
+        compare(f"long hosts, {what}, long / short", results, "nss", "short", 1.25)
+
+
 def loading(lab):
     client = lab.up(front="plain")
     for label, path in ("NSS module", "libnss_nat64srv.so.2"), ("preload library", PRELOAD):
@@ -348,8 +375,8 @@ def serve_latency(lab):
     compare("serve / Unbound, a new name 20 ms away", results, "ours", "peer", 0.52)
 
 
-ALL = [new_name, same_name, native_name, no_nat64, loading, cold_discovery, scaling]
-ALL += [serve, serve_latency, clat_speed, clat_start_and_size]
+ALL = [new_name, same_name, native_name, no_nat64, long_hosts_file, loading, cold_discovery]
+ALL += [scaling, serve, serve_latency, clat_speed, clat_start_and_size]
 
 for benchmark in ALL:
     if benchmark.__name__ in sys.argv or len(sys.argv) == 1:

@@ -25,7 +25,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     static struct state edited;
     static struct state decoded;
 
-    state_decode(data, size, &decoded);
+    memcpy(&decoded, data, size < sizeof decoded ? size : sizeof decoded);
+    state_decode(&decoded, size);
     memset(&edited, 0, sizeof edited);
     edited.catalog.pool_count = 2;
     edited.catalog.pools[0] = edited.catalog.pools[1] =
@@ -34,7 +35,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
         ((uint8_t *)&edited)[read_be16(data) % sizeof edited] = data[2];
     edited.catalog.pool_count %= MAX_POOLS + 1;
     state_seal(&edited);
-    if (!state_decode(&edited, edited.size, &decoded))
+    decoded = edited;
+    if (!state_decode(&decoded, edited.size))
         use(&decoded.catalog);
     state_decode_additions(&edited.catalog.additions, sizeof edited.catalog.additions, &decoded);
     name_is_listed(decoded.catalog.additions.fallback_names, "a.b");
