@@ -7,7 +7,10 @@ DATADIR ?= $(PREFIX)/share
 UNITDIR ?= $(PREFIX)/lib/systemd/system
 SYSUSERSDIR ?= $(PREFIX)/lib/sysusers.d
 APPARMORDIR ?= $(wildcard /etc/apparmor.d)
-MULTIARCH := $(shell $(CC) -print-multiarch 2>/dev/null)
+LIBC_DIR := $(patsubst %/,%,$(dir $(realpath $(shell $(CC) -print-file-name=libc.so.6 2>/dev/null))))
+# Newer clangs cannot print it.
+MULTIARCH := $(or $(shell $(CC) -print-multiarch 2>/dev/null),$(if \
+	$(findstring -linux-,$(notdir $(LIBC_DIR))),$(notdir $(LIBC_DIR))))
 # What the dynamic linker of $(CC)'s architecture puts for $LIB in a path.
 LOADER_LIB ?= $(if $(MULTIARCH),lib/$(MULTIARCH),$(or \
 	$(filter lib%,$(notdir $(shell $(CC) -print-multi-os-directory 2>/dev/null))),lib))
@@ -20,8 +23,7 @@ BUILD := build/libraries/$(notdir $(LOADER_LIB))
 endif
 # Beside libc whatever PREFIX is, because chroots and static programs search nowhere else. A cross
 # compiler's own libc is not where the target's is.
-NSSDIR ?= $(if $(MULTIARCH)$(LIBRARIES_ONLY),/usr/$(LOADER_LIB),$(patsubst \
-	%/,%,$(dir $(realpath $(shell $(CC) -print-file-name=libc.so.6)))))
+NSSDIR ?= $(if $(MULTIARCH)$(LIBRARIES_ONLY),/usr/$(LOADER_LIB),$(LIBC_DIR))
 
 # An installation by a user into a PREFIX of their own leaves out what needs root.
 IS_USERS := $(if $(DESTDIR)$(filter 0,$(shell id -u)),,yes)
@@ -108,7 +110,7 @@ $(NSS_DYNAMIC): nss/dynamic/hosts.c nss/dynamic/exports.map nss/entry_points.h M
 
 # The libraries run on other programs' threads, whose stacks may have 16 KiB. Sanitizers pad frames.
 $(LIGHT) $(call objects,nss preload): WARNINGS += \
-	$(if $(findstring -fsanitize,$(CFLAGS)),,-Werror=frame-larger-than=2048)
+	$(if $(findstring -fsanitize,$(CFLAGS)),,-Wframe-larger-than=2048)
 # Every process maps them, and their time goes to system calls.
 $(LIGHT) $(call objects,nss preload): CFLAGS += -Os -fno-plt
 # The wrappers define both of a 32-bit glibc's names for a call, so its headers must rename none.

@@ -2,6 +2,7 @@
 
 STAGE := build/stage
 IN_LAB := tests/lab/enter /usr/bin/python3
+BOOT := $(IN_LAB) -m pytest -v -ra --tb=short -p no:cacheprovider --durations=5
 PROGRAMS := $(patsubst tests/programs/%.c,$(BUILD)/programs/%,$(wildcard tests/programs/*.c)) \
 	$(BUILD)/programs/resolve-static
 FUZZERS := $(basename $(notdir $(wildcard tests/fuzz/*.c)))
@@ -40,18 +41,26 @@ test:
 
 test-booted:
 	@scripts/packages install booted
-	@tests/booted/build-disk
+	@tests/booted/build-disk trixie
 	@$(MAKE) $(QUIETLY) stage
-	@$(IN_LAB) -m pytest -v -ra --tb=short -p no:cacheprovider --durations=5 $(BOOTED)
+	@$(BOOT) $(BOOTED)
 
 test-debian13:
-	@scripts/packages install debian13
-	tests/debian13 arm64
-	tests/debian13 armhf
-	tests/debian13 suite
+	@scripts/packages install other-debian
+	tests/other-debian trixie arm64
+	tests/other-debian trixie armhf
+	tests/other-debian trixie suite
+
+# Today's glibc and compilers; and booted, SELinux and NetworkManager's CLAT.
+test-debian-testing:
+	@scripts/packages install booted
+	tests/other-debian forky strict packages suite
+	@tests/booted/build-disk forky
+	@$(MAKE) $(QUIETLY) stage
+	@$(BOOT) tests/booted/debian_testing.py
 
 # What the lab's hosts find installed.
-stage: all $(PROGRAMS) $(BUILD)/always_secure.so
+stage: all $(PROGRAMS) $(BUILD)/always_secure.so $(BUILD)/asleep.so
 	rm -rf $(STAGE)
 	umask 022 && $(MAKE) install DESTDIR=$(STAGE) PREFIX=/usr/local
 	install -m 755 -t $(STAGE)/usr/local/bin $(PROGRAMS)
@@ -76,7 +85,7 @@ cross-%: FORCE
 		$(addprefix $(CROSS)/$*/32/,programs/resolve programs/time_abi qemu_mark.so)
 	$(MAKE) CC=$*-gcc BUILD=$(CROSS)/$*/64 ABI='$(TIME_64)' $(CROSS)/$*/64/programs/time_abi
 
-$(BUILD)/qemu_mark.so $(BUILD)/always_secure.so: $(BUILD)/%.so: $(BUILD)/obj/tests/lab/%.o
+$(addprefix $(BUILD)/,qemu_mark.so always_secure.so asleep.so): $(BUILD)/%.so: $(BUILD)/obj/tests/lab/%.o
 	@$(LINK) -shared -o $@ $^
 
 programs:

@@ -62,8 +62,8 @@ static bool add_tuples(struct answer *answer, const char *name, const struct gai
 }
 
 /* Returns NSS_STATUS_RETURN, which no module does, when we are out of memory. */
-static enum nss_status call_once(const struct module *module, const struct request *request,
-                                 int family, size_t size, struct answer *answer)
+static enum nss_status call_with_buffer(const struct module *module, const struct request *request,
+                                        int family, size_t size, struct answer *answer)
 {
     nss_gethostbyname4_r *both = (nss_gethostbyname4_r *)module->functions[BOTH_FAMILIES];
     nss_gethostbyname3_r *with_ttl = (nss_gethostbyname3_r *)module->functions[ONE_FAMILY_WITH_TTL];
@@ -98,7 +98,7 @@ static enum nss_status call(const struct module *module, const struct request *r
     const struct failure *failure = &answer->failure;
 
     for (size_t size = FIRST_BUFFER_SIZE;; size *= 2) {
-        enum nss_status status = call_once(module, request, family, size, answer);
+        enum nss_status status = call_with_buffer(module, request, family, size, answer);
 
         if (status != NSS_STATUS_TRYAGAIN || failure->error != ERANGE ||
             failure->host_error != NETDB_INTERNAL)

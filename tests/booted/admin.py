@@ -59,8 +59,8 @@ def reconnect(guest):
     guest.run("nmcli device disconnect ens2; nmcli device connect ens2")
 
 
-def move_while_asleep(lab, guest, link, subnet):
-    with guest.asleep():
+def move_while_asleep(lab, guest, link, subnet, hours=0):
+    with guest.asleep(hours):
         lab.advertiser.stop()
         lab.router.ip(f"link set {PORT} master {link}")
         lab.advertiser = lab.add_slaac(link, subnet)

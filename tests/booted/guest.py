@@ -1,4 +1,4 @@
-"""A Debian 13 laptop in QEMU, whose one cable leads to the lab's router."""
+"""A Debian laptop in QEMU, whose one cable leads to the lab's router."""
 import base64
 import contextlib
 import json
@@ -8,7 +8,6 @@ import time
 
 from lab.host import REPO, wait_until
 
-IMAGE = REPO / "build/booted"
 PORT = "guest"
 
 
@@ -35,7 +34,7 @@ class Channel:
             if line.startswith((b'{"return', b'{"error')):
                 return json.loads(line)
 
-    def ask(self, command, **arguments):
+    def ask(self, command, /, **arguments):
         self.send(command, arguments)
         reply = self.receive()
         assert "return" in reply, reply
@@ -43,20 +42,23 @@ class Channel:
 
 
 class Guest:
-    def __init__(self, lab, **options):
+    def __init__(self, lab, release="trixie", **options):
         self.lab = lab
+        self.image = REPO / "build" / release
+        self.security = "security=selinux" if release == "forky" else ""
         self.disk = lab.directory / "disk"
-        lab.router.run(f"qemu-img create -q -f qcow2 -F raw -b {IMAGE}/disk {self.disk}")
+        lab.router.run(f"qemu-img create -q -f qcow2 -F raw -b {self.image}/disk {self.disk}")
         lab.router.ip(f"tuntap add {PORT} mode tap", f"link set {PORT} master lan up")
         self.boot(**options)
 
     def boot(self, processors=2, is_plugged=True, kernel=13):
+        suffix = "-12" if kernel == 12 else ""
         agent, monitor = (self.lab.directory / f"qemu{self.lab.new_number()}" for _ in range(2))
         self.qemu = self.lab.router.start(
             f"qemu-system-x86_64 -S -accel tcg -cpu qemu64 -smp {processors} -m 2048 "
             f"-display none -vga none -serial stdio "
-            f"-kernel {IMAGE}/vmlinuz-{kernel} -initrd {IMAGE}/initrd.img-{kernel} "
-            f"-append 'root=/dev/vda rw console=ttyS0 quiet mitigations=off' "
+            f"-kernel {self.image}/vmlinuz{suffix} -initrd {self.image}/initrd.img{suffix} "
+            f"-append 'root=/dev/vda rw console=ttyS0 quiet mitigations=off {self.security}' "
             f"-drive file={self.disk},format=qcow2,if=virtio "
             f"-netdev tap,id=lab,ifname={PORT},script=no,downscript=no "
             f"-device virtio-net-pci,netdev=lab,id=cable,romfile= -device virtio-rng-pci "
@@ -91,13 +93,22 @@ class Guest:
         self.boot(**options)
 
     @contextlib.contextmanager
-    def asleep(self):
+    def asleep(self, hours=0):
         """Needs a boot with one processor: a second one sticks in QEMU's firmware on waking."""
         self.start("systemctl suspend")
         wait_until(lambda: self.monitor.ask("query-status")["status"] == "suspended", 90)
         yield
+        if hours:
+            self.set_hardware_clock(time.gmtime(time.time() + hours * 3600))
         self.monitor.ask("system_wakeup")
         wait_until(self.answers, 60)
+
+    def set_hardware_clock(self, when):
+        """On waking, the kernel learns from that clock how long it has slept."""
+        registers = {4: when.tm_hour, 7: when.tm_mday, 8: when.tm_mon, 9: when.tm_year % 100}
+        for register, value in {0: when.tm_sec, 2: when.tm_min, **registers}.items():
+            for line in f"o /b 0x70 {register}", f"o /b 0x71 0x{value}":  # decimal digits, as BCD
+                self.monitor.ask("human-monitor-command", **{"command-line": line})
 
     def plug(self, is_in):
         self.monitor.ask("set_link", name="cable", up=is_in)

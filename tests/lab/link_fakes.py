@@ -46,14 +46,15 @@ class Advertiser(Service):
         super().__init__()
         self.options, self.ifindex, self.solicitations = options, router.ifindex(link), []
         self.lose = 0
+        self.lifetime = 0  # as a default router
         self.raw = router.socket(socket.AF_INET6, socket.SOCK_RAW, socket.IPPROTO_ICMPV6)
         self.raw.setsockopt(socket.SOL_SOCKET, socket.SO_BINDTODEVICE, link.encode())
         self.sockets.append(self.raw)
         self.thread.start()
 
-    def send(self, options, source="fe80::1", hops=255, code=0, lifetime=0):
+    def send(self, options, source="fe80::1", hops=255, code=0, lifetime=None):
         self.raw.sendmsg(
-            [advertisement(options, code, lifetime)],
+            [advertisement(options, code, self.lifetime if lifetime is None else lifetime)],
             [
                 (socket.IPPROTO_IPV6, socket.IPV6_HOPLIMIT, struct.pack("i", hops)),
                 (

@@ -76,6 +76,18 @@ def test_plain_make_names_missing_packages_and_installs_nothing(lab):
     assert re.search(r"apt-get install libgetdns-dev\n.*dnf install getdns-devel\n", error)
 
 
+def test_plain_make_names_each_library_that_is_too_old(lab):
+    builder = new_builder(lab)
+    builder.shell("sed -i 's/^Version:.*/Version: 1.8.2/' /usr/lib/*/pkgconfig/ldns.pc")
+    builder.shell("sed -i 's/^Version:.*/Version: 1.9.6/' /usr/lib/*/pkgconfig/libunbound.pc")
+    assert builder.run("make -C /tmp/source", status=2).stderr.splitlines()[:-1] == [
+        "libunbound 1.9.6 is too old: nat64srv needs 1.17 or later.",
+        "ldns 1.8.2 is too old: nat64srv needs 1.8.3 or later.",
+    ]
+    builder.shell("sed -i '/define.__GLIBC_MINOR__/s/[0-9]*$/33/' /usr/include/features.h")
+    assert "glibc is too old" in builder.run("make -C /tmp/source libraries", status=2).stderr
+
+
 def test_the_build_asks_only_the_pkg_config_that_it_is_given(lab):
     builder = new_builder(lab)
     builder.write("/tmp/other", '#!/bin/sh\necho "-DFOR${1#--}"\n', 0o755)

@@ -40,7 +40,7 @@ TEST(a_full_cache_drops_the_least_recently_used_reply)
 
     for (unsigned number = 0; number < count; number++)
         kept += is_cached(number);
-    assert_in_range(kept * sizeof bytes, CACHE_BYTES / 2, CACHE_BYTES);
+    assert_int_in_range(kept * sizeof bytes, CACHE_BYTES / 2, CACHE_BYTES);
     assert_true(!is_cached(1) && is_cached(count - 1));
     cache_clear(&cache);
 }

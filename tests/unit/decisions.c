@@ -54,9 +54,9 @@ TEST(a_discovery_is_told_how_long_the_result_has_stood_on_this_network)
     daemon_reset("");
     start_and_settle();
     daemon_runs_for(SECONDS(600));
-    assert_in_range(simulated.now -
-                        daemon_discovery_options(&simulated.memory, simulated.now).unchanged_since,
-                    SECONDS(600), SECONDS(601));
+    assert_int_in_range(
+        simulated.now - daemon_discovery_options(&simulated.memory, simulated.now).unchanged_since,
+        SECONDS(600), SECONDS(601));
     HAPPENS(EVENT_NETWORK_CHANGED);
     assert_int_equal(daemon_discovery_options(&simulated.memory, simulated.now).unchanged_since, 0);
 }
@@ -174,7 +174,7 @@ TEST(containers_that_come_and_go_neither_stop_a_discovery_nor_cast_doubt_on_its_
         assert_string_equal(daemon_prefix().text, FIRST);
         assert_int_equal(daemon_phase(), PHASE_CURRENT);
     }
-    assert_in_range(simulated.discoveries, 17, 21);
+    assert_int_in_range(simulated.discoveries, 17, 21);
 }
 
 TEST(with_no_prefix_lookups_wait_for_what_a_new_side_link_may_bring)

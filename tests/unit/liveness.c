@@ -53,6 +53,6 @@ TEST(only_a_path_without_a_route_is_tried_again_and_ever_more_seldom)
     liveness_probe(&asked_for, 0);
     liveness_probe(&cautious, 0);
     assert_int_equal(run_until(&asked_for, SECONDS(3600), (struct traffic){0}), 4);
-    assert_in_range(run_until(&cautious, SECONDS(3600), (struct traffic){0}), 4 * 56, 4 * 64);
-    assert_in_range(liveness_due(&cautious), SECONDS(3600), SECONDS(3660));
+    assert_int_in_range(run_until(&cautious, SECONDS(3600), (struct traffic){0}), 4 * 56, 4 * 64);
+    assert_int_in_range(liveness_due(&cautious), SECONDS(3600), SECONDS(3660));
 }

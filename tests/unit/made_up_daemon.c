@@ -117,7 +117,7 @@ void daemon_runs_for(millis duration)
             break;
         if (next > simulated.now)
             at_one_moment = 0;
-        assert_in_range(at_one_moment, 0, 10); /* or else the daemon would spin */
+        assert_int_in_range(at_one_moment, 0, 10); /* or else the daemon would spin */
         simulated.now = latest(simulated.now, next);
         if (next == simulated.findings_at)
             end_discovery();

@@ -80,7 +80,7 @@ TEST(the_loss_of_a_prefix_starts_the_pauses_afresh)
     start((struct findings){.catalog.pool_count = 1});
     for (int i = 0; i < 100; i++) {
         findings.catalog.pools[0] = (struct pool){{now + SECONDS(300)}, well_known_prefix};
-        assert_in_range(discover(SECONDS(300)), SECONDS(290), SECONDS(290));
+        assert_int_in_range(discover(SECONDS(300)), SECONDS(290), SECONDS(290));
     }
     findings.catalog.pool_count = 0;
     assert_int_equal(discover(SHORTEST_LIFETIME), SECONDS(60));

@@ -123,7 +123,7 @@ TEST(a_network_without_nat64_gets_sixty_queries_an_hour_however_its_routes_chang
         size_t count = discoveries_in(48 * HOUR, routes, HOUR);
 
         /* One may fall on each end of the period. */
-        assert_in_range((count - 1) * simulated.queries_per_discovery, 1, 48 * 60);
+        assert_int_in_range((count - 1) * simulated.queries_per_discovery, 1, 48 * 60);
     }
 }
 
@@ -132,9 +132,9 @@ TEST(a_flood_of_announcements_brings_a_discovery_a_minute_and_of_changes_one_a_s
     daemon_reset("");
     simulated.ttl = 24 * HOUR;
     daemon_gets((struct daemon_event){EVENT_STARTED});
-    assert_in_range(
+    assert_int_in_range(
         discoveries_in(SECONDS(600), (struct daemon_event){EVENT_ANNOUNCEMENT, .kinds = 1}, 500),
         10, 13);
-    assert_in_range(discoveries_in(SECONDS(60), (struct daemon_event){EVENT_NETWORK_CHANGED}, 50),
-                    60, 72);
+    assert_int_in_range(
+        discoveries_in(SECONDS(60), (struct daemon_event){EVENT_NETWORK_CHANGED}, 50), 60, 72);
 }

@@ -8,6 +8,10 @@
 
 #include <cmocka.h>
 
+#ifndef assert_int_in_range /* before cmocka 2 */
+#define assert_int_in_range assert_in_range
+#endif
+
 void register_test(const char *name, CMUnitTestFunction function);
 
 #define TEST(name)                                                                                 \

@@ -40,7 +40,8 @@ TEST(pools_win_in_proportion_to_their_weights)
     for (uint64_t seed = 0; seed < DRAWS; seed++)
         wins[winner(offers, COUNT_OF(offers), seed, NULL)]++;
     for (size_t i = 0; i < COUNT_OF(offers); i++)
-        assert_in_range(wins[i] * 100, percent[i] * DRAWS * 19 / 20, percent[i] * DRAWS * 21 / 20);
+        assert_int_in_range(wins[i] * 100, percent[i] * DRAWS * 19 / 20,
+                            percent[i] * DRAWS * 21 / 20);
 }
 
 TEST(weight_zero_has_a_very_small_chance_and_shares_evenly_with_its_like)
@@ -54,8 +55,8 @@ TEST(weight_zero_has_a_very_small_chance_and_shares_evenly_with_its_like)
         rare += winner(uneven, 2, seed, NULL) == 0;
         half += winner(even, 2, seed, NULL) == 0;
     }
-    assert_in_range(rare, DRAWS / 200, DRAWS / 50);
-    assert_in_range(half, DRAWS * 48 / 100, DRAWS * 52 / 100);
+    assert_int_in_range(rare, DRAWS / 200, DRAWS / 50);
+    assert_int_in_range(half, DRAWS * 48 / 100, DRAWS * 52 / 100);
 }
 
 TEST(equals_from_different_domains_keep_the_order_of_the_domains)
