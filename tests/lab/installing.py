@@ -43,9 +43,11 @@ def extract_release(builder, commit, directory, build):
     git = f"git -c 'safe.directory=*' -C {REPO}"
     is_there = builder.shell(f"{git} cat-file -e {commit}", status=None).returncode == 0
     assert is_there, f"this clone lacks the release {commit}; run `git fetch --unshallow`"
+    # Releases up to 0.4.0 have a static function whose name glibc 2.43 declares.
+    rename = "grep -rl call_once src | xargs -r sed -i s/call_once/call_module/"
     builder.shell(
         f"rm -rf {directory}; mkdir {directory}; cd {directory};"
-        f"{git} archive {commit} | tar -x; {build}",
+        f"{git} archive {commit} | tar -x; {rename}; {build}",
         timeout=900,
     )
 
