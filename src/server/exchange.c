@@ -33,7 +33,7 @@ void exchange_end(struct upstream_exchange *exchange)
 {
     forget_attempts(exchange);
     if (exchange->timer.event)
-        event_free(exchange->timer.event);
+        timer_close(&exchange->timer);
     ldns_pkt_free(exchange->message);
 }
 

@@ -44,7 +44,7 @@ static void free_if_unused(struct connection *connection)
 {
     if (connection->stream || connection->unanswered > 0)
         return;
-    event_free(connection->timer.event);
+    timer_close(&connection->timer);
     free(connection);
 }
 
