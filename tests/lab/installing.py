@@ -64,7 +64,8 @@ def built_packages(lab, commit=None):
                 extract_release(builder, commit, "/tmp/source", "nice make deb")
             else:
                 built = builder.run("nice make -C /tmp/source deb FOREIGN=i386", timeout=900)
-                assert "warning" not in built.stderr and "[  PASSED  ]" in built.stderr
+                assert "warning" not in built.stderr
+                assert "[  PASSED  ]" in built.stdout + built.stderr
             packages = tree / "build/deb"
             builder.shell(f"mkdir -p {packages}; mv /tmp/source/build/deb/*.* {packages}")
             builder.close()
