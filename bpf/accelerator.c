@@ -30,10 +30,6 @@ enum {
 
 const volatile struct accelerator_settings settings = {};
 
-/* While the supervisor sets this, the host's packets go to the translator, which tells it of them.
- * So it needs no timer to learn that an idle host is sending again. */
-volatile __u32 awaits_traffic = 0;
-
 struct {
     __uint(type, BPF_MAP_TYPE_PERCPU_ARRAY);
     __uint(max_entries, 1);
@@ -194,7 +190,7 @@ int clat_send(struct __sk_buff *skb)
     struct transport transport = {};
     struct iphdr from = {};
 
-    if (!count || awaits_traffic || skb->protocol != bpf_htons(ETH_P_IP) ||
+    if (!count || skb->protocol != bpf_htons(ETH_P_IP) ||
         bpf_skb_load_bytes(skb, 0, &from, sizeof from) ||
         !read_transport(skb, sizeof from, from.protocol, &transport) ||
         !is_plain_ipv4(skb, &from, &transport))

@@ -38,7 +38,9 @@ static void explain_silent_engine(struct diagnosis *run, const json_t *before, b
 {
     json_auto_t *after = clat_status_ask();
 
-    if (counter_of(after, "sent") == counter_of(before, "sent"))
+    if (*clat_status_text(after, "obstacle")) /* it has found the fault by itself meanwhile */
+        check_missing_clat(run, nat64_answers);
+    else if (counter_of(after, "sent") == counter_of(before, "sent"))
         report(run, LEVEL_WARNING,
                "Let IPv4 out by the link clat; `sudo nft list ruleset` shows the rules.",
                "no packet reaches the CLAT, so this host's firewall drops them");
@@ -83,6 +85,11 @@ void check_running_clat(struct diagnosis *run, struct in_addr target, bool nat64
 
     ipv4_uplink_read(&uplink, 0, NULL);
     run->subject = "CLAT";
+    if (*clat_status_text(status, "holding")) {
+        report(run, LEVEL_WARNING, READ_THE_LOG, "it keeps its route but is out of service, as %s",
+               clat_status_text(status, "holding"));
+        return;
+    }
     /* Twice, as the probes before this one may have spent a router's errors. */
     for (int tries = 0; tries < 2 && !carries_large; tries++)
         carries_large = trace_until(goal, &large);
@@ -114,8 +121,8 @@ void check_missing_clat(struct diagnosis *run, bool nat64_answers)
                clat_status_text(status, "refusal"));
     else if (*obstacle)
         report(run, LEVEL_WARNING,
-               nat64_answers && strcmp(obstacle, CLAT_UNANSWERED) == 0 ? NAME_AN_ADDRESS
-                                                                       : READ_THE_LOG,
+               nat64_answers && strcmp(obstacle, CLAT_UNANSWERED_TEXT) == 0 ? NAME_AN_ADDRESS
+                                                                            : READ_THE_LOG,
                "it is off, as %s", obstacle);
 }
 

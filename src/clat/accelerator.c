@@ -1,6 +1,7 @@
 #include "clat/accelerator.h"
 
 #include "clat/traffic_filter.h"
+#include "os/clock.h"
 #include "os/environment.h"
 #include "os/log.h"
 
@@ -9,6 +10,10 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/utsname.h>
+
+/* Between tries, since the kernel may have refused only for want of memory or descriptors. */
+static const millis FIRST_PAUSE = SECONDS(1);
+static const millis LONGEST_PAUSE = SECONDS(3600);
 
 /* With a zero after it, so that it is never empty. */
 static const _Alignas(8) uint8_t program[] = {
@@ -65,6 +70,13 @@ static int program_named(const struct accelerator *accelerator, const char *name
     return bpf_program__fd(bpf_object__find_program_by_name(accelerator->object, name));
 }
 
+static bool attach(const struct accelerator *accelerator)
+{
+    return filter_attach(accelerator->uplink, BPF_TC_INGRESS,
+                         program_named(accelerator, "clat_receive")) &&
+           filter_attach(accelerator->tun, BPF_TC_EGRESS, program_named(accelerator, "clat_send"));
+}
+
 /* Returns NULL, or what failed, with errno set. */
 static const char *load(struct accelerator *accelerator,
                         const struct accelerator_settings *settings)
@@ -74,6 +86,8 @@ static const char *load(struct accelerator *accelerator,
     /* libbpf's own printing shows the verifier's log. */
     if (!environment_flag("NAT64SRV_DEBUG"))
         libbpf_set_print(NULL);
+    accelerator->tun = settings->tun;
+    accelerator->uplink = settings->uplink;
     accelerator->object = bpf_object__open_mem(program, sizeof program - 1, &options);
     if (!accelerator->object ||
         bpf_map__set_initial_value(bpf_object__find_map_by_name(accelerator->object, ".rodata"),
@@ -81,38 +95,11 @@ static const char *load(struct accelerator *accelerator,
         return "libbpf cannot read the program";
     if (bpf_object__load(accelerator->object) < 0)
         return "the kernel refuses BPF";
-    if (!filter_attach(settings->uplink, BPF_TC_INGRESS,
-                       program_named(accelerator, "clat_receive")) ||
-        !filter_attach(settings->tun, BPF_TC_EGRESS, program_named(accelerator, "clat_send")))
-        return "the kernel refuses a tc filter";
-    return NULL;
+    return attach(accelerator) ? NULL : "the kernel refuses a tc filter";
 }
 
-void accelerator_start(struct accelerator *accelerator, const struct siit_mapping *mapping,
-                       const struct plan *plan, uint32_t tun)
+static void unload(struct accelerator *accelerator)
 {
-    const struct accelerator_settings settings = settings_for(mapping, plan, tun);
-    const char *obstacle = find_obstacle(plan);
-    const char *failure = obstacle ? NULL : load(accelerator, &settings);
-    int error = errno;
-
-    accelerator->tun = tun;
-    accelerator->uplink = settings.uplink;
-    if (!obstacle && !failure)
-        return;
-    accelerator_stop(accelerator);
-    if (obstacle)
-        text_format(accelerator->problem, sizeof accelerator->problem, "%s", obstacle);
-    else
-        text_format(accelerator->problem, sizeof accelerator->problem, "%s (%s)", failure,
-                    strerror(error));
-    say("there is no BPF accelerator, as %s; the tun device carries every packet",
-        accelerator->problem);
-}
-
-void accelerator_stop(struct accelerator *accelerator)
-{
-    accelerator->problem[0] = '\0';
     if (!accelerator->object)
         return;
     filter_detach(accelerator->tun, BPF_TC_EGRESS);
@@ -122,12 +109,45 @@ void accelerator_stop(struct accelerator *accelerator)
     accelerator->object = NULL;
 }
 
-void accelerator_await_traffic(const struct accelerator *accelerator, bool awaits)
+static void note_problem(struct accelerator *accelerator, const char *problem)
 {
-    if (accelerator->object)
-        bpf_map__update_elem(bpf_object__find_map_by_name(accelerator->object, ".bss"),
-                             &(uint32_t){0}, sizeof(uint32_t), &(uint32_t){awaits},
-                             sizeof(uint32_t), 0);
+    if (*problem && strcmp(problem, accelerator->problem) != 0)
+        say("there is no BPF accelerator, as %s; the tun device carries every packet", problem);
+    text_format(accelerator->problem, sizeof accelerator->problem, "%s", problem);
+}
+
+millis accelerator_follow(struct accelerator *accelerator, const struct siit_mapping *mapping,
+                          const struct plan *plan, uint32_t tun)
+{
+    const struct accelerator_settings settings = settings_for(mapping, plan, tun);
+    const char *obstacle = find_obstacle(plan);
+    char problem[MESSAGE_SIZE] = "";
+
+    if (obstacle)
+        note_problem(accelerator, obstacle);
+    if (obstacle || (accelerator->object && attach(accelerator)))
+        return NEVER;
+    if (clock_now() < accelerator->retry_at)
+        return accelerator->retry_at;
+    unload(accelerator);
+
+    const char *failure = load(accelerator, &settings);
+
+    if (failure) {
+        text_format(problem, sizeof problem, "%s (%s)", failure, strerror(errno));
+        unload(accelerator);
+    }
+    note_problem(accelerator, problem);
+    accelerator->pause =
+        failure ? earliest(latest(4 * accelerator->pause, FIRST_PAUSE), LONGEST_PAUSE) : 0;
+    accelerator->retry_at = clock_now() + accelerator->pause;
+    return failure ? accelerator->retry_at : NEVER;
+}
+
+void accelerator_stop(struct accelerator *accelerator)
+{
+    unload(accelerator);
+    *accelerator = (struct accelerator){.earlier = accelerator->earlier};
 }
 
 struct accelerator_counters accelerator_count(const struct accelerator *accelerator)

@@ -12,13 +12,15 @@ struct accelerator {
     uint32_t uplink;
     struct accelerator_counters earlier; /* of the objects before this one */
     char problem[MESSAGE_SIZE];          /* why the last start came to nothing, or empty */
+    millis retry_at;
+    millis pause;
 };
 
-void accelerator_start(struct accelerator *accelerator, const struct siit_mapping *mapping,
-                       const struct plan *plan, uint32_t tun);
+/* Starts it, or puts back a filter that has gone. Returns when to call it again, or NEVER. For
+ * other arguments than last time, stop it first. */
+millis accelerator_follow(struct accelerator *accelerator, const struct siit_mapping *mapping,
+                          const struct plan *plan, uint32_t tun);
 void accelerator_stop(struct accelerator *accelerator);
-/* Meanwhile it leaves the host's packets to the translator. */
-void accelerator_await_traffic(const struct accelerator *accelerator, bool awaits);
 struct accelerator_counters accelerator_count(const struct accelerator *accelerator);
 
 /* Takes the filter of an earlier run off whichever link has it. */

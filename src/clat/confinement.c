@@ -26,21 +26,38 @@ static bool keep_only(int *kept, int count)
 }
 
 /* A container may map no second user, or withhold the right to become one. */
-static void become_nobody_if_allowed(void)
+static void become_if_allowed(uid_t user, gid_t group)
 {
     setgroups(0, NULL);
-    if (setresgid(NOBODY, NOBODY, NOBODY) == 0)
-        (void)!setresuid(NOBODY, NOBODY, NOBODY);
+    if (setresgid(group, group, group) == 0)
+        (void)!setresuid(user, user, user);
+}
+
+static bool drop_privileges(uid_t user, gid_t group, uint32_t kept)
+{
+    struct __user_cap_header_struct header = {_LINUX_CAPABILITY_VERSION_3};
+    struct __user_cap_data_struct sets[_LINUX_CAPABILITY_U32S_3] = {{kept, kept}};
+
+    prctl(PR_SET_KEEPCAPS, 1);
+    become_if_allowed(user, group);
+    prctl(PR_SET_DUMPABLE, 0);
+    return prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0) == 0 && syscall(SYS_capset, &header, sets) == 0;
 }
 
 bool confine_process(int *kept, int count)
 {
-    struct __user_cap_header_struct header = {_LINUX_CAPABILITY_VERSION_3};
-    struct __user_cap_data_struct none[_LINUX_CAPABILITY_U32S_3] = {0};
-
-    become_nobody_if_allowed();
-    prctl(PR_SET_DUMPABLE, 0);
+    if (!drop_privileges(NOBODY, NOBODY, 0))
+        return false;
     setrlimit(RLIMIT_NPROC, &(struct rlimit){0, 0});
-    return keep_only(kept, count) && prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0) == 0 &&
-           syscall(SYS_capset, &header, none) == 0;
+    return keep_only(kept, count);
+}
+
+bool confine_discovery(void)
+{
+    return drop_privileges(NOBODY, NOBODY, CAP_TO_MASK(CAP_NET_RAW));
+}
+
+bool confine_publisher(uid_t user, gid_t group)
+{
+    return drop_privileges(user, group, 0);
 }

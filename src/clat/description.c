@@ -1,14 +1,10 @@
 #include "clat/description.h"
 
-static json_t *describe(const char *engine, const struct plan *plan, const struct in6_addr *address)
+json_t *describe_clat(const char *engine, const struct plan *plan, const struct in6_addr *address)
 {
-    char uplink[IF_NAMESIZE] = "";
-    char printable[4 * IF_NAMESIZE];
-
-    if_indextoname(plan->uplink.ifindex, uplink);
-    text_format(printable, sizeof printable, "%s", uplink);
     return must(json_pack("{ss ss ss ss}", "engine", engine, "ipv6_address", ip6_text(address).text,
-                          "prefix", prefix_text(&plan->pool.prefix).text, "uplink", printable));
+                          "prefix", prefix_text(&plan->grant.pool.prefix).text, "uplink",
+                          plan->uplink.name));
 }
 
 static json_t *describe_counters(const struct engine *engine)
@@ -38,8 +34,8 @@ static json_t *describe_counters(const struct engine *engine)
 json_t *describe_engine(const struct engine *engine)
 {
     const struct accelerator *accelerator = &engine->accelerator;
-    json_t *status =
-        describe(accelerator->object ? "bpf" : "tun", &engine->plan, &engine->settings.address);
+    json_t *status = describe_clat(accelerator->object ? "bpf" : "tun", &engine->plan,
+                                   &engine->settings.address);
 
     json_object_set_new(status, "mtu", json_integer(plan_ipv4_mtu(&engine->plan)));
     json_object_set_new(status, "counters", describe_counters(engine));
@@ -48,7 +44,29 @@ json_t *describe_engine(const struct engine *engine)
     return status;
 }
 
-json_t *describe_clatd(const struct clatd *clatd)
+json_t *describe_obstacle(const char *text)
 {
-    return describe("clatd", &clatd->plan, clatd_address(clatd));
+    return must(json_pack("{ss}", "obstacle", text));
+}
+
+static bool is_passing(const struct lease *lease)
+{
+    return lease->obstacle == CLAT_UNTRIED || lease->obstacle == CLAT_PREFIX_UNKNOWN;
+}
+
+void log_lease_change(const struct lease *before, const struct lease *lease)
+{
+    const char *obstacle = clat_obstacle_texts[lease->obstacle];
+
+    if (lease->restart_at > before->restart_at)
+        say("the CLAT has failed; starting it again in %d s", (int)(lease->restart_pause / 1000));
+    else if (lease->state == LEASE_BOUND && before->obstacle)
+        say("the CLAT is on");
+    else if (lease->state == LEASE_HOLDING && before->state != LEASE_HOLDING)
+        say("the CLAT keeps its route for up to %d s, though %s", (int)(HOLDING_TIME / 1000),
+            obstacle);
+    else if (!lease_has_route(lease) &&
+             (lease_has_route(before) ||
+              (lease->obstacle != before->obstacle && !is_passing(lease))))
+        say("the CLAT is off: %s", obstacle);
 }

@@ -1,10 +1,14 @@
-/* The objects of net/clat_status.h. nat64srv(1) lists their fields. */
+/* What the CLAT says of itself: in its log, and in the objects of net/clat_status.h, whose fields
+ * nat64srv(1) lists. */
 #pragma once
 
-#include "clat/clatd/clatd.h"
 #include "clat/engine.h"
 
 #include <jansson.h>
 
+/* What every engine has. */
+json_t *describe_clat(const char *engine, const struct plan *plan, const struct in6_addr *address);
 json_t *describe_engine(const struct engine *engine);
-json_t *describe_clatd(const struct clatd *clatd);
+json_t *describe_obstacle(const char *text);
+
+void log_lease_change(const struct lease *before, const struct lease *lease);

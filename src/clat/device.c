@@ -52,6 +52,15 @@ bool device_open(struct device *device)
     return true;
 }
 
+bool device_adopt(struct device *device, int descriptor)
+{
+    struct ifreq tun = {0};
+
+    device->descriptor = descriptor;
+    device->ifindex = ioctl(descriptor, TUNGETIFF, &tun) == 0 ? if_nametoindex(tun.ifr_name) : 0;
+    return device->ifindex;
+}
+
 static bool set_link(const struct device *device, const struct plan *plan)
 {
     struct link_details link = link_details_of(device->ifindex);
@@ -110,7 +119,8 @@ static bool set_route(struct device *device, const struct plan *plan)
     device->metric = metric_among(&plan->ipv4);
     device->route_mtu = plan_ipv4_mtu(plan);
 
-    bool is_same = device->metric == old.metric && device->route_mtu == old.route_mtu;
+    bool is_same =
+        !old.route_mtu || (device->metric == old.metric && device->route_mtu == old.route_mtu);
 
     /* A dead route of the same metric has been put before it. */
     if (old.has_route && is_same && plan->ipv4.dead_route_is_first &&
@@ -130,18 +140,22 @@ bool device_follow(struct device *device, const struct plan *plan, bool wants_ro
         return false;
     if (wants_route)
         return set_route(device, plan);
-    if (device->has_route) {
-        change_route(device, RTM_DELROUTE, 0);
-        change_address(device, RTM_DELADDR, 0);
-    }
+    if (device->has_route)
+        change_address(device, RTM_DELADDR, 0); /* and with it every route */
     device->has_route = false;
     return true;
 }
 
-void device_close(struct device *device)
+/* Closing would not do, while another process has the descriptor too. */
+void device_remove(struct device *device)
 {
-    if (device->ifindex)
-        close_descriptor(&device->descriptor);
+    struct netlink_request request = link_request(device, 0);
+
+    if (!device->ifindex)
+        return;
+    request.header.nlmsg_type = RTM_DELLINK;
+    netlink_change(&request);
+    close_descriptor(&device->descriptor);
     *device = (struct device){0};
 }
 
@@ -161,15 +175,26 @@ void blackhole_add(const struct in6_addr *address)
     change_blackhole(address, RTM_NEWROUTE, NLM_F_CREATE | NLM_F_EXCL);
 }
 
+void blackhole_remove(const struct in6_addr *address)
+{
+    change_blackhole(address, RTM_DELROUTE, 0);
+}
+
+bool route_is_our_blackhole(const struct nlmsghdr *message)
+{
+    const struct rtmsg *route = NLMSG_DATA(message);
+
+    return route->rtm_protocol == BLACKHOLE_PROTOCOL && route->rtm_type == RTN_BLACKHOLE;
+}
+
 static void remove_if_ours(struct nlmsghdr *reply, void *context)
 {
-    const struct rtmsg *route = NLMSG_DATA(reply);
     struct in6_addr address;
 
     (void)context;
-    if (route->rtm_protocol == BLACKHOLE_PROTOCOL && route->rtm_type == RTN_BLACKHOLE &&
-        netlink_copy(reply, sizeof *route, RTA_DST, &address, sizeof address))
-        change_blackhole(&address, RTM_DELROUTE, 0);
+    if (route_is_our_blackhole(reply) &&
+        netlink_copy(reply, sizeof(struct rtmsg), RTA_DST, &address, sizeof address))
+        blackhole_remove(&address);
 }
 
 void blackholes_remove(void)

@@ -1,8 +1,9 @@
 /* The CLAT's tun device, and the address and routes that go with it. All but the blackhole route
- * vanish when the last descriptor is closed, so they cannot outlast us. */
+ * vanish when the last descriptor is closed, ours or the service manager's. */
 #pragma once
 
 #include "clat/plan.h"
+#include "net/netlink.h"
 
 #define CLAT_LINK "clat"
 #define CLAT_IPV4 ((struct in_addr){htonl(0xc0000001)}) /* RFC 7335 */
@@ -12,17 +13,21 @@ struct device {
     uint32_t ifindex; /* 0 while it is closed */
     bool has_route;
     uint32_t metric;
-    unsigned route_mtu;
+    unsigned route_mtu; /* 0 if neither is known */
 };
 
 /* These return false with errno set. */
 bool device_open(struct device *device);
+/* Takes over an earlier run's device, and leaves the other members as they are. */
+bool device_adopt(struct device *device, int descriptor);
 /* Sets whatever differs from the plan. Without `wants_route`, the host has no sign of IPv4. */
 bool device_follow(struct device *device, const struct plan *plan, bool wants_route);
-void device_close(struct device *device);
+void device_remove(struct device *device);
 
 /* The kernel gets the packets for the CLAT's address too. A blackhole route keeps it from
  * forwarding or answering them. */
 void blackhole_add(const struct in6_addr *address);
-/* Those of an earlier run as well. */
+void blackhole_remove(const struct in6_addr *address);
+bool route_is_our_blackhole(const struct nlmsghdr *message);
+/* Those of an earlier run. */
 void blackholes_remove(void);

@@ -1,9 +1,9 @@
-/* Our own CLAT at work: its device, its translator process and its accelerator. */
+/* Moves the packets of our own CLAT, with its translator process and its accelerator. */
 #pragma once
 
 #include "clat/accelerator.h"
 #include "clat/device.h"
-#include "clat/liveness.h"
+#include "clat/lease.h"
 #include "net/loop.h"
 
 #include <sys/types.h>
@@ -15,36 +15,34 @@ struct engine_settings {
 
 struct engine {
     struct loop *loop;
-    struct timer *on_change; /* set to fire at once when engine_follow has something to do */
-    struct timer timer;
+    struct timer *on_change; /* set to fire when there is news, or engine_follow has work to do */
     struct plan plan;
     struct engine_settings settings;
-    struct device device;
     struct accelerator accelerator;
-    struct liveness liveness;
     struct translator_counters *counters;
     pid_t translator; /* 0 if it is not running */
     struct watcher control;
     int subscription;
     millis started;
-    bool has_next_hop;
-    bool has_failed;
-    bool address_is_taken;
+    struct lease_news news;
+    uint64_t accelerated_replies; /* at the last probe, or UINT64_MAX if no answer is awaited */
 };
 
-/* A cautious engine has a route only while the NAT64 answers. It must stay in place. */
-void engine_open(struct engine *engine, struct loop *loop, struct timer *on_change,
-                 bool is_cautious);
+/* It must stay in place. */
+void engine_open(struct engine *engine, struct loop *loop, struct timer *on_change);
 
-/* Starts it, or brings it into step. False, having said why, if it has failed; then stop it. */
+/* Starts it, or brings it into step. False with errno set. */
 bool engine_follow(struct engine *engine, const struct plan *plan,
-                   const struct engine_settings *settings);
+                   const struct engine_settings *settings, const struct device *device);
+
+/* The host's packets then wait in the device's queue. */
 void engine_stop(struct engine *engine);
 
-static inline bool engine_is_running(const struct engine *engine)
-{
-    return engine->device.ifindex;
-}
+/* Sends one packet from the CLAT's address: with that hop limit, or for 0 a ping. */
+void engine_probe(struct engine *engine, unsigned hops);
+
+/* What has happened since the last call. */
+struct lease_news engine_take_news(struct engine *engine);
 
 /* Removes what a killed engine leaves behind. */
 void engine_clean_up(void);

@@ -64,13 +64,3 @@ void next_hop_use(const struct next_hop *hop)
     if (!(look_up(hop).state & (NUD_PERMANENT | NUD_NOARP | NUD_REACHABLE)))
         netlink_change(&request);
 }
-
-bool next_hop_is_subject_of(const struct next_hop *hop, struct nlmsghdr *message)
-{
-    const struct ndmsg *body = NLMSG_DATA(message);
-    struct in6_addr address;
-
-    return (uint32_t)body->ndm_ifindex == hop->ifindex &&
-           netlink_copy(message, sizeof *body, NDA_DST, &address, sizeof address) &&
-           ip6_equal(&address, &hop->address);
-}

@@ -3,7 +3,6 @@
 
 #include "core/address.h"
 
-#include <linux/netlink.h>
 #include <net/ethernet.h>
 
 struct next_hop {
@@ -19,6 +18,3 @@ bool next_hop_hardware(const struct next_hop *hop, struct ether_addr *hardware);
 /* The kernel does not see what a packet socket sends. This has it resolve or confirm the neighbour,
  * as a packet of its own would. */
 void next_hop_use(const struct next_hop *hop);
-
-/* For an RTM_NEWNEIGH message. */
-bool next_hop_is_subject_of(const struct next_hop *hop, struct nlmsghdr *message);

@@ -1,41 +1,47 @@
-/* What the CLAT should do on this host as it is now, or why it should do nothing. */
+/* The terms on which a CLAT runs: its prefix, and the way to that. */
 #pragma once
 
 #include "clat/next_hop.h"
-#include "core/catalog.h"
 #include "net/ipv4_uplink.h"
 #include "net/link_details.h"
 #include "state/format.h"
 
-struct plan {
-    const char *obstacle; /* NULL if a CLAT should run; only then does all below `pool` count */
-    bool needs_none;      /* it has IPv4, so no change to IPv6 or to the prefix matters */
-    bool awaits_prefix;
-    millis holds_until; /* unless something happens */
-    struct ipv4_uplink ipv4;
-    struct proof_basis proof_basis;
-    struct pool pool;
-
+/* From the state that last offered the prefix. */
+struct grant {
+    struct pool pool; /* its prefix has length 0 if there is none */
     bool carries_non_global;
     struct private_ranges private_ranges;
+    struct proof_basis proof_basis;
+    uint64_t config_stamp;
+};
+
+struct plan {
+    struct grant grant;
+    struct ipv4_uplink ipv4;
     struct next_hop next_hop;
     struct link_details uplink;
-    unsigned mtu;           /* of the IPv6 route */
-    struct in6_addr source; /* an address of the host, in the /64 to use */
+    unsigned mtu;                   /* of the IPv6 route */
+    struct in6_addr source;         /* an address of the host, in the /64 to use */
+    struct in6_addr kernels_source; /* the one that the host itself sends from */
+    struct in6_addr configured;     /* clat.address, or unspecified */
 };
 
-/* The name of our CLAT's link. While that is not ours, a link of that name is another CLAT's. */
-struct own_link {
-    const char *name;
-    bool is_ours;
-};
+static inline bool subnet_is_same(const struct in6_addr *a, const struct in6_addr *b)
+{
+    return a->s6_addr32[0] == b->s6_addr32[0] && a->s6_addr32[1] == b->s6_addr32[1];
+}
 
-/* Replaces the last plan, and keeps its subnet if the host still has it. */
-void plan_make(struct plan *plan, struct own_link own_link, bool is_cautious);
-
-/* False if the host may have been plugged in elsewhere between the two. */
+/* The same prefix, uplink and subnet. */
 bool plan_is_for_same_network(const struct plan *a, const struct plan *b);
 
+/* That, and the carrier has not gone in between. */
+bool plan_is_for_same_attachment(const struct plan *a, const struct plan *b);
+
 bool plan_carries_same_addresses(const struct plan *a, const struct plan *b);
+
+static inline bool plan_has_configured_address(const struct plan *plan)
+{
+    return !IN6_IS_ADDR_UNSPECIFIED(&plan->configured);
+}
 
 unsigned plan_ipv4_mtu(const struct plan *plan);

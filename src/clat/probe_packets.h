@@ -2,13 +2,8 @@
  * host's, so an answer vouches for the CLAT's address too, and needs no IPv4 route. */
 #pragma once
 
-#include "net/translator_probe.h"
 #include "wire/siit/siit.h"
 
-enum {
-    PING_INDEX = FARTHEST_TRANSLATOR, /* after the trace */
-};
-
-/* Writes the packet of that index to packet->bytes, and sets its size. False past the last. */
-bool probe_packet_write(unsigned index, struct in_addr source, struct in_addr ping_target,
+/* Writes a step of a trace, or for 0 hops a ping, to packet->bytes, and sets its size. */
+void probe_packet_write(unsigned hops, struct in_addr source, struct in_addr ping_target,
                         struct siit_packet *packet);

@@ -1,11 +1,39 @@
-/* Keeps a CLAT in step with the active prefix and the host's uplink. It parses no packet. */
+/* The shell around clat/lease.h for our own CLAT. It makes the kernel match the lease, decides
+ * nothing, and parses no packet. */
 #pragma once
 
-#include "discovery/loaded_config.h"
+#include "clat/engine.h"
+#include "clat/host.h"
+#include "clat/lease_store.h"
+#include "net/translator_probe.h"
 
-/* Runs until a signal ends it. Returns the exit code. The cautious form is for a host where nobody
- * asked for a CLAT: it has a route only while the NAT64 answers, and it never runs clatd. */
-int clat_supervise(struct loaded_config *loaded, bool is_cautious);
+#include <jansson.h>
 
-/* Removes what a killed CLAT has left, unless one runs. Returns the exit code. */
-int clat_clean_up(void);
+struct supervisor {
+    struct host *host;
+    struct lease lease;
+    struct device device;
+    struct lease_store store;
+    struct engine engine;
+    struct translator_probe host_probe; /* from the host's address, to compare with the CLAT's */
+    bool has_failed;
+};
+
+/* It takes over the lease of an earlier run. Both structs must stay in place. */
+void supervisor_open(struct supervisor *supervisor, struct host *host);
+
+void supervisor_survey(struct supervisor *supervisor);
+
+/* Acts on the last survey. */
+void supervisor_step(struct supervisor *supervisor);
+
+/* Leaves the lease, as it is now, with the service manager. */
+void supervisor_save(struct supervisor *supervisor);
+
+/* Ends the lease. */
+void supervisor_stop(struct supervisor *supervisor);
+
+/* Whether the services that need IPv4 have nothing more to wait for. */
+bool supervisor_has_settled(const struct supervisor *supervisor);
+
+json_t *supervisor_describe(const struct supervisor *supervisor);

@@ -2,6 +2,7 @@
 
 #include "net/netlink.h"
 
+#include <bpf/bpf.h>
 #include <errno.h>
 #include <linux/pkt_sched.h>
 
@@ -45,9 +46,28 @@ static void remove_qdisc_if_empty(uint32_t ifindex)
         bpf_tc_hook_destroy(&both);
 }
 
+static bool runs(const struct bpf_tc_hook *hook, uint32_t handle, int program)
+{
+    LIBBPF_OPTS(bpf_tc_opts, filter, .priority = FILTER_PRIORITY, .handle = handle);
+    struct bpf_prog_info ours = {0};
+
+    return bpf_tc_query(hook, &filter) == 0 &&
+           bpf_obj_get_info_by_fd(program, &ours, &(uint32_t){sizeof ours}) == 0 &&
+           filter.prog_id == ours.id;
+}
+
 bool filter_attach(uint32_t ifindex, enum bpf_tc_attach_point point, int program)
 {
     struct bpf_tc_hook hook = hook_of(ifindex, point);
+    libbpf_print_fn_t print = libbpf_set_print(NULL); /* one of the two is not there */
+    bool is_there =
+        runs(&hook, HANDLE_IN_OWN_QDISC, program) || runs(&hook, HANDLE_IN_OTHERS_QDISC, program);
+
+    libbpf_set_print(print);
+    if (is_there)
+        return true;
+    filter_detach(ifindex, point);
+
     bool made_qdisc = bpf_tc_hook_create(&hook) == 0;
     LIBBPF_OPTS(bpf_tc_opts, filter, .prog_fd = program, .priority = FILTER_PRIORITY,
                 .handle = made_qdisc ? HANDLE_IN_OWN_QDISC : HANDLE_IN_OTHERS_QDISC);

@@ -5,7 +5,7 @@
 
 #include <bpf/libbpf.h>
 
-/* False with errno set. */
+/* Unless it is there already. It replaces an earlier one of ours. False with errno set. */
 bool filter_attach(uint32_t ifindex, enum bpf_tc_attach_point point, int program);
 
 /* The qdisc goes too, if it was made for this filter and holds no other. */

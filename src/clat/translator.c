@@ -18,6 +18,8 @@ enum {
     GSO_UDP = 5, /* VIRTIO_NET_HDR_GSO_UDP_L4, which older headers lack */
 };
 
+static const millis NEXT_HOP_NEWS_INTERVAL = SECONDS(4);
+
 struct translator {
     struct translator_setup setup;
     struct siit siit;
@@ -26,7 +28,8 @@ struct translator {
     struct ether_header link_header;
     bool has_next_hop;
     bool awaits_answer;
-    bool awaits_traffic;
+    struct order probe; /* that waits for a next hop, if its kind is ORDER_PROBE */
+    millis quiet_until; /* about the next hop */
     uint8_t buffer[SIIT_HEADROOM + sizeof(struct virtio_net_hdr) + ETH_HLEN + IPV6_HEADER_SIZE +
                    LARGEST_IP_SIZE];
 };
@@ -145,16 +148,14 @@ static void read_frames(struct translator *translator, int family, int descripto
     }
 }
 
-static void send_probe(struct translator *translator, const struct order *order)
+static void send_probe(struct translator *translator)
 {
+    const struct order *order = &translator->probe;
     struct siit_packet packet = {translator->buffer + SIIT_HEADROOM};
 
-    translator->awaits_answer = true;
-    for (unsigned i = order->traces ? 0 : PING_INDEX;
-         translator->has_next_hop &&
-         probe_packet_write(i, translator->siit.mapping.ipv4, order->ping_target, &packet);
-         i++)
-        siit_translate(&translator->siit, AF_INET, packet, clock_now());
+    probe_packet_write(order->hops, translator->siit.mapping.ipv4, order->ping_target, &packet);
+    siit_translate(&translator->siit, AF_INET, packet, clock_now());
+    translator->probe = (struct order){0};
 }
 
 static void read_order(struct translator *translator)
@@ -163,17 +164,15 @@ static void read_order(struct translator *translator)
 
     if (read(translator->setup.control, &order, sizeof order) != sizeof order)
         _exit(0);
-    switch (order.kind) {
-    case ORDER_NEXT_HOP:
+    if (order.kind == ORDER_NEXT_HOP) {
         memcpy(translator->link_header.ether_dhost, &order.next_hop, ETH_ALEN);
         translator->has_next_hop = true;
-        break;
-    case ORDER_PROBE:
-        send_probe(translator, &order);
-        break;
-    case ORDER_TELL_OF_TRAFFIC:
-        translator->awaits_traffic = true;
+    } else {
+        translator->probe = order;
+        translator->awaits_answer = true;
     }
+    if (translator->has_next_hop && translator->probe.kind == ORDER_PROBE)
+        send_probe(translator);
 }
 
 static void take_turn(struct translator *translator)
@@ -191,16 +190,16 @@ static void take_turn(struct translator *translator)
         read_frames(translator, AF_INET6, setup->packet_socket);
     if (sources[2].revents)
         read_frames(translator, AF_INET, setup->tun);
-    if (sources[2].revents && translator->awaits_traffic) {
-        translator->awaits_traffic = false;
-        tell(translator, NEWS_TRAFFIC);
+    if (sources[2].revents && translator->link_header_size &&
+        clock_now() >= translator->quiet_until) {
+        translator->quiet_until = clock_now() + NEXT_HOP_NEWS_INTERVAL;
+        tell(translator, NEWS_NEXT_HOP_USED);
     }
-    if (translator->siit.from_prefix && translator->awaits_answer) {
+    if (translator->siit.has_heard_prefix && translator->awaits_answer) {
         translator->awaits_answer = false;
         tell(translator, NEWS_ANSWER);
     }
-    setup->counters->heard += translator->siit.from_prefix;
-    translator->siit.from_prefix = 0;
+    translator->siit.has_heard_prefix = false;
 }
 
 void translator_run(const struct translator_setup *setup)

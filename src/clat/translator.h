@@ -10,25 +10,23 @@ struct translator_counters {
     uint64_t received;
     uint64_t dropped[SIIT_VERDICT_COUNT];
     uint64_t overflowed; /* translated, but refused by the link */
-    uint64_t heard;      /* see siit.from_prefix */
 };
 
 /* From the supervisor, one to a message. */
 struct order {
     enum {
         ORDER_NEXT_HOP,
-        ORDER_PROBE,           /* and tell of the next packet from the prefix */
-        ORDER_TELL_OF_TRAFFIC, /* the next packet from the host */
+        ORDER_PROBE, /* and tell of the next packet from the prefix */
     } kind;
     struct ether_addr next_hop;
-    struct in_addr ping_target; /* or 0 */
-    bool traces;
+    unsigned hops; /* of a step of a trace, or 0 for a ping */
+    struct in_addr ping_target;
 };
 
 /* To the supervisor, as one byte. */
 enum news {
     NEWS_ANSWER,
-    NEWS_TRAFFIC,
+    NEWS_NEXT_HOP_USED, /* every few seconds, while packets leave */
     NEWS_ADDRESS_TAKEN,
 };
 

@@ -1,25 +1,48 @@
-#include "clat/supervisor.h"
+#include "clat/lease_store.h"
+#include "clat/service.h"
 #include "cli/command.h"
+#include "os/clock.h"
+
+/* A lease from before the restart is held meanwhile, as through any other trouble. */
+static struct loaded_config *wait_for_config(void)
+{
+    struct loaded_config *loaded = load_config_or_wait(clock_now() + HOLDING_TIME);
+
+    if (loaded)
+        return loaded;
+    lease_store_discard();
+    return load_config_or_wait(NEVER);
+}
 
 static int clat(int argc, char **argv)
 {
-    static const struct option options[] = {
-        {"auto", no_argument, NULL, 'a'}, {"clean-up", no_argument, NULL, 'c'}, {0}};
+    static const struct option options[] = {{"auto", no_argument, NULL, 'a'},
+                                            {"clean-up", no_argument, NULL, 'c'},
+                                            {"wait-for-config", no_argument, NULL, 'w'},
+                                            {0}};
     bool is_cautious = false;
     bool only_cleans = false;
+    bool waits = false;
 
-    for (int option; (option = next_option(argc, argv, ":", options)) != -1;)
-        *(option == 'a' ? &is_cautious : &only_cleans) = true;
+    for (int option; (option = next_option(argc, argv, ":", options)) != -1;) {
+        is_cautious |= option == 'a';
+        only_cleans |= option == 'c';
+        waits |= option == 'w';
+    }
     expect_arguments(argc, argv, 0, 0);
-    return only_cleans ? clat_clean_up() : clat_supervise(load_config_or_exit(), is_cautious);
+    if (only_cleans)
+        return clat_clean_up();
+    return clat_run(waits ? wait_for_config() : load_config_or_exit(), is_cautious);
 }
 
 const struct command clat_command = {
     "clat",
-    "[--auto] [--clean-up]",
+    "[--auto] [--clean-up] [--wait-for-config]",
     "Give the host outgoing IPv4, by translating its packets into the active prefix",
-    "  --auto      have an IPv4 route only while the NAT64 answers, and never run clatd\n"
-    "  --clean-up  remove what a killed CLAT has left, and exit\n"
+    "  --auto             add no route until the network announces the prefix or the NAT64\n"
+    "                     answers, and never run clatd\n"
+    "  --clean-up         remove what a killed CLAT has left, and exit\n"
+    "  --wait-for-config  wait for a bad config to be mended, and do not exit\n"
     "\n"
     "It needs root, stays in the foreground, and logs to stderr.\n"
     "nat64srv-clat.service runs it, and nat64srv-auto-clat.service runs it with --auto.\n",

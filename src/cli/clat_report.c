@@ -57,6 +57,9 @@ void clat_report_print(const struct clat_report *report)
                clat_status_text(clat, "uplink"), clat_status_text(clat, "engine"));
     putchar('\n');
     print_counters(json_object_get(clat, "counters"));
+    if (*clat_status_text(clat, "holding"))
+        printf("note: the CLAT keeps its route but is out of service, as %s\n",
+               clat_status_text(clat, "holding"));
     if (*clat_status_text(clat, "accelerator_problem"))
         printf("note: the CLAT has no BPF accelerator, as %s\n",
                clat_status_text(clat, "accelerator_problem"));

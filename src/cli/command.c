@@ -1,5 +1,7 @@
 #include "cli/command.h"
 
+#include "discovery/config_watch.h"
+
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -63,9 +65,10 @@ void print_json(json_t *value)
     json_decref(value);
 }
 
+static struct loaded_config loaded;
+
 struct loaded_config *load_config_or_exit(void)
 {
-    static struct loaded_config loaded;
     char error[CONFIG_ERROR_SIZE];
 
     if (!loaded_config_read(&loaded, error)) {
@@ -75,4 +78,9 @@ struct loaded_config *load_config_or_exit(void)
     if (*error)
         say("warning: %s", error);
     return &loaded;
+}
+
+struct loaded_config *load_config_or_wait(millis deadline)
+{
+    return config_await(&loaded, deadline) ? &loaded : NULL;
 }

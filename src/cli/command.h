@@ -38,3 +38,6 @@ extern const struct command *current_command;
 
 /* Says what is wrong and exits with EXIT_USAGE. The result is static. */
 struct loaded_config *load_config_or_exit(void);
+
+/* For --wait-for-config. NULL if the config is still bad at the deadline. */
+struct loaded_config *load_config_or_wait(millis deadline);

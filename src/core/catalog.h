@@ -38,6 +38,10 @@ enum method {
     METHOD_COUNT,
 };
 
+enum {
+    ALL_METHODS = (1 << METHOD_COUNT) - 1,
+};
+
 enum trust {
     TRUST_UNVALIDATED,
     TRUST_DNSSEC,
@@ -158,7 +162,8 @@ struct catalog {
     struct policy policy;
     uint8_t strict; /* refuse a resolver's synthesis even with nothing to put in its place */
     uint8_t resolver_unasked; /* so the resolver may synthesise, though no prefix is listed */
-    uint8_t padding[2];
+    uint8_t unanswered; /* a bit for each method whose offers may be missing only for silence */
+    uint8_t padding;
     uint32_t resolver_prefix_count;
     uint32_t note_count;
     uint32_t dns64_count;

@@ -1,11 +1,9 @@
 #include "daemon/change_monitor.h"
 
 #include "net/file_watch.h"
-#include "net/netlink.h"
 #include "os/files.h"
 
 #include <errno.h>
-#include <linux/if.h>
 #include <string.h>
 #include <sys/inotify.h>
 #include <sys/timerfd.h>
@@ -68,20 +66,38 @@ static bool includes(const struct network *network, const struct network *part, 
     return network->way_out == part->way_out;
 }
 
-/* A prefix that is only deprecated, beside another that is not, is being renumbered. */
-static bool has_left(const struct network *before, const struct network *now, uint32_t ifindex)
+/* The subnets of the link that the state rests on, or if there are none, all that it had. */
+static struct subnet_list subnets_of(const struct change_monitor *monitor, uint32_t ifindex)
 {
-    for (size_t i = 0; i < before->address_count; i++) {
-        struct subnet_list list = {.count = 1,
-                                   .subnets = {{.ifindex = before->addresses[i].ifindex}}};
+    const struct subnet_list *published = &monitor->published->subnets;
+    const struct network *network = &monitor->network;
+    struct subnet_list list = {0};
 
-        memcpy(list.subnets->bits, &before->addresses[i].address, sizeof list.subnets->bits);
-        if (list.subnets->ifindex == ifindex &&
-            !contains(now->addresses, now->address_count, &before->addresses[i], 8) &&
-            (!network_has_address_on(now, ifindex) || subnets_compare(&list) == SUBNETS_GONE))
-            return true;
+    for (size_t i = 0; i < published->count; i++)
+        if (published->subnets[i].ifindex == ifindex)
+            list.subnets[list.count++] = published->subnets[i];
+    for (size_t i = 0, end = list.count ? 0 : network->address_count; i < end; i++)
+        if (network->addresses[i].ifindex == ifindex)
+            subnets_add(&list, ifindex, &network->addresses[i].address);
+    return list;
+}
+
+/* A subnet that is only deprecated, beside another that is not, is being renumbered. */
+static bool has_left(const struct change_monitor *monitor, const struct network *now,
+                     uint32_t ifindex)
+{
+    struct subnet_list list = subnets_of(monitor, ifindex);
+
+    for (size_t i = 0; i < list.count; i++) {
+        struct link_address subnet = {ifindex};
+
+        memcpy(&subnet.address, list.subnets[i].bits, sizeof list.subnets[i].bits);
+        if (network_has_subnet_of(now, &subnet))
+            return false;
     }
-    return !network_link(now, ifindex);
+    return !network_link(now, ifindex) ||
+           (list.count > 0 &&
+            (!network_has_address_on(now, ifindex) || subnets_compare(&list) == SUBNETS_GONE));
 }
 
 static void check_network(void *context)
@@ -91,7 +107,7 @@ static void check_network(void *context)
     struct network now;
 
     monitor->early_looks = 0;
-    if (!network_read(&now)) {
+    if (!network_read_with(&now, &monitor->routes)) {
         timer_set(&monitor->network_check, clock_now() + SECONDS(1));
         return;
     }
@@ -99,7 +115,7 @@ static void check_network(void *context)
         uint32_t ifindex = before->links[i].ifindex;
 
         /* A link that has only become a dead end takes nothing with it but its own offers. */
-        if (has_left(before, &now, ifindex))
+        if (has_left(monitor, &now, ifindex))
             lose(monitor, ifindex, ifindex == before->way_out || network_rests_on(&now, ifindex));
     }
 
@@ -125,35 +141,42 @@ static void check_routes(void *context)
     monitor->handlers->routes_changed(monitor->context);
 }
 
-/* The address or default route that makes a link usable. Most such messages only renew one. */
-static bool may_be_news(const struct nlmsghdr *message)
+/* The carrier, address or default route that makes a link usable. Most such messages only renew
+ * one. */
+static bool may_be_news(const struct change_monitor *monitor, const struct kernel_change *change)
 {
-    const struct ifaddrmsg *address = NLMSG_DATA(message);
-
-    return message->nlmsg_type == RTM_NEWROUTE ||
-           (message->nlmsg_type == RTM_NEWADDR && address->ifa_scope == RT_SCOPE_UNIVERSE);
+    if (change->is_removal)
+        return false;
+    if (change->kind == CHANGE_LINK)
+        return !network_link(&monitor->network, change->ifindex);
+    return change->kind == CHANGE_ROUTE ||
+           (change->kind == CHANGE_ADDRESS &&
+            ((const struct ifaddrmsg *)NLMSG_DATA(change->message))->ifa_scope ==
+                RT_SCOPE_UNIVERSE);
 }
 
-/* Readers drop the state as soon as one of its subnets goes. */
-static bool takes_away_ground(const struct change_monitor *monitor, uint16_t type, uint32_t ifindex)
+/* Readers drop the state as soon as those subnets have gone. */
+static bool state_has_subnet_on(const struct state *state, uint32_t ifindex)
 {
-    for (size_t i = 0; type == RTM_DELADDR && i < monitor->grounds->count; i++)
-        if (monitor->grounds->subnets[i].ifindex == ifindex)
+    for (size_t i = 0; i < state->subnets.count; i++)
+        if (state->subnets.subnets[i].ifindex == ifindex)
             return true;
     return false;
 }
 
 /* With no way out, any link may become it, but that takes a route, which is no such news. With a
  * way out and no address, any link may bring the first. */
-static bool is_side_news(const struct change_monitor *monitor, struct nlmsghdr *message)
+static bool is_side_news(const struct change_monitor *monitor, const struct kernel_change *change)
 {
     const struct network *network = &monitor->network;
-    uint32_t ifindex = sole_link_of(message);
+    uint32_t ifindex = change->ifindex;
     bool is_main_link = network->links[0].is_uplink && network_rests_on(network, ifindex) &&
                         (network_link(network, ifindex) || network->address_count == 0);
 
-    return ifindex && !monitor->has_changed && ifindex != network->way_out && !is_main_link &&
-           !takes_away_ground(monitor, message->nlmsg_type, ifindex);
+    return (change->kind == CHANGE_LINK || change->kind == CHANGE_ADDRESS) &&
+           !monitor->has_changed && ifindex != network->way_out && !is_main_link &&
+           !(change->kind == CHANGE_ADDRESS && change->is_removal &&
+             state_has_subnet_on(monitor->published, ifindex));
 }
 
 static void look_at_side_links(struct change_monitor *monitor)
@@ -161,41 +184,59 @@ static void look_at_side_links(struct change_monitor *monitor)
     timer_advance(&monitor->network_check, side_pace_next(&monitor->side_pace, SETTLING_TIME));
 }
 
-static void on_kernel_message(struct nlmsghdr *message, void *context)
+static bool leads_to_a_prefix_or_out(const struct catalog *catalog,
+                                     const struct kernel_change *route)
+{
+    for (size_t i = 0; i < catalog->pool_count; i++)
+        if (route_change_covers(
+                route, &(struct address){AF_INET6, .v6 = prefix_embed(&catalog->pools[i].prefix,
+                                                                      well_known_address(0))}))
+            return true;
+    return route_change_covers(route, &(struct address){AF_INET6, .v6 = any_global_ipv6});
+}
+
+/* For a rule, or a route that is no default. */
+static void on_ipv6_routing(struct change_monitor *monitor, const struct kernel_change *change,
+                            bool is_links_first)
+{
+    bool matters = change->kind == CHANGE_RULE ||
+                   leads_to_a_prefix_or_out(&monitor->published->catalog, change);
+
+    if (matters)
+        timer_advance(&monitor->route_check, clock_now() + SETTLING_TIME);
+    /* A link may have become a dead end, or ceased to be one. */
+    if (matters && change->is_removal)
+        monitor->routes.is_current = false;
+    if (matters || is_links_first)
+        look_at_side_links(monitor);
+}
+
+static void on_kernel_change(void *context, const struct kernel_change *change)
 {
     struct change_monitor *monitor = context;
-    const struct ifinfomsg *link = NLMSG_DATA(message);
-    const struct rtmsg *route = NLMSG_DATA(message);
-    uint16_t type = message->nlmsg_type;
+    bool is_links_first = route_summary_follow(&monitor->routes, change);
     struct network now;
 
     /* Acted on at once, since the carrier may be back, on another network, when we look. */
-    if (type == RTM_NEWLINK && !(link->ifi_flags & IFF_LOWER_UP) &&
-        network_link(&monitor->network, (uint32_t)link->ifi_index))
-        lose(monitor, (uint32_t)link->ifi_index, true);
-    if (is_side_news(monitor, message)) {
+    if (change->kind == CHANGE_LINK && change->is_removal &&
+        network_link(&monitor->network, change->ifindex))
+        lose(monitor, change->ifindex, true);
+    if (is_side_news(monitor, change)) {
         look_at_side_links(monitor);
-    } else if (route->rtm_family == AF_INET) { /* every kind of message starts with its family */
-        monitor->handlers->routes_changed(monitor->context);
-    } else if (type == RTM_NEWRULE || type == RTM_DELRULE ||
-               ((type == RTM_NEWROUTE || type == RTM_DELROUTE) && route->rtm_dst_len != 0)) {
-        timer_advance(&monitor->route_check, clock_now() + SETTLING_TIME);
-        look_at_side_links(monitor); /* one may have ceased to be a dead end */
+    } else if (change->family == AF_INET) {
+        if (change->kind != CHANGE_ROUTE ||
+            route_change_covers(change, &(struct address){AF_INET, .v4 = ANY_GLOBAL_IPV4}))
+            monitor->handlers->routes_changed(monitor->context);
+    } else if (change->kind == CHANGE_RULE || change->length > 0) {
+        on_ipv6_routing(monitor, change, is_links_first);
     } else {
         timer_advance(&monitor->network_check, clock_now() + SETTLING_TIME);
-        if (!monitor->has_changed && may_be_news(message) &&
-            monitor->early_looks++ < MOST_EARLY_LOOKS && network_read(&now) &&
+        if (!monitor->has_changed && may_be_news(monitor, change) &&
+            monitor->early_looks++ < MOST_EARLY_LOOKS &&
+            network_read_with(&now, &monitor->routes) &&
             !includes(&monitor->network, &now, UPLINKS))
             note_first_sign(monitor);
     }
-}
-
-static void read_kernel(void *context, int descriptor)
-{
-    struct change_monitor *monitor = context;
-
-    if (!netlink_receive(descriptor, on_kernel_message, monitor))
-        timer_advance(&monitor->network_check, clock_now() + SETTLING_TIME);
 }
 
 static bool lists_resolvers(enum watched_file which)
@@ -268,15 +309,11 @@ static void read_clock(void *context, int descriptor)
 
 bool change_monitor_start(struct change_monitor *monitor, struct loop *loop)
 {
-    const unsigned groups = RTMGRP_LINK | RTMGRP_IPV6_IFADDR | RTMGRP_IPV6_ROUTE |
-                            1U << (RTNLGRP_IPV6_RULE - 1) | RTMGRP_IPV4_IFADDR | RTMGRP_IPV4_ROUTE |
-                            RTMGRP_IPV4_RULE;
-    int kernel = netlink_subscribe(groups);
-
-    if (kernel < 0)
+    if (!kernel_watch_start(&monitor->kernel, loop,
+                            IPV4_GROUPS | RTMGRP_IPV6_IFADDR | IPV6_ROUTING_GROUPS,
+                            on_kernel_change, monitor))
         return false;
     monitor->side_pace = FRESH_SIDE_PACE;
-    watcher_start(&monitor->netlink, loop, kernel, read_kernel, monitor);
     watcher_start(&monitor->files, loop, inotify_init1(IN_CLOEXEC | IN_NONBLOCK), read_files,
                   monitor);
     if (monitor->files.descriptor < 0)
@@ -290,7 +327,7 @@ bool change_monitor_start(struct change_monitor *monitor, struct loop *loop)
     watch_files(monitor);
     for (enum watched_file which = 0; which < FILE_COUNT; which++)
         monitor->stamps[which] = file_stamp(monitor->paths[which]);
-    return network_read(&monitor->network);
+    return network_read_with(&monitor->network, &monitor->routes);
 }
 
 void change_monitor_move(struct change_monitor *monitor, enum watched_file which, const char *path)

@@ -1,13 +1,10 @@
 /* Notices changes: to links, addresses and routes, to files, and to the clock. */
 #pragma once
 
-#include "net/loop.h"
 #include "net/network.h"
-#include "net/side_links.h"
-#include "os/subnets.h"
+#include "state/format.h"
 
 enum watched_file {
-    FILE_CONFIG,
     FILE_ANCHORS,
     FILE_RESOLV_CONF,
     FILE_RESOLVED_UPSTREAMS,
@@ -20,7 +17,8 @@ enum watched_file {
 struct change_handlers {
     /* Called at once; network_changed follows when the burst of changes has ended. */
     void (*first_sign)(void *context);
-    /* The link lost its carrier or one of its prefixes: it may now lead somewhere else. */
+    /* The link lost its carrier or the subnets that the state rests on: it may now lead somewhere
+     * else. */
     void (*link_lost)(void *context, uint32_t ifindex, bool was_way_out);
     void (*network_changed)(void *context);    /* or its resolvers, or the clock */
     void (*side_links_changed)(void *context); /* and nothing else */
@@ -31,14 +29,15 @@ struct change_handlers {
 struct change_monitor {
     const struct change_handlers *handlers;
     void *context;
-    const struct subnet_list *grounds; /* of the published state */
+    const struct state *published;
+    struct route_summary routes;
     struct network network;
     bool has_changed; /* network_changed is due, whatever the next look shows */
     unsigned early_looks;
     struct side_pace side_pace;
     const char *paths[FILE_COUNT];
     uint64_t stamps[FILE_COUNT];
-    struct watcher netlink;
+    struct kernel_watch kernel;
     struct watcher files;
     struct watcher clock;
     struct timer network_check;
@@ -46,7 +45,7 @@ struct change_monitor {
     struct timer file_check;
 };
 
-/* The caller has set the handlers, the context, the grounds and the paths. False with errno set. */
+/* The caller has set the handlers, the context, the state and the paths. False with errno set. */
 bool change_monitor_start(struct change_monitor *monitor, struct loop *loop);
 
 /* Follows another path for that file from now on. */

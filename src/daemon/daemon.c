@@ -7,6 +7,7 @@
 #include "daemon/probes.h"
 #include "daemon/publisher.h"
 #include "daemon/ra_listener.h"
+#include "discovery/config_watch.h"
 #include "discovery/worker.h"
 #include "dns/resolved.h"
 #include "dns/trust_anchors.h"
@@ -26,7 +27,7 @@ struct daemon {
     bool is_ready;
     struct daemon_memory memory;
     struct timer timer;
-    struct timer config_check;
+    struct config_watch config;
     struct timer probe_ended;
     struct change_monitor monitor;
     struct ra_listener ra_listener;
@@ -151,42 +152,20 @@ static void listen_for_pcp_if_on(struct daemon *daemon)
         pcp_listener_start(&daemon->pcp_listener, &daemon->loop);
 }
 
-static void reload(struct daemon *daemon)
-{
-    static struct loaded_config fresh;
-    char error[CONFIG_ERROR_SIZE];
-
-    if (loaded_config_read(&fresh, error)) {
-        *daemon->loaded = fresh;
-        say("read %s again%s%s", fresh.path, *error ? "; warning: " : "", error);
-        change_monitor_move(&daemon->monitor, FILE_ANCHORS, anchors_path(&daemon->loaded->config));
-        listen_for_pcp_if_on(daemon);
-        on_network_changed(daemon);
-    } else {
-        say("keeping the last good config: %s", error);
-    }
-}
-
-static void reload_if_changed(void *context)
+static void on_config(void *context)
 {
     struct daemon *daemon = context;
 
-    timer_set(&daemon->config_check, NEVER);
-    if (file_stamp(daemon->loaded->path) != daemon->loaded->stamp)
-        reload(daemon);
+    change_monitor_move(&daemon->monitor, FILE_ANCHORS, anchors_path(&daemon->loaded->config));
+    listen_for_pcp_if_on(daemon);
+    on_network_changed(daemon);
 }
 
 static void on_file(void *context, enum watched_file which)
 {
     struct daemon *daemon = context;
 
-    if (which == FILE_CONFIG) {
-        /* An editor may remove the config while saving, so it has a second to come back. */
-        if (file_stamp(daemon->loaded->path))
-            reload_if_changed(daemon);
-        else
-            timer_set(&daemon->config_check, clock_now() + SECONDS(1));
-    } else if (which == FILE_HOSTS) {
+    if (which == FILE_HOSTS) {
         hosts_file_index(&daemon->publisher.directory);
     } else if (which == FILE_STATE) {
         if (publisher_has_lost_file(&daemon->publisher))
@@ -206,7 +185,7 @@ static void on_signal(void *context, int number)
     if (number == SIGCHLD)
         hook_reap(&daemon->publisher.hook);
     else if (number == SIGHUP)
-        reload(daemon);
+        config_watch_reload(&daemon->config);
     else if (number == SIGCONT)
         on_network_changed(daemon);
     else
@@ -221,13 +200,12 @@ static bool start_listening(struct daemon *daemon)
     const struct network *network = &daemon->monitor.network;
 
     service_watch_signals(&daemon->loop, on_signal, daemon);
-    daemon->monitor = (struct change_monitor){.handlers = &handlers,
-                                              .context = daemon,
-                                              .grounds = &daemon->memory.published.subnets,
-                                              .paths = {daemon->loaded->path, anchors_path(config),
-                                                        RESOLV_CONF_PATH, RESOLVED_UPSTREAMS_PATH,
-                                                        _PATH_HOSTS, daemon->publisher.state_path,
-                                                        daemon->publisher.lock_path}};
+    daemon->monitor = (struct change_monitor){
+        .handlers = &handlers,
+        .context = daemon,
+        .published = &daemon->memory.published,
+        .paths = {anchors_path(config), RESOLV_CONF_PATH, RESOLVED_UPSTREAMS_PATH, _PATH_HOSTS,
+                  daemon->publisher.state_path, daemon->publisher.lock_path}};
     if (!change_monitor_start(&daemon->monitor, &daemon->loop)) {
         say("cannot follow the network: %s", strerror(errno));
         return false;
@@ -251,7 +229,6 @@ int daemon_run(struct loaded_config *loaded, struct daemon_options options)
     prctl(PR_CAP_AMBIENT, PR_CAP_AMBIENT_CLEAR_ALL, 0, 0, 0); /* on_change inherits none */
     loop_open(&daemon.loop);
     timer_open(&daemon.timer, &daemon.loop, on_timer, &daemon);
-    timer_open(&daemon.config_check, &daemon.loop, reload_if_changed, &daemon);
     timer_open(&daemon.probe_ended, &daemon.loop, on_probe_ended, &daemon);
     daemon.probes = (struct probes){&daemon.loop, &daemon.probe_ended};
     hook_start(&daemon.publisher.hook, &daemon.loop, &loaded->config);
@@ -263,6 +240,8 @@ int daemon_run(struct loaded_config *loaded, struct daemon_options options)
     publisher_inherit(&daemon.publisher, loaded, &memory->published);
     ra_listener_inherit(&daemon.ra_listener, &memory->published.catalog);
     handle(&daemon, (struct daemon_event){EVENT_STARTED});
+    daemon.config = (struct config_watch){loaded, on_config, &daemon};
+    config_watch_start(&daemon.config, &daemon.loop);
     /* The state now tells lookups to wait for the discovery, so no service has to. */
     if (options.is_ready_at_once)
         report_ready(&daemon);

@@ -120,6 +120,7 @@ static void publish(struct decision *decision)
     const struct catalog *catalog = &memory->published.catalog;
 
     rank(decision);
+    state_set_subnets(&memory->published, memory->network, &memory->found_on);
     memory->published.config_stamp = memory->loaded->stamp;
     memory->published.proof_basis = memory->loaded->proof_basis;
     memory->published.is_offline =
@@ -174,6 +175,7 @@ static void on_started(struct decision *decision)
     loaded_config_end_proofs(memory->loaded, published, &published->catalog);
     memory->findings.catalog = published->catalog;
     catalog_keep_discovered(&memory->findings.catalog);
+    memory->found_on = *memory->network;
     published->from_daemon = true;
     published->history = (struct history){0};
     tell_lookups_to_wait(decision);
@@ -230,6 +232,11 @@ static bool survives(const struct offer *offer, const void *loss)
     return !is_lost(offer, loss);
 }
 
+static bool is_discovered_and_lost(const struct offer *offer, const void *loss)
+{
+    return offer->trust != TRUST_CONFIG && is_lost(offer, loss);
+}
+
 static void strike_off(struct network *network, uint32_t ifindex)
 {
     for (size_t i = 0; i < network->link_count; i++)
@@ -237,7 +244,35 @@ static void strike_off(struct network *network, uint32_t ifindex)
             network->links[i].ifindex = 0;
 }
 
-static void on_link_lost(struct decision *decision, const struct daemon_event *event)
+static void end_return(struct daemon_memory *memory)
+{
+    if (memory->returned_to)
+        memory->returned_to->ifindex = 0;
+    memory->returned_to = NULL;
+}
+
+static void remember_network(struct decision *decision, const struct daemon_event *loss)
+{
+    struct daemon_memory *memory = decision->memory;
+
+    if (!catalog_has_offer(&memory->published.catalog, is_discovered_and_lost, loss))
+        return;
+    end_return(memory);
+
+    struct known_network *known = known_networks_make_room(&memory->known);
+
+    *known = (struct known_network){loss->lost_link,
+                                    decision->now,
+                                    memory->published.config_stamp,
+                                    memory->published.proof_basis,
+                                    memory->found_on,
+                                    *memory->network,
+                                    memory->findings.catalog,
+                                    *memory->heard};
+    catalog_filter(&known->offers, is_lost, loss);
+}
+
+static void drop_offers_of_link(struct decision *decision, const struct daemon_event *event)
 {
     struct daemon_memory *memory = decision->memory;
     bool had_offers = catalog_has_offer(&memory->findings.catalog, is_lost, event);
@@ -250,11 +285,51 @@ static void on_link_lost(struct decision *decision, const struct daemon_event *e
         stop_discovery(decision);
         health_forget_answers(&memory->health);
         memory->findings.catalog.resolver_prefix_count = 0;
+        memory->findings.catalog.unanswered = ALL_METHODS;
         lost_proof_forget(&memory->published.catalog);
         note_change(decision);
     } else if (had_offers) {
         on_network_changed(decision);
     }
+}
+
+static void on_link_lost(struct decision *decision, const struct daemon_event *event)
+{
+    if (event->was_way_out)
+        remember_network(decision, event);
+    drop_offers_of_link(decision, event);
+}
+
+static bool is_unexpired(const struct offer *offer, const void *now)
+{
+    return *(const millis *)now < offer->expires;
+}
+
+/* Back on a known network, its offers serve at once. They go again if a new subnet shows, before a
+ * discovery has confirmed them, that the host has moved after all. */
+static void follow_return(struct decision *decision)
+{
+    struct daemon_memory *memory = decision->memory;
+    struct catalog *found = &memory->findings.catalog;
+    struct known_network *known = memory->returned_to;
+
+    if (known && known_network_is_here(known, memory->network))
+        return;
+    if (known && known_network_has_new_subnet(known, memory->network))
+        drop_offers_of_link(decision,
+                            &(struct daemon_event){EVENT_LINK_LOST, known->ifindex, true});
+    end_return(memory);
+    known = memory->returned_to =
+        known_networks_find(&memory->known, memory->loaded, memory->network);
+    if (!known)
+        return;
+    stop_discovery(decision);
+    catalog_copy_offers(found, &known->offers, is_unexpired, &decision->now);
+    for (size_t i = 0; i < known->offers.resolver_prefix_count; i++)
+        catalog_add_resolver_prefix(found, &known->offers.resolver_prefixes[i]);
+    announcement_cache_restore(memory->heard, &known->heard, known->ifindex);
+    memory->found_on = known->found_on;
+    memory->discovered_on = *memory->network;
 }
 
 /* An advertised prefix takes effect at once. Finding its translator, or using an advertised
@@ -298,6 +373,22 @@ static void take_findings(struct daemon_memory *memory, const struct findings *f
     }
 }
 
+/* An offer that has only outlasted silence was not found on the subnets that are new. */
+static void note_where_found(struct decision *decision)
+{
+    struct daemon_memory *memory = decision->memory;
+    const struct pool *best = catalog_first_pool(&memory->published.catalog, decision->now);
+
+    if (best && (best->offer.method == METHOD_RA
+                     ? announcement_cache_last_heard(memory->heard, &best->prefix) <
+                           memory->discovering_since
+                     : memory->findings.catalog.unanswered & 1U << best->offer.method))
+        return;
+    memory->found_on = memory->discovering_on;
+    state_set_subnets(&memory->published, memory->network, &memory->found_on);
+    end_return(memory);
+}
+
 static void on_findings(struct decision *decision, const struct findings *findings)
 {
     struct daemon_memory *memory = decision->memory;
@@ -321,6 +412,7 @@ static void on_findings(struct decision *decision, const struct findings *findin
     }
     published->expires = latest(published->refresh_at, now) + READERS_PATIENCE;
     publish(decision);
+    note_where_found(decision);
     /* A silent resolver must not hold up the services that start after us. */
     decision->actions.report_ready =
         !published->pending_until || now >= memory->started + WORTH_WAITING;
@@ -348,6 +440,7 @@ static void take_event(struct decision *decision, const struct daemon_event *eve
         on_first_sign(decision);
         break;
     case EVENT_NETWORK_CHANGED:
+        follow_return(decision);
         on_network_changed(decision);
         break;
     case EVENT_SIDE_LINKS_CHANGED:
@@ -392,6 +485,9 @@ static void do_what_is_due(struct decision *decision)
         return;
     move(memory, ON_START);
     memory->discovering_on = *memory->network;
+    memory->discovering_since = decision->now;
+    if (!catalog_first_pool(&memory->published.catalog, decision->now))
+        memory->found_on = *memory->network;
     memory->discover_at = memory->requested_at = NEVER;
     decision->actions.start_discovery = true;
 }

@@ -12,6 +12,7 @@
 #pragma once
 
 #include "core/throttle.h"
+#include "daemon/known_networks.h"
 #include "daemon/translator_health.h"
 #include "discovery/loaded_config.h"
 
@@ -28,7 +29,7 @@ enum event_kind {
     EVENT_FIRST_SIGN,      /* of a change; EVENT_NETWORK_CHANGED follows when the burst has ended */
     EVENT_NETWORK_CHANGED, /* or the resolvers, the config, the trust anchors or the clock */
     EVENT_SIDE_LINKS_CHANGED, /* only links that are no uplink, such as a split VPN's */
-    EVENT_LINK_LOST, /* its carrier or a subnet; for a way out, EVENT_NETWORK_CHANGED follows */
+    EVENT_LINK_LOST, /* its carrier or its subnets; for a way out, EVENT_NETWORK_CHANGED follows */
     EVENT_ROUTES_CHANGED,
     EVENT_ANNOUNCEMENT, /* from a router; `heard` has it already */
     EVENT_FINDINGS,
@@ -72,6 +73,10 @@ struct daemon_memory {
     /* An advertisement counts only on a link that a discovery has covered, since SRV may rule it
      * out. */
     struct network discovered_on;
+    struct network found_on; /* as it was when the best prefix was last offered */
+    struct known_networks known;
+    struct known_network *returned_to; /* until a discovery confirms that, or NULL */
+    millis discovering_since;
     bool needs_fallback;
     unsigned abandoned; /* discoveries in a row */
     millis started;

@@ -18,6 +18,7 @@ static void set_path(char path[PATH_MAX], const struct state_directory *director
 
 bool publisher_claim(struct publisher *publisher)
 {
+    directory_open_writable(&publisher->directory, DIRECTORY_SHARED);
     publisher->lock = service_claim("daemon", &publisher->directory);
     if (publisher->lock < 0)
         return false;

@@ -1,6 +1,5 @@
 #include "daemon/ra_listener.h"
 
-#include "net/netlink.h"
 #include "net/ra_socket.h"
 #include "wire/ra.h"
 
@@ -69,9 +68,13 @@ static void read_raw(void *context, int descriptor)
 }
 
 /* The kernel has made RFC 4861's checks. */
-static void on_option(struct nlmsghdr *message, void *context)
+static void on_option(void *context, const struct kernel_change *change)
 {
+    if (!change->message)
+        return;
+
     struct ra_listener *listener = context;
+    struct nlmsghdr *message = change->message;
     const struct nduseroptmsg *header = NLMSG_DATA(message);
     struct sender sender = {.method = METHOD_RA, .ifindex = (uint32_t)header->nduseropt_ifindex};
     struct announcements announcements;
@@ -82,11 +85,6 @@ static void on_option(struct nlmsghdr *message, void *context)
         ra_parse_options((const uint8_t *)(header + 1), header->nduseropt_opts_len,
                          listener->config->ra_dns64, &announcements))
         post(listener, &sender, &announcements);
-}
-
-static void read_kernel(void *listener, int descriptor)
-{
-    netlink_receive(descriptor, on_option, listener);
 }
 
 void ra_listener_start(struct ra_listener *listener, struct loop *loop)
@@ -100,8 +98,8 @@ void ra_listener_start(struct ra_listener *listener, struct loop *loop)
         return;
     }
     say("without CAP_NET_RAW, only Router Advertisements that the kernel accepts are heard");
-    watcher_start(&listener->socket, loop, netlink_subscribe(1U << (RTNLGRP_ND_USEROPT - 1)),
-                  read_kernel, listener);
+    kernel_watch_start(&listener->kernel, loop, 1U << (RTNLGRP_ND_USEROPT - 1), on_option,
+                       listener);
 }
 
 void ra_listener_inherit(struct ra_listener *listener, const struct catalog *catalog)

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "discovery/announcement_cache.h"
-#include "net/loop.h"
+#include "net/kernel_watch.h"
 
 struct ra_listener {
     const struct config *config;
@@ -14,6 +14,7 @@ struct ra_listener {
     struct announcement_cache cache;
     bool can_solicit; /* it has a raw socket */
     struct watcher socket;
+    struct kernel_watch kernel; /* in its place, without CAP_NET_RAW */
     struct timer solicit;
     millis solicited;
 };

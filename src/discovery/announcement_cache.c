@@ -89,6 +89,34 @@ void announcement_cache_expire(struct announcement_cache *cache, millis now, uin
     cache->count = kept;
 }
 
+void announcement_cache_restore(struct announcement_cache *cache,
+                                const struct announcement_cache *earlier, uint32_t ifindex)
+{
+    size_t counts[ANNOUNCEMENT_KIND_COUNT] = {0};
+
+    for (size_t i = 0; i < cache->count; i++) {
+        if (cache->items[i].sender.ifindex == ifindex)
+            return;
+        counts[cache->items[i].announcement.kind]++;
+    }
+    for (const struct cached_announcement *old = earlier->items;
+         old < earlier->items + earlier->count; old++)
+        if (old->sender.ifindex == ifindex &&
+            counts[old->announcement.kind]++ < MAX_ANNOUNCEMENTS_PER_KIND)
+            cache->items[cache->count++] = *old;
+}
+
+millis announcement_cache_last_heard(const struct announcement_cache *cache,
+                                     const struct prefix *prefix)
+{
+    millis heard = 0;
+
+    for (size_t i = 0; i < cache->count; i++)
+        if (prefix_equal(&cache->items[i].announcement.prefix, prefix))
+            heard = latest(heard, cache->items[i].heard);
+    return heard;
+}
+
 void announcement_cache_keep_trusted(struct announcement_cache *cache,
                                      const struct network *network)
 {

@@ -30,6 +30,14 @@ unsigned announcement_cache_add(struct announcement_cache *cache, const struct n
 /* Drops what has expired, and all from `lost_ifindex`. */
 void announcement_cache_expire(struct announcement_cache *cache, millis now, uint32_t lost_ifindex);
 
+/* Takes back a link's announcements from an earlier copy, unless the link has announced since. */
+void announcement_cache_restore(struct announcement_cache *cache,
+                                const struct announcement_cache *earlier, uint32_t ifindex);
+
+/* When the prefix was last announced, or 0. */
+millis announcement_cache_last_heard(const struct announcement_cache *cache,
+                                     const struct prefix *prefix);
+
 /* Drops all from the links that the network does not trust. */
 void announcement_cache_keep_trusted(struct announcement_cache *cache,
                                      const struct network *network);

@@ -121,6 +121,14 @@ static bool is_unanswered(const struct offer *offer, const void *context)
             silence->report.silent_links & discovery_link_bit(silence->discovery, offer->ifindex));
 }
 
+static bool is_complete(const struct method_report *report)
+{
+    for (size_t i = 0; i < MAX_RESOLVERS; i++)
+        if (report->silent_resolvers[i])
+            return false;
+    return report->progress == PROGRESS_ANSWERED && !report->silent_links;
+}
+
 /* Only an answer withdraws an offer. Through silence and errors it stands until it expires. */
 static enum progress take_report(struct pipeline *pipeline, enum method method,
                                  struct method_report report)
@@ -132,6 +140,8 @@ static enum progress take_report(struct pipeline *pipeline, enum method method,
 
     progress_add(&report.progress, portal);
     extend_lifetimes(pipeline, method);
+    if (!is_complete(&report))
+        discovery->findings.catalog.unanswered |= (uint8_t)(1U << method);
     catalog_copy_offers(&discovery->findings.catalog, discovery->options.previous, is_unanswered,
                         &(struct silence){discovery, method, report, portal});
     return report.progress;

@@ -78,33 +78,24 @@ bool loaded_config_end_proofs(const struct loaded_config *loaded, const struct s
     return true;
 }
 
-struct grounds {
-    const struct network *network;
-    const struct catalog *catalog;
-};
-
 static bool was_learned_on(const struct offer *offer, const void *ifindex)
 {
     return offer->ifindex == *(const uint32_t *)ifindex;
 }
 
-static bool is_ground(uint32_t ifindex, const void *context)
+void state_set_subnets(struct state *state, const struct network *network,
+                       const struct network *found_on)
 {
-    const struct grounds *grounds = context;
+    state->subnets = (struct subnet_list){.is_partial = true};
+    for (size_t i = 0; i < network->address_count; i++) {
+        const struct link_address *own = &network->addresses[i];
 
-    return !grounds->network->links[0].is_uplink ||
-           network_trusts_link(grounds->network, ifindex) ||
-           catalog_has_offer(grounds->catalog, was_learned_on, &ifindex);
-}
-
-/* Readers drop a state when one of its subnets goes, so those of containers are left out. But with
- * no daemon, readers must also notice a new link, which takes the whole list. */
-static void read_subnets(const struct network *network, struct state *state)
-{
-    if (!state->from_daemon)
-        subnets_read(&state->subnets, NULL, NULL);
-    if (state->from_daemon || state->subnets.is_partial)
-        subnets_read(&state->subnets, is_ground, &(struct grounds){network, &state->catalog});
+        if ((network_trusts_link(network, own->ifindex) ||
+             catalog_has_offer(&state->catalog, was_learned_on, &own->ifindex)) &&
+            (network_has_subnet_of(found_on, own) ||
+             !networks_share_subnet(network, found_on, own->ifindex)))
+            subnets_add(&state->subnets, own->ifindex, &own->address);
+    }
 }
 
 void loaded_config_label(const struct loaded_config *loaded, const struct network *network,
@@ -114,7 +105,11 @@ void loaded_config_label(const struct loaded_config *loaded, const struct networ
     state->config_stamp = loaded->stamp;
     state->proof_basis = loaded->proof_basis;
     state->resolver_stamp = file_stamp(RESOLV_CONF_PATH);
-    read_subnets(network, state);
+    /* With no daemon, readers must also notice a new link, which takes the whole list. */
+    if (!state->from_daemon)
+        subnets_read(&state->subnets);
+    if (!state->from_daemon && state->subnets.is_partial)
+        state_set_subnets(state, network, network);
     if (!state->draw_seed &&
         getrandom(&state->draw_seed, sizeof state->draw_seed, GRND_NONBLOCK) < 0)
         state->draw_seed = (uint64_t)clock_now();

@@ -23,6 +23,11 @@ bool loaded_config_follow_anchors(struct loaded_config *loaded);
 bool loaded_config_end_proofs(const struct loaded_config *loaded, const struct state *state,
                               struct catalog *catalog);
 
-/* Labels the state with this config and the network as it is now. */
+/* Lists the subnets whose loss ends the state: of each link that it rests on, those that its offers
+ * were found on. A container's link is not among them. */
+void state_set_subnets(struct state *state, const struct network *network,
+                       const struct network *found_on);
+
+/* Labels the state with this config and, unless it is a daemon's, the network as it is now. */
 void loaded_config_label(const struct loaded_config *loaded, const struct network *network,
                          struct state *state);

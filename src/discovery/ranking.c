@@ -244,6 +244,9 @@ static void gather(const struct ranking_input *input, const struct catalog *foun
     catalog_copy_offers(catalog, found, counts_now, input);
     if (denial_is_detoured(input->network, &catalog->denial))
         catalog->denial = (struct offer){0};
+    if (!network_is_online(input->network) ||
+        !network_link(input->network, input->network->way_out))
+        catalog->unanswered = ALL_METHODS;
     catalog->resolver_unasked = config->priorities[METHOD_IPV4ONLY] == PRIORITY_OFF;
     catalog->strict =
         config->require_dnssec ||

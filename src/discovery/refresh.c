@@ -24,6 +24,9 @@ static const millis BAD_CONFIG_PAUSE = SECONDS(60);
 /* A running daemon is the only writer of its file. Other results go to the user's own directory. */
 static bool publish(const struct refresh_options *options, struct state *state)
 {
+    if (options->hand_over)
+        return options->hand_over(state);
+
     CLEANUP(directory_close) struct state_directory directory;
     bool opened = directory_open_writable(&directory, options->on_request ? DIRECTORY_SHARED
                                                                           : directory_for_helper());
@@ -43,6 +46,11 @@ static bool publish(const struct refresh_options *options, struct state *state)
     if (!state->pending_until && !options->policy_only)
         hosts_file_index(&directory);
     return true;
+}
+
+bool refresh_publish(struct state *state)
+{
+    return publish(&(struct refresh_options){0}, state);
 }
 
 struct refresh {
@@ -103,11 +111,11 @@ static void on_findings(void *context, const struct findings *findings)
 }
 
 /* Leaves in `state` what the last discovery with this config hands on, or nothing. */
-static void inherit(const struct loaded_config *loaded, struct state *state)
+static void inherit(const struct loaded_config *loaded, bool is_read, struct state *state)
 {
     enum directory_kind kind;
 
-    if (!state_read(state, &kind) || state->config_stamp != loaded->stamp)
+    if (!(is_read || state_read(state, &kind)) || state->config_stamp != loaded->stamp)
         memset(state, 0, sizeof *state);
     state->from_daemon = state->is_offline = false;
 }
@@ -146,7 +154,7 @@ bool refresh_state(const struct loaded_config *loaded, const struct refresh_opti
     struct refresh *refresh = must(malloc(sizeof *refresh));
 
     *refresh = (struct refresh){loaded, options, state, .can_publish = true};
-    inherit(loaded, state);
+    inherit(loaded, options->hand_over, state);
     loaded_config_end_proofs(loaded, state, &state->catalog);
     network_read(&refresh->network);
     loaded_config_label(loaded, &refresh->network, state);
@@ -170,7 +178,7 @@ static void give_up(struct loaded_config *loaded, const char *reason)
     static struct state state;
     static struct network network;
 
-    inherit(loaded, &state);
+    inherit(loaded, false, &state);
     if (!loaded->config.trust_anchors[0] ||
         (access(loaded->config.trust_anchors, R_OK) < 0 && errno == EACCES))
         loaded->proof_basis = state.proof_basis; /* we cannot work it out */
@@ -180,7 +188,7 @@ static void give_up(struct loaded_config *loaded, const char *reason)
     state.pending_until = 0;
     state.refresh_at = state.expires = clock_now() + BAD_CONFIG_PAUSE;
     catalog_note(&state.catalog, "%s", reason);
-    publish(&(struct refresh_options){0}, &state);
+    refresh_publish(&state);
 }
 
 /* No helper may hold the lock for ever, whatever a resolver or a config that is a FIFO does. */

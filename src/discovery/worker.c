@@ -61,6 +61,7 @@ static void report_failure(struct worker *worker, const char *note, const char *
     *findings = (struct findings){
         .is_settled = true, .failed = true, .recheck_at = NEVER, .translators_unknown = true};
     findings->catalog = *worker->options.previous;
+    findings->catalog.unanswered = ALL_METHODS;
     catalog_note(&findings->catalog, "%s%s", note, cause);
     worker->options.on_findings(worker->options.context, findings);
 }

@@ -38,7 +38,6 @@ void clat_status_answer(int listener, json_t *status)
 
 json_t *clat_status_ask(void)
 {
-    /* Longer than the supervisor waits for a discovery. */
     const struct timeval patience = {.tv_sec = 3};
     AUTO_CLOSE int server = socket(AF_UNIX, KIND, 0);
     struct ucred peer;

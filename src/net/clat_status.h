@@ -4,7 +4,7 @@
 
 #include <jansson.h>
 
-#define CLAT_UNANSWERED "the NAT64 does not answer its address" /* one of the obstacles */
+#define CLAT_UNANSWERED_TEXT "the NAT64 does not answer its address" /* one of the obstacles */
 
 /* Returns the listening socket, or -1. */
 int clat_status_listen(void);
@@ -13,6 +13,7 @@ int clat_status_listen(void);
 void clat_status_answer(int listener, json_t *status);
 
 /* NULL unless root answers. It has "engine" while the CLAT is on, and else "obstacle".
+ * "holding" says why a CLAT that is on sends nothing for the moment.
  * "refusal" and "cure" say why clatd keeps ending. */
 json_t *clat_status_ask(void);
 

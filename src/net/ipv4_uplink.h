@@ -13,7 +13,7 @@ struct ipv4_uplink {
     bool dead_route_is_first;    /* that one comes before any CLAT's */
     bool has_tunnel_route;       /* a default route that is not native */
     uint32_t tunnel_metric;      /* the highest of those */
-    char clat_link[IF_NAMESIZE]; /* the link with an address in 192.0.0.0/29, or empty */
+    char clat_link[IF_NAMESIZE]; /* of a default route from 192.0.0.0/29, or empty */
     struct in_addr clat_address;
 };
 

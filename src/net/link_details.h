@@ -26,6 +26,13 @@ struct link_details {
     char name[IF_NAMESIZE];
 };
 
+struct link_address {
+    uint32_t ifindex;
+    struct in6_addr address;
+    bool temporary;
+    uint32_t created; /* of an address of the host, in hundredths of a second */
+};
+
 /* All zeros with errno set on failure, which is ENODEV if there is no such link. */
 struct link_details link_details_of(uint32_t ifindex);
 

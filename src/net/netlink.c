@@ -1,11 +1,7 @@
 #include "net/netlink.h"
 
-#include "os/files.h"
-
 #include <assert.h>
-#include <errno.h>
 #include <string.h>
-#include <sys/socket.h>
 
 static void append(struct netlink_request *request, const void *data, size_t size)
 {
@@ -55,29 +51,6 @@ bool netlink_change(struct netlink_request *request)
 {
     request->header.nlmsg_flags |= NLM_F_ACK;
     return rtnetlink_ask(&request->header, NULL, NULL);
-}
-
-int netlink_subscribe(uint32_t groups)
-{
-    const struct sockaddr_nl address = {AF_NETLINK, .nl_groups = groups};
-    int kernel = socket(AF_NETLINK, SOCK_RAW | SOCK_CLOEXEC | SOCK_NONBLOCK, NETLINK_ROUTE);
-
-    if (kernel >= 0 && bind(kernel, (const struct sockaddr *)&address, sizeof address) < 0)
-        close_descriptor(&kernel);
-    return kernel;
-}
-
-bool netlink_receive(int subscription, rtnetlink_visitor *visit, void *context)
-{
-    _Alignas(struct nlmsghdr) char buffer[32768];
-    int64_t left = recv(subscription, buffer, sizeof buffer, 0);
-
-    if (left < 0)
-        return errno == EAGAIN;
-    for (struct nlmsghdr *message = (void *)buffer; NLMSG_OK(message, left);
-         message = NLMSG_NEXT(message, left))
-        visit(message, context);
-    return true;
 }
 
 bool netlink_copy(struct nlmsghdr *message, size_t body_size, uint16_t type, void *out, size_t size)

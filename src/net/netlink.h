@@ -1,4 +1,4 @@
-/* What the executable needs beyond os/rtnetlink.h: building requests, and hearing of changes. */
+/* What the executable needs beyond os/rtnetlink.h: building requests. */
 #pragma once
 
 #include "os/rtnetlink.h"
@@ -21,12 +21,6 @@ void netlink_end_nest(struct netlink_request *request, size_t begun);
 
 /* For a request with no reply. False with errno set if the kernel refuses it. */
 bool netlink_change(struct netlink_request *request);
-
-/* Returns a socket for these RTMGRP_ bits, or -1. */
-int netlink_subscribe(uint32_t groups);
-
-/* Visits the messages of one datagram. False if some have been lost. */
-bool netlink_receive(int subscription, rtnetlink_visitor *visit, void *context);
 
 /* Copies a message's field, if it has one of that type and size. `body_size` is that of the struct
  * before its fields. */

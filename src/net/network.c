@@ -1,28 +1,22 @@
 #include "net/network.h"
 
-#include "net/link_details.h"
-#include "net/netlink.h"
 #include "net/source_address.h"
 #include "os/files.h"
-#include "os/log.h"
 #include "os/route_probe.h"
 
 #include <errno.h>
-#include <stdlib.h>
 #include <string.h>
 
-/* 2001:1::1, which is global and yet nobody's own (RFC 7723). */
-static const struct in6_addr any_global_ipv6 = {.s6_addr = {0x20, 0x01, 0, 1, [15] = 1}};
+const struct in6_addr any_global_ipv6 = {.s6_addr = {0x20, 0x01, 0, 1, [15] = 1}};
 
 static const struct network_routes kernels_routes = {network_exit_for, network_has_ipv4_route};
 
 struct survey {
     struct network *network;
+    const struct route_summary *routes;
     bool wants_uplinks; /* in this pass over the addresses */
     bool wants_deprecated;
     bool has_failed;
-    size_t routed_count;
-    uint32_t *routed_links; /* of each route that someone has added */
 };
 
 /* Adds the link to the network. False if it has no carrier, or there is no room. Links are asked
@@ -51,13 +45,19 @@ static bool take_link(struct survey *survey, uint32_t ifindex, bool is_uplink)
 static void append(struct network *network, struct link_address *list, size_t *count, size_t max,
                    const struct link_address *item)
 {
-    for (size_t i = 0; i < *count; i++)
+    const struct link_address *newest = item;
+
+    for (size_t i = 0; i < *count; i++) {
         if (list[i].ifindex == item->ifindex && ip6_equal(&list[i].address, &item->address))
             return;
+        if (list[i].ifindex == item->ifindex && list[i].created > newest->created)
+            newest = &list[i];
+    }
+    network->overflowed |= *count == max;
     if (*count < max)
         list[(*count)++] = *item;
-    else
-        network->overflowed = true;
+    else if (newest != item)
+        list[newest - list] = *item;
 }
 
 static void add_router(struct survey *survey, struct link_address router)
@@ -68,65 +68,13 @@ static void add_router(struct survey *survey, struct link_address router)
         append(network, network->routers, &network->router_count, MAX_ROUTERS, &router);
 }
 
-static void read_router(struct nlmsghdr *route, void *context)
-{
-    struct link_address *router = context;
-
-    netlink_copy(route, sizeof(struct rtmsg), RTA_OIF, &router->ifindex, sizeof router->ifindex);
-    netlink_copy(route, sizeof(struct rtmsg), RTA_GATEWAY, &router->address,
-                 sizeof router->address);
-}
-
-static bool is_routed(const struct survey *survey, uint32_t ifindex)
-{
-    for (size_t i = survey->routed_count; i-- > 0;)
-        if (survey->routed_links[i] == ifindex)
-            return true;
-    return false;
-}
-
-static void add_hop(struct survey *survey, const struct rtmsg *route, struct link_address router)
-{
-    if (route->rtm_dst_len == 0) {
-        add_router(survey, router);
-    } else if (!is_routed(survey, router.ifindex)) {
-        survey->routed_links = must(
-            reallocarray(survey->routed_links, survey->routed_count + 1, sizeof router.ifindex));
-        survey->routed_links[survey->routed_count++] = router.ifindex;
-    }
-}
-
-static void on_route(struct nlmsghdr *message, void *context)
-{
-    struct survey *survey = context;
-    struct rtmsg *header = NLMSG_DATA(message);
-    struct rtattr *paths = rtnetlink_field(RTM_RTA(header), RTM_PAYLOAD(message), RTA_MULTIPATH);
-    struct link_address router = {0};
-
-    if (header->rtm_type != RTN_UNICAST ||
-        (header->rtm_dst_len != 0 && header->rtm_protocol == RTPROT_KERNEL))
-        return;
-    read_router(message, &router);
-    add_hop(survey, header, router);
-    for (size_t at = 0; paths && at + sizeof(struct rtnexthop) <= RTA_PAYLOAD(paths);) {
-        struct rtnexthop *hop = (void *)((char *)RTA_DATA(paths) + at);
-        const struct rtattr *gateway =
-            rtnetlink_field((void *)(hop + 1), hop->rtnh_len - sizeof *hop, RTA_GATEWAY);
-
-        router = (struct link_address){(uint32_t)hop->rtnh_ifindex};
-        if (gateway)
-            memcpy(&router.address, RTA_DATA(gateway), sizeof router.address);
-        add_hop(survey, header, router);
-        at += hop->rtnh_len;
-    }
-}
-
 /* A link that leads to one subnet and no further, as a bridge for containers does, leads to no
  * NAT64. Asking about its addresses would only hold up the uplink's questions. */
 static bool is_dead_end(const struct survey *survey, const struct ifaddrmsg *address)
 {
     return !network_rests_on(survey->network, address->ifa_index) && address->ifa_prefixlen >= 64 &&
-           address->ifa_prefixlen < 128 && !is_routed(survey, address->ifa_index);
+           address->ifa_prefixlen < 128 &&
+           !route_summary_has_link(survey->routes, address->ifa_index);
 }
 
 static void on_address(struct nlmsghdr *message, void *context)
@@ -136,14 +84,16 @@ static void on_address(struct nlmsghdr *message, void *context)
     const struct ifaddrmsg *header = NLMSG_DATA(message);
     const struct link *link = network_link(network, header->ifa_index);
     const struct in6_addr *own = rtnetlink_own_ipv6(message);
+    struct ifa_cacheinfo times = {0};
 
+    netlink_copy(message, sizeof *header, IFA_CACHEINFO, &times, sizeof times);
     if (own && (link && link->is_uplink) == survey->wants_uplinks &&
         header->ifa_scope == RT_SCOPE_UNIVERSE && !(header->ifa_flags & IFA_F_TENTATIVE) &&
         (survey->wants_deprecated || !(header->ifa_flags & IFA_F_DEPRECATED)) &&
         !is_dead_end(survey, header) && take_link(survey, header->ifa_index, false))
-        append(
-            network, network->addresses, &network->address_count, MAX_HOST_ADDRESSES,
-            &(struct link_address){header->ifa_index, *own, header->ifa_flags & IFA_F_TEMPORARY});
+        append(network, network->addresses, &network->address_count, MAX_HOST_ADDRESSES,
+               &(struct link_address){header->ifa_index, *own, header->ifa_flags & IFA_F_TEMPORARY,
+                                      times.cstamp});
 }
 
 static bool read_addresses(struct survey *survey, bool of_uplinks, bool wants_deprecated)
@@ -154,33 +104,39 @@ static bool read_addresses(struct survey *survey, bool of_uplinks, bool wants_de
 }
 
 /* The way out may be by a route that is no default, or whose nexthop object is not spelled out. */
-static bool read_uplinks(struct survey *survey)
+static void read_uplinks(struct survey *survey)
 {
-    bool complete = rtnetlink_list(RTM_GETROUTE, AF_INET6, on_route, survey);
     struct link_address way_out = network_router_for(&any_global_ipv6);
 
+    for (size_t i = 0; i < survey->routes->count; i++)
+        if (survey->routes->hops[i].is_default)
+            add_router(survey, survey->routes->hops[i].router);
     survey->network->way_out = way_out.ifindex;
     add_router(survey, way_out);
+}
+
+bool network_read_with(struct network *network, struct route_summary *routes)
+{
+    struct survey survey = {network, routes};
+    bool complete = route_summary_update(routes);
+
+    *network = (struct network){&kernels_routes};
+    read_uplinks(&survey);
+    /* Some providers deprecate a server's only address. The kernel then sends from it all the
+     * same. */
+    complete = complete && read_addresses(&survey, true, false) &&
+               (network->address_count > 0 || read_addresses(&survey, true, true)) &&
+               read_addresses(&survey, false, false) && !survey.has_failed;
+    if (!complete)
+        *network = (struct network){&kernels_routes};
     return complete;
 }
 
 bool network_read(struct network *network)
 {
-    struct survey survey = {network};
+    CLEANUP(route_summary_free) struct route_summary routes = {0};
 
-    *network = (struct network){&kernels_routes};
-
-    /* Some providers deprecate a server's only address. The kernel then sends from it all the
-     * same. */
-    bool complete = read_uplinks(&survey) && read_addresses(&survey, true, false) &&
-                    (network->address_count > 0 || read_addresses(&survey, true, true)) &&
-                    read_addresses(&survey, false, false);
-
-    free(survey.routed_links);
-    complete &= !survey.has_failed;
-    if (!complete)
-        *network = (struct network){&kernels_routes};
-    return complete;
+    return network_read_with(network, &routes);
 }
 
 const struct link *network_link(const struct network *network, uint32_t ifindex)
@@ -199,6 +155,23 @@ bool network_has_address_on(const struct network *network, uint32_t ifindex)
     return false;
 }
 
+bool network_has_subnet_of(const struct network *network, const struct link_address *address)
+{
+    for (size_t i = 0; i < network->address_count; i++)
+        if (network->addresses[i].ifindex == address->ifindex &&
+            memcmp(&network->addresses[i].address, &address->address, 8) == 0)
+            return true;
+    return false;
+}
+
+bool networks_share_subnet(const struct network *a, const struct network *b, uint32_t ifindex)
+{
+    for (size_t i = 0; i < a->address_count; i++)
+        if (a->addresses[i].ifindex == ifindex && network_has_subnet_of(b, &a->addresses[i]))
+            return true;
+    return false;
+}
+
 bool network_trusts_link(const struct network *network, uint32_t ifindex)
 {
     const struct link *link = network_link(network, ifindex);
@@ -211,6 +184,11 @@ bool network_rests_on(const struct network *network, uint32_t ifindex)
     const struct link *first = network_link(network, network->addresses[0].ifindex);
 
     return !first || !first->is_uplink || network_trusts_link(network, ifindex);
+}
+
+static void read_router(struct nlmsghdr *route, void *router)
+{
+    *(struct link_address *)router = router_of_route(route);
 }
 
 static struct link_address ask_route(const struct in6_addr *address, const struct in6_addr *source)

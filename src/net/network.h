@@ -1,9 +1,7 @@
 /* The host's links, addresses and routers, from the kernel. */
 #pragma once
 
-#include "core/address.h"
-
-#include <net/if.h>
+#include "net/route_summary.h"
 
 enum {
     MAX_HOST_LINKS = 16,
@@ -17,12 +15,6 @@ struct link {
     bool is_uplink; /* it has a default route, with or without a gateway, or is the way out */
 };
 
-struct link_address {
-    uint32_t ifindex;
-    struct in6_addr address;
-    bool temporary;
-};
-
 /* What is asked of the kernel each time. Tests put their own in its place. */
 struct network_routes {
     uint32_t (*exit_for)(const struct in6_addr *address);
@@ -31,7 +23,7 @@ struct network_routes {
 
 /* Only links that have carrier, and a default route or a global IPv6 address, but no dead ends such
  * as a container's. Uplinks and their addresses come first, so they are the last to be left out
- * when there are too many. */
+ * when there are too many. Of one link's addresses, the newest are. */
 struct network {
     const struct network_routes *routes;
     bool overflowed;
@@ -46,10 +38,17 @@ struct network {
 
 bool network_read(struct network *network);
 
+/* The same, for a caller that follows the routes. */
+bool network_read_with(struct network *network, struct route_summary *routes);
+
 /* NULL if the interface is not one of the network's links. */
 const struct link *network_link(const struct network *network, uint32_t ifindex);
 
 bool network_has_address_on(const struct network *network, uint32_t ifindex);
+
+/* Whether it has an address in that one's /64, on the same link. */
+bool network_has_subnet_of(const struct network *network, const struct link_address *address);
+bool networks_share_subnet(const struct network *a, const struct network *b, uint32_t ifindex);
 
 static inline bool network_is_online(const struct network *network)
 {
@@ -73,7 +72,10 @@ struct link_address network_router_for(const struct in6_addr *address);
 /* That link alone. */
 uint32_t network_exit_for(const struct in6_addr *address);
 
-/* The same for the IPv6 internet. A VPN may take that with routes that are no default. */
+/* 2001:1::1, which is global and yet nobody's own (RFC 7723). It stands for "the IPv6 internet". */
+extern const struct in6_addr any_global_ipv6;
+
+/* The link to the IPv6 internet. A VPN may take that with routes that are no default. */
 uint32_t network_way_out(void);
 
 /* Whether the route works is not tested. A CLAT's route does not count. */

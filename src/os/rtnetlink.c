@@ -10,9 +10,9 @@ enum {
     MOST_TRIES = 8,
 };
 
-bool rtnetlink_ask(const struct nlmsghdr *request, rtnetlink_visitor *visit, void *context)
+bool rtnetlink_ask_on(int kernel, const struct nlmsghdr *request, rtnetlink_visitor *visit,
+                      void *context, const bool *has_enough)
 {
-    AUTO_CLOSE int kernel = socket(AF_NETLINK, SOCK_RAW | SOCK_CLOEXEC, NETLINK_ROUTE);
     AUTO_UNMAP struct mapping buffer = map_memory(32768);
 
     if (kernel < 0 || !buffer.bytes || send(kernel, request, request->nlmsg_len, 0) < 0)
@@ -33,10 +33,17 @@ bool rtnetlink_ask(const struct nlmsghdr *request, rtnetlink_visitor *visit, voi
             if (reply->nlmsg_type < NLMSG_MIN_TYPE)
                 return reply->nlmsg_type == NLMSG_DONE;
             visit(reply, context);
-            if (!(reply->nlmsg_flags & NLM_F_MULTI))
+            if (!(reply->nlmsg_flags & NLM_F_MULTI) || *has_enough)
                 return true;
         }
     return false;
+}
+
+bool rtnetlink_ask(const struct nlmsghdr *request, rtnetlink_visitor *visit, void *context)
+{
+    AUTO_CLOSE int kernel = socket(AF_NETLINK, SOCK_RAW | SOCK_CLOEXEC, NETLINK_ROUTE);
+
+    return rtnetlink_ask_on(kernel, request, visit, context, &(bool){false});
 }
 
 bool rtnetlink_list(uint16_t type, uint8_t family, rtnetlink_visitor *visit, void *context)

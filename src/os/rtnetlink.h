@@ -13,6 +13,10 @@ typedef void rtnetlink_visitor(struct nlmsghdr *reply, void *context);
 /* Visits the reply, or each part of a dump. False with errno set if there was an error. */
 bool rtnetlink_ask(const struct nlmsghdr *request, rtnetlink_visitor *visit, void *context);
 
+/* The same on the caller's socket, until the visitor sets `has_enough`. */
+bool rtnetlink_ask_on(int kernel, const struct nlmsghdr *request, rtnetlink_visitor *visit,
+                      void *context, const bool *has_enough);
+
 /* A list that changes while it is read may have gaps, so it is read again. An item may thus be
  * visited twice, or after it has gone. */
 bool rtnetlink_list(uint16_t type, uint8_t family, rtnetlink_visitor *visit, void *context);

@@ -29,22 +29,12 @@ static bool read_subnet(struct nlmsghdr *reply, struct subnet *subnet, bool *is_
     return true;
 }
 
-struct addition {
-    struct subnet_list *list;
-    bool (*wanted)(uint32_t ifindex, const void *context);
-    const void *context;
-};
-
-static void add_subnet(struct nlmsghdr *reply, void *context)
+void subnets_add(struct subnet_list *list, uint32_t ifindex, const struct in6_addr *address)
 {
-    const struct addition *addition = context;
-    struct subnet_list *list = addition->list;
-    struct subnet subnet;
-    bool is_deprecated = false;
+    struct subnet subnet = {ifindex};
 
-    if (!read_subnet(reply, &subnet, &is_deprecated) || is_deprecated ||
-        (addition->wanted && !addition->wanted(subnet.ifindex, addition->context)) ||
-        find(list, &subnet) < list->count)
+    memcpy(subnet.bits, address, sizeof subnet.bits);
+    if (find(list, &subnet) < list->count)
         return;
     if (list->count < MAX_SUBNETS)
         list->subnets[list->count++] = subnet;
@@ -52,17 +42,25 @@ static void add_subnet(struct nlmsghdr *reply, void *context)
         list->is_partial = true;
 }
 
-void subnets_read(struct subnet_list *list, bool (*wanted)(uint32_t ifindex, const void *context),
-                  const void *context)
+static void add_subnet(struct nlmsghdr *reply, void *list)
 {
-    *list = (struct subnet_list){.is_partial = wanted != NULL};
-    rtnetlink_list(RTM_GETADDR, AF_INET6, add_subnet, &(struct addition){list, wanted, context});
+    struct subnet subnet;
+    bool is_deprecated = false;
+
+    if (read_subnet(reply, &subnet, &is_deprecated) && !is_deprecated)
+        subnets_add(list, subnet.ifindex, rtnetlink_own_ipv6(reply));
+}
+
+void subnets_read(struct subnet_list *list)
+{
+    *list = (struct subnet_list){0};
+    rtnetlink_list(RTM_GETADDR, AF_INET6, add_subnet, list);
 }
 
 /* The masks have a bit for each known subnet. */
 struct comparison {
     const struct subnet_list *known;
-    uint64_t present;
+    uint64_t link_stays; /* its link still has one of them */
     uint64_t preferred;
     bool has_new;
 };
@@ -80,7 +78,8 @@ static void compare_subnet(struct nlmsghdr *reply, void *context)
     size_t at = find(known, &subnet);
 
     if (at < known->count) {
-        comparison->present |= UINT64_C(1) << at;
+        for (size_t i = 0; i < known->count; i++)
+            comparison->link_stays |= (uint64_t)(known->subnets[i].ifindex == subnet.ifindex) << i;
         comparison->preferred |= (uint64_t)!is_deprecated << at;
         return;
     }
@@ -97,7 +96,7 @@ enum subnets_change subnets_compare(const struct subnet_list *known)
 
     if (!rtnetlink_list(RTM_GETADDR, AF_INET6, compare_subnet, &comparison))
         return SUBNETS_SAME;
-    if (comparison.present != all)
+    if (comparison.link_stays != all)
         return SUBNETS_GONE;
     return comparison.has_new || comparison.preferred != all ? SUBNETS_CHANGED : SUBNETS_SAME;
 }

@@ -21,12 +21,13 @@ struct subnet_list {
 
 enum subnets_change {
     SUBNETS_SAME,    /* also when the kernel cannot be asked */
-    SUBNETS_CHANGED, /* a subnet is new, or deprecated, as when a network renumbers */
-    SUBNETS_GONE,    /* a subnet is gone, so the host may have moved */
+    SUBNETS_CHANGED, /* a subnet is new, deprecated or gone, as when a network renumbers */
+    SUBNETS_GONE,    /* all of one link's are gone, so the host may have moved */
 };
 
-/* Lists the subnets of the interfaces that `wanted` accepts, or with NULL those of all. */
-void subnets_read(struct subnet_list *list, bool (*wanted)(uint32_t ifindex, const void *context),
-                  const void *context);
+struct in6_addr;
+
+void subnets_read(struct subnet_list *list);
+void subnets_add(struct subnet_list *list, uint32_t ifindex, const struct in6_addr *address);
 
 enum subnets_change subnets_compare(const struct subnet_list *known);

@@ -1,11 +1,6 @@
 #include "server/route_watch.h"
 
 #include "core/hash.h"
-#include "net/netlink.h"
-
-#include <errno.h>
-#include <netinet/in.h>
-#include <sys/socket.h>
 
 /* Only for a default route does it matter whether its link has a carrier. */
 static void hash_route(struct nlmsghdr *reply, void *context)
@@ -26,51 +21,55 @@ static uint64_t hash_ipv4_routes(void)
     return hash;
 }
 
-bool route_watch_open(struct route_watch *watch)
+/* Every link gets link-local and multicast routes, and they affect none of our replies. */
+static bool is_for_its_link_alone(const struct kernel_change *change)
 {
-    watch->socket =
-        netlink_subscribe(RTMGRP_LINK | RTMGRP_IPV4_IFADDR | RTMGRP_IPV4_ROUTE | RTMGRP_IPV4_RULE |
-                          RTMGRP_IPV6_ROUTE | 1U << (RTNLGRP_IPV6_RULE - 1));
-    if (watch->socket < 0)
+    const struct in6_addr *to = &change->destination.v6;
+
+    return change->kind == CHANGE_ROUTE && change->family == AF_INET6 &&
+           (IN6_IS_ADDR_LINKLOCAL(to) || IN6_IS_ADDR_MULTICAST(to));
+}
+
+static void on_change(void *context, const struct kernel_change *change)
+{
+    struct route_watch *watch = context;
+
+    watch->has_link_changed |= change->kind == CHANGE_LINK;
+    if (change->kind != CHANGE_LINK && !is_for_its_link_alone(change))
+        watch->news = NEWS_OF_ROUTES;
+    else if (watch->news == NEWS_NONE)
+        watch->news = NEWS_OF_A_LINK;
+    timer_advance(&watch->report, clock_now());
+}
+
+/* The kernel tells of IPv6 routes one by one. IPv4 ones go with their link without a word. */
+static void report(void *context)
+{
+    struct route_watch *watch = context;
+    uint64_t before = watch->ipv4_routes;
+
+    if (watch->has_link_changed)
+        watch->ipv4_routes = hash_ipv4_routes();
+    if (watch->news != NEWS_NONE)
+        watch->on_news(watch->context, watch->ipv4_routes == before ? watch->news : NEWS_OF_ROUTES);
+    watch->news = NEWS_NONE;
+    watch->has_link_changed = false;
+}
+
+bool route_watch_start(struct route_watch *watch, struct loop *loop,
+                       void (*on_news)(void *context, enum route_news news), void *context)
+{
+    *watch = (struct route_watch){.on_news = on_news, .context = context};
+    timer_open(&watch->report, loop, report, watch);
+    if (!kernel_watch_start(&watch->kernel, loop, IPV4_GROUPS | IPV6_ROUTING_GROUPS, on_change,
+                            watch))
         return false;
     watch->ipv4_routes = hash_ipv4_routes();
     return true;
 }
 
-/* Every link gets link-local and multicast routes, and they affect none of our replies. */
-static bool is_for_its_link_alone(struct nlmsghdr *message)
+void route_watch_read(struct route_watch *watch)
 {
-    struct rtmsg *route = NLMSG_DATA(message);
-    struct rtattr *to = rtnetlink_field(RTM_RTA(route), RTM_PAYLOAD(message), RTA_DST);
-
-    return to && route->rtm_family == AF_INET6 &&
-           (IN6_IS_ADDR_LINKLOCAL(RTA_DATA(to)) || IN6_IS_ADDR_MULTICAST(RTA_DATA(to)));
-}
-
-/* The kernel tells of IPv6 routes one by one. IPv4 ones go with their link without a word. */
-enum route_news route_watch_read(struct route_watch *watch)
-{
-    static _Alignas(struct nlmsghdr) char bytes[8192];
-    enum route_news news = NEWS_NONE;
-
-    for (int64_t left; (left = recv(watch->socket, bytes, sizeof bytes, MSG_DONTWAIT)) >= 0 ||
-                       errno == ENOBUFS;) {
-        if (news == NEWS_NONE || left < 0)
-            news = left < 0 ? NEWS_OF_ROUTES : NEWS_OF_A_LINK;
-        for (struct nlmsghdr *message = (void *)bytes; NLMSG_OK(message, left);
-             message = NLMSG_NEXT(message, left)) {
-            uint16_t type = message->nlmsg_type;
-
-            if (type != RTM_NEWLINK && type != RTM_DELLINK &&
-                !((type == RTM_NEWROUTE || type == RTM_DELROUTE) && is_for_its_link_alone(message)))
-                news = NEWS_OF_ROUTES;
-        }
-    }
-    if (news == NEWS_NONE)
-        return news;
-
-    uint64_t before = watch->ipv4_routes;
-
-    watch->ipv4_routes = hash_ipv4_routes();
-    return watch->ipv4_routes == before ? news : NEWS_OF_ROUTES;
+    kernel_watch_read(&watch->kernel);
+    report(watch);
 }

@@ -2,15 +2,7 @@
  */
 #pragma once
 
-#include "core/base.h"
-
-struct route_watch {
-    int socket;           /* readable when the kernel has news */
-    uint64_t ipv4_routes; /* a hash */
-};
-
-/* False with errno set. */
-bool route_watch_open(struct route_watch *watch);
+#include "net/kernel_watch.h"
 
 enum route_news {
     NEWS_NONE,
@@ -18,4 +10,19 @@ enum route_news {
     NEWS_OF_ROUTES,
 };
 
-enum route_news route_watch_read(struct route_watch *watch);
+struct route_watch {
+    struct kernel_watch kernel;
+    struct timer report;
+    void (*on_news)(void *context, enum route_news news);
+    void *context;
+    enum route_news news; /* that is yet to be reported */
+    bool has_link_changed;
+    uint64_t ipv4_routes; /* a hash, as they were when a link last changed */
+};
+
+/* The watch must stay in place. False with errno set. */
+bool route_watch_start(struct route_watch *watch, struct loop *loop,
+                       void (*on_news)(void *context, enum route_news news), void *context);
+
+/* Reports what has happened so far, without waiting for the loop. */
+void route_watch_read(struct route_watch *watch);

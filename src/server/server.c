@@ -1,13 +1,12 @@
 #include "server/server.h"
 
 #include "core/hash.h"
+#include "discovery/config_watch.h"
 #include "discovery/refresh.h"
 #include "dns/own_server.h"
 #include "dns/real_resolvers.h"
 #include "dns/resolved.h"
 #include "net/service_manager.h"
-#include "os/environment.h"
-#include "os/files.h"
 #include "server/route_watch.h"
 #include "server/sockets.h"
 #include "server/transaction.h"
@@ -27,11 +26,10 @@ struct serving {
     struct config config; /* with the command line's listen and allow */
     struct server server;
     struct timer check;
-    uint64_t config_stamp;
+    struct config_watch config_watch;
     uint64_t catalog_hash;
     const char *upstream_problem; /* the last one that was logged */
     struct route_watch routes;
-    struct watcher route_changes;
     pid_t helper;
 };
 
@@ -54,19 +52,15 @@ static void choose_upstreams(struct serving *serving)
 }
 
 /* The policy comes through the state, and `serve:` is read only at the start. */
-static void reload(struct serving *serving)
+static void on_config(void *context)
 {
-    static struct loaded_config loaded;
+    struct serving *serving = context;
+    const struct config *fresh = &serving->config_watch.loaded->config;
     struct config *config = &serving->config;
-    char error[CONFIG_ERROR_SIZE];
 
-    if (loaded_config_read(&loaded, error)) {
-        memcpy(config->resolvers, loaded.config.resolvers, sizeof config->resolvers);
-        config->resolver_count = loaded.config.resolver_count;
-        config->policy.edns_prefix64 = loaded.config.policy.edns_prefix64;
-    } else {
-        say("keeping the last good config: %s", error);
-    }
+    memcpy(config->resolvers, fresh->resolvers, sizeof config->resolvers);
+    config->resolver_count = fresh->resolver_count;
+    config->policy.edns_prefix64 = fresh->policy.edns_prefix64;
     serving->server.upstreams.option_code = config->policy.edns_prefix64;
     cache_clear(&serving->server.cache);
 }
@@ -92,25 +86,21 @@ static uint64_t hash_of(const struct catalog *catalog, millis now)
     return hash;
 }
 
-/* Called before each batch of queries too, so that no reply outlives the routes that it rests on.
- */
-static void follow_routes(void *context)
+static void on_routes(void *context, enum route_news news)
 {
     struct serving *serving = context;
-    enum route_news news = route_watch_read(&serving->routes);
 
-    if (news != NEWS_NONE)
-        client_forget_all();
+    client_forget_all();
     if (news == NEWS_OF_ROUTES) {
         cache_clear(&serving->server.cache);
         upstreams_reconnect(&serving->server.upstreams);
     }
 }
 
-static void on_route_change(void *context, int descriptor)
+/* Called before each batch of queries, so that no reply outlives the routes that it rests on. */
+static void follow_routes(void *context)
 {
-    (void)descriptor;
-    follow_routes(context);
+    route_watch_read(&((struct serving *)context)->routes);
 }
 
 static void on_query(void *context, const struct dns_client *client, struct query *query)
@@ -137,14 +127,10 @@ static void check(void *context)
 {
     struct serving *serving = context;
     CLEANUP(snapshot_release) struct snapshot *snapshot = must(snapshot_reload());
-    uint64_t config_stamp = file_stamp(config_path());
     uint64_t catalog_hash = hash_of(&snapshot->state.catalog, clock_now());
 
-    if (config_stamp != serving->config_stamp)
-        reload(serving);
     if (catalog_hash != serving->catalog_hash)
         cache_clear(&serving->server.cache);
-    serving->config_stamp = config_stamp;
     serving->catalog_hash = catalog_hash;
     choose_upstreams(serving);
     upstreams_reconsider(&serving->server.upstreams);
@@ -159,7 +145,7 @@ static void on_signal(void *context, int number)
     struct serving *serving = context;
 
     if (number == SIGHUP)
-        reload(serving);
+        config_watch_reload(&serving->config_watch);
     else if (number == SIGTERM || number == SIGINT)
         event_base_loopbreak(serving->loop.base);
     else if (serving->helper > 0 && waitpid(serving->helper, NULL, WNOHANG) > 0)
@@ -177,7 +163,7 @@ static void raise_descriptor_limit(void)
     }
 }
 
-int server_run(const struct loaded_config *loaded)
+int server_run(struct loaded_config *loaded)
 {
     static struct serving serving;
     static struct state state;
@@ -185,7 +171,6 @@ int server_run(const struct loaded_config *loaded)
     struct server *server = &serving.server;
 
     serving.config = loaded->config;
-    serving.config_stamp = loaded->stamp;
     own_server_listens_at(serving.config.listeners, serving.config.listener_count);
     raise_descriptor_limit();
     state_obtain(loaded, true, &state);
@@ -199,12 +184,12 @@ int server_run(const struct loaded_config *loaded)
     /* Without `resolvers`, a network may bring some later. */
     if (server->upstreams.count == 0 && serving.config.resolver_count > 0)
         return EXIT_USAGE;
-    if (!route_watch_open(&serving.routes)) {
+    if (!route_watch_start(&serving.routes, &serving.loop, on_routes, &serving)) {
         say("cannot follow the routes: %s", strerror(errno));
         return EXIT_NOT_FOUND;
     }
-    watcher_start(&serving.route_changes, &serving.loop, serving.routes.socket, on_route_change,
-                  &serving);
+    serving.config_watch = (struct config_watch){loaded, on_config, &serving};
+    config_watch_start(&serving.config_watch, &serving.loop);
     service_watch_signals(&serving.loop, on_signal, &serving);
     timer_open(&serving.check, &serving.loop, check, &serving);
     check(&serving);

@@ -4,4 +4,4 @@
 #include "discovery/loaded_config.h"
 
 /* Runs until a signal ends it. Returns the exit code. */
-int server_run(const struct loaded_config *loaded);
+int server_run(struct loaded_config *loaded);

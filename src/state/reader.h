@@ -8,8 +8,8 @@
 extern const char state_outdated[];
 
 /* Reads one directory's file. Returns NULL, or why it does not apply here and now. If the network
- * has only grown, or the resolver changed, the state comes back as expired with its offers intact.
- */
+ * or the resolver has changed, but each link keeps a subnet, the state comes back as expired with
+ * its offers intact. */
 const char *state_read_from(enum directory_kind kind, uint64_t network_namespace,
                             struct state *state);
 

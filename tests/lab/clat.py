@@ -6,8 +6,9 @@ import socket
 from pathlib import Path
 
 from . import fakes
-from .host import wait_until
+from .host import Host, wait_until
 from .network import CLIENT
+from .unit import command_of
 from .zones import PREFIX, WEB
 
 OWN_IPV4 = "192.0.0.1"
@@ -53,11 +54,7 @@ def wait_until_off(client):
 
 def launch(client, flags=""):
     """With the capabilities of its unit. Returns when it reports that it is ready."""
-    name = "auto-clat" if "--auto" in flags else "clat"
-    unit = client.path(f"/usr/local/lib/systemd/system/nat64srv-{name}.service").read_text()
-    granted = re.search(r"^CapabilityBoundingSet=(.*)", unit, re.MULTILINE)[1]
-    kept = "".join(f",+{name.lower()}" for name in re.findall(r"CAP_(\w+)", granted))
-    return client.start_daemon(f"setpriv --bounding-set=-all{kept} nat64srv clat {flags}")
+    return client.start_daemon(command_of(client, f"nat64srv-{'auto-' * ('--auto' in flags)}clat"))
 
 
 def start(client, flags="", address=WEB):
@@ -107,6 +104,18 @@ def hears_from_another_port(lab, client):
             other.bind((WEB, 0))
             other.sendto(b"reply", lab.site.peers[-1])
         return select.select([asking], [], [], 1)[0] != []
+
+
+def add_container(lab, client):
+    container = lab.add_host(Host)
+    client.ip(f"link add docker0 up type veth peer name eth0 netns {container.pid}")
+    client.ip("addr add 172.17.0.1/16 dev docker0")
+    container.ip("addr add 172.17.0.2/16 dev eth0", "link set eth0 up")
+    container.ip("route add default via 172.17.0.1")
+    client.sysctl("net.ipv4.ip_forward", 1)
+    rule = "type nat hook postrouting priority 100; ip saddr 172.17.0.0/16 masquerade;"
+    client.run("nft -f -", stdin=f"table ip docker {{ chain n {{ {rule} }}; }}")
+    return container
 
 
 def embedded(address, prefix=PREFIX):

@@ -2,7 +2,6 @@
 import os
 import re
 import signal
-import socket
 import time
 from pathlib import Path
 from socket import AF_UNSPEC
@@ -172,9 +171,9 @@ def test_a_connection_lasts_through_all_else(lab, accelerator):
 def test_it_leaves_a_subnet_that_has_gone_dead_without_being_withdrawn(lab, client):
     client.start_daemon()
     start(client, "--auto")
+    lab.filter("ip6 saddr 2001:db8:1::/64 drop", hook="forward")
     lab.router.ip("addr add 2001:db8:2::1/64 dev lan")
     client.ip("addr add 2001:db8:2::77/64 dev eth0")
-    lab.filter("ip6 saddr 2001:db8:1::/64 drop", hook="forward")
     wait_until(lambda: works(client), 30)
     assert own_address(client).startswith("2001:db8:2:")
 
@@ -226,7 +225,8 @@ def test_a_bad_config_leaves_the_last_good_one_in_use(client):
     client.run("nat64srv clat", status=2)
 
 
-def test_only_the_cautious_form_waits_for_the_nat64_and_withdraws_when_it_is_silent(lab, client):
+def test_only_the_cautious_form_waits_for_the_nat64_of_a_prefix_that_is_not_announced(lab):
+    client = lab.up(f"prefixes: {PREFIX}")
     lab.router.ip("link set nat255 down")
     clat = launch(client)
     assert "dev clat" in client.run("ip route show default").stdout
@@ -240,20 +240,6 @@ def test_only_the_cautious_form_waits_for_the_nat64_and_withdraws_when_it_is_sil
     lab.router.ip("route add 192.168.255.0/24 dev nat255")
     clat.wait_for("the CLAT is on", 40)
     assert works(client)
-
-    lab.filter(f"ip6 daddr {PREFIX} drop", hook="forward")
-    with client.socket(socket.AF_INET, socket.SOCK_DGRAM) as asking:
-        with pytest.raises(OSError, match="unreachable"):
-            wait_until(lambda: asking.sendto(b"ask", (WEB, 7)) < 0, 30)
-    client.run(f"curl -sS -m5 http://{WEB}/", status=7)
-
-
-def test_a_peer_that_is_down_does_not_take_the_route_with_it(lab, client):
-    clat = start(client, "--auto")
-    lab.filter("tcp dport 80 drop")
-    heard = state(client)["counters"]["received"]
-    wait_until(lambda: not works(client) and state(client)["counters"]["received"] > heard + 1, 20)
-    assert "is off" not in clat.log
 
 
 @pytest.mark.parametrize("has_ipv4", [False, True])

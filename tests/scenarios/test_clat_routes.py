@@ -127,4 +127,15 @@ def test_it_steps_aside_for_another_clat(client):
     client.ip("addr del 192.0.0.5/32 dev eth0")
     wait_for_ipv4(client)
     client.ip("addr add 192.0.0.5/32 dev eth0")
+    client.ip("route add 0.0.0.0/0 via inet6 fe80::1 dev eth0 src 192.0.0.5 metric 20100")
     wait_until(lambda: not pids_of(client, TRANSLATOR))
+
+
+@pytest.mark.parametrize("when", ["before", "meanwhile"])
+def test_a_clats_address_with_no_route_is_no_other_clat(client, when):
+    leftover = "link add old up type veth peer name other", "addr add 192.0.0.1/32 dev old"
+    client.ip(*leftover * (when == "before"))
+    clat = start(client, "--auto")
+    client.ip(*leftover * (when == "meanwhile"), "route del default dev clat")
+    wait_for_ipv4(client)
+    assert "is off" not in clat.log and state(client)["interface"] == "clat"

@@ -11,6 +11,7 @@ from lab.clat import (
     ENGINES,
     IP_MTU_DISCOVER,
     IP_PMTUDISC_DONT,
+    add_container,
     embedded,
     finding,
     launch,
@@ -182,12 +183,7 @@ def test_it_works_on_a_link_with_no_link_layer(lab, engine, kind):
 def test_it_works_behind_a_firewall_that_drops_by_default_and_carries_containers(lab, engine):
     client = lab.up(ENGINES[engine])
     client.start_daemon()
-    container = lab.add_host(Host)
-    client.ip(f"link add docker0 up type veth peer name eth0 netns {container.pid}")
-    client.ip("addr add 172.17.0.1/16 dev docker0")
-    container.ip("addr add 172.17.0.2/16 dev eth0", "link set eth0 up")
-    container.ip("route add default via 172.17.0.1")
-    client.sysctl("net.ipv4.ip_forward", 1)
+    container = add_container(lab, client)
     replies = "ct state established,related accept"
     client.run(
         "nft -f -",
@@ -196,7 +192,6 @@ def test_it_works_behind_a_firewall_that_drops_by_default_and_carries_containers
                 icmpv6 type {{ nd-neighbor-solicit, nd-neighbor-advert }} accept; }}
             chain f {{ type filter hook forward priority 0; policy drop; {replies}
                 iifname docker0 accept; }}
-            chain n {{ type nat hook postrouting priority 100; ip saddr 172.17.0.0/16 masquerade; }}
         }}""",
     )
     start(client, "--auto")

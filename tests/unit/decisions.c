@@ -89,6 +89,89 @@ TEST(a_prefix_goes_with_its_own_link_and_no_other)
     assert_int_equal(daemon_phase(), PHASE_AWAITED);
 }
 
+static void have_subnets(const char *first, const char *second)
+{
+    host.network.addresses[0].address = ip6(first);
+    host.network.addresses[2] = (struct link_address){UPLINK, ip6(second ? second : "::")};
+    host.network.address_count = second ? 3 : 2;
+    HAPPENS(EVENT_NETWORK_CHANGED);
+}
+
+static void leave_with_dns_failing(void)
+{
+    daemon_reset("");
+    start_and_settle();
+    simulated.dns = DNS_FAILS;
+    HAPPENS(EVENT_LINK_LOST, UPLINK, true);
+}
+
+TEST(back_on_a_known_network_an_unexpired_prefix_serves_before_any_discovery)
+{
+    leave_with_dns_failing();
+    for (int trip = 0; trip < 10; trip++) {
+        have_subnets("2001:db8:2::10", NULL);
+        daemon_runs_for(SECONDS(10));
+        assert_string_equal(daemon_prefix().text, "");
+        HAPPENS(EVENT_LINK_LOST, UPLINK, true);
+        have_subnets("2001:db8:1::77", NULL);
+        assert_string_equal(daemon_prefix().text, FIRST);
+        daemon_runs_for(SECONDS(10));
+        assert_string_equal(daemon_prefix().text, FIRST);
+        HAPPENS(EVENT_LINK_LOST, UPLINK, true);
+    }
+    daemon_runs_for(SECONDS(100));
+    HAPPENS(EVENT_NETWORK_CHANGED);
+    assert_string_equal(daemon_prefix().text, "");
+}
+
+TEST(another_router_config_or_proof_basis_makes_a_known_network_unknown)
+{
+    for (int change = 0; change < 3; change++) {
+        leave_with_dns_failing();
+
+        struct loaded_config *loaded = (struct loaded_config *)simulated.memory.loaded;
+
+        host.network.routers[0].address.s6_addr[14] = change == 0;
+        loaded->stamp += change == 1;
+        loaded->proof_basis.hash[1] = change == 2;
+        HAPPENS(EVENT_NETWORK_CHANGED);
+        assert_string_equal(daemon_prefix().text, "");
+    }
+}
+
+TEST(a_new_subnet_beside_the_old_one_after_a_lost_carrier_shows_a_move)
+{
+    leave_with_dns_failing();
+    HAPPENS(EVENT_NETWORK_CHANGED);
+    assert_string_equal(daemon_prefix().text, FIRST);
+    have_subnets("2001:db8:1::10", "2001:db8:2::10");
+    assert_string_equal(daemon_prefix().text, "");
+}
+
+TEST(a_known_networks_prefix_is_still_withdrawn_by_an_answer)
+{
+    leave_with_dns_failing();
+    simulated.dns = DNS_DENIES;
+    HAPPENS(EVENT_NETWORK_CHANGED);
+    daemon_runs_for(SECONDS(1));
+    assert_string_equal(daemon_prefix().text, "");
+    HAPPENS(EVENT_NETWORK_CHANGED);
+    assert_string_equal(daemon_prefix().text, "");
+}
+
+TEST(the_state_rests_on_a_new_subnet_only_once_the_prefix_is_found_there)
+{
+    daemon_reset("");
+    start_and_settle();
+    simulated.dns = DNS_FAILS;
+    have_subnets("2001:db8:1::10", "2001:db8:2::10");
+    daemon_runs_for(SECONDS(1));
+    assert_int_equal(simulated.file.subnets.count, 1);
+    simulated.dns = DNS_OFFERS;
+    daemon_runs_for(SECONDS(5));
+    assert_int_equal(simulated.file.subnets.count, 2);
+}
+
 TEST(a_proof_goes_at_once_with_its_ground)
 {
     daemon_reset("");

@@ -77,8 +77,10 @@ static void end_discovery(void)
                                  .recheck_at = first.offer.expires,
                                  .query_count = simulated.queries_per_discovery};
     backup.offer.priority++;
-    if (simulated.dns == DNS_FAILS)
+    if (simulated.dns == DNS_FAILS) {
         findings.catalog = *options.previous;
+        findings.catalog.unanswered = 1U << METHOD_SRV;
+    }
     if (simulated.dns == DNS_OFFERS)
         catalog_add_pool(&findings.catalog, &first);
     if (simulated.dns == DNS_OFFERS && simulated.has_backup)

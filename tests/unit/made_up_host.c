@@ -21,8 +21,9 @@ void host_reset(void)
 
     host = (struct made_up_host){
         .network = {&routes, .way_out = UPLINK, .link_count = 2, .address_count = 2,
-                    .links = {{UPLINK, "eth0", true}, {BRIDGE, "br0"}},
-                    .addresses = {{UPLINK, ip6("2001:db8:1::10")}, {BRIDGE, ip6("fd00::1")}}},
+                    .router_count = 1, .links = {{UPLINK, "eth0", true}, {BRIDGE, "br0"}},
+                    .addresses = {{UPLINK, ip6("2001:db8:1::10")}, {BRIDGE, ip6("fd00::1")}},
+                    .routers = {{UPLINK, ip6("fe80::1")}}},
         .exit = UPLINK,
     };
 }

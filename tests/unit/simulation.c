@@ -8,8 +8,9 @@
 static const millis HOUR = SECONDS(3600);
 
 static unsigned short seed[3];
-static millis promised_until; /* by the last answer that offered a prefix */
-static millis changed_at;     /* of the first change that no discovery has followed, or NEVER */
+static millis promised_until;   /* by the last answer that offered a prefix */
+static millis promised_at_home; /* when the link was lost */
+static millis changed_at;       /* of the first change that no discovery has followed, or NEVER */
 
 static millis up_to(millis limit)
 {
@@ -18,10 +19,18 @@ static millis up_to(millis limit)
 
 static void only_an_answer_withdraws_a_prefix(const struct daemon_event *event)
 {
-    if (event->kind == EVENT_FINDINGS && simulated.dns != DNS_FAILS)
+    if (event->kind == EVENT_FINDINGS && simulated.dns != DNS_FAILS) {
         promised_until = simulated.dns == DNS_OFFERS ? simulated.now + simulated.ttl : 0;
-    if (event->kind == EVENT_LINK_LOST && event->lost_link == UPLINK)
+        promised_at_home = 0;
+    }
+    if (event->kind == EVENT_LINK_LOST && event->lost_link == UPLINK) {
+        promised_at_home = promised_until;
         promised_until = 0;
+    }
+    if (event->kind == EVENT_NETWORK_CHANGED) {
+        promised_until = latest(promised_until, promised_at_home);
+        promised_at_home = 0;
+    }
     assert_int_equal(daemon_prefix().text[0] != '\0', simulated.now < promised_until);
 }
 
@@ -64,6 +73,10 @@ static void something_happens(void)
     daemon_gets(event);
     if (event.kind == EVENT_FIRST_SIGN || (event.kind == EVENT_LINK_LOST && event.was_way_out)) {
         daemon_runs_for(up_to(40));
+        if (event.kind == EVENT_LINK_LOST && up_to(1)) { /* to a network that it has never seen */
+            host.network.addresses[0].address.s6_addr16[3]++;
+            promised_at_home = 0;
+        }
         daemon_gets((struct daemon_event){EVENT_NETWORK_CHANGED});
     }
 }
@@ -74,7 +87,7 @@ TEST(whatever_happens_only_an_answer_withdraws_a_prefix_and_no_wait_is_endless)
 
     for (unsigned short run = 0; run < 30; run++) {
         seed[2] = run;
-        promised_until = 0;
+        promised_until = promised_at_home = 0;
         changed_at = NEVER;
         daemon_reset("");
         simulated.observe = check_rules;

@@ -72,7 +72,7 @@ static void choose_address(struct clatd *clatd, bool must_share)
 
 static bool start(struct clatd *clatd)
 {
-    const struct prefix *whole = &clatd->plan.pool.prefix;
+    const struct prefix *whole = &clatd->plan.grant.pool.prefix;
     char prefix[80];
     char mtu[80];
     char address[80];
@@ -84,8 +84,8 @@ static bool start(struct clatd *clatd)
     text_format(prefix, sizeof prefix, "plat-prefix=%s", ip6_range_text(&range).text);
     text_format(mtu, sizeof mtu, "v4-defaultroute-mtu=%s", mtu_of(clatd).text);
     text_format(address, sizeof address, "clat-v6-addr=%s", ip6_text(&clatd->own_address).text);
-    if (clatd->plan.pool.offer.is_fallback &&
-        !private_filter_place(clatd->leftovers.config.link, &clatd->plan.private_ranges)) {
+    if (clatd->plan.grant.pool.offer.is_fallback &&
+        !private_filter_place(clatd->leftovers.config.link, &clatd->plan.grant.private_ranges)) {
         say("clatd is not started, as nft cannot keep private addresses from the fallback");
         return false;
     }
@@ -125,7 +125,7 @@ static bool has_ended(struct clatd *clatd)
     clatd->pid = 0;
     if (status != 0)
         leftovers_remove(&clatd->leftovers);
-    else if (clatd->plan.pool.offer.is_fallback)
+    else if (clatd->plan.grant.pool.offer.is_fallback)
         private_filter_remove();
     local_rule_place(0);
     leftovers_dismiss(&clatd->leftovers);
@@ -151,7 +151,7 @@ void clatd_stop(struct clatd *clatd)
  * deletes clatd's rule whenever it configures a link. */
 static bool still_serves(const struct clatd *clatd, const struct plan *plan)
 {
-    return plan_is_for_same_network(&clatd->plan, plan) && clatd->plan.mtu == plan->mtu &&
+    return plan_is_for_same_attachment(&clatd->plan, plan) && clatd->plan.mtu == plan->mtu &&
            plan_carries_same_addresses(&clatd->plan, plan) &&
            (has_own_address(clatd) ||
             address_is_this_host(&(struct address){AF_INET6, .v6 = clatd->plan.source})) &&
@@ -175,7 +175,7 @@ bool clatd_follow(struct clatd *clatd, const struct plan *plan, bool must_share_
     struct clat_refusal *refusal = &clatd->refusal;
 
     if (has_ended(clatd)) {
-        if (clat_is_refused(&clatd->plan.pool.prefix, refusal))
+        if (clat_is_refused(&clatd->plan.grant.pool.prefix, refusal))
             say("%s. %s", refusal->reason, refusal->cure);
         else
             refusal->cure = NULL;

@@ -48,7 +48,7 @@ void leftovers_dismiss(const struct leftovers *leftovers)
         lseek(leftovers->record, 0, SEEK_SET);
 }
 
-/* The note lies in the daemon's directory, so it is not trusted to say which files to write. */
+/* The note gives only values, and never says which files to write. */
 static void restore_sysctls(const char *note)
 {
     glob_t paths = {0};

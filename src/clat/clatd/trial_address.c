@@ -46,7 +46,7 @@ bool trial_address_claim(const struct plan *plan, struct in_addr ipv4, struct in
 {
     for (unsigned attempt = 0; attempt < ADDRESS_ATTEMPTS; attempt++) {
         *own = own_address_derive(&plan->source, &plan->uplink.hardware, attempt);
-        own_address_make_neutral(own, &plan->pool.prefix, ipv4);
+        own_address_make_neutral(own, &plan->grant.pool.prefix, ipv4);
         if (passes_trial(own, plan->uplink.ifindex))
             return true;
         say("%s is taken, or cannot be tested", ip6_text(own).text);

@@ -222,7 +222,7 @@ static enum siit_verdict admit_ipv6(struct passage *passage)
     /* A translator's own address, which its errors come from, is often a private one. */
     if (!passage->is_icmp_error && !mapping_admits(mapping, passage->to.source.v4))
         return SIIT_SPOOFED;
-    passage->siit->from_prefix +=
+    passage->siit->has_heard_prefix |=
         prefix_extract(&mapping->prefix, &from->source.v6, &(struct in_addr){0});
     if (from->source_route_at)
         return bounce(passage, ICMP6_PARAM_PROB, ICMP6_PARAMPROB_HEADER, from->source_route_at);

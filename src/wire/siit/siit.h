@@ -46,7 +46,7 @@ struct siit {
     struct siit_mapping mapping;
     void (*send)(void *context, int family, const struct siit_packet *packet);
     void *context;
-    uint64_t from_prefix; /* counts the packets that have come from the NAT64, or through it */
+    bool has_heard_prefix; /* a packet has come from the NAT64, or through it */
     millis errors_spent_until;
     struct split_echo echoes[2]; /* from IPv4, and from IPv6 */
     uint8_t error[SIIT_HEADROOM + LARGEST_ICMP_ERROR];

@@ -1,0 +1,173 @@
+#include "clat/host.h"
+
+#include "clat/device.h"
+#include "net/source_address.h"
+#include "os/route_details.h"
+#include "wire/siit/mapping.h"
+
+/* Changes come in bursts. */
+static const millis BURST_TIME = 10;
+static const millis UNREADABLE_PAUSE = SECONDS(1);
+
+static const uint32_t OTHER_GROUPS =
+    RTMGRP_IPV6_IFADDR | IPV6_ROUTING_GROUPS | RTMGRP_NEIGH | RTMGRP_TC;
+
+static void survey_soon(void *context)
+{
+    struct host *host = context;
+
+    timer_advance(host->on_change, clock_now() + BURST_TIME);
+}
+
+static bool is_route_of_ours(const struct plan *plan, const struct kernel_change *change)
+{
+    return route_change_covers(change, &(struct address){AF_INET, .v4 = ANY_GLOBAL_IPV4}) ||
+           route_change_covers(change,
+                               &(struct address){AF_INET6, .v6 = plan->grant.pool.prefix.bits}) ||
+           (change->is_removal && route_is_our_blackhole(change->message));
+}
+
+static void on_kernel_change(void *context, const struct kernel_change *change)
+{
+    struct host *host = context;
+    const struct plan *plan = &host->survey.plan;
+    bool is_our_link = change->ifindex == plan->uplink.ifindex ||
+                       change->ifindex == host->last_uplink || change->ifindex == host->own_link;
+    bool matters = true;
+
+    if ((change->kind == CHANGE_LINK || change->kind == CHANGE_ADDRESS) && !is_our_link) {
+        timer_advance(host->on_change, side_pace_next(&host->side_pace, BURST_TIME));
+        return;
+    }
+    if (change->kind == CHANGE_ROUTE)
+        matters = is_route_of_ours(plan, change);
+    else if (change->kind == CHANGE_NEIGHBOUR)
+        matters = is_our_link && ip6_equal(&change->destination.v6, &plan->next_hop.address);
+    else if (change->kind == CHANGE_FILTER)
+        matters = is_our_link && change->is_removal;
+    if (matters)
+        survey_soon(host);
+}
+
+bool host_open(struct host *host)
+{
+    host->side_pace = FRESH_SIDE_PACE;
+    host->config = (struct config_watch){host->loaded, survey_soon, host};
+    config_watch_start(&host->config, host->loop);
+    state_source_open(&host->source, host->loop, host->loaded, host->on_change);
+    return kernel_watch_start(&host->kernel, host->loop, IPV4_GROUPS, on_kernel_change, host);
+}
+
+static enum clat_obstacle judge_ipv4(struct host *host, struct own_link own_link)
+{
+    struct plan *plan = &host->survey.plan;
+
+    if (!ipv4_uplink_read(&plan->ipv4, plan->next_hop.ifindex,
+                          own_link.is_ours ? own_link.name : NULL)) {
+        timer_advance(host->on_change, clock_now() + UNREADABLE_PAUSE);
+        return CLAT_ROUTES_UNREADABLE;
+    }
+    if (plan->ipv4.clat_link[0] || (!own_link.is_ours && if_nametoindex(own_link.name)))
+        return CLAT_OTHER_CLAT;
+    if (plan->ipv4.is_native)
+        return CLAT_NATIVE_IPV4;
+    return host->is_cautious && plan->ipv4.is_barred ? CLAT_IPV4_BARRED : CLAT_NO_OBSTACLE;
+}
+
+static void read_state(struct host *host, const struct lease *lease)
+{
+    struct survey *survey = &host->survey;
+    const struct state *state = survey->state = state_source_read(&host->source);
+    const struct policy *policy = &state->catalog.policy;
+    const struct pool *active = catalog_active_pool(&state->catalog, clock_now());
+
+    host->awaits_prefix = !active && state_source_is_discovering(&host->source);
+    survey->is_offered = active;
+    survey->plan.grant = lease->plan.grant;
+    if (!active)
+        return;
+    survey->plan.grant = (struct grant){
+        *active, policy->private_under_wkp || !prefix_equal(&active->prefix, &well_known_prefix),
+        pool_private_ranges(active, policy), state->proof_basis, state->config_stamp};
+    timer_advance(host->on_change, active->offer.expires);
+}
+
+struct subnet_search {
+    struct plan *plan;
+    const struct in6_addr *last;
+};
+
+/* On a link with several subnets the kernel's choice can change, which is no reason to break
+ * connections. A move between a ULA and a global subnet is. */
+static void keep_subnet(struct nlmsghdr *reply, void *context)
+{
+    const struct subnet_search *search = context;
+    const struct ifaddrmsg *listed = NLMSG_DATA(reply);
+    const struct in6_addr *own = rtnetlink_own_ipv6(reply);
+    struct plan *plan = search->plan;
+
+    if (own && listed->ifa_index == plan->uplink.ifindex && subnet_is_same(own, search->last) &&
+        !(listed->ifa_flags & (IFA_F_TENTATIVE | IFA_F_DEPRECATED)) &&
+        own->s6_addr[0] >> 5 == plan->kernels_source.s6_addr[0] >> 5)
+        plan->source = *own;
+}
+
+static enum clat_obstacle read_path(struct plan *plan, const struct plan *last)
+{
+    const struct address peer = {AF_INET6, .v6 = plan->grant.pool.prefix.bits};
+    struct address source;
+
+    plan->next_hop = next_hop_to(&peer.v6);
+    plan->uplink = link_details_of(plan->next_hop.ifindex);
+    plan->mtu = route_mtu(&peer);
+    if (!plan->uplink.has_carrier || plan->mtu < LEAST_IPV6_MTU || !route_source(&peer, &source) ||
+        IN6_IS_ADDR_LINKLOCAL(&source.v6))
+        return CLAT_NO_ROUTE;
+    plan->source = plan->kernels_source = source.v6;
+    if (!subnet_is_same(&source.v6, &last->source) &&
+        plan->uplink.ifindex == last->uplink.ifindex &&
+        !rtnetlink_list(RTM_GETADDR, AF_INET6, keep_subnet,
+                        &(struct subnet_search){plan, &last->source}))
+        plan->source = last->source;
+    if (plan->uplink.framing == FRAMING_UNKNOWN)
+        return CLAT_UNSERVED_LINK;
+    return plan_has_configured_address(plan) &&
+                   address_is_this_host(&(struct address){AF_INET6, .v6 = plan->configured})
+               ? CLAT_ADDRESS_IS_HOSTS
+               : CLAT_NO_OBSTACLE;
+}
+
+/* A host that has IPv4 is woken by no change to IPv6, the state or the config. */
+static void watch_all(struct host *host, bool is_wanted)
+{
+    kernel_watch_set_groups(&host->kernel, IPV4_GROUPS | (is_wanted ? OTHER_GROUPS : 0));
+    config_watch_pause(&host->config, !is_wanted);
+    if (!is_wanted)
+        state_source_pause(&host->source);
+}
+
+void host_survey(struct host *host, const struct lease *lease, struct own_link own_link)
+{
+    struct survey *survey = &host->survey;
+
+    *survey = (struct survey){0};
+    host->awaits_prefix = false;
+    host->last_uplink = lease->plan.uplink.ifindex;
+    host->own_link = if_nametoindex(own_link.name);
+    survey->obstacle = judge_ipv4(host, own_link);
+    watch_all(host, !survey->obstacle);
+    if (survey->obstacle)
+        return;
+    read_state(host, lease);
+    if (!survey->plan.grant.pool.prefix.length)
+        return;
+    survey->plan.configured = host->loaded->config.clat_address;
+
+    enum clat_obstacle of_path = read_path(&survey->plan, &lease->plan);
+
+    /* A tunnel's IPv4 is native if the NAT64 lies that way too. */
+    if (link_is_tunnel(survey->plan.next_hop.ifindex))
+        survey->obstacle = judge_ipv4(host, own_link);
+    if (!survey->obstacle)
+        survey->obstacle = of_path;
+}

@@ -1,0 +1,295 @@
+#include "clat/lease.h"
+
+#include "clat/own_address.h"
+#include "net/clat_status.h"
+#include "net/ping.h"
+#include "net/translator_probe.h"
+
+#include <string.h>
+
+/* Routers may send as few as ten errors a second, and the near ones must leave some for the NAT64.
+ */
+static const millis PROBE_SPACING = 120;
+static const millis LAST_PROBES_TIME = SECONDS(1);
+static const millis FIRST_PAUSE = SECONDS(1);
+static const millis LONGEST_PAUSE = SECONDS(60);
+
+static const char NO_PREFIX[] = "no NAT64 prefix is known";
+
+const char *const clat_obstacle_texts[CLAT_OBSTACLE_COUNT] = {
+    [CLAT_UNTRIED] = "it waits for the NAT64 to answer",
+    [CLAT_UNANSWERED] = CLAT_UNANSWERED_TEXT,
+    [CLAT_ADDRESS_REFUSED] = CLAT_UNANSWERED_TEXT,
+    [CLAT_ROUTES_UNREADABLE] = "the IPv4 routes cannot be read",
+    [CLAT_NO_ROUTE] = "this host has no route to the NAT64 prefix",
+    [CLAT_PREFIX_UNKNOWN] = NO_PREFIX,
+    [CLAT_UNSERVED_LINK] = "the uplink is of a kind that only clatd serves",
+    [CLAT_HAS_FAILED] = "it has failed, and will try again",
+    [CLAT_NATIVE_IPV4] = "this host has a native IPv4 default route",
+    [CLAT_OTHER_CLAT] = "this host has another CLAT",
+    [CLAT_IPV4_BARRED] = "this host has a route or a rule of its own for IPv4",
+    [CLAT_NO_PREFIX] = NO_PREFIX,
+    [CLAT_ADDRESS_IS_HOSTS] = "clat.address is one of the host's own addresses",
+    [CLAT_CONFIGURED_ADDRESS_TAKEN] = "another node has clat.address",
+    [CLAT_ALL_ADDRESSES_TAKEN] = "each address that it tried is taken",
+};
+
+static bool needs_probe(enum clat_obstacle obstacle)
+{
+    return obstacle >= CLAT_UNTRIED && obstacle <= CLAT_ADDRESS_REFUSED;
+}
+
+static bool is_evidence(enum clat_obstacle obstacle)
+{
+    return obstacle >= CLAT_NATIVE_IPV4 || obstacle == CLAT_ADDRESS_REFUSED;
+}
+
+static millis longer(millis pause)
+{
+    return earliest(latest(2 * pause, FIRST_PAUSE), LONGEST_PAUSE);
+}
+
+static bool is_announced(const struct offer *offer)
+{
+    return offer->method != METHOD_STATIC && offer->method != METHOD_IPV4ONLY;
+}
+
+static bool is_from_dns(const struct offer *offer)
+{
+    return offer->method == METHOD_SRV || offer->method == METHOD_IPV4ONLY || offer->is_fallback;
+}
+
+/* When a prefix that is no longer offered goes at the latest. */
+static millis last_use_of(const struct offer *offer)
+{
+    return offer->expires == NEVER || !is_from_dns(offer) ? offer->expires
+                                                          : offer->expires + LONGEST_EXPIRED_USE;
+}
+
+static bool has_lost_proof(const struct grant *grant, const struct state *state, millis now)
+{
+    return (grant->pool.offer.method == METHOD_SRV || grant->pool.offer.trust == TRUST_DNSSEC) &&
+           state_phase(state, now) != PHASE_ABSENT &&
+           memcmp(&grant->proof_basis, &state->proof_basis, sizeof state->proof_basis) != 0;
+}
+
+static bool is_ruled_out(const struct grant *grant, const struct catalog *catalog, millis now)
+{
+    for (const struct pool *pool = catalog->pools; pool < catalog->pools + catalog->pool_count;
+         pool++)
+        if (prefix_equal(&pool->prefix, &grant->pool.prefix) &&
+            pool->offer.method == grant->pool.offer.method &&
+            pool_standing(pool, now) != STANDING_EXPIRED)
+            return true;
+    return false;
+}
+
+/* Whether a state that offers no prefix does so by an answer, rather than for want of one. A result
+ * whose refresh is due says nothing of what has expired since. */
+static bool is_answer(const struct grant *grant, const struct state *state, millis now)
+{
+    const struct offer *offer = &grant->pool.offer;
+    unsigned unanswered = state->catalog.unanswered;
+
+    if (!state->discovered || !phase_has_result(state_phase(state, now)))
+        return false;
+    if (state->config_stamp != grant->config_stamp)
+        return true;
+    if (!is_from_dns(offer))
+        return unanswered != ALL_METHODS;
+    return now < state->refresh_at && !(unanswered & 1U << offer->method);
+}
+
+/* For a survey that has no prefix on offer. */
+static enum clat_obstacle judge_own_grant(const struct lease *lease, const struct survey *survey,
+                                          millis now)
+{
+    const struct grant *grant = &lease->plan.grant;
+
+    if (!lease_has_route(lease))
+        return phase_has_result(state_phase(survey->state, now)) ? CLAT_NO_PREFIX
+                                                                 : CLAT_PREFIX_UNKNOWN;
+    if (now >= last_use_of(&grant->pool.offer) || has_lost_proof(grant, survey->state, now) ||
+        is_ruled_out(grant, &survey->state->catalog, now))
+        return CLAT_NO_PREFIX;
+    if (survey->obstacle)
+        return survey->obstacle;
+    if (is_answer(grant, survey->state, now))
+        return CLAT_NO_PREFIX;
+    return plan_is_for_same_network(&lease->plan, &survey->plan) ? CLAT_NO_OBSTACLE
+                                                                 : CLAT_PREFIX_UNKNOWN;
+}
+
+static enum clat_obstacle judge_host(const struct lease *lease, const struct survey *survey,
+                                     millis now)
+{
+    if (survey->is_offered || is_evidence(survey->obstacle) ||
+        survey->obstacle == CLAT_ROUTES_UNREADABLE)
+        return survey->obstacle;
+    /* A lease that was handed on without its plan has its holding time to get one. */
+    if (lease_has_route(lease) && !lease->plan.grant.pool.prefix.length)
+        return CLAT_PREFIX_UNKNOWN;
+    return judge_own_grant(lease, survey, now);
+}
+
+static void start_probing(struct trial *trial, millis now)
+{
+    trial->probe_at = now;
+    trial->next_hops = 0;
+    trial->pause = 0;
+    trial->host_is_answered = false;
+}
+
+static void take_news(struct lease *lease, struct lease_news news, millis now)
+{
+    struct trial *trial = &lease->trial;
+
+    if (news.has_failed) {
+        lease->restart_pause =
+            longer(now - lease->restart_at > LONGEST_PAUSE ? 0 : lease->restart_pause);
+        lease->restart_at = now + lease->restart_pause;
+    }
+    if (news.address_is_taken) {
+        *trial = (struct trial){trial->taken_addresses + 1, now + LONGEST_PAUSE, .probe_at = now};
+    } else if (news.is_answered) {
+        trial->has_answered = true;
+        trial->is_refused = false;
+        trial->probe_at = NEVER;
+    } else if (news.host_is_answered && trial->probe_at != NEVER && !trial->host_is_answered) {
+        /* The NAT64 may have come back only just now, so the CLAT's address gets a whole round. */
+        trial->host_is_answered = true;
+        trial->next_hops = 0;
+        trial->probe_at = now;
+    }
+}
+
+static void adopt_plan(struct lease *lease, const struct plan *plan, millis now)
+{
+    const struct plan *last = &lease->plan;
+    struct trial *trial = &lease->trial;
+    bool is_reattached = !plan_is_for_same_attachment(last, plan);
+
+    if (!plan_is_for_same_network(last, plan) || !ip6_equal(&last->configured, &plan->configured) ||
+        (is_reattached && !trial->has_answered)) {
+        *trial = (struct trial){.probe_at = now};
+        lease->restart_at = lease->restart_pause = 0;
+    } else if (!subnet_is_same(&plan->kernels_source, &last->kernels_source) &&
+               !subnet_is_same(&plan->kernels_source, &plan->source) && trial->probe_at == NEVER) {
+        /* A router that restarts with a new subnet need not withdraw the old one. */
+        start_probing(trial, now);
+    }
+    lease->plan = *plan;
+}
+
+static void end_silent_round(struct lease *lease, millis now, struct lease_actions *actions)
+{
+    struct trial *trial = &lease->trial;
+    struct plan *plan = &lease->plan;
+
+    if (trial->host_is_answered && !subnet_is_same(&plan->source, &plan->kernels_source)) {
+        plan->source = plan->kernels_source;
+        *trial = (struct trial){.probe_at = now};
+        return;
+    }
+    trial->is_refused |= trial->host_is_answered && !trial->has_answered;
+    actions->probes_from_host = !trial->host_is_answered && !trial->is_refused;
+    trial->host_is_answered = false;
+    trial->pause = longer(trial->pause);
+    trial->probe_at = now + trial->pause;
+    trial->next_hops = 0;
+}
+
+/* A round pings the NAT64's published address, if there is one, and then traces the path into the
+ * prefix. The first packet from there ends it. */
+static void go_on_probing(struct lease *lease, millis now, struct lease_actions *actions)
+{
+    struct trial *trial = &lease->trial;
+
+    if (now < trial->probe_at)
+        return;
+    if (trial->next_hops > FARTHEST_TRANSLATOR) {
+        end_silent_round(lease, now, actions);
+        return;
+    }
+    if (trial->next_hops == 0 && !ping_target(&lease->plan.grant.pool, &(struct in6_addr){0}))
+        trial->next_hops = 1;
+    actions->probes = true;
+    actions->probe_hops = trial->next_hops++;
+    trial->probe_at =
+        now + (trial->next_hops > FARTHEST_TRANSLATOR ? LAST_PROBES_TIME : PROBE_SPACING);
+}
+
+static bool has_address_left(const struct lease *lease)
+{
+    return lease->trial.taken_addresses <
+           (plan_has_configured_address(&lease->plan) ? 1 : ADDRESS_ATTEMPTS);
+}
+
+/* For a plan that the host and the state allow. */
+static enum clat_obstacle pursue_plan(struct lease *lease, bool is_cautious, millis now,
+                                      struct lease_actions *actions)
+{
+    struct trial *trial = &lease->trial;
+
+    if (!has_address_left(lease) && now >= trial->taken_until)
+        trial->taken_addresses = 0;
+    if (!has_address_left(lease)) {
+        actions->wake_at = trial->taken_until;
+        return plan_has_configured_address(&lease->plan) ? CLAT_CONFIGURED_ADDRESS_TAKEN
+                                                         : CLAT_ALL_ADDRESSES_TAKEN;
+    }
+    if (now < lease->restart_at) {
+        actions->wake_at = lease->restart_at;
+        return CLAT_HAS_FAILED;
+    }
+    go_on_probing(lease, now, actions);
+    actions->translates = true;
+    actions->wake_at = trial->probe_at;
+    if (!is_cautious || trial->has_answered)
+        return CLAT_NO_OBSTACLE;
+    if (trial->is_refused)
+        return CLAT_ADDRESS_REFUSED;
+    if (is_announced(&lease->plan.grant.pool.offer))
+        return CLAT_NO_OBSTACLE;
+    return trial->pause ? CLAT_UNANSWERED : CLAT_UNTRIED;
+}
+
+static enum lease_state next_state(const struct lease *lease, millis now)
+{
+    if (!lease->obstacle)
+        return LEASE_BOUND;
+    if (lease_has_route(lease) && !is_evidence(lease->obstacle) && now < lease->holds_until)
+        return LEASE_HOLDING;
+    return needs_probe(lease->obstacle) ? LEASE_TRYING : LEASE_OFF;
+}
+
+struct lease_actions lease_decide(struct lease *lease, const struct survey *survey,
+                                  struct lease_news news, bool is_cautious, millis now)
+{
+    struct lease_actions actions = {.wake_at = NEVER};
+
+    take_news(lease, news, now);
+    if (lease->state == LEASE_BOUND)
+        lease->holds_until = now + HOLDING_TIME;
+    lease->obstacle = judge_host(lease, survey, now);
+
+    bool has_plan = !lease->obstacle;
+
+    if (has_plan) {
+        adopt_plan(lease, &survey->plan, now);
+        lease->obstacle = pursue_plan(lease, is_cautious, now, &actions);
+    }
+    lease->state = next_state(lease, now);
+    if (lease->state == LEASE_OFF && !has_plan)
+        *lease = (struct lease){.obstacle = lease->obstacle};
+    if (lease->state == LEASE_HOLDING)
+        actions.wake_at = earliest(actions.wake_at, lease->holds_until);
+    if (!survey->is_offered && now < last_use_of(&lease->plan.grant.pool.offer))
+        actions.wake_at = earliest(actions.wake_at, last_use_of(&lease->plan.grant.pool.offer));
+    return actions;
+}
+
+bool lease_lacks_address(const struct lease *lease)
+{
+    return lease->trial.is_refused || !has_address_left(lease);
+}

@@ -1,0 +1,109 @@
+/* The link `clat`, its address and its route are a lease. Others hang routes and masqueraded
+ * connections on them, which the kernel drops when the address goes. So evidence ends a lease, and
+ * a moment's trouble does not. One function makes every transition, and it does no I/O.
+ *
+ *     The obstacle     OFF or TRYING     BOUND         HOLDING
+ *     is none          BOUND             BOUND         BOUND
+ *     needs a probe    TRYING            HOLDING       HOLDING, and after 30 s TRYING
+ *     may pass         OFF               HOLDING       HOLDING, and after 30 s OFF
+ *     is evidence      OFF               OFF           OFF
+ *
+ * A silent NAT64 is no obstacle to an address that it has answered, or to an announced prefix. */
+#pragma once
+
+#include "clat/plan.h"
+
+enum lease_state {
+    LEASE_OFF,
+    LEASE_TRYING,  /* the link has no address yet, and probes go out */
+    LEASE_BOUND,   /* it has its address and its route */
+    LEASE_HOLDING, /* it keeps both through some trouble */
+};
+
+enum clat_obstacle {
+    CLAT_NO_OBSTACLE,
+    /* These need a probe. */
+    CLAT_UNTRIED,
+    CLAT_UNANSWERED,
+    CLAT_ADDRESS_REFUSED, /* evidence too: the NAT64 answers the host, but has never answered us */
+    /* These may pass. */
+    CLAT_ROUTES_UNREADABLE,
+    CLAT_NO_ROUTE,
+    CLAT_PREFIX_UNKNOWN, /* on this network, so far */
+    CLAT_UNSERVED_LINK,
+    CLAT_HAS_FAILED,
+    /* These are evidence. */
+    CLAT_NATIVE_IPV4,
+    CLAT_OTHER_CLAT,
+    CLAT_IPV4_BARRED,
+    CLAT_NO_PREFIX,
+    CLAT_ADDRESS_IS_HOSTS,
+    CLAT_CONFIGURED_ADDRESS_TAKEN,
+    CLAT_ALL_ADDRESSES_TAKEN,
+    CLAT_OBSTACLE_COUNT,
+};
+
+/* Each completes "the CLAT is off, as". */
+extern const char *const clat_obstacle_texts[CLAT_OBSTACLE_COUNT];
+
+#define HOLDING_TIME SECONDS(30)
+#define LONGEST_EXPIRED_USE SECONDS(24 * 3600)
+
+/* The host as it is now. */
+struct survey {
+    enum clat_obstacle obstacle; /* if the host alone shows one */
+    const struct state *state;   /* all zeros if there is none; unread beside IPv4 */
+    bool is_offered;             /* or else the plan has the lease's own grant */
+    struct plan plan;
+};
+
+/* What has come of the lease's plan since the last decision. */
+struct lease_news {
+    bool is_answered;      /* a packet has come from the prefix to the CLAT's address */
+    bool host_is_answered; /* by the probe from the host's own address */
+    bool address_is_taken;
+    bool has_failed;
+};
+
+/* What is known of the CLAT's address on one network. */
+struct trial {
+    unsigned taken_addresses;
+    millis taken_until;
+    bool has_answered;
+    bool is_refused;
+    bool host_is_answered; /* before the round under way began */
+    millis probe_at;       /* the next packet or the round's end; NEVER once it is answered */
+    unsigned next_hops;    /* 0 for the ping, which comes first */
+    millis pause;          /* after the last round that was silent, or 0 */
+};
+
+/* All zeros is off. It holds no pointers, as it is handed on through a restart. */
+struct lease {
+    enum lease_state state;
+    enum clat_obstacle obstacle;
+    struct plan plan;
+    struct trial trial;
+    millis holds_until;
+    millis restart_at;    /* after the last failure */
+    millis restart_pause; /* before that */
+};
+
+struct lease_actions {
+    bool translates;
+    bool probes;         /* with one packet from the CLAT's address */
+    unsigned probe_hops; /* its hop limit, or 0 for a ping */
+    bool probes_from_host;
+    millis wake_at;
+};
+
+/* `is_cautious`: a prefix that the network does not announce must answer before it gets a route. */
+struct lease_actions lease_decide(struct lease *lease, const struct survey *survey,
+                                  struct lease_news news, bool is_cautious, millis now);
+
+static inline bool lease_has_route(const struct lease *lease)
+{
+    return lease->state == LEASE_BOUND || lease->state == LEASE_HOLDING;
+}
+
+/* Whether the network lets the CLAT have no address of its own. */
+bool lease_lacks_address(const struct lease *lease);

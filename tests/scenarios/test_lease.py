@@ -1,0 +1,336 @@
+"""Trouble that native IPv4 survives. Each case runs on that too, as the control."""
+import contextlib
+import os
+import re
+import resource
+import signal
+import socket
+import threading
+import time
+
+import pytest
+
+from lab import fakes
+from lab.cable import Cable
+from lab.clat import ENGINES, TRANSLATOR, add_container, pids_of, state, works
+from lab.discovering import ONLY_SRV
+from lab.host import Host, wait_until
+from lab.network import CLIENT, LEASE
+from lab.unit import Unit, command_of
+from lab.zones import PREFIX, WEB, Zone
+
+PINNED = "203.0.113.77"
+NATIVE = "native"
+
+
+class Download(fakes.Service):
+    """An endless one, from the IPv4-only site."""
+
+    def __init__(self, lab, container):
+        super().__init__()
+        self.received, self.is_paused = 0, False
+        with lab.router.socket() as listener:
+            listener.bind((WEB, 0))
+            listener.listen()
+            self.sockets.append(container.socket())
+            self.sockets[0].connect(listener.getsockname())
+            self.far = listener.accept()[0]
+        self.in_background(self.send)
+        self.thread.start()
+
+    def send(self):
+        while not self.closed.wait(0.02):
+            self.far.sendall(bytes(0 if self.is_paused else 4000))
+
+    def readable(self, ready):
+        self.received += len(ready.recv(1 << 20))
+
+    def goes_on(self):
+        """TCP's own pauses grow with the outage."""
+        before = self.received
+        return wait_until(lambda: self.received > before + 100000, 40, "more of the download")
+
+    def close(self):
+        super().close()
+        self.far.close()
+
+
+class Laptop:
+    """With a container's download and another program's route, on one of the uplinks."""
+
+    def __init__(self, lab, uplink, config="", **options):
+        self.lab, self.is_native = lab, uplink == NATIVE
+        self.host = host = lab.up(f"{config}\n{ENGINES.get(uplink, '')}", **options)
+        self.resolver = lab.add_proxy(fakes.relayed)
+        host.use_resolver(self.resolver.address)
+        if self.is_native:
+            lab.router.ip("addr add 192.168.1.1/24 dev lan")
+            host.ip(*LEASE)
+        self.units = [lab.keep(Unit(host, name)) for name in ("nat64srv", "nat64srv-auto-clat")]
+        self.clat = self.units[1]
+        wait_until(lambda: works(host))
+        host.ip(f"route add {PINNED} {'via 192.168.1.1' if self.is_native else 'dev clat'}")
+        self.container = add_container(lab, host)
+        self.download = lab.keep(Download(lab, self.container))
+        self.download.goes_on()
+        self.monitor = host.start("stdbuf -oL ip -4 monitor address route")
+
+    def set_carrier(self, is_on):
+        self.lab.router.ip(f"link set {self.host.port} {'up' if is_on else 'down'}")
+        self.lab.router.ip(f"link show {self.host.port}", "link show lan")
+        self.host.ip("link show eth0")
+
+    def seconds_until_ipv4(self):
+        start = time.monotonic()
+        with self.host.socket(socket.AF_INET, socket.SOCK_DGRAM) as asking:
+            asking.settimeout(0.05)
+            while time.monotonic() < start + 20:
+                with contextlib.suppress(TimeoutError):
+                    asking.sendto(b"ask", (WEB, 7))
+                    asking.recv(9)
+                    return time.monotonic() - start
+        raise AssertionError(f"IPv4 is not back:\n{self.clat.process.log}")
+
+    def assert_unharmed(self):
+        self.seconds_until_ipv4()
+        assert self.download.goes_on() and works(self.container)
+        assert PINNED in self.host.run("ip route").stdout
+        assert "Deleted" not in self.monitor.log, self.clat.process.log
+
+
+@pytest.fixture(params=[NATIVE, "bpf"])
+def uplink(request):
+    return request.param
+
+
+@pytest.mark.parametrize("uplink", [NATIVE, *ENGINES])
+def test_the_carrier_goes_as_at_each_roam(lab, uplink):
+    laptop = Laptop(lab, uplink)
+    laptop.resolver.fault = fakes.silence  # So nothing here can rest on a new discovery.
+    for _ in range(3):
+        laptop.set_carrier(False)
+        time.sleep(0.3)
+        laptop.set_carrier(True)
+        laptop.assert_unharmed()
+
+
+@pytest.mark.parametrize("uplink", [NATIVE, *ENGINES])
+def test_the_units_restart_as_at_each_upgrade(lab, uplink):
+    laptop = Laptop(lab, uplink)
+    for unit in reversed(laptop.units):
+        unit.end_process()
+    for unit in laptop.units:
+        unit.start()
+    laptop.assert_unharmed()
+    laptop.clat.process.kill()
+    laptop.clat.restart()
+    laptop.assert_unharmed()
+    laptop.clat.stop()
+    wait_until(lambda: "clat" not in laptop.host.shell("ip link; tc filter show dev eth0").stdout)
+
+
+def test_all_beyond_the_router_is_silent_for_twelve_seconds(lab, uplink):
+    laptop = Laptop(lab, uplink)
+    lab.filter(f"ip6 daddr {PREFIX} drop; ip daddr {WEB} drop", hook="prerouting")
+    assert not works(laptop.host)
+    time.sleep(11)
+    lab.router.run("nft delete table inet t")
+    assert works(laptop.host)
+    laptop.assert_unharmed()
+
+
+@pytest.mark.parametrize("trouble", ["silent", "slow"])
+def test_dns_is_silent_or_slow_past_the_prefixs_lifetime(lab, uplink, trouble):
+    def slowly(query, relay):
+        return relay() if released.wait(20) else None
+
+    released = threading.Event()
+    lab.zones["example.net"].ttl = 1
+    laptop = Laptop(lab, uplink, ONLY_SRV)
+    laptop.resolver.fault = fakes.silence if trouble == "silent" else slowly
+    wait_until(lambda: not laptop.host.active(), 20)
+    laptop.assert_unharmed()
+    if trouble == "silent":
+        laptop.units[0].process.wait_for("no prefix is active")
+        laptop.clat.restart()
+        laptop.assert_unharmed()
+    released.set()
+    laptop.resolver.fault = fakes.relayed
+    laptop.host.becomes_active(PREFIX)
+    laptop.assert_unharmed()
+
+
+def route_by_way_of(lab, count):
+    """Puts that many routers between the lab's own and its NAT64."""
+    hosts = [lab.router, *(lab.add_host(Host) for _ in range(count)), lab.router]
+    for number, (near, far) in enumerate(zip(hosts, hosts[1:])):
+        subnet = f"2001:db8:f{number}:"
+        near.sysctl("net.ipv6.conf.all.forwarding", 1)
+        near.ip(f"link add out up type veth peer name in netns {far.pid}")
+        far.ip("link set in up", f"addr add {subnet}:2/64 dev in", "link show in")
+        near.ip(f"addr add {subnet}:1/64 dev out", "link show out")
+        near.ip(f"route add {PREFIX} via {subnet}:2 table 7")
+        near.run(f"ip -6 rule add iif {'in' if number else 'lan'} table 7")
+        if far is not lab.router:
+            far.ip(f"route add ::/0 via {subnet}:1")
+
+
+def test_a_router_limits_icmpv6_and_the_host_sends_only_syslog(lab, uplink):
+    """The prefix is the config's, so the CLAT's route waits for a trace to reach the NAT64."""
+    route_by_way_of(lab, 5)
+    limit = "icmpv6 type time-exceeded limit rate over 10/second burst 5 packets drop"
+    lab.filter(f"oifname lan {limit}", hook="postrouting")
+    laptop = Laptop(lab, uplink, f"prefixes: {PREFIX}\nmethods: {{srv: off, ipv4only: off}}")
+    laptop.download.is_paused = True
+    with lab.router.socket(socket.AF_INET, socket.SOCK_DGRAM) as collector:
+        collector.bind((WEB, 514))
+        collector.settimeout(5)
+        with laptop.host.socket(socket.AF_INET, socket.SOCK_DGRAM) as syslog:
+            for _ in range(14):
+                syslog.sendto(b"<14>still here", (WEB, 514))
+                assert collector.recv(99) == b"<14>still here"
+                time.sleep(1)
+    laptop.download.is_paused = False
+    laptop.assert_unharmed()
+
+
+def test_a_download_fills_a_queue_of_eight_seconds(lab, uplink):
+    cable = Cable()
+    laptop = Laptop(lab, uplink, cable=cable)
+    cable.delay = 8
+    time.sleep(14)
+    cable.delay = 0
+    laptop.assert_unharmed()
+
+
+def test_ipv4_is_back_with_the_carrier_and_needs_no_round_trip_but_the_routers(lab):
+    laptop = Laptop(lab, "bpf")
+    laptop.resolver.fault = fakes.silence
+    laptop.set_carrier(False)
+    laptop.clat.process.wait_for("keeps its route")
+    assert "no route" in state(laptop.host)["holding"]
+    assert "out of service" in laptop.host.run("nat64srv status", status=None).stdout
+    probes = lab.count("udp dport 33434", lab.router, "prerouting")
+    pings = lab.count("icmpv6 type echo-request", lab.router, "prerouting")
+    laptop.set_carrier(True)
+    laptop.assert_unharmed()
+    assert probes() == pings() == 0 and "holding" not in state(laptop.host)
+
+
+def test_nothing_is_sent_from_a_subnet_that_has_gone_and_thirty_seconds_end_the_lease(lab):
+    laptop = Laptop(lab, "bpf")
+    laptop.host.ip(f"addr del {CLIENT}/64 dev eth0")
+    laptop.clat.process.wait_for("keeps its route")
+    sent = lab.count(f"ip6 daddr {PREFIX}", lab.router, "prerouting")
+    assert not works(laptop.host) and "Deleted" not in laptop.monitor.log
+    laptop.clat.process.wait_for("the CLAT is off", 40)
+    assert sent() == 0 and not state(laptop.host) and "tun" not in laptop.clat.stored
+    laptop.host.run(f"curl -sS -m5 http://{WEB}/", status=7)
+
+
+@pytest.mark.parametrize("is_expired", [False, True])
+def test_an_answer_that_withdraws_the_prefix_ends_the_lease_at_once(lab, is_expired):
+    lab.zones["example.net"].ttl = 1
+    laptop = Laptop(lab, "bpf", ONLY_SRV)
+    if is_expired:
+        laptop.resolver.fault = fakes.silence
+        wait_until(lambda: not laptop.host.active(), 20)
+    lab.zones["example.net"] = Zone()
+    lab.publish()
+    laptop.resolver.fault = fakes.relayed
+    laptop.clat.process.wait_for("the CLAT is off: no NAT64 prefix")
+    assert "keeps its route" not in laptop.clat.process.log
+    assert "clat" not in laptop.host.run("ip link").stdout
+
+
+def test_a_restart_takes_over_the_device_of_a_release_whose_record_it_cannot_read(lab):
+    laptop = Laptop(lab, "bpf")
+    laptop.clat.end_process()
+    os.ftruncate(laptop.clat.stored["lease"], 100)
+    laptop.clat.start()
+    laptop.assert_unharmed()
+
+
+def test_with_a_typo_restarted_units_wait_and_come_back_without_the_defaults(lab):
+    laptop = Laptop(lab, "bpf", "require_dnssec: true")
+    host = laptop.host
+    laptop.units.append(lab.keep(Unit(host, "nat64srv-serve")))
+    host.configure("require_dnssec: true\ndomian: example.net")
+    for unit in laptop.units:
+        unit.restart()
+        unit.process.wait_for('waiting for a good config: /etc/nat64srv.yaml:3: unknown key "dom')
+    host.path("/etc/nat64srv.yaml").unlink()  # as an editor does for a moment
+    time.sleep(0.9)
+    assert not host.status()["daemon"] and not pids_of(host, TRANSLATOR)
+    host.configure("require_dnssec: true")
+    laptop.assert_unharmed()
+    wait_until(lambda: host.status()["daemon"] and ":53 " in host.run("ss -uln").stdout)
+
+
+@pytest.mark.parametrize("number", [signal.SIGSTOP, signal.SIGKILL])
+def test_a_translator_that_is_stopped_or_killed_is_replaced(lab, number):
+    laptop = Laptop(lab, "tun")
+    [first] = pids_of(laptop.host, TRANSLATOR)
+    os.kill(first, number)
+    wait_until(lambda: first not in pids_of(laptop.host, TRANSLATOR))
+    laptop.assert_unharmed()
+
+
+def is_accelerated(host):
+    filters = host.shell("tc filter show dev eth0 ingress; tc filter show dev clat egress").stdout
+    return "clat_receive" in filters and "clat_send" in filters and state(host)["engine"] == "bpf"
+
+
+@pytest.mark.parametrize("what", ["filter del dev eth0 ingress", "qdisc del dev clat clsact"])
+def test_a_deleted_filter_is_put_back(lab, what):
+    laptop = Laptop(lab, "bpf")
+    laptop.host.run(f"tc {what}")
+    wait_until(lambda: is_accelerated(laptop.host))
+    laptop.assert_unharmed()
+
+
+@pytest.mark.parametrize("spare", [0, 1, 2, 3, 5])
+def test_after_a_shortage_of_descriptors_all_is_as_before(lab, spare):
+    laptop = Laptop(lab, "bpf")
+    pid = laptop.clat.process.pid
+    limits = resource.prlimit(pid, resource.RLIMIT_NOFILE)
+    used = {int(name) for name in os.listdir(f"/proc/{pid}/fd")}
+    scarce = [number for number in range(99) if number not in used][spare]
+    resource.prlimit(pid, resource.RLIMIT_NOFILE, (scarce, limits[1]))
+    laptop.host.ip("link set eth0 mtu 1400")  # which calls for a new translator and filters
+    time.sleep(1.5)
+    resource.prlimit(pid, resource.RLIMIT_NOFILE, limits)
+    laptop.host.ip("link set eth0 mtu 1500")
+    wait_until(lambda: is_accelerated(laptop.host) and state(laptop.host)["mtu"] == 1472)
+    assert PINNED in laptop.host.run("ip route").stdout and laptop.download.goes_on()
+
+
+def test_two_hundred_new_subnets_move_neither_its_address_nor_the_prefix(lab):
+    laptop = Laptop(lab, "bpf")
+    host, daemon = laptop.host, laptop.units[0].process
+    address = state(host)["ipv6_address"]
+    lab.router.ip("route add 2001:db8:7000::/36 via fe80::10 dev lan")
+    host.ip(*(f"addr add 2001:db8:7{n:03}::10/64 dev eth0" for n in range(200)))
+    daemon.wait_for("only 16 links, 64 addresses")
+    host.settled()
+    laptop.assert_unharmed()
+    assert state(host)["ipv6_address"] == address and "no prefix" not in daemon.log
+
+
+def test_without_a_daemon_no_discovery_has_the_supervisors_privileges(lab, client):
+    def credentials():
+        statuses = (open(f"/proc/{pid}/status").read() for pid in pids_of(client, "nat64srv"))
+        return sorted(re.findall(r"^(?:Uid|CapPrm):\s*0*(\w+)", text, re.M) for text in statuses)
+
+    client.run("install -d -o 990 /run/nat64srv")
+    resolver = lab.add_proxy(fakes.silence)
+    client.use_resolver(resolver.address)
+    client.start(command_of(client, "nat64srv-auto-clat"))
+    wait_until(lambda: resolver.queries)
+    supervisor, *children = credentials()
+    only_net_raw = ["65534", "2000"]
+    assert supervisor[0] == "0" and children == [only_net_raw, only_net_raw, ["990", "0"]]
+    resolver.fault = fakes.relayed
+    wait_until(lambda: works(client), 20)
+    assert client.active() == PREFIX
+    assert {path.stat().st_uid for path in client.path("/run/nat64srv").iterdir()} == {990}

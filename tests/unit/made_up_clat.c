@@ -1,0 +1,91 @@
+#include "tests/unit/made_up_clat.h"
+
+#include "tests/unit/unit.h"
+
+static const unsigned HOPS_TO_NAT64 = 6;
+
+struct made_up_clat clat;
+
+void clat_reset(enum method method)
+{
+    clat = (struct made_up_clat){.pool = pool_from(method, "2001:db8:64::/96", SECONDS(1300)),
+                                 .subnet = 1,
+                                 .answers_clat = true,
+                                 .answers_host = true,
+                                 .is_cautious = true,
+                                 .now = SECONDS(1000)};
+}
+
+static const struct state *make_state(void)
+{
+    static struct state state;
+
+    memset(&state, 0, offsetof(struct state, catalog.notes));
+    if (clat.mood == STATE_IS_ABSENT)
+        return &state;
+    state.size = state.discovered = state.from_daemon = 1;
+    state.refresh_at = state.expires = clat.now + SECONDS(60);
+    state.pending_until = clat.mood == STATE_DISCOVERS ? clat.now + 1 : 0;
+    state.proof_basis = clat.proof_basis;
+    state.config_stamp = clat.config_stamp;
+    state.catalog.unanswered = clat.mood == STATE_GETS_NO_ANSWER ? ALL_METHODS : 0;
+    if (clat.mood == STATE_OFFERS)
+        clat.pool.offer.expires = clat.now + SECONDS(300);
+    state.catalog.pool_count = clat.mood == STATE_OFFERS || clat.mood == STATE_OVERRULES;
+    state.catalog.pools[0] = clat.pool;
+    state.catalog.pools[0].offer.expires = clat.now + SECONDS(300);
+    state.catalog.pools[0].offer.overruled = clat.mood == STATE_OVERRULES;
+    return &state;
+}
+
+static struct survey make_survey(void)
+{
+    struct survey survey = {clat.host_obstacle, make_state(), clat.mood == STATE_OFFERS};
+    struct plan *plan = &survey.plan;
+
+    plan->grant = survey.is_offered ? (struct grant){clat.pool, .proof_basis = clat.proof_basis,
+                                                     .config_stamp = clat.config_stamp}
+                                    : clat.lease.plan.grant;
+    plan->uplink = (struct link_details){UPLINK, .carrier_changes = clat.carrier_changes};
+    plan->kernels_source.s6_addr[7] = clat.new_subnet ? clat.new_subnet : clat.subnet;
+    plan->source = clat.lease.plan.source.s6_addr[7] == clat.subnet ? clat.lease.plan.source
+                                                                    : plan->kernels_source;
+    return survey;
+}
+
+static void decide(void)
+{
+    const struct survey survey = make_survey();
+    const struct lease before = clat.lease;
+
+    clat.actions = lease_decide(&clat.lease, &survey, clat.news, clat.is_cautious, clat.now);
+    clat.probes += clat.actions.probes;
+    if (clat.observe)
+        clat.observe(&before);
+    clat.news = (struct lease_news){
+        clat.actions.probes && clat.actions.probe_hops >= HOPS_TO_NAT64 &&
+            (clat.answers_clat || (clat.new_subnet && clat.answers_host &&
+                                   clat.lease.plan.source.s6_addr[7] == clat.new_subnet)),
+        clat.actions.probes_from_host && clat.answers_host};
+}
+
+void clat_runs_for(millis duration)
+{
+    millis end = clat.now + duration;
+
+    for (unsigned at_one_moment = 0;; at_one_moment++) {
+        decide();
+
+        millis next = clat.news.is_answered || clat.news.host_is_answered
+                          ? clat.now
+                          : latest(clat.actions.wake_at, clat.now);
+
+        if (next > end)
+            break;
+        if (next > clat.now)
+            at_one_moment = 0;
+        assert_int_in_range(at_one_moment, 0, 5); /* or else the supervisor would spin */
+        clat.now = next;
+    }
+    clat.now = end;
+}
