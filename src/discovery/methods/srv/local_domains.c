@@ -10,6 +10,10 @@ const char *registrable_domain(const char *name)
 {
     static const psl_ctx_t *suffixes;
 
+    /* Newer lists call it a public suffix, but it is one home's own domain (RFC 8375). */
+    for (const char *level = name; name_is_under(level, "home.arpa"); level = name_parent(level))
+        if (name_equal(level, "home.arpa"))
+            return level;
     if (!suffixes)
         suffixes = psl_latest(NULL);
     return suffixes ? psl_registrable_domain(suffixes, name) : NULL;
