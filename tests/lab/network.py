@@ -56,6 +56,10 @@ server:
 stub-zone:
     name: "."
     stub-addr: {authority}
+# One server has all zones, so no referral leads here, and Unbound would give up on a deep DS.
+stub-zone:
+    name: "{reverse}."
+    stub-addr: {authority}
 """
 
 

@@ -106,7 +106,8 @@ def test_a_slow_resolver_changes_no_answer(lab, up):
     client.use_resolver(lab.add_proxy(delay=1.3).address)
     lab.queries()
     assert client.addresses("alias.sites.example") == [SYNTHESISED]
-    assert len(lab.queries()) == 2
+    # The new resolv.conf also starts a discovery in the background.
+    assert sum(name.endswith(".sites.example") for name, _ in lab.queries()) == 2
 
 
 @pytest.mark.parametrize("name", ["192.0.2.1 ", "a b.sites.example", "-a.sites.example", "a..b"])

@@ -23,7 +23,7 @@ READ_ONLY = f"mkdir /tmp/tree; mount --bind {REPO} /tmp/tree; cd /tmp/tree"
 
 def test_the_demo_prints_what_the_readme_shows(lab):
     def lines(text):
-        return re.sub(r"\d+ ms: .*|\dm ", "", text).splitlines()
+        return re.sub(r"( port |:)80 after .*|\dm ", "", text).splitlines()
 
     readme = (REPO / "README.md").read_text()
     check, main_job = re.findall(r"```console\n(.*?)```", readme, re.DOTALL)

@@ -12,6 +12,7 @@ def test_the_manual_and_the_completion_have_every_command_and_option(lab):
         "man 1 nat64srv", env={"MANWIDTH": 1000, "MANPATH": "/usr/local/share/man"}
     ).stdout
     manual = re.search(r"^COMMANDS\n(.*?^)\S", manual, re.MULTILINE | re.DOTALL)[1]
+    indent = re.match(" *", manual)[0]
 
     def completions(*words):
         return host.run(
@@ -30,7 +31,7 @@ def test_the_manual_and_the_completion_have_every_command_and_option(lab):
     assert len(commands) == 10 and completions("") == [*commands, "--version", "--help"]
     for command in commands:
         options = set(re.findall(r"--[a-z0-9-]+", host.run(f"nat64srv {command} --help").stdout))
-        [entry] = re.findall(rf"^ {{7}}{command} .*?\n\n", manual, re.MULTILINE | re.DOTALL)
+        [entry] = re.findall(rf"^{indent}{command} .*?\n\n", manual, re.MULTILINE | re.DOTALL)
         assert options == set(re.findall(r"--[a-z0-9-]+", entry)), command
         assert command == "run" or set(completions(command, "--")) == options | {"--help"}
     assert completions("export", "b") == ["bind"] and "curl" in completions("run", "--", "cur")

@@ -168,7 +168,9 @@ def test_lookup_and_the_debug_lines_name_the_cure_for_one_failing_program(client
     for said in notes(NAME), debug(f"-4 {NAME}"):
         assert "asks for IPv4 only" in said and "`nat64srv run`" in said
     client.write("/etc/nsswitch.conf", "hosts: nat64srv_dynamic [!UNAVAIL=return] files dns\n")
-    for said in notes("pinned.example"), debug("pinned.example"):
+    # Newer curls ask for each family apart.
+    both = client.run("getent ahosts pinned.example", env={"NAT64SRV_DEBUG": 1}).stderr
+    for said in notes("pinned.example"), both:
         assert "/etc/hosts gives it an IPv4 address that has no route" in said
     client.add_ipv4("default")
     assert notes(NAME) == notes("dual.sites.example") == notes("pinned.example") == ""

@@ -1,10 +1,9 @@
 """DHCPv6, PCP, Router Advertisements and ipv4only.arpa, alone and together."""
-import re
 import socket
 
 import pytest
 
-from lab import fakes
+from lab import fakes, timers
 from lab.client import NOBODY, columns
 from lab.discovering import pools
 from lab.link_fakes import (
@@ -117,11 +116,10 @@ def test_silent_methods_share_one_wait_of_under_a_second(lab):
     client = lab.up("methods: {srv: off}")
     pcp, router = lab.add_pcp(), lab.add_advertiser()
     trace = client.run(
-        "sh -c 'strace -ff -o /tmp/trace -e trace=poll nat64srv discover; cat /tmp/trace.*'"
+        f"sh -c 'strace -ff -o /tmp/trace {timers.OPTIONS} nat64srv discover; cat /tmp/trace.*'"
     ).stdout
-    waits = [int(ms) for ms in re.findall(r", (\d+)\) += 0 \(Timeout\)", trace)]
     assert pcp.requests and router.solicitations
-    assert 0 < sum(waits) < 1000
+    assert 0 < sum(timers.waits_in(trace)) < 1000
 
 
 def test_methods_that_lack_privilege_are_skipped_aloud(lab):

@@ -6,6 +6,7 @@ import collections
 import os
 import random
 import re
+from pathlib import Path
 
 import dns.dnssec
 import dns.rdata
@@ -200,7 +201,11 @@ def test_a_reply_beyond_the_limits_is_neither_an_answer_nor_a_denial(lab):
     trial = Trial(lab)
     question = GENUINE["SRV"][0], "SRV"
     srv, genuine = mutants.dissect(trial.forger.genuine(*question))[:2]
+    # Newer libunbounds keep only the first few signatures, so that the genuine one is all that counts.
+    [library, *_] = Path("/usr/lib").glob("*/libunbound.so")
+    trims = b"iter-scrub-rrsig" in library.read_bytes()
     for count, objection in (15, None), (16, "more than 16 signatures"), (300, "is truncated"):
+        objection = None if trims else objection
         trial.served = {question: [srv, genuine, *mutants.junk_signatures(genuine, count)]}
         for pools in trial.pools(), trial.pools(ALWAYS_SECURE):
             assert proven(pools) == ([] if objection else [BACKUP_PREFIX])

@@ -1,12 +1,11 @@
 """Servers, containers and routers that are not set up as a laptop's network is."""
-import re
 import signal
 import socket
 import time
 
 import pytest
 
-from lab import clat, fakes
+from lab import clat, fakes, timers
 from lab.discovering import VALIDATED, pools
 from lab.host import wait_until
 from lab.link_fakes import packed, pcp_response, pref64, prefix64, ra_option
@@ -191,12 +190,11 @@ def test_containers_do_not_delay_the_news_that_a_vpn_with_a_pool_has_lost_its_su
     daemon = client.start_daemon()
     assert len(client.settled()["prefixes"]) == 2
     add_containers(client, range(1, 31), "addr add fd00:{n}::1/64")
-    trace = client.start(f"strace -e trace=recvfrom,poll -p {daemon.pid}").wait_for("attached")
+    trace = client.start(f"strace {timers.OPTIONS},recvfrom -p {daemon.pid}").wait_for("attached")
     client.ip("addr del 2001:db8:2::10/64 dev vpn0")
     client.becomes_active(PREFIX)
     until_the_look = trace.log.partition("RTM_DELADDR")[2].partition("NLM_F_MULTI")[0]
-    sleeps = re.findall(r", (-?\d+)\) += 0 \(Timeout", until_the_look)
-    assert until_the_look and sum(map(int, sleeps)) < 100  # ms
+    assert 0 < sum(timers.waits_in(until_the_look)) < 100  # ms
 
 
 def test_a_link_that_becomes_a_dead_end_does_not_take_the_resolvers_prefix_with_it(bare):

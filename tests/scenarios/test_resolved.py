@@ -223,5 +223,6 @@ def test_a_tls_only_link_counts_if_it_has_a_server_whatever_is_known_of_others(
 def test_resolved_is_not_asked_about_each_of_a_container_hosts_links(advertised):
     client = advertised
     client.ip(*(f"link add a{n} up type veth peer name b{n}" for n in range(50)))
-    calls = client.run("strace -f -s 300 -e trace=sendmsg nat64srv discover", status=1).stderr
-    assert 1 <= calls.count("/resolve1/link/") <= 4
+    calls = client.run("strace -f -s 300 -e sendmsg,sendto nat64srv discover", status=1).stderr
+    # By D-Bus, or in newer releases by Varlink.
+    assert 1 <= calls.count("/resolve1/link/") + calls.count("DNSConfiguration") <= 4

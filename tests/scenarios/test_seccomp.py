@@ -5,7 +5,7 @@ from lab.host import wait_until
 from lab.network import ROUTER
 from lab.zones import WEB
 
-CONTAINER = "unshare --pid --fork --mount-proc filtered exec_in_container timeout 20"
+CONTAINER = "unshare --pid --fork --mount-proc filtered exec_in_container setsid --fork --wait"
 REPORT = "nat64srv run -- filtered report"
 
 
