@@ -12,6 +12,8 @@ from statistics import median
 from bench.figures import in_turns, show
 from lab.clat import ENGINES, launch, pids_of, state, stop
 from lab.host import wait_until
+from lab.laptop import NATIVE, Laptop
+from lab.network import Lab
 from lab.zones import PREFIX, SYNTHESISED, WEB
 
 WAYS = {"up": "", "down": "--reverse"}
@@ -126,3 +128,35 @@ def clat_start_and_size(lab):
                 asking.sendto(b"", (f"198.18.{flow % 256}.{flow // 256 % 256}", 1 + flow // 65536))
         show(f"CLAT {engine}, memory after 200,000 flows", kilobytes(client, clat) / idle, 1.02)
         stop(clat)
+
+
+def clat_recovery(_):
+    """Each uplink has a lab of its own."""
+
+    def roam(laptop):
+        laptop.set_carrier(False)
+        time.sleep(0.3)
+        laptop.set_carrier(True)
+
+    def outage(laptop):
+        laptop.lab.filter(f"ip6 daddr {PREFIX} drop; ip daddr {WEB} drop", hook="prerouting")
+        laptop.keeps_asking(12)
+        laptop.lab.router.run("nft delete table inet t")
+
+    def restart(laptop):
+        laptop.clat.end_process()
+        started = time.monotonic()
+        laptop.clat.start()
+        return 0 if laptop.is_native else time.monotonic() - started
+
+    with Lab() as first, Lab() as second:
+        ours, native = Laptop(first, "bpf"), Laptop(second, NATIVE)
+        for trouble, rounds in (roam, 9), (restart, 9), (outage, 1):
+            results = in_turns(
+                rounds,
+                ours=lambda: (trouble(ours) or 0) + ours.seconds_until_ipv4(),
+                native=lambda: (trouble(native) or 0) + native.seconds_until_ipv4(),
+            )
+            detail = f"native IPv4: {max(results['native']):.3f}"
+            what = f"CLAT, longest wait for IPv4 after the {trouble.__name__}, s"
+            show(what, max(results["ours"]), 1, detail=detail)

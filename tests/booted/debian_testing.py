@@ -47,6 +47,11 @@ def test_after_the_install_curl_reaches_a_name_and_a_literal(guest):
     assert "All is well" in guest.run("nat64srv check").stdout
 
 
+def test_selinux_lets_systemd_keep_the_lease_through_a_restart(guest):
+    guest.run("ip route add 203.0.113.77 dev clat; systemctl restart nat64srv-auto-clat")
+    assert fetches(guest, WEB) and "203.0.113.77" in guest.run("ip route").stdout
+
+
 def test_a_confined_chronyd_gets_synthesised_addresses_and_logs_no_denial(guest):
     guest.run("systemctl restart chrony")
     assert ":chronyd_t:" in guest.run("cat /proc/$(pidof -s chronyd)/attr/current").stdout

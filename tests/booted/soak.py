@@ -106,13 +106,41 @@ def test_a_flood_of_advertisements(lab, guest):
 
 
 def test_changes_of_network(guest):
-    with measured(guest, "1,000 changes"):
+    with measured(guest, "1,000 changes") as cost:
         guest.run(
             """for n in $(seq 500); do for step in add delete; do
                 ip address $step fd01:$n::1/64 dev ens2 nodad; sleep 0.05
             done; done""",
             seconds=1800,
         )
+    assert cost["failed lookups"] == 0
+
+
+@pytest.mark.parametrize("family", [4, 6])
+def test_unrelated_routes_change_in_a_large_table(guest, family):
+    """`ip monitor` is the peer. It only prints each change."""
+    route = {
+        4: 'sprintf("11.%d.%d.%d", n / 65536, n / 256 % 256, n % 256) " dev side"',
+        6: 'sprintf("2001:db9:%x:%x::/64", n / 65536, n % 65536) " via fe80::1 dev ens2"',
+    }[family]
+    guest.run(
+        f"""ip link add side up type veth peer name other; ip link set other up
+        awk 'BEGIN {{ for (n = 0; n < 100000; n++) print "route add", {route} }}' >/run/routes
+        ip -batch /run/routes; sleep 20
+        systemd-run -Gu monitor -p StandardOutput=null ip monitor route; sleep 2""",
+        seconds=900,
+    )
+    costs = []
+    for change in "ip $(head -1 /run/routes | sed s/add/$step/)", ":":
+        before = {unit: usage(guest, unit)[0] for unit in (*UNITS, "monitor")}
+        guest.run(f"for n in $(seq 45); do for step in del add; do {change}; sleep 0.5; done; done")
+        costs.append({unit: usage(guest, unit)[0] - cpu for unit, cpu in before.items()})
+    guest.run("systemctl stop monitor; ip link del side")
+    guest.run("sed s/add/del/ /run/routes | ip -force -batch - 2>/dev/null", status=None)
+    print(f"\n90 changes among 100,000 IPv{family} routes, and as long with none, in seconds:")
+    for unit in costs[0]:
+        print(f"  {unit}: {costs[0][unit]:.2f}, {costs[1][unit]:.2f}")
+    assert fetches(guest, WEB) and all(costs[0][unit] < 4.5 for unit in UNITS)
 
 
 def test_lookups_while_the_daemon_is_killed(guest):

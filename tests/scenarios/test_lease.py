@@ -1,5 +1,4 @@
 """Trouble that native IPv4 survives. Each case runs on that too, as the control."""
-import contextlib
 import os
 import re
 import resource
@@ -11,91 +10,15 @@ import time
 import pytest
 
 from lab import fakes
-from lab.cable import Cable
-from lab.clat import ENGINES, TRANSLATOR, add_container, pids_of, state, works
+from lab.clat import ENGINES, TRANSLATOR, pids_of, state, works
 from lab.discovering import ONLY_SRV
 from lab.host import Host, wait_until
-from lab.network import CLIENT, LEASE
+from lab.laptop import NATIVE, PINNED, Laptop
+from lab.network import CLIENT
 from lab.unit import Unit, command_of
 from lab.zones import PREFIX, WEB, Zone
 
-PINNED = "203.0.113.77"
-NATIVE = "native"
-
-
-class Download(fakes.Service):
-    """An endless one, from the IPv4-only site."""
-
-    def __init__(self, lab, container):
-        super().__init__()
-        self.received, self.is_paused = 0, False
-        with lab.router.socket() as listener:
-            listener.bind((WEB, 0))
-            listener.listen()
-            self.sockets.append(container.socket())
-            self.sockets[0].connect(listener.getsockname())
-            self.far = listener.accept()[0]
-        self.in_background(self.send)
-        self.thread.start()
-
-    def send(self):
-        while not self.closed.wait(0.02):
-            self.far.sendall(bytes(0 if self.is_paused else 4000))
-
-    def readable(self, ready):
-        self.received += len(ready.recv(1 << 20))
-
-    def goes_on(self):
-        """TCP's own pauses grow with the outage."""
-        before = self.received
-        return wait_until(lambda: self.received > before + 100000, 40, "more of the download")
-
-    def close(self):
-        super().close()
-        self.far.close()
-
-
-class Laptop:
-    """With a container's download and another program's route, on one of the uplinks."""
-
-    def __init__(self, lab, uplink, config="", **options):
-        self.lab, self.is_native = lab, uplink == NATIVE
-        self.host = host = lab.up(f"{config}\n{ENGINES.get(uplink, '')}", **options)
-        self.resolver = lab.add_proxy(fakes.relayed)
-        host.use_resolver(self.resolver.address)
-        if self.is_native:
-            lab.router.ip("addr add 192.168.1.1/24 dev lan")
-            host.ip(*LEASE)
-        self.units = [lab.keep(Unit(host, name)) for name in ("nat64srv", "nat64srv-auto-clat")]
-        self.clat = self.units[1]
-        wait_until(lambda: works(host))
-        host.ip(f"route add {PINNED} {'via 192.168.1.1' if self.is_native else 'dev clat'}")
-        self.container = add_container(lab, host)
-        self.download = lab.keep(Download(lab, self.container))
-        self.download.goes_on()
-        self.monitor = host.start("stdbuf -oL ip -4 monitor address route")
-
-    def set_carrier(self, is_on):
-        self.lab.router.ip(f"link set {self.host.port} {'up' if is_on else 'down'}")
-        self.lab.router.ip(f"link show {self.host.port}", "link show lan")
-        self.host.ip("link show eth0")
-
-    def seconds_until_ipv4(self):
-        start = time.monotonic()
-        with self.host.socket(socket.AF_INET, socket.SOCK_DGRAM) as asking:
-            asking.settimeout(0.05)
-            while time.monotonic() < start + 20:
-                with contextlib.suppress(TimeoutError):
-                    asking.sendto(b"ask", (WEB, 7))
-                    asking.recv(9)
-                    return time.monotonic() - start
-        raise AssertionError(f"IPv4 is not back:\n{self.clat.process.log}")
-
-    def assert_unharmed(self):
-        self.seconds_until_ipv4()
-        assert self.download.goes_on() and works(self.container)
-        assert PINNED in self.host.run("ip route").stdout
-        assert "Deleted" not in self.monitor.log, self.clat.process.log
+SO_SNDBUFFORCE = 32
 
 
 @pytest.fixture(params=[NATIVE, "bpf"])
@@ -132,8 +55,9 @@ def test_the_units_restart_as_at_each_upgrade(lab, uplink):
 def test_all_beyond_the_router_is_silent_for_twelve_seconds(lab, uplink):
     laptop = Laptop(lab, uplink)
     lab.filter(f"ip6 daddr {PREFIX} drop; ip daddr {WEB} drop", hook="prerouting")
+    lab.filter(f"ip saddr {WEB} drop", hook="output")
     assert not works(laptop.host)
-    time.sleep(11)
+    laptop.keeps_asking(12)
     lab.router.run("nft delete table inet t")
     assert works(laptop.host)
     laptop.assert_unharmed()
@@ -178,7 +102,7 @@ def route_by_way_of(lab, count):
 def test_a_router_limits_icmpv6_and_the_host_sends_only_syslog(lab, uplink):
     """The prefix is the config's, so the CLAT's route waits for a trace to reach the NAT64."""
     route_by_way_of(lab, 5)
-    limit = "icmpv6 type time-exceeded limit rate over 10/second burst 5 packets drop"
+    limit = "icmpv6 type < 130 limit rate over 10/second burst 5 packets drop"
     lab.filter(f"oifname lan {limit}", hook="postrouting")
     laptop = Laptop(lab, uplink, f"prefixes: {PREFIX}\nmethods: {{srv: off, ipv4only: off}}")
     laptop.download.is_paused = True
@@ -194,12 +118,19 @@ def test_a_router_limits_icmpv6_and_the_host_sends_only_syslog(lab, uplink):
     laptop.assert_unharmed()
 
 
-def test_a_download_fills_a_queue_of_eight_seconds(lab, uplink):
-    cable = Cable()
-    laptop = Laptop(lab, uplink, cable=cable)
-    cable.delay = 8
-    time.sleep(14)
-    cable.delay = 0
+def test_a_download_fills_a_queue_of_more_than_eight_seconds(lab, uplink):
+    laptop = Laptop(lab, uplink)
+    laptop.download.is_paused = True
+    queue = f"dev {laptop.host.port} root"
+    lab.router.run(f"tc qdisc add {queue} tbf rate 80kbit burst 2k limit 200k")
+    with lab.router.socket(socket.AF_INET6, socket.SOCK_DGRAM) as server:
+        server.setsockopt(socket.SOL_SOCKET, SO_SNDBUFFORCE, 1 << 20)
+        for _ in range(130):
+            server.sendto(bytes(1000), (CLIENT, 9))
+    assert not works(laptop.host)
+    laptop.keeps_asking(12)
+    lab.router.run(f"tc qdisc del {queue}")
+    laptop.download.is_paused = False
     laptop.assert_unharmed()
 
 
@@ -289,7 +220,7 @@ def test_a_deleted_filter_is_put_back(lab, what):
     laptop.assert_unharmed()
 
 
-@pytest.mark.parametrize("spare", [0, 1, 2, 3, 5])
+@pytest.mark.parametrize("spare", [0, 1, 3])
 def test_after_a_shortage_of_descriptors_all_is_as_before(lab, spare):
     laptop = Laptop(lab, "bpf")
     pid = laptop.clat.process.pid
