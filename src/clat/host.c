@@ -82,6 +82,7 @@ static void read_state(struct host *host, const struct lease *lease)
     const struct pool *active = catalog_active_pool(&state->catalog, clock_now());
 
     host->awaits_prefix = !active && state_source_is_discovering(&host->source);
+    survey->requires_dnssec = host->loaded->config.require_dnssec;
     survey->is_offered = active;
     survey->plan.grant = lease->plan.grant;
     if (!active)
@@ -137,6 +138,16 @@ static enum clat_obstacle read_path(struct plan *plan, const struct plan *last)
                : CLAT_NO_OBSTACLE;
 }
 
+static void keep_grant_on_same_network(struct survey *survey, const struct plan *last)
+{
+    struct plan own = {last->grant};
+
+    if (read_path(&own, last) || !plan_is_for_same_network(&own, last))
+        return;
+    survey->plan.grant = last->grant;
+    survey->is_offered = false;
+}
+
 /* A host that has IPv4 is woken by no change to IPv6, the state or the config. */
 static void watch_all(struct host *host, bool is_wanted)
 {
@@ -162,6 +173,8 @@ void host_survey(struct host *host, const struct lease *lease, struct own_link o
     if (!survey->plan.grant.pool.prefix.length)
         return;
     survey->plan.configured = host->loaded->config.clat_address;
+    if (survey->is_offered && lease_outranks_offer(lease, survey, clock_now()))
+        keep_grant_on_same_network(survey, &lease->plan);
 
     enum clat_obstacle of_path = read_path(&survey->plan, &lease->plan);
 

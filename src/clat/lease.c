@@ -66,10 +66,11 @@ static millis last_use_of(const struct offer *offer)
                                                           : offer->expires + LONGEST_EXPIRED_USE;
 }
 
-static bool has_lost_proof(const struct grant *grant, const struct state *state, millis now)
+/* A state has no basis if it is absent, or was made without a good config. */
+static bool has_lost_proof(const struct grant *grant, const struct state *state)
 {
     return (grant->pool.offer.method == METHOD_SRV || grant->pool.offer.trust == TRUST_DNSSEC) &&
-           state_phase(state, now) != PHASE_ABSENT &&
+           state->proof_basis.hash[0] &&
            memcmp(&grant->proof_basis, &state->proof_basis, sizeof state->proof_basis) != 0;
 }
 
@@ -84,7 +85,7 @@ static bool is_ruled_out(const struct grant *grant, const struct catalog *catalo
     return false;
 }
 
-/* Whether a state that offers no prefix does so by an answer, rather than for want of one. A result
+/* Whether a state lacks the prefix by an answer, rather than for want of one. A result
  * whose refresh is due says nothing of what has expired since. */
 static bool is_answer(const struct grant *grant, const struct state *state, millis now)
 {
@@ -93,11 +94,28 @@ static bool is_answer(const struct grant *grant, const struct state *state, mill
 
     if (!state->discovered || !phase_has_result(state_phase(state, now)))
         return false;
-    if (state->config_stamp != grant->config_stamp)
+    if (offer->method == METHOD_STATIC && state->config_stamp != grant->config_stamp)
         return true;
     if (!is_from_dns(offer))
         return unanswered != ALL_METHODS;
     return now < state->refresh_at && !(unanswered & 1U << offer->method);
+}
+
+static bool is_void(const struct grant *grant, const struct survey *survey, millis now)
+{
+    return now >= last_use_of(&grant->pool.offer) || has_lost_proof(grant, survey->state) ||
+           (survey->requires_dnssec && grant->pool.offer.trust == TRUST_UNVALIDATED) ||
+           is_ruled_out(grant, &survey->state->catalog, now);
+}
+
+bool lease_outranks_offer(const struct lease *lease, const struct survey *survey, millis now)
+{
+    const struct grant *grant = &lease->plan.grant;
+    const struct pool *offered = &survey->plan.grant.pool;
+
+    return lease_has_route(lease) && offered->offer.priority > grant->pool.offer.priority &&
+           !prefix_equal(&offered->prefix, &grant->pool.prefix) && !is_void(grant, survey, now) &&
+           !is_answer(grant, survey->state, now);
 }
 
 /* For a survey that has no prefix on offer. */
@@ -109,8 +127,7 @@ static enum clat_obstacle judge_own_grant(const struct lease *lease, const struc
     if (!lease_has_route(lease))
         return phase_has_result(state_phase(survey->state, now)) ? CLAT_NO_PREFIX
                                                                  : CLAT_PREFIX_UNKNOWN;
-    if (now >= last_use_of(&grant->pool.offer) || has_lost_proof(grant, survey->state, now) ||
-        is_ruled_out(grant, &survey->state->catalog, now))
+    if (is_void(grant, survey, now))
         return CLAT_NO_PREFIX;
     if (survey->obstacle)
         return survey->obstacle;
@@ -132,12 +149,11 @@ static enum clat_obstacle judge_host(const struct lease *lease, const struct sur
     return judge_own_grant(lease, survey, now);
 }
 
-static void start_probing(struct trial *trial, millis now)
+/* A router that restarts with a new subnet need not withdraw the old one. So while the host itself
+ * sends from another, the CLAT's address is confirmed again and again. */
+static bool is_in_doubt(const struct plan *plan)
 {
-    trial->probe_at = now;
-    trial->next_hops = 0;
-    trial->pause = 0;
-    trial->host_is_answered = false;
+    return !subnet_is_same(&plan->source, &plan->kernels_source);
 }
 
 static void take_news(struct lease *lease, struct lease_news news, millis now)
@@ -152,9 +168,9 @@ static void take_news(struct lease *lease, struct lease_news news, millis now)
     if (news.address_is_taken) {
         *trial = (struct trial){trial->taken_addresses + 1, now + LONGEST_PAUSE, .probe_at = now};
     } else if (news.is_answered) {
-        trial->has_answered = true;
-        trial->is_refused = false;
-        trial->probe_at = NEVER;
+        *trial =
+            (struct trial){trial->taken_addresses, .has_answered = true,
+                           .probe_at = is_in_doubt(&lease->plan) ? now + LONGEST_PAUSE : NEVER};
     } else if (news.host_is_answered && trial->probe_at != NEVER && !trial->host_is_answered) {
         /* The NAT64 may have come back only just now, so the CLAT's address gets a whole round. */
         trial->host_is_answered = true;
@@ -173,10 +189,9 @@ static void adopt_plan(struct lease *lease, const struct plan *plan, millis now)
         (is_reattached && !trial->has_answered)) {
         *trial = (struct trial){.probe_at = now};
         lease->restart_at = lease->restart_pause = 0;
-    } else if (!subnet_is_same(&plan->kernels_source, &last->kernels_source) &&
-               !subnet_is_same(&plan->kernels_source, &plan->source) && trial->probe_at == NEVER) {
-        /* A router that restarts with a new subnet need not withdraw the old one. */
-        start_probing(trial, now);
+    } else if (is_in_doubt(plan) && trial->next_hops == 0 &&
+               (is_reattached || !subnet_is_same(&plan->kernels_source, &last->kernels_source))) {
+        trial->probe_at = now;
     }
     lease->plan = *plan;
 }
@@ -186,7 +201,7 @@ static void end_silent_round(struct lease *lease, millis now, struct lease_actio
     struct trial *trial = &lease->trial;
     struct plan *plan = &lease->plan;
 
-    if (trial->host_is_answered && !subnet_is_same(&plan->source, &plan->kernels_source)) {
+    if (trial->host_is_answered && is_in_doubt(plan)) {
         plan->source = plan->kernels_source;
         *trial = (struct trial){.probe_at = now};
         return;

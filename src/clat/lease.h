@@ -53,7 +53,8 @@ extern const char *const clat_obstacle_texts[CLAT_OBSTACLE_COUNT];
 struct survey {
     enum clat_obstacle obstacle; /* if the host alone shows one */
     const struct state *state;   /* all zeros if there is none; unread beside IPv4 */
-    bool is_offered;             /* or else the plan has the lease's own grant */
+    bool requires_dnssec;
+    bool is_offered; /* or else the plan has the lease's own grant */
     struct plan plan;
 };
 
@@ -72,7 +73,7 @@ struct trial {
     bool has_answered;
     bool is_refused;
     bool host_is_answered; /* before the round under way began */
-    millis probe_at;       /* the next packet or the round's end; NEVER once it is answered */
+    millis probe_at;       /* the next packet or the round's end, or NEVER */
     unsigned next_hops;    /* 0 for the ping, which comes first */
     millis pause;          /* after the last round that was silent, or 0 */
 };
@@ -99,6 +100,10 @@ struct lease_actions {
 /* `is_cautious`: a prefix that the network does not announce must answer before it gets a route. */
 struct lease_actions lease_decide(struct lease *lease, const struct survey *survey,
                                   struct lease_news news, bool is_cautious, millis now);
+
+/* Whether the prefix on offer is a lesser one that has only taken the place of the lease's own for
+ * want of an answer. On the same network, that is no reason to break connections. */
+bool lease_outranks_offer(const struct lease *lease, const struct survey *survey, millis now);
 
 static inline bool lease_has_route(const struct lease *lease)
 {

@@ -26,6 +26,8 @@ void lease_store_open(struct lease_store *store, struct lease *lease, struct dev
     struct record records[2]; /* so that a longer one shows as such */
 
     *store = (struct lease_store){-1};
+    if (file >= 0)
+        service_unstore(RECORD_NAME); /* also that of a lease which has ended */
     if (tun < 0)
         return;
     /* Another release's record may be unreadable, but its device still serves. */
@@ -34,7 +36,6 @@ void lease_store_open(struct lease_store *store, struct lease *lease, struct dev
         *records =
             (struct record){.lease = {LEASE_HOLDING, .holds_until = clock_now() + HOLDING_TIME},
                             .device.has_route = true};
-    service_unstore(RECORD_NAME);
     if (!device_adopt(&records->device, tun)) {
         service_unstore(TUN_NAME);
         close_descriptor(&tun);

@@ -54,11 +54,12 @@ static void publish_results(struct state *state)
     }
 }
 
-void own_discovery_run(const struct loaded_config *loaded, struct state *state)
+void own_discovery_run(struct loaded_config *loaded, struct state *state)
 {
     int ends[2];
 
     closefrom(STDERR_FILENO + 1);
+    loaded_config_follow_anchors(loaded);
 
     pid_t child = socketpair(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC, 0, ends) < 0 ? -1 : fork();
 

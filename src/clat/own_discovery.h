@@ -5,4 +5,4 @@
 #include "discovery/loaded_config.h"
 
 /* For a child of the supervisor. `state` is the last one, or all zeros. */
-_Noreturn void own_discovery_run(const struct loaded_config *loaded, struct state *state);
+_Noreturn void own_discovery_run(struct loaded_config *loaded, struct state *state);

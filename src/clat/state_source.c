@@ -69,8 +69,8 @@ static void watch_files(struct state_source *source)
     file_watch(source->files.descriptor, RESOLV_CONF_PATH);
 }
 
-void state_source_open(struct state_source *source, struct loop *loop,
-                       const struct loaded_config *loaded, struct timer *on_change)
+void state_source_open(struct state_source *source, struct loop *loop, struct loaded_config *loaded,
+                       struct timer *on_change)
 {
     source->loop = loop;
     source->loaded = loaded;

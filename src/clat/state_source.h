@@ -9,7 +9,7 @@
 
 struct state_source {
     struct loop *loop;
-    const struct loaded_config *loaded;
+    struct loaded_config *loaded;
     struct timer *on_change; /* set to fire when there may be a newer state */
     struct watcher files;
     pid_t discovery; /* or 0 */
@@ -19,8 +19,8 @@ struct state_source {
 };
 
 /* The source must stay in place. */
-void state_source_open(struct state_source *source, struct loop *loop,
-                       const struct loaded_config *loaded, struct timer *on_change);
+void state_source_open(struct state_source *source, struct loop *loop, struct loaded_config *loaded,
+                       struct timer *on_change);
 
 /* All zeros if there is no state. It lasts until the next call. */
 const struct state *state_source_read(struct state_source *source);

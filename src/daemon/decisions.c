@@ -272,13 +272,15 @@ static void remember_network(struct decision *decision, const struct daemon_even
     catalog_filter(&known->offers, is_lost, loss);
 }
 
-static void drop_offers_of_link(struct decision *decision, const struct daemon_event *event)
+/* What routers have said on it since `lost_at` is the next network's. */
+static void drop_offers_of_link(struct decision *decision, const struct daemon_event *event,
+                                millis lost_at)
 {
     struct daemon_memory *memory = decision->memory;
     bool had_offers = catalog_has_offer(&memory->findings.catalog, is_lost, event);
 
     catalog_filter(&memory->findings.catalog, survives, event);
-    announcement_cache_expire(memory->heard, decision->now, event->lost_link);
+    announcement_cache_forget(memory->heard, event->lost_link, lost_at);
     strike_off(&memory->discovering_on, event->lost_link);
     strike_off(&memory->discovered_on, event->lost_link);
     if (event->was_way_out) {
@@ -297,7 +299,7 @@ static void on_link_lost(struct decision *decision, const struct daemon_event *e
 {
     if (event->was_way_out)
         remember_network(decision, event);
-    drop_offers_of_link(decision, event);
+    drop_offers_of_link(decision, event, decision->now);
 }
 
 static bool is_unexpired(const struct offer *offer, const void *now)
@@ -316,8 +318,8 @@ static void follow_return(struct decision *decision)
     if (known && known_network_is_here(known, memory->network))
         return;
     if (known && known_network_has_new_subnet(known, memory->network))
-        drop_offers_of_link(decision,
-                            &(struct daemon_event){EVENT_LINK_LOST, known->ifindex, true});
+        drop_offers_of_link(decision, &(struct daemon_event){EVENT_LINK_LOST, known->ifindex, true},
+                            known->left_at);
     end_return(memory);
     known = memory->returned_to =
         known_networks_find(&memory->known, memory->loaded, memory->network);

@@ -32,7 +32,7 @@ static void solicit(void *context)
     uint32_t last = 0;
 
     listener->solicited = clock_now();
-    announcement_cache_expire(&listener->cache, listener->solicited, 0);
+    announcement_cache_expire(&listener->cache, listener->solicited);
     for (size_t i = 0; i < listener->cache.count; i++) {
         const struct cached_announcement *cached = &listener->cache.items[i];
 

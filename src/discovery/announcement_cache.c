@@ -54,7 +54,7 @@ unsigned announcement_cache_add(struct announcement_cache *cache, const struct n
 
     if (address_is_this_host(&(struct address){AF_INET6, sender->ifindex, .v6 = sender->address}))
         return 0;
-    announcement_cache_expire(cache, now, 0);
+    announcement_cache_expire(cache, now);
     cache->overflowed |= announcements->overflowed;
     for (size_t i = 0; i < announcements->count; i++) {
         const struct announcement *announcement = &announcements->items[i];
@@ -74,19 +74,27 @@ unsigned announcement_cache_add(struct announcement_cache *cache, const struct n
             withdrawn ? now : now + latest(SECONDS(announcement->lifetime), SHORTEST_LIFETIME), now,
             announcements->from_default_router};
     }
-    announcement_cache_expire(cache, now, 0);
+    announcement_cache_expire(cache, now);
     return changed;
 }
 
-void announcement_cache_expire(struct announcement_cache *cache, millis now, uint32_t lost_ifindex)
+void announcement_cache_expire(struct announcement_cache *cache, millis now)
 {
     size_t kept = 0;
 
     for (size_t i = 0; i < cache->count; i++)
-        if (now < cache->items[i].expires && cache->items[i].sender.ifindex != lost_ifindex)
+        if (now < cache->items[i].expires)
             cache->items[kept++] = cache->items[i];
     cache->overflowed &= kept == cache->count;
     cache->count = kept;
+}
+
+void announcement_cache_forget(struct announcement_cache *cache, uint32_t ifindex, millis heard_by)
+{
+    for (size_t i = 0; i < cache->count; i++)
+        if (cache->items[i].sender.ifindex == ifindex && cache->items[i].heard <= heard_by)
+            cache->items[i].expires = 0;
+    announcement_cache_expire(cache, 0);
 }
 
 void announcement_cache_restore(struct announcement_cache *cache,

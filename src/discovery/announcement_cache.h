@@ -27,8 +27,10 @@ unsigned announcement_cache_add(struct announcement_cache *cache, const struct n
                                 const struct sender *sender,
                                 const struct announcements *announcements, millis now);
 
-/* Drops what has expired, and all from `lost_ifindex`. */
-void announcement_cache_expire(struct announcement_cache *cache, millis now, uint32_t lost_ifindex);
+void announcement_cache_expire(struct announcement_cache *cache, millis now);
+
+/* Drops what was last heard on the link by then. */
+void announcement_cache_forget(struct announcement_cache *cache, uint32_t ifindex, millis heard_by);
 
 /* Takes back a link's announcements from an earlier copy, unless the link has announced since. */
 void announcement_cache_restore(struct announcement_cache *cache,

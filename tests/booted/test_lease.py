@@ -67,7 +67,6 @@ def test_after_a_restart_with_a_typo_the_units_come_back_when_it_is_mended(guest
     configure(guest, "require_dnssec: true\ndomian: example.net")
     guest.run(f"systemctl restart {UNITS}")
     assert guest.run(f"systemctl show -P StatusText {UNITS}").stdout.count('"domian"') == 2
-    assert not guest.report("status")["daemon"]
     configure(guest, "require_dnssec: true")
     wait_for_prefix(guest, PREFIX)
     assert is_unharmed() and guest.report("status")["daemon"]

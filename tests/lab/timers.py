@@ -1,5 +1,5 @@
-"""How long the event loop chooses to wait, read from strace. Unlike with a stopwatch, a busy machine
-can only make these waits shorter."""
+"""How long the event loop chooses to wait, read from strace. Unlike with a stopwatch, a busy
+machine can only make these waits shorter."""
 import re
 import time
 

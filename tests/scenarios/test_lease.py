@@ -14,9 +14,9 @@ from lab.clat import ENGINES, TRANSLATOR, pids_of, state, works
 from lab.discovering import ONLY_SRV
 from lab.host import Host, wait_until
 from lab.laptop import NATIVE, PINNED, Laptop
-from lab.network import CLIENT
+from lab.network import CLIENT, LEASE
 from lab.unit import Unit, command_of
-from lab.zones import PREFIX, WEB, Zone
+from lab.zones import BACKUP_PREFIX, PREFIX, WEB, Zone
 
 SO_SNDBUFFORCE = 32
 
@@ -182,6 +182,35 @@ def test_a_restart_takes_over_the_device_of_a_release_whose_record_it_cannot_rea
     laptop.assert_unharmed()
 
 
+def test_a_restart_after_a_lease_has_ended_leaves_room_for_the_next(lab):
+    laptop = Laptop(lab, "bpf")
+    laptop.host.ip(*LEASE)
+    wait_until(lambda: "tun" not in laptop.clat.stored)
+    laptop.clat.restart()
+    wait_until(lambda: not laptop.clat.stored)
+    laptop.host.ip(LEASE[1].replace("add", "del"))
+    wait_until(lambda: laptop.clat.stored.keys() == {"tun", "lease"})
+
+
+def test_no_connection_moves_to_the_fallback_for_want_of_an_answer(lab):
+    lab.zones["example.net"].ttl = 1
+    laptop = Laptop(lab, "bpf", f"{ONLY_SRV}\nfallback: {{prefixes: ['{BACKUP_PREFIX}']}}")
+    lab.add_translator(BACKUP_PREFIX, 254)
+    laptop.resolver.fault = fakes.silence
+    laptop.host.becomes_active(BACKUP_PREFIX)
+    laptop.assert_unharmed()
+    assert BACKUP_PREFIX not in laptop.clat.process.log
+
+
+def test_a_typo_that_only_the_daemon_has_read_does_not_end_the_lease(lab):
+    laptop = Laptop(lab, "bpf")
+    laptop.host.configure("domian: example.net")
+    laptop.units[0].restart()
+    laptop.host.addresses("web.sites.example")
+    wait_until(lambda: b"domian" in laptop.host.state_file().read_bytes())
+    laptop.assert_unharmed()
+
+
 def test_with_a_typo_restarted_units_wait_and_come_back_without_the_defaults(lab):
     laptop = Laptop(lab, "bpf", "require_dnssec: true")
     host = laptop.host
@@ -191,8 +220,8 @@ def test_with_a_typo_restarted_units_wait_and_come_back_without_the_defaults(lab
         unit.restart()
         unit.process.wait_for('waiting for a good config: /etc/nat64srv.yaml:3: unknown key "dom')
     host.path("/etc/nat64srv.yaml").unlink()  # as an editor does for a moment
-    time.sleep(0.9)
-    assert not host.status()["daemon"] and not pids_of(host, TRANSLATOR)
+    time.sleep(0.3)
+    assert not pids_of(host, TRANSLATOR) and ":53 " not in host.run("ss -uln").stdout
     host.configure("require_dnssec: true")
     laptop.assert_unharmed()
     wait_until(lambda: host.status()["daemon"] and ":53 " in host.run("ss -uln").stdout)

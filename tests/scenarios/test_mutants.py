@@ -201,7 +201,7 @@ def test_a_reply_beyond_the_limits_is_neither_an_answer_nor_a_denial(lab):
     trial = Trial(lab)
     question = GENUINE["SRV"][0], "SRV"
     srv, genuine = mutants.dissect(trial.forger.genuine(*question))[:2]
-    # Newer libunbounds keep only the first few signatures, so that the genuine one is all that counts.
+    # Newer libunbounds keep only the first few signatures, the genuine one among them.
     [library, *_] = Path("/usr/lib").glob("*/libunbound.so")
     trims = b"iter-scrub-rrsig" in library.read_bytes()
     for count, objection in (15, None), (16, "more than 16 signatures"), (300, "is truncated"):

@@ -144,8 +144,12 @@ TEST(a_new_subnet_beside_the_old_one_after_a_lost_carrier_shows_a_move)
     leave_with_dns_failing();
     HAPPENS(EVENT_NETWORK_CHANGED);
     assert_string_equal(daemon_prefix().text, FIRST);
+    simulated.memory.heard->items[simulated.memory.heard->count++] = (struct cached_announcement){
+        {ANNOUNCED_PREFIX, 60, prefix_of(SECOND)}, {METHOD_RA, UPLINK}, NEVER, ++simulated.now};
     have_subnets("2001:db8:1::10", "2001:db8:2::10");
     assert_string_equal(daemon_prefix().text, "");
+    daemon_runs_for(SECONDS(1));
+    assert_string_equal(daemon_prefix().text, SECOND);
 }
 
 TEST(a_known_networks_prefix_is_still_withdrawn_by_an_answer)

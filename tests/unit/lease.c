@@ -84,13 +84,13 @@ TEST(a_prefix_that_expires_in_silence_stays_for_a_day_if_it_came_from_dns)
 
         bind_by(method);
         clat.mood = STATE_GETS_NO_ANSWER;
-        assert_int_equal(after(clat.pool.offer.expires - clat.now - 1 + is_from_dns * 24 * HOUR),
+        assert_int_equal(after(clat.pool.offer.expires - clat.now - 1 + HOUR * 24 * is_from_dns),
                          LEASE_BOUND);
         assert_int_equal(after(1), LEASE_OFF);
     }
 }
 
-TEST(a_prefix_that_is_no_longer_offered_does_not_follow_the_host_or_a_new_config)
+TEST(a_prefix_that_is_no_longer_offered_does_not_follow_the_host)
 {
     bind_by(METHOD_SRV);
     clat.mood = STATE_GETS_NO_ANSWER;
@@ -99,8 +99,29 @@ TEST(a_prefix_that_is_no_longer_offered_does_not_follow_the_host_or_a_new_config
     assert_false(clat.actions.translates);
     clat.subnet--;
     assert_int_equal(after(0), LEASE_BOUND);
-    clat.config_stamp++;
-    assert_int_equal(after(0), LEASE_OFF);
+}
+
+TEST(an_edit_of_the_config_ends_a_prefix_that_is_no_longer_offered_only_if_it_bears_on_that)
+{
+    for (enum method method = 0; method < METHOD_COUNT; method++) {
+        bind_by(method);
+        clat.mood = STATE_GETS_NO_ANSWER;
+        clat.config_stamp++;
+        assert_int_equal(after(0), method == METHOD_STATIC ? LEASE_OFF : LEASE_BOUND);
+        clat.requires_dnssec = true;
+        assert_int_equal(after(0), method == METHOD_SRV ? LEASE_BOUND : LEASE_OFF);
+    }
+}
+
+TEST(a_subnet_that_dies_long_after_the_host_has_turned_to_another_is_left)
+{
+    bind_by(METHOD_SRV);
+    clat.new_subnet = 2;
+    clat_runs_for(HOUR);
+    clat.answers_clat = false;
+    assert_int_equal(after(SECONDS(70)), LEASE_BOUND);
+    assert_int_equal(clat.lease.plan.source.s6_addr[7], 2);
+    assert_int_equal(clat.actions.wake_at, NEVER);
 }
 
 TEST(a_network_that_answers_the_host_but_never_the_clat_ends_a_cautious_lease)
@@ -160,10 +181,10 @@ static bool must_end(void)
         return true;
     if (clat.mood == STATE_OFFERS || clat.host_obstacle == CLAT_ROUTES_UNREADABLE)
         return false;
-    return clat.now >= offer->expires + is_from_dns * 24 * HOUR ||
+    return clat.now >= offer->expires + HOUR * 24 * is_from_dns ||
            (clat.mood == STATE_OVERRULES && clat.pool.offer.method == offer->method) ||
            (offer->method == METHOD_SRV && clat.mood != STATE_IS_ABSENT &&
-            clat.proof_basis.hash[0] != granted.proof_basis.hash[0]) ||
+            clat.proof_basis.hash[1] != granted.proof_basis.hash[1]) ||
            (!clat.host_obstacle && clat.mood >= STATE_DENIES);
 }
 
@@ -199,7 +220,7 @@ static void something_happens(void)
     clat.mood = up_to(1) ? STATE_OFFERS : (enum state_mood)up_to(STATE_MOOD_COUNT - 1);
     clat.carrier_changes += !up_to(3);
     if (!up_to(20))
-        clat.proof_basis.hash[0]++;
+        clat.proof_basis.hash[1]++;
     clat.subnet = up_to(9) ? clat.subnet : (uint8_t)(1 + up_to(2));
     clat.answers_clat = clat.answers_host = up_to(2);
     clat.news.has_failed = clat.actions.translates && !up_to(9);

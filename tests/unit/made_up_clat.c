@@ -9,6 +9,7 @@ struct made_up_clat clat;
 void clat_reset(enum method method)
 {
     clat = (struct made_up_clat){.pool = pool_from(method, "2001:db8:64::/96", SECONDS(1300)),
+                                 .proof_basis = {{1}},
                                  .subnet = 1,
                                  .answers_clat = true,
                                  .answers_host = true,
@@ -40,7 +41,8 @@ static const struct state *make_state(void)
 
 static struct survey make_survey(void)
 {
-    struct survey survey = {clat.host_obstacle, make_state(), clat.mood == STATE_OFFERS};
+    struct survey survey = {clat.host_obstacle, make_state(), clat.requires_dnssec,
+                            clat.mood == STATE_OFFERS};
     struct plan *plan = &survey.plan;
 
     plan->grant = survey.is_offered ? (struct grant){clat.pool, .proof_basis = clat.proof_basis,

@@ -21,6 +21,7 @@ extern struct made_up_clat {
     struct pool pool;
     struct proof_basis proof_basis;
     uint64_t config_stamp;
+    bool requires_dnssec;
     uint8_t subnet;     /* the host's */
     uint8_t new_subnet; /* a second one, which the kernel prefers, or 0 */
     uint32_t carrier_changes;
