@@ -5,7 +5,7 @@ import pytest
 
 from booted.guest import Guest
 from lab import link_fakes
-from lab.installing import RELEASES, built_packages
+from lab.installing import built_packages
 from lab.network import Lab
 from lab.zones import BACKUP_PREFIX, POOL, PREFIX, REVERSE, Zone, reverse_name
 
@@ -24,10 +24,10 @@ def lab():
 
 
 @pytest.fixture(scope="module")
-def packages(lab):
-    """By version, and None for the checkout's. They are built while the guest is busy."""
+def packages(lab, request):
+    """The checkout's as None, and the module's RELEASES. They are built while the guest is busy."""
     with ThreadPoolExecutor(1) as pool:
-        commits = {None: None, **RELEASES}
+        commits = {None: None, **getattr(request.module, "RELEASES", {})}
         yield {key: pool.submit(built_packages, lab, commit) for key, commit in commits.items()}
 
 
