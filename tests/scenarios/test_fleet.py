@@ -169,7 +169,8 @@ def test_lookup_and_the_debug_lines_name_the_cure_for_one_failing_program(client
         assert "asks for IPv4 only" in said and "`nat64srv run`" in said
     client.write("/etc/nsswitch.conf", "hosts: nat64srv_dynamic [!UNAVAIL=return] files dns\n")
     # Newer curls ask for each family apart.
-    both = client.run("getent ahosts pinned.example", env={"NAT64SRV_DEBUG": 1}).stderr
+    question = "getaddrinfo pinned.example - 0 1 0\n"
+    both = client.run("resolve", stdin=question, env={"NAT64SRV_DEBUG": 1}).stderr
     for said in notes("pinned.example"), both:
         assert "/etc/hosts gives it an IPv4 address that has no route" in said
     client.add_ipv4("default")

@@ -141,5 +141,5 @@ def test_an_upgrade_from_the_first_release_keeps_the_admins_edits(lab, client, c
 def test_the_units_run_only_our_program_and_the_shell():
     lines = "".join(path.read_text() for path in (REPO / "conf").glob("*.service.in")).splitlines()
     commands = (line.split("=")[1] for line in lines if line.startswith("Exec"))
-    programs = {command.split()[0].lstrip("-") for command in commands}
+    programs = {command.split()[0].lstrip("-+") for command in commands}
     assert programs == {"@BINDIR@/nat64srv", "/bin/sh"}
