@@ -2,6 +2,7 @@
 import pytest
 
 from booted.admin import NAME, configure, fetches, running, type_in, wait_for_prefix
+from lab import installing
 from lab.client import columns
 from lab.host import wait_until
 from lab.installing import documented
@@ -9,6 +10,7 @@ from lab.link_fakes import pref64
 from lab.zones import BACKUP_PREFIX, PREFIX, WEB
 
 INSTALL = documented("README.md", "apt install")
+RELEASES = {"0.3.0": installing.RELEASES["0.3.0"]}
 
 
 @pytest.fixture(scope="module", autouse=True)
