@@ -6,6 +6,8 @@ PKGLIBDIR ?= $(PREFIX)/lib/nat64srv
 DATADIR ?= $(PREFIX)/share
 UNITDIR ?= $(PREFIX)/lib/systemd/system
 SYSUSERSDIR ?= $(PREFIX)/lib/sysusers.d
+# NetworkManager does not look under /usr/local.
+DISPATCHERDIR ?= /usr/lib/NetworkManager/dispatcher.d
 APPARMORDIR ?= $(wildcard /etc/apparmor.d)
 LIBC_DIR := $(patsubst %/,%,$(dir $(realpath $(shell $(CC) -print-file-name=libc.so.6 2>/dev/null))))
 # Newer clangs cannot print it.
@@ -71,7 +73,8 @@ COMPLETION := $(DATADIR)/bash-completion/completions/nat64srv
 ABSTRACTIONS := $(foreach name,$(if $(IS_USERS),,$(if $(APPARMORDIR),nameservice nameservice-strict)), \
 	'$(DESTDIR)$(APPARMORDIR)/abstractions/$(name).d/nat64srv')
 
-all: $(BUILD)/nat64srv $(MODULES) $(PRELOAD) $(UNITS) $(BUILD)/$(LOADER_LIB)/nat64srv
+all: $(BUILD)/nat64srv $(MODULES) $(PRELOAD) $(UNITS) $(BUILD)/dispatcher \
+	$(BUILD)/$(LOADER_LIB)/nat64srv
 libraries: $(MODULES) $(PRELOAD)
 
 # For `run` in the build tree, where the library looks for the executable beside itself.
@@ -138,6 +141,9 @@ $(BUILD)/accelerator.inc: $(wildcard bpf/*) Makefile $(BUILD)/paths.h
 $(BUILD)/%.service: conf/%.service.in conf/hardening.inc $(BUILD)/paths.h
 	@sed -e 's|@BINDIR@|$(BINDIR)|' -e '/@HARDENING@/{r conf/hardening.inc' -e 'd}' $< > $@
 
+$(BUILD)/dispatcher: conf/dispatcher.in $(BUILD)/paths.h
+	@sed 's|@BINDIR@|$(BINDIR)|' $< > $@
+
 # Rewritten only when a value changes, so `make install PREFIX=...` rebuilds just what it must.
 $(BUILD)/paths.h: FORCE
 	@$(if $(LIBRARIES_ONLY),,scripts/packages check)
@@ -162,6 +168,9 @@ install-program: all
 ifeq ($(IS_USERS),)
 	install -D -m 644 -t '$(DESTDIR)$(UNITDIR)' $(UNITS)
 	install -D -m 644 conf/clatd.service.conf '$(DESTDIR)$(CLATD_DROP_IN)'
+	install -D -m 755 $(BUILD)/dispatcher '$(DESTDIR)$(DISPATCHERDIR)/50-nat64srv'
+	install -d '$(DESTDIR)$(DISPATCHERDIR)/pre-up.d'
+	ln -sf ../50-nat64srv '$(DESTDIR)$(DISPATCHERDIR)/pre-up.d'
 	install -D -m 644 conf/nat64srv.sysusers '$(DESTDIR)$(SYSUSERSDIR)/nat64srv.conf'
 	$(foreach path,$(ABSTRACTIONS),install -D -m 644 conf/nat64srv.apparmor $(path) &&) true
 	test -e '$(DESTDIR)/etc/nat64srv.yaml' || install -D -m 644 -t '$(DESTDIR)/etc' conf/nat64srv.yaml
@@ -185,6 +194,7 @@ uninstall:
 	@scripts/remove-unless-packaged '$(DESTDIR)$(BINDIR)/nat64srv' \
 		$(installed_modules) $(call preloads_in,. placeholder $(LOADER_LIB)) \
 		'$(DESTDIR)$(SYSUSERSDIR)/nat64srv.conf' '$(DESTDIR)$(COMPLETION)' $(ABSTRACTIONS) \
+		$(if $(IS_USERS),,$(foreach name,50-nat64srv pre-up.d/50-nat64srv,'$(DESTDIR)$(DISPATCHERDIR)/$(name)')) \
 		$(foreach page,$(MANUALS),'$(DESTDIR)$(call manual_path,$(page))') \
 		$(foreach unit,$(notdir $(UNITS)),'$(DESTDIR)$(UNITDIR)/$(unit)') '$(DESTDIR)$(CLATD_DROP_IN)'
 	$(PRUNE)

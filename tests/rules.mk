@@ -129,7 +129,7 @@ $(BUILD)/unit: $(call objects,tests/unit) $(HEAVY) $(LIGHT)
 
 C_FILES = $(shell find src nss preload bpf tests -name '*.[ch]')
 SHELL_FILES = $(shell grep -rlE '^.!/bin/(ba)?sh$$' .ci scripts tests) conf/nat64srv.bash \
-	debian/nat64srv.preinst debian/nat64srv.postinst
+	conf/dispatcher.in debian/nat64srv.preinst debian/nat64srv.postinst
 
 lint:
 	@scripts/packages install lint

@@ -1,9 +1,12 @@
 #include "check/check.h"
 
 #include "check/parts.h"
+#include "dns/beneath_vpn.h"
 #include "dns/real_resolvers.h"
 #include "dns/resolved.h"
 #include "dns/trust_anchors.h"
+#include "net/vpn.h"
+#include "state/snapshot.h"
 
 static void check_network(struct diagnosis *run, const struct check_target *target)
 {
@@ -17,6 +20,12 @@ static void check_network(struct diagnosis *run, const struct check_target *targ
 
     struct resolvers resolvers = resolvers_in_use(config, &system);
 
+    if (!target_is_audit(target)) {
+        CLEANUP(snapshot_release) struct snapshot *snapshot = must(snapshot_reload());
+
+        run->vpn = vpn_tunnel();
+        resolvers_choose_beneath_vpn(&resolvers, run->vpn, &snapshot->state.catalog);
+    }
     run->anchor_problem = anchors ? NULL : error;
     loop_open(&run->loop);
     run->dns = client_open(&options, &resolvers);

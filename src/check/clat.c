@@ -73,6 +73,16 @@ static void explain_other_silence(struct diagnosis *run, const char *link)
                "nothing answers through %s", link);
 }
 
+static bool check_holding(struct diagnosis *run, const json_t *status)
+{
+    const char *trouble = clat_status_text(status, "holding");
+
+    if (*trouble)
+        report(run, LEVEL_WARNING, READ_THE_LOG, "it keeps its route but is out of service, as %s",
+               trouble);
+    return *trouble;
+}
+
 void check_running_clat(struct diagnosis *run, struct in_addr target, bool nat64_answers)
 {
     json_auto_t *status = clat_status_ask();
@@ -85,11 +95,8 @@ void check_running_clat(struct diagnosis *run, struct in_addr target, bool nat64
 
     ipv4_uplink_read(&uplink, 0, NULL);
     run->subject = "CLAT";
-    if (*clat_status_text(status, "holding")) {
-        report(run, LEVEL_WARNING, READ_THE_LOG, "it keeps its route but is out of service, as %s",
-               clat_status_text(status, "holding"));
+    if (check_holding(run, status))
         return;
-    }
     /* Twice, as the probes before this one may have spent a router's errors. */
     for (int tries = 0; tries < 2 && !carries_large; tries++)
         carries_large = trace_until(goal, &large);
@@ -136,4 +143,18 @@ void check_spare_ipv4_lease(struct diagnosis *run)
                "it is off, as this host has IPv4. To do without the lease, ask for DHCP option "
                "108: `ipv4.dhcp-ipv6-only-preferred yes` in NetworkManager, `IPv6OnlyMode=yes` in "
                "networkd, or `option ipv6_only_preferred` in dhcpcd");
+}
+
+void check_clat_beneath_vpn(struct diagnosis *run, bool nat64_answers)
+{
+    json_auto_t *status = clat_status_ask();
+
+    run->subject = "CLAT";
+    if (check_holding(run, status))
+        return;
+    if (json_object_get(status, "counters"))
+        report(run, LEVEL_OK, NULL, "it stays beneath the VPN, on %s, for the tunnel's own packets",
+               clat_status_text(status, "uplink"));
+    else if (!run->vpn_answers)
+        check_missing_clat(run, nat64_answers);
 }

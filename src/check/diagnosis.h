@@ -43,6 +43,8 @@ struct diagnosis {
     json_t *list; /* as `check --json` shows it */
     /* Of a host */
     const struct pool *active; /* or NULL */
+    uint32_t vpn;              /* what vpn_tunnel said */
+    bool vpn_answers;
     enum condition condition;
     char cause[2 * MESSAGE_SIZE];
 };

@@ -127,9 +127,7 @@ bool firewall_refuses(const struct in6_addr *address)
 {
     AUTO_CLOSE int probe = trace_open(AF_INET6);
 
-    errno = 0;
-    trace_send(probe, &(struct address){AF_INET6, .v6 = *address}, 1);
-    return errno == EPERM;
+    return !trace_send(probe, &(struct address){AF_INET6, .v6 = *address}, 1) && errno == EPERM;
 }
 
 static bool find_in_legacy_tables(const char *link, struct firewall *firewall)

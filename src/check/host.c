@@ -14,6 +14,11 @@ static void check_dnssec(struct diagnosis *run, enum level fault)
     const struct reply *reply = fetch_validated(run, ".", GETDNS_RRTYPE_DNSKEY);
 
     run->subject = "resolver";
+    if (reply->result == RESULT_FAILED && run->vpn) {
+        report(run, LEVEL_OK, NULL,
+               "none answers beneath the VPN, as behind a kill switch, so DNSSEC is not checked");
+        return;
+    }
     if (reply->result == RESULT_FAILED) {
         report(run, reply->needs_tcp ? fault : LEVEL_FAILED, resolver_advice(run, reply), "%s",
                reply->problem);
@@ -110,12 +115,14 @@ void check_host(struct diagnosis *run)
     enum level fault = active ? LEVEL_WARNING : LEVEL_FAILED;
 
     run->active = active;
+    check_vpn(run);
     check_certificates(run);
     if (run->anchor_problem)
         report_missing_anchor(run, fault);
     else
         check_dnssec(run, fault);
-    check_prefixes(run, &state.catalog);
+    if (!check_prefix_kept_for_vpn(run))
+        check_prefixes(run, &state.catalog);
     check_other_clat(run, &state.catalog);
     check_paths(run, &state.catalog);
     /* After an earlier failure, these checks would only report the same fault again. */

@@ -9,10 +9,15 @@
 #include <stdlib.h>
 #include <string.h>
 
-static const char *advice_for_failure(void)
+static const char *advice_for_failure(const struct diagnosis *run)
 {
     struct resolv_conf system;
 
+    if (run->vpn)
+        return run->vpn_answers
+                   ? "Give the VPN a resolver that its tunnel reaches, as with `DNS =` "
+                     "for wg-quick."
+                   : "Lookups go through the VPN, so mend that first.";
     resolv_conf_read(&system);
 
     const char *advice = advice_for_ipv4_resolvers(&system.resolvers);
@@ -54,7 +59,8 @@ void check_lookup(struct diagnosis *run, const struct catalog *catalog)
     /* Some resolvers deny this one name and answer all others. */
     if (error)
         report(run, error == EAI_NONAME || error == EAI_NODATA ? LEVEL_WARNING : LEVEL_FAILED,
-               advice_for_failure(), "programs cannot resolve %s: %s", name, gai_strerror(error));
+               advice_for_failure(run), "programs cannot resolve %s: %s", name,
+               gai_strerror(error));
     else if (environment_flag("NAT64SRV_DISABLE"))
         report(run, LEVEL_WARNING, "Run `unset NAT64SRV_DISABLE`.",
                "NAT64SRV_DISABLE is set, so programs started from here get no synthesis");

@@ -24,6 +24,11 @@ void check_paths(struct diagnosis *run, const struct catalog *catalog);
 void check_running_clat(struct diagnosis *run, struct in_addr target, bool nat64_answers);
 void check_missing_clat(struct diagnosis *run, bool nat64_answers);
 void check_spare_ipv4_lease(struct diagnosis *run);
+void check_clat_beneath_vpn(struct diagnosis *run, bool nat64_answers);
+/* In vpn.c: whether any tunnel's server is routed into it, and whether the VPN carries packets. The
+ * second returns true if it has found that only the CLAT still has a prefix. */
+void check_vpn(struct diagnosis *run);
+bool check_prefix_kept_for_vpn(struct diagnosis *run);
 /* Whether another program runs a CLAT, and with a prefix that we would refuse. */
 void check_other_clat(struct diagnosis *run, const struct catalog *catalog);
 /* In resolver_path.c: whether tls:// resolvers have valid certificates, and whether the programs

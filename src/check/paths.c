@@ -34,7 +34,8 @@ static const char *advice_for_silence(const struct pool *pool)
 }
 
 /* A translator with no published address may not be meant to answer, so that is only a warning. */
-static bool check_translator(struct diagnosis *run, const struct pool *pool, enum level fault)
+static enum probe_result check_translator(struct diagnosis *run, const struct pool *pool,
+                                          enum level fault)
 {
     struct address_text prefix = prefix_text(&pool->prefix);
     struct translator_probe probe;
@@ -50,6 +51,9 @@ static bool check_translator(struct diagnosis *run, const struct pool *pool, enu
     else if (probe.result == PROBE_PINGED)
         report(run, LEVEL_OK, NULL, "%s answers pings at %s", ip4_text(pool->translator).text,
                ip6_text(&target).text);
+    else if (probe.result == PROBE_BARRED)
+        report(run, LEVEL_OK, NULL, "the translator of %s is not probed, as the VPN bars that",
+               prefix.text);
     else if (probe.result == PROBE_REFUSED)
         report(
             run, was_pinged ? fault : LEVEL_WARNING,
@@ -62,7 +66,7 @@ static bool check_translator(struct diagnosis *run, const struct pool *pool, enu
         report(run, LEVEL_WARNING, advice_for_silence(pool), "the translator of %s does not answer",
                prefix.text);
     probe_close(&probe);
-    return probe_is_answer(probe.result);
+    return probe.result;
 }
 
 /* Returns whether the active pool's answers. */
@@ -70,10 +74,10 @@ static bool check_translators(struct diagnosis *run, const struct catalog *catal
                               const struct pool *active)
 {
     struct entry used = decide_for_any_host(catalog);
-    bool answers =
+    enum probe_result result =
         check_translator(run, active, used.prefix_count > 1 ? LEVEL_WARNING : LEVEL_FAILED);
 
-    if (!answers)
+    if (!probe_is_answer(result) && result != PROBE_BARRED)
         set_condition(run, CONDITION_SILENT, "the translator of %s does not answer",
                       prefix_text(&active->prefix).text);
     for (size_t i = 1; i < used.prefix_count; i++)
@@ -83,7 +87,7 @@ static bool check_translators(struct diagnosis *run, const struct catalog *catal
                 check_translator(run, pool, LEVEL_WARNING);
                 break;
             }
-    return answers;
+    return probe_is_answer(result);
 }
 
 static bool is_beyond_gateway(const struct trace_reply *reply, struct in_addr target)
@@ -137,6 +141,10 @@ void check_paths(struct diagnosis *run, const struct catalog *catalog)
         active && ping_target(active, &(struct in6_addr){0}) ? active->translator : ANY_GLOBAL_IPV4;
     enum ipv4_route route = kernel_routes.to_ipv4(ANY_GLOBAL_IPV4, NULL);
 
+    if (run->vpn) {
+        check_clat_beneath_vpn(run, answers);
+        return;
+    }
     run->subject = "IPv4 route";
     if (route == ROUTE_DEAD)
         report(run, LEVEL_WARNING,

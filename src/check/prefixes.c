@@ -10,9 +10,17 @@ static const char *advice_for_unused(const struct config *config, const struct o
     return "Tell the network's operator. If you trust it, list it under `prefixes`.";
 }
 
-static const char *advice_for_no_prefix(const struct config *config)
+/* A VPN that carries nothing may be waiting for a prefix. */
+static bool has_ipv4(const struct diagnosis *run)
 {
-    if (network_has_ipv4_route())
+    return run->vpn ? run->vpn_answers : network_has_ipv4_route();
+}
+
+static const char *advice_for_no_prefix(const struct diagnosis *run)
+{
+    const struct config *config = &run->loaded->config;
+
+    if (has_ipv4(run))
         return "A network with IPv4 needs none. Otherwise run `sudo nat64srv discover -v`, or set "
                "`prefixes` if you know it.";
     if (config->fallback.server_count > 0)
@@ -36,8 +44,7 @@ static void check_pools(struct diagnosis *run, const struct catalog *catalog)
                    ? ", for the domains under fallback.names"
                    : "");
     else
-        report(run, LEVEL_FAILED, advice_for_no_prefix(&run->loaded->config),
-               "no usable NAT64 prefix was found");
+        report(run, LEVEL_FAILED, advice_for_no_prefix(run), "no usable NAT64 prefix was found");
     if (catalog->policy.synthesize == SYNTHESIZE_NEVER)
         report(run, LEVEL_WARNING, "Set `synthesize: auto`, unless this is meant.",
                "nothing is synthesised, as the config says synthesize: never");
@@ -133,7 +140,7 @@ void check_prefixes(struct diagnosis *run, const struct catalog *catalog)
         check_proof(run, catalog);
         check_fail_over(run, catalog);
         check_resolver_prefixes(run, catalog);
-    } else if (catalog->policy.synthesize != SYNTHESIZE_ALWAYS && network_has_ipv4_route()) {
+    } else if (catalog->policy.synthesize != SYNTHESIZE_ALWAYS && has_ipv4(run)) {
         set_condition(run, CONDITION_UNNEEDED, "this host has IPv4, and no NAT64 is in use");
     } else {
         set_condition(run, CONDITION_NO_PREFIX, "%s", cause_of_no_prefix(catalog));

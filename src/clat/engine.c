@@ -144,14 +144,21 @@ static bool start_translator(struct engine *engine, const struct siit_mapping *m
 /* The kernel tells when it has found the neighbour or given up, and so we are called again. */
 static void follow_next_hop(const struct engine *engine)
 {
-    struct order order = {ORDER_NEXT_HOP};
+    const struct plan *plan = &engine->plan;
 
     if (!has_neighbours(engine))
         return;
-    if (next_hop_hardware(&engine->plan.next_hop, &order.next_hop))
+
+    struct neighbour neighbour = next_hop_look_up(&plan->next_hop);
+    struct order order = {ORDER_NEXT_HOP, {plan->next_hop.address, neighbour.hardware}};
+
+    if (neighbour.is_resolved)
         give_order(engine, order);
     else
-        next_hop_use(&engine->plan.next_hop);
+        next_hop_use(&plan->next_hop);
+    /* A VPN's kill switch leaves ARP alone, but may stop the kernel's solicitations. */
+    if (plan->ipv4.tunnel && (!neighbour.is_resolved || neighbour.state & NUD_PROBE))
+        give_order(engine, (struct order){ORDER_SOLICIT, order.next_hop, .host = plan->source});
 }
 
 static bool translates_alike(const struct engine *engine, const struct plan *plan,

@@ -1,9 +1,13 @@
 #include "clat/host.h"
 
 #include "clat/device.h"
+#include "net/network.h"
 #include "net/source_address.h"
 #include "os/route_details.h"
 #include "wire/siit/mapping.h"
+
+#include <string.h>
+#include <sys/param.h>
 
 /* Changes come in bursts. */
 static const millis BURST_TIME = 10;
@@ -58,12 +62,11 @@ bool host_open(struct host *host)
     return kernel_watch_start(&host->kernel, host->loop, IPV4_GROUPS, on_kernel_change, host);
 }
 
-static enum clat_obstacle judge_ipv4(struct host *host, struct own_link own_link)
+static enum clat_obstacle judge_ipv4(struct host *host, struct own_link own_link, uint32_t uplink)
 {
     struct plan *plan = &host->survey.plan;
 
-    if (!ipv4_uplink_read(&plan->ipv4, plan->next_hop.ifindex,
-                          own_link.is_ours ? own_link.name : NULL)) {
+    if (!ipv4_uplink_read(&plan->ipv4, uplink, own_link.is_ours ? own_link.name : NULL)) {
         timer_advance(host->on_change, clock_now() + UNREADABLE_PAUSE);
         return CLAT_ROUTES_UNREADABLE;
     }
@@ -71,7 +74,9 @@ static enum clat_obstacle judge_ipv4(struct host *host, struct own_link own_link
         return CLAT_OTHER_CLAT;
     if (plan->ipv4.is_native)
         return CLAT_NATIVE_IPV4;
-    return host->is_cautious && plan->ipv4.is_barred ? CLAT_IPV4_BARRED : CLAT_NO_OBSTACLE;
+    /* A bar behind a VPN's route is its kill switch. */
+    return host->is_cautious && plan->ipv4.is_barred && !plan->ipv4.tunnel ? CLAT_IPV4_BARRED
+                                                                           : CLAT_NO_OBSTACLE;
 }
 
 static void read_state(struct host *host, const struct lease *lease)
@@ -93,6 +98,12 @@ static void read_state(struct host *host, const struct lease *lease)
     timer_advance(host->on_change, active->offer.expires);
 }
 
+static bool is_usable_on_uplink(const struct ifaddrmsg *address, const struct plan *plan)
+{
+    return address->ifa_index == plan->uplink.ifindex &&
+           !(address->ifa_flags & (IFA_F_TENTATIVE | IFA_F_DEPRECATED));
+}
+
 struct subnet_search {
     struct plan *plan;
     const struct in6_addr *last;
@@ -107,25 +118,50 @@ static void keep_subnet(struct nlmsghdr *reply, void *context)
     const struct in6_addr *own = rtnetlink_own_ipv6(reply);
     struct plan *plan = search->plan;
 
-    if (own && listed->ifa_index == plan->uplink.ifindex && subnet_is_same(own, search->last) &&
-        !(listed->ifa_flags & (IFA_F_TENTATIVE | IFA_F_DEPRECATED)) &&
+    if (own && is_usable_on_uplink(listed, plan) && subnet_is_same(own, search->last) &&
         own->s6_addr[0] >> 5 == plan->kernels_source.s6_addr[0] >> 5)
         plan->source = *own;
 }
 
-static enum clat_obstacle read_path(struct plan *plan, const struct plan *last)
+/* The lowest, so that a global address comes before a ULA. */
+static void pick_source(struct nlmsghdr *reply, void *context)
 {
-    const struct address peer = {AF_INET6, .v6 = plan->grant.pool.prefix.bits};
+    const struct ifaddrmsg *listed = NLMSG_DATA(reply);
+    const struct in6_addr *own = rtnetlink_own_ipv6(reply);
+    struct plan *plan = context;
+
+    if (own && is_usable_on_uplink(listed, plan) && listed->ifa_scope == RT_SCOPE_UNIVERSE &&
+        (IN6_IS_ADDR_UNSPECIFIED(&plan->kernels_source) ||
+         memcmp(own, &plan->kernels_source, sizeof *own) < 0))
+        plan->kernels_source = *own;
+}
+
+static bool read_source_and_mtu(struct plan *plan, const struct plan *last)
+{
+    const struct in6_addr *prefix = &plan->grant.pool.prefix.bits;
+    const struct address peer = {AF_INET6, .v6 = *prefix, .scope_id = network_link_to_bind(prefix)};
     struct address source;
 
-    plan->next_hop = next_hop_to(&peer.v6);
+    if (route_source(&peer, &source)) {
+        plan->kernels_source = source.v6;
+        plan->mtu = route_mtu(&peer);
+    } else if (peer.scope_id) { /* a VPN's rule bars even a socket that keeps to the uplink */
+        rtnetlink_list(RTM_GETADDR, AF_INET6, pick_source, plan);
+        plan->mtu = last->uplink.ifindex == plan->uplink.ifindex ? MIN(last->mtu, plan->uplink.mtu)
+                                                                 : plan->uplink.mtu;
+    }
+    return plan->mtu >= LEAST_IPV6_MTU && !IN6_IS_ADDR_UNSPECIFIED(&plan->kernels_source) &&
+           !IN6_IS_ADDR_LINKLOCAL(&plan->kernels_source);
+}
+
+static enum clat_obstacle read_path(struct plan *plan, const struct plan *last)
+{
+    plan->next_hop = next_hop_to(&plan->grant.pool.prefix.bits);
     plan->uplink = link_details_of(plan->next_hop.ifindex);
-    plan->mtu = route_mtu(&peer);
-    if (!plan->uplink.has_carrier || plan->mtu < LEAST_IPV6_MTU || !route_source(&peer, &source) ||
-        IN6_IS_ADDR_LINKLOCAL(&source.v6))
+    if (!plan->uplink.has_carrier || !read_source_and_mtu(plan, last))
         return CLAT_NO_ROUTE;
-    plan->source = plan->kernels_source = source.v6;
-    if (!subnet_is_same(&source.v6, &last->source) &&
+    plan->source = plan->kernels_source;
+    if (!subnet_is_same(&plan->source, &last->source) &&
         plan->uplink.ifindex == last->uplink.ifindex &&
         !rtnetlink_list(RTM_GETADDR, AF_INET6, keep_subnet,
                         &(struct subnet_search){plan, &last->source}))
@@ -165,7 +201,7 @@ void host_survey(struct host *host, const struct lease *lease, struct own_link o
     host->awaits_prefix = false;
     host->last_uplink = lease->plan.uplink.ifindex;
     host->own_link = if_nametoindex(own_link.name);
-    survey->obstacle = judge_ipv4(host, own_link);
+    survey->obstacle = judge_ipv4(host, own_link, 0);
     watch_all(host, !survey->obstacle);
     if (survey->obstacle)
         return;
@@ -178,9 +214,13 @@ void host_survey(struct host *host, const struct lease *lease, struct own_link o
 
     enum clat_obstacle of_path = read_path(&survey->plan, &lease->plan);
 
-    /* A tunnel's IPv4 is native if the NAT64 lies that way too. */
-    if (link_is_tunnel(survey->plan.next_hop.ifindex))
-        survey->obstacle = judge_ipv4(host, own_link);
+    uint32_t uplink = survey->plan.next_hop.ifindex;
+
+    /* A tunnel's IPv4 is native if the tunnel is the uplink itself, as PPP is. */
+    if (!uplink)
+        uplink = lease->plan.uplink.ifindex;
+    if (link_is_tunnel(uplink))
+        survey->obstacle = judge_ipv4(host, own_link, uplink);
     if (!survey->obstacle)
         survey->obstacle = of_path;
 }

@@ -59,9 +59,12 @@ static bool is_from_dns(const struct offer *offer)
     return offer->method == METHOD_SRV || offer->method == METHOD_IPV4ONLY || offer->is_fallback;
 }
 
-/* When a prefix that is no longer offered goes at the latest. */
-static millis last_use_of(const struct offer *offer)
+/* When a prefix that is no longer offered goes at the latest. A VPN's kill switch may keep it from
+ * being renewed for weeks, while it carries nothing but the tunnel. */
+static millis last_use_of(const struct offer *offer, const struct survey *survey)
 {
+    if (survey->plan.ipv4.tunnel)
+        return NEVER;
     return offer->expires == NEVER || !is_from_dns(offer) ? offer->expires
                                                           : offer->expires + LONGEST_EXPIRED_USE;
 }
@@ -103,7 +106,7 @@ static bool is_answer(const struct grant *grant, const struct state *state, mill
 
 static bool is_void(const struct grant *grant, const struct survey *survey, millis now)
 {
-    return now >= last_use_of(&grant->pool.offer) || has_lost_proof(grant, survey->state) ||
+    return now >= last_use_of(&grant->pool.offer, survey) || has_lost_proof(grant, survey->state) ||
            (survey->requires_dnssec && grant->pool.offer.trust == TRUST_UNVALIDATED) ||
            is_ruled_out(grant, &survey->state->catalog, now);
 }
@@ -116,6 +119,14 @@ bool lease_outranks_offer(const struct lease *lease, const struct survey *survey
     return lease_has_route(lease) && offered->offer.priority > grant->pool.offer.priority &&
            !prefix_equal(&offered->prefix, &grant->pool.prefix) && !is_void(grant, survey, now) &&
            !is_answer(grant, survey->state, now);
+}
+
+/* That a prefix is gone from the state: the resolver that has denied it need not be the network's,
+ * and a kill switch lets it expire. */
+static bool may_be_vpns_doing(const struct offer *offer, const struct survey *survey, millis now)
+{
+    return survey->plan.ipv4.tunnel && (offer->method == METHOD_SRV ||
+                                        offer->method == METHOD_IPV4ONLY || now >= offer->expires);
 }
 
 /* For a survey that has no prefix on offer. */
@@ -131,7 +142,7 @@ static enum clat_obstacle judge_own_grant(const struct lease *lease, const struc
         return CLAT_NO_PREFIX;
     if (survey->obstacle)
         return survey->obstacle;
-    if (is_answer(grant, survey->state, now))
+    if (is_answer(grant, survey->state, now) && !may_be_vpns_doing(&grant->pool.offer, survey, now))
         return CLAT_NO_PREFIX;
     return plan_is_for_same_network(&lease->plan, &survey->plan) ? CLAT_NO_OBSTACLE
                                                                  : CLAT_PREFIX_UNKNOWN;
@@ -299,8 +310,11 @@ struct lease_actions lease_decide(struct lease *lease, const struct survey *surv
         *lease = (struct lease){.obstacle = lease->obstacle};
     if (lease->state == LEASE_HOLDING)
         actions.wake_at = earliest(actions.wake_at, lease->holds_until);
-    if (!survey->is_offered && now < last_use_of(&lease->plan.grant.pool.offer))
-        actions.wake_at = earliest(actions.wake_at, last_use_of(&lease->plan.grant.pool.offer));
+
+    millis last_use = last_use_of(&lease->plan.grant.pool.offer, survey);
+
+    if (!survey->is_offered && now < last_use)
+        actions.wake_at = earliest(actions.wake_at, last_use);
     return actions;
 }
 

@@ -3,12 +3,6 @@
 #include "net/netlink.h"
 #include "net/network.h"
 
-struct neighbour {
-    uint16_t state;
-    bool is_resolved;
-    struct ether_addr hardware;
-};
-
 /* With no gateway, whoever answers for this peer answers for the whole prefix. */
 struct next_hop next_hop_to(const struct in6_addr *peer)
 {
@@ -39,7 +33,7 @@ static void read_neighbour(struct nlmsghdr *reply, void *context)
                                           sizeof neighbour->hardware);
 }
 
-static struct neighbour look_up(const struct next_hop *hop)
+struct neighbour next_hop_look_up(const struct next_hop *hop)
 {
     struct netlink_request request = request_about(hop, RTM_GETNEIGH, 0, 0);
     struct neighbour neighbour = {0};
@@ -48,19 +42,11 @@ static struct neighbour look_up(const struct next_hop *hop)
     return neighbour;
 }
 
-bool next_hop_hardware(const struct next_hop *hop, struct ether_addr *hardware)
-{
-    struct neighbour neighbour = look_up(hop);
-
-    *hardware = neighbour.hardware;
-    return neighbour.is_resolved;
-}
-
 void next_hop_use(const struct next_hop *hop)
 {
     struct netlink_request request = request_about(hop, RTM_NEWNEIGH, NLM_F_CREATE, NTF_USE);
 
     /* The request would make a permanent entry an ordinary one. */
-    if (!(look_up(hop).state & (NUD_PERMANENT | NUD_NOARP | NUD_REACHABLE)))
+    if (!(next_hop_look_up(hop).state & (NUD_PERMANENT | NUD_NOARP | NUD_REACHABLE)))
         netlink_change(&request);
 }

@@ -12,8 +12,14 @@ struct next_hop {
 
 struct next_hop next_hop_to(const struct in6_addr *peer);
 
-/* False while its hardware address is unknown. */
-bool next_hop_hardware(const struct next_hop *hop, struct ether_addr *hardware);
+struct neighbour {
+    uint16_t state;
+    bool is_resolved;
+    struct ether_addr hardware;
+};
+
+/* As the kernel has it. */
+struct neighbour next_hop_look_up(const struct next_hop *hop);
 
 /* The kernel does not see what a packet socket sends. This has it resolve or confirm the neighbour,
  * as a packet of its own would. */

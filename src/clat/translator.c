@@ -3,7 +3,6 @@
 #include "clat/confinement.h"
 #include "clat/probe_packets.h"
 #include "os/clock.h"
-#include "wire/neighbour_discovery.h"
 
 #include <errno.h>
 #include <linux/virtio_net.h>
@@ -165,8 +164,12 @@ static void read_order(struct translator *translator)
     if (read(translator->setup.control, &order, sizeof order) != sizeof order)
         _exit(0);
     if (order.kind == ORDER_NEXT_HOP) {
-        memcpy(translator->link_header.ether_dhost, &order.next_hop, ETH_ALEN);
+        memcpy(translator->link_header.ether_dhost, &order.next_hop.hardware, ETH_ALEN);
         translator->has_next_hop = true;
+    } else if (order.kind == ORDER_SOLICIT) {
+        const struct link_identity host = {order.host, translator->identity.hardware};
+
+        send_neighbour_message(translator, nd_solicitation(&host, &order.next_hop));
     } else {
         translator->probe = order;
         translator->awaits_answer = true;

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "net/link_details.h"
+#include "wire/neighbour_discovery.h"
 #include "wire/siit/siit.h"
 
 /* It writes these in shared memory, and the supervisor reads them. */
@@ -16,9 +17,12 @@ struct translator_counters {
 struct order {
     enum {
         ORDER_NEXT_HOP,
-        ORDER_PROBE, /* and tell of the next packet from the prefix */
+        ORDER_SOLICIT, /* the next hop, from the host's address, so that the kernel hears it answer
+                        */
+        ORDER_PROBE,   /* and tell of the next packet from the prefix */
     } kind;
-    struct ether_addr next_hop;
+    struct link_identity next_hop;
+    struct in6_addr host;
     unsigned hops; /* of a step of a trace, or 0 for a ping */
     struct in_addr ping_target;
 };

@@ -1,7 +1,10 @@
+#include "check/tunnel_loop.h"
 #include "clat/lease_store.h"
 #include "clat/service.h"
 #include "cli/command.h"
 #include "os/clock.h"
+
+#include <stdio.h>
 
 /* A lease from before the restart is held meanwhile, as through any other trouble. */
 static struct loaded_config *wait_for_config(void)
@@ -14,12 +17,24 @@ static struct loaded_config *wait_for_config(void)
     return load_config_or_wait(NEVER);
 }
 
+static int print_looped_server(const char *link)
+{
+    struct address server;
+
+    if (!tunnel_loop_find(link, NULL, &server))
+        return EXIT_NOT_FOUND;
+    puts(address_text(&server).text);
+    return EXIT_GOOD;
+}
+
 static int clat(int argc, char **argv)
 {
     static const struct option options[] = {{"auto", no_argument, NULL, 'a'},
                                             {"clean-up", no_argument, NULL, 'c'},
                                             {"wait-for-config", no_argument, NULL, 'w'},
+                                            {"looped-server", required_argument, NULL, 'l'},
                                             {0}};
+    const char *tunnel = NULL;
     bool is_cautious = false;
     bool only_cleans = false;
     bool waits = false;
@@ -28,8 +43,12 @@ static int clat(int argc, char **argv)
         is_cautious |= option == 'a';
         only_cleans |= option == 'c';
         waits |= option == 'w';
+        if (option == 'l')
+            tunnel = optarg;
     }
     expect_arguments(argc, argv, 0, 0);
+    if (tunnel)
+        return print_looped_server(tunnel);
     if (only_cleans)
         return clat_clean_up();
     return clat_run(waits ? wait_for_config() : load_config_or_exit(), is_cautious);
@@ -37,12 +56,14 @@ static int clat(int argc, char **argv)
 
 const struct command clat_command = {
     "clat",
-    "[--auto] [--clean-up] [--wait-for-config]",
+    "[--auto] [--clean-up] [--wait-for-config] [--looped-server LINK]",
     "Give the host outgoing IPv4, by translating its packets into the active prefix",
     "  --auto             add no route until the network announces the prefix or the NAT64\n"
     "                     answers, and never run clatd\n"
     "  --clean-up         remove what a killed CLAT has left, and exit\n"
     "  --wait-for-config  wait for a bad config to be mended, and do not exit\n"
+    "  --looped-server LINK\n"
+    "                     print the tunnel's server if that is routed into the tunnel, and exit\n"
     "\n"
     "It needs root, stays in the foreground, and logs to stderr.\n"
     "nat64srv-clat.service runs it, and nat64srv-auto-clat.service runs it with --auto.\n",

@@ -101,7 +101,13 @@ union socket_address endpoint_socket_address(const struct endpoint *endpoint)
 
 uint16_t endpoint_hash(const struct endpoint *endpoint)
 {
-    struct endpoint_text text = endpoint_text(endpoint);
+    struct endpoint server = *endpoint;
+
+    /* It is the same server by whichever link it is reached. */
+    if (!IN6_IS_ADDR_LINKLOCAL(&server.address.v6))
+        server.interface[0] = '\0';
+
+    struct endpoint_text text = endpoint_text(&server);
 
     return (uint16_t)(hash_bytes(0, text.text, strlen(text.text)) % UINT16_MAX + 1);
 }

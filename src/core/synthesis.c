@@ -69,7 +69,9 @@ static bool is_forced(const struct rules *rules, struct in_addr address)
 static enum ipv4_route route_to(const struct rules *rules, struct in_addr address,
                                 const struct in6_addr *instead)
 {
-    return rules->routes ? rules->routes->to_ipv4(address, instead) : ROUTE_NONE;
+    enum ipv4_route route = rules->routes ? rules->routes->to_ipv4(address, instead) : ROUTE_NONE;
+
+    return route == ROUTE_CLAT && rules->prefers_clat ? ROUTE_SPECIFIC : route;
 }
 
 static bool may_carry(const struct policy *policy, const struct prefix *prefix,

@@ -61,6 +61,7 @@ struct rules {
     bool name_is_forced;
     bool name_has_fallback;
     bool hides_unreachable_ipv4;
+    bool prefers_clat;                  /* its route then counts as specific */
     const struct prefix *client_prefix; /* if set, it replaces the catalog's pools */
 };
 

@@ -1,6 +1,7 @@
 #include "daemon/change_monitor.h"
 
 #include "net/file_watch.h"
+#include "net/vpn.h"
 #include "os/files.h"
 
 #include <errno.h>
@@ -63,7 +64,7 @@ static bool includes(const struct network *network, const struct network *part, 
         if (part->links[i].is_uplink && !(link && link->is_uplink))
             return false;
     }
-    return network->way_out == part->way_out;
+    return network->way_out == part->way_out && network->vpn == part->vpn;
 }
 
 /* The subnets of the link that the state rests on, or if there are none, all that it had. */
@@ -136,7 +137,7 @@ static void check_routes(void *context)
 {
     struct change_monitor *monitor = context;
 
-    if (network_way_out() != monitor->network.way_out)
+    if (network_way_out() != monitor->network.way_out || vpn_tunnel() != monitor->network.vpn)
         note_first_sign(monitor);
     monitor->handlers->routes_changed(monitor->context);
 }
@@ -226,7 +227,7 @@ static void on_kernel_change(void *context, const struct kernel_change *change)
     } else if (change->family == AF_INET) {
         if (change->kind != CHANGE_ROUTE ||
             route_change_covers(change, &(struct address){AF_INET, .v4 = ANY_GLOBAL_IPV4}))
-            monitor->handlers->routes_changed(monitor->context);
+            timer_advance(&monitor->route_check, clock_now() + SETTLING_TIME);
     } else if (change->kind == CHANGE_RULE || change->length > 0) {
         on_ipv6_routing(monitor, change, is_links_first);
     } else {

@@ -111,6 +111,10 @@ bool health_note_result(struct translator_health *health, const struct prefix *p
 
     if (!candidate || candidate->probe != PROBE_RUNNING)
         return false;
+    if (result == PROBE_BARRED) {
+        stop_round(health, now + BETWEEN_ROUNDS);
+        return false;
+    }
 
     bool has_died = result == PROBE_REFUSED && candidate->health != HEALTH_DEAD;
 

@@ -10,6 +10,7 @@
 #include "discovery/ranking.h"
 #include "discovery/schedule.h"
 #include "discovery/translators.h"
+#include "dns/beneath_vpn.h"
 #include "dns/real_resolvers.h"
 #include "dns/resolved.h"
 #include "dns/trust_anchors.h"
@@ -319,6 +320,21 @@ static void step(void *context)
                         (!discovery->next_portal_poll || discovery->findings.is_outdated);
 }
 
+static struct resolvers choose_resolvers(const struct discovery *discovery)
+{
+    const struct discovery_options *options = &discovery->options;
+    struct resolvers resolvers = resolvers_in_use(options->config, &discovery->resolv_conf);
+    struct catalog *known = must(calloc(1, sizeof *known));
+
+    announcement_cache_export(&discovery->announcements, METHOD_RA, options->config,
+                              options->network, known);
+    /* Those from last time may be DHCPv6's, but also the last network's. */
+    resolvers_choose_beneath_vpn(&resolvers, options->network->vpn,
+                                 known->advertised_count ? known : options->previous);
+    free(known);
+    return resolvers;
+}
+
 struct discovery *discovery_start(struct loop *loop, const struct discovery_options *options)
 {
     struct pipeline *pipeline = must(calloc(1, sizeof *pipeline));
@@ -333,7 +349,7 @@ struct discovery *discovery_start(struct loop *loop, const struct discovery_opti
     announcement_cache_keep_trusted(&discovery->announcements, options->network);
     resolv_conf_read_for_dnssec(&discovery->resolv_conf);
 
-    struct resolvers resolvers = resolvers_in_use(options->config, &discovery->resolv_conf);
+    struct resolvers resolvers = choose_resolvers(discovery);
 
     discovery->client_options =
         (struct client_options){loop, &discovery->step, &discovery->query_count, options->verbose};

@@ -49,17 +49,28 @@ static getdns_return_t clear(getdns_eventloop *loop, getdns_eventloop_event *eve
     return GETDNS_RETURN_GOOD;
 }
 
-/* A UDP socket comes here before its query is sent. If it cannot connect, it cannot send either. */
+static int option_of(int descriptor, int name)
+{
+    int value = 0;
+
+    getsockopt(descriptor, SOL_SOCKET, name, &value, &(socklen_t){sizeof value});
+    return value;
+}
+
+/* A UDP socket comes here before its query is sent. If it cannot connect, it cannot send either.
+ * A TCP socket has begun to connect by whichever link, and so it starts again. */
 static void tie_to(const struct endpoint *resolver, int descriptor)
 {
     union socket_address peer = endpoint_socket_address(resolver);
-    int type = 0;
+    bool is_udp = option_of(descriptor, SO_TYPE) == SOCK_DGRAM;
+    bool must_bind = resolver->interface[0] && !option_of(descriptor, SO_BINDTOIFINDEX);
 
-    if (resolver->interface[0])
+    if (must_bind && !is_udp)
+        (void)connect(descriptor, &(struct sockaddr){AF_UNSPEC}, sizeof(struct sockaddr));
+    if (must_bind)
         setsockopt(descriptor, SOL_SOCKET, SO_BINDTODEVICE, resolver->interface,
                    (socklen_t)strlen(resolver->interface));
-    if (getsockopt(descriptor, SOL_SOCKET, SO_TYPE, &type, &(socklen_t){sizeof type}) == 0 &&
-        type == SOCK_DGRAM)
+    if (must_bind || is_udp)
         (void)connect(descriptor, &peer.any, socket_address_size(&peer));
 }
 

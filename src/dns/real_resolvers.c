@@ -46,7 +46,7 @@ bool resolv_conf_leads_to_own_server(void)
     return drop_ways_to_own_server(&system.resolvers);
 }
 
-static void add_advertised(struct resolvers *resolvers, const struct catalog *catalog)
+void resolvers_add_advertised(struct resolvers *resolvers, const struct catalog *catalog)
 {
     for (size_t i = 0; i < catalog->advertised_count && resolvers->count < MAX_RESOLVERS; i++) {
         const struct advertised_resolver *advertised = &catalog->advertised[i];
@@ -75,7 +75,7 @@ static void find_behind(struct resolvers *resolvers, const struct catalog *catal
         drop_ways_to_own_server(resolvers);
     }
     if (resolvers->count == 0)
-        add_advertised(resolvers, catalog);
+        resolvers_add_advertised(resolvers, catalog);
     drop_own_server(resolvers);
 }
 

@@ -17,3 +17,6 @@ bool name_is_in_hosts_file(const char *name);
 /* For the questions that systemd-resolved may get wrong. Puts its upstream servers behind the
  * `count` that are in use, unless it is set to use only TLS. Returns how many it has put there. */
 size_t resolvers_add_behind_resolved(struct resolvers *resolvers);
+
+/* Those that routers and DHCPv6 servers have named, as far as there is room. */
+void resolvers_add_advertised(struct resolvers *resolvers, const struct catalog *catalog);

@@ -25,6 +25,7 @@ static struct rules judge(const struct snapshot *snapshot, const struct request 
     rules.hides_unreachable_ipv4 =
         request->family == AF_UNSPEC &&
         (hiding == HIDE_ALWAYS || (hiding == HIDE_AUTO && program_stops_at_ipv4()));
+    rules.prefers_clat = request->family == AF_UNSPEC && program_pins_servers();
     decide_answer(&rules, answer->entries, answer->entry_count);
     return rules;
 }

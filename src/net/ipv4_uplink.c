@@ -135,7 +135,9 @@ bool ipv4_uplink_read(struct ipv4_uplink *uplink, uint32_t prefix_link, const ch
 
     if (route == ROUTE_CLAT)
         note_if_clats(&survey, chosen.ifindex, source_by(chosen.ifindex));
-    if (route >= ROUTE_DEFAULT && !(has_link && is_vpn(&survey, chosen.ifindex)))
+    if (route >= ROUTE_DEFAULT && has_link && is_vpn(&survey, chosen.ifindex))
+        uplink->tunnel = chosen.ifindex;
+    else if (route >= ROUTE_DEFAULT)
         *(route == ROUTE_DEFAULT ? &uplink->is_native : &uplink->is_barred) = true;
     return judge_table(&survey, RT_TABLE_MAIN) && judge_table(&survey, RT_TABLE_DEFAULT);
 }

@@ -11,6 +11,7 @@ struct ipv4_uplink {
     bool has_dead_route;  /* a default route that is ROUTE_DEAD */
     uint32_t dead_metric; /* the lowest of those */
     bool dead_route_is_first;    /* that one comes before any CLAT's */
+    uint32_t tunnel;             /* the one that public addresses are routed into, or 0 */
     bool has_tunnel_route;       /* a default route that is not native */
     uint32_t tunnel_metric;      /* the highest of those */
     char clat_link[IF_NAMESIZE]; /* of a default route from 192.0.0.0/29, or empty */

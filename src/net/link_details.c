@@ -2,9 +2,11 @@
 
 #include "core/text.h"
 #include "net/netlink.h"
+#include "os/route_details.h"
 
 #include <linux/if.h>
 #include <net/if_arp.h>
+#include <string.h>
 
 static enum framing framing_of(const struct ifinfomsg *link)
 {
@@ -23,7 +25,8 @@ static void read_link(struct nlmsghdr *reply, void *context)
 
     *details = (struct link_details){(uint32_t)link->ifi_index, framing_of(link),
                                      .is_up = link->ifi_flags & IFF_UP,
-                                     .has_carrier = link->ifi_flags & IFF_LOWER_UP};
+                                     .has_carrier = link->ifi_flags & IFF_LOWER_UP,
+                                     .is_dummy = strcmp(link_kind_in(reply), "dummy") == 0};
     netlink_copy(reply, sizeof *link, IFLA_ADDRESS, &details->hardware, sizeof details->hardware);
     netlink_copy(reply, sizeof *link, IFLA_MTU, &details->mtu, sizeof details->mtu);
     netlink_copy(reply, sizeof *link, IFLA_CARRIER_CHANGES, &details->carrier_changes,

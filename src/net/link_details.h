@@ -22,6 +22,7 @@ struct link_details {
     unsigned mtu;
     bool is_up;
     bool has_carrier;
+    bool is_dummy;
     uint32_t carrier_changes; /* tells of a loss that was over before we looked */
     char name[IF_NAMESIZE];
 };

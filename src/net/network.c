@@ -1,6 +1,7 @@
 #include "net/network.h"
 
 #include "net/source_address.h"
+#include "net/vpn.h"
 #include "os/files.h"
 #include "os/route_probe.h"
 
@@ -9,7 +10,12 @@
 
 const struct in6_addr any_global_ipv6 = {.s6_addr = {0x20, 0x01, 0, 1, [15] = 1}};
 
-static const struct network_routes kernels_routes = {network_exit_for, network_has_ipv4_route};
+static bool has_own_ipv4(void)
+{
+    return network_has_ipv4_route() && !vpn_tunnel();
+}
+
+static const struct network_routes kernels_routes = {network_exit_for, has_own_ipv4};
 
 struct survey {
     struct network *network;
@@ -26,8 +32,10 @@ static bool take_link(struct survey *survey, uint32_t ifindex, bool is_uplink)
     struct network *network = survey->network;
     struct link link = {ifindex, .is_uplink = is_uplink};
 
-    if (!ifindex || network_link(network, ifindex))
-        return ifindex;
+    if (!ifindex || ifindex == network->vpn)
+        return false;
+    if (network_link(network, ifindex))
+        return true;
     if (network->link_count == MAX_HOST_LINKS) {
         network->overflowed = true;
         return false;
@@ -120,7 +128,7 @@ bool network_read_with(struct network *network, struct route_summary *routes)
     struct survey survey = {network, routes};
     bool complete = route_summary_update(routes);
 
-    *network = (struct network){&kernels_routes};
+    *network = (struct network){&kernels_routes, .vpn = vpn_tunnel()};
     read_uplinks(&survey);
     /* Some providers deprecate a server's only address. The kernel then sends from it all the
      * same. */
@@ -205,7 +213,7 @@ static struct link_address ask_route(const struct in6_addr *address, const struc
 }
 
 /* Where it finds no route, `connect` picks a source address and looks again. */
-struct link_address network_router_for(const struct in6_addr *address)
+static struct link_address kernels_router_for(const struct in6_addr *address)
 {
     struct link_address router = ask_route(address, NULL);
     struct address source;
@@ -213,6 +221,23 @@ struct link_address network_router_for(const struct in6_addr *address)
     if (!router.ifindex && route_source(&(struct address){AF_INET6, .v6 = *address}, &source))
         return ask_route(address, &source.v6);
     return router;
+}
+
+struct link_address network_router_for(const struct in6_addr *address)
+{
+    struct link_address router = kernels_router_for(address);
+    uint32_t tunnel = vpn_tunnel();
+
+    return vpn_diverts(tunnel, router.ifindex) ? vpn_router_beneath(tunnel, address) : router;
+}
+
+uint32_t network_link_to_bind(const struct in6_addr *address)
+{
+    uint32_t tunnel = vpn_tunnel();
+
+    return tunnel && vpn_diverts(tunnel, kernels_router_for(address).ifindex)
+               ? vpn_router_beneath(tunnel, address).ifindex
+               : 0;
 }
 
 uint32_t network_exit_for(const struct in6_addr *address)

@@ -18,7 +18,7 @@ struct link {
 /* What is asked of the kernel each time. Tests put their own in its place. */
 struct network_routes {
     uint32_t (*exit_for)(const struct in6_addr *address);
-    bool (*has_ipv4)(void);
+    bool (*has_ipv4)(void); /* other than by a CLAT or a VPN */
 };
 
 /* Only links that have carrier, and a default route or a global IPv6 address, but no dead ends such
@@ -28,6 +28,7 @@ struct network {
     const struct network_routes *routes;
     bool overflowed;
     uint32_t way_out; /* what network_way_out said */
+    uint32_t vpn;     /* what vpn_tunnel said; it is not among the links */
     size_t link_count;
     size_t address_count;
     size_t router_count;
@@ -66,8 +67,12 @@ bool network_rests_on(const struct network *network, uint32_t ifindex);
 /* The interface that a packet from this sender came in by, as far as it can be told. */
 uint32_t network_link_of(const struct sockaddr_in6 *sender);
 
-/* The link and the gateway that `connect` would choose for the address, or zeros for either. */
+/* The link and the gateway that `connect` would choose for the address, or zeros for either. Where
+ * a VPN diverts the address, they are those beneath it: see net/vpn.h. */
 struct link_address network_router_for(const struct in6_addr *address);
+
+/* The link that a socket must be bound to in order to go that way, or 0 if it need not be. */
+uint32_t network_link_to_bind(const struct in6_addr *address);
 
 /* That link alone. */
 uint32_t network_exit_for(const struct in6_addr *address);
@@ -75,7 +80,7 @@ uint32_t network_exit_for(const struct in6_addr *address);
 /* 2001:1::1, which is global and yet nobody's own (RFC 7723). It stands for "the IPv6 internet". */
 extern const struct in6_addr any_global_ipv6;
 
-/* The link to the IPv6 internet. A VPN may take that with routes that are no default. */
+/* The link to the IPv6 internet. A tunnel may take that with routes that are no default. */
 uint32_t network_way_out(void);
 
 /* Whether the route works is not tested. A CLAT's route does not count. */

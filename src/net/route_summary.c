@@ -3,10 +3,29 @@
 #include <stdlib.h>
 #include <string.h>
 
+static struct link_address router_of_path(struct rtnexthop *path)
+{
+    const struct rtattr *gateway =
+        rtnetlink_field((void *)(path + 1), path->rtnh_len - sizeof *path, RTA_GATEWAY);
+    struct link_address router = {(uint32_t)path->rtnh_ifindex};
+
+    if (gateway)
+        memcpy(&router.address, RTA_DATA(gateway), sizeof router.address);
+    return router;
+}
+
+static struct rtattr *paths_of(struct nlmsghdr *route)
+{
+    return rtnetlink_field(RTM_RTA(NLMSG_DATA(route)), RTM_PAYLOAD(route), RTA_MULTIPATH);
+}
+
 struct link_address router_of_route(struct nlmsghdr *route)
 {
+    struct rtattr *paths = paths_of(route);
     struct link_address router = {0};
 
+    if (paths)
+        return router_of_path(RTA_DATA(paths));
     netlink_copy(route, sizeof(struct rtmsg), RTA_OIF, &router.ifindex, sizeof router.ifindex);
     netlink_copy(route, sizeof(struct rtmsg), RTA_GATEWAY, &router.address, sizeof router.address);
     return router;
@@ -36,7 +55,7 @@ static void add_hop(struct route_summary *summary, struct hop hop)
 static void add_route(struct nlmsghdr *message, void *summary)
 {
     struct rtmsg *header = NLMSG_DATA(message);
-    struct rtattr *paths = rtnetlink_field(RTM_RTA(header), RTM_PAYLOAD(message), RTA_MULTIPATH);
+    struct rtattr *paths = paths_of(message);
     bool is_default = header->rtm_dst_len == 0;
 
     if (header->rtm_type != RTN_UNICAST || (!is_default && header->rtm_protocol == RTPROT_KERNEL))
@@ -44,13 +63,8 @@ static void add_route(struct nlmsghdr *message, void *summary)
     add_hop(summary, (struct hop){router_of_route(message), is_default});
     for (size_t at = 0; paths && at + sizeof(struct rtnexthop) <= RTA_PAYLOAD(paths);) {
         struct rtnexthop *path = (void *)((char *)RTA_DATA(paths) + at);
-        const struct rtattr *gateway =
-            rtnetlink_field((void *)(path + 1), path->rtnh_len - sizeof *path, RTA_GATEWAY);
-        struct hop hop = {{(uint32_t)path->rtnh_ifindex}, is_default};
 
-        if (gateway)
-            memcpy(&hop.router.address, RTA_DATA(gateway), sizeof hop.router.address);
-        add_hop(summary, hop);
+        add_hop(summary, (struct hop){router_of_path(path), is_default});
         at += path->rtnh_len;
     }
 }

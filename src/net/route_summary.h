@@ -26,5 +26,6 @@ bool route_summary_follow(struct route_summary *summary, const struct kernel_cha
 
 bool route_summary_has_link(const struct route_summary *summary, uint32_t ifindex);
 
-/* The link and the gateway in a message about a route, or zeros for either. */
+/* The link and the gateway in a message about a route, or zeros for either. Of several, the first.
+ */
 struct link_address router_of_route(struct nlmsghdr *route);

@@ -2,9 +2,17 @@
 
 #include "os/files.h"
 
+int socket_keep_to_link(int descriptor, uint32_t ifindex)
+{
+    if (descriptor >= 0 && ifindex)
+        setsockopt(descriptor, SOL_SOCKET, SO_BINDTOIFINDEX, &ifindex, sizeof ifindex);
+    return descriptor;
+}
+
 static int connect_to(const struct address *peer)
 {
-    int probe = socket(peer->family, SOCK_DGRAM | SOCK_CLOEXEC, 0);
+    int probe =
+        socket_keep_to_link(socket(peer->family, SOCK_DGRAM | SOCK_CLOEXEC, 0), peer->scope_id);
     union socket_address to = socket_address_of(peer, 9);
 
     if (probe >= 0 && connect(probe, &to.any, socket_address_size(&to)) < 0)

@@ -30,20 +30,20 @@ int trace_open(int family)
 }
 
 /* The port tells the hop limit, since an error quotes it. */
-static void send_datagram(int descriptor, const struct address *target, int hops, const void *data,
+static bool send_datagram(int descriptor, const struct address *target, int hops, const void *data,
                           size_t size)
 {
     bool ipv4 = target->family == AF_INET;
     union socket_address to = socket_address_of(target, (uint16_t)(TRACEROUTE_PORT + hops));
 
-    if (setsockopt(descriptor, ipv4 ? IPPROTO_IP : IPPROTO_IPV6, ipv4 ? IP_TTL : IPV6_UNICAST_HOPS,
-                   &hops, sizeof hops) == 0)
-        sendto(descriptor, data, size, 0, &to.any, socket_address_size(&to));
+    return setsockopt(descriptor, ipv4 ? IPPROTO_IP : IPPROTO_IPV6,
+                      ipv4 ? IP_TTL : IPV6_UNICAST_HOPS, &hops, sizeof hops) == 0 &&
+           sendto(descriptor, data, size, 0, &to.any, socket_address_size(&to)) >= 0;
 }
 
-void trace_send(int descriptor, const struct address *target, int hops)
+bool trace_send(int descriptor, const struct address *target, int hops)
 {
-    send_datagram(descriptor, target, hops, "", 0);
+    return send_datagram(descriptor, target, hops, "", 0);
 }
 
 bool trace_receive(int descriptor, struct trace_reply *reply)

@@ -21,8 +21,8 @@ struct trace_reply {
 /* Returns a socket, or -1. It is readable when trace_receive has something. */
 int trace_open(int family);
 
-/* Sends an empty UDP datagram with this hop limit. */
-void trace_send(int descriptor, const struct address *target, int hops);
+/* Sends an empty UDP datagram with this hop limit. False with errno set. */
+bool trace_send(int descriptor, const struct address *target, int hops);
 
 /* Reads one thing that has come. False unless it is an ICMP error. */
 bool trace_receive(int descriptor, struct trace_reply *reply);

@@ -1,9 +1,11 @@
 #include "net/translator_probe.h"
 
 #include "core/hash.h"
+#include "net/network.h"
 #include "net/ping.h"
 #include "net/source_address.h"
 #include "net/trace.h"
+#include "net/vpn.h"
 
 #include <sys/random.h>
 
@@ -57,7 +59,8 @@ static bool send_ping(struct translator_probe *probe)
     if (!ping_target(&probe->pool, &target))
         return false;
     if (!probe->echoes.event)
-        watcher_start(&probe->echoes, probe->loop, ping_open(), read_echo, probe);
+        watcher_start(&probe->echoes, probe->loop, socket_keep_to_link(ping_open(), probe->link),
+                      read_echo, probe);
     if (probe->echoes.event)
         ping_send(probe->echoes.descriptor, &target, probe->token);
     return probe->echoes.event;
@@ -92,13 +95,13 @@ static void go_on(void *context)
 
     if (probe->next_hops > probe->last_hops) {
         if (probe->tries == COUNT_OF(waits)) {
-            finish(probe, PROBE_SILENT);
+            finish(probe, !probe->has_sent && vpn_tunnel() ? PROBE_BARRED : PROBE_SILENT);
             return;
         }
         begin_try(probe);
     }
     if (probe->next_hops <= probe->last_hops)
-        trace_send(probe->errors.descriptor, &target, probe->next_hops++);
+        probe->has_sent |= trace_send(probe->errors.descriptor, &target, probe->next_hops++);
     timer_set(&probe->timer,
               probe->next_hops > probe->last_hops ? probe->try_ends : clock_now() + TRACE_PAUSE);
 }
@@ -121,10 +124,20 @@ void probe_close(struct translator_probe *probe)
 
 void probe_start(struct translator_probe *probe)
 {
+    struct address target = trace_target(&probe->pool);
+    uint32_t link = network_link_to_bind(&target.v6);
+
+    if (link != probe->link) {
+        watcher_stop(&probe->echoes);
+        watcher_stop(&probe->errors);
+    }
+    probe->link = link;
+    probe->has_sent = false;
     /* The socket is kept, so that we use one of the translator's ports, not a new port each
      * round. */
     if (!probe->errors.event)
-        watcher_start(&probe->errors, probe->loop, trace_open(AF_INET6), read_error, probe);
+        watcher_start(&probe->errors, probe->loop, socket_keep_to_link(trace_open(AF_INET6), link),
+                      read_error, probe);
     random_next(&probe->token);
     probe->result = PROBE_RUNNING;
     probe->tries = 0;

@@ -15,6 +15,7 @@ enum probe_result {
     PROBE_NONE, /* it has not run */
     PROBE_RUNNING,
     PROBE_SILENT,
+    PROBE_BARRED,  /* a VPN's kill switch lets no probe out, which says nothing of the NAT64 */
     PROBE_REFUSED, /* a router outside the prefix has no route to it, or prohibits it */
     PROBE_PINGED,
     PROBE_TRACED,
@@ -28,6 +29,8 @@ struct translator_probe {
     struct timer timer;
     struct watcher echoes;
     struct watcher errors;
+    uint32_t link; /* that those are bound to, or 0 */
+    bool has_sent;
     uint64_t token;
     unsigned tries;
     millis try_ends;

@@ -14,6 +14,7 @@ struct route_details route_details_of(struct nlmsghdr *message)
     const struct rtattr *paths = rtnetlink_field(fields, size, RTA_MULTIPATH);
     struct route_details details = {
         .is_default = route->rtm_dst_len == 0 && route->rtm_type == RTN_UNICAST,
+        .length = route->rtm_dst_len,
         .link_is_down = route->rtm_flags & RTNH_F_LINKDOWN,
         .is_advertised = route->rtm_protocol == RTPROT_RA,
         .names_source = rtnetlink_field(fields, size, RTA_PREFSRC),
@@ -99,19 +100,27 @@ bool link_may_send_from(uint32_t ifindex, struct in_addr address)
            search.is_found;
 }
 
+const char *link_kind_in(struct nlmsghdr *message)
+{
+    struct rtattr *info =
+        rtnetlink_field(IFLA_RTA(NLMSG_DATA(message)), IFLA_PAYLOAD(message), IFLA_LINKINFO);
+    struct rtattr *kind =
+        info ? rtnetlink_field(RTA_DATA(info), RTA_PAYLOAD(info), IFLA_INFO_KIND) : NULL;
+
+    return kind ? RTA_DATA(kind) : "";
+}
+
 static void read_link(struct nlmsghdr *reply, void *context)
 {
     static const char *const ethernet_tunnels[] = {"tun", "gretap", "ip6gretap", "vxlan", "geneve"};
-    struct ifinfomsg *link = NLMSG_DATA(reply);
-    struct rtattr *info = rtnetlink_field(IFLA_RTA(link), IFLA_PAYLOAD(reply), IFLA_LINKINFO);
-    struct rtattr *kind =
-        info ? rtnetlink_field(RTA_DATA(info), RTA_PAYLOAD(info), IFLA_INFO_KIND) : NULL;
+    const struct ifinfomsg *link = NLMSG_DATA(reply);
+    const char *kind = link_kind_in(reply);
     bool *is_tunnel = context;
 
     *is_tunnel = link->ifi_type != ARPHRD_ETHER && link->ifi_type != ARPHRD_INFINIBAND &&
                  link->ifi_type != ARPHRD_RAWIP;
-    for (size_t i = 0; kind && i < COUNT_OF(ethernet_tunnels); i++)
-        *is_tunnel |= strcmp(RTA_DATA(kind), ethernet_tunnels[i]) == 0;
+    for (size_t i = 0; i < COUNT_OF(ethernet_tunnels); i++)
+        *is_tunnel |= strcmp(kind, ethernet_tunnels[i]) == 0;
 }
 
 bool link_is_tunnel(uint32_t ifindex)

@@ -13,6 +13,7 @@ struct route_details {
     bool has_gateway;
     bool names_source;
     bool is_advertised;
+    uint8_t length;
     uint32_t ifindex;
 };
 
@@ -29,6 +30,9 @@ bool route_guards(struct in_addr address);
 
 /* Whether the address is that link's or the loopback's. True in doubt. */
 bool link_may_send_from(uint32_t ifindex, struct in_addr address);
+
+/* From an RTM_NEWLINK message, as `ip link` calls it. Empty for hardware. */
+const char *link_kind_in(struct nlmsghdr *message);
 
 /* True for WireGuard, TUN, TAP, PPP, GRE and the like. */
 bool link_is_tunnel(uint32_t ifindex);

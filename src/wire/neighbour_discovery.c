@@ -24,49 +24,77 @@ struct in6_addr nd_solicited_group(const struct in6_addr *address)
     return group;
 }
 
-/* `hardware` is NULL for a multicast destination. */
-static struct nd_frame write_frame(const struct link_identity *own, uint8_t type, uint8_t flags,
-                                   const struct in6_addr *to, const uint8_t *hardware)
+struct nd_message {
+    uint8_t type;
+    uint8_t flags;
+    const struct in6_addr *target;
+    const struct in6_addr *to;
+    const uint8_t *hardware; /* NULL for a multicast destination */
+};
+
+static struct nd_frame write_frame(const struct link_identity *own, struct nd_message what)
 {
-    bool advertises = type == ND_NEIGHBOR_ADVERT;
+    bool names_hardware = !IN6_IS_ADDR_UNSPECIFIED(&own->address);
     const struct ip_header header = {
-        .source = {AF_INET6, .v6 = advertises ? own->address : in6addr_any},
-        .destination = {AF_INET6, .v6 = *to},
+        .source = {AF_INET6, .v6 = own->address},
+        .destination = {AF_INET6, .v6 = *what.to},
         .hops = ON_LINK_HOPS,
         .protocol = IPPROTO_ICMPV6,
-        .payload_size = BARE_MESSAGE_SIZE + (advertises ? 2U + ETH_ALEN : 0),
+        .payload_size = BARE_MESSAGE_SIZE + (names_hardware ? 2U + ETH_ALEN : 0),
     };
     struct nd_frame frame = {ETH_HLEN + IPV6_HEADER_SIZE + header.payload_size, {0x33, 0x33}};
     uint8_t *message = frame.bytes + ETH_HLEN + IPV6_HEADER_SIZE;
 
-    if (hardware)
-        memcpy(frame.bytes, hardware, ETH_ALEN);
+    if (what.hardware)
+        memcpy(frame.bytes, what.hardware, ETH_ALEN);
     else
-        memcpy(frame.bytes + 2, to->s6_addr + 12, 4);
+        memcpy(frame.bytes + 2, what.to->s6_addr + 12, 4);
     write_be16(mempcpy(frame.bytes + ETH_ALEN, &own->hardware, ETH_ALEN), ETHERTYPE_IPV6);
     ip_header_prepend(&header, message);
-    message[0] = type;
-    message[4] = flags;
+    message[0] = what.type;
+    message[4] = what.flags;
 
-    uint8_t *option = mempcpy(message + TARGET_AT, &own->address, sizeof own->address);
+    uint8_t *option = mempcpy(message + TARGET_AT, what.target, sizeof *what.target);
 
-    if (advertises)
-        memcpy(write_be16(option, ND_OPT_TARGET_LINKADDR << 8 | 1), &own->hardware, ETH_ALEN);
+    if (names_hardware) {
+        option[0] =
+            what.type == ND_NEIGHBOR_ADVERT ? ND_OPT_TARGET_LINKADDR : ND_OPT_SOURCE_LINKADDR;
+        option[1] = 1;
+        memcpy(option + 2, &own->hardware, ETH_ALEN);
+    }
     checksum_fill(message, header.payload_size, ICMP_CHECKSUM_AT,
                   ip_pseudo_sum(&header, header.payload_size));
     return frame;
 }
 
+struct nd_frame nd_solicitation(const struct link_identity *own,
+                                const struct link_identity *neighbour)
+{
+    const struct in6_addr *target = &neighbour->address;
+    struct in6_addr group = nd_solicited_group(target);
+    bool is_known = memcmp(&neighbour->hardware, &(struct ether_addr){0}, ETH_ALEN) != 0;
+
+    return write_frame(
+        own, (struct nd_message){ND_NEIGHBOR_SOLICIT, 0, target, is_known ? target : &group,
+                                 is_known ? neighbour->hardware.ether_addr_octet : NULL});
+}
+
 struct nd_frame nd_duplicate_test(const struct link_identity *own)
 {
-    struct in6_addr group = nd_solicited_group(&own->address);
+    return nd_solicitation(&(struct link_identity){.hardware = own->hardware},
+                           &(struct link_identity){own->address});
+}
 
-    return write_frame(own, ND_NEIGHBOR_SOLICIT, 0, &group, NULL);
+static struct nd_frame advertisement(const struct link_identity *own, uint8_t flags,
+                                     const struct in6_addr *to, const uint8_t *hardware)
+{
+    return write_frame(own,
+                       (struct nd_message){ND_NEIGHBOR_ADVERT, flags, &own->address, to, hardware});
 }
 
 struct nd_frame nd_announcement(const struct link_identity *own)
 {
-    return write_frame(own, ND_NEIGHBOR_ADVERT, 0, &all_routers, NULL);
+    return advertisement(own, 0, &all_routers, NULL);
 }
 
 enum nd_meaning nd_read(const struct link_identity *own, const uint8_t *frame, size_t size,
@@ -95,9 +123,8 @@ enum nd_meaning nd_read(const struct link_identity *own, const uint8_t *frame, s
     if (*message == ND_NEIGHBOR_ADVERT)
         return ND_CLAIMS_OURS;
     if (IN6_IS_ADDR_UNSPECIFIED(&header.source.v6))
-        *reply = write_frame(own, ND_NEIGHBOR_ADVERT, OVERRIDES, &all_nodes, NULL);
+        *reply = advertisement(own, OVERRIDES, &all_nodes, NULL);
     else
-        *reply = write_frame(own, ND_NEIGHBOR_ADVERT, IS_SOLICITED | OVERRIDES, &header.source.v6,
-                             sender);
+        *reply = advertisement(own, IS_SOLICITED | OVERRIDES, &header.source.v6, sender);
     return ND_ASKS_FOR_US;
 }

@@ -30,6 +30,10 @@ enum nd_meaning nd_read(const struct link_identity *own, const uint8_t *frame, s
 /* Asks whether another node has the address. */
 struct nd_frame nd_duplicate_test(const struct link_identity *own);
 
+/* Asks for a neighbour: by multicast if its hardware address is all zeros. */
+struct nd_frame nd_solicitation(const struct link_identity *own,
+                                const struct link_identity *neighbour);
+
 /* Tells routers of the address, so that they need not hold up the first reply (RFC 9131). */
 struct nd_frame nd_announcement(const struct link_identity *own);
 

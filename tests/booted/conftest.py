@@ -3,24 +3,15 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from booted.guest import Guest
-from lab import link_fakes
+from booted.set_up import new_guest, set_up_lab
 from lab.installing import built_packages
 from lab.network import Lab
-from lab.zones import BACKUP_PREFIX, POOL, PREFIX, REVERSE, Zone, reverse_name
 
 
 @pytest.fixture(scope="module")
 def lab():
     with Lab() as lab:
-        lab.zones["elsewhere.net"] = Zone(POOL.replace(":64:", ":65:").replace(".255.", ".254."))
-        lab.zones[REVERSE].records += f"*.{reverse_name('2001:db8:2::/64')} PTR a.elsewhere.net.\n"
-        lab.up()
-        lab.add_translator(BACKUP_PREFIX, 254)
-        lab.add_well_known_translator()
-        option = f"--dhcp-option=option6:{link_fakes.dhcpv6_prefix64(PREFIX)}"
-        lab.advertiser = lab.add_slaac(options=option)
-        yield lab
+        yield set_up_lab(lab)
 
 
 @pytest.fixture(scope="module")
@@ -33,12 +24,4 @@ def packages(lab, request):
 
 @pytest.fixture(scope="module")
 def guest(lab, packages, request):
-    guest = lab.keep(Guest(lab, processors=getattr(request.module, "PROCESSORS", 2)))
-    guest.write("/usr/share/dns/root.key", lab.signer.record(".", "key"))
-    guest.copy_in(packages[None].result(), "/root/foreign")
-    guest.run(
-        """cp -r /root/foreign /root/native; rm /root/native/build/deb/*_i386.*
-        echo 'APT::Get::Assume-Yes "true"; DPkg::Options { "--force-confold"; };' \\
-            > /etc/apt/apt.conf.d/unattended"""
-    )
-    return guest
+    return new_guest(lab, packages, getattr(request.module, "PROCESSORS", 2))

@@ -11,7 +11,7 @@ from booted.admin import NAME, configure, fetches, move_while_asleep, type_in, w
 from booted.guest import Guest
 from lab.host import REPO, wait_until
 from lab.installing import documented
-from lab.link_fakes import packed, pref64, ra_option
+from lab.link_fakes import packed, pref64, rdnss
 from lab.network import RESOLVER
 from lab.zones import BACKUP_PREFIX, PREFIX, SYNTHESISED, WEB
 
@@ -94,7 +94,7 @@ def test_check_fails_on_network_managers_clat_with_a_rogue_prefix_and_cures_it(l
 
     def network_manager_takes(prefix):
         slaac = struct.pack("!BBBBIII", 3, 4, 64, 0xC0, 3600, 3600, 0) + packed("2001:db8:1::")
-        router.announce(slaac, ra_option(25, packed(RESOLVER)), pref64(prefix))
+        router.announce(slaac, rdnss(RESOLVER), pref64(prefix))
         return prefix in guest.run("nmcli device show ens2").stdout
 
     lab.advertiser.stop()

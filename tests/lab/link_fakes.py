@@ -35,6 +35,10 @@ def ra_option(kind, body, lifetime=1800):
     return struct.pack("!BBHI", kind, 1 + len(body) // 8, 0, lifetime) + body
 
 
+def rdnss(address, lifetime=1800):
+    return ra_option(25, packed(address), lifetime)
+
+
 def advertisement(options, code=0, lifetime=0):
     return struct.pack("!BBHBBHII", 134, code, 0, 64, 0, lifetime, 0, 0) + b"".join(options)
 

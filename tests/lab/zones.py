@@ -22,6 +22,7 @@ pool A 192.168.255.1
 
 SITES = f"""
 web A {WEB}
+vpn A 198.51.100.9
 two A {WEB}
 two A 203.0.113.9
 dual A {WEB}

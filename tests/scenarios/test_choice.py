@@ -6,7 +6,7 @@ import pytest
 from lab import fakes
 from lab.client import columns
 from lab.host import wait_until
-from lab.link_fakes import Advertiser, dhcpv6_prefix64, packed, pref64, ra_option
+from lab.link_fakes import Advertiser, dhcpv6_prefix64, packed, pref64, ra_option, rdnss
 from lab.network import RESOLVER
 from lab.zones import BACKUP_PREFIX, POOL, PREFIX, Zone
 
@@ -61,7 +61,7 @@ def test_a_guest_behind_a_bridge_offers_nothing(lab, how, runner):
     client.ip(f"route add {guests_resolver} via fe80::1 dev docker0")
     option = {
         "prefix": pref64(GUESTS_PREFIX),
-        "resolver": ra_option(25, packed(guests_resolver)),
+        "resolver": rdnss(guests_resolver),
         "domain": ra_option(31, b"\x07example\x03org\0"),
     }[how]
     guest = lab.add_advertiser(option, link="guests")
@@ -127,7 +127,7 @@ def test_a_vpn_that_takes_the_routes_brings_its_own_prefix(lab, wifi, runner, ro
     if wifi == "ra":
         lab.add_advertiser(pref64(PREFIX))
     elif wifi == "its resolver":
-        lab.add_advertiser(ra_option(25, packed(lab.add_dns64().address)))
+        lab.add_advertiser(rdnss(lab.add_dns64().address))
     start(client, runner)
     before = None if "none" in wifi else PREFIX
     assert client.active() == before
@@ -172,7 +172,7 @@ def test_the_prefixes_of_a_routers_latest_advertisement_come_first(lab, privileg
     router.announce(pref64(BACKUP_PREFIX))
     client.becomes_active(BACKUP_PREFIX, 2)
     assert client.addresses(NAME) == [IN_BACKUP]
-    router.announce(ra_option(25, packed(RESOLVER)))
+    router.announce(rdnss(RESOLVER))
     wait_until(lambda: packed(RESOLVER) in client.state_file().read_bytes())
     daemon.stop()
     client.start_daemon(user=user)

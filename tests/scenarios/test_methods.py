@@ -16,6 +16,7 @@ from lab.link_fakes import (
     pref64,
     prefix64,
     ra_option,
+    rdnss,
     udp,
     wire_names,
 )
@@ -188,7 +189,7 @@ def test_ra_every_length_as_tshark_reads_it(lab):
         client,
         58,
         advertisement(
-            [*options, ra_option(25, packed("fe80::1")), ra_option(31, wire_names("a.example"))]
+            [*options, rdnss("fe80::1"), ra_option(31, wire_names("a.example"))]
         ),
         *(
             f"icmpv6.opt.{name}"
@@ -293,7 +294,7 @@ def test_ipv4only_asks_the_networks_resolver_not_the_vpns(lab, advertised_by):
     client.use_resolver(lab.add_dns64("2001:db8:99::/96").address)
     networks = lab.add_dns64().address
     if advertised_by == "ra":
-        lab.add_advertiser(ra_option(25, packed(networks)))
+        lab.add_advertiser(rdnss(networks))
     else:
         lab.add_dhcpv6(f"23,[{networks}]")
     assert pools(client, "prefix", "interface", "state") == [

@@ -8,7 +8,7 @@ import pytest
 from lab import clat, fakes, timers
 from lab.discovering import VALIDATED, pools
 from lab.host import wait_until
-from lab.link_fakes import packed, pcp_response, pref64, prefix64, ra_option
+from lab.link_fakes import pcp_response, pref64, prefix64, rdnss
 from lab.network import CLIENT, LEASE, RESOLVER
 from lab.zones import BACKUP_PREFIX, POOL, PREFIX, REVERSE, SYNTHESISED, WEB, Zone, reverse_name
 
@@ -281,7 +281,7 @@ def test_a_list_of_addresses_that_changes_while_it_is_read_is_read_again(lab, cl
 def test_an_advertised_resolver_is_asked_by_its_own_link(bare):
     client = bare.up()
     server = bare.add_dns64().address
-    bare.add_advertiser(ra_option(25, packed(server)))
+    bare.add_advertiser(rdnss(server))
     bare.add_link("vpn", "2001:db8:2")
     bare.plug(client, "vpn0", "vpn", "2001:db8:2::10")
     client.ip(f"route add {server} via fe80::1 dev vpn0")

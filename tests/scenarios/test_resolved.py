@@ -9,7 +9,7 @@ from lab.cable import Cable
 from lab.client import NOBODY, columns
 from lab.discovering import ONLY_SRV, VALIDATED, behind_proxy, failing, pools
 from lab.host import wait_until
-from lab.link_fakes import packed, ra_option
+from lab.link_fakes import rdnss
 from lab.network import CLIENT, RESOLVER
 from lab.serving import ask, data, serve
 from lab.zones import POOL, PREFIX, REVERSE, SYNTHESISED, Zone
@@ -76,7 +76,7 @@ def test_nothing_goes_in_clear_when_resolved_is_told_to_use_only_tls(lab, how):
     client = lab.up()
     server = lab.add_tls_resolver(client)
     lab.start_unbound(server)
-    lab.add_advertiser(ra_option(25, packed(RESOLVER)))
+    lab.add_advertiser(rdnss(RESOLVER))
     if how == "a drop-in":
         client.write("/etc/systemd/resolved.conf.d/a.conf", "[Resolve]\n DNSOverTLS = true\n")
     client.start_resolved(
@@ -194,7 +194,7 @@ def advertised(lab):
     """A host behind resolved, whose discovery wants to ask the link's own resolver."""
     lab.zones["example.net"] = Zone()
     client = lab.up()
-    lab.add_advertiser(ra_option(25, packed(RESOLVER)))
+    lab.add_advertiser(rdnss(RESOLVER))
     client.start_resolved("", with_bus=True)
     client.run(f"resolvectl dns eth0 {RESOLVER}")
     return client

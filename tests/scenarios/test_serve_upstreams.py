@@ -15,7 +15,7 @@ import pytest
 
 from lab import fakes
 from lab.host import REPO, wait_until
-from lab.link_fakes import packed, ra_option
+from lab.link_fakes import packed, rdnss
 from lab.network import CLIENT, RESOLVER
 from lab.serving import CODE, IN_BACKUP, NAME, ask, data, serve, through
 from lab.zones import BACKUP_PREFIX, PREFIX, SYNTHESISED, WEB, Zone, reverse_name
@@ -186,7 +186,7 @@ def test_it_finds_and_follows_the_resolvers_behind_itself(lab, client, path):
 def test_with_only_itself_in_resolv_conf_it_uses_the_routers_resolver(lab, client):
     client.use("plain")
     client.use_resolver("::1")
-    lab.add_advertiser(ra_option(25, packed(RESOLVER)))
+    lab.add_advertiser(rdnss(RESOLVER))
     client.start_daemon()
     serve(client)
     wait_until(lambda: client.addresses(NAME) == [SYNTHESISED], 20)

@@ -90,6 +90,32 @@ TEST(a_prefix_that_expires_in_silence_stays_for_a_day_if_it_came_from_dns)
     }
 }
 
+TEST(under_a_vpn_a_prefix_outlasts_any_silence_but_not_the_vpn)
+{
+    for (enum method method = METHOD_SRV; method < METHOD_COUNT; method++) {
+        bind_by(method);
+        clat.has_vpn = true;
+        clat.mood = STATE_GETS_NO_ANSWER;
+        assert_int_equal(after(HOUR * 24 * 30), LEASE_BOUND);
+        clat.has_vpn = false;
+        assert_int_equal(after(0), LEASE_OFF);
+    }
+}
+
+TEST(under_a_vpn_the_link_can_withdraw_a_prefix_but_a_resolver_cannot)
+{
+    for (enum method method = METHOD_SRV; method < METHOD_COUNT; method++) {
+        bool is_from_dns = method == METHOD_SRV || method == METHOD_IPV4ONLY;
+
+        bind_by(method);
+        clat.has_vpn = true;
+        clat.mood = STATE_DENIES;
+        assert_int_equal(after(0), is_from_dns ? LEASE_BOUND : LEASE_OFF);
+        clat.mood = STATE_OVERRULES;
+        assert_int_equal(after(0), LEASE_OFF);
+    }
+}
+
 TEST(a_prefix_that_is_no_longer_offered_does_not_follow_the_host)
 {
     bind_by(METHOD_SRV);

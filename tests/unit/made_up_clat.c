@@ -48,6 +48,7 @@ static struct survey make_survey(void)
     plan->grant = survey.is_offered ? (struct grant){clat.pool, .proof_basis = clat.proof_basis,
                                                      .config_stamp = clat.config_stamp}
                                     : clat.lease.plan.grant;
+    plan->ipv4.tunnel = clat.has_vpn;
     plan->uplink = (struct link_details){UPLINK, .carrier_changes = clat.carrier_changes};
     plan->kernels_source.s6_addr[7] = clat.new_subnet ? clat.new_subnet : clat.subnet;
     plan->source = clat.lease.plan.source.s6_addr[7] == clat.subnet ? clat.lease.plan.source

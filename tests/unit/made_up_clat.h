@@ -25,6 +25,7 @@ extern struct made_up_clat {
     uint8_t subnet;     /* the host's */
     uint8_t new_subnet; /* a second one, which the kernel prefers, or 0 */
     uint32_t carrier_changes;
+    bool has_vpn;
     bool answers_clat;
     bool answers_host;
     bool is_cautious;

@@ -2,6 +2,7 @@
 
 #include "discovery/methods/ipv4only.h"
 #include "discovery/ranking.h"
+#include "dns/beneath_vpn.h"
 
 #include <string.h>
 
@@ -23,6 +24,7 @@ static struct client *open_servers(const struct discovery *discovery)
                                 .patience = discovery->resolv_conf.patience_for_one};
 
     memcpy(servers.items, fallback->servers, sizeof fallback->servers);
+    resolvers_route_beneath_vpn(&servers);
     return client_open(&discovery->client_options, &servers);
 }
 

@@ -1,0 +1,99 @@
+#include "check/parts.h"
+
+#include "check/tunnel_loop.h"
+#include "net/clat_status.h"
+#include "net/ipv4_uplink.h"
+#include "net/link_details.h"
+#include "net/source_address.h"
+#include "net/trace.h"
+#include "os/route_details.h"
+
+#include <string.h>
+#include <unistd.h>
+
+/* Returns whether it has reported one. */
+static bool check_for_loop(struct diagnosis *run, const char *link, const char *clat_link)
+{
+    json_auto_t *status = clat_status_ask();
+    struct prefix prefix;
+    struct address server;
+    char advice[2 * MESSAGE_SIZE];
+    bool is_uplink = strcmp(clat_status_text(status, "uplink"), link) == 0 &&
+                     !prefix_parse(clat_status_text(status, "prefix"), &prefix);
+
+    if (!tunnel_loop_find(link, is_uplink ? &prefix : NULL, &server))
+        return false;
+
+    struct address_text text = address_text(&server);
+
+    if (server.family == AF_INET)
+        text_format(advice, sizeof advice, "Run `sudo ip route add %s dev %s`.", text.text,
+                    clat_link);
+    else
+        text_format(advice, sizeof advice,
+                    "The CLAT obeys a tunnel for IPv6 alone. List the server's name under "
+                    "`force.names`, or give its address as %s, and connect again.",
+                    text.text);
+    report(run, LEVEL_FAILED, advice, "the server of %s, %s, is routed into that tunnel", link,
+           text.text);
+    return true;
+}
+
+static bool check_for_loops(struct diagnosis *run)
+{
+    struct ipv4_uplink uplink;
+    bool has_loop = false;
+
+    ipv4_uplink_read(&uplink, 0, NULL);
+
+    struct if_nameindex *links = uplink.clat_link[0] ? if_nameindex() : NULL;
+
+    for (const struct if_nameindex *link = links; link && link->if_index; link++)
+        if (link->if_index != LOOPBACK_LINK && strcmp(link->if_name, uplink.clat_link) != 0 &&
+            link_is_tunnel(link->if_index) && !(link->if_index == run->vpn && run->vpn_answers))
+            has_loop |= check_for_loop(run, link->if_name, uplink.clat_link);
+    if (links)
+        if_freenameindex(links);
+    return has_loop;
+}
+
+static bool is_from_far_end(const struct trace_reply *reply, struct in_addr target)
+{
+    (void)target;
+    return !address_is_this_host(&reply->sender);
+}
+
+void check_vpn(struct diagnosis *run)
+{
+    run->subject = "VPN";
+    run->vpn_answers =
+        run->vpn && trace_until(is_from_far_end, &(struct trace){ANY_GLOBAL_IPV4, 1, 4});
+    if (check_for_loops(run) || !run->vpn)
+        return;
+
+    const struct link_details tunnel = link_details_of(run->vpn);
+
+    if (run->vpn_answers)
+        report(run, LEVEL_OK, NULL, "%s has the IPv4 default route, and its far end answers",
+               tunnel.name);
+    else
+        report(run, LEVEL_WARNING,
+               geteuid() == 0
+                   ? "If IPv4 does not work, read the VPN client's log, or run `wg show`."
+                   : "Run `sudo nat64srv check`, which can see whether the tunnel's "
+                     "server is routed into it.",
+               "%s has the IPv4 default route, but nothing answers through it", tunnel.name);
+}
+
+bool check_prefix_kept_for_vpn(struct diagnosis *run)
+{
+    json_auto_t *status = clat_status_ask();
+    const char *prefix = clat_status_text(status, "prefix");
+
+    if (!run->vpn || run->active || !*prefix)
+        return false;
+    run->subject = "prefix";
+    report(run, LEVEL_OK, NULL, "%s cannot be renewed beneath the VPN, so the CLAT keeps it",
+           prefix);
+    return true;
+}

@@ -1,0 +1,385 @@
+"""Real VPN clients whose server has only IPv4. Each case runs on native IPv4 too, as a control."""
+import re
+import signal
+import time
+from itertools import product
+from socket import AF_INET6, AF_UNSPEC
+
+import pytest
+
+from lab.clat import ENGINES, add_container, embedded, start, state, works
+from lab.client import columns
+from lab.discovering import ONLY_SRV
+from lab.host import REPO, wait_until
+from lab.installing import documented, documented_block
+from lab.laptop import NATIVE
+from lab.link_fakes import pref64, rdnss
+from lab.network import CLIENT, LEASE, RESOLVER, ROUTER
+from lab.unit import Unit
+from lab.vpn import KILL_SWITCH, SERVER, SERVER_NAME, VPN_RESOLVER, WG_QUICK, Capture, Servers
+from lab.zones import BACKUP_PREFIX, POOL, PREFIX, REVERSE, SYNTHESISED, WEB, Zone, reverse_name
+
+NAME = "web.sites.example"
+CONNECTED = "Initialization Sequence Completed"
+CLIENTS = [*WG_QUICK, "OpenVPN"]
+
+
+class Traveller:
+    """A host with both units and a container, on the CLAT or on native IPv4."""
+
+    def __init__(self, lab, uplink="bpf", config=""):
+        self.lab, self.is_native = lab, uplink == NATIVE
+        self.host = host = lab.up(f"{config}\n{ENGINES.get(uplink, '')}")
+        self.servers = Servers(lab)
+        self.advertiser = lab.add_advertiser(rdnss(RESOLVER))
+        lab.router.ip("addr add 192.168.1.1/24 dev lan")
+        host.ip(*LEASE * self.is_native)
+        self.units = [lab.keep(Unit(host, name)) for name in ("nat64srv", "nat64srv-auto-clat")]
+        wait_until(lambda: works(host))
+        self.container = add_container(lab, host)
+        self.container.write("/etc/resolv.conf", f"nameserver {VPN_RESOLVER}\n")
+
+    def wg_quick(self, profile):
+        self.host.write("/etc/wireguard/wg0.conf", profile, 0o600)
+        self.host.start("wg-quick up wg0").wait(20)
+
+    def openvpn(self, profile):
+        self.client = self.host.start(f"openvpn --disable-dco --config {self.lab.write(profile)}")
+        self.client.wait_for(CONNECTED)
+
+    def connect(self, client="wg-quick", server=SERVER):
+        if client == "OpenVPN":
+            self.openvpn(self.servers.openvpn_profile(server))
+        else:
+            self.wg_quick(self.servers.wireguard_profile(server, *WG_QUICK[client]))
+        self.host.use_resolver(VPN_RESOLVER)
+        self.assert_tunnelled()
+
+    def assert_tunnelled(self):
+        wait_until(lambda: works(self.host), 20, f"the tunnel:\n{self.units[1].process.log}")
+        for host in self.host, self.container:
+            for site in NAME, WEB:
+                wait_until(lambda: works(host, site))
+                assert self.servers.carried_last_request()
+
+    def roam(self):
+        self.lab.router.ip(f"link set {self.host.port} down")
+        self.host.ip("link show eth0")
+        time.sleep(0.3)
+        self.lab.router.ip(f"link set {self.host.port} up", "link show lan")
+        self.host.ip("link show eth0")
+
+    def move(self, *advertised):
+        """To a network whose NAT64 has another prefix."""
+        lab = self.lab
+        lab.add_translator(BACKUP_PREFIX, 254)
+        lab.add_link("away", "2001:db8:2")
+        lab.router.ip(f"route del {PREFIX}", f"link set {self.host.port} master away")
+        self.host.ip(f"addr del {CLIENT}/64 dev eth0", "addr add 2001:db8:2::10/64 dev eth0")
+        lab.add_advertiser(*advertised, link="away").send(advertised)
+
+    def restart_units(self):
+        for unit in reversed(self.units):
+            unit.end_process()
+        for unit in self.units:
+            unit.start()
+
+    def forget_neighbours(self):
+        self.host.ip("neighbour flush dev eth0")
+        self.lab.router.ip("neighbour flush dev lan")
+
+    def findings(self, **options):
+        report = self.host.report("check", **options)
+        return {f["check"]: f for f in report["checks"] if f["result"] != "ok"}, report
+
+
+@pytest.mark.parametrize("server", [SERVER, SERVER_NAME])
+@pytest.mark.parametrize("client", CLIENTS)
+@pytest.mark.parametrize("uplink", [NATIVE, "bpf"])
+def test_a_full_tunnel_outlasts_trouble_and_nothing_leaks(lab, uplink, client, server):
+    traveller = Traveller(lab, uplink)
+    traveller.connect(client, server)
+    capture = lab.keep(Capture(lab, traveller.host.port))
+    traveller.roam()
+    traveller.assert_tunnelled()
+    traveller.restart_units()
+    traveller.assert_tunnelled()
+    traveller.host.shell(KILL_SWITCH)
+    traveller.forget_neighbours()
+    traveller.assert_tunnelled()
+    assert capture.tunnelled > 50 and capture.leaks == []
+
+
+def test_the_capture_sees_what_passes_by_a_tunnel(lab):
+    traveller = Traveller(lab)
+    capture = lab.keep(Capture(lab, traveller.host.port))
+    assert works(traveller.container) and works(traveller.host, NAME)
+    assert {port for _, _, port, _ in capture.leaks} == {53, 80}
+
+
+@pytest.mark.parametrize("method", ["srv", "ipv4only"])
+@pytest.mark.parametrize("uplink", ENGINES)
+def test_a_kill_switch_outlasts_the_prefix_and_the_neighbours_entry(lab, uplink, method):
+    lab.zones["example.net"].ttl = lab.zones["ipv4only.arpa"].ttl = 1
+    traveller = Traveller(lab, uplink, ONLY_SRV)
+    host = traveller.host
+    if method == "ipv4only":
+        traveller.advertiser.options = [rdnss(RESOLVER, 0)]
+        traveller.advertiser.send(traveller.advertiser.options)
+        host.use_resolver(lab.add_dns64().address)
+        host.configure(f"methods: {{srv: off}}\n{ENGINES[uplink]}")
+        wait_until(lambda: columns(host.status()["prefixes"], "method") == ["ipv4only"])
+        wait_until(lambda: works(host))
+    host.ip("ntable change name ndisc_cache dev eth0 base_reachable 500 delay_probe 1000")
+    traveller.forget_neighbours()
+    traveller.connect("OpenVPN")
+    host.shell(KILL_SWITCH)
+    neighbours = host.start("stdbuf -oL ip -6 monitor neigh")
+    wait_until(lambda: works(host) and not host.active(), 40)
+    wait_until(lambda: works(host) and "PROBE" in neighbours.log, 40)
+    traveller.restart_units()
+    traveller.assert_tunnelled()
+    assert "FAILED" not in neighbours.log
+    faults, report = traveller.findings()
+    assert faults == {} and report["condition"] == "healthy", report
+
+
+def test_a_kill_switch_is_no_reason_to_leave_a_nat64_that_works(lab):
+    lab.zones["example.net"].records += (
+        "_nat64._ipv6 SRV 20 10 9632 backup\nbackup AAAA 2001:db8:65::c000:aa\n"
+    )
+    lab.add_translator(BACKUP_PREFIX, 254)
+    traveller = Traveller(lab)
+    traveller.connect()
+    traveller.host.shell(KILL_SWITCH.replace("policy drop", "policy accept; counter"))
+    probes = lab.count(f"ip6 daddr {PREFIX}", traveller.host)
+    traveller.host.run("nft add rule inet kill_switch out drop")
+    wait_until(lambda: probes() > 70, 30, "two whole rounds of probes")
+    assert traveller.host.active() == state(traveller.host)["prefix"] == PREFIX
+
+
+@pytest.mark.parametrize("uplink", [NATIVE, "bpf"])
+def test_openvpn_by_name_reconnects_with_persist_tun(lab, uplink):
+    traveller = Traveller(lab, uplink)
+    traveller.connect("OpenVPN", SERVER_NAME)
+    lab.start_unbound(ROUTER)  # The VPN's resolver is out of reach meanwhile, on any uplink.
+    traveller.host.use_resolver(ROUTER)
+    traveller.client.send_signal(signal.SIGUSR1)
+    wait_until(lambda: traveller.client.log.count(CONNECTED) == 2, 20)
+    traveller.assert_tunnelled()
+
+
+def test_wg_quick_by_name_moves_to_a_network_with_only_ipv4_and_back(lab):
+    traveller = Traveller(lab)
+    host = traveller.host
+    traveller.connect("wg-quick", SERVER_NAME)
+    host.ip("route del ::/0", f"addr del {CLIENT}/64 dev eth0", *LEASE)
+    wait_until(lambda: not state(host))
+    traveller.assert_tunnelled()
+    host.ip("addr del 192.168.1.10/24 dev eth0", f"addr add {CLIENT}/64 dev eth0")
+    host.ip("route add ::/0 via fe80::1 dev eth0")
+    traveller.advertiser.send([rdnss(RESOLVER)])
+    traveller.assert_tunnelled()
+
+
+@pytest.mark.parametrize(
+    "client, method",
+    [
+        *product(["wg-quick", "IPv4 alone"], ["srv", "ipv4only", "ra"]),
+        ("IPv6 barred by a route", "ipv4only"),
+        ("IPv6 barred by a rule", "ra"),
+    ],
+)
+def test_the_next_networks_prefix_is_found_beneath_the_tunnel(lab, client, method):
+    """The tunnel is down until then, and with it the only resolver in resolv.conf."""
+    pool = POOL.replace(":64:", ":65:").replace(".255.", ".254.")
+    if method == "srv":
+        lab.zones["elsewhere.net"] = Zone(pool)
+        lab.zones[REVERSE].records += f"*.{reverse_name('2001:db8:2::/64')} PTR a.elsewhere.net.\n"
+    traveller = Traveller(lab)
+    host = traveller.host
+    traveller.connect(client)
+    resolver = lab.add_dns64(BACKUP_PREFIX).address if method == "ipv4only" else RESOLVER
+    traveller.move(rdnss(resolver), *[pref64(BACKUP_PREFIX)] * (method == "ra"))
+    traveller.assert_tunnelled()
+    assert state(host)["prefix"] == BACKUP_PREFIX
+    assert method in columns(host.status()["prefixes"], "method")
+
+
+@pytest.mark.parametrize("source", ["srv", "fallback"])
+def test_the_units_start_under_a_tunnel_that_waits_for_them(lab, source):
+    """As at a boot with NetworkManager's WireGuard. The root's keys take TCP."""
+    host = lab.up()
+    if source == "fallback":
+        host.configure(f"methods: {{srv: off}}\nfallback: {{dns64: {lab.add_dns64().address}}}")
+    servers = Servers(lab)
+    lab.add_advertiser(rdnss(RESOLVER))
+    host.write("/etc/wireguard/wg0.conf", servers.wireguard_profile(SERVER), 0o600)
+    host.start("wg-quick up wg0").wait(20)
+    host.use_resolver(VPN_RESOLVER)
+    for name in "nat64srv", "nat64srv-auto-clat":
+        lab.keep(Unit(host, name))
+    wait_until(lambda: works(host, NAME), 30)
+    assert servers.carried_last_request()
+
+
+def test_on_native_ipv4_no_question_of_ours_passes_by_the_tunnel(lab):
+    traveller = Traveller(lab, NATIVE, ONLY_SRV)
+    traveller.connect()
+    questions = lab.count(f"iifname lan ip6 daddr {RESOLVER}", lab.router, "input")
+    assert traveller.host.discover()["prefixes"] and questions() == 0
+
+
+@pytest.mark.parametrize(
+    "bar", ["route add ::/0 dev vpn metric 1", "route add unreachable ::/0 metric 1"]
+)
+def test_a_tunnel_or_a_bar_for_ipv6_alone_is_obeyed(lab, bar):
+    host = Traveller(lab).host
+    host.add_tunnel("vpn")
+    host.ip("addr add 10.6.0.2/24 dev vpn", "addr add fd00:6::2/64 dev vpn", bar)
+    wait_until(lambda: state(host)["uplink"] == "vpn" or "holding" in state(host))
+    capture = lab.keep(Capture(lab, host.port))
+    assert not works(host) and capture.leaks == []
+    host.ip("route add 0.0.0.0/0 dev vpn", f"route add {WEB} dev clat")
+    wait_until(lambda: works(host))
+    host.ip("route del 0.0.0.0/0 dev vpn")
+    wait_until(lambda: not works(host))
+
+
+def test_the_lease_is_held_while_the_link_beneath_has_no_route(lab):
+    traveller = Traveller(lab)
+    traveller.connect("OpenVPN")
+    traveller.host.ip("route del ::/0")
+    wait_until(lambda: "holding" in state(traveller.host))
+    traveller.host.ip("route add ::/0 via fe80::1 dev eth0")
+    traveller.assert_tunnelled()
+
+
+@pytest.mark.parametrize("resolver", ["plain", "DNS64"])
+@pytest.mark.parametrize("front", ["nss", "preload"])
+def test_beside_a_clat_only_programs_that_pin_a_server_get_ipv4(lab, front, resolver):
+    def addresses(program, name=NAME, family=AF_UNSPEC):
+        host.shell(f"ln -sf /usr/local/bin/resolve /usr/local/bin/{program}")
+        with host.resolver(program) as running:
+            return running.getaddrinfo(name, family).addresses
+
+    host = lab.up("force: {names: two.sites.example}", front)
+    if resolver == "DNS64":
+        host.use_resolver(lab.add_dns64().address)
+    host.start_daemon()
+    assert addresses("wg")[0] == SYNTHESISED
+    start(host)
+    for program in "wg", "openvpn", "NetworkManager", "systemd-networkd":
+        assert addresses(program) == [WEB]
+    assert addresses("wget")[0] == SYNTHESISED
+    assert addresses("wg", "dual.sites.example")[0] == "2001:db8:1::1"
+    assert addresses("wg", family=AF_INET6) == [SYNTHESISED]
+    assert SYNTHESISED in addresses("wg", "two.sites.example")
+
+
+@pytest.mark.parametrize("client", ["wg-quick", "OpenVPN", "IPv6 barred by a rule", "IPv4 alone"])
+def test_check_knows_a_vpn_from_native_ipv4(lab, client):
+    traveller = Traveller(lab)
+    traveller.connect(client)
+    faults, report = traveller.findings()
+    said = traveller.host.run("nat64srv check").stdout
+    assert faults == {} and "All is well" in said, said
+    assert re.search(r"VPN.*(wg|tun)0 has the IPv4 default route", said)
+    assert re.search(r"CLAT.* beneath the VPN, on eth0", said) and "has IPv4" not in said
+
+
+def test_check_blames_the_tunnel_when_its_server_is_silent(lab):
+    traveller = Traveller(lab)
+    traveller.connect()
+    lab.filter(f"ip daddr {SERVER} drop")
+    traveller.host.use_resolver(VPN_RESOLVER, "options timeout:1 attempts:1")
+    faults, _ = traveller.findings()
+    assert set(faults) == {"VPN", "lookup"} and "wg0" in faults["VPN"]["message"]
+    assert not re.search("resolv.conf|firewall", str(faults))
+
+
+def loop_openvpn(traveller, more=""):
+    traveller.openvpn(traveller.servers.openvpn_profile(SERVER, more))
+    traveller.host.ip(f"route del {SERVER}")  # As NetworkManager leaves it.
+
+
+def loop_wireguard(traveller):
+    routes = "Table=off\nPostUp=ip route add 198.51.100.0/24 dev %i"
+    traveller.wg_quick(traveller.servers.wireguard_profile(SERVER, "0.0.0.0/0", routes))
+
+
+@pytest.mark.parametrize("loop", [loop_openvpn, loop_wireguard])
+def test_check_prints_the_cure_for_a_server_that_is_routed_into_its_tunnel(lab, loop):
+    traveller = Traveller(lab)
+    loop(traveller)
+    assert not works(traveller.host)
+    found = traveller.findings()[0]["VPN"]
+    assert found["result"] == "failed" and f"{SERVER}, is routed into" in found["message"]
+    [cure] = re.findall(r"`sudo (.*?)`", found["advice"])
+    assert cure == documented("docs/vpn.md", "ip route add")
+    traveller.host.run(cure)
+    wait_until(lambda: works(traveller.host), 20)
+    assert traveller.servers.carried_last_request() and traveller.findings()[0] == {}
+
+
+def test_check_prints_the_cure_for_a_tunnel_for_ipv6_alone_that_needs_the_clat(lab):
+    def works_by_ipv6():
+        return host.run("ping -c1 -W1 fd00:9::1", status=None).returncode == 0
+
+    traveller = Traveller(lab)
+    host = traveller.host
+    traveller.wg_quick(traveller.servers.wireguard_profile(SERVER, "::/0"))
+    wait_until(lambda: state(host).get("uplink") == "wg0")
+    assert not works_by_ipv6()
+    found = traveller.findings()[0]["VPN"]
+    assert "force" in found["advice"] and embedded(SERVER) in found["advice"]
+    host.run(f"wg set wg0 peer {traveller.servers.keys[0][1]} endpoint [{embedded(SERVER)}]:51820")
+    wait_until(works_by_ipv6, 20)
+
+
+def test_the_dispatcher_script_routes_the_server_for_as_long_as_the_vpn_is_up(lab):
+    def dispatch(event, uuid="1"):
+        script = "/usr/lib/NetworkManager/dispatcher.d/50-nat64srv"
+        host.run([script, "tun0", event], env={"VPN_IP_IFACE": "tun0", "CONNECTION_UUID": uuid})
+
+    traveller = Traveller(lab)
+    host = traveller.host
+    loop_openvpn(traveller)
+    before = host.run("ip route").stdout
+    dispatch("vpn-pre-up")
+    traveller.assert_tunnelled()
+    dispatch("vpn-down", "2")
+    assert f"{SERVER} dev clat" in host.run("ip route").stdout
+    dispatch("vpn-down")
+    assert host.run("ip route").stdout == before
+
+
+def test_the_manuals_kill_switch_lets_the_tunnel_follow_a_move(lab):
+    traveller = Traveller(lab)
+    host = traveller.host
+    traveller.connect()
+    host.run("nft -f -", stdin=documented_block("docs/vpn.md", "nft", "kill_switch"))
+    [for_discovery] = re.findall("`(meta skuid .*?)`", (REPO / "docs/vpn.md").read_text())
+    host.run(f"nft add rule inet kill_switch out {for_discovery.replace('_nat64srv', 'root')}")
+    traveller.move(rdnss(lab.add_dns64(BACKUP_PREFIX).address))
+    traveller.assert_tunnelled()
+
+
+@pytest.mark.parametrize("is_barred", [False, True])
+def test_the_manuals_lines_keep_other_programs_from_passing_an_ipv4_tunnel(lab, is_barred):
+    traveller = Traveller(lab)
+    host = traveller.host
+    lines = documented_block("docs/vpn.md", "ini", "PostUp") * is_barred
+    traveller.wg_quick(traveller.servers.wireguard_profile(SERVER, "0.0.0.0/0", lines))
+    host.use_resolver(lab.add_dns64().address)
+    host.discover()
+    wait_until(lambda: works(host, NAME) and traveller.servers.carried_last_request())
+    host.use("plain")
+    assert works(host, NAME) and traveller.servers.carried_last_request() == is_barred
+
+
+def test_the_manuals_config_has_a_tunnel_for_ipv6_alone_reach_its_server_by_name(lab):
+    config = documented_block("docs/vpn.md", "yaml", "force")
+    traveller = Traveller(lab, config=config.replace("vpn.example.com", SERVER_NAME))
+    traveller.wg_quick(traveller.servers.wireguard_profile(SERVER_NAME, "::/0"))
+    traveller.host.run("ping -c1 -w9 fd00:9::1")
