@@ -10,7 +10,7 @@ _nat64srv() {
     *,status | *,lookup) choices="--json" ;;
     *,check) choices="--json --prometheus --strict --config" ;;
     *,daemon) choices="--verbose --no-wait --wait-for-config" ;;
-    *,clat) choices="--auto --clean-up --looped-server --wait-for-config" ;;
+    *,clat) choices="--auto --clean-up --looped-server --wait-for-config --wait-online" ;;
     *,serve) choices="--listen --allow --wait-for-config" ;;
     *,zone) choices="--domain --prefix --no-nat64 --pool --priority --weight --dns64 --clients --ttl" ;;
     2,export) choices="unbound bind clatd tayga nftables networkmanager" ;;

@@ -39,6 +39,12 @@ static void survey(struct service *service)
         supervisor_survey(&service->own);
 }
 
+static bool has_settled(const struct service *service)
+{
+    return service->is_handed_over ? handover_has_settled(&service->clatd)
+                                   : supervisor_has_settled(&service->own);
+}
+
 static void step(void *context)
 {
     struct service *service = context;
@@ -56,10 +62,7 @@ static void step(void *context)
     else
         supervisor_step(&service->own);
 
-    bool has_settled = service->is_handed_over ? handover_has_settled(&service->clatd)
-                                               : supervisor_has_settled(&service->own);
-
-    if (service->ready_by != NEVER && (has_settled || clock_now() >= service->ready_by)) {
+    if (service->ready_by != NEVER && (has_settled(service) || clock_now() >= service->ready_by)) {
         service_notify("READY=1");
         service->ready_by = NEVER;
     }
@@ -70,9 +73,12 @@ static void step(void *context)
 static void answer_status(void *context, int listener)
 {
     const struct service *service = context;
+    json_t *status = service->is_handed_over ? handover_describe(&service->clatd)
+                                             : supervisor_describe(&service->own);
 
-    clat_status_answer(listener, service->is_handed_over ? handover_describe(&service->clatd)
-                                                         : supervisor_describe(&service->own));
+    if (!has_settled(service))
+        json_object_set_new(status, "pending", json_true());
+    clat_status_answer(listener, status);
 }
 
 static void on_signal(void *context, int number)
@@ -149,6 +155,17 @@ int clat_run(struct loaded_config *loaded, bool is_cautious)
     /* The device goes with this process, unless the service manager keeps it for the next. */
     engine_stop(&service.own.engine);
     handover_stop(&service.clatd);
+    return EXIT_GOOD;
+}
+
+int clat_wait_online(void)
+{
+    for (millis deadline = clock_now() + LONGEST_START; clock_now() < deadline; sleep_briefly()) {
+        json_auto_t *status = clat_status_ask();
+
+        if (!json_object_get(status, "pending"))
+            break;
+    }
     return EXIT_GOOD;
 }
 

@@ -9,3 +9,6 @@ int clat_run(struct loaded_config *loaded, bool is_cautious);
 
 /* Removes what a killed CLAT has left, unless one runs. Returns the exit code. */
 int clat_clean_up(void);
+
+/* Returns when a running CLAT has IPv4 or cannot get it, or after 30 seconds. */
+int clat_wait_online(void);

@@ -13,6 +13,7 @@ int clat_status_listen(void);
 void clat_status_answer(int listener, json_t *status);
 
 /* NULL unless root answers. It has "engine" while the CLAT is on, and else "obstacle".
+ * "pending" is there while it has yet to find out.
  * "holding" says why a CLAT that is on sends nothing for the moment.
  * "refusal" and "cure" say why clatd keeps ending. */
 json_t *clat_status_ask(void);
