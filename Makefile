@@ -6,8 +6,7 @@ PKGLIBDIR ?= $(PREFIX)/lib/nat64srv
 DATADIR ?= $(PREFIX)/share
 UNITDIR ?= $(PREFIX)/lib/systemd/system
 SYSUSERSDIR ?= $(PREFIX)/lib/sysusers.d
-# NetworkManager does not look under /usr/local.
-DISPATCHERDIR ?= /usr/lib/NetworkManager/dispatcher.d
+DISPATCHERDIR ?= $(wildcard /etc/NetworkManager/dispatcher.d)
 APPARMORDIR ?= $(wildcard /etc/apparmor.d)
 LIBC_DIR := $(patsubst %/,%,$(dir $(realpath $(shell $(CC) -print-file-name=libc.so.6 2>/dev/null))))
 # Newer clangs cannot print it.
@@ -65,6 +64,8 @@ preloads_in = $(foreach lib,$(1),'$(DESTDIR)$(PKGLIBDIR)/$(lib)/$(notdir $(PRELO
 # $(call link,FILE,DIRECTORY,LIBS) links to FILE from each DIRECTORY/LIB.
 link = $(foreach lib,$(3),install -d '$(2)/$(lib)' && ln -sfr -t '$(2)/$(lib)' $(1) &&) true
 
+DISPATCHERS := $(if $(IS_USERS),,$(foreach directory,$(DISPATCHERDIR),$(foreach \
+	name,50-nat64srv pre-up.d/50-nat64srv,'$(DESTDIR)$(directory)/$(name)')))
 UNITS := $(patsubst conf/%.in,$(BUILD)/%,$(wildcard conf/*.service.in))
 CLATD_DROP_IN := $(UNITDIR)/clatd.service.d/nat64srv.conf
 MANUALS := $(wildcard docs/man/*)
@@ -168,9 +169,7 @@ install-program: all
 ifeq ($(IS_USERS),)
 	install -D -m 644 -t '$(DESTDIR)$(UNITDIR)' $(UNITS)
 	install -D -m 644 conf/clatd.service.conf '$(DESTDIR)$(CLATD_DROP_IN)'
-	install -D -m 755 $(BUILD)/dispatcher '$(DESTDIR)$(DISPATCHERDIR)/50-nat64srv'
-	install -d '$(DESTDIR)$(DISPATCHERDIR)/pre-up.d'
-	ln -sf ../50-nat64srv '$(DESTDIR)$(DISPATCHERDIR)/pre-up.d'
+	$(foreach path,$(DISPATCHERS),install -D -m 755 $(BUILD)/dispatcher $(path) &&) true
 	install -D -m 644 conf/nat64srv.sysusers '$(DESTDIR)$(SYSUSERSDIR)/nat64srv.conf'
 	$(foreach path,$(ABSTRACTIONS),install -D -m 644 conf/nat64srv.apparmor $(path) &&) true
 	test -e '$(DESTDIR)/etc/nat64srv.yaml' || install -D -m 644 -t '$(DESTDIR)/etc' conf/nat64srv.yaml
@@ -194,7 +193,7 @@ uninstall:
 	@scripts/remove-unless-packaged '$(DESTDIR)$(BINDIR)/nat64srv' \
 		$(installed_modules) $(call preloads_in,. placeholder $(LOADER_LIB)) \
 		'$(DESTDIR)$(SYSUSERSDIR)/nat64srv.conf' '$(DESTDIR)$(COMPLETION)' $(ABSTRACTIONS) \
-		$(if $(IS_USERS),,$(foreach name,50-nat64srv pre-up.d/50-nat64srv,'$(DESTDIR)$(DISPATCHERDIR)/$(name)')) \
+		$(DISPATCHERS) \
 		$(foreach page,$(MANUALS),'$(DESTDIR)$(call manual_path,$(page))') \
 		$(foreach unit,$(notdir $(UNITS)),'$(DESTDIR)$(UNITDIR)/$(unit)') '$(DESTDIR)$(CLATD_DROP_IN)'
 	$(PRUNE)

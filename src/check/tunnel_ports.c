@@ -1,7 +1,7 @@
 #include "check/tunnel_ports.h"
 
-#include "core/address.h"
 #include "core/text.h"
+#include "net/link_details.h"
 #include "os/files.h"
 
 #include <dirent.h>
@@ -12,11 +12,12 @@
 
 enum {
     MAX_SOCKETS = 64,
-    INODE_COLUMN = 9, /* of /proc/net/udp and /proc/net/tcp */
+    OWNER_COLUMN = 7, /* of /proc/net/udp and /proc/net/tcp */
+    INODE_COLUMN = 9,
+    FIRST_USER = 1000, /* that is not the system's */
 };
 
 struct process {
-    bool has_tun;
     bool has_this_tun;
     size_t socket_count;
     unsigned long sockets[MAX_SOCKETS]; /* their inodes */
@@ -46,7 +47,6 @@ static void read_descriptors(const char *pid, const char *link, struct process *
             continue;
         if (strcmp(target, "/dev/net/tun") == 0) {
             text_format(path, sizeof path, "/proc/%s/fdinfo/%s", pid, item->d_name);
-            process->has_tun = true;
             process->has_this_tun |= file_has(path, link_line);
         } else if (strncmp(target, "socket:[", 8) == 0 && process->socket_count < MAX_SOCKETS) {
             process->sockets[process->socket_count++] = strtoul(target + 8, NULL, 10);
@@ -56,13 +56,14 @@ static void read_descriptors(const char *pid, const char *link, struct process *
         closedir(list);
 }
 
-/* OpenVPN holds no tun device when the kernel moves its packets. */
-static bool is_behind_link(const char *pid, const struct process *process)
+/* OpenVPN holds no tun device when the kernel moves its packets. Anyone can take its name, so the
+ * sockets must then be the system's. */
+static bool is_behind_link(const char *pid, const struct process *process, bool is_openvpns)
 {
     char path[PATH_MAX];
 
     text_format(path, sizeof path, "/proc/%s/comm", pid);
-    return process->has_this_tun || (!process->has_tun && file_has(path, "openvpn\n"));
+    return process->has_this_tun || (is_openvpns && file_has(path, "openvpn\n"));
 }
 
 /* A socket that has the tunnel's own address, as for a lookup, is meant to go through it. */
@@ -77,7 +78,8 @@ static void add_ports(const struct process *process, uint8_t protocol, struct tu
 
         for (size_t i = 0; i < COUNT_OF(columns); i++)
             columns[i] = strtok_r(i ? NULL : line, " ", &rest);
-        if (!columns[INODE_COLUMN])
+        if (!columns[INODE_COLUMN] ||
+            (!process->has_this_tun && strtoul(columns[OWNER_COLUMN], NULL, 10) >= FIRST_USER))
             continue;
 
         struct in_addr own = {(in_addr_t)strtoul(columns[1], &rest, 16)};
@@ -96,6 +98,7 @@ static void add_ports(const struct process *process, uint8_t protocol, struct tu
 struct tunnel_ports tunnel_ports_of(const char *link)
 {
     struct tunnel_ports ports = {0};
+    bool is_openvpns = strncmp(link_details_of(if_nametoindex(link)).kind, "ovpn", 4) == 0;
     DIR *all = opendir("/proc");
 
     for (const struct dirent *item; all && (item = readdir(all));) {
@@ -104,7 +107,7 @@ struct tunnel_ports tunnel_ports_of(const char *link)
         if (item->d_name[0] < '1' || item->d_name[0] > '9')
             continue;
         read_descriptors(item->d_name, link, &process);
-        if (process.socket_count > 0 && is_behind_link(item->d_name, &process)) {
+        if (process.socket_count > 0 && is_behind_link(item->d_name, &process, is_openvpns)) {
             add_ports(&process, IPPROTO_UDP, &ports);
             add_ports(&process, IPPROTO_TCP, &ports);
         }

@@ -36,7 +36,8 @@ static void on_kernel_change(void *context, const struct kernel_change *change)
     struct host *host = context;
     const struct plan *plan = &host->survey.plan;
     bool is_our_link = change->ifindex == plan->uplink.ifindex ||
-                       change->ifindex == host->last_uplink || change->ifindex == host->own_link;
+                       change->ifindex == host->last_uplink || change->ifindex == host->own_link ||
+                       change->ifindex == plan->ipv4.tunnel;
     bool matters = true;
 
     if ((change->kind == CHANGE_LINK || change->kind == CHANGE_ADDRESS) && !is_our_link) {
@@ -74,9 +75,10 @@ static enum clat_obstacle judge_ipv4(struct host *host, struct own_link own_link
         return CLAT_OTHER_CLAT;
     if (plan->ipv4.is_native)
         return CLAT_NATIVE_IPV4;
-    /* A bar behind a VPN's route is its kill switch. */
-    return host->is_cautious && plan->ipv4.is_barred && !plan->ipv4.tunnel ? CLAT_IPV4_BARRED
-                                                                           : CLAT_NO_OBSTACLE;
+    /* A bar that came with a VPN is its kill switch, which stays while the VPN reconnects. */
+    return host->is_cautious && plan->ipv4.is_barred && !plan->ipv4.tunnel && !host->has_kill_switch
+               ? CLAT_IPV4_BARRED
+               : CLAT_NO_OBSTACLE;
 }
 
 static void read_state(struct host *host, const struct lease *lease)
@@ -200,6 +202,7 @@ void host_survey(struct host *host, const struct lease *lease, struct own_link o
     *survey = (struct survey){0};
     host->awaits_prefix = false;
     host->last_uplink = lease->plan.uplink.ifindex;
+    host->has_kill_switch = lease->plan.ipv4.is_barred;
     host->own_link = if_nametoindex(own_link.name);
     survey->obstacle = judge_ipv4(host, own_link, 0);
     watch_all(host, !survey->obstacle);

@@ -17,6 +17,7 @@ struct host {
     bool awaits_prefix;
     uint32_t last_uplink;
     uint32_t own_link;
+    bool has_kill_switch;
     struct state_source source;
     struct config_watch config;
     struct kernel_watch kernel;

@@ -59,14 +59,13 @@ static bool is_from_dns(const struct offer *offer)
     return offer->method == METHOD_SRV || offer->method == METHOD_IPV4ONLY || offer->is_fallback;
 }
 
-/* When a prefix that is no longer offered goes at the latest. A VPN's kill switch may keep it from
- * being renewed for weeks, while it carries nothing but the tunnel. */
-static millis last_use_of(const struct offer *offer, const struct survey *survey)
+/* When a prefix that is no longer offered goes at the latest. */
+static millis last_use_of(const struct lease *lease)
 {
-    if (survey->plan.ipv4.tunnel)
-        return NEVER;
-    return offer->expires == NEVER || !is_from_dns(offer) ? offer->expires
-                                                          : offer->expires + LONGEST_EXPIRED_USE;
+    const struct offer *offer = &lease->plan.grant.pool.offer;
+    bool may_overrun = offer->expires != NEVER && is_from_dns(offer);
+
+    return latest(offer->expires + (may_overrun ? LONGEST_EXPIRED_USE : 0), lease->vpn_grace_ends);
 }
 
 /* A state has no basis if it is absent, or was made without a good config. */
@@ -104,9 +103,11 @@ static bool is_answer(const struct grant *grant, const struct state *state, mill
     return now < state->refresh_at && !(unanswered & 1U << offer->method);
 }
 
-static bool is_void(const struct grant *grant, const struct survey *survey, millis now)
+static bool is_void(const struct lease *lease, const struct survey *survey, millis now)
 {
-    return now >= last_use_of(&grant->pool.offer, survey) || has_lost_proof(grant, survey->state) ||
+    const struct grant *grant = &lease->plan.grant;
+
+    return now >= last_use_of(lease) || has_lost_proof(grant, survey->state) ||
            (survey->requires_dnssec && grant->pool.offer.trust == TRUST_UNVALIDATED) ||
            is_ruled_out(grant, &survey->state->catalog, now);
 }
@@ -117,16 +118,19 @@ bool lease_outranks_offer(const struct lease *lease, const struct survey *survey
     const struct pool *offered = &survey->plan.grant.pool;
 
     return lease_has_route(lease) && offered->offer.priority > grant->pool.offer.priority &&
-           !prefix_equal(&offered->prefix, &grant->pool.prefix) && !is_void(grant, survey, now) &&
+           !prefix_equal(&offered->prefix, &grant->pool.prefix) && !is_void(lease, survey, now) &&
            !is_answer(grant, survey->state, now);
 }
 
-/* That a prefix is gone from the state: the resolver that has denied it need not be the network's,
- * and a kill switch lets it expire. */
-static bool may_be_vpns_doing(const struct offer *offer, const struct survey *survey, millis now)
+/* Whether a VPN explains why the state lacks the prefix. The resolver that has denied it need not
+ * be the network's, and the state does not tell a link's silence from its answer. */
+static bool is_excused_by_vpn(const struct lease *lease, const struct survey *survey, millis now)
 {
-    return survey->plan.ipv4.tunnel && (offer->method == METHOD_SRV ||
-                                        offer->method == METHOD_IPV4ONLY || now >= offer->expires);
+    const struct offer *offer = &lease->plan.grant.pool.offer;
+
+    if (offer->method == METHOD_SRV || offer->method == METHOD_IPV4ONLY)
+        return survey->plan.ipv4.tunnel;
+    return now >= offer->expires && now < lease->vpn_grace_ends;
 }
 
 /* For a survey that has no prefix on offer. */
@@ -138,11 +142,11 @@ static enum clat_obstacle judge_own_grant(const struct lease *lease, const struc
     if (!lease_has_route(lease))
         return phase_has_result(state_phase(survey->state, now)) ? CLAT_NO_PREFIX
                                                                  : CLAT_PREFIX_UNKNOWN;
-    if (is_void(grant, survey, now))
+    if (is_void(lease, survey, now))
         return CLAT_NO_PREFIX;
     if (survey->obstacle)
         return survey->obstacle;
-    if (is_answer(grant, survey->state, now) && !may_be_vpns_doing(&grant->pool.offer, survey, now))
+    if (is_answer(grant, survey->state, now) && !is_excused_by_vpn(lease, survey, now))
         return CLAT_NO_PREFIX;
     return plan_is_for_same_network(&lease->plan, &survey->plan) ? CLAT_NO_OBSTACLE
                                                                  : CLAT_PREFIX_UNKNOWN;
@@ -297,6 +301,10 @@ struct lease_actions lease_decide(struct lease *lease, const struct survey *surv
     take_news(lease, news, now);
     if (lease->state == LEASE_BOUND)
         lease->holds_until = now + HOLDING_TIME;
+    if (survey->plan.ipv4.tunnel)
+        lease->vpn_grace_ends = NEVER;
+    else if (lease->vpn_grace_ends == NEVER)
+        lease->vpn_grace_ends = now + LONGEST_EXPIRED_USE;
     lease->obstacle = judge_host(lease, survey, now);
 
     bool has_plan = !lease->obstacle;
@@ -311,7 +319,7 @@ struct lease_actions lease_decide(struct lease *lease, const struct survey *surv
     if (lease->state == LEASE_HOLDING)
         actions.wake_at = earliest(actions.wake_at, lease->holds_until);
 
-    millis last_use = last_use_of(&lease->plan.grant.pool.offer, survey);
+    millis last_use = last_use_of(lease);
 
     if (!survey->is_offered && now < last_use)
         actions.wake_at = earliest(actions.wake_at, last_use);

@@ -85,6 +85,9 @@ struct lease {
     struct plan plan;
     struct trial trial;
     millis holds_until;
+    /* A VPN's kill switch keeps the prefix from being renewed. This is NEVER while a VPN is up, and
+     * then a day later, since the VPN may have to connect again from behind its kill switch. */
+    millis vpn_grace_ends;
     millis restart_at;    /* after the last failure */
     millis restart_pause; /* before that */
 };

@@ -5,33 +5,34 @@
 #include "net/network.h"
 #include "os/route_details.h"
 
-void resolvers_route_beneath_vpn(struct resolvers *resolvers)
-{
-    for (struct endpoint *item = resolvers->items; item < resolvers->items + resolvers->count;
-         item++) {
-        uint32_t link = item->address.family == AF_INET6 && !item->interface[0]
-                            ? network_link_to_bind(&item->address.v6)
-                            : 0;
+enum {
+    WIDE_ROUTE = 8, /* bits */
+};
 
-        if (link)
-            if_indextoname(link, item->interface);
-    }
-}
-
-/* A route that is about as wide as a default route marks no resolver as the VPN's own. */
-static bool may_be_networks(const struct endpoint *resolver, uint32_t tunnel)
+/* A VPN takes all of IPv6 with a few wide routes, and has narrower ones for its own network. */
+static bool is_outside_host_and_tunnel(const struct endpoint *resolver, uint32_t tunnel)
 {
     struct route_details route = {0};
 
     route_details_read(&resolver->address, &route);
     return resolver->address.family == AF_INET6 && route.ifindex != LOOPBACK_LINK &&
-           !(route.ifindex == tunnel && route.length > 8);
+           !(route.ifindex == tunnel && route.length > WIDE_ROUTE);
+}
+
+void resolvers_route_beneath_vpn(struct resolvers *resolvers, uint32_t tunnel)
+{
+    for (size_t i = 0; tunnel && i < resolvers->count; i++) {
+        struct endpoint *item = &resolvers->items[i];
+
+        if (!item->interface[0] && is_outside_host_and_tunnel(item, tunnel))
+            if_indextoname(network_link_to_bind(&item->address.v6), item->interface);
+    }
 }
 
 static void add_listed(struct resolvers *chosen, const struct resolvers *listed, uint32_t tunnel)
 {
     for (size_t i = 0; i < listed->count; i++)
-        if (may_be_networks(&listed->items[i], tunnel))
+        if (is_outside_host_and_tunnel(&listed->items[i], tunnel))
             chosen->items[chosen->count++] = listed->items[i];
 }
 
@@ -54,5 +55,5 @@ void resolvers_choose_beneath_vpn(struct resolvers *resolvers, uint32_t tunnel,
             chosen.problem = "no resolver is known beneath the VPN";
         *resolvers = chosen;
     }
-    resolvers_route_beneath_vpn(resolvers);
+    resolvers_route_beneath_vpn(resolvers, tunnel);
 }

@@ -4,8 +4,8 @@
 
 #include "dns/resolvers.h"
 
-/* Has each IPv6 one that the VPN diverts reached by the link beneath. */
-void resolvers_route_beneath_vpn(struct resolvers *resolvers);
+/* Binds each IPv6 resolver to the link beneath, unless it lies in the VPN's own network. */
+void resolvers_route_beneath_vpn(struct resolvers *resolvers, uint32_t tunnel);
 
 /* Puts the network's own in the place of the host's, unless the admin has chosen those or demands
  * TLS. `known` has the advertised ones. With no `tunnel` it does nothing. */

@@ -76,7 +76,7 @@ static void judge_default_route(struct nlmsghdr *reply, void *context)
     struct in_addr source = source_by(route.ifindex);
 
     netlink_copy(reply, sizeof *listed, RTA_PRIORITY, &metric, sizeof metric);
-    if (!route.is_default) {
+    if (!route.is_default || (route.ifindex && link_is_dummy(route.ifindex))) {
         uplink->is_barred = true;
     } else if (note_if_clats(survey, route.ifindex, source)) {
         survey->has_passed_clat_route = true;
@@ -138,6 +138,7 @@ bool ipv4_uplink_read(struct ipv4_uplink *uplink, uint32_t prefix_link, const ch
     if (route >= ROUTE_DEFAULT && has_link && is_vpn(&survey, chosen.ifindex))
         uplink->tunnel = chosen.ifindex;
     else if (route >= ROUTE_DEFAULT)
-        *(route == ROUTE_DEFAULT ? &uplink->is_native : &uplink->is_barred) = true;
+        *(route == ROUTE_DEFAULT && !link_is_dummy(chosen.ifindex) ? &uplink->is_native
+                                                                   : &uplink->is_barred) = true;
     return judge_table(&survey, RT_TABLE_MAIN) && judge_table(&survey, RT_TABLE_DEFAULT);
 }

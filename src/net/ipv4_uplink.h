@@ -7,9 +7,9 @@
 
 struct ipv4_uplink {
     bool is_native;
-    bool is_barred;       /* by a blackhole or the like, a rule, or a route for public addresses */
-    bool has_dead_route;  /* a default route that is ROUTE_DEAD */
-    uint32_t dead_metric; /* the lowest of those */
+    bool is_barred; /* by a blackhole or a dummy link, a rule, or a route for public addresses */
+    bool has_dead_route;         /* a default route that is ROUTE_DEAD */
+    uint32_t dead_metric;        /* the lowest of those */
     bool dead_route_is_first;    /* that one comes before any CLAT's */
     uint32_t tunnel;             /* the one that public addresses are routed into, or 0 */
     bool has_tunnel_route;       /* a default route that is not native */

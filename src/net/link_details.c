@@ -25,8 +25,8 @@ static void read_link(struct nlmsghdr *reply, void *context)
 
     *details = (struct link_details){(uint32_t)link->ifi_index, framing_of(link),
                                      .is_up = link->ifi_flags & IFF_UP,
-                                     .has_carrier = link->ifi_flags & IFF_LOWER_UP,
-                                     .is_dummy = strcmp(link_kind_in(reply), "dummy") == 0};
+                                     .has_carrier = link->ifi_flags & IFF_LOWER_UP};
+    text_format(details->kind, sizeof details->kind, "%s", link_kind_in(reply));
     netlink_copy(reply, sizeof *link, IFLA_ADDRESS, &details->hardware, sizeof details->hardware);
     netlink_copy(reply, sizeof *link, IFLA_MTU, &details->mtu, sizeof details->mtu);
     netlink_copy(reply, sizeof *link, IFLA_CARRIER_CHANGES, &details->carrier_changes,
@@ -43,6 +43,11 @@ struct link_details link_details_of(uint32_t ifindex)
 
     rtnetlink_ask(&request.header, read_link, &details);
     return details;
+}
+
+bool link_is_dummy(uint32_t ifindex)
+{
+    return strcmp(link_details_of(ifindex).kind, "dummy") == 0;
 }
 
 struct search {

@@ -22,9 +22,9 @@ struct link_details {
     unsigned mtu;
     bool is_up;
     bool has_carrier;
-    bool is_dummy;
     uint32_t carrier_changes; /* tells of a loss that was over before we looked */
     char name[IF_NAMESIZE];
+    char kind[IF_NAMESIZE]; /* as `ip link` calls it; empty for hardware */
 };
 
 struct link_address {
@@ -36,6 +36,9 @@ struct link_address {
 
 /* All zeros with errno set on failure, which is ENODEV if there is no such link. */
 struct link_details link_details_of(uint32_t ifindex);
+
+/* VPN clients bar traffic with a route by such a link. */
+bool link_is_dummy(uint32_t ifindex);
 
 /* Its family is 0 if the link has no such address. */
 struct ifaddrmsg address_details_of(const struct in6_addr *address, uint32_t ifindex);

@@ -4,6 +4,15 @@
 #include "net/network.h"
 #include "os/route_details.h"
 
+#include <string.h>
+
+static bool may_be_an_uplink(uint32_t tunnel)
+{
+    const struct link_details link = link_details_of(tunnel);
+
+    return !link.kind[0] || strcmp(link.kind, "ppp") == 0;
+}
+
 uint32_t vpn_tunnel(void)
 {
     struct route_details chosen = {0};
@@ -14,15 +23,20 @@ uint32_t vpn_tunnel(void)
         !link_is_tunnel(chosen.ifindex) || !ipv4_uplink_read(&ipv4, 0, NULL) || ipv4.is_native)
         return 0;
     /* During a roam nothing lies beneath, but the CLAT holds its route. */
-    return ipv4.clat_link[0] || vpn_router_beneath(ipv4.tunnel, &any_global_ipv6).ifindex
-               ? ipv4.tunnel
-               : 0;
+    if (ipv4.clat_link[0])
+        return ipv4.tunnel;
+    if (may_be_an_uplink(ipv4.tunnel))
+        return 0;
+
+    uint32_t beneath = vpn_router_beneath(ipv4.tunnel, &any_global_ipv6).ifindex;
+
+    /* That link's own IPv4 is native, even if it is PPP. */
+    return beneath && ipv4_uplink_read(&ipv4, beneath, NULL) && !ipv4.is_native ? ipv4.tunnel : 0;
 }
 
-/* Some clients bar IPv6 with a default route by a dummy link. */
 bool vpn_diverts(uint32_t tunnel, uint32_t exit)
 {
-    return tunnel && (!exit || exit == tunnel || link_details_of(exit).is_dummy);
+    return tunnel && (!exit || exit == tunnel || link_is_dummy(exit));
 }
 
 struct search {

@@ -5,8 +5,8 @@
 
 #include "net/link_details.h"
 
-/* The tunnel that has taken IPv4's default route, or 0. A tunnel with nothing beneath it, such as
- * PPP, is the uplink itself. */
+/* The tunnel that has taken IPv4's default route, or 0. While no CLAT runs, PPP, a modem and a
+ * tunnel with nothing beneath it count as uplinks. */
 uint32_t vpn_tunnel(void);
 
 /* Whether the route that the kernel has chosen, by `exit` or by no link, is the VPN's doing. */

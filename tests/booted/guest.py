@@ -78,8 +78,8 @@ class Guest:
 
     def answers(self):
         mark = time.monotonic_ns() % 2**31
-        self.agent.send("guest-sync", {"id": mark})
-        try:
+        try:  # During a slow boot, even sending times out, as nobody reads.
+            self.agent.send("guest-sync", {"id": mark})
             while self.agent.receive(2).get("return") != mark:
                 pass
         except (TimeoutError, ConnectionError):

@@ -27,6 +27,7 @@ CHECK = documented("docs/vpn.md", "nat64srv check")
 DNS = f"DNS={VPN_RESOLVER}\n"
 DUMMY_BAR = """PostUp=ip link add bar up type dummy; ip addr add fd00:ba::1/64 dev bar
 PostUp=ip -6 route add default via fd00:ba::2 metric 1
+PostUp=ip addr add 100.85.0.1/24 dev bar; ip route add default via 100.85.0.2 metric 30000
 PreDown=ip link del bar
 """
 OPENVPN_DNS = f"""script-security 2
@@ -45,8 +46,9 @@ nft 'table ip docker { chain n { type nat hook postrouting priority 100;
 FETCH_FOUR = f"""for inside in "" "ip netns exec box"; do
     $inside curl -sS -m5 http://{NAME}/ http://{WEB}/; done"""
 DHCP = (
-    "dnsmasq --no-daemon --conf-file=/dev/null --port=0 --leasefile-ro --no-ping --bind-interfaces "
-    "--interface={0} --dhcp-range={1}.50,{1}.99 --dhcp-option=option:dns-server,{2}"
+    "dnsmasq --no-daemon --conf-file=/dev/null --port=0 --leasefile-ro --no-ping "
+    "--dhcp-range=192.168.1.50,192.168.1.99 --dhcp-range=192.168.2.50,192.168.2.99 "
+    "--dhcp-option=option:dns-server,192.168.2.1 --interface=ipv4"
 )
 
 
@@ -116,11 +118,8 @@ class Laptop:
         self.lab, self.servers = lab, Servers(lab)
         lab.router.ip("link add ipv4 up type bridge", "addr add 192.168.2.1/24 dev ipv4")
         lab.start_unbound("192.168.2.1")
-        lab.router.start(DHCP.format("ipv4", "192.168.2", "192.168.2.1"))
-        if is_native:
-            lab.router.ip("addr add 192.168.1.1/24 dev lan")
-            lab.advertiser.stop()
-            lab.add_slaac(options="--no-ping --dhcp-range=192.168.1.50,192.168.1.99")
+        lab.router.ip(*["addr add 192.168.1.1/24 dev lan"] * is_native)
+        lab.router.start(DHCP + " --interface=lan" * is_native).wait_for("DHCP, IP range")
         self.guest = guest = new_guest(lab, packages, processors=1)
         # On any uplink, a client cannot ask its own tunnel's resolver where the server is.
         guest.run(

@@ -92,10 +92,10 @@ class Servers:
         return self.lab.site.peers[-1][0].startswith(("10.9.0.", "10.8.0."))
 
 
-def is_discovery(protocol, port, payload):
+def is_discovery(protocol, to, port, payload):
     """Or what the link itself needs. A trace has no data, and programs ask for sites' names."""
     if protocol == socket.IPPROTO_ICMPV6:
-        return payload[0] >= 128
+        return payload[0] > 129 or to.endswith(socket.inet_aton("192.168.255.1"))  # the NAT64
     return (
         protocol == socket.IPPROTO_HOPOPTS
         or port in (67, 547, 5351, 5353, 5355)
@@ -126,5 +126,5 @@ class Capture(fakes.Service):
         [port] = struct.unpack_from("!H", payload, 2)
         if to.endswith(socket.inet_aton(SERVER)):
             self.tunnelled += 1
-        elif protocol != socket.IPPROTO_IGMP and not is_discovery(protocol, port, payload):
+        elif protocol != socket.IPPROTO_IGMP and not is_discovery(protocol, to, port, payload):
             self.leaks.append((protocol, to.hex(), port, payload[:80]))

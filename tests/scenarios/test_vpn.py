@@ -7,6 +7,7 @@ from socket import AF_INET6, AF_UNSPEC
 
 import pytest
 
+from lab.cable import Cable
 from lab.clat import ENGINES, add_container, embedded, start, state, works
 from lab.client import columns
 from lab.discovering import ONLY_SRV
@@ -21,6 +22,7 @@ from lab.zones import BACKUP_PREFIX, POOL, PREFIX, REVERSE, SYNTHESISED, WEB, Zo
 
 NAME = "web.sites.example"
 CONNECTED = "Initialization Sequence Completed"
+ARPHRD_PPP = 512
 CLIENTS = [*WG_QUICK, "OpenVPN"]
 
 
@@ -339,8 +341,8 @@ def test_check_prints_the_cure_for_a_tunnel_for_ipv6_alone_that_needs_the_clat(l
 
 def test_the_dispatcher_script_routes_the_server_for_as_long_as_the_vpn_is_up(lab):
     def dispatch(event, uuid="1"):
-        script = "/usr/lib/NetworkManager/dispatcher.d/50-nat64srv"
-        host.run([script, "tun0", event], env={"VPN_IP_IFACE": "tun0", "CONNECTION_UUID": uuid})
+        variables = {"VPN_IP_IFACE": "tun0", "CONNECTION_UUID": uuid}
+        host.run(f"sh {REPO}/build/dispatcher tun0 {event}", env=variables)
 
     traveller = Traveller(lab)
     host = traveller.host
@@ -357,10 +359,14 @@ def test_the_dispatcher_script_routes_the_server_for_as_long_as_the_vpn_is_up(la
 def test_the_manuals_kill_switch_lets_the_tunnel_follow_a_move(lab):
     traveller = Traveller(lab)
     host = traveller.host
+    traveller.units[0].stop()
+    host.run("chown -R 990 /run/nat64srv")
+    as_user = "setpriv --reuid=990 --inh-caps=+net_raw --ambient-caps=+net_raw"
+    host.start_daemon(f"{as_user} nat64srv daemon")
     traveller.connect()
     host.run("nft -f -", stdin=documented_block("docs/vpn.md", "nft", "kill_switch"))
     [for_discovery] = re.findall("`(meta skuid .*?)`", (REPO / "docs/vpn.md").read_text())
-    host.run(f"nft add rule inet kill_switch out {for_discovery.replace('_nat64srv', 'root')}")
+    host.run(f"nft add rule inet kill_switch out {for_discovery.replace('_nat64srv', '990')}")
     traveller.move(rdnss(lab.add_dns64(BACKUP_PREFIX).address))
     traveller.assert_tunnelled()
 
@@ -372,10 +378,54 @@ def test_the_manuals_lines_keep_other_programs_from_passing_an_ipv4_tunnel(lab, 
     lines = documented_block("docs/vpn.md", "ini", "PostUp") * is_barred
     traveller.wg_quick(traveller.servers.wireguard_profile(SERVER, "0.0.0.0/0", lines))
     host.use_resolver(lab.add_dns64().address)
-    host.discover()
     wait_until(lambda: works(host, NAME) and traveller.servers.carried_last_request())
     host.use("plain")
     assert works(host, NAME) and traveller.servers.carried_last_request() == is_barred
+
+
+def test_a_public_dns64s_addresses_do_not_pass_by_an_ipv4_tunnel(lab):
+    traveller = Traveller(lab)
+    traveller.connect("IPv4 alone")
+    traveller.host.use_resolver(lab.add_dns64(BACKUP_PREFIX).address)
+    wait_until(lambda: traveller.host.addresses(NAME, AF_UNSPEC) == [WEB])
+    assert BACKUP_PREFIX in traveller.host.status()["resolver_prefixes"]
+
+
+def test_a_configured_resolver_inside_the_vpn_is_asked_through_the_tunnel(lab):
+    traveller = Traveller(lab)
+    traveller.connect()
+    lab.start_unbound("fd00:9::1")
+    outside = lab.count("iifname lan ip6 daddr fd00:9::1", lab.router, "input")
+    traveller.host.configure(f"resolvers: ['fd00:9::1']\n{ONLY_SRV}")
+    assert traveller.host.discover()["prefixes"] and outside() == 0
+
+
+def test_a_kill_switch_of_routes_lets_openvpn_connect_again(lab):
+    traveller = Traveller(lab)
+    traveller.connect("OpenVPN")
+    traveller.host.ip("route add unreachable default metric 1")
+    time.sleep(0.3)
+    traveller.client.stop()  # By SIGKILL, so the route to the server stays.
+    time.sleep(0.3)
+    assert not works(traveller.host)
+    traveller.openvpn(traveller.servers.openvpn_profile(SERVER))
+    traveller.host.run("ping -c1 -w9 10.8.0.1")
+
+
+def test_native_ipv4_by_ppp_stays_native_under_a_vpn(lab):
+    host = lab.up(ONLY_SRV)
+    host.ip("link del eth0")
+    lab.keep(Cable(link_type=ARPHRD_PPP)).connect((lab.router, "line"), (host, "ppp0"))
+    lab.router.ip("link set line up", f"route add {CLIENT} dev line")
+    host.ip("link set ppp0 up", f"addr add {CLIENT}/64 dev ppp0", "route add ::/0 dev ppp0")
+    host.ip("addr add 192.168.1.10/32 dev ppp0", "route add 0.0.0.0/0 dev ppp0 metric 9")
+    assert host.discover()["prefixes"]
+    host.add_tunnel("vpn")
+    host.ip("addr add 10.6.0.2/24 dev vpn", "route add 0.0.0.0/0 dev vpn")
+    host.ip("route add ::/0 dev vpn metric 1")
+    host.use_resolver(RESOLVER, "options timeout:1 attempts:1")
+    outside = lab.count("iifname line meta l4proto { tcp, udp }", lab.router, "input")
+    assert "VPN" not in host.run("nat64srv check", status=None).stdout and outside() == 0
 
 
 def test_the_manuals_config_has_a_tunnel_for_ipv6_alone_reach_its_server_by_name(lab):

@@ -90,7 +90,7 @@ TEST(a_prefix_that_expires_in_silence_stays_for_a_day_if_it_came_from_dns)
     }
 }
 
-TEST(under_a_vpn_a_prefix_outlasts_any_silence_but_not_the_vpn)
+TEST(under_a_vpn_a_prefix_outlasts_any_silence_and_then_the_vpn_by_a_day)
 {
     for (enum method method = METHOD_SRV; method < METHOD_COUNT; method++) {
         bind_by(method);
@@ -98,7 +98,8 @@ TEST(under_a_vpn_a_prefix_outlasts_any_silence_but_not_the_vpn)
         clat.mood = STATE_GETS_NO_ANSWER;
         assert_int_equal(after(HOUR * 24 * 30), LEASE_BOUND);
         clat.has_vpn = false;
-        assert_int_equal(after(0), LEASE_OFF);
+        assert_int_equal(after(HOUR * 24 - 1), LEASE_BOUND);
+        assert_int_equal(after(1), LEASE_OFF);
     }
 }
 

@@ -24,7 +24,7 @@ static struct client *open_servers(const struct discovery *discovery)
                                 .patience = discovery->resolv_conf.patience_for_one};
 
     memcpy(servers.items, fallback->servers, sizeof fallback->servers);
-    resolvers_route_beneath_vpn(&servers);
+    resolvers_route_beneath_vpn(&servers, discovery->options.network->vpn);
     return client_open(&discovery->client_options, &servers);
 }
 

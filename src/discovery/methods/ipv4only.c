@@ -12,7 +12,7 @@ enum {
 
 /* The resolvers that we ask as well as the discovery's own. */
 struct resolver_list {
-    struct client *of_programs; /* resolv.conf's, if `resolvers` names others */
+    struct client *of_programs; /* resolv.conf's, if discovery asks others */
     size_t advertised_count;
     struct advertised {
         struct client *client;
@@ -123,7 +123,8 @@ void ipv4only_list_resolver_prefixes(struct discovery *discovery)
 
     struct resolver_list *list = discovery->asked_for_ipv4only;
 
-    if (discovery->config->resolver_count > 0 && !list->of_programs)
+    if ((discovery->config->resolver_count > 0 || discovery->options.network->vpn) &&
+        !list->of_programs)
         list->of_programs =
             client_open(&discovery->client_options, &discovery->resolv_conf.resolvers);
     for (size_t i = 0; list->of_programs && i < resolver_count(list->of_programs); i++)
