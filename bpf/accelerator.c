@@ -1,8 +1,10 @@
 /* Translates plain TCP and UDP in the kernel, to the same bytes as src/wire/siit/. It leaves any
- * other packet as it is, and the translator process then gets it.
+ * other packet as it is, and the translator process then gets it. That is slower, so all packets of
+ * an ordinary flow must go the same way, or some would overtake others.
  *
  * Packets are read through helpers, since comparing pointers would take CAP_PERFMON. */
 #include "accelerator_abi.h"
+#include "peer_filter.h"
 
 #include <linux/bpf.h>
 #include <linux/if_ether.h>
@@ -26,6 +28,9 @@ enum {
     UDP_SIZE = 8,
     TCP_CHECKSUM_AT = 16,
     UDP_CHECKSUM_AT = 6,
+    TCP_SYN = 0x02,
+    TCP_ACK = 0x10,
+    MSS_OPTION = 0x0204, /* its kind and its length */
 };
 
 const volatile struct accelerator_settings settings = {};
@@ -37,16 +42,35 @@ struct {
     __type(value, struct accelerator_counters);
 } counters SEC(".maps");
 
+struct {
+    __uint(type, BPF_MAP_TYPE_ARRAY);
+    __uint(max_entries, 1);
+    __type(key, __u32);
+    __type(value, struct peer_filter);
+} filter SEC(".maps");
+
+/* Set once the uplink has joined datagrams into a list (rx-gro-list), as only the head of a list
+ * could be translated here. */
+bool leaves_incoming_udp;
+
 /* The parts of a TCP or UDP header that matter here. */
 struct transport {
     __u32 size;
     __u32 checksum_at;
     __u16 checksum;
+    __u16 port; /* the destination's */
+    __u16 mss;  /* of a SYN, or 0 */
+    bool opens_connection;
 };
 
 static __always_inline struct accelerator_counters *own_counters(void)
 {
     return bpf_map_lookup_elem(&counters, &(__u32){0});
+}
+
+static __always_inline const struct peer_filter *own_filter(void)
+{
+    return bpf_map_lookup_elem(&filter, &(__u32){0});
 }
 
 static __always_inline __u16 fold(__u64 sum)
@@ -113,6 +137,19 @@ static __always_inline bool same_address(const __be32 a[4], const volatile __be3
     return !((a[0] ^ b[0]) | (a[1] ^ b[1]) | (a[2] ^ b[2]) | (a[3] ^ b[3]));
 }
 
+/* All common stacks put the MSS first among the options. */
+static __always_inline bool read_mss(struct __sk_buff *skb, __u32 at, struct transport *out)
+{
+    __be16 option[2] = {};
+
+    if (out->size <= TCP_SIZE)
+        return true;
+    if (bpf_skb_load_bytes(skb, at + TCP_SIZE, option, sizeof option))
+        return false;
+    out->mss = bpf_ntohs(option[1]);
+    return option[0] == bpf_htons(MSS_OPTION);
+}
+
 static __always_inline bool read_transport(struct __sk_buff *skb, __u32 at, __u8 protocol,
                                            struct transport *out)
 {
@@ -122,14 +159,26 @@ static __always_inline bool read_transport(struct __sk_buff *skb, __u32 at, __u8
     } header = {};
 
     if (protocol == IPPROTO_TCP && bpf_skb_load_bytes(skb, at, &header, TCP_SIZE) == 0) {
+        __u8 flags = header.bytes[13];
+
         *out = (struct transport){(header.bytes[12] >> 4) * 4U, TCP_CHECKSUM_AT,
-                                  header.words[TCP_CHECKSUM_AT / 2]};
-        return true;
+                                  header.words[TCP_CHECKSUM_AT / 2], bpf_ntohs(header.words[1]),
+                                  .opens_connection = (flags & (TCP_SYN | TCP_ACK)) == TCP_SYN};
+        return !(flags & TCP_SYN) || read_mss(skb, at, out);
     }
-    if (protocol != IPPROTO_UDP || skb->gso_size || bpf_skb_load_bytes(skb, at, &header, UDP_SIZE))
+    if (protocol != IPPROTO_UDP || bpf_skb_load_bytes(skb, at, &header, UDP_SIZE))
         return false;
-    *out = (struct transport){UDP_SIZE, UDP_CHECKSUM_AT, header.words[UDP_CHECKSUM_AT / 2]};
+    *out = (struct transport){UDP_SIZE, UDP_CHECKSUM_AT, header.words[UDP_CHECKSUM_AT / 2],
+                              bpf_ntohs(header.words[1])};
     return out->checksum;
+}
+
+/* Whether it is left for a card to finish. `addresses` is the sum of those. */
+static __always_inline bool udp_checksum_is_open(const struct __sk_buff *skb, __u32 at,
+                                                 const struct transport *transport, __u16 addresses)
+{
+    return transport->checksum ==
+           fold((__u64)addresses + bpf_htons(IPPROTO_UDP) + bpf_htons((__u16)(skb->len - at)));
 }
 
 /* `before` and `after` are the sums of the addresses. */
@@ -138,34 +187,58 @@ static __always_inline long mend_checksum(struct __sk_buff *skb, __u32 at,
                                           __u16 after)
 {
     __u16 growth = fold((__u64)after + (__u16)~before);
-    __u16 udp_pseudo_sum =
-        fold((__u64)before + bpf_htons(IPPROTO_UDP) + bpf_htons((__u16)(skb->len - at)));
     __u16 mended = (__u16)~fold((__u64)(__u16)~transport->checksum + growth);
+    __u32 field = at + transport->checksum_at;
 
-    at += transport->checksum_at;
     if (growth == 0xffff)
         return 0;
     if (transport->checksum_at == TCP_CHECKSUM_AT)
-        return bpf_l4_csum_replace(skb, at, 0, growth, BPF_F_PSEUDO_HDR);
-    if (transport->checksum == udp_pseudo_sum)
-        return bpf_l4_csum_replace(skb, at, 0, growth, BPF_F_PSEUDO_HDR | BPF_F_MARK_MANGLED_0);
+        return bpf_l4_csum_replace(skb, field, 0, growth, BPF_F_PSEUDO_HDR);
+    if (udp_checksum_is_open(skb, at, transport, before))
+        return bpf_l4_csum_replace(skb, field, 0, growth, BPF_F_PSEUDO_HDR | BPF_F_MARK_MANGLED_0);
     /* The helper would take a tunnel's finished checksum for the open one of the packet inside. */
     mended = mended ? mended : 0xffff;
-    return bpf_skb_store_bytes(skb, at, &mended, sizeof mended, BPF_F_RECOMPUTE_CSUM);
+    return bpf_skb_store_bytes(skb, field, &mended, sizeof mended, BPF_F_RECOMPUTE_CSUM);
+}
+
+static __always_inline long clamp_mss(struct __sk_buff *skb, __u32 at,
+                                      const struct transport *transport)
+{
+    __be16 mss = bpf_htons((__u16)settings.largest_mss);
+
+    if (transport->mss <= settings.largest_mss)
+        return 0;
+    return bpf_l4_csum_replace(skb, at + TCP_CHECKSUM_AT, bpf_htons(transport->mss), mss,
+                               sizeof mss) ||
+           bpf_skb_store_bytes(skb, at + TCP_SIZE + 2, &mss, sizeof mss, 0);
+}
+
+/* Whether each segment repeats only the IP and UDP headers, as with UDP_SEGMENT. A tunnel's batch
+ * is TCP inside, which bpf_skb_change_proto would mark as IPv6. */
+static __always_inline bool is_udp_batch(const struct __sk_buff *skb, __u32 headers_size)
+{
+    __u32 repeats = (skb->len - headers_size - 1) / skb->gso_size;
+
+    return skb->wire_len == skb->len + repeats * headers_size;
 }
 
 static __always_inline bool is_plain_ipv4(const struct __sk_buff *skb, const struct iphdr *header,
                                           const struct transport *transport)
 {
-    __u32 size = skb->len + sizeof(struct ipv6hdr) - sizeof *header;
-    __u32 largest = skb->gso_size ? sizeof(struct ipv6hdr) + transport->size + skb->gso_size : size;
-    bool fits = header->frag_off == bpf_htons(DONT_FRAGMENT)
-                    ? largest <= settings.mtu
-                    : !header->frag_off && size <= LEAST_IPV6_MTU;
+    const struct peer_filter *peers = own_filter();
+    __u32 payload_size =
+        skb->gso_size ? transport->size + skb->gso_size : skb->len - (__u32)sizeof *header;
 
-    return fits && header->version == 4 && header->ihl == 5 && header->ttl > 1 &&
-           bpf_ntohs(header->tot_len) == skb->len && sum_of(header, 5) == 0xffff &&
-           header->saddr == settings.ipv4 && is_carried(bpf_ntohl(header->daddr));
+    if (header->protocol == IPPROTO_UDP && skb->gso_size &&
+        !is_udp_batch(skb, sizeof *header + UDP_SIZE))
+        return false;
+    return (header->frag_off == bpf_htons(DONT_FRAGMENT) ||
+            (!header->frag_off && !settings.splits_packets)) &&
+           sizeof(struct ipv6hdr) + payload_size <= settings.mtu && header->version == 4 &&
+           header->ihl == 5 && header->ttl > 1 && bpf_ntohs(header->tot_len) == skb->len &&
+           sum_of(header, 5) == 0xffff && header->saddr == settings.ipv4 &&
+           is_carried(bpf_ntohl(header->daddr)) && peers &&
+           peer_filter_lets_out(peers, header->daddr, transport->port);
 }
 
 static __always_inline int send_to_uplink(struct __sk_buff *skb)
@@ -211,7 +284,8 @@ int clat_send(struct __sk_buff *skb)
     if (bpf_skb_change_proto(skb, bpf_htons(ETH_P_IPV6), 0))
         return PASS_ON;
     if (bpf_skb_store_bytes(skb, 0, &to, sizeof to, BPF_F_RECOMPUTE_CSUM) ||
-        mend_checksum(skb, sizeof to, &transport, sum_of(&from.saddr, 2), sum_of(&to.saddr, 8)))
+        mend_checksum(skb, sizeof to, &transport, sum_of(&from.saddr, 2), sum_of(&to.saddr, 8)) ||
+        clamp_mss(skb, sizeof to, &transport))
         return TC_ACT_SHOT;
     count->sent++;
     return send_to_uplink(skb);
@@ -221,13 +295,26 @@ static __always_inline bool is_plain_ipv6(const struct __sk_buff *skb, const str
                                           __u32 peer)
 {
     __u32 payload_size = bpf_ntohs(header->payload_len);
+    const struct peer_filter *peers = own_filter();
     __be32 source[4];
 
     embed(peer, source);
     return header->version == 6 && header->hop_limit > 1 &&
            settings.link_header_size + sizeof *header + payload_size == skb->len &&
            sizeof(struct iphdr) + payload_size <= 0xffff &&
-           same_address(source, header->saddr.in6_u.u6_addr32) && is_carried(peer);
+           same_address(source, header->saddr.in6_u.u6_addr32) && is_carried(peer) && peers &&
+           !range_list_has(&peers->own_subnets, bpf_htonl(peer));
+}
+
+static __always_inline bool may_come_in(const struct __sk_buff *skb, const struct ipv6hdr *header,
+                                        const struct transport *transport)
+{
+    if (header->nexthdr == IPPROTO_TCP)
+        return !transport->opens_connection || settings.accepts_connections;
+    if (skb->gso_size && !udp_checksum_is_open(skb, settings.link_header_size + sizeof *header,
+                                               transport, sum_of(&header->saddr, 8)))
+        leaves_incoming_udp = true;
+    return !leaves_incoming_udp;
 }
 
 /* On the uplink's ingress. */
@@ -260,10 +347,11 @@ int clat_receive(struct __sk_buff *skb)
 
     if (!count || !is_plain_ipv6(skb, &from, peer) ||
         !read_transport(skb, at + sizeof from, from.nexthdr, &transport) ||
-        bpf_skb_change_proto(skb, bpf_htons(ETH_P_IP), 0))
+        !may_come_in(skb, &from, &transport) || bpf_skb_change_proto(skb, bpf_htons(ETH_P_IP), 0))
         return PASS_ON;
     if (mend_checksum(skb, at + sizeof to, &transport, sum_of(&from.saddr, 8),
                       sum_of(&to.saddr, 2)) ||
+        clamp_mss(skb, at + sizeof to, &transport) ||
         bpf_skb_load_bytes(skb, at + sizeof to + transport.checksum_at, &to.id, sizeof to.id))
         return TC_ACT_SHOT;
     to.check = (__u16)~sum_of(&to, 5);

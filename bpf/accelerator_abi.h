@@ -19,11 +19,13 @@ struct accelerator_settings {
     __u32 uplink;
     __u32 link_header_size;
     __u32 mtu;
+    __u32 splits_packets; /* some of those without DF, although they fit the link */
+    __u32 largest_mss;
+    __u32 accepts_connections;
     /* The peers to leave to the translator process, as numbers. */
     __u32 passed_count;
     __u32 passed_bases[MAX_PASSED_RANGES];
     __u32 passed_masks[MAX_PASSED_RANGES];
-    __u32 padding;
 };
 
 struct accelerator_counters {

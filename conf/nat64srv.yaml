@@ -59,5 +59,6 @@
 # Where `nat64srv serve` listens, and whom it serves besides this host.
 #serve: {listen: ["[::1]:53"], allow: []}
 
-# The CLAT's IPv6 address, if it may not choose one, and whether it may use BPF.
-#clat: {address: auto, accelerator: true}
+# The CLAT's IPv6 address, if it may not choose one; whether it may use BPF; whether it accepts TCP
+# connections; and the size above which it splits a packet that may be split.
+#clat: {address: auto, accelerator: true, incoming_tcp: false, fragment_above: auto}

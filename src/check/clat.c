@@ -1,6 +1,7 @@
 #include "check/parts.h"
 
 #include "check/firewall.h"
+#include "config/values.h"
 #include "net/clat_status.h"
 #include "net/ipv4_uplink.h"
 #include "net/trace.h"
@@ -83,13 +84,35 @@ static bool check_holding(struct diagnosis *run, const json_t *status)
     return *trouble;
 }
 
+static void check_silent_resolvers(struct diagnosis *run)
+{
+    json_auto_t *status = clat_status_ask();
+    struct status_list silent = clat_status_list(status, "silent_resolvers");
+
+    run->subject = "resolver";
+    if (*silent.text)
+        report(run, LEVEL_WARNING,
+               "Lookups go on to the IPv6 resolvers at once, but containers may have no others. "
+               "Take it out of `/etc/resolv.conf` or the network's settings.",
+               "%s does not answer through the NAT64, so the CLAT refuses queries to it",
+               silent.text);
+}
+
 void check_running_clat(struct diagnosis *run, struct in_addr target, bool nat64_answers)
 {
     json_auto_t *status = clat_status_ask();
+    const char *range =
+        json_string_value(json_array_get(json_object_get(status, "destinations"), 0));
+    struct ip4_range first;
+
+    if (range && !value_ip4_range(range, &first) && ip4_classify(first.base) != IP4_SPECIAL)
+        target = first.base;
+
     bool is_ours = json_object_get(status, "counters");
     trace_goal *goal = is_ours ? is_beyond_clat : is_beyond_other_clat;
     struct trace large = {target, is_ours ? 2 : 3, FARTHEST_TRANSLATOR, true};
     struct trace small = {target, large.first_hops, large.last_hops};
+    struct status_list destinations = clat_status_list(status, "destinations");
     struct ipv4_uplink uplink;
     bool carries_large = false;
 
@@ -100,7 +123,14 @@ void check_running_clat(struct diagnosis *run, struct in_addr target, bool nat64
     /* Twice, as the probes before this one may have spent a router's errors. */
     for (int tries = 0; tries < 2 && !carries_large; tries++)
         carries_large = trace_until(goal, &large);
-    if (carries_large)
+    if (carries_large && *destinations.text)
+        report(
+            run, LEVEL_WARNING,
+            "Ask the operator for one prefix that serves all addresses. Until then, programs reach "
+            "the others only by name, or under `nat64srv run`.",
+            "%s carries only %s, as PCP gives its prefix no other addresses", uplink.clat_link,
+            destinations.text);
+    else if (carries_large)
         report(run, LEVEL_OK, NULL,
                "%s carries IPv4 packets of up to %zu bytes, and names go by direct IPv6",
                uplink.clat_link, large.size);
@@ -115,6 +145,7 @@ void check_running_clat(struct diagnosis *run, struct in_addr target, bool nat64
                               nat64_answers);
     else
         explain_other_silence(run, uplink.clat_link);
+    check_silent_resolvers(run);
 }
 
 void check_missing_clat(struct diagnosis *run, bool nat64_answers)

@@ -45,6 +45,7 @@ struct diagnosis {
     const struct pool *active; /* or NULL */
     uint32_t vpn;              /* what vpn_tunnel said */
     bool vpn_answers;
+    bool vpn_hides_nat64; /* so that it has not been probed */
     enum condition condition;
     char cause[2 * MESSAGE_SIZE];
 };

@@ -124,7 +124,8 @@ void check_host(struct diagnosis *run)
     if (!check_prefix_kept_for_vpn(run))
         check_prefixes(run, &state.catalog);
     check_other_clat(run, &state.catalog);
-    check_paths(run, &state.catalog);
+    if (!check_vpn_over_native_ipv4(run, &state.catalog))
+        check_paths(run, &state.catalog);
     /* After an earlier failure, these checks would only report the same fault again. */
     if (run->failures == 0) {
         check_lookup(run, &state.catalog);

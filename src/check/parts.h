@@ -26,8 +26,9 @@ void check_missing_clat(struct diagnosis *run, bool nat64_answers);
 void check_spare_ipv4_lease(struct diagnosis *run);
 void check_clat_beneath_vpn(struct diagnosis *run, bool nat64_answers);
 /* In vpn.c: whether any tunnel's server is routed into it, and whether the VPN carries packets. The
- * second returns true if it has found that only the CLAT still has a prefix. */
+ * other two return true if theirs is the case, which makes the usual checks pointless. */
 void check_vpn(struct diagnosis *run);
+bool check_vpn_over_native_ipv4(struct diagnosis *run, const struct catalog *catalog);
 bool check_prefix_kept_for_vpn(struct diagnosis *run);
 /* Whether another program runs a CLAT, and with a prefix that we would refuse. */
 void check_other_clat(struct diagnosis *run, const struct catalog *catalog);

@@ -46,6 +46,7 @@ static enum probe_result check_translator(struct diagnosis *run, const struct po
     bool was_pinged = ping_target(pool, &target) && probe.echoes.event;
 
     run->subject = "translator";
+    run->vpn_hides_nat64 |= probe.result == PROBE_BARRED;
     if (probe.result == PROBE_TRACED)
         report(run, LEVEL_OK, NULL, "the translator of %s answers", prefix.text);
     else if (probe.result == PROBE_PINGED)

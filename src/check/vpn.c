@@ -4,8 +4,10 @@
 #include "net/clat_status.h"
 #include "net/ipv4_uplink.h"
 #include "net/link_details.h"
+#include "net/network.h"
 #include "net/source_address.h"
 #include "net/trace.h"
+#include "net/vpn.h"
 #include "os/route_details.h"
 
 #include <string.h>
@@ -85,6 +87,23 @@ void check_vpn(struct diagnosis *run)
                "%s has the IPv4 default route, but nothing answers through it", tunnel.name);
 }
 
+bool check_vpn_over_native_ipv4(struct diagnosis *run, const struct catalog *catalog)
+{
+    struct ipv4_uplink ipv4;
+
+    if (!run->active || decide_for_any_host(catalog).is_forced ||
+        !ipv4_uplink_read(&ipv4, 0, NULL) || !ipv4.is_native ||
+        !vpn_diverts(ipv4.tunnel, network_exit_for(&run->active->prefix.bits)))
+        return false;
+    run->subject = "VPN";
+    run->vpn_hides_nat64 = true;
+    report(run, LEVEL_OK, NULL,
+           "%s has the IPv4 default route, above native IPv4, so the NAT64 is neither needed nor "
+           "probed",
+           link_details_of(ipv4.tunnel).name);
+    return true;
+}
+
 bool check_prefix_kept_for_vpn(struct diagnosis *run)
 {
     json_auto_t *status = clat_status_ask();
@@ -93,6 +112,7 @@ bool check_prefix_kept_for_vpn(struct diagnosis *run)
     if (!run->vpn || run->active || !*prefix)
         return false;
     run->subject = "prefix";
+    run->vpn_hides_nat64 = true;
     report(run, LEVEL_OK, NULL, "%s cannot be renewed beneath the VPN, so the CLAT keeps it",
            prefix);
     return true;

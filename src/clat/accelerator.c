@@ -1,6 +1,5 @@
 #include "clat/accelerator.h"
 
-#include "clat/traffic_filter.h"
 #include "os/clock.h"
 #include "os/environment.h"
 #include "os/log.h"
@@ -37,6 +36,9 @@ static struct accelerator_settings settings_for(const struct siit_mapping *mappi
         .uplink = plan->uplink.ifindex,
         .link_header_size = plan->uplink.framing == FRAMING_ETHERNET ? ETH_HLEN : 0,
         .mtu = mapping->mtu,
+        .splits_packets = mapping_largest_unsplit(mapping) < mapping->mtu,
+        .largest_mss = mapping_largest_mss(mapping),
+        .accepts_connections = mapping->accepts_connections,
     };
     struct ip4_range range;
     enum ip4_class class;
@@ -70,24 +72,26 @@ static int program_named(const struct accelerator *accelerator, const char *name
     return bpf_program__fd(bpf_object__find_program_by_name(accelerator->object, name));
 }
 
-static bool attach(const struct accelerator *accelerator)
+static bool attach(struct accelerator *accelerator, const struct peer_filter *filter)
 {
-    return filter_attach(accelerator->uplink, BPF_TC_INGRESS,
-                         program_named(accelerator, "clat_receive")) &&
-           filter_attach(accelerator->tun, BPF_TC_EGRESS, program_named(accelerator, "clat_send"));
+    return bpf_map__update_elem(bpf_object__find_map_by_name(accelerator->object, "filter"),
+                                &(uint32_t){0}, sizeof(uint32_t), filter, sizeof *filter, 0) == 0 &&
+           filter_attach(&accelerator->on_uplink, program_named(accelerator, "clat_receive")) &&
+           filter_attach(&accelerator->on_tun, program_named(accelerator, "clat_send"));
 }
 
 /* Returns NULL, or what failed, with errno set. */
 static const char *load(struct accelerator *accelerator,
-                        const struct accelerator_settings *settings)
+                        const struct accelerator_settings *settings,
+                        const struct peer_filter *filter)
 {
     LIBBPF_OPTS(bpf_object_open_opts, options, .object_name = "clat");
 
     /* libbpf's own printing shows the verifier's log. */
     if (!environment_flag("NAT64SRV_DEBUG"))
         libbpf_set_print(NULL);
-    accelerator->tun = settings->tun;
-    accelerator->uplink = settings->uplink;
+    accelerator->on_tun = (struct traffic_filter){settings->tun, BPF_TC_EGRESS};
+    accelerator->on_uplink = (struct traffic_filter){settings->uplink, BPF_TC_INGRESS};
     accelerator->object = bpf_object__open_mem(program, sizeof program - 1, &options);
     if (!accelerator->object ||
         bpf_map__set_initial_value(bpf_object__find_map_by_name(accelerator->object, ".rodata"),
@@ -95,15 +99,15 @@ static const char *load(struct accelerator *accelerator,
         return "libbpf cannot read the program";
     if (bpf_object__load(accelerator->object) < 0)
         return "the kernel refuses BPF";
-    return attach(accelerator) ? NULL : "the kernel refuses a tc filter";
+    return attach(accelerator, filter) ? NULL : "the kernel refuses a tc filter";
 }
 
 static void unload(struct accelerator *accelerator)
 {
     if (!accelerator->object)
         return;
-    filter_detach(accelerator->tun, BPF_TC_EGRESS);
-    filter_detach(accelerator->uplink, BPF_TC_INGRESS);
+    filter_detach(&accelerator->on_tun);
+    filter_detach(&accelerator->on_uplink);
     accelerator->earlier = accelerator_count(accelerator);
     bpf_object__close(accelerator->object);
     accelerator->object = NULL;
@@ -117,7 +121,7 @@ static void note_problem(struct accelerator *accelerator, const char *problem)
 }
 
 millis accelerator_follow(struct accelerator *accelerator, const struct siit_mapping *mapping,
-                          const struct plan *plan, uint32_t tun)
+                          const struct peer_filter *filter, const struct plan *plan, uint32_t tun)
 {
     const struct accelerator_settings settings = settings_for(mapping, plan, tun);
     const char *obstacle = find_obstacle(plan);
@@ -125,13 +129,13 @@ millis accelerator_follow(struct accelerator *accelerator, const struct siit_map
 
     if (obstacle)
         note_problem(accelerator, obstacle);
-    if (obstacle || (accelerator->object && attach(accelerator)))
+    if (obstacle || (accelerator->object && attach(accelerator, filter)))
         return NEVER;
     if (clock_now() < accelerator->retry_at)
         return accelerator->retry_at;
     unload(accelerator);
 
-    const char *failure = load(accelerator, &settings);
+    const char *failure = load(accelerator, &settings, filter);
 
     if (failure) {
         text_format(problem, sizeof problem, "%s (%s)", failure, strerror(errno));
@@ -175,7 +179,7 @@ void accelerator_clean_up(void)
     struct if_nameindex *links = if_nameindex();
 
     for (const struct if_nameindex *link = links; link && link->if_index; link++)
-        filter_detach(link->if_index, BPF_TC_INGRESS);
+        filter_detach(&(struct traffic_filter){link->if_index, BPF_TC_INGRESS});
     if (links)
         if_freenameindex(links);
 }

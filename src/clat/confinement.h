@@ -4,8 +4,8 @@
 
 #include <sys/types.h>
 
-/* Leaves this process with these descriptors, no privilege, and no way to open more or to start a
- * child. The descriptors get new numbers. False if it keeps a capability. */
+/* Leaves this process with these descriptors, no privilege, and no system call but to read, write
+ * and wait for them. The descriptors get new numbers. False if it cannot. */
 bool confine_process(int *kept, int count);
 
 /* Leaves this process with no privilege but the daemon's, CAP_NET_RAW. False if it keeps more. */

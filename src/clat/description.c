@@ -44,6 +44,24 @@ json_t *describe_engine(const struct engine *engine)
     return status;
 }
 
+void describe_refusals(json_t *status, const struct plan *plan,
+                       const struct resolver_trials *trials)
+{
+    const struct pool *pool = &plan->grant.pool;
+    json_t *destinations = must(json_array());
+    json_t *resolvers = must(json_array());
+
+    for (size_t i = 0; i < pool->destination_count; i++)
+        json_array_append_new(destinations,
+                              json_sprintf("%s/%u", ip4_text(pool->destinations[i].base).text,
+                                           pool->destinations[i].length));
+    for (size_t i = 0; i < MAX_RESOLVERS; i++)
+        if (resolver_trial_has_failed(&trials->items[i]))
+            json_array_append_new(resolvers, json_string(ip4_text(trials->items[i].address).text));
+    json_object_set_new(status, "destinations", destinations);
+    json_object_set_new(status, "silent_resolvers", resolvers);
+}
+
 json_t *describe_obstacle(const char *text)
 {
     return must(json_pack("{ss}", "obstacle", text));

@@ -3,12 +3,15 @@
 #pragma once
 
 #include "clat/engine.h"
+#include "clat/resolver_trials.h"
 
 #include <jansson.h>
 
 /* What every engine has. */
 json_t *describe_clat(const char *engine, const struct plan *plan, const struct in6_addr *address);
 json_t *describe_engine(const struct engine *engine);
+void describe_refusals(json_t *status, const struct plan *plan,
+                       const struct resolver_trials *trials);
 json_t *describe_obstacle(const char *text);
 
 void log_lease_change(const struct lease *before, const struct lease *lease);

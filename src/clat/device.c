@@ -1,5 +1,6 @@
 #include "clat/device.h"
 
+#include "net/link_settings.h"
 #include "net/netlink.h"
 #include "os/files.h"
 
@@ -11,9 +12,6 @@
 
 enum {
     USUAL_METRIC = 2048, /* behind DHCP's routes */
-    /* Together these mark a blackhole route as ours. */
-    BLACKHOLE_PROTOCOL = 164,
-    BLACKHOLE_METRIC = 464,
 };
 
 static struct netlink_request link_request(const struct device *device, unsigned flags)
@@ -138,6 +136,9 @@ bool device_follow(struct device *device, const struct plan *plan, bool wants_ro
 {
     if (!set_link(device, plan))
         return false;
+    /* All that comes in is for our address, so this forwards only replies to masqueraded packets. A
+     * hotspot needs it, as NetworkManager turns forwarding on only for its own links. */
+    link_setting_swap(device->ifindex, IPV4_FORWARDING, 0, 1);
     if (wants_route)
         return set_route(device, plan);
     if (device->has_route)
@@ -157,47 +158,4 @@ void device_remove(struct device *device)
     netlink_change(&request);
     close_descriptor(&device->descriptor);
     *device = (struct device){0};
-}
-
-static void change_blackhole(const struct in6_addr *address, uint16_t type, uint16_t flags)
-{
-    const struct rtmsg route = {AF_INET6, 128, .rtm_table = RT_TABLE_MAIN,
-                                .rtm_protocol = BLACKHOLE_PROTOCOL, .rtm_type = RTN_BLACKHOLE};
-    struct netlink_request request = netlink_request_of(type, flags, &route, sizeof route);
-
-    netlink_add(&request, RTA_DST, address, sizeof *address);
-    netlink_add_u32(&request, RTA_PRIORITY, BLACKHOLE_METRIC);
-    netlink_change(&request);
-}
-
-void blackhole_add(const struct in6_addr *address)
-{
-    change_blackhole(address, RTM_NEWROUTE, NLM_F_CREATE | NLM_F_EXCL);
-}
-
-void blackhole_remove(const struct in6_addr *address)
-{
-    change_blackhole(address, RTM_DELROUTE, 0);
-}
-
-bool route_is_our_blackhole(const struct nlmsghdr *message)
-{
-    const struct rtmsg *route = NLMSG_DATA(message);
-
-    return route->rtm_protocol == BLACKHOLE_PROTOCOL && route->rtm_type == RTN_BLACKHOLE;
-}
-
-static void remove_if_ours(struct nlmsghdr *reply, void *context)
-{
-    struct in6_addr address;
-
-    (void)context;
-    if (route_is_our_blackhole(reply) &&
-        netlink_copy(reply, sizeof(struct rtmsg), RTA_DST, &address, sizeof address))
-        blackhole_remove(&address);
-}
-
-void blackholes_remove(void)
-{
-    rtnetlink_list(RTM_GETROUTE, AF_INET6, remove_if_ours, NULL);
 }

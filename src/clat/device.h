@@ -1,4 +1,4 @@
-/* The CLAT's tun device, and the address and routes that go with it. All but the blackhole route
+/* The CLAT's tun device, and the address and routes that go with it. They
  * vanish when the last descriptor is closed, ours or the service manager's. */
 #pragma once
 
@@ -23,11 +23,3 @@ bool device_adopt(struct device *device, int descriptor);
 /* Sets whatever differs from the plan. Without `wants_route`, the host has no sign of IPv4. */
 bool device_follow(struct device *device, const struct plan *plan, bool wants_route);
 void device_remove(struct device *device);
-
-/* The kernel gets the packets for the CLAT's address too. A blackhole route keeps it from
- * forwarding or answering them. */
-void blackhole_add(const struct in6_addr *address);
-void blackhole_remove(const struct in6_addr *address);
-bool route_is_our_blackhole(const struct nlmsghdr *message);
-/* Those of an earlier run. */
-void blackholes_remove(void);

@@ -1,6 +1,7 @@
 #include "clat/engine.h"
 
 #include "clat/packet_socket.h"
+#include "net/translator_probe.h"
 #include "os/files.h"
 
 #include <signal.h>
@@ -9,13 +10,11 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-/* The address is used at once (RFC 4429). A claim after this long comes from the newcomer. */
-static const millis DUPLICATE_TEST_TIME = SECONDS(3);
 static const uint64_t NONE_AWAITED = UINT64_MAX;
 
-static void give_order(const struct engine *engine, struct order order)
+static bool give_order(const struct engine *engine, struct order order)
 {
-    send(engine->control.descriptor, &order, sizeof order, MSG_DONTWAIT | MSG_NOSIGNAL);
+    return send(engine->control.descriptor, &order, sizeof order, MSG_DONTWAIT | MSG_NOSIGNAL) > 0;
 }
 
 static bool has_neighbours(const struct engine *engine)
@@ -31,11 +30,14 @@ static void use_next_hop(const struct engine *engine)
 
 void engine_probe(struct engine *engine, unsigned hops)
 {
+    const struct pool *pool = &engine->plan.grant.pool;
+
     if (engine->accelerated_replies == NONE_AWAITED)
         engine->accelerated_replies = accelerator_count(&engine->accelerator).received;
     use_next_hop(engine);
-    give_order(engine, (struct order){ORDER_PROBE, .hops = hops,
-                                      .ping_target = engine->plan.grant.pool.translator});
+    give_order(engine,
+               (struct order){ORDER_PROBE, .hops = hops,
+                              .target = hops ? probe_trace_target(pool) : pool->translator});
 }
 
 static void read_news(void *context, int descriptor)
@@ -106,7 +108,7 @@ void engine_stop(struct engine *engine)
     accelerator_stop(&engine->accelerator);
     kill(engine->translator, SIGKILL);
     waitpid(engine->translator, NULL, 0);
-    blackhole_remove(&engine->settings.address);
+    kernel_silence_end(&engine->silence);
     engine->translator = 0;
     engine->news = (struct lease_news){0};
     engine->accelerated_replies = NONE_AWAITED;
@@ -124,8 +126,8 @@ static bool start_translator(struct engine *engine, const struct siit_mapping *m
     pid_t child = fork();
 
     if (child == 0)
-        translator_run(
-            &(struct translator_setup){*mapping, *uplink, tun, packets, ends[1], engine->counters});
+        translator_run(&(struct translator_setup){*mapping, *uplink, tun, packets, ends[1],
+                                                  engine->counters, engine->settings.filter});
     close_descriptor(&ends[1]);
     if (child < 0) {
         close_descriptor(&ends[0]);
@@ -171,7 +173,9 @@ static bool translates_alike(const struct engine *engine, const struct plan *pla
            ip6_equal(&last->next_hop.address, &plan->next_hop.address) &&
            memcmp(&last->uplink.hardware, &plan->uplink.hardware, ETH_ALEN) == 0 &&
            ip6_equal(&engine->settings.address, &settings->address) &&
-           engine->settings.wants_accelerator == settings->wants_accelerator;
+           engine->settings.wants_accelerator == settings->wants_accelerator &&
+           engine->settings.accepts_connections == settings->accepts_connections &&
+           engine->settings.fragment_above == settings->fragment_above;
 }
 
 bool engine_follow(struct engine *engine, const struct plan *plan,
@@ -180,24 +184,30 @@ bool engine_follow(struct engine *engine, const struct plan *plan,
     const struct grant *grant = &plan->grant;
     const struct siit_mapping mapping = {grant->pool.prefix,        CLAT_IPV4,
                                          settings->address,         plan->mtu,
-                                         grant->carries_non_global, grant->private_ranges};
+                                         grant->carries_non_global, grant->private_ranges,
+                                         settings->fragment_above,  settings->accepts_connections};
+    bool filter_is_new =
+        memcmp(&engine->settings.filter, &settings->filter, sizeof settings->filter) != 0;
 
-    if (!translates_alike(engine, plan, settings))
+    if (!translates_alike(engine, plan, settings) ||
+        (filter_is_new && engine->translator &&
+         !give_order(engine, (struct order){ORDER_FILTER, .filter = settings->filter})))
         engine_stop(engine);
     engine->plan = *plan;
     engine->settings = *settings;
     if (!engine->translator && !start_translator(engine, &mapping, device->descriptor))
         return false;
-    blackhole_add(&settings->address);
+    kernel_silence_keep(&engine->silence, &settings->address, plan->uplink.ifindex);
     follow_next_hop(engine);
     if (settings->wants_accelerator)
         timer_advance(engine->on_change,
-                      accelerator_follow(&engine->accelerator, &mapping, plan, device->ifindex));
+                      accelerator_follow(&engine->accelerator, &mapping, &settings->filter, plan,
+                                         device->ifindex));
     return true;
 }
 
 void engine_clean_up(void)
 {
-    blackholes_remove();
+    kernel_silence_clean_up();
     accelerator_clean_up();
 }

@@ -3,6 +3,7 @@
 
 #include "clat/accelerator.h"
 #include "clat/device.h"
+#include "clat/kernel_silence.h"
 #include "clat/lease.h"
 #include "net/loop.h"
 
@@ -11,6 +12,9 @@
 struct engine_settings {
     struct in6_addr address;
     bool wants_accelerator;
+    bool accepts_connections;
+    unsigned fragment_above;
+    struct peer_filter filter; /* this alone can change without a new start */
 };
 
 struct engine {
@@ -19,6 +23,7 @@ struct engine {
     struct plan plan;
     struct engine_settings settings;
     struct accelerator accelerator;
+    struct kernel_silence silence;
     struct translator_counters *counters;
     pid_t translator; /* 0 if it is not running */
     struct watcher control;

@@ -1,6 +1,6 @@
 #include "clat/host.h"
 
-#include "clat/device.h"
+#include "clat/kernel_silence.h"
 #include "net/network.h"
 #include "net/source_address.h"
 #include "os/route_details.h"
@@ -13,8 +13,8 @@
 static const millis BURST_TIME = 10;
 static const millis UNREADABLE_PAUSE = SECONDS(1);
 
-static const uint32_t OTHER_GROUPS =
-    RTMGRP_IPV6_IFADDR | IPV6_ROUTING_GROUPS | RTMGRP_NEIGH | RTMGRP_TC;
+static const uint32_t OTHER_GROUPS = RTMGRP_IPV6_IFADDR | IPV6_ROUTING_GROUPS | RTMGRP_NEIGH |
+                                     RTMGRP_TC | 1U << (RTNLGRP_IPV4_NETCONF - 1);
 
 static void survey_soon(void *context)
 {
@@ -48,6 +48,8 @@ static void on_kernel_change(void *context, const struct kernel_change *change)
         matters = is_route_of_ours(plan, change);
     else if (change->kind == CHANGE_NEIGHBOUR)
         matters = is_our_link && ip6_equal(&change->destination.v6, &plan->next_hop.address);
+    else if (change->kind == CHANGE_SETTING)
+        matters = change->ifindex == host->own_link;
     else if (change->kind == CHANGE_FILTER)
         matters = is_our_link && change->is_removal;
     if (matters)
@@ -81,12 +83,38 @@ static enum clat_obstacle judge_ipv4(struct host *host, struct own_link own_link
                : CLAT_NO_OBSTACLE;
 }
 
+static uint64_t addresses_served(const struct pool *pool)
+{
+    uint64_t count = pool->destination_count ? 0 : UINT64_MAX;
+
+    for (size_t i = 0; i < pool->destination_count; i++)
+        count += (uint64_t)1 << (32 - pool->destinations[i].length);
+    return count;
+}
+
+/* The CLAT has one prefix, and PCP may give each of several its own IPv4 ranges. */
+static const struct pool *widest_pool(const struct catalog *catalog, millis now)
+{
+    const struct pool *widest = catalog_active_pool(catalog, now);
+
+    for (size_t i = 0; widest && i < catalog->pool_count; i++) {
+        const struct pool *pool = &catalog->pools[i];
+
+        if (pool->offer.method == widest->offer.method &&
+            pool->offer.ifindex == widest->offer.ifindex &&
+            pool_standing(pool, now) == pool_standing(widest, now) &&
+            addresses_served(pool) > addresses_served(widest))
+            widest = pool;
+    }
+    return widest;
+}
+
 static void read_state(struct host *host, const struct lease *lease)
 {
     struct survey *survey = &host->survey;
     const struct state *state = survey->state = state_source_read(&host->source);
     const struct policy *policy = &state->catalog.policy;
-    const struct pool *active = catalog_active_pool(&state->catalog, clock_now());
+    const struct pool *active = widest_pool(&state->catalog, clock_now());
 
     host->awaits_prefix = !active && state_source_is_discovering(&host->source);
     survey->requires_dnssec = host->loaded->config.require_dnssec;

@@ -2,8 +2,6 @@
 
 #include "wire/siit/mapping.h"
 
-#include <sys/param.h>
-
 bool plan_is_for_same_network(const struct plan *a, const struct plan *b)
 {
     return prefix_equal(&a->grant.pool.prefix, &b->grant.pool.prefix) &&
@@ -30,5 +28,5 @@ bool plan_carries_same_addresses(const struct plan *a, const struct plan *b)
 
 unsigned plan_ipv4_mtu(const struct plan *plan)
 {
-    return MIN(plan->mtu - LARGEST_HEADER_GROWTH, ETH_DATA_LEN);
+    return ipv4_mtu_over(plan->mtu);
 }

@@ -10,14 +10,14 @@ enum {
     MESSAGE_BYTES = 8,
 };
 
-void probe_packet_write(unsigned hops, struct in_addr source, struct in_addr ping_target,
+void probe_packet_write(unsigned hops, struct in_addr source, struct in_addr target,
                         struct siit_packet *packet)
 {
     bool is_ping = hops == 0;
     uint8_t *message = memset(packet->bytes + IPV4_HEADER_SIZE, 0, MESSAGE_BYTES);
     const struct ip_header header = {
         .source = {AF_INET, .v4 = source},
-        .destination = {AF_INET, .v4 = is_ping ? ping_target : ANY_GLOBAL_IPV4},
+        .destination = {AF_INET, .v4 = target},
         .hops = (uint8_t)(is_ping ? IPDEFTTL : hops + 1), /* the CLAT takes one */
         .protocol = is_ping ? IPPROTO_ICMP : IPPROTO_UDP,
         .payload_size = MESSAGE_BYTES,

@@ -2,6 +2,7 @@
 
 #include "clat/description.h"
 #include "clat/own_address.h"
+#include "clat/own_subnets.h"
 
 #include <errno.h>
 #include <string.h>
@@ -11,6 +12,9 @@ void supervisor_open(struct supervisor *supervisor, struct host *host)
     supervisor->host = host;
     lease_store_open(&supervisor->store, &supervisor->lease, &supervisor->device);
     engine_open(&supervisor->engine, host->loop, host->on_change);
+    supervisor->resolvers = (struct resolver_trials){
+        host->loop, host->on_change,
+        lease_has_route(&supervisor->lease) ? clock_now() + SECONDS(1) : 0};
     probe_open(&supervisor->host_probe, host->loop, &supervisor->lease.plan.grant.pool,
                host->on_change);
 }
@@ -43,13 +47,33 @@ static struct lease_news take_news(struct supervisor *supervisor)
     return news;
 }
 
+static struct peer_filter make_filter(const struct supervisor *supervisor)
+{
+    const struct pool *pool = &supervisor->lease.plan.grant.pool;
+    const struct resolver_trial *trials = supervisor->resolvers.items;
+    struct peer_filter filter = {supervisor->engine.settings.filter.own_subnets};
+
+    own_subnets_read(&filter.own_subnets);
+    for (size_t i = 0; i < MAX_RESOLVERS; i++)
+        if (resolver_trial_is_refused(&trials[i]))
+            range_list_add(&filter.silent_resolvers, (struct ip4_range){trials[i].address, 32});
+    for (size_t i = 0; i < pool->destination_count; i++)
+        range_list_add(&filter.destinations, pool->destinations[i]);
+    return filter;
+}
+
 /* Returns NULL, or what could not be done, with errno set. */
 static const char *translate(struct supervisor *supervisor)
 {
     const struct lease *lease = &supervisor->lease;
     struct device *device = &supervisor->device;
-    const struct engine_settings settings = {own_address(lease),
-                                             supervisor->host->loaded->config.clat_accelerator};
+    const struct config *config = &supervisor->host->loaded->config;
+
+    resolver_trials_follow(&supervisor->resolvers, &lease->plan);
+
+    const struct engine_settings settings = {own_address(lease), config->clat_accelerator,
+                                             config->clat_incoming_tcp, config->clat_fragment_above,
+                                             make_filter(supervisor)};
 
     if (!device->ifindex && !device_open(device))
         return "make the tun device " CLAT_LINK " through /dev/net/tun";
@@ -97,8 +121,10 @@ void supervisor_step(struct supervisor *supervisor)
     struct lease_actions actions =
         lease_decide(lease, &host->survey, take_news(supervisor), host->is_cautious, clock_now());
 
-    if (!plan_is_for_same_network(&before.plan, &lease->plan))
+    if (!plan_is_for_same_network(&before.plan, &lease->plan)) {
         probe_reset(&supervisor->host_probe);
+        resolver_trials_forget(&supervisor->resolvers);
+    }
     if (lease->trial.is_refused && !before.trial.is_refused)
         say("the NAT64 answers the host's address, but not %s",
             ip6_text(&supervisor->engine.settings.address).text);
@@ -136,6 +162,7 @@ json_t *supervisor_describe(const struct supervisor *supervisor)
 
     json_t *status = describe_engine(&supervisor->engine);
 
+    describe_refusals(status, &lease->plan, &supervisor->resolvers);
     if (lease->state == LEASE_HOLDING)
         json_object_set_new(status, "holding", json_string(obstacle));
     return status;

@@ -5,6 +5,7 @@
 #include "clat/engine.h"
 #include "clat/host.h"
 #include "clat/lease_store.h"
+#include "clat/resolver_trials.h"
 #include "net/translator_probe.h"
 
 #include <jansson.h>
@@ -15,6 +16,7 @@ struct supervisor {
     struct device device;
     struct lease_store store;
     struct engine engine;
+    struct resolver_trials resolvers;
     struct translator_probe host_probe; /* from the host's address, to compare with the CLAT's */
     bool has_failed;
 };

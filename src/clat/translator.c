@@ -28,6 +28,7 @@ struct translator {
     bool has_next_hop;
     bool awaits_answer;
     struct order probe; /* that waits for a next hop, if its kind is ORDER_PROBE */
+    millis optimistic_until;
     millis quiet_until; /* about the next hop */
     uint8_t buffer[SIIT_HEADROOM + sizeof(struct virtio_net_hdr) + ETH_HLEN + IPV6_HEADER_SIZE +
                    LARGEST_IP_SIZE];
@@ -90,10 +91,12 @@ static void send_neighbour_message(const struct translator *translator, struct n
 }
 
 /* False if the frame is not neighbour discovery. */
-static bool answer_neighbour(const struct translator *translator, const uint8_t *frame, size_t size)
+static bool answer_neighbour(const struct translator *translator, const uint8_t *frame, size_t size,
+                             millis now)
 {
     struct nd_frame reply;
-    enum nd_meaning meaning = nd_read(&translator->identity, frame, size, &reply);
+    enum nd_meaning meaning =
+        nd_read(&translator->identity, now < translator->optimistic_until, frame, size, &reply);
 
     if (meaning == ND_ASKS_FOR_US)
         send_neighbour_message(translator, reply);
@@ -113,7 +116,7 @@ static void take_frame(struct translator *translator, int family, size_t size, m
         return;
     memcpy(&offloads, frame - sizeof offloads, sizeof offloads);
     size -= sizeof offloads;
-    if (link_header_size && answer_neighbour(translator, frame, size))
+    if (link_header_size && answer_neighbour(translator, frame, size, now))
         return;
 
     bool is_partial = offloads.flags & VIRTIO_NET_HDR_F_NEEDS_CSUM;
@@ -152,7 +155,7 @@ static void send_probe(struct translator *translator)
     const struct order *order = &translator->probe;
     struct siit_packet packet = {translator->buffer + SIIT_HEADROOM};
 
-    probe_packet_write(order->hops, translator->siit.mapping.ipv4, order->ping_target, &packet);
+    probe_packet_write(order->hops, translator->siit.mapping.ipv4, order->target, &packet);
     siit_translate(&translator->siit, AF_INET, packet, clock_now());
     translator->probe = (struct order){0};
 }
@@ -166,6 +169,8 @@ static void read_order(struct translator *translator)
     if (order.kind == ORDER_NEXT_HOP) {
         memcpy(translator->link_header.ether_dhost, &order.next_hop.hardware, ETH_ALEN);
         translator->has_next_hop = true;
+    } else if (order.kind == ORDER_FILTER) {
+        translator->siit.filter = order.filter;
     } else if (order.kind == ORDER_SOLICIT) {
         const struct link_identity host = {order.host, translator->identity.hardware};
 
@@ -214,10 +219,13 @@ void translator_run(const struct translator_setup *setup)
     prctl(PR_SET_NAME, "nat64srv-siit");
     if (!confine_process(kept, COUNT_OF(kept)))
         _exit(1);
-    translator.setup = (struct translator_setup){setup->mapping, setup->uplink, kept[0],
-                                                 kept[1],        kept[2],       setup->counters};
-    translator.siit = (struct siit){setup->mapping, send_packet, &translator};
+    translator.setup = *setup;
+    translator.setup.tun = kept[0];
+    translator.setup.packet_socket = kept[1];
+    translator.setup.control = kept[2];
+    translator.siit = (struct siit){setup->mapping, send_packet, &translator, setup->filter};
     translator.identity = (struct link_identity){setup->mapping.ipv6, setup->uplink.hardware};
+    translator.optimistic_until = clock_now() + DUPLICATE_TEST_TIME;
     translator.has_next_hop = !is_ethernet;
     if (is_ethernet) {
         translator.link_header_size = ETH_HLEN;

@@ -17,6 +17,7 @@ struct translator_counters {
 struct order {
     enum {
         ORDER_NEXT_HOP,
+        ORDER_FILTER,
         ORDER_SOLICIT, /* the next hop, from the host's address, so that the kernel hears it answer
                         */
         ORDER_PROBE,   /* and tell of the next packet from the prefix */
@@ -24,7 +25,8 @@ struct order {
     struct link_identity next_hop;
     struct in6_addr host;
     unsigned hops; /* of a step of a trace, or 0 for a ping */
-    struct in_addr ping_target;
+    struct in_addr target;
+    struct peer_filter filter;
 };
 
 /* To the supervisor, as one byte. */
@@ -41,6 +43,7 @@ struct translator_setup {
     int packet_socket;
     int control;
     struct translator_counters *counters;
+    struct peer_filter filter;
 };
 
 /* For a child of the supervisor. It ends when `control` is closed. */

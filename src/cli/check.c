@@ -44,6 +44,8 @@ static void print_conclusion(const struct diagnosis *diagnosis, const struct che
                target->name);
     else if (target->address)
         printf("\nAll is well: a host with that address can use these records.\n");
+    else if (diagnosis->vpn_hides_nat64)
+        printf("\nAll is well: names resolve, and a VPN carries IPv4.\n");
     else if (!target->config_path)
         printf("\nAll is well: names resolve, and the NAT64 translator answers.\n");
 }

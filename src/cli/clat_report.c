@@ -57,6 +57,12 @@ void clat_report_print(const struct clat_report *report)
                clat_status_text(clat, "uplink"), clat_status_text(clat, "engine"));
     putchar('\n');
     print_counters(json_object_get(clat, "counters"));
+    if (*clat_status_list(clat, "destinations").text)
+        printf("note: the CLAT carries only %s, as PCP gives its prefix no other addresses\n",
+               clat_status_list(clat, "destinations").text);
+    if (*clat_status_list(clat, "silent_resolvers").text)
+        printf("note: the CLAT refuses DNS queries to %s, which has not answered it\n",
+               clat_status_list(clat, "silent_resolvers").text);
     if (*clat_status_text(clat, "holding"))
         printf("note: the CLAT keeps its route but is out of service, as %s\n",
                clat_status_text(clat, "holding"));

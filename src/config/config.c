@@ -107,6 +107,9 @@ static const struct key clat_keys[] = {
     VALUE("address", "auto, or an IPv6 address such as 2001:db8::464", value_clat_address,
           clat_address),
     VALUE("accelerator", BOOLEAN, value_boolean, clat_accelerator),
+    VALUE("incoming_tcp", BOOLEAN, value_boolean, clat_incoming_tcp),
+    VALUE("fragment_above", "auto, or a number of bytes from 1280 to 65535", value_packet_size,
+          clat_fragment_above),
     {0},
 };
 

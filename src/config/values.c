@@ -214,3 +214,13 @@ const char *value_clat_address(const char *text, void *field)
                ? NULL
                : "a NAT64 cannot answer such an address";
 }
+
+const char *value_packet_size(const char *text, void *field)
+{
+    uint32_t *size = field;
+
+    return strcasecmp(text, "auto") == 0 ||
+                   (text_to_number(text, UINT16_MAX, size) && *size >= 1280)
+               ? NULL
+               : NOT_EXPECTED;
+}

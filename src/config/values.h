@@ -27,3 +27,4 @@ const char *value_prefix(const char *text, void *field);
 const char *value_server(const char *text, void *field);
 const char *value_listener(const char *text, void *field);
 const char *value_clat_address(const char *text, void *field);
+const char *value_packet_size(const char *text, void *field);

@@ -35,7 +35,7 @@ static const struct {
     {IP4(203, 0, 113, 0), 24, IP4_NON_GLOBAL},
 };
 
-static uint32_t ip4_netmask(unsigned length)
+uint32_t ip4_netmask(unsigned length)
 {
     return length == 0 ? 0 : htonl(UINT32_MAX << (32 - length));
 }

@@ -52,6 +52,8 @@ bool ip4_class_range(size_t index, struct ip4_range *range, enum ip4_class *clas
 
 bool ip4_is_link_local(struct in_addr address);
 bool ip4_is_clat(struct in_addr address); /* RFC 7335 */
+/* In network byte order. */
+uint32_t ip4_netmask(unsigned length);
 bool ip4_in_range(struct in_addr address, const struct ip4_range *range);
 bool ip4_in_any(struct in_addr address, const struct ip4_range *ranges, size_t count);
 bool ip6_in_range(const struct in6_addr *address, const struct ip6_range *range);

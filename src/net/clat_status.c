@@ -1,7 +1,9 @@
 #include "net/clat_status.h"
 
+#include "core/text.h"
 #include "os/files.h"
 
+#include <string.h>
 #include <sys/socket.h>
 #include <sys/un.h>
 
@@ -61,4 +63,19 @@ const char *clat_status_text(const json_t *status, const char *key)
     const char *text = json_string_value(json_object_get(status, key));
 
     return text ? text : "";
+}
+
+struct status_list clat_status_list(const json_t *status, const char *key)
+{
+    const json_t *items = json_object_get(status, key);
+    struct status_list list = {""};
+
+    for (size_t i = 0; i < json_array_size(items); i++) {
+        const char *item = json_string_value(json_array_get(items, i));
+        size_t used = strlen(list.text);
+
+        text_format(list.text + used, sizeof list.text - used, "%s%s", i ? ", " : "",
+                    item ? item : "");
+    }
+    return list;
 }

@@ -20,3 +20,9 @@ json_t *clat_status_ask(void);
 
 /* Empty if there is no such string, or no status. */
 const char *clat_status_text(const json_t *status, const char *key);
+
+/* The strings of an array, with commas between. */
+struct status_list {
+    char text[400];
+};
+struct status_list clat_status_list(const json_t *status, const char *key);

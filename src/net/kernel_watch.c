@@ -4,6 +4,7 @@
 
 #include <errno.h>
 #include <linux/if.h>
+#include <linux/netconf.h>
 #include <sys/socket.h>
 
 static void read_destination(struct kernel_change *change, size_t body_size, uint16_t type)
@@ -50,6 +51,11 @@ static struct kernel_change change_of(struct nlmsghdr *message)
     case RTM_NEWTFILTER:
         change.kind = CHANGE_FILTER;
         change.ifindex = (uint32_t)((const struct tcmsg *)NLMSG_DATA(message))->tcm_ifindex;
+        break;
+    case RTM_NEWNETCONF:
+        change.kind = CHANGE_SETTING;
+        netlink_copy(message, sizeof(struct netconfmsg), NETCONFA_IFINDEX, &change.ifindex,
+                     sizeof change.ifindex);
         break;
     default:
         break;

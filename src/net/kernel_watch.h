@@ -17,7 +17,8 @@ struct kernel_change {
         CHANGE_ROUTE,
         CHANGE_RULE,
         CHANGE_NEIGHBOUR,
-        CHANGE_FILTER, /* or a qdisc */
+        CHANGE_FILTER,  /* or a qdisc */
+        CHANGE_SETTING, /* such as forwarding */
         CHANGE_OTHER,
     } kind;
     bool is_removal; /* for a link: it has no carrier */

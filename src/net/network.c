@@ -8,8 +8,6 @@
 #include <errno.h>
 #include <string.h>
 
-const struct in6_addr any_global_ipv6 = {.s6_addr = {0x20, 0x01, 0, 1, [15] = 1}};
-
 static bool has_own_ipv4(void)
 {
     return network_has_ipv4_route() && !vpn_tunnel();

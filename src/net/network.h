@@ -77,9 +77,6 @@ uint32_t network_link_to_bind(const struct in6_addr *address);
 /* That link alone. */
 uint32_t network_exit_for(const struct in6_addr *address);
 
-/* 2001:1::1, which is global and yet nobody's own (RFC 7723). It stands for "the IPv6 internet". */
-extern const struct in6_addr any_global_ipv6;
-
 /* The link to the IPv6 internet. A tunnel may take that with routes that are no default. */
 uint32_t network_way_out(void);
 

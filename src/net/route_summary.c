@@ -3,6 +3,8 @@
 #include <stdlib.h>
 #include <string.h>
 
+const struct in6_addr any_global_ipv6 = {.s6_addr = {0x20, 0x01, 0, 1, [15] = 1}};
+
 static struct link_address router_of_path(struct rtnexthop *path)
 {
     const struct rtattr *gateway =

@@ -5,6 +5,9 @@
 #include "net/kernel_watch.h"
 #include "net/link_details.h"
 
+/* 2001:1::1, which is global and yet nobody's own (RFC 7723). It stands for "the IPv6 internet". */
+extern const struct in6_addr any_global_ipv6;
+
 /* All zeros is a summary that has yet to be read. */
 struct route_summary {
     bool is_current;

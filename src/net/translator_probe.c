@@ -66,13 +66,16 @@ static bool send_ping(struct translator_probe *probe)
     return probe->echoes.event;
 }
 
-static struct address trace_target(const struct pool *pool)
+struct in_addr probe_trace_target(const struct pool *pool)
 {
     struct in_addr served = pool->destination_count ? pool->destinations[0].base : ANY_GLOBAL_IPV4;
 
-    if (ip4_classify(served) == IP4_SPECIAL)
-        served = ANY_GLOBAL_IPV4;
-    return (struct address){AF_INET6, .v6 = prefix_embed(&pool->prefix, served)};
+    return ip4_classify(served) == IP4_SPECIAL ? ANY_GLOBAL_IPV4 : served;
+}
+
+static struct address trace_target(const struct pool *pool)
+{
+    return (struct address){AF_INET6, .v6 = prefix_embed(&pool->prefix, probe_trace_target(pool))};
 }
 
 static void begin_try(struct translator_probe *probe)

@@ -48,6 +48,9 @@ void probe_close(struct translator_probe *probe);
  * first try is one packet. */
 void probe_start(struct translator_probe *probe);
 
+/* An address that the pool serves. */
+struct in_addr probe_trace_target(const struct pool *pool);
+
 /* Leaves the result PROBE_NONE. */
 void probe_reset(struct translator_probe *probe);
 

@@ -1,8 +1,8 @@
 #include "net/vpn.h"
 
 #include "net/ipv4_uplink.h"
-#include "net/network.h"
-#include "os/route_details.h"
+#include "net/route_summary.h"
+#include "os/route_probe.h"
 
 #include <string.h>
 
@@ -18,7 +18,7 @@ uint32_t vpn_tunnel(void)
     struct route_details chosen = {0};
     struct ipv4_uplink ipv4;
 
-    if (!network_has_ipv4_route() ||
+    if (kernel_routes.to_ipv4(ANY_GLOBAL_IPV4, NULL) < ROUTE_DEFAULT ||
         !route_details_read(&(struct address){AF_INET, .v4 = ANY_GLOBAL_IPV4}, &chosen) ||
         !link_is_tunnel(chosen.ifindex) || !ipv4_uplink_read(&ipv4, 0, NULL) || ipv4.is_native)
         return 0;

@@ -97,11 +97,12 @@ struct nd_frame nd_announcement(const struct link_identity *own)
     return advertisement(own, 0, &all_routers, NULL);
 }
 
-enum nd_meaning nd_read(const struct link_identity *own, const uint8_t *frame, size_t size,
-                        struct nd_frame *reply)
+enum nd_meaning nd_read(const struct link_identity *own, bool is_optimistic, const uint8_t *frame,
+                        size_t size, struct nd_frame *reply)
 {
     const uint8_t *packet = frame + ETH_HLEN;
     const uint8_t *sender = frame + ETH_ALEN;
+    uint8_t flags = is_optimistic ? 0 : OVERRIDES;
     struct ip_header header;
 
     if (size < ETH_HLEN + IPV6_HEADER_SIZE + BARE_MESSAGE_SIZE || packet[6] != IPPROTO_ICMPV6)
@@ -123,8 +124,8 @@ enum nd_meaning nd_read(const struct link_identity *own, const uint8_t *frame, s
     if (*message == ND_NEIGHBOR_ADVERT)
         return ND_CLAIMS_OURS;
     if (IN6_IS_ADDR_UNSPECIFIED(&header.source.v6))
-        *reply = advertisement(own, OVERRIDES, &all_nodes, NULL);
+        *reply = advertisement(own, flags, &all_nodes, NULL);
     else
-        *reply = advertisement(own, IS_SOLICITED | OVERRIDES, &header.source.v6, sender);
+        *reply = advertisement(own, IS_SOLICITED | flags, &header.source.v6, sender);
     return ND_ASKS_FOR_US;
 }

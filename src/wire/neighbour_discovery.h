@@ -5,6 +5,9 @@
 
 #include <net/ethernet.h>
 
+/* The address is used at once. A claim to it after this long comes from the newcomer. */
+#define DUPLICATE_TEST_TIME SECONDS(3)
+
 struct link_identity {
     struct in6_addr address;
     struct ether_addr hardware;
@@ -23,9 +26,10 @@ enum nd_meaning {
     ND_CLAIMS_OURS,
 };
 
-/* For ND_ASKS_FOR_US, it writes the reply. */
-enum nd_meaning nd_read(const struct link_identity *own, const uint8_t *frame, size_t size,
-                        struct nd_frame *reply);
+/* For ND_ASKS_FOR_US, it writes the reply. While the address may yet prove to be another node's, a
+ * reply must not override that node's (RFC 4429, section 3.3). */
+enum nd_meaning nd_read(const struct link_identity *own, bool is_optimistic, const uint8_t *frame,
+                        size_t size, struct nd_frame *reply);
 
 /* Asks whether another node has the address. */
 struct nd_frame nd_duplicate_test(const struct link_identity *own);

@@ -44,7 +44,7 @@ nft 'table ip docker { chain n { type nat hook postrouting priority 100;
     ip saddr 172.17.0.0/16 masquerade; }; }'
 """
 FETCH_FOUR = f"""for inside in "" "ip netns exec box"; do
-    $inside curl -sS -m5 http://{NAME}/ http://{WEB}/; done"""
+    $inside curl -sS -m4 --fail-early http://{NAME}/ http://{WEB}/; done"""
 DHCP = (
     "dnsmasq --no-daemon --conf-file=/dev/null --port=0 --leasefile-ro --no-ping "
     "--dhcp-range=192.168.1.50,192.168.1.99 --dhcp-range=192.168.2.50,192.168.2.99 "
@@ -54,7 +54,7 @@ DHCP = (
 
 class WgQuick:
     def __init__(self, allowed=BOTH_FAMILIES, more=""):
-        self.settings = allowed, DNS + more
+        self.settings, self.moves = (allowed, DNS + more), not more
 
     def connect(self, laptop, server):
         profile = laptop.servers.wireguard_profile(server, *self.settings)
@@ -75,6 +75,7 @@ class ManagedWireGuard:
 
     reconnect = "nmcli connection up wg0"
     remove = "nmcli connection delete wg0"
+    moves = True
 
 
 class OpenVpn:
@@ -87,6 +88,7 @@ class OpenVpn:
         until test $(journalctl -b -u openvpn-client@lab | grep -c 'Sequence Completed') -gt 1
         do sleep 1; done"""
     remove = "systemctl disable --now openvpn-client@lab"
+    moves = False  # It routes its server by the first network's router.
 
 
 class ManagedOpenVpn:
@@ -101,6 +103,7 @@ class ManagedOpenVpn:
     reconnect = "nmcli connection down lab; nmcli connection up lab"
     remove = """nmcli connection modify uplink connection.secondaries ''
         nmcli connection delete lab"""
+    moves = False  # It ends with its uplink, as at a boot.
 
 
 CLIENTS = {
@@ -172,13 +175,14 @@ class Laptop:
             "restart": lambda: guest.run(f"systemctl try-restart {UNITS}"),
             "kill switch": lambda: guest.run(f"{KILL_SWITCH}; ip neighbour flush dev ens2"),
         }
-        if isinstance(client, OpenVpn):  # It routes its server by the first network's router.
+        if not client.moves:
             del steps["IPv4 only"], steps["back"]
         outcomes, capture = {}, None
         try:
             for name, step in steps.items():
                 if name == "roam":
-                    outcomes["check"] = "All is well" in guest.run(CHECK, status=None).stdout
+                    print(said := guest.run(CHECK, status=None).stdout)
+                    outcomes["check"] = "All is well" in said
                     capture = Capture(self.lab, PORT)
                 step()
                 outcomes[name] = self.is_tunnelled()

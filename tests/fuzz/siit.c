@@ -53,7 +53,7 @@ static void feed(struct siit *siit, const uint8_t *preamble, size_t size, bool m
 
     if (mends)
         mend_checksums(bytes, size);
-    nd_read(&(struct link_identity){own, {{2}}}, bytes - ETH_HLEN, ETH_HLEN + size, &reply);
+    nd_read(&(struct link_identity){own, {{2}}}, mends, bytes - ETH_HLEN, ETH_HLEN + size, &reply);
     siit_translate(
         siit, size && *bytes >> 4 == 4 ? AF_INET : AF_INET6,
         (struct siit_packet){bytes, size, preamble[2], preamble[3], (size_t)preamble[4] * 8}, 0);

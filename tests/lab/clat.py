@@ -1,12 +1,14 @@
 """What the scenarios of `nat64srv clat` share."""
 import ipaddress
+import random
 import re
 import select
 import socket
+import threading
 from pathlib import Path
 
 from . import fakes
-from .host import Host, wait_until
+from .host import REPO, Host, wait_until
 from .network import CLIENT
 from .unit import command_of
 from .zones import PREFIX, WEB
@@ -15,11 +17,14 @@ OWN_IPV4 = "192.0.0.1"
 TRANSLATOR = "nat64srv-siit"
 ENGINES = {"bpf": "", "tun": "clat: {accelerator: false}"}
 IP_MTU_DISCOVER, IP_PMTUDISC_DONT, IP_PMTUDISC_DO = 10, 0, 2
+UDP_SEGMENT, UDP_GRO = 103, 104
+BULK = random.Random(1).randbytes(3_000_000)
 SETTINGS = """
 ip -br link; ip -br addr; ip route show table all; ip -6 route show table all; ip rule
 ip -d -6 rule; ip -6 neighbour show proxy; nft list ruleset
 tc qdisc; tc filter show dev eth0 ingress; tc filter show dev eth0 egress
 cd /proc/sys/net/ipv6/conf; grep . */forwarding */accept_ra */proxy_ndp
+cd /proc/sys/net/ipv4/conf; grep . */forwarding */arp_ignore
 """
 
 
@@ -27,6 +32,11 @@ def settings(client):
     """All that a CLAT touches."""
     text = client.run(["sh", "-ec", SETTINGS]).stdout
     return sorted(re.sub(r"expires \d+sec", "", text).splitlines())
+
+
+def go_without_tcx(client):
+    """So that the CLAT uses classic tc filters, as before Linux 6.6."""
+    client.write("/etc/ld.so.preload", f"{REPO}/build/no_tcx.so\n")
 
 
 def name_of(pid):
@@ -125,3 +135,47 @@ def embedded(address, prefix=PREFIX):
     if network.prefixlen < 96:
         raw = raw[:8] + b"\0" + raw[8:]
     return str(ipaddress.IPv6Address(raw.ljust(16, b"\0")))
+
+
+def echoes_bulk(server, client, address, listen_on=None):
+    """Whether megabytes come back over TCP as they were sent."""
+    family = socket.AF_INET6 if listen_on else socket.AF_INET
+
+    def read_all(stream):
+        stream.settimeout(15)
+        with stream.makefile("rb") as file:
+            return file.read(len(BULK))
+
+    def echo():
+        with listener.accept()[0] as stream:
+            stream.sendall(read_all(stream))
+
+    with server.socket(family) as listener, client.socket() as near:
+        listener.bind((listen_on or address, 0))
+        listener.listen()
+        threading.Thread(target=echo, daemon=True).start()
+        near.settimeout(15)
+        near.connect((address, listener.getsockname()[1]))
+        near.sendall(BULK)
+        return read_all(near) == BULK
+
+
+def behind_a_hop(lab, engine, mtu):
+    """client ── hop ── router, with that MTU between the last two."""
+    hop = lab.up(ENGINES[engine])
+    hop.sysctl("net.ipv6.conf.all.forwarding", 1)
+    client = lab.add_client(ENGINES[engine], address="2001:db8:1::11")
+    client.ip("link del eth0")
+    hop.ip(
+        f"link add lan type veth peer name eth0 netns {client.pid}",
+        "addr add 2001:db8:1:1::1/64 dev lan",
+        "addr add fe80::1/64 dev lan",
+        "link set lan up",
+        f"link set eth0 mtu {mtu}",
+    )
+    client.ip("link set eth0 up", "addr add 2001:db8:1:1::10/64 dev eth0", "link show eth0")
+    client.ip("route add ::/0 via fe80::1 dev eth0")
+    hop.ip("link show lan")
+    lab.router.ip(f"link set {hop.port} mtu {mtu}", f"route add 2001:db8:1:1::/64 via {CLIENT}")
+    client.configure(f"prefixes: {PREFIX}\n{ENGINES[engine]}")
+    return client, hop

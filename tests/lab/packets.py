@@ -50,8 +50,10 @@ def udp(data):
     return struct.pack("!HHHH", 61000, 61001, 8 + len(data), 0) + data
 
 
-def tcp(data, flags=0x10):
-    return struct.pack("!HHIIBBHHH", 61000, 61001, 1, 2, 5 << 4, flags, 999, 0, 0) + data
+def tcp(data, flags=0x10, options=b""):
+    size = 20 + len(options)
+    header = struct.pack("!HHIIBBHHH", 61000, 61001, 1, 2, size << 2, flags, 999, 0, 0)
+    return header + options + data
 
 
 def icmp(kind, code, rest, data=b""):

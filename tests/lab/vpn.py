@@ -96,6 +96,8 @@ def is_discovery(protocol, to, port, payload):
     """Or what the link itself needs. A trace has no data, and programs ask for sites' names."""
     if protocol == socket.IPPROTO_ICMPV6:
         return payload[0] > 129 or to.endswith(socket.inet_aton("192.168.255.1"))  # the NAT64
+    if protocol == socket.IPPROTO_ICMP:
+        return payload[28:32] == struct.pack("!HH", 67, 68)  # DHCP's client has no UDP socket.
     return (
         protocol == socket.IPPROTO_HOPOPTS
         or port in (67, 547, 5351, 5353, 5355)

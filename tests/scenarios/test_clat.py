@@ -89,6 +89,8 @@ def test_status_shows_its_address_engine_and_counters_to_any_user(client):
         "prefix": PREFIX,
         "uplink": "eth0",
         "mtu": 1472,
+        "destinations": [],
+        "silent_resolvers": [],
     }
     assert 0 < counters["accelerated"] < counters["sent"] + counters["received"]
     text = client.run("nat64srv status").stdout
@@ -102,7 +104,7 @@ def test_it_needs_root_and_its_translator_has_no_privilege(client):
     [pid] = pids_of(client, TRANSLATOR)
     assert int(field_of(pid, "Uid")) == int(field_of(pid, "Gid")) == NOBODY
     assert int(field_of(pid, "CapPrm"), 16) == 0 and field_of(pid, "NoNewPrivs") == "1"
-    assert len(os.listdir(f"/proc/{pid}/fd")) == 3
+    assert len(os.listdir(f"/proc/{pid}/fd")) == 3 and field_of(pid, "Seccomp") == "2"
 
 
 def test_it_says_why_it_cannot_have_a_tun_device(client):

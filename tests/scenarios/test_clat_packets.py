@@ -15,6 +15,7 @@ from lab.packets import DONT_FRAGMENT, ICMP, ICMPV6, MORE_FRAGMENTS, TCP, UDP
 from lab.zones import GLOBAL, PREFIX, WEB
 
 ETH_P_IP = 0x0800
+SYN, SYN_ACK = 0x02, 0x12
 DUMMY = "192.0.0.8"
 PREFIXES = [
     PREFIX,
@@ -30,8 +31,8 @@ PREFIXES = [
 class Taps:
     """Packet sockets on both sides of a CLAT, with the two kernels kept from answering."""
 
-    def __init__(self, lab, client, prefix=PREFIX, engine="bpf"):
-        client.configure(f"prefixes: {prefix}\n{ENGINES[engine]}")
+    def __init__(self, lab, client, prefix=PREFIX, engine="bpf", config=""):
+        client.configure(f"prefixes: {prefix}\n{ENGINES[engine]}{config}")
         lab.router.ip(f"route replace blackhole {prefix} metric 1")
         lab.filter(f"ip daddr {OWN_IPV4} drop", client)
         client.run("ping -c1 fe80::1%eth0")
@@ -124,11 +125,17 @@ def test_both_engines_give_the_rfcs_bytes_for_plain_packets(lab, client, prefix)
         for tos in range(0, 256, 5):
             protocol, build = draw.choice([(TCP, p.tcp), (UDP, p.udp)])
             message = build(draw.randbytes(draw.choice([0, 1, 77, 1220, 1233, 1432])))
-            sent = taps.ipv4_out(protocol, message, tos=tos, flags=DONT_FRAGMENT, ident=tos)
+            flags = draw.choice([0, DONT_FRAGMENT])
+            sent = taps.ipv4_out(protocol, message, tos=tos, flags=flags, ident=tos)
             assert taps.translate(sent) == taps.ipv6_out(protocol, message, tos=tos, ttl=8)
             flags = DONT_FRAGMENT * (40 + len(message) > 1280)
             got = taps.translate(taps.ipv6_in(protocol, message, tos=tos))
             assert without_id(got) == taps.ipv4_in(protocol, message, tos=tos, ttl=8, flags=flags)
+        for offered, clamped in (1460, 1432), (1432, 1432), (536, 536), (65535, 1432):
+            syns = [p.tcp(b"", SYN_ACK, struct.pack("!BBH", 2, 4, n)) for n in (offered, clamped)]
+            assert taps.translate(taps.ipv4_out(TCP, syns[0])) == taps.ipv6_out(TCP, syns[1], ttl=8)
+            got = taps.translate(taps.ipv6_in(TCP, syns[0]))
+            assert without_id(got) == taps.ipv4_in(TCP, syns[1], ttl=8)
         # A checksum that comes to zero is sent as all ones.
         for family, other in (taps.ipv4_out, taps.ipv6_out), (taps.ipv6_in, taps.ipv4_in):
             message = p.udp(other(UDP, p.udp(bytes(2)))[-4:-2])
@@ -154,7 +161,32 @@ def test_options_and_extension_headers_are_skipped_and_udp_gets_a_checksum(taps)
     assert gre == p.ipv6(taps.own, taps.peer, 47, b"any payload", ttl=8)
 
 
-def test_fragments_stay_fragments_and_a_splittable_packet_is_split(taps):
+def test_an_mss_is_clamped_wherever_it_stands_among_the_options(taps):
+    for before in b"\1", b"\1\1", b"\3\3\7":
+        options = ((before + struct.pack("!BBH", 2, 4, n)).ljust(8, b"\0") for n in (1460, 1432))
+        syns = [p.tcp(b"", SYN, each) for each in options]
+        assert taps.translate(taps.ipv4_out(TCP, syns[0])) == taps.ipv6_out(TCP, syns[1], ttl=8)
+
+
+def test_a_syn_is_refused_behind_any_header(taps):
+    syn = p.sealed(taps.peer, taps.own, TCP, p.tcp(bytes(4), SYN))
+    for kind, header in [
+        (TCP, b""),
+        (60, bytes([TCP, 0, 1, 4]) + bytes(4)),
+        (p.FRAGMENT, p.fragment_header(TCP, 0, False, 7)),
+        (p.FRAGMENT, p.fragment_header(TCP, 0, True, 7)),
+    ]:
+        sent = p.ipv6(taps.peer, taps.own, kind, header + syn)
+        assert taps.bounce(sent) == taps.ipv6_out(ICMPV6, p.icmp(1, 1, 0, sent), ttl=64)
+
+
+def test_datagrams_with_no_checksum_get_ids_that_differ(taps):
+    sent = (p.ipv6(taps.peer, taps.own, UDP, p.udp(bytes(99) + bytes([n]))) for n in range(20))
+    assert len({taps.translate(packet)[4:6] for packet in sent}) == 20
+
+
+def test_fragments_stay_fragments_and_a_packet_above_the_threshold_is_split(lab, client):
+    taps = Taps(lab, client, config="clat: {fragment_above: 1300}")
     message = p.udp(bytes(range(256)) * 5)
     four = functools.partial(p.sealed, protocol=UDP, message=message)
     for at, end in (0, 800), (800, None):
@@ -224,6 +256,8 @@ def test_what_cannot_be_delivered_earns_an_error_but_few_in_a_flood(lab, client)
         (taps.ipv4_out(UDP, message, ttl=1), (11, 0, 0)),
         (taps.ipv4_out(UDP, message, options=source_route), (3, 5, 0)),
         (p.packet(OWN_IPV4, WEB, UDP, message), (3, 9, 0)),
+        (p.ipv4(OWN_IPV4, GLOBAL, 2, message), (3, 2, 0)),
+        (p.ipv4(OWN_IPV4, GLOBAL, UDP, p.udp(bytes(8)), flags=MORE_FRAGMENTS), (3, 13, 0)),
     ]:
         assert taps.bounce(sent) == p.packet(DUMMY, OWN_IPV4, ICMP, p.icmp(*error, sent), ttl=64)
     routed = bytes([UDP, 0, 253, 1]) + bytes(4) + message
@@ -237,7 +271,7 @@ def test_what_cannot_be_delivered_earns_an_error_but_few_in_a_flood(lab, client)
     client.run("nft -f -", stdin=f"insert rule inet t input {errors}")
     for _ in range(400):
         taps.send(taps.ipv4_out(UDP, message, ttl=1))
-    wait_until(lambda: taps.count("undeliverable") == 405)
+    wait_until(lambda: taps.count("undeliverable") == 407)
     counted = int(client.run("nft list table inet t").stdout.split("packets ")[1].split()[0])
     assert 40 < counted < 200
 

@@ -1,19 +1,22 @@
 """Real traffic through both engines of the CLAT, on various links and behind firewalls."""
-import random
 import re
 import socket
-import threading
 
 import pytest
 
 from lab.cable import Cable
 from lab.clat import (
+    BULK,
     ENGINES,
     IP_MTU_DISCOVER,
     IP_PMTUDISC_DONT,
+    UDP_SEGMENT,
     add_container,
+    behind_a_hop,
+    echoes_bulk,
     embedded,
     finding,
+    go_without_tcx,
     launch,
     settings,
     start,
@@ -22,41 +25,16 @@ from lab.clat import (
     works,
 )
 from lab.host import REPO, Host
-from lab.network import CLIENT, ROUTER
+from lab.network import ROUTER
 from lab.zones import GLOBAL, PREFIX, WEB
 
-BULK = random.Random(1).randbytes(3_000_000)
 FAR = "203.0.113.130"
 ARPHRD_PPP, ARPHRD_NONE = 512, 0xFFFE
-UDP_SEGMENT = 103
 
 
 @pytest.fixture(params=ENGINES)
 def engine(request):
     return request.param
-
-
-def echoes_bulk(server, client, address, listen_on=None):
-    """Whether megabytes come back over TCP as they were sent."""
-    family = socket.AF_INET6 if listen_on else socket.AF_INET
-
-    def read_all(stream):
-        stream.settimeout(15)
-        with stream.makefile("rb") as file:
-            return file.read(len(BULK))
-
-    def echo():
-        with listener.accept()[0] as stream:
-            stream.sendall(read_all(stream))
-
-    with server.socket(family) as listener, client.socket() as near:
-        listener.bind((listen_on or address, 0))
-        listener.listen()
-        threading.Thread(target=echo, daemon=True).start()
-        near.settimeout(15)
-        near.connect((address, listener.getsockname()[1]))
-        near.sendall(BULK)
-        return read_all(near) == BULK
 
 
 def echoes_datagram(client, size):
@@ -65,27 +43,6 @@ def echoes_datagram(client, size):
         asking.setsockopt(socket.IPPROTO_IP, IP_MTU_DISCOVER, IP_PMTUDISC_DONT)
         asking.sendto(BULK[:size], (WEB, 7))
         return asking.recv(65535) == BULK[:size]
-
-
-def behind_a_hop(lab, engine, mtu):
-    """client ── hop ── router, with that MTU between the last two."""
-    hop = lab.up(ENGINES[engine])
-    hop.sysctl("net.ipv6.conf.all.forwarding", 1)
-    client = lab.add_client(ENGINES[engine], address="2001:db8:1::11")
-    client.ip("link del eth0")
-    hop.ip(
-        f"link add lan type veth peer name eth0 netns {client.pid}",
-        "addr add 2001:db8:1:1::1/64 dev lan",
-        "addr add fe80::1/64 dev lan",
-        "link set lan up",
-        f"link set eth0 mtu {mtu}",
-    )
-    client.ip("link set eth0 up", "addr add 2001:db8:1:1::10/64 dev eth0", "link show eth0")
-    client.ip("route add ::/0 via fe80::1 dev eth0")
-    hop.ip("link show lan")
-    lab.router.ip(f"link set {hop.port} mtu {mtu}", f"route add 2001:db8:1:1::/64 via {CLIENT}")
-    client.configure(f"prefixes: {PREFIX}\n{ENGINES[engine]}")
-    return client, hop
 
 
 def test_streams_datagrams_and_pings_of_any_size_pass(lab, engine):
@@ -225,6 +182,7 @@ def test_it_leaves_other_filters_alone(client, when):
         client.run("tc qdisc add dev eth0 clsact", status=None)
         client.run(["tc", *"filter add dev eth0 ingress bpf bytecode".split(), "1,6 0 0 0"])
 
+    go_without_tcx(client)
     if when == "before":
         add_filter()
     clat = start(client)
@@ -235,6 +193,13 @@ def test_it_leaves_other_filters_alone(client, when):
     stop(clat)
     filters = "\n".join(settings(client))
     assert "bytecode" in filters and "clat_receive" not in filters
+
+
+def test_a_traffic_shaper_can_add_its_ingress_qdisc(client):
+    start(client)
+    assert state(client)["engine"] == "bpf"
+    client.run("tc qdisc add dev eth0 handle ffff: ingress")
+    assert works(client)
 
 
 def test_a_host_that_refuses_bpf_gets_the_tun_and_is_told(client):

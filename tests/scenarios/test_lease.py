@@ -10,7 +10,7 @@ import time
 import pytest
 
 from lab import fakes
-from lab.clat import ENGINES, TRANSLATOR, pids_of, state, works
+from lab.clat import ENGINES, TRANSLATOR, go_without_tcx, pids_of, state, works
 from lab.discovering import ONLY_SRV
 from lab.host import Host, wait_until
 from lab.laptop import NATIVE, PINNED, Laptop
@@ -237,21 +237,30 @@ def test_a_translator_that_is_stopped_or_killed_is_replaced(lab, number):
 
 
 def is_accelerated(host):
-    filters = host.shell("tc filter show dev eth0 ingress; tc filter show dev clat egress").stdout
-    return "clat_receive" in filters and "clat_send" in filters and state(host)["engine"] == "bpf"
+    def through_translator():
+        counters = state(host).get("counters", {})
+        return counters and counters["sent"] + counters["received"] - counters["accelerated"]
+
+    before = through_translator()
+    return works(host) and through_translator() == before and state(host)["engine"] == "bpf"
 
 
 @pytest.mark.parametrize("what", ["filter del dev eth0 ingress", "qdisc del dev clat clsact"])
 def test_a_deleted_filter_is_put_back(lab, what):
     laptop = Laptop(lab, "bpf")
+    go_without_tcx(laptop.host)
+    laptop.clat.restart()
     laptop.host.run(f"tc {what}")
     wait_until(lambda: is_accelerated(laptop.host))
     laptop.assert_unharmed()
 
 
-@pytest.mark.parametrize("spare", [0, 1, 3])
-def test_after_a_shortage_of_descriptors_all_is_as_before(lab, spare):
+@pytest.mark.parametrize("spare, has_tcx", [(0, True), (3, True), (0, False), (3, False)])
+def test_after_a_shortage_of_descriptors_all_is_as_before(lab, spare, has_tcx):
     laptop = Laptop(lab, "bpf")
+    if not has_tcx:
+        go_without_tcx(laptop.host)
+        laptop.clat.restart()
     pid = laptop.clat.process.pid
     limits = resource.prlimit(pid, resource.RLIMIT_NOFILE)
     used = {int(name) for name in os.listdir(f"/proc/{pid}/fd")}

@@ -290,6 +290,13 @@ def test_check_knows_a_vpn_from_native_ipv4(lab, client):
     assert re.search(r"CLAT.* beneath the VPN, on eth0", said) and "has IPv4" not in said
 
 
+def test_check_blames_no_nat64_for_a_vpn_over_native_ipv4(lab):
+    traveller = Traveller(lab, NATIVE)
+    traveller.connect()
+    traveller.host.discover()
+    assert traveller.findings()[0] == {}
+
+
 def test_check_blames_the_tunnel_when_its_server_is_silent(lab):
     traveller = Traveller(lab)
     traveller.connect()

@@ -134,9 +134,12 @@ TEST(a_message_survives_the_round_trip_at_every_prefix_length)
 
         set_up(&there, prefixes[round % COUNT_OF(prefixes)]);
         set_up(&back, prefixes[round % COUNT_OF(prefixes)]);
+        there.siit.mapping.fragment_above = round % 2 ? LEAST_IPV6_MTU : 0;
+        back.siit.mapping.accepts_connections = true;
         assert_int_equal(pass(&there, &sent, message, (struct siit_packet){0}, 0), SIIT_TRANSLATED);
         assert_int_equal(reassemble(&there, result), sent.payload_size);
-        assert_int_in_range(there.sent->packet.size, 0, sent.dont_fragment ? 1500 : LEAST_IPV6_MTU);
+        assert_int_in_range(there.sent->packet.size, 0,
+                            sent.dont_fragment || round % 2 == 0 ? 1500 : LEAST_IPV6_MTU);
         reflect(&there, &back, random_next(&seed) % 2);
         assert_int_equal(reassemble(&back, result), sent.payload_size);
         assert_memory_equal(result, message, sent.payload_size);

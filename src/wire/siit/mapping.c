@@ -2,6 +2,16 @@
 
 #include "wire/checksum.h"
 
+unsigned mapping_largest_mss(const struct siit_mapping *mapping)
+{
+    return ipv4_mtu_over(mapping->mtu) - IPV4_HEADER_SIZE - TCP_HEADER_SIZE;
+}
+
+unsigned mapping_largest_unsplit(const struct siit_mapping *mapping)
+{
+    return mapping->fragment_above ? MIN(mapping->fragment_above, mapping->mtu) : mapping->mtu;
+}
+
 static bool prefix_holds(const struct siit_mapping *mapping, enum ip4_class class)
 {
     return class == IP4_GLOBAL || (class != IP4_SPECIAL && mapping->carries_non_global);

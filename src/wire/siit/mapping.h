@@ -4,10 +4,15 @@
 #include "core/catalog.h"
 #include "wire/ip_header.h"
 
+#include <net/ethernet.h>
+#include <sys/param.h>
+
 /* 192.0.0.8, which stands for any hop that has no IPv4 address (RFC 7600). */
 #define DUMMY_IPV4 ((struct in_addr){htonl(0xc0000008)})
 
 enum {
+    TCP_HEADER_SIZE = 20,
+    UDP_HEADER_SIZE = 8,
     HEADER_GROWTH = IPV6_HEADER_SIZE - IPV4_HEADER_SIZE,
     LARGEST_HEADER_GROWTH = HEADER_GROWTH + FRAGMENT_HEADER_SIZE,
 };
@@ -19,7 +24,18 @@ struct siit_mapping {
     unsigned mtu; /* of the IPv6 link */
     bool carries_non_global;
     struct private_ranges private_ranges;
+    unsigned fragment_above; /* the size in IPv6 beyond which a packet without DF is split, or 0 */
+    bool accepts_connections;
 };
+
+/* There must be room for a fragment header too. */
+static inline unsigned ipv4_mtu_over(unsigned ipv6_mtu)
+{
+    return MIN(ipv6_mtu - LARGEST_HEADER_GROWTH, ETH_DATA_LEN);
+}
+
+unsigned mapping_largest_mss(const struct siit_mapping *mapping);
+unsigned mapping_largest_unsplit(const struct siit_mapping *mapping);
 
 /* Whether it carries every address of the class. */
 bool mapping_carries(const struct siit_mapping *mapping, enum ip4_class class);

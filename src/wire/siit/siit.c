@@ -1,6 +1,7 @@
 #include "wire/siit/siit.h"
 
 #include "wire/checksum.h"
+#include "wire/siit/tcp.h"
 
 #include <netinet/icmp6.h>
 #include <netinet/ip_icmp.h>
@@ -10,8 +11,6 @@
 enum {
     LARGEST_IPV4_ERROR = 576 - IPV4_HEADER_SIZE, /* RFC 1812, section 4.3.2.3 */
     LARGEST_FRAGMENT = LEAST_IPV6_MTU - IPV6_HEADER_SIZE - FRAGMENT_HEADER_SIZE,
-    TCP_HEADER_SIZE = 20,
-    UDP_HEADER_SIZE = 8,
     OWN_HOPS = 64,
 };
 
@@ -57,11 +56,14 @@ static size_t size_in_ipv6(const struct ip_header *from, size_t payload_size)
     return IPV6_HEADER_SIZE + (ip_is_fragment(from) ? FRAGMENT_HEADER_SIZE : 0U) + payload_size;
 }
 
-/* Its sender expects routers to split it, and IPv6 routers do not. */
-static bool must_fit_any_link(const struct ip_header *from)
+/* A whole packet that fits the link stays whole, since many paths drop fragments. A smaller MTU
+ * further on then reaches the sender as an ICMP error, although the packet had no DF. */
+static bool must_be_split(const struct siit *siit, const struct ip_header *from,
+                          size_t payload_size)
 {
     return !ip_is_ipv6(from) && !from->dont_fragment &&
-           size_in_ipv6(from, from->payload_size) > LEAST_IPV6_MTU;
+           size_in_ipv6(from, payload_size) >
+               (ip_is_fragment(from) ? LEAST_IPV6_MTU : mapping_largest_unsplit(&siit->mapping));
 }
 
 static bool may_send_error(const struct passage *passage)
@@ -117,7 +119,8 @@ static bool offloads_are_sound(const struct siit_packet *packet, const struct ip
 
     if (!packet->checksum_start)
         return !packet->segment_size ||
-               (header->protocol == IPPROTO_TCP && !ip_is_fragment(header));
+               ((header->protocol == IPPROTO_TCP || header->protocol == IPPROTO_UDP) &&
+                !ip_is_fragment(header));
     return packet->checksum_start >= header->size &&
            packet->checksum_start + packet->checksum_offset + 2 <= size &&
            (!packet->segment_size ||
@@ -153,7 +156,7 @@ static void open_checksum_if_needed(struct passage *passage)
     if (packet->checksum_start || !packet->segment_size)
         return;
     packet->checksum_start = from->size;
-    packet->checksum_offset = transport_checksum_at(IPPROTO_TCP);
+    packet->checksum_offset = transport_checksum_at(from->protocol);
     write_be16(passage->payload + packet->checksum_offset, ip_pseudo_sum(from, from->payload_size));
 }
 
@@ -165,8 +168,8 @@ static void finish_checksum_if_needed(struct passage *passage)
     uint8_t *start = packet->bytes + packet->checksum_start;
 
     if (!packet->checksum_start || packet->segment_size ||
-        (start == passage->payload && !must_fit_any_link(from) && !ip_is_fragment(from) &&
-         packet->checksum_offset &&
+        (start == passage->payload && !must_be_split(passage->siit, from, from->payload_size) &&
+         !ip_is_fragment(from) && packet->checksum_offset &&
          packet->checksum_offset == transport_checksum_at(from->protocol)))
         return;
 
@@ -182,20 +185,37 @@ static size_t transport_header_size(const struct passage *passage)
                                                  : UDP_HEADER_SIZE;
 }
 
+static bool starts_with(const struct ip_header *header, uint8_t protocol)
+{
+    return header->protocol == protocol && header->fragment_offset == 0;
+}
+
+static uint16_t destination_port(const struct passage *passage)
+{
+    return starts_with(&passage->from, IPPROTO_TCP) || starts_with(&passage->from, IPPROTO_UDP)
+               ? read_be16(passage->payload + 2)
+               : 0;
+}
+
 static enum siit_verdict admit_ipv4(struct passage *passage)
 {
     const struct siit_mapping *mapping = &passage->siit->mapping;
     const struct ip_header *from = &passage->from;
+    const struct in_addr peer = from->destination.v4;
     size_t segment_size = passage->packet.segment_size;
     size_t largest =
         segment_size ? transport_header_size(passage) + segment_size : from->payload_size;
 
     if (!map_own(mapping, &from->source, &passage->to.source))
         return SIIT_SPOOFED;
-    if (ip4_classify(from->destination.v4) == IP4_SPECIAL)
+    /* No error may answer these (RFC 1122, section 3.2.2). */
+    if (IN_MULTICAST(ntohl(peer.s_addr)) || peer.s_addr == INADDR_BROADCAST)
         return SIIT_UNTRANSLATABLE;
+    if (ip4_classify(peer) == IP4_SPECIAL)
+        return bounce(passage, ICMP_DEST_UNREACH, ICMP_NET_UNREACH, 0);
     if (!map_peer(mapping, &from->destination, &passage->to.destination) ||
-        !mapping_admits(mapping, from->destination.v4))
+        !mapping_admits(mapping, peer) ||
+        !peer_filter_lets_out(&passage->siit->filter, peer.s_addr, destination_port(passage)))
         return bounce(passage, ICMP_DEST_UNREACH, ICMP_NET_ANO, 0);
     if (from->source_route_at)
         return bounce(passage, ICMP_DEST_UNREACH, ICMP_SR_FAILED, 0);
@@ -214,7 +234,10 @@ static enum siit_verdict admit_ipv6(struct passage *passage)
 
     if (!map_own(mapping, &from->destination, &passage->to.destination))
         return SIIT_SPOOFED;
-    if (!map_peer(mapping, &from->source, &passage->to.source)) {
+    passage->siit->has_heard_prefix |=
+        prefix_extract(&mapping->prefix, &from->source.v6, &(struct in_addr){0});
+    if (!map_peer(mapping, &from->source, &passage->to.source) ||
+        range_list_has(&passage->siit->filter.own_subnets, passage->to.source.v4.s_addr)) {
         if (!passage->is_icmp_error)
             return SIIT_SPOOFED;
         passage->to.source.v4 = DUMMY_IPV4;
@@ -222,8 +245,9 @@ static enum siit_verdict admit_ipv6(struct passage *passage)
     /* A translator's own address, which its errors come from, is often a private one. */
     if (!passage->is_icmp_error && !mapping_admits(mapping, passage->to.source.v4))
         return SIIT_SPOOFED;
-    passage->siit->has_heard_prefix |=
-        prefix_extract(&mapping->prefix, &from->source.v6, &(struct in_addr){0});
+    if (starts_with(from, IPPROTO_TCP) && tcp_opens_connection(passage->payload) &&
+        !mapping->accepts_connections)
+        return bounce(passage, ICMP6_DST_UNREACH, ICMP6_DST_UNREACH_ADMIN, 0);
     if (from->source_route_at)
         return bounce(passage, ICMP6_PARAM_PROB, ICMP6_PARAMPROB_HEADER, from->source_route_at);
     if (from->hops <= 1)
@@ -236,7 +260,9 @@ static uint16_t id_from_content(const struct ip_header *to, const uint8_t *paylo
 {
     size_t at = transport_checksum_at(to->protocol);
 
-    return at ? read_be16(payload + at) : sum_of_bytes(payload, MIN(to->payload_size, 16));
+    if (at && (to->protocol != IPPROTO_UDP || read_be16(payload + at)))
+        return read_be16(payload + at);
+    return sum_of_bytes(payload, to->payload_size);
 }
 
 static void send_on(const struct siit *siit, const struct ip_header *from, struct ip_header *to,
@@ -244,8 +270,7 @@ static void send_on(const struct siit *siit, const struct ip_header *from, struc
 {
     if (ip_is_ipv6(from) && !from->has_fragment_header)
         to->id = id_from_content(to, payload);
-    if (must_fit_any_link(from) && !offloads.segment_size &&
-        size_in_ipv6(from, to->payload_size) > LEAST_IPV6_MTU)
+    if (!offloads.segment_size && must_be_split(siit, from, to->payload_size))
         send_fragments(siit, to, payload);
     else
         send_whole(siit, to, payload, offloads);
@@ -310,7 +335,7 @@ static enum siit_verdict add_udp_checksum(const struct passage *passage)
     size_t at = transport_checksum_at(IPPROTO_UDP);
 
     if (ip_is_fragment(&passage->from))
-        return SIIT_UNTRANSLATABLE;
+        return bounce(passage, ICMP_DEST_UNREACH, ICMP_PKT_FILTERED, 0);
     if (size < UDP_HEADER_SIZE || size > passage->from.payload_size)
         return SIIT_MALFORMED;
     checksum_fill(datagram, size, at, ip_pseudo_sum(&passage->from, size));
@@ -332,9 +357,12 @@ static enum siit_verdict pass_transport(struct passage *passage)
     if (verdict != SIIT_TRANSLATED)
         return verdict;
     /* TCP does not mind shorter segments, which then need no fragments. */
-    if (must_fit_any_link(from) && from->protocol == IPPROTO_TCP)
-        packet->segment_size = MIN(packet->segment_size, LEAST_IPV6_MTU - IPV6_HEADER_SIZE -
-                                                             transport_header_size(passage));
+    if (from->protocol == IPPROTO_TCP && packet->segment_size &&
+        must_be_split(passage->siit, from, transport_header_size(passage) + packet->segment_size))
+        packet->segment_size = LEAST_IPV6_MTU - IPV6_HEADER_SIZE - transport_header_size(passage);
+    if (starts_with(from, IPPROTO_TCP))
+        tcp_clamp_mss(passage->payload, from->payload_size,
+                      mapping_largest_mss(&passage->siit->mapping), packet->checksum_start);
     map_transport_checksum(from, &passage->to, passage->payload, from->payload_size,
                            packet->checksum_start);
     send_on(passage->siit, from, &passage->to, passage->payload, *packet);
@@ -356,7 +384,8 @@ enum siit_verdict siit_translate(struct siit *siit, int family, struct siit_pack
     if (verdict != SIIT_TRANSLATED)
         return verdict;
     if (!map_header(&passage.from, &passage.to))
-        return SIIT_UNTRANSLATABLE;
+        return family == AF_INET ? bounce(&passage, ICMP_DEST_UNREACH, ICMP_PROT_UNREACH, 0)
+                                 : SIIT_UNTRANSLATABLE;
     passage.to.hops--;
     return ip_carries_icmp(&passage.from) ? pass_icmp(&passage) : pass_transport(&passage);
 }

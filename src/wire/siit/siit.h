@@ -1,6 +1,7 @@
 /* Stateless IP/ICMP translation (RFC 7915) for one host, as a function between buffers. */
 #pragma once
 
+#include "bpf/peer_filter.h"
 #include "wire/siit/icmp.h"
 
 enum {
@@ -41,11 +42,12 @@ struct split_echo {
     uint8_t first[SIIT_HEADROOM + LARGEST_HELD_FRAGMENT];
 };
 
-/* The caller sets the first three members, and zeroes the rest. */
+/* The caller sets the first four members, and zeroes the rest. */
 struct siit {
     struct siit_mapping mapping;
     void (*send)(void *context, int family, const struct siit_packet *packet);
     void *context;
+    struct peer_filter filter;
     bool has_heard_prefix; /* a packet has come from the NAT64, or through it */
     millis errors_spent_until;
     struct split_echo echoes[2]; /* from IPv4, and from IPv6 */

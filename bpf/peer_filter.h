@@ -1,0 +1,39 @@
+/* The IPv4 peers that the CLAT refuses. This changes while it runs, and both engines read it. */
+#pragma once
+
+#include <linux/types.h>
+
+enum {
+    MAX_FILTER_RANGES = 64,
+};
+
+struct range_list {
+    __u32 count;
+    struct {
+        __be32 base;
+        __be32 mask;
+    } items[MAX_FILTER_RANGES];
+};
+
+struct peer_filter {
+    struct range_list own_subnets;      /* no packet comes in from these */
+    struct range_list silent_resolvers; /* no DNS query goes out to these */
+    struct range_list destinations;     /* unless it is empty, nothing goes out but to these */
+};
+
+static inline __attribute__((always_inline)) _Bool range_list_has(const struct range_list *list,
+                                                                  __be32 address)
+{
+    for (__u32 i = 0; i < MAX_FILTER_RANGES && i < list->count; i++)
+        if ((address & list->items[i].mask) == list->items[i].base)
+            return 1;
+    return 0;
+}
+
+/* `port` is 0 for a packet that shows none. */
+static inline __attribute__((always_inline)) _Bool
+peer_filter_lets_out(const struct peer_filter *filter, __be32 address, __u16 port)
+{
+    return (!filter->destinations.count || range_list_has(&filter->destinations, address)) &&
+           !(port == 53 && range_list_has(&filter->silent_resolvers, address));
+}
