@@ -31,10 +31,10 @@ def busy_ticks():
     return user + nice + system + hard + soft
 
 
-def iperf(client, options):
+def iperf(client, options, seconds=2):
     """Bytes a second that arrived, and ticks for each."""
     before = busy_ticks()
-    report = client.run(f"iperf3 --json --time 2 --client {client.peer} {options}").stdout
+    report = client.run(f"iperf3 --json --time {seconds} -c {client.peer} {options}").stdout
     received = json.loads(report)["end"]["sum_received"]
     return received["bytes"] / received["seconds"], (busy_ticks() - before) / received["bytes"]
 

@@ -1,4 +1,6 @@
 """Measuring in turns, and printing a figure beside its target."""
+from math import exp, log, sqrt
+from statistics import mean, median, stdev
 
 
 def show(what, value, most=None, least=None, detail=""):
@@ -7,6 +9,14 @@ def show(what, value, most=None, least=None, detail=""):
     figure = f"{value:.{0 if value >= 100 else 3 if abs(value - 1) < 0.05 else 2}f}"
     line = f"{what:<58}{figure:>9}  {target:<16}{'MISSED' * missed:<8}{detail}"
     print(line.rstrip(), flush=True)
+
+
+def show_ratio(what, ours, theirs, least, unit, detail):
+    """The geometric mean of the rounds' ratios, with its 95 % confidence interval."""
+    logs = [log(a / b) for a, b in zip(ours, theirs)]
+    spread = exp(2 * stdev(logs) / sqrt(len(logs))) - 1
+    rates = " against ".join(f"{median(side) / unit[0]:.1f}" for side in (ours, theirs))
+    show(what, exp(mean(logs)), least=least, detail=f"± {spread:.1%}; {rates} {unit[1]}; {detail}")
 
 
 def in_turns(rounds, **contestants):
