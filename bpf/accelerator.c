@@ -50,8 +50,8 @@ struct {
 } filter SEC(".maps");
 
 /* Set once the uplink has joined datagrams into a list (rx-gro-list), as only the head of a list
- * could be translated here. */
-bool leaves_incoming_udp;
+ * could be translated here. It stays set until the program is loaded again. */
+bool translator_takes_incoming_udp;
 
 /* The parts of a TCP or UDP header that matter here. */
 struct transport {
@@ -173,7 +173,7 @@ static __always_inline bool read_transport(struct __sk_buff *skb, __u32 at, __u8
     return out->checksum;
 }
 
-/* Whether it is left for a card to finish. `addresses` is the sum of those. */
+/* Whether it is left for a card to finish. `addresses` is the sum of the two IP addresses. */
 static __always_inline bool udp_checksum_is_open(const struct __sk_buff *skb, __u32 at,
                                                  const struct transport *transport, __u16 addresses)
 {
@@ -232,12 +232,14 @@ static __always_inline bool is_plain_ipv4(const struct __sk_buff *skb, const str
     if (header->protocol == IPPROTO_UDP && skb->gso_size &&
         !is_udp_batch(skb, sizeof *header + UDP_SIZE))
         return false;
-    return (header->frag_off == bpf_htons(DONT_FRAGMENT) ||
-            (!header->frag_off && !settings.splits_packets)) &&
-           sizeof(struct ipv6hdr) + payload_size <= settings.mtu && header->version == 4 &&
+    if (!peers || (header->frag_off != bpf_htons(DONT_FRAGMENT) &&
+                   (header->frag_off || settings.splits_packets ||
+                    range_list_has(&peers->narrow_paths, header->daddr))))
+        return false;
+    return sizeof(struct ipv6hdr) + payload_size <= settings.mtu && header->version == 4 &&
            header->ihl == 5 && header->ttl > 1 && bpf_ntohs(header->tot_len) == skb->len &&
            sum_of(header, 5) == 0xffff && header->saddr == settings.ipv4 &&
-           is_carried(bpf_ntohl(header->daddr)) && peers &&
+           is_carried(bpf_ntohl(header->daddr)) &&
            peer_filter_lets_out(peers, header->daddr, transport->port);
 }
 
@@ -303,7 +305,7 @@ static __always_inline bool is_plain_ipv6(const struct __sk_buff *skb, const str
            settings.link_header_size + sizeof *header + payload_size == skb->len &&
            sizeof(struct iphdr) + payload_size <= 0xffff &&
            same_address(source, header->saddr.in6_u.u6_addr32) && is_carried(peer) && peers &&
-           !range_list_has(&peers->own_subnets, bpf_htonl(peer));
+           peer_filter_lets_in(peers, bpf_htonl(peer));
 }
 
 static __always_inline bool may_come_in(const struct __sk_buff *skb, const struct ipv6hdr *header,
@@ -313,8 +315,8 @@ static __always_inline bool may_come_in(const struct __sk_buff *skb, const struc
         return !transport->opens_connection || settings.accepts_connections;
     if (skb->gso_size && !udp_checksum_is_open(skb, settings.link_header_size + sizeof *header,
                                                transport, sum_of(&header->saddr, 8)))
-        leaves_incoming_udp = true;
-    return !leaves_incoming_udp;
+        translator_takes_incoming_udp = true;
+    return !translator_takes_incoming_udp;
 }
 
 /* On the uplink's ingress. */

@@ -1,4 +1,5 @@
-/* The IPv4 peers that the CLAT refuses. This changes while it runs, and both engines read it. */
+/* The IPv4 peers that the CLAT refuses or treats apart. This changes while it runs, and both
+ * engines read it. */
 #pragma once
 
 #include <linux/types.h>
@@ -17,6 +18,8 @@ struct range_list {
 
 struct peer_filter {
     struct range_list own_subnets;      /* no packet comes in from these */
+    struct range_list routed_to_us;     /* but from these, such as a VPN's server in its subnet */
+    struct range_list narrow_paths;     /* packets without DF are split for these */
     struct range_list silent_resolvers; /* no DNS query goes out to these */
     struct range_list destinations;     /* unless it is empty, nothing goes out but to these */
 };
@@ -28,6 +31,13 @@ static inline __attribute__((always_inline)) _Bool range_list_has(const struct r
         if ((address & list->items[i].mask) == list->items[i].base)
             return 1;
     return 0;
+}
+
+static inline __attribute__((always_inline)) _Bool
+peer_filter_lets_in(const struct peer_filter *filter, __be32 address)
+{
+    return !range_list_has(&filter->own_subnets, address) ||
+           range_list_has(&filter->routed_to_us, address);
 }
 
 /* `port` is 0 for a packet that shows none. */

@@ -127,6 +127,9 @@ static bool set_route(struct device *device, const struct plan *plan)
     if (!change_address(device, RTM_NEWADDR, NLM_F_CREATE | NLM_F_EXCL) ||
         !change_route(device, RTM_NEWROUTE, NLM_F_CREATE))
         return false;
+    /* A hotspot needs this, as NetworkManager turns forwarding on only for its own links. All that
+     * comes in is for our address, so only what the host's NAT rules redirect is forwarded. */
+    link_setting_swap(device->ifindex, IPV4_FORWARDING, 0, 1);
     if (old.has_route && !is_same)
         change_route(&old, RTM_DELROUTE, 0);
     return true;
@@ -136,9 +139,6 @@ bool device_follow(struct device *device, const struct plan *plan, bool wants_ro
 {
     if (!set_link(device, plan))
         return false;
-    /* All that comes in is for our address, so this forwards only replies to masqueraded packets. A
-     * hotspot needs it, as NetworkManager turns forwarding on only for its own links. */
-    link_setting_swap(device->ifindex, IPV4_FORWARDING, 0, 1);
     if (wants_route)
         return set_route(device, plan);
     if (device->has_route)

@@ -1,6 +1,7 @@
 #include "clat/engine.h"
 
 #include "clat/packet_socket.h"
+#include "clat/range_list.h"
 #include "net/translator_probe.h"
 #include "os/files.h"
 
@@ -10,6 +11,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+static const millis NARROW_PATH_LIFETIME = SECONDS(600); /* RFC 8201, section 4 */
 static const uint64_t NONE_AWAITED = UINT64_MAX;
 
 static bool give_order(const struct engine *engine, struct order order)
@@ -43,16 +45,20 @@ void engine_probe(struct engine *engine, unsigned hops)
 static void read_news(void *context, int descriptor)
 {
     struct engine *engine = context;
-    uint8_t news = 0;
+    struct news news;
 
     if (read(descriptor, &news, sizeof news) != sizeof news) {
         say("the translator process has ended");
         engine->news.has_failed = true;
         watcher_stop(&engine->control);
-    } else if (news == NEWS_NEXT_HOP_USED) {
+    } else if (news.kind == NEWS_NEXT_HOP_USED) {
         use_next_hop(engine);
         return;
-    } else if (news == NEWS_ANSWER) {
+    } else if (news.kind == NEWS_NARROW_PATH) {
+        if (engine->narrow_paths.count == 0)
+            engine->narrow_paths_expire = clock_now() + NARROW_PATH_LIFETIME;
+        range_list_add(&engine->narrow_paths, (struct ip4_range){news.peer, 32});
+    } else if (news.kind == NEWS_ANSWER) {
         engine->news.is_answered = true;
     } else if (clock_now() < engine->started + DUPLICATE_TEST_TIME &&
                !engine->news.address_is_taken) {
@@ -86,6 +92,15 @@ struct lease_news engine_take_news(struct engine *engine)
         engine->accelerated_replies = NONE_AWAITED;
     engine->news = (struct lease_news){0};
     return news;
+}
+
+struct range_list engine_narrow_paths(struct engine *engine)
+{
+    if (clock_now() >= engine->narrow_paths_expire)
+        engine->narrow_paths = (struct range_list){0};
+    else
+        timer_advance(engine->on_change, engine->narrow_paths_expire);
+    return engine->narrow_paths;
 }
 
 void engine_open(struct engine *engine, struct loop *loop, struct timer *on_change)

@@ -30,6 +30,8 @@ struct engine {
     int subscription;
     millis started;
     struct lease_news news;
+    struct range_list narrow_paths;
+    millis narrow_paths_expire;   /* all together */
     uint64_t accelerated_replies; /* at the last probe, or UINT64_MAX if no answer is awaited */
 };
 
@@ -45,6 +47,9 @@ void engine_stop(struct engine *engine);
 
 /* Sends one packet from the CLAT's address: with that hop limit, or for 0 a ping. */
 void engine_probe(struct engine *engine, unsigned hops);
+
+/* The peers on whose path a packet has lately been too big, for the filter. */
+struct range_list engine_narrow_paths(struct engine *engine);
 
 /* What has happened since the last call. */
 struct lease_news engine_take_news(struct engine *engine);

@@ -40,12 +40,18 @@ static void on_kernel_change(void *context, const struct kernel_change *change)
                        change->ifindex == plan->ipv4.tunnel;
     bool matters = true;
 
-    if ((change->kind == CHANGE_LINK || change->kind == CHANGE_ADDRESS) && !is_our_link) {
+    /* Until the filter has a new IPv4 subnet, packets can come in from it. */
+    bool is_new_subnet =
+        change->kind == CHANGE_ADDRESS && change->family == AF_INET && !change->is_removal;
+
+    if ((change->kind == CHANGE_LINK || change->kind == CHANGE_ADDRESS) && !is_our_link &&
+        !is_new_subnet) {
         timer_advance(host->on_change, side_pace_next(&host->side_pace, BURST_TIME));
         return;
     }
     if (change->kind == CHANGE_ROUTE)
-        matters = is_route_of_ours(plan, change);
+        matters =
+            is_route_of_ours(plan, change) || (host->own_link && change->ifindex == host->own_link);
     else if (change->kind == CHANGE_NEIGHBOUR)
         matters = is_our_link && ip6_equal(&change->destination.v6, &plan->next_hop.address);
     else if (change->kind == CHANGE_SETTING)

@@ -1,10 +1,7 @@
 #pragma once
 
-#include "bpf/peer_filter.h"
-#include "core/address.h"
+#include "clat/range_list.h"
 
-/* Where the list is full, ranges are widened until they fit. */
-void range_list_add(struct range_list *list, struct ip4_range range);
-
-/* The host's IPv4 subnets. False, with the list as it was, if the kernel does not tell. */
-bool own_subnets_read(struct range_list *list);
+/* Sets the filter's `own_subnets` and `routed_to_us`, or leaves them if the kernel does not tell.
+ */
+void own_subnets_read(struct peer_filter *filter, uint32_t own_link);

@@ -11,6 +11,7 @@
 struct resolver_trial {
     struct in_addr address; /* 0 for a free place */
     bool has_answered;
+    bool was_asked; /* at the last try; the host may be unable to send */
     struct watcher socket;
     struct timer *on_change;
     millis refused_from;
@@ -29,6 +30,8 @@ struct resolver_trials {
 
 /* Reads the host's resolvers, and asks those that are due. */
 void resolver_trials_follow(struct resolver_trials *trials, const struct plan *plan);
+/* For when the NAT64 is back. */
+void resolver_trials_hurry(struct resolver_trials *trials);
 void resolver_trials_forget(struct resolver_trials *trials);
 
 bool resolver_trial_is_refused(const struct resolver_trial *trial);

@@ -47,13 +47,15 @@ static struct lease_news take_news(struct supervisor *supervisor)
     return news;
 }
 
-static struct peer_filter make_filter(const struct supervisor *supervisor)
+static struct peer_filter make_filter(struct supervisor *supervisor)
 {
     const struct pool *pool = &supervisor->lease.plan.grant.pool;
     const struct resolver_trial *trials = supervisor->resolvers.items;
-    struct peer_filter filter = {supervisor->engine.settings.filter.own_subnets};
+    const struct peer_filter *last = &supervisor->engine.settings.filter;
+    struct peer_filter filter = {last->own_subnets, last->routed_to_us,
+                                 engine_narrow_paths(&supervisor->engine)};
 
-    own_subnets_read(&filter.own_subnets);
+    own_subnets_read(&filter, supervisor->device.ifindex);
     for (size_t i = 0; i < MAX_RESOLVERS; i++)
         if (resolver_trial_is_refused(&trials[i]))
             range_list_add(&filter.silent_resolvers, (struct ip4_range){trials[i].address, 32});
@@ -125,6 +127,8 @@ void supervisor_step(struct supervisor *supervisor)
         probe_reset(&supervisor->host_probe);
         resolver_trials_forget(&supervisor->resolvers);
     }
+    if (lease->trial.has_answered && !before.trial.has_answered)
+        resolver_trials_hurry(&supervisor->resolvers);
     if (lease->trial.is_refused && !before.trial.is_refused)
         say("the NAT64 answers the host's address, but not %s",
             ip6_text(&supervisor->engine.settings.address).text);

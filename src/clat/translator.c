@@ -34,9 +34,9 @@ struct translator {
                    LARGEST_IP_SIZE];
 };
 
-static void tell(const struct translator *translator, enum news news)
+static void tell(const struct translator *translator, struct news news)
 {
-    send(translator->setup.control, &(uint8_t){(uint8_t)news}, 1, MSG_DONTWAIT | MSG_NOSIGNAL);
+    send(translator->setup.control, &news, sizeof news, MSG_DONTWAIT | MSG_NOSIGNAL);
 }
 
 static struct virtio_net_hdr offloads_of(const struct siit_packet *packet, int family,
@@ -101,7 +101,7 @@ static bool answer_neighbour(const struct translator *translator, const uint8_t 
     if (meaning == ND_ASKS_FOR_US)
         send_neighbour_message(translator, reply);
     if (meaning == ND_CLAIMS_OURS)
-        tell(translator, NEWS_ADDRESS_TAKEN);
+        tell(translator, (struct news){NEWS_ADDRESS_TAKEN});
     return meaning != ND_OTHER_PROTOCOL;
 }
 
@@ -126,6 +126,9 @@ static void take_frame(struct translator *translator, int family, size_t size, m
         is_partial ? offloads.csum_offset : 0, offloads.gso_size};
     enum siit_verdict verdict = siit_translate(&translator->siit, family, packet, now);
 
+    if (translator->siit.new_narrow_path.s_addr)
+        tell(translator, (struct news){NEWS_NARROW_PATH, translator->siit.new_narrow_path});
+    translator->siit.new_narrow_path.s_addr = 0;
     if (verdict != SIIT_TRANSLATED)
         counters->dropped[verdict]++;
     else if (family == AF_INET)
@@ -201,11 +204,11 @@ static void take_turn(struct translator *translator)
     if (sources[2].revents && translator->link_header_size &&
         clock_now() >= translator->quiet_until) {
         translator->quiet_until = clock_now() + NEXT_HOP_NEWS_INTERVAL;
-        tell(translator, NEWS_NEXT_HOP_USED);
+        tell(translator, (struct news){NEWS_NEXT_HOP_USED});
     }
     if (translator->siit.has_heard_prefix && translator->awaits_answer) {
         translator->awaits_answer = false;
-        tell(translator, NEWS_ANSWER);
+        tell(translator, (struct news){NEWS_ANSWER});
     }
     translator->siit.has_heard_prefix = false;
 }

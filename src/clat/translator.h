@@ -29,11 +29,15 @@ struct order {
     struct peer_filter filter;
 };
 
-/* To the supervisor, as one byte. */
-enum news {
-    NEWS_ANSWER,
-    NEWS_NEXT_HOP_USED, /* every few seconds, while packets leave */
-    NEWS_ADDRESS_TAKEN,
+/* To the supervisor, one to a message. */
+struct news {
+    enum {
+        NEWS_ANSWER,
+        NEWS_NEXT_HOP_USED, /* every few seconds, while packets leave */
+        NEWS_ADDRESS_TAKEN,
+        NEWS_NARROW_PATH,
+    } kind;
+    struct in_addr peer;
 };
 
 struct translator_setup {

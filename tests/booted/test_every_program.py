@@ -17,7 +17,7 @@ from booted.admin import (
 from clients.commands import COMMANDS, SOURCES, build_programs, has_reached, script_for
 from clients.servers import start_servers
 from lab import fakes
-from lab.host import wait_until
+from lab.host import REPO, wait_until
 from lab.installing import documented
 from lab.zones import BACKUP_PREFIX, PREFIX, SYNTHESISED, WEB
 
@@ -25,6 +25,17 @@ PROCESSORS = 1  # for the suspend
 DOCKERS_RESOLVER = "8.8.8.8"  # Its default where the host has no IPv4 one. The lab's router has it.
 # A static program loads systemd's NSS module, and dies in it.
 CRASHES_WITHOUT_US = ("", "Go, static with cgo", NAME)
+KERNELS = {12: "6.1.", 13: "6.12."}
+NEAR, FAR = "ip netns exec near env NAT64SRV_CONFIG=/tmp/near.yaml", "ip netns exec far"
+ADDRESSES = f"""
+ip -n far -batch - <<<'link set lo up
+    link set uplink up
+    addr add 2001:db8:7::1/64 dev uplink nodad
+    addr add {SYNTHESISED} dev lo'
+ip -n near -batch - <<<'link set lo up
+    link set uplink up
+    addr add 2001:db8:7::2/64 dev uplink nodad
+    route add ::/0 via 2001:db8:7::1'"""
 # Each joins the namespaces `near` and `far` by a link named `uplink`.
 LINKS = {
     "WireGuard": """
@@ -155,7 +166,7 @@ def test_at_boot_the_accelerator_serves_a_services_first_try(guest, kernel):
     guest.write("/etc/systemd/system/first@.service", AFTER_ONLINE)
     guest.run(f"systemctl enable first@{WEB}")
     guest.reboot(kernel=kernel)
-    assert guest.run("uname -r").stdout.startswith({12: "6.1.", 13: "6.12."}[kernel])
+    assert guest.run("uname -r").stdout.startswith(KERNELS[kernel])
     assert fakes.GREETING in guest.run("journalctl -b -u 'first@*' -o cat").stdout
     clat = clat_of(guest)
     assert clat["counters"]["accelerated"] > 0, clat
@@ -165,26 +176,38 @@ def test_at_boot_the_accelerator_serves_a_services_first_try(guest, kernel):
 
 @pytest.mark.parametrize("link", LINKS)
 def test_it_works_on_a_real_link_of_each_kind(guest, link):
-    near, far = "ip netns exec near env NAT64SRV_CONFIG=/tmp/near.yaml", "ip netns exec far"
     guest.write("/tmp/near.yaml", f"prefixes: {PREFIX}\n")
     guest.run("ip netns add near; ip netns add far")
     try:
         guest.run(LINKS[link], seconds=120)
         guest.run(
             f"""head -c 2000000 /dev/urandom >/tmp/bulk
-            ip -n far -batch - <<<'link set lo up
-                link set uplink up
-                addr add 2001:db8:7::1/64 dev uplink nodad
-                addr add {SYNTHESISED} dev lo'
-            ip -n near -batch - <<<'link set lo up
-                link set uplink up
-                addr add 2001:db8:7::2/64 dev uplink nodad
-                route add ::/0 via 2001:db8:7::1'
-            systemd-run -Gu far {far} socat -t20 TCP6-LISTEN:7,fork EXEC:cat
-            systemd-run -Gu near {near} nat64srv clat"""
+            {ADDRESSES}
+            systemd-run -Gu far {FAR} socat -t20 TCP6-LISTEN:7,fork EXEC:cat
+            systemd-run -Gu near {NEAR} nat64srv clat"""
         )
-        guest.wait_for(f"{near} ping -c1 -s 3000 {WEB}")
-        guest.run(f"{near} socat -t20 - TCP4:{WEB}:7 </tmp/bulk | cmp - /tmp/bulk")
-        assert clat_of(guest, near)["engine"] == ("tun" if link == "PPP" else "bpf")
+        guest.wait_for(f"{NEAR} ping -c1 -s 3000 {WEB}")
+        guest.run(f"{NEAR} socat -t20 - TCP4:{WEB}:7 </tmp/bulk | cmp - /tmp/bulk")
+        assert clat_of(guest, NEAR)["engine"] == ("tun" if link == "PPP" else "bpf")
     finally:
         guest.run("ip -all netns delete; systemctl stop near far ppp", status=None)
+
+
+@pytest.mark.parametrize("kernel", [13, 12])
+def test_udp_that_is_joined_for_an_ipv6_socket_on_the_same_port_arrives(guest, kernel):
+    if not guest.run("uname -r").stdout.startswith(KERNELS[kernel]):
+        guest.reboot(kernel=kernel)
+    guest.write("/tmp/near.yaml", f"prefixes: {PREFIX}\n")
+    guest.write("/tmp/joined.py", (REPO / "tests/programs/joined_udp.py").read_text())
+    try:
+        guest.run(
+            f"""ip netns add near; ip netns add far
+            ip -n near link add uplink type veth peer name uplink netns far
+            {ADDRESSES}
+            systemd-run -Gu near {NEAR} nat64srv clat"""
+        )
+        guest.wait_for(f"{NEAR} ping -c1 {WEB}")
+        said = guest.run(f"python3 /tmp/joined.py {WEB} {SYNTHESISED}").stdout
+        assert said == "50 of 50, in order\n" and clat_of(guest, NEAR)["engine"] == "bpf"
+    finally:
+        guest.run("ip -all netns delete; systemctl stop near", status=None)

@@ -1,4 +1,4 @@
-"""Traffic that has met the CLAT badly. Each case runs on native IPv4 too, as the control."""
+"""Traffic that has met the CLAT badly. Native IPv4 is the control where it has the case."""
 import errno
 import select
 import socket
@@ -32,7 +32,7 @@ from lab.link_fakes import prefix64
 from lab.network import LEASE, RESOLVER
 from lab.zones import BACKUP_PREFIX, PREFIX, WEB
 
-SO_RCVBUFFORCE = 33
+SO_RCVBUFFORCE, IP_PMTUDISC_OMIT = 33, 5
 
 
 @pytest.fixture(params=[NATIVE, *ENGINES])
@@ -120,8 +120,10 @@ def test_datagrams_that_the_kernel_has_joined_arrive_in_order(lab, uplink, joini
         other.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_V6ONLY, 1)
         other.setsockopt(socket.IPPROTO_UDP, UDP_GRO, 1)
         other.bind(("::", near.getsockname()[1]))
+    joined = lab.count("udp length > 2000", client, "input")
     count = send_mixed(far)
     assert numbers_at(near, count) == list(range(count))
+    assert joined() > 0 or (uplink, joining) == (NATIVE, "UDP_GRO")  # That socket is for IPv6.
 
 
 def test_a_full_sized_datagram_without_df_passes_where_fragments_are_dropped(lab, uplink):
@@ -136,22 +138,23 @@ def test_a_full_sized_datagram_without_df_passes_where_fragments_are_dropped(lab
 
 @pytest.mark.parametrize("engine", ENGINES)
 @pytest.mark.parametrize("threshold, tries", [("", 2), ("fragment_above: 1280", 1)])
-def test_a_datagram_without_df_finds_the_paths_mtu(lab, engine, threshold, tries):
+@pytest.mark.parametrize("mode", [IP_PMTUDISC_DONT, IP_PMTUDISC_OMIT])
+def test_a_datagram_without_df_finds_the_paths_mtu(lab, engine, threshold, tries, mode):
+    """With OMIT the sender learns nothing, as kernel WireGuard does not under wg-quick's rules."""
     client, _ = behind_a_hop(lab, engine, 1400)
     accelerator = engine == "bpf"
     client.configure(f"prefixes: {PREFIX}\nclat: {{accelerator: {accelerator}, {threshold}}}")
     container = add_container(lab, client)
     start(client)
-    for host in container, client:
-        client.ip("route flush cache")
-        with host.socket(socket.AF_INET, socket.SOCK_DGRAM) as asking:
-            asking.setsockopt(socket.IPPROTO_IP, IP_MTU_DISCOVER, IP_PMTUDISC_DONT)
-            del lab.site.peers[:]
-            for _ in range(tries):
-                assert not lab.site.peers
-                asking.sendto(BULK[:1420], (WEB, 7))
-                select.select([asking], [], [], 0.5)
-            assert lab.site.peers
+    for host, peer in (container, WEB), (client, "203.0.113.9"):
+        lab.router.ip(f"addr replace {peer} dev lo")
+        with host.socket(socket.AF_INET, socket.SOCK_DGRAM) as near:
+            with lab.router.socket(socket.AF_INET, socket.SOCK_DGRAM) as far:
+                near.setsockopt(socket.IPPROTO_IP, IP_MTU_DISCOVER, mode)
+                far.bind((peer, 9))
+                for left in reversed(range(tries)):
+                    near.sendto(BULK[:1420], (peer, 9))
+                    assert bool(select.select([far], [], [], 1)[0]) == (left == 0)
 
 
 @pytest.mark.parametrize("engine", ENGINES)
@@ -204,6 +207,13 @@ def test_an_ipv4_resolver_that_does_not_answer_the_nat64_holds_up_no_lookup(lab,
     assert resolves()
     start(client)
     assert resolves()
+    with client.socket(socket.AF_INET, socket.SOCK_DGRAM) as asking:
+        asking.connect(("203.0.113.53", 53))
+        asking.settimeout(3)
+        for _ in range(300):
+            asking.send(b"query")
+            with pytest.raises(OSError, match="unreachable"):
+                asking.recv(9)
     wait_until(lambda: WEB in asks("203.0.113.54"))
     wait_until(lambda: state(client)["silent_resolvers"] == ["203.0.113.53"])
     [found] = (f for f in client.report("check")["checks"] if "203.0.113.5" in f["message"])

@@ -1,4 +1,4 @@
-"""What a neighbour can send into the host through the CLAT. Native IPv6 is the control."""
+"""What a neighbour can send into the host through the CLAT."""
 import select
 import socket
 import struct
@@ -67,6 +67,9 @@ def test_no_packet_comes_in_from_one_of_the_hosts_own_subnets(lab, engine):
     wait_until(lambda: not comes_in("203.0.113.65"))
     assert not comes_in("172.17.0.2") and not comes_in("172.17.255.9")
     assert comes_in("172.18.0.2") and comes_in("203.0.113.68")
+    client.ip("route add 203.0.113.66 dev clat")  # as for a VPN's server
+    wait_until(lambda: comes_in("203.0.113.66"))
+    assert not comes_in("203.0.113.65")
     client.ip("link del docker0")
     wait_until(lambda: comes_in("172.17.0.2"))
     assert clat.log.count("translating") == 1 and state(client)["counters"]["spoofed"] >= 3
@@ -91,15 +94,23 @@ def test_an_error_from_a_nat64_in_the_hosts_own_subnet_still_arrives(lab, engine
     assert "192.168.255." not in hops and "*" not in hops
 
 
-def test_the_manuals_input_rule_closes_udp_but_for_replies(lab, engine):
+@pytest.mark.parametrize("is_closed", [False, True])
+def test_the_manuals_rule_closes_udp_but_for_replies(lab, engine, is_closed):
     client = lab.up(ENGINES[engine])
+    container = add_container(lab, client)
     start(client)
-    client.run("nft -f -", stdin=documented_block("docs/security.md", "nft", "hook input"))
-    server, port = listen(lab, client, socket.AF_INET, socket.SOCK_DGRAM)
-    as_peer(lab, "203.0.113.5", socket.SOCK_DGRAM).sendto(b"hello", (own_address(client), port))
-    server.sendto(b"ask", (WEB, 7))
-    server.settimeout(3)
-    assert server.recv(9) == b"ask"
+    rule = documented_block("docs/security.md", "nft", "ct state new")
+    client.run("nft -f -", stdin=rule * is_closed)
+    for host in client, container:
+        server, port = listen(lab, host, socket.AF_INET, socket.SOCK_DGRAM)
+        if host is container:
+            publish = "type nat hook prerouting priority -100;"
+            publish += f"udp dport {port} dnat to 172.17.0.2;"
+            client.run("nft -f -", stdin=f"table ip docker {{ chain p {{ {publish} }}; }}")
+        as_peer(lab, "203.0.113.5", socket.SOCK_DGRAM).sendto(b"hello", (own_address(client), port))
+        server.sendto(b"ask", (WEB, 7))
+        server.settimeout(3)
+        assert server.recv(9) == (b"ask" if is_closed else b"hello")
 
 
 def test_the_manuals_block_holds_for_containers_too(lab, engine):

@@ -1,5 +1,5 @@
 #include "clat/confinement.h"
-#include "clat/own_subnets.h"
+#include "clat/range_list.h"
 #include "core/hash.h"
 #include "tests/unit/unit.h"
 #include "wire/neighbour_discovery.h"

@@ -56,22 +56,29 @@ static size_t size_in_ipv6(const struct ip_header *from, size_t payload_size)
     return IPV6_HEADER_SIZE + (ip_is_fragment(from) ? FRAGMENT_HEADER_SIZE : 0U) + payload_size;
 }
 
-/* A whole packet that fits the link stays whole, since many paths drop fragments. A smaller MTU
- * further on then reaches the sender as an ICMP error, although the packet had no DF. */
+/* A whole packet that fits the link stays whole, since many paths drop fragments. Its sender does
+ * not expect to be told of a narrower hop further on, so the CLAT remembers that itself. */
 static bool must_be_split(const struct siit *siit, const struct ip_header *from,
                           size_t payload_size)
 {
-    return !ip_is_ipv6(from) && !from->dont_fragment &&
-           size_in_ipv6(from, payload_size) >
-               (ip_is_fragment(from) ? LEAST_IPV6_MTU : mapping_largest_unsplit(&siit->mapping));
+    size_t size = size_in_ipv6(from, payload_size);
+
+    return !ip_is_ipv6(from) && !from->dont_fragment && size > LEAST_IPV6_MTU &&
+           (ip_is_fragment(from) || size > mapping_largest_unsplit(&siit->mapping) ||
+            range_list_has(&siit->filter.narrow_paths, from->destination.v4.s_addr));
 }
 
-static bool may_send_error(const struct passage *passage)
+/* A refusal to the host has no limit, as a program that misses it would wait for seconds. */
+static bool may_send_error(const struct passage *passage, uint8_t type, uint8_t code)
 {
-    millis *spent_until = &passage->siit->errors_spent_until;
+    bool is_ipv6 = ip_is_ipv6(&passage->from);
+    millis *spent_until = &passage->siit->errors_spent_until[is_ipv6];
 
-    if (passage->is_icmp_error || passage->from.fragment_offset > 0 ||
-        *spent_until - passage->now >= (millis)SIIT_ERROR_BURST * SIIT_ERROR_INTERVAL)
+    if (passage->is_icmp_error || passage->from.fragment_offset > 0)
+        return false;
+    if (!is_ipv6 && type == ICMP_DEST_UNREACH && code != ICMP_FRAG_NEEDED)
+        return true;
+    if (*spent_until - passage->now >= (millis)SIIT_ERROR_BURST * SIIT_ERROR_INTERVAL)
         return false;
     *spent_until = latest(*spent_until, passage->now) + SIIT_ERROR_INTERVAL;
     return true;
@@ -92,7 +99,7 @@ static enum siit_verdict bounce(const struct passage *passage, uint8_t type, uin
                             is_ipv6 ? LARGEST_ICMP_ERROR : LARGEST_IPV4_ERROR),
     };
 
-    if (!may_send_error(passage))
+    if (!may_send_error(passage, type, code))
         return SIIT_UNDELIVERABLE;
     memcpy(message, (uint8_t[ICMP_HEADER_SIZE]){type, code}, ICMP_HEADER_SIZE);
     write_be16(message + 6, parameter);
@@ -237,7 +244,7 @@ static enum siit_verdict admit_ipv6(struct passage *passage)
     passage->siit->has_heard_prefix |=
         prefix_extract(&mapping->prefix, &from->source.v6, &(struct in_addr){0});
     if (!map_peer(mapping, &from->source, &passage->to.source) ||
-        range_list_has(&passage->siit->filter.own_subnets, passage->to.source.v4.s_addr)) {
+        !peer_filter_lets_in(&passage->siit->filter, passage->to.source.v4.s_addr)) {
         if (!passage->is_icmp_error)
             return SIIT_SPOOFED;
         passage->to.source.v4 = DUMMY_IPV4;
@@ -307,6 +314,16 @@ static enum siit_verdict pass_icmp_fragment(struct passage *passage)
     return SIIT_TRANSLATED;
 }
 
+/* TCP sets DF, and adapts by itself. */
+static void note_narrow_path(struct siit *siit, const uint8_t *quote)
+{
+    struct ip_header quoted;
+
+    if (ip_header_read(quote, IPV4_HEADER_SIZE, &quoted) && quoted.protocol != IPPROTO_TCP &&
+        !range_list_has(&siit->filter.narrow_paths, quoted.destination.v4.s_addr))
+        siit->new_narrow_path = quoted.destination.v4;
+}
+
 static enum siit_verdict pass_icmp(struct passage *passage)
 {
     const struct ip_header *from = &passage->from;
@@ -322,6 +339,8 @@ static enum siit_verdict pass_icmp(struct passage *passage)
         message = passage->siit->error + SIIT_HEADROOM;
         if (!icmp_map_error(&passage->siit->mapping, from, passage->payload, &passage->to, message))
             return SIIT_UNTRANSLATABLE;
+        if (ip_is_ipv6(from) && *passage->payload == ICMP6_PACKET_TOO_BIG)
+            note_narrow_path(passage->siit, message + ICMP_HEADER_SIZE);
     }
     send_on(passage->siit, from, &passage->to, message, (struct siit_packet){0});
     return SIIT_TRANSLATED;

@@ -48,9 +48,10 @@ struct siit {
     void (*send)(void *context, int family, const struct siit_packet *packet);
     void *context;
     struct peer_filter filter;
-    bool has_heard_prefix; /* a packet has come from the NAT64, or through it */
-    millis errors_spent_until;
-    struct split_echo echoes[2]; /* from IPv4, and from IPv6 */
+    bool has_heard_prefix;          /* a packet has come from the NAT64, or through it */
+    struct in_addr new_narrow_path; /* a peer for the caller to add to the filter, or 0 */
+    millis errors_spent_until[2];   /* to IPv4, and to IPv6 */
+    struct split_echo echoes[2];    /* from IPv4, and from IPv6 */
     uint8_t error[SIIT_HEADROOM + LARGEST_ICMP_ERROR];
 };
 
