@@ -14,10 +14,11 @@ enum {
     USUAL_METRIC = 2048, /* behind DHCP's routes */
 };
 
+/* It clears IFF_MULTICAST, or systemd-resolved and Avahi would keep calling into the link. */
 static struct netlink_request link_request(const struct device *device, unsigned flags)
 {
     const struct ifinfomsg link = {
-        .ifi_index = (int)device->ifindex, .ifi_flags = flags, .ifi_change = flags};
+        .ifi_index = (int)device->ifindex, .ifi_flags = flags, .ifi_change = flags | IFF_MULTICAST};
 
     return netlink_request_of(RTM_SETLINK, 0, &link, sizeof link);
 }

@@ -169,7 +169,7 @@ def test_at_boot_the_accelerator_serves_a_services_first_try(guest, kernel):
     assert guest.run("uname -r").stdout.startswith(KERNELS[kernel])
     assert fakes.GREETING in guest.run("journalctl -b -u 'first@*' -o cat").stdout
     clat = clat_of(guest)
-    assert clat["counters"]["accelerated"] > 0, clat
+    assert clat["counters"]["accelerated"] > 0 and clat["counters"]["untranslatable"] == 0, clat
     assert denials(guest) == []
     guest.run(f"systemctl disable first@{WEB}")
 

@@ -10,7 +10,7 @@ from booted.guest import PORT
 from booted.set_up import new_guest, set_up_lab
 from lab.host import wait_until
 from lab.installing import documented
-from lab.network import RESOLVER, Lab
+from lab.network import RESOLVER, ROUTER, Lab
 from lab.vpn import (
     AS_TAILSCALE,
     BOTH_FAMILIES,
@@ -124,9 +124,11 @@ class Laptop:
         lab.router.ip(*["addr add 192.168.1.1/24 dev lan"] * is_native)
         lab.router.start(DHCP + " --interface=lan" * is_native).wait_for("DHCP, IP range")
         self.guest = guest = new_guest(lab, packages, processors=1)
-        # On any uplink, a client cannot ask its own tunnel's resolver where the server is.
+        # On any uplink, a client cannot ask its own tunnel's resolver where the server is. It asks
+        # the router, as IPv6 to a resolver further away would be routed into the tunnel.
+        lab.start_unbound(ROUTER)
         guest.run(
-            f"""nmcli connection add type ethernet ifname ens2 con-name uplink \\
+            f"""nmcli connection add type ethernet ifname ens2 con-name uplink ipv6.dns {ROUTER} \\
                 ipv4.dns-search '~{SERVER_NAME}' ipv6.dns-search '~{SERVER_NAME}'
             nmcli connection up uplink"""
         )

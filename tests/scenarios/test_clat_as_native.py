@@ -247,4 +247,5 @@ def test_its_own_probes_count_as_no_fault(lab, engine, config):
     client.run("nat64srv check", status=None)
     time.sleep(1)
     counted = {name for name, count in state(client)["counters"].items() if count}
+    assert "MULTICAST" not in client.run("ip link show clat").stdout  # which invites LLMNR
     assert works(client) and counted <= {"sent", "received", "accelerated"}
