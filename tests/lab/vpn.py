@@ -64,6 +64,8 @@ class Servers:
         )
         router.ip("addr add 10.9.0.1/24 dev wg0", "addr add fd00:9::1/64 dev wg0")
         router.ip("link set wg0 up")
+        # It cannot be bound to one address, and a client follows whichever it hears from.
+        lab.filter(f"udp sport {WIREGUARD_PORT} ip saddr set {SERVER}", hook="output")
         key, own = self.files = lab.make_certificate("vpn")
         router.start(
             f"openvpn --dev tun0 --disable-dco --ca {own} --cert {own} --key {key} --dh none "
