@@ -3,12 +3,12 @@
 #include "check/tunnel_ports.h"
 #include "config/endpoint.h"
 #include "net/command.h"
+#include "net/ipv4_uplink.h"
 #include "net/netlink.h"
 #include "net/source_address.h"
 #include "net/trace.h"
 #include "os/clock.h"
 #include "os/files.h"
-#include "os/route_details.h"
 #include "wire/ip_header.h"
 
 #include <linux/if_packet.h>
@@ -19,31 +19,6 @@
 
 static const millis WATCHING_TIME = SECONDS(1);
 static const millis BETWEEN_PROMPTS = 100;
-
-struct marked_route {
-    uint32_t ifindex;
-    struct in_addr source;
-};
-
-static void read_route(struct nlmsghdr *reply, void *context)
-{
-    struct marked_route *route = context;
-
-    route->ifindex = route_details_of(reply).ifindex;
-    netlink_copy(reply, sizeof(struct rtmsg), RTA_PREFSRC, &route->source, sizeof route->source);
-}
-
-static struct marked_route route_with_mark(struct in_addr peer, uint32_t mark)
-{
-    const struct rtmsg body = {AF_INET, 32};
-    struct netlink_request request = netlink_request_of(RTM_GETROUTE, 0, &body, sizeof body);
-    struct marked_route route = {0};
-
-    netlink_add_u32(&request, RTA_DST, peer.s_addr);
-    netlink_add_u32(&request, RTA_MARK, mark);
-    rtnetlink_ask(&request.header, read_route, &route);
-    return route;
-}
 
 /* Each line of the listing is a peer's key, a tab and its endpoint. */
 static bool find_among_peers(const char *link, uint32_t mark, const struct prefix *translated_into,
@@ -59,7 +34,7 @@ static bool find_among_peers(const char *link, uint32_t mark, const struct prefi
         if (endpoint_parse(word, &peer) || peer.address.family != AF_INET)
             continue;
 
-        struct marked_route route = route_with_mark(peer.address.v4, mark);
+        struct ipv4_way route = ipv4_way_to(peer.address.v4, RTA_MARK, mark);
         bool is_direct = route.ifindex == if_nametoindex(link);
 
         is_found = is_direct || (translated_into && ip4_is_clat(route.source));

@@ -19,21 +19,29 @@ struct survey {
     bool is_past_defaults;
 };
 
-static void read_source(struct nlmsghdr *reply, void *source)
+static void read_way(struct nlmsghdr *reply, void *context)
 {
-    netlink_copy(reply, sizeof(struct rtmsg), RTA_PREFSRC, source, sizeof(struct in_addr));
+    struct ipv4_way *way = context;
+
+    way->ifindex = route_details_of(reply).ifindex;
+    netlink_copy(reply, sizeof(struct rtmsg), RTA_PREFSRC, &way->source, sizeof way->source);
+}
+
+struct ipv4_way ipv4_way_to(struct in_addr peer, uint16_t condition, uint32_t value)
+{
+    const struct rtmsg route = {AF_INET, 32};
+    struct netlink_request request = netlink_request_of(RTM_GETROUTE, 0, &route, sizeof route);
+    struct ipv4_way way = {0};
+
+    netlink_add_u32(&request, RTA_DST, peer.s_addr);
+    netlink_add_u32(&request, condition, value);
+    rtnetlink_ask(&request.header, read_way, &way);
+    return way;
 }
 
 static struct in_addr source_by(uint32_t ifindex)
 {
-    const struct rtmsg route = {AF_INET, 32};
-    struct netlink_request request = netlink_request_of(RTM_GETROUTE, 0, &route, sizeof route);
-    struct in_addr source = {0};
-
-    netlink_add_u32(&request, RTA_DST, ANY_GLOBAL_IPV4.s_addr);
-    netlink_add_u32(&request, RTA_OIF, ifindex);
-    rtnetlink_ask(&request.header, read_source, &source);
-    return source;
+    return ipv4_way_to(ANY_GLOBAL_IPV4, RTA_OIF, ifindex).source;
 }
 
 /* A route with no address of its own borrows a CLAT's, which does not make it one. */

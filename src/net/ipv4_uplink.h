@@ -21,3 +21,11 @@ struct ipv4_uplink {
 /* A tunnel's default route is not native, unless the tunnel is `prefix_link`, the way to the NAT64.
  * A CLAT on `ignored_link`, which may be NULL, is left out. False if the kernel does not tell. */
 bool ipv4_uplink_read(struct ipv4_uplink *uplink, uint32_t prefix_link, const char *ignored_link);
+
+struct ipv4_way {
+    uint32_t ifindex;
+    struct in_addr source;
+};
+
+/* What the kernel would choose, given a `condition` such as RTA_OIF or RTA_MARK. Zeros if none. */
+struct ipv4_way ipv4_way_to(struct in_addr peer, uint16_t condition, uint32_t value);
