@@ -24,25 +24,37 @@ struct peer_filter {
     struct range_list destinations;     /* unless it is empty, nothing goes out but to these */
 };
 
-static inline __attribute__((always_inline)) _Bool range_list_has(const struct range_list *list,
-                                                                  __be32 address)
+/* The verifier checks a global function once, and an inlined loop anew for each path that leads to
+ * it, which would take half a second at each start. It takes the pointer for one that may be NULL.
+ */
+#ifdef __bpf__
+#define CHECKED_ONCE __attribute__((noinline))
+#else
+#define CHECKED_ONCE static inline
+#endif
+#define INLINED static inline __attribute__((always_inline))
+
+CHECKED_ONCE int range_list_search(const struct range_list *list, __be32 address)
 {
-    for (__u32 i = 0; i < MAX_FILTER_RANGES && i < list->count; i++)
+    for (__u32 i = 0; list && i < MAX_FILTER_RANGES && i < list->count; i++)
         if ((address & list->items[i].mask) == list->items[i].base)
             return 1;
     return 0;
 }
 
-static inline __attribute__((always_inline)) _Bool
-peer_filter_lets_in(const struct peer_filter *filter, __be32 address)
+INLINED _Bool range_list_has(const struct range_list *list, __be32 address)
+{
+    return list->count && range_list_search(list, address);
+}
+
+INLINED _Bool peer_filter_lets_in(const struct peer_filter *filter, __be32 address)
 {
     return !range_list_has(&filter->own_subnets, address) ||
            range_list_has(&filter->routed_to_us, address);
 }
 
 /* `port` is 0 for a packet that shows none. */
-static inline __attribute__((always_inline)) _Bool
-peer_filter_lets_out(const struct peer_filter *filter, __be32 address, __u16 port)
+INLINED _Bool peer_filter_lets_out(const struct peer_filter *filter, __be32 address, __u16 port)
 {
     return (!filter->destinations.count || range_list_has(&filter->destinations, address)) &&
            !(port == 53 && range_list_has(&filter->silent_resolvers, address));

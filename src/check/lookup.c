@@ -17,7 +17,7 @@ static const char *advice_for_failure(const struct diagnosis *run)
         return run->vpn_answers
                    ? "Give the VPN a resolver that its tunnel reaches, as with `DNS =` "
                      "for wg-quick."
-                   : "Lookups go through the VPN, so mend that first.";
+                   : "Lookups go through the VPN, so mend that first; `ip route` shows its link.";
     resolv_conf_read(&system);
 
     const char *advice = advice_for_ipv4_resolvers(&system.resolvers);

@@ -60,8 +60,7 @@ static void read_news(void *context, int descriptor)
         range_list_add(&engine->narrow_paths, (struct ip4_range){news.peer, 32});
     } else if (news.kind == NEWS_ANSWER) {
         engine->news.is_answered = true;
-    } else if (clock_now() < engine->started + DUPLICATE_TEST_TIME &&
-               !engine->news.address_is_taken) {
+    } else if (!engine->news.address_is_taken) {
         say("%s is taken", ip6_text(&engine->settings.address).text);
         engine->news.address_is_taken = true;
     }
@@ -152,7 +151,6 @@ static bool start_translator(struct engine *engine, const struct siit_mapping *m
     watcher_start(&engine->control, engine->loop, ends[0], read_news, engine);
     if (has_neighbours(engine))
         engine->subscription = solicitations_subscribe(uplink, &mapping->ipv6);
-    engine->started = clock_now();
     say("translating for %s, from %s on %s", prefix_text(&mapping->prefix).text,
         ip6_text(&mapping->ipv6).text, uplink->name);
     return true;

@@ -28,7 +28,6 @@ struct engine {
     pid_t translator; /* 0 if it is not running */
     struct watcher control;
     int subscription;
-    millis started;
     struct lease_news news;
     struct range_list narrow_paths;
     millis narrow_paths_expire;   /* all together */

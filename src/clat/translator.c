@@ -100,7 +100,7 @@ static bool answer_neighbour(const struct translator *translator, const uint8_t 
 
     if (meaning == ND_ASKS_FOR_US)
         send_neighbour_message(translator, reply);
-    if (meaning == ND_CLAIMS_OURS)
+    if (meaning == ND_CLAIMS_OURS && now < translator->optimistic_until)
         tell(translator, (struct news){NEWS_ADDRESS_TAKEN});
     return meaning != ND_OTHER_PROTOCOL;
 }

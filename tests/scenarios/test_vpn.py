@@ -415,7 +415,7 @@ def test_a_kill_switch_of_routes_lets_openvpn_connect_again(lab):
     traveller.client.stop()  # By SIGKILL, so the route to the server stays.
     time.sleep(0.3)
     assert not works(traveller.host)
-    traveller.openvpn(traveller.servers.openvpn_profile(SERVER))
+    traveller.openvpn(traveller.servers.openvpn_profile(SERVER, "route-nopull"))
     traveller.host.run("ping -c1 -w9 10.8.0.1")
 
 
