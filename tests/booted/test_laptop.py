@@ -74,10 +74,10 @@ def test_wg_quick_to_an_ipv4_only_endpoint(lab, guest):
         f"[Interface]\nPrivateKey={ours[0]}\nAddress=10.9.0.2/24\n"
         f"[Peer]\nPublicKey={theirs[1]}\nEndpoint={NAME}:51820\nAllowedIPs=0.0.0.0/0\n",
     )
-    guest.run("systemctl start wg-quick@wg0")
+    type_in(guest, documented("docs/vpn.md", "wg-quick@"))
     assert SYNTHESISED in guest.run("wg show wg0 endpoints").stdout
     assert fetches(guest, NAME) and lab.site.peers[-1][0] == "10.9.0.2"
-    guest.run("systemctl stop wg-quick@wg0")
+    guest.run("systemctl disable --now wg-quick@wg0")
     assert fetches(guest, NAME) and lab.site.peers[-1][0].startswith("192.168.255.")
 
 
