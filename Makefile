@@ -38,7 +38,7 @@ HARDENING := -fPIC -fvisibility=hidden -fstack-protector-strong -fstack-clash-pr
 # Without this, stat fails in a 32-bit process on a large inode number.
 ABI := $(if $(shell $(CC) -dM -E -x c /dev/null 2>&1 | grep __LP64__),,-D_FILE_OFFSET_BITS=64)
 PACKAGES := getdns libunbound yaml-0.1 libpsl jansson libevent_core ldns libevent_openssl \
-	openssl libidn2 libbpf libseccomp
+	openssl libidn2 libbpf libseccomp libnftables
 LANGUAGE = -std=c11 -D_GNU_SOURCE -I. -Isrc -I$(BUILD) \
 	$(shell $(PKG_CONFIG) --cflags $(PACKAGES) 2>/dev/null)
 COMPILE = $(CC) $(LANGUAGE) $(WARNINGS) $(HARDENING) -ffunction-sections -fdata-sections \

@@ -58,8 +58,9 @@ struct transport {
     __u32 size;
     __u32 checksum_at;
     __u16 checksum;
-    __u16 port; /* the destination's */
-    __u16 mss;  /* of a SYN, or 0 */
+    __be16 source_port;
+    __be16 destination_port;
+    __u16 mss; /* of a SYN, or 0 */
     bool opens_connection;
 };
 
@@ -161,15 +162,18 @@ static __always_inline bool read_transport(struct __sk_buff *skb, __u32 at, __u8
     if (protocol == IPPROTO_TCP && bpf_skb_load_bytes(skb, at, &header, TCP_SIZE) == 0) {
         __u8 flags = header.bytes[13];
 
-        *out = (struct transport){(header.bytes[12] >> 4) * 4U, TCP_CHECKSUM_AT,
-                                  header.words[TCP_CHECKSUM_AT / 2], bpf_ntohs(header.words[1]),
+        *out = (struct transport){(header.bytes[12] >> 4) * 4U,
+                                  TCP_CHECKSUM_AT,
+                                  header.words[TCP_CHECKSUM_AT / 2],
+                                  header.words[0],
+                                  header.words[1],
                                   .opens_connection = (flags & (TCP_SYN | TCP_ACK)) == TCP_SYN};
         return !(flags & TCP_SYN) || read_mss(skb, at, out);
     }
     if (protocol != IPPROTO_UDP || bpf_skb_load_bytes(skb, at, &header, UDP_SIZE))
         return false;
     *out = (struct transport){UDP_SIZE, UDP_CHECKSUM_AT, header.words[UDP_CHECKSUM_AT / 2],
-                              bpf_ntohs(header.words[1])};
+                              header.words[0], header.words[1]};
     return out->checksum;
 }
 
@@ -240,7 +244,8 @@ static __always_inline bool is_plain_ipv4(const struct __sk_buff *skb, const str
            header->ihl == 5 && header->ttl > 1 && bpf_ntohs(header->tot_len) == skb->len &&
            sum_of(header, 5) == 0xffff && header->saddr == settings.ipv4 &&
            is_carried(bpf_ntohl(header->daddr)) &&
-           peer_filter_lets_out(peers, header->daddr, transport->port);
+           bpf_ntohs(transport->source_port) >= settings.first_port &&
+           peer_filter_lets_out(peers, header->daddr, bpf_ntohs(transport->destination_port));
 }
 
 static __always_inline int send_to_uplink(struct __sk_buff *skb)
@@ -308,9 +313,34 @@ static __always_inline bool is_plain_ipv6(const struct __sk_buff *skb, const str
            peer_filter_lets_in(peers, bpf_htonl(peer));
 }
 
-static __always_inline bool may_come_in(const struct __sk_buff *skb, const struct ipv6hdr *header,
+/* An IPv6 socket may have asked for one of the CLAT's ports by its number, and then it wins. */
+static __always_inline bool is_for_host(struct __sk_buff *skb, const struct ipv6hdr *header,
                                         const struct transport *transport)
 {
+    struct bpf_sock_tuple flow = {
+        .ipv6 = {.sport = transport->source_port, .dport = transport->destination_port}};
+
+    if (bpf_ntohs(transport->destination_port) < settings.first_port)
+        return true;
+    __builtin_memcpy(flow.ipv6.saddr, &header->saddr, sizeof header->saddr);
+    __builtin_memcpy(flow.ipv6.daddr, &header->daddr, sizeof header->daddr);
+
+    struct bpf_sock *socket =
+        header->nexthdr == IPPROTO_TCP
+            ? bpf_skc_lookup_tcp(skb, &flow, sizeof flow.ipv6, (__u64)BPF_F_CURRENT_NETNS, 0)
+            : bpf_sk_lookup_udp(skb, &flow, sizeof flow.ipv6, (__u64)BPF_F_CURRENT_NETNS, 0);
+
+    if (!socket)
+        return false;
+    bpf_sk_release(socket);
+    return true;
+}
+
+static __always_inline bool may_come_in(struct __sk_buff *skb, const struct ipv6hdr *header,
+                                        const struct transport *transport)
+{
+    if (settings.first_port && is_for_host(skb, header, transport))
+        return false;
     if (header->nexthdr == IPPROTO_TCP)
         return !transport->opens_connection || settings.accepts_connections;
     if (skb->gso_size && !udp_checksum_is_open(skb, settings.link_header_size + sizeof *header,

@@ -22,6 +22,7 @@ struct accelerator_settings {
     __u32 splits_packets; /* some of those without DF, although they fit the link */
     __u32 largest_mss;
     __u32 accepts_connections;
+    __u32 first_port; /* 0, unless `ipv6` is the host's own, which then has the lower ports */
     /* The peers to leave to the translator process, as numbers. */
     __u32 passed_count;
     __u32 passed_bases[MAX_PASSED_RANGES];

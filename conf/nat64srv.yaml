@@ -61,4 +61,9 @@
 
 # The CLAT's IPv6 address, if it may not choose one; whether it may use BPF; whether it accepts TCP
 # connections; and the size above which it splits a packet that may be split.
-#clat: {address: auto, accelerator: true, incoming_tcp: false, fragment_above: auto}
+#clat:
+#  address: auto
+#  share_address: true
+#  accelerator: true
+#  incoming_tcp: false
+#  fragment_above: auto

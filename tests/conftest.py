@@ -1,5 +1,6 @@
 import pytest
 
+from lab.clat import ENGINES
 from lab.client import FRONTS
 from lab.network import Lab
 
@@ -18,6 +19,11 @@ def client(lab):
 
 @pytest.fixture(params=FRONTS[:2])
 def front(request):
+    return request.param
+
+
+@pytest.fixture(params=ENGINES)
+def engine(request):
     return request.param
 
 

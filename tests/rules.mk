@@ -60,7 +60,8 @@ test-debian-testing:
 	@$(BOOT) tests/booted/debian_testing.py
 
 # What the lab's hosts find installed.
-stage: all $(PROGRAMS) $(BUILD)/always_secure.so $(BUILD)/asleep.so $(BUILD)/no_tcx.so
+SHIMS := $(patsubst %,$(BUILD)/%.so,always_secure asleep no_nat no_tcx)
+stage: all $(PROGRAMS) $(SHIMS)
 	rm -rf $(STAGE)
 	umask 022 && $(MAKE) install DESTDIR=$(STAGE) PREFIX=/usr/local
 	install -m 755 -t $(STAGE)/usr/local/bin $(PROGRAMS)
@@ -85,8 +86,7 @@ cross-%: FORCE
 		$(addprefix $(CROSS)/$*/32/,programs/resolve programs/time_abi qemu_mark.so)
 	$(MAKE) CC=$*-gcc BUILD=$(CROSS)/$*/64 ABI='$(TIME_64)' $(CROSS)/$*/64/programs/time_abi
 
-$(addprefix $(BUILD)/,qemu_mark.so always_secure.so asleep.so no_tcx.so): \
-		$(BUILD)/%.so: $(BUILD)/obj/tests/lab/%.o
+$(SHIMS) $(BUILD)/qemu_mark.so: $(BUILD)/%.so: $(BUILD)/obj/tests/lab/%.o
 	@$(LINK) -shared -o $@ $^
 
 programs:

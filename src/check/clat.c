@@ -13,7 +13,11 @@
 #define READ_THE_LOG "If IPv4 does not work, see `journalctl -u 'nat64srv*clat'`."
 #define NAME_AN_ADDRESS                                                                            \
     "The network drops addresses that it did not assign. Have it assign a second one and name "    \
-    "that as `clat.address`, or install clatd and enable nat64srv-clat, to share the host's."
+    "that as `clat.address`, or let the CLAT share the host's, with `clat.share_address: true`."
+#define GET_NAT                                                                                    \
+    "Boot a kernel that has nftables with NAT and the socket match, and run `sudo systemctl "      \
+    "try-restart 'nat64srv*clat'`. Or have the network assign a second address, and name that as " \
+    "`clat.address`."
 
 /* What an IPv6 router sends appears to come from 192.0.0.0/28, so any other sender is at or behind
  * the NAT64. */
@@ -34,6 +38,26 @@ static json_int_t counter_of(const json_t *status, const char *name)
     return json_integer_value(json_object_get(json_object_get(status, "counters"), name));
 }
 
+/* False if the kernel has had no objection. */
+static bool check_sharing_problem(struct diagnosis *run, const json_t *status, const char *outcome)
+{
+    const char *problem = clat_status_text(status, "sharing_problem");
+
+    if (*problem)
+        report(run, LEVEL_WARNING, GET_NAT,
+               "%s, as the kernel has no nftables NAT for sharing the host's address (%s)", outcome,
+               problem);
+    return *problem;
+}
+
+static void explain_refused_address(struct diagnosis *run, const json_t *status)
+{
+    if (!check_sharing_problem(run, status, "it carries nothing"))
+        report(run, LEVEL_WARNING, NAME_AN_ADDRESS,
+               "the NAT64 answers this host's address, but not the CLAT's, %s",
+               clat_status_text(status, "ipv6_address"));
+}
+
 static void explain_silent_engine(struct diagnosis *run, const json_t *before, bool any_reply_came,
                                   bool nat64_answers)
 {
@@ -49,10 +73,8 @@ static void explain_silent_engine(struct diagnosis *run, const json_t *before, b
         report(run, LEVEL_WARNING,
                "Let replies in by the link clat, as with `ct state established,related accept`.",
                "answers come through the CLAT, but this host's firewall drops them");
-    else if (nat64_answers)
-        report(run, LEVEL_WARNING, NAME_AN_ADDRESS,
-               "the NAT64 answers this host's address, but not the CLAT's, %s",
-               clat_status_text(before, "ipv6_address"));
+    else if (nat64_answers && !clat_status_first_port(after))
+        explain_refused_address(run, after);
     else
         report(run, LEVEL_WARNING, READ_THE_LOG,
                "packets leave through the CLAT, but the NAT64 does not answer");
@@ -96,6 +118,27 @@ static void check_silent_resolvers(struct diagnosis *run)
                "Take it out of `/etc/resolv.conf` or the network's settings.",
                "%s does not answer through the NAT64, so the CLAT refuses queries to it",
                silent.text);
+}
+
+static void check_address_in_use(struct diagnosis *run, const json_t *status)
+{
+    const struct in6_addr *configured = &run->loaded->config.clat_address;
+    const char *address = clat_status_text(status, "ipv6_address");
+    unsigned first_port = clat_status_first_port(status);
+
+    run->subject = "CLAT address";
+    if (!json_object_get(status, "counters"))
+        check_sharing_problem(run, status, "clatd translates, which is far slower");
+    else if (!IN6_IS_ADDR_UNSPECIFIED(configured) &&
+             strcmp(address, ip6_text(configured).text) != 0)
+        report(
+            run, LEVEL_WARNING,
+            "Correct or remove `clat.address`; `journalctl -u 'nat64srv*clat'` tells which it was.",
+            "it uses %s, as another node has clat.address or the NAT64 does not answer that",
+            address);
+    if (first_port)
+        report(run, LEVEL_OK, NULL, "it shares the host's %s, and uses its ports %u-65535", address,
+               first_port);
 }
 
 void check_running_clat(struct diagnosis *run, struct in_addr target, bool nat64_answers)
@@ -145,7 +188,9 @@ void check_running_clat(struct diagnosis *run, struct in_addr target, bool nat64
                               nat64_answers);
     else
         explain_other_silence(run, uplink.clat_link);
+    check_address_in_use(run, status);
     check_silent_resolvers(run);
+    check_kubernetes(run, uplink.clat_address);
 }
 
 void check_missing_clat(struct diagnosis *run, bool nat64_answers)
@@ -157,7 +202,7 @@ void check_missing_clat(struct diagnosis *run, bool nat64_answers)
     if (*clat_status_text(status, "refusal"))
         report(run, LEVEL_FAILED, clat_status_text(status, "cure"), "%s",
                clat_status_text(status, "refusal"));
-    else if (*obstacle)
+    else if (*obstacle && !(nat64_answers && check_sharing_problem(run, status, "it is off")))
         report(run, LEVEL_WARNING,
                nat64_answers && strcmp(obstacle, CLAT_UNANSWERED_TEXT) == 0 ? NAME_AN_ADDRESS
                                                                             : READ_THE_LOG,

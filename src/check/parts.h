@@ -25,6 +25,8 @@ void check_running_clat(struct diagnosis *run, struct in_addr target, bool nat64
 void check_missing_clat(struct diagnosis *run, bool nat64_answers);
 void check_spare_ipv4_lease(struct diagnosis *run);
 void check_clat_beneath_vpn(struct diagnosis *run, bool nat64_answers);
+/* Whether a node of Kubernetes would take the CLAT's IPv4 address for its own. */
+void check_kubernetes(struct diagnosis *run, struct in_addr clat_address);
 /* In vpn.c: whether any tunnel's server is routed into it, and whether the VPN carries packets. The
  * other two return true if theirs is the case, which makes the usual checks pointless. */
 void check_vpn(struct diagnosis *run);

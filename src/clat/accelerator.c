@@ -39,6 +39,7 @@ static struct accelerator_settings settings_for(const struct siit_mapping *mappi
         .splits_packets = mapping_largest_unsplit(mapping) < mapping->mtu,
         .largest_mss = mapping_largest_mss(mapping),
         .accepts_connections = mapping->accepts_connections,
+        .first_port = mapping->first_port,
     };
     struct ip4_range range;
     enum ip4_class class;

@@ -38,6 +38,11 @@ json_t *describe_engine(const struct engine *engine)
                                    &engine->settings.address);
 
     json_object_set_new(status, "mtu", json_integer(plan_ipv4_mtu(&engine->plan)));
+    json_object_set_new(
+        status, "shared_ports",
+        engine->settings.first_port
+            ? json_pack("{si si}", "first", engine->settings.first_port, "last", UINT16_MAX)
+            : json_null());
     json_object_set_new(status, "counters", describe_counters(engine));
     if (*accelerator->problem)
         json_object_set_new(status, "accelerator_problem", json_string(accelerator->problem));

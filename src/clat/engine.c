@@ -1,7 +1,9 @@
 #include "clat/engine.h"
 
+#include "clat/blackhole.h"
 #include "clat/packet_socket.h"
 #include "clat/range_list.h"
+#include "clat/sysctls.h"
 #include "net/translator_probe.h"
 #include "os/files.h"
 
@@ -122,7 +124,8 @@ void engine_stop(struct engine *engine)
     accelerator_stop(&engine->accelerator);
     kill(engine->translator, SIGKILL);
     waitpid(engine->translator, NULL, 0);
-    kernel_silence_end(&engine->silence);
+    blackhole_remove(&engine->settings.address);
+    sysctls_restore();
     engine->translator = 0;
     engine->news = (struct lease_news){0};
     engine->accelerated_replies = NONE_AWAITED;
@@ -131,7 +134,7 @@ void engine_stop(struct engine *engine)
 static bool start_translator(struct engine *engine, const struct siit_mapping *mapping, int tun)
 {
     const struct link_details *uplink = &engine->plan.uplink;
-    AUTO_CLOSE int packets = packet_socket_open(uplink, &mapping->ipv6);
+    AUTO_CLOSE int packets = packet_socket_open(uplink, mapping);
     int ends[2];
 
     if (packets < 0 || socketpair(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC, 0, ends) < 0)
@@ -149,10 +152,12 @@ static bool start_translator(struct engine *engine, const struct siit_mapping *m
     }
     engine->translator = child;
     watcher_start(&engine->control, engine->loop, ends[0], read_news, engine);
-    if (has_neighbours(engine))
+    if (has_neighbours(engine) && !mapping->first_port)
         engine->subscription = solicitations_subscribe(uplink, &mapping->ipv6);
-    say("translating for %s, from %s on %s", prefix_text(&mapping->prefix).text,
-        ip6_text(&mapping->ipv6).text, uplink->name);
+    sysctls_ignore_arp(uplink->ifindex);
+    say("translating for %s, from %s%s on %s", prefix_text(&mapping->prefix).text,
+        mapping->first_port ? "the host's address " : "", ip6_text(&mapping->ipv6).text,
+        uplink->name);
     return true;
 }
 
@@ -186,6 +191,7 @@ static bool translates_alike(const struct engine *engine, const struct plan *pla
            ip6_equal(&last->next_hop.address, &plan->next_hop.address) &&
            memcmp(&last->uplink.hardware, &plan->uplink.hardware, ETH_ALEN) == 0 &&
            ip6_equal(&engine->settings.address, &settings->address) &&
+           engine->settings.first_port == settings->first_port &&
            engine->settings.wants_accelerator == settings->wants_accelerator &&
            engine->settings.accepts_connections == settings->accepts_connections &&
            engine->settings.fragment_above == settings->fragment_above;
@@ -198,7 +204,8 @@ bool engine_follow(struct engine *engine, const struct plan *plan,
     const struct siit_mapping mapping = {grant->pool.prefix,        CLAT_IPV4,
                                          settings->address,         plan->mtu,
                                          grant->carries_non_global, grant->private_ranges,
-                                         settings->fragment_above,  settings->accepts_connections};
+                                         settings->fragment_above,  settings->accepts_connections,
+                                         settings->first_port};
     bool filter_is_new =
         memcmp(&engine->settings.filter, &settings->filter, sizeof settings->filter) != 0;
 
@@ -210,7 +217,10 @@ bool engine_follow(struct engine *engine, const struct plan *plan,
     engine->settings = *settings;
     if (!engine->translator && !start_translator(engine, &mapping, device->descriptor))
         return false;
-    kernel_silence_keep(&engine->silence, &settings->address, plan->uplink.ifindex);
+    if (settings->first_port)
+        sysctls_reserve_ports(settings->first_port);
+    else
+        blackhole_add(&settings->address);
     follow_next_hop(engine);
     if (settings->wants_accelerator)
         timer_advance(engine->on_change,
@@ -221,6 +231,6 @@ bool engine_follow(struct engine *engine, const struct plan *plan,
 
 void engine_clean_up(void)
 {
-    kernel_silence_clean_up();
+    blackhole_clean_up();
     accelerator_clean_up();
 }

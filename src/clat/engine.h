@@ -3,7 +3,6 @@
 
 #include "clat/accelerator.h"
 #include "clat/device.h"
-#include "clat/kernel_silence.h"
 #include "clat/lease.h"
 #include "net/loop.h"
 
@@ -11,6 +10,7 @@
 
 struct engine_settings {
     struct in6_addr address;
+    uint16_t first_port; /* 0 unless the address is shared */
     bool wants_accelerator;
     bool accepts_connections;
     unsigned fragment_above;
@@ -23,7 +23,6 @@ struct engine {
     struct plan plan;
     struct engine_settings settings;
     struct accelerator accelerator;
-    struct kernel_silence silence;
     struct translator_counters *counters;
     pid_t translator; /* 0 if it is not running */
     struct watcher control;

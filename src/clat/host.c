@@ -1,11 +1,12 @@
 #include "clat/host.h"
 
-#include "clat/kernel_silence.h"
+#include "clat/blackhole.h"
 #include "net/network.h"
 #include "net/source_address.h"
 #include "os/route_details.h"
 #include "wire/siit/mapping.h"
 
+#include <linux/netconf.h>
 #include <string.h>
 #include <sys/param.h>
 
@@ -14,7 +15,8 @@ static const millis BURST_TIME = 10;
 static const millis UNREADABLE_PAUSE = SECONDS(1);
 
 static const uint32_t OTHER_GROUPS = RTMGRP_IPV6_IFADDR | IPV6_ROUTING_GROUPS | RTMGRP_NEIGH |
-                                     RTMGRP_TC | 1U << (RTNLGRP_IPV4_NETCONF - 1);
+                                     RTMGRP_TC | 1U << (RTNLGRP_IPV4_NETCONF - 1) |
+                                     1U << (RTNLGRP_IPV6_NETCONF - 1);
 
 static void survey_soon(void *context)
 {
@@ -55,7 +57,8 @@ static void on_kernel_change(void *context, const struct kernel_change *change)
     else if (change->kind == CHANGE_NEIGHBOUR)
         matters = is_our_link && ip6_equal(&change->destination.v6, &plan->next_hop.address);
     else if (change->kind == CHANGE_SETTING)
-        matters = change->ifindex == host->own_link;
+        matters = change->ifindex ==
+                  (change->family == AF_INET ? host->own_link : (uint32_t)NETCONFA_IFINDEX_ALL);
     else if (change->kind == CHANGE_FILTER)
         matters = is_our_link && change->is_removal;
     if (matters)
@@ -140,23 +143,50 @@ static bool is_usable_on_uplink(const struct ifaddrmsg *address, const struct pl
            !(address->ifa_flags & (IFA_F_TENTATIVE | IFA_F_DEPRECATED));
 }
 
-struct subnet_search {
+struct source_search {
     struct plan *plan;
     const struct in6_addr *last;
 };
 
-/* On a link with several subnets the kernel's choice can change, which is no reason to break
+/* Where the host has several addresses the kernel's choice can change, which is no reason to break
  * connections. A move between a ULA and a global subnet is. */
-static void keep_subnet(struct nlmsghdr *reply, void *context)
+static void keep_source(struct nlmsghdr *reply, void *context)
 {
-    const struct subnet_search *search = context;
+    const struct source_search *search = context;
     const struct ifaddrmsg *listed = NLMSG_DATA(reply);
     const struct in6_addr *own = rtnetlink_own_ipv6(reply);
     struct plan *plan = search->plan;
 
-    if (own && is_usable_on_uplink(listed, plan) && subnet_is_same(own, search->last) &&
+    if (own && is_usable_on_uplink(listed, plan) &&
+        (ip6_equal(own, search->last) ||
+         (subnet_is_same(own, search->last) && !subnet_is_same(own, &plan->source))) &&
         own->s6_addr[0] >> 5 == plan->kernels_source.s6_addr[0] >> 5)
         plan->source = *own;
+}
+
+/* DHCPv6 leases a /128, even where SLAAC gives the host another address and its /64. */
+static void widen_subnet(struct nlmsghdr *reply, void *context)
+{
+    const struct ifaddrmsg *listed = NLMSG_DATA(reply);
+    const struct in6_addr *own = rtnetlink_own_ipv6(reply);
+    struct plan *plan = context;
+    uint8_t length = listed->ifa_prefixlen;
+
+    if (own && (listed->ifa_index == plan->uplink.ifindex || ip6_equal(own, &plan->source)) &&
+        ip6_in_range(&plan->source, &(struct ip6_range){ip6_mask(own, length), length}))
+        plan->subnet_length = MAX(64, MIN(plan->subnet_length, length));
+}
+
+static void choose_source(struct plan *plan, const struct plan *last)
+{
+    plan->source = plan->kernels_source;
+    if (!ip6_equal(&plan->source, &last->source) && plan->uplink.ifindex == last->uplink.ifindex &&
+        !rtnetlink_list(RTM_GETADDR, AF_INET6, keep_source,
+                        &(struct source_search){plan, &last->source}))
+        plan->source = last->source;
+    plan->subnet_length = 128;
+    if (!rtnetlink_list(RTM_GETADDR, AF_INET6, widen_subnet, plan))
+        plan->subnet_length = MAX(64, last->subnet_length);
 }
 
 /* The lowest, so that a global address comes before a ULA. */
@@ -196,12 +226,7 @@ static enum clat_obstacle read_path(struct plan *plan, const struct plan *last)
     plan->uplink = link_details_of(plan->next_hop.ifindex);
     if (!plan->uplink.has_carrier || !read_source_and_mtu(plan, last))
         return CLAT_NO_ROUTE;
-    plan->source = plan->kernels_source;
-    if (!subnet_is_same(&plan->source, &last->source) &&
-        plan->uplink.ifindex == last->uplink.ifindex &&
-        !rtnetlink_list(RTM_GETADDR, AF_INET6, keep_subnet,
-                        &(struct subnet_search){plan, &last->source}))
-        plan->source = last->source;
+    choose_source(plan, last);
     if (plan->uplink.framing == FRAMING_UNKNOWN)
         return CLAT_UNSERVED_LINK;
     return plan_has_configured_address(plan) &&
@@ -246,6 +271,7 @@ void host_survey(struct host *host, const struct lease *lease, struct own_link o
     if (!survey->plan.grant.pool.prefix.length)
         return;
     survey->plan.configured = host->loaded->config.clat_address;
+    survey->plan.may_share = host->loaded->config.clat_share_address;
     if (survey->is_offered && lease_outranks_offer(lease, survey, clock_now()))
         keep_grant_on_same_network(survey, &lease->plan);
 

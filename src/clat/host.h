@@ -33,5 +33,6 @@ struct own_link {
     bool is_ours;
 };
 
-/* Fills host->survey. It keeps the lease's subnet if the host still has that. */
+/* Fills host->survey. It keeps the lease's source address, or its subnet, if the host still has
+ * that. */
 void host_survey(struct host *host, const struct lease *lease, struct own_link own_link);

@@ -1,6 +1,5 @@
 #include "clat/lease.h"
 
-#include "clat/own_address.h"
 #include "net/clat_status.h"
 #include "net/ping.h"
 #include "net/translator_probe.h"
@@ -10,9 +9,17 @@
 /* Routers may send as few as ten errors a second, and the near ones must leave some for the NAT64.
  */
 static const millis PROBE_SPACING = 120;
+static const millis COMPARISON_SPACING = 250;
 static const millis LAST_PROBES_TIME = SECONDS(1);
 static const millis FIRST_PAUSE = SECONDS(1);
 static const millis LONGEST_PAUSE = SECONDS(60);
+
+static const millis NO_SHARING_TIME = SECONDS(600);
+
+enum {
+    STEP_OF_HOSTS_PROBE = 12, /* by then most NAT64s would have answered */
+    COMPARISON_STEPS = 5,
+};
 
 static const char NO_PREFIX[] = "no NAT64 prefix is known";
 
@@ -164,15 +171,30 @@ static enum clat_obstacle judge_host(const struct lease *lease, const struct sur
     return judge_own_grant(lease, survey, now);
 }
 
+/* What the network must route back to the CLAT: the subnet, or a shared address itself. */
+static bool is_same_origin(const struct lease *lease, const struct in6_addr *a,
+                           const struct in6_addr *b)
+{
+    return lease->address.kind == ADDRESS_SHARED ? ip6_equal(a, b) : subnet_is_same(a, b);
+}
+
 /* A router that restarts with a new subnet need not withdraw the old one. So while the host itself
  * sends from another, the CLAT's address is confirmed again and again. */
-static bool is_in_doubt(const struct plan *plan)
+static bool is_in_doubt(const struct lease *lease, const struct plan *plan)
 {
-    return !subnet_is_same(&plan->source, &plan->kernels_source);
+    return !is_same_origin(lease, &plan->source, &plan->kernels_source);
+}
+
+static void confirm(struct lease *lease, millis now)
+{
+    lease->address.tried[lease->address.kind].is_refused = false;
+    lease->trial = (struct trial){
+        true, .probe_at = is_in_doubt(lease, &lease->plan) ? now + LONGEST_PAUSE : NEVER};
 }
 
 static void take_news(struct lease *lease, struct lease_news news, millis now)
 {
+    struct address_choice *address = &lease->address;
     struct trial *trial = &lease->trial;
 
     if (news.has_failed) {
@@ -180,18 +202,25 @@ static void take_news(struct lease *lease, struct lease_news news, millis now)
             longer(now - lease->restart_at > LONGEST_PAUSE ? 0 : lease->restart_pause);
         lease->restart_at = now + lease->restart_pause;
     }
+    if (news.cannot_share)
+        address->no_sharing_until = now + NO_SHARING_TIME;
     if (news.address_is_taken) {
-        *trial = (struct trial){trial->taken_addresses + 1, now + LONGEST_PAUSE, .probe_at = now};
+        address->tried[address->kind].taken++;
+        address->tried[address->kind].is_refused = false;
+        address->taken_until = now + LONGEST_PAUSE;
+        *trial = (struct trial){.probe_at = now};
     } else if (news.is_answered) {
-        *trial =
-            (struct trial){trial->taken_addresses, .has_answered = true,
-                           .probe_at = is_in_doubt(&lease->plan) ? now + LONGEST_PAUSE : NEVER};
+        confirm(lease, now);
     } else if (news.host_is_answered && trial->probe_at != NEVER && !trial->host_is_answered) {
-        /* The NAT64 may have come back only just now, so the CLAT's address gets a whole round. */
-        trial->host_is_answered = true;
-        trial->next_hops = 0;
-        trial->probe_at = now;
+        *trial = (struct trial){trial->has_answered, true, news.host_hops, now + PROBE_SPACING,
+                                .pause = trial->pause};
     }
+}
+
+static void start_afresh(struct lease *lease, millis now)
+{
+    lease->address = (struct address_choice){0};
+    lease->trial = (struct trial){.probe_at = now};
 }
 
 static void adopt_plan(struct lease *lease, const struct plan *plan, millis now)
@@ -202,82 +231,104 @@ static void adopt_plan(struct lease *lease, const struct plan *plan, millis now)
 
     if (!plan_is_for_same_network(last, plan) || !ip6_equal(&last->configured, &plan->configured) ||
         (is_reattached && !trial->has_answered)) {
-        *trial = (struct trial){.probe_at = now};
+        start_afresh(lease, now);
         lease->restart_at = lease->restart_pause = 0;
-    } else if (is_in_doubt(plan) && trial->next_hops == 0 &&
-               (is_reattached || !subnet_is_same(&plan->kernels_source, &last->kernels_source))) {
+    } else if (is_in_doubt(lease, plan) && trial->step == 0 &&
+               (is_reattached ||
+                !is_same_origin(lease, &plan->kernels_source, &last->kernels_source))) {
         trial->probe_at = now;
     }
     lease->plan = *plan;
 }
 
-static void end_silent_round(struct lease *lease, millis now, struct lease_actions *actions)
-{
-    struct trial *trial = &lease->trial;
-    struct plan *plan = &lease->plan;
-
-    if (trial->host_is_answered && is_in_doubt(plan)) {
-        plan->source = plan->kernels_source;
-        *trial = (struct trial){.probe_at = now};
-        return;
-    }
-    trial->is_refused |= trial->host_is_answered && !trial->has_answered;
-    actions->probes_from_host = !trial->host_is_answered && !trial->is_refused;
-    trial->host_is_answered = false;
-    trial->pause = longer(trial->pause);
-    trial->probe_at = now + trial->pause;
-    trial->next_hops = 0;
-}
-
 /* A round pings the NAT64's published address, if there is one, and then traces the path into the
- * prefix. The first packet from there ends it. */
-static void go_on_probing(struct lease *lease, millis now, struct lease_actions *actions)
+ * prefix. Once the host's own probe is answered, a round only repeats what worked for that. The
+ * first packet from the prefix ends either. */
+static bool has_sent_whole_round(const struct trial *trial)
+{
+    return trial->step >= (trial->host_is_answered ? COMPARISON_STEPS : FARTHEST_TRANSLATOR + 1);
+}
+
+static void end_silent_round(struct lease *lease, millis now)
 {
     struct trial *trial = &lease->trial;
 
-    if (now < trial->probe_at)
-        return;
-    if (trial->next_hops > FARTHEST_TRANSLATOR) {
-        end_silent_round(lease, now, actions);
+    if (trial->host_is_answered && is_in_doubt(lease, &lease->plan)) {
+        lease->plan.source = lease->plan.kernels_source;
+        start_afresh(lease, now);
         return;
     }
-    if (trial->next_hops == 0 && !ping_target(&lease->plan.grant.pool, &(struct in6_addr){0}))
-        trial->next_hops = 1;
-    actions->probes = true;
-    actions->probe_hops = trial->next_hops++;
-    trial->probe_at =
-        now + (trial->next_hops > FARTHEST_TRANSLATOR ? LAST_PROBES_TIME : PROBE_SPACING);
+    lease->address.tried[lease->address.kind].is_refused |=
+        trial->host_is_answered && !trial->has_answered;
+    *trial = (struct trial){trial->has_answered, .probe_at = now + longer(trial->pause),
+                            .pause = longer(trial->pause)};
 }
 
-static bool has_address_left(const struct lease *lease)
+static void send_next_probe(struct lease *lease, millis now, struct lease_actions *actions)
 {
-    return lease->trial.taken_addresses <
-           (plan_has_configured_address(&lease->plan) ? 1 : ADDRESS_ATTEMPTS);
+    struct trial *trial = &lease->trial;
+
+    actions->probes = true;
+    if (trial->host_is_answered) {
+        actions->probe_hops = trial->host_hops ? trial->host_hops + trial->step : 0;
+        trial->probe_at = now + COMPARISON_SPACING;
+    } else {
+        if (trial->step == 0 && !ping_target(&lease->plan.grant.pool, &(struct in6_addr){0}))
+            trial->step = 1;
+        actions->probe_hops = trial->step;
+        actions->probes_from_host = trial->step == STEP_OF_HOSTS_PROBE &&
+                                    !lease->address.tried[lease->address.kind].is_refused;
+        trial->probe_at = now + PROBE_SPACING;
+    }
+    trial->step++;
+    if (has_sent_whole_round(trial))
+        trial->probe_at = now + LAST_PROBES_TIME;
+}
+
+static void choose_address(struct lease *lease, bool host_is_answered, millis now)
+{
+    struct address_choice *address = &lease->address;
+    enum address_kind kind =
+        address_choose(address, &lease->plan, lease->trial.has_answered,
+                       lease->plan.may_share && now >= address->no_sharing_until);
+
+    if (kind != address->kind) {
+        address->kind = kind;
+        lease->trial = (struct trial){.probe_at = now};
+        if (kind == ADDRESS_SHARED && host_is_answered)
+            confirm(lease, now);
+    }
+    if (!address_is_left(address, kind) && now >= address->taken_until)
+        address->tried[kind].taken = 0;
 }
 
 /* For a plan that the host and the state allow. */
 static enum clat_obstacle pursue_plan(struct lease *lease, bool is_cautious, millis now,
                                       struct lease_actions *actions)
 {
-    struct trial *trial = &lease->trial;
+    const struct address_choice *address = &lease->address;
+    const struct trial *trial = &lease->trial;
+    bool host_is_answered = trial->host_is_answered;
 
-    if (!has_address_left(lease) && now >= trial->taken_until)
-        trial->taken_addresses = 0;
-    if (!has_address_left(lease)) {
-        actions->wake_at = trial->taken_until;
-        return plan_has_configured_address(&lease->plan) ? CLAT_CONFIGURED_ADDRESS_TAKEN
-                                                         : CLAT_ALL_ADDRESSES_TAKEN;
-    }
     if (now < lease->restart_at) {
         actions->wake_at = lease->restart_at;
         return CLAT_HAS_FAILED;
     }
-    go_on_probing(lease, now, actions);
+    if (now >= trial->probe_at && has_sent_whole_round(trial))
+        end_silent_round(lease, now);
+    choose_address(lease, host_is_answered, now);
+    if (!address_is_left(address, address->kind)) {
+        actions->wake_at = address->taken_until;
+        return address->kind == ADDRESS_CONFIGURED ? CLAT_CONFIGURED_ADDRESS_TAKEN
+                                                   : CLAT_ALL_ADDRESSES_TAKEN;
+    }
+    if (now >= trial->probe_at)
+        send_next_probe(lease, now, actions);
     actions->translates = true;
     actions->wake_at = trial->probe_at;
     if (!is_cautious || trial->has_answered)
         return CLAT_NO_OBSTACLE;
-    if (trial->is_refused)
+    if (address->tried[address->kind].is_refused)
         return CLAT_ADDRESS_REFUSED;
     if (is_announced(&lease->plan.grant.pool.offer))
         return CLAT_NO_OBSTACLE;
@@ -326,7 +377,9 @@ struct lease_actions lease_decide(struct lease *lease, const struct survey *surv
     return actions;
 }
 
-bool lease_lacks_address(const struct lease *lease)
+bool lease_fails_to_share(const struct lease *lease)
 {
-    return lease->trial.is_refused || !has_address_left(lease);
+    return lease->address.no_sharing_until && lease->address.kind != ADDRESS_SHARED &&
+           address_choose(&lease->address, &lease->plan, lease->trial.has_answered,
+                          lease->plan.may_share) == ADDRESS_SHARED;
 }

@@ -11,7 +11,7 @@
  * A silent NAT64 is no obstacle to an address that it has answered, or to an announced prefix. */
 #pragma once
 
-#include "clat/plan.h"
+#include "clat/address_choice.h"
 
 enum lease_state {
     LEASE_OFF,
@@ -62,20 +62,20 @@ struct survey {
 struct lease_news {
     bool is_answered;      /* a packet has come from the prefix to the CLAT's address */
     bool host_is_answered; /* by the probe from the host's own address */
+    unsigned host_hops;    /* the hop limit of that probe, or 0 for a ping */
     bool address_is_taken;
+    bool cannot_share;
     bool has_failed;
 };
 
-/* What is known of the CLAT's address on one network. */
+/* The probing from the address in use. */
 struct trial {
-    unsigned taken_addresses;
-    millis taken_until;
     bool has_answered;
-    bool is_refused;
     bool host_is_answered; /* before the round under way began */
-    millis probe_at;       /* the next packet or the round's end, or NEVER */
-    unsigned next_hops;    /* 0 for the ping, which comes first */
-    millis pause;          /* after the last round that was silent, or 0 */
+    unsigned host_hops;
+    millis probe_at; /* the next packet or the round's end, or NEVER */
+    unsigned step;   /* of the round */
+    millis pause;    /* after the last round that was silent, or 0 */
 };
 
 /* All zeros is off. It holds no pointers, as it is handed on through a restart. */
@@ -83,6 +83,7 @@ struct lease {
     enum lease_state state;
     enum clat_obstacle obstacle;
     struct plan plan;
+    struct address_choice address;
     struct trial trial;
     millis holds_until;
     /* A VPN's kill switch keeps the prefix from being renewed. This is NEVER while a VPN is up, and
@@ -113,5 +114,5 @@ static inline bool lease_has_route(const struct lease *lease)
     return lease->state == LEASE_BOUND || lease->state == LEASE_HOLDING;
 }
 
-/* Whether the network lets the CLAT have no address of its own. */
-bool lease_lacks_address(const struct lease *lease);
+/* Whether it would share the host's address, if the kernel let it. */
+bool lease_fails_to_share(const struct lease *lease);

@@ -1,5 +1,6 @@
 #include "clat/lease_store.h"
 
+#include "clat/sharing/sharing.h"
 #include "net/service_manager.h"
 #include "os/files.h"
 
@@ -70,9 +71,12 @@ void lease_store_discard(void)
     struct lease_store store;
     struct lease lease = {0};
     struct device device = {0};
+    struct sharing sharing;
 
     lease_store_open(&store, &lease, &device);
     device_remove(&device);
+    sharing_open(&sharing, NULL, NULL);
+    sharing_stop(&sharing);
     lease_store_follow(&store, &lease, &device);
     unsetenv("LISTEN_FDNAMES");
 }

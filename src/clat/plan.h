@@ -21,9 +21,11 @@ struct plan {
     struct next_hop next_hop;
     struct link_details uplink;
     unsigned mtu;                   /* of the IPv6 route */
-    struct in6_addr source;         /* an address of the host, in the /64 to use */
+    struct in6_addr source;         /* the address of the host to share, or to stand beside */
     struct in6_addr kernels_source; /* the one that the host itself sends from */
+    uint8_t subnet_length;          /* of the host's prefix around `source`, from 64 to 128 */
     struct in6_addr configured;     /* clat.address, or unspecified */
+    bool may_share;                 /* clat.share_address */
 };
 
 static inline bool subnet_is_same(const struct in6_addr *a, const struct in6_addr *b)

@@ -5,5 +5,5 @@
 #include "wire/siit/siit.h"
 
 /* Writes a step of a trace, or for 0 hops a ping, to packet->bytes, and sets its size. */
-void probe_packet_write(unsigned hops, struct in_addr source, struct in_addr target,
+void probe_packet_write(unsigned hops, const struct siit_mapping *mapping, struct in_addr target,
                         struct siit_packet *packet);

@@ -2,6 +2,7 @@
 
 #include "clat/clatd/handover.h"
 #include "clat/supervisor.h"
+#include "clat/sysctls.h"
 #include "net/clat_status.h"
 #include "net/service_manager.h"
 #include "os/environment.h"
@@ -78,6 +79,8 @@ static void answer_status(void *context, int listener)
 
     if (!has_settled(service))
         json_object_set_new(status, "pending", json_true());
+    if (*service->own.sharing.problem)
+        json_object_set_new(status, "sharing_problem", json_string(service->own.sharing.problem));
     clat_status_answer(listener, status);
 }
 
@@ -117,6 +120,7 @@ static bool claim(const struct state_directory *directory, struct clatd *clatd)
     clatd->leftovers.record = service_claim("clat", directory);
     if (clatd->leftovers.record < 0)
         return false;
+    sysctls_open(directory_lock(directory, "clat-sysctls"));
     engine_clean_up();
     clatd_clean_up(clatd);
     return true;
@@ -152,7 +156,8 @@ int clat_run(struct loaded_config *loaded, bool is_cautious)
     for (step(&service); !service.must_stop;)
         loop_step(loop);
     service_notify("STOPPING=1");
-    /* The device goes with this process, unless the service manager keeps it for the next. */
+    /* The device and the nftables tables go with this process, unless the service manager keeps
+     * them for the next. */
     engine_stop(&service.own.engine);
     handover_stop(&service.clatd);
     return EXIT_GOOD;

@@ -12,6 +12,7 @@ void supervisor_open(struct supervisor *supervisor, struct host *host)
     supervisor->host = host;
     lease_store_open(&supervisor->store, &supervisor->lease, &supervisor->device);
     engine_open(&supervisor->engine, host->loop, host->on_change);
+    sharing_open(&supervisor->sharing, host->loop, host->on_change);
     supervisor->resolvers = (struct resolver_trials){
         host->loop, host->on_change,
         lease_has_route(&supervisor->lease) ? clock_now() + SECONDS(1) : 0};
@@ -25,23 +26,26 @@ void supervisor_survey(struct supervisor *supervisor)
                 (struct own_link){CLAT_LINK, supervisor->device.ifindex});
 }
 
-static struct in6_addr own_address(const struct lease *lease)
+static struct in6_addr address_of(const struct lease *lease)
 {
     const struct plan *plan = &lease->plan;
-    struct in6_addr own =
-        own_address_derive(&plan->source, &plan->uplink.hardware, lease->trial.taken_addresses);
 
-    own_address_make_neutral(&own, &plan->grant.pool.prefix, CLAT_IPV4);
-    return plan_has_configured_address(plan) ? plan->configured : own;
+    if (lease->address.kind == ADDRESS_OWN)
+        return own_address_derive(plan, CLAT_IPV4, lease->address.tried[ADDRESS_OWN].taken);
+    return lease->address.kind == ADDRESS_SHARED ? plan->source : plan->configured;
 }
 
 static struct lease_news take_news(struct supervisor *supervisor)
 {
+    const struct translator_probe *probe = &supervisor->host_probe;
     struct lease_news news = engine_take_news(&supervisor->engine);
 
-    news.has_failed |= supervisor->has_failed;
-    supervisor->has_failed = false;
-    news.host_is_answered = probe_is_answer(supervisor->host_probe.result);
+    news.has_failed |= supervisor->failures.has_failed;
+    news.cannot_share = supervisor->failures.cannot_share;
+    supervisor->failures = (struct lease_news){0};
+    news.host_is_answered = probe_is_answer(probe->result);
+    if (probe->result == PROBE_TRACED)
+        news.host_hops = probe->known_hops ? (unsigned)probe->known_hops : FARTHEST_TRANSLATOR;
     if (news.host_is_answered || news.is_answered)
         probe_reset(&supervisor->host_probe);
     return news;
@@ -70,12 +74,14 @@ static const char *translate(struct supervisor *supervisor)
     const struct lease *lease = &supervisor->lease;
     struct device *device = &supervisor->device;
     const struct config *config = &supervisor->host->loaded->config;
+    bool is_shared = lease->address.kind == ADDRESS_SHARED;
 
     resolver_trials_follow(&supervisor->resolvers, &lease->plan);
 
-    const struct engine_settings settings = {own_address(lease), config->clat_accelerator,
-                                             config->clat_incoming_tcp, config->clat_fragment_above,
-                                             make_filter(supervisor)};
+    const struct engine_settings settings = {
+        address_of(lease),           is_shared ? FIRST_SHARED_PORT : 0,
+        config->clat_accelerator,    config->clat_incoming_tcp && !is_shared,
+        config->clat_fragment_above, make_filter(supervisor)};
 
     if (!device->ifindex && !device_open(device))
         return "make the tun device " CLAT_LINK " through /dev/net/tun";
@@ -84,6 +90,18 @@ static const char *translate(struct supervisor *supervisor)
     return device_follow(device, &lease->plan, lease_has_route(lease))
                ? NULL
                : "set up the link " CLAT_LINK;
+}
+
+/* The tables stay while the lease holds, or the host's IPv6 would reset the CLAT's connections. */
+static bool follow_sharing(struct supervisor *supervisor, bool translates)
+{
+    const struct lease *lease = &supervisor->lease;
+
+    if (lease->state == LEASE_OFF || lease->address.kind != ADDRESS_SHARED) {
+        sharing_stop(&supervisor->sharing);
+        return true;
+    }
+    return !translates || sharing_follow(&supervisor->sharing, &lease->plan);
 }
 
 static void carry_out(struct supervisor *supervisor, struct lease_actions actions)
@@ -98,12 +116,16 @@ static void carry_out(struct supervisor *supervisor, struct lease_actions action
     }
     if (supervisor->lease.state == LEASE_OFF || is_deleted)
         device_remove(device);
+    if (!follow_sharing(supervisor, actions.translates)) {
+        supervisor->failures.cannot_share = true;
+        actions = (struct lease_actions){.wake_at = clock_now()};
+    }
 
     const char *failure = actions.translates ? translate(supervisor) : NULL;
 
     if (failure) {
         say("cannot %s: %s", failure, strerror(errno));
-        supervisor->has_failed = true;
+        supervisor->failures.has_failed = true;
         actions = (struct lease_actions){.wake_at = clock_now()};
     }
     if (actions.probes)
@@ -126,14 +148,16 @@ void supervisor_step(struct supervisor *supervisor)
     if (!plan_is_for_same_network(&before.plan, &lease->plan)) {
         probe_reset(&supervisor->host_probe);
         resolver_trials_forget(&supervisor->resolvers);
+        *supervisor->sharing.problem = '\0';
     }
     if (lease->trial.has_answered && !before.trial.has_answered)
         resolver_trials_hurry(&supervisor->resolvers);
-    if (lease->trial.is_refused && !before.trial.is_refused)
+    if (lease->address.tried[before.address.kind].is_refused &&
+        !before.address.tried[before.address.kind].is_refused)
         say("the NAT64 answers the host's address, but not %s",
             ip6_text(&supervisor->engine.settings.address).text);
     carry_out(supervisor, actions);
-    if (!supervisor->has_failed)
+    if (!supervisor->failures.has_failed && !supervisor->failures.cannot_share)
         log_lease_change(&before, lease);
 }
 
@@ -152,6 +176,8 @@ bool supervisor_has_settled(const struct supervisor *supervisor)
 {
     const struct lease *lease = &supervisor->lease;
 
+    if (supervisor->failures.cannot_share)
+        return false;
     return lease_has_route(lease) ||
            (lease->obstacle != CLAT_UNTRIED && !supervisor->host->awaits_prefix);
 }

@@ -6,6 +6,7 @@
 #include "clat/host.h"
 #include "clat/lease_store.h"
 #include "clat/resolver_trials.h"
+#include "clat/sharing/sharing.h"
 #include "net/translator_probe.h"
 
 #include <jansson.h>
@@ -16,9 +17,10 @@ struct supervisor {
     struct device device;
     struct lease_store store;
     struct engine engine;
+    struct sharing sharing;
     struct resolver_trials resolvers;
     struct translator_probe host_probe; /* from the host's address, to compare with the CLAT's */
-    bool has_failed;
+    struct lease_news failures;         /* of the last step */
 };
 
 /* It takes over the lease of an earlier run. Both structs must stay in place. */

@@ -90,6 +90,12 @@ static void send_neighbour_message(const struct translator *translator, struct n
     write_frame(translator, translator->setup.packet_socket, parts, COUNT_OF(parts));
 }
 
+/* The kernel does the neighbour discovery for a shared one. */
+static bool has_own_address(const struct translator *translator)
+{
+    return !translator->siit.mapping.first_port;
+}
+
 /* False if the frame is not neighbour discovery. */
 static bool answer_neighbour(const struct translator *translator, const uint8_t *frame, size_t size,
                              millis now)
@@ -116,7 +122,8 @@ static void take_frame(struct translator *translator, int family, size_t size, m
         return;
     memcpy(&offloads, frame - sizeof offloads, sizeof offloads);
     size -= sizeof offloads;
-    if (link_header_size && answer_neighbour(translator, frame, size, now))
+    if (link_header_size && has_own_address(translator) &&
+        answer_neighbour(translator, frame, size, now))
         return;
 
     bool is_partial = offloads.flags & VIRTIO_NET_HDR_F_NEEDS_CSUM;
@@ -158,7 +165,7 @@ static void send_probe(struct translator *translator)
     const struct order *order = &translator->probe;
     struct siit_packet packet = {translator->buffer + SIIT_HEADROOM};
 
-    probe_packet_write(order->hops, translator->siit.mapping.ipv4, order->target, &packet);
+    probe_packet_write(order->hops, &translator->siit.mapping, order->target, &packet);
     siit_translate(&translator->siit, AF_INET, packet, clock_now());
     translator->probe = (struct order){0};
 }
@@ -234,6 +241,8 @@ void translator_run(const struct translator_setup *setup)
         translator.link_header_size = ETH_HLEN;
         translator.link_header.ether_type = htons(ETHERTYPE_IPV6);
         memcpy(translator.link_header.ether_shost, &setup->uplink.hardware, ETH_ALEN);
+    }
+    if (is_ethernet && has_own_address(&translator)) {
         send_neighbour_message(&translator, nd_duplicate_test(&translator.identity));
         send_neighbour_message(&translator, nd_announcement(&translator.identity));
     }

@@ -57,6 +57,9 @@ void clat_report_print(const struct clat_report *report)
                clat_status_text(clat, "uplink"), clat_status_text(clat, "engine"));
     putchar('\n');
     print_counters(json_object_get(clat, "counters"));
+    if (clat_status_first_port(clat))
+        printf("note: the CLAT shares the host's IPv6 address, and uses its ports %u-65535\n",
+               clat_status_first_port(clat));
     if (*clat_status_list(clat, "destinations").text)
         printf("note: the CLAT carries only %s, as PCP gives its prefix no other addresses\n",
                clat_status_list(clat, "destinations").text);

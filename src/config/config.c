@@ -29,7 +29,7 @@ void config_set_defaults(struct config *config)
     config->domain_sources[SOURCE_PTR] = true;
     memcpy(config->priorities, default_priorities, sizeof default_priorities);
     stpcpy(config->well_known_name, "ipv4only.arpa");
-    config->clat_accelerator = true;
+    config->clat_accelerator = config->clat_share_address = true;
 }
 
 #define FIELD(member) (((struct config *)NULL)->member)
@@ -106,6 +106,7 @@ static const struct key serve_keys[] = {
 static const struct key clat_keys[] = {
     VALUE("address", "auto, or an IPv6 address such as 2001:db8::464", value_clat_address,
           clat_address),
+    VALUE("share_address", BOOLEAN, value_boolean, clat_share_address),
     VALUE("accelerator", BOOLEAN, value_boolean, clat_accelerator),
     VALUE("incoming_tcp", BOOLEAN, value_boolean, clat_incoming_tcp),
     VALUE("fragment_above", "auto, or a number of bytes from 1280 to 65535", value_packet_size,

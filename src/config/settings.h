@@ -60,6 +60,7 @@ struct config {
     uint32_t allowed_count;
     struct ip6_range allowed[MAX_ALLOWED_CLIENTS]; /* IPv4 ranges are mapped */
     struct in6_addr clat_address;                  /* unspecified: the CLAT makes one up */
+    bool clat_share_address;
     bool clat_accelerator;
     bool clat_incoming_tcp;
     uint32_t clat_fragment_above; /* 0: the uplink's MTU */

@@ -65,6 +65,13 @@ const char *clat_status_text(const json_t *status, const char *key)
     return text ? text : "";
 }
 
+unsigned clat_status_first_port(const json_t *status)
+{
+    const json_t *ports = json_object_get(status, "shared_ports");
+
+    return (unsigned)json_integer_value(json_object_get(ports, "first"));
+}
+
 struct status_list clat_status_list(const json_t *status, const char *key)
 {
     const json_t *items = json_object_get(status, key);

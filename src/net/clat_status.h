@@ -15,11 +15,15 @@ void clat_status_answer(int listener, json_t *status);
 /* NULL unless root answers. It has "engine" while the CLAT is on, and else "obstacle".
  * "pending" is there while it has yet to find out.
  * "holding" says why a CLAT that is on sends nothing for the moment.
+ * "sharing_problem" is what the kernel said against sharing the host's address.
  * "refusal" and "cure" say why clatd keeps ending. */
 json_t *clat_status_ask(void);
 
 /* Empty if there is no such string, or no status. */
 const char *clat_status_text(const json_t *status, const char *key);
+
+/* Of those that it has of the host's address, or 0 if it does not share that. */
+unsigned clat_status_first_port(const json_t *status);
 
 /* The strings of an array, with commas between. */
 struct status_list {

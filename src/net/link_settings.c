@@ -41,7 +41,7 @@ bool link_setting_swap(uint32_t ifindex, enum ipv4_setting setting, uint32_t fro
     size_t ipv4 = netlink_begin_nest(&request, AF_INET);
     size_t values = netlink_begin_nest(&request, IFLA_INET_CONF);
 
-    netlink_add_u32(&request, setting, to);
+    netlink_add_u32(&request, (uint16_t)setting, to);
     netlink_end_nest(&request, values);
     netlink_end_nest(&request, ipv4);
     netlink_end_nest(&request, families);

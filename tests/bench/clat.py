@@ -1,15 +1,18 @@
 """The CLAT's two engines, against native IPv6 and against clatd with TAYGA.
 
 The server has its address in the prefix, so that no NAT64's speed is part of a figure."""
+import contextlib
 import functools
+import itertools
 import json
 import re
+import resource
 import socket
 import time
 from pathlib import Path
 from statistics import median
 
-from bench.figures import in_turns, show
+from bench.figures import in_turns, show, show_ratio
 from lab.clat import ENGINES, launch, pids_of, state, stop
 from lab.host import wait_until
 from lab.laptop import NATIVE, Laptop
@@ -80,6 +83,62 @@ def clat_speed(lab):
             show(f"{what}, CPU per byte", ratio(stream, *names, 1), most_cpu)
             detail = f"{rates(packets, names, 64e3)} thousand a second"
             show(f"{what}, small UDP", ratio(packets, *names), least=least_packets, detail=detail)
+
+
+def clat_sharing(lab):
+    """Each engine on a /128, against itself with an address of its own."""
+    lab.up()
+    lab.router.ip(f"addr add {SYNTHESISED} dev lo")
+    lab.router.start(f"iperf3 --server --forceflush --bind {SYNTHESISED}").wait_for("listening")
+    numbers = itertools.count(0x20)
+
+    def host(engine, length):
+        address = f"2001:db8:1::{next(numbers):x}"
+        client = lab.add_client(f"prefixes: {PREFIX}\n{ENGINES[engine]}", "plain", address)
+        client.ip(f"addr del {address}/64 dev eth0", f"addr add {address}/{length} dev eth0")
+        client.peer = WEB
+        client.start_daemon()
+        launch(client)
+        assert state(client)["engine"] == engine
+        assert bool(state(client)["shared_ports"]) == (length == 128)
+        return client
+
+    for engine in ENGINES:
+        shared, own = host(engine, 128), host(engine, 64)
+        for way, flag in WAYS.items():
+            results = in_turns(
+                16, shared=lambda: iperf(shared, flag, 1)[0], own=lambda: iperf(own, flag, 1)[0]
+            )
+            what = f"CLAT {engine}, shared / own address, one TCP stream {way}"
+            show_ratio(what, *results.values(), 0.9, (1e9 / 8, "Gbit/s"))
+        what = f"CLAT {engine}, shared address, connections at once"
+        show(f"{what}, to four peers", connections_at_once(lab, shared, 4, 2500), least=10000)
+        show(f"{what}, to one peer", connections_at_once(lab, shared, 1, 5000))
+
+
+def connections_at_once(lab, client, peers, each):
+    """How many carry a byte, once all that open without a second try are open."""
+    limit = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
+    resource.setrlimit(resource.RLIMIT_NOFILE, (limit, limit))
+    lab.router.sysctl("net.core.somaxconn", each)
+    with contextlib.ExitStack() as held:
+        opened = []
+        for _ in range(peers):
+            listener = held.enter_context(lab.router.socket(socket.AF_INET6))
+            listener.bind((SYNTHESISED, 0))
+            listener.listen(each)
+            with contextlib.suppress(TimeoutError):
+                for _ in range(each):
+                    near = held.enter_context(client.socket())
+                    near.settimeout(0.9)
+                    near.connect((WEB, listener.getsockname()[1]))
+                    opened.append((near, listener))
+        received = 0
+        for near, listener in opened:
+            with listener.accept()[0] as far:
+                far.send(b"a")
+                received += len(near.recv(1))
+        return received
 
 
 def first_packet(client):

@@ -11,12 +11,13 @@ def show(what, value, most=None, least=None, detail=""):
     print(line.rstrip(), flush=True)
 
 
-def show_ratio(what, ours, theirs, least, unit, detail):
+def show_ratio(what, ours, theirs, least, unit, detail=""):
     """The geometric mean of the rounds' ratios, with its 95 % confidence interval."""
     logs = [log(a / b) for a, b in zip(ours, theirs)]
     spread = exp(2 * stdev(logs) / sqrt(len(logs))) - 1
     rates = " against ".join(f"{median(side) / unit[0]:.1f}" for side in (ours, theirs))
-    show(what, exp(mean(logs)), least=least, detail=f"± {spread:.1%}; {rates} {unit[1]}; {detail}")
+    detail = f"± {spread:.1%}; {rates} {unit[1]}; {detail}".rstrip("; ")
+    show(what, exp(mean(logs)), least=least, detail=detail)
 
 
 def in_turns(rounds, **contestants):

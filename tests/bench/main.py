@@ -7,7 +7,7 @@ import time
 from pathlib import Path
 from statistics import median
 
-from bench.clat import clat_recovery, clat_speed, clat_start_and_size
+from bench.clat import clat_recovery, clat_sharing, clat_speed, clat_start_and_size
 from bench.clat_peer import clat_against_network_manager
 from bench.figures import in_turns, show
 from lab.cable import Cable
@@ -378,7 +378,7 @@ def serve_latency(lab):
 
 ALL = [new_name, same_name, native_name, no_nat64, long_hosts_file, loading, cold_discovery]
 ALL += [scaling, serve, serve_latency, clat_speed, clat_start_and_size, clat_recovery]
-ALL += [clat_against_network_manager]
+ALL += [clat_sharing, clat_against_network_manager]
 
 for benchmark in ALL:
     if benchmark.__name__ in sys.argv or len(sys.argv) == 1:

@@ -31,6 +31,10 @@ def fetches(guest, host, before=""):
     return guest.run(f"{before} curl -sS -m10 http://{host}/", status=None).stdout == fakes.GREETING
 
 
+def clat_of(guest, before=""):
+    return guest.report("status", before)["clat"] or {}
+
+
 def wait_for_prefix(guest, prefix, trust="dnssec"):
     def is_active():
         pools = columns(guest.report("status")["prefixes"], "state", "prefix", "trust")

@@ -1,12 +1,12 @@
 """After `apt install` alone, everything works. In order, as in test_laptop.py."""
 import re
-import shlex
 
 import pytest
 
 from booted.admin import (
     AFTER_ONLINE,
     NAME,
+    clat_of,
     denials,
     fetches,
     move_while_asleep,
@@ -14,17 +14,13 @@ from booted.admin import (
     type_in,
     wait_for_prefix,
 )
-from clients.commands import COMMANDS, SOURCES, build_programs, has_reached, script_for
-from clients.servers import start_servers
+from booted.every_client import assert_every_client_works, set_up_clients
 from lab import fakes
 from lab.host import REPO, wait_until
 from lab.installing import documented
 from lab.zones import BACKUP_PREFIX, PREFIX, SYNTHESISED, WEB
 
 PROCESSORS = 1  # for the suspend
-DOCKERS_RESOLVER = "8.8.8.8"  # Its default where the host has no IPv4 one. The lab's router has it.
-# A static program loads systemd's NSS module, and dies in it.
-CRASHES_WITHOUT_US = ("", "Go, static with cgo", NAME)
 KERNELS = {12: "6.1.", 13: "6.12."}
 NEAR, FAR = "ip netns exec near env NAT64SRV_CONFIG=/tmp/near.yaml", "ip netns exec far"
 ADDRESSES = f"""
@@ -65,47 +61,7 @@ LINKS = {
 
 @pytest.fixture(scope="module")
 def clients(lab, guest):
-    build_programs(lab)
-    start_servers(lab)
-    lab.router.ip(f"addr add {DOCKERS_RESOLVER} dev lo")
-    lab.start_unbound(DOCKERS_RESOLVER)
-    programs = lab.directory / "programs"
-    programs.mkdir()
-    for pattern in [*SOURCES, "Fetch.class", "fetch-*", "ssh_key"]:
-        for path in lab.directory.glob(pattern):
-            (programs / path.name).hardlink_to(path)
-    guest.copy_in(programs, "/srv/programs")
-    guest.run(
-        """systemctl start docker; tar -C / -c lib lib64 bin sbin | docker import - bare
-        cp -a /etc /srv/etc; rm /srv/etc/resolv.conf; touch /srv/etc/resolv.conf
-        echo 'hosts: files dns' >/srv/etc/nsswitch.conf
-        echo "passwd: files\ngroup: files" >>/srv/etc/nsswitch.conf"""
-    )
-
-
-def clat_of(guest, before=""):
-    return guest.report("status", before)["clat"] or {}
-
-
-def assert_every_client_works(lab, guest):
-    """By name and by literal, on the host and in a container without us."""
-    guest.run(
-        f"""mount -o remount,exec /run; mkdir -p {lab.directory}
-        cp -a /srv/programs/. {lab.directory}
-        docker run -d --name box -v /usr:/usr:ro -v /srv/etc:/etc \\
-            -v /var/lib/dpkg:/var/lib/dpkg:ro \\
-            -v {lab.directory}:{lab.directory} --tmpfs /tmp:exec --tmpfs /run bare sleep infinity"""
-    )
-    failed = []
-    for place in "", "docker exec box ":
-        for name in COMMANDS:
-            for host in NAME, WEB:
-                script = shlex.quote(script_for(lab, name, host, seconds=90))
-                result = guest.run(f"{place}sh -c {script} >/tmp/out 2>&1 || true; cat /tmp/out")
-                if not has_reached(name, result) and (place, name, host) != CRASHES_WITHOUT_US:
-                    failed.append(f"{place}{name} to {host}: {result.stdout[:1000]}")
-    guest.run("docker rm -f box")
-    assert not failed, "\n".join(failed)
+    set_up_clients(lab, guest)
 
 
 def test_apt_install_alone_makes_every_client_work(lab, guest, clients):

@@ -8,7 +8,9 @@
 enum {
     /* Each packet has these before it: its size in two bytes, and three for its offloads. */
     PREAMBLE_SIZE = 5,
-    CHECKSUMS_ARE_MENDED = 0x80, /* in the first byte, beside the choice of prefix */
+    /* In the first byte, beside the choice of prefix. */
+    CHECKSUMS_ARE_MENDED = 0x80,
+    ADDRESS_IS_SHARED = 0x40,
 };
 
 /* As tests/fuzz/seed.py has them. */
@@ -71,6 +73,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
         {{network, lengths[*data % 8 % COUNT_OF(lengths)]}, {htonl(0xc0000001)}, own, 1400},
         inspect,
         &siit.mapping};
+    siit.mapping.first_port = *data & ADDRESS_IS_SHARED ? 0x8000 : 0;
     for (size_t at = 1; at + PREAMBLE_SIZE <= size;) {
         size_t stated = read_be16(data + at);
         size_t left = size - at - PREAMBLE_SIZE;

@@ -16,15 +16,17 @@ from .zones import PREFIX, WEB
 OWN_IPV4 = "192.0.0.1"
 TRANSLATOR = "nat64srv-siit"
 ENGINES = {"bpf": "", "tun": "clat: {accelerator: false}"}
+SHARING = [f"{engine}-shared" for engine in ENGINES]
 IP_MTU_DISCOVER, IP_PMTUDISC_DONT, IP_PMTUDISC_DO = 10, 0, 2
 UDP_SEGMENT, UDP_GRO = 103, 104
+SHARED_PORTS = range(61000, 65536)
 BULK = random.Random(1).randbytes(3_000_000)
 SETTINGS = """
 ip -br link; ip -br addr; ip route show table all; ip -6 route show table all; ip rule
 ip -d -6 rule; ip -6 neighbour show proxy; nft list ruleset
 tc qdisc; tc filter show dev eth0 ingress; tc filter show dev eth0 egress
 cd /proc/sys/net/ipv6/conf; grep . */forwarding */accept_ra */proxy_ndp
-cd /proc/sys/net/ipv4/conf; grep . */forwarding */arp_ignore
+cd /proc/sys/net/ipv4/conf; grep . */forwarding */arp_ignore; cat ../ip_local_reserved_ports
 """
 
 
@@ -87,8 +89,12 @@ def own_address(client):
     return state(client).get("ipv6_address")
 
 
-def finding(client, **options):
-    [found] = (c for c in client.report("check", **options)["checks"] if c["check"] == "CLAT")
+def findings(client, subject, **options):
+    return [c for c in client.report("check", **options)["checks"] if c["check"] == subject]
+
+
+def finding(client, subject="CLAT", **options):
+    [found] = findings(client, subject, **options)
     return found
 
 
@@ -102,6 +108,28 @@ def use_slaac(lab, client):
 def drop_unassigned_addresses(lab):
     """As a cloud does."""
     lab.filter(f"ip6 saddr 2001:db8:1::/64 ip6 saddr != {CLIENT} drop", hook="forward")
+
+
+def have_one_address(lab, client, lifetime=""):
+    """A /128, as on a cloud server."""
+    client.ip(f"addr del {CLIENT}/64 dev eth0", f"addr add {CLIENT}/128 {lifetime} dev eth0")
+    drop_unassigned_addresses(lab)
+
+
+def engine_of(uplink):
+    return uplink.removesuffix("-shared")
+
+
+def host_for(lab, uplink, config=""):
+    """The lab's client, set up for one of ENGINES or SHARING. Any other name leaves it as it is."""
+    client = lab.up(f"{config}\n{ENGINES.get(engine_of(uplink), '')}")
+    if uplink in SHARING:
+        have_one_address(lab, client)
+    return client
+
+
+def go_without_nat(client):
+    client.write("/etc/ld.so.preload", f"{REPO}/build/no_nat.so\n")
 
 
 def hears_from_another_port(lab, client):
@@ -126,6 +154,45 @@ def add_container(lab, client):
     rule = "type nat hook postrouting priority 100; ip saddr 172.17.0.0/16 masquerade;"
     client.run("nft -f -", stdin=f"table ip docker {{ chain n {{ {rule} }}; }}")
     return container
+
+
+def echoes_datagram(client, size):
+    with client.socket(socket.AF_INET, socket.SOCK_DGRAM) as asking:
+        asking.settimeout(3)
+        asking.setsockopt(socket.IPPROTO_IP, IP_MTU_DISCOVER, IP_PMTUDISC_DONT)
+        asking.sendto(BULK[:size], (WEB, 7))
+        return asking.recv(65535) == BULK[:size]
+
+
+class Conversation:
+    """One TCP connection to the IPv4-only site, by IPv4 or by the IPv6 address given."""
+
+    def __init__(self, lab, client, address=WEB, own_port=0, listener=None):
+        self.listener = listener or listen_at_site(lab)
+        self.near = lab.keep(client.socket(socket.AF_INET6 if ":" in address else socket.AF_INET))
+        self.near.settimeout(10)
+        if own_port:
+            self.near.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+            self.near.bind(("", own_port))
+        self.near.connect((address, self.listener.getsockname()[1]))
+        far, (_, self.port_on_wire) = self.listener.accept()
+        self.far = lab.keep(far)
+
+    def goes_on(self):
+        for speaker, hearer in (self.near, self.far), (self.far, self.near):
+            hearer.settimeout(10)
+            speaker.sendall(bytes(5000))
+            heard = 0
+            while heard < 5000:
+                heard += len(hearer.recv(5000))
+        return True
+
+
+def listen_at_site(lab):
+    listener = lab.keep(lab.router.socket())
+    listener.bind((WEB, 0))
+    listener.listen(4096)
+    return listener
 
 
 def embedded(address, prefix=PREFIX):
@@ -162,6 +229,7 @@ def echoes_bulk(server, client, address, listen_on=None):
 
 def behind_a_hop(lab, engine, mtu):
     """client ── hop ── router, with that MTU between the last two."""
+    length, engine = 128 if engine in SHARING else 64, engine_of(engine)
     hop = lab.up(ENGINES[engine])
     hop.sysctl("net.ipv6.conf.all.forwarding", 1)
     client = lab.add_client(ENGINES[engine], address="2001:db8:1::11")
@@ -173,7 +241,7 @@ def behind_a_hop(lab, engine, mtu):
         "link set lan up",
         f"link set eth0 mtu {mtu}",
     )
-    client.ip("link set eth0 up", "addr add 2001:db8:1:1::10/64 dev eth0", "link show eth0")
+    client.ip("link set eth0 up", f"addr add 2001:db8:1:1::10/{length} dev eth0", "link show eth0")
     client.ip("route add ::/0 via fe80::1 dev eth0")
     hop.ip("link show lan")
     lab.router.ip(f"link set {hop.port} mtu {mtu}", f"route add 2001:db8:1:1::/64 via {CLIENT}")

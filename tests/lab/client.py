@@ -150,7 +150,9 @@ class Client(Host):
             manager.bind("\0manager")
             manager.settimeout(20)
             daemon = self.start(command, env={"NOTIFY_SOCKET": "@manager"}, **options)
-            assert manager.recv(100) == b"READY=1"
+            while (said := manager.recv(100)).startswith(b"FDSTORE"):
+                pass
+            assert said == b"READY=1"
         return daemon
 
     def start_resolved(self, settings, with_bus=False):

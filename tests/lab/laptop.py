@@ -4,7 +4,7 @@ import socket
 import time
 
 from . import fakes
-from .clat import ENGINES, add_container, works
+from .clat import add_container, host_for, works
 from .host import wait_until
 from .network import LEASE
 from .unit import Unit
@@ -51,7 +51,7 @@ class Laptop:
 
     def __init__(self, lab, uplink, config=""):
         self.lab, self.is_native = lab, uplink == NATIVE
-        self.host = host = lab.up(f"{config}\n{ENGINES.get(uplink, '')}")
+        self.host = host = host_for(lab, uplink, config)
         self.resolver = lab.add_proxy(fakes.relayed)
         host.use_resolver(self.resolver.address)
         if self.is_native:

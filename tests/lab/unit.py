@@ -10,7 +10,7 @@ from .host import wait_until
 def command_of(host, name):
     """The unit's ExecStart, with its capabilities."""
     unit = host.path(f"/usr/local/lib/systemd/system/{name}.service").read_text()
-    granted = re.search(r"^CapabilityBoundingSet=(.*)", unit, re.MULTILINE)[1]
+    granted = " ".join(re.findall(r"^CapabilityBoundingSet=(.*)", unit, re.MULTILINE))
     kept = "".join(f",+{name.lower()}" for name in re.findall(r"CAP_(\w+)", granted))
     return f"setpriv --bounding-set=-all{kept} " + re.search(r"^ExecStart=(.*)", unit, re.M)[1]
 

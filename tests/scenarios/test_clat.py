@@ -12,6 +12,7 @@ from lab import fakes
 from lab.clat import (
     OWN_IPV4,
     TRANSLATOR,
+    Conversation,
     own_address,
     finding,
     launch,
@@ -37,27 +38,6 @@ def field_of(pid, name):
 def wake_ups(client, clat):
     pids = [clat.pid, *pids_of(client, TRANSLATOR)]
     return sum(int(field_of(pid, "voluntary_ctxt_switches")) for pid in pids)
-
-
-class Conversation:
-    """One TCP connection through the CLAT."""
-
-    def __init__(self, lab, client):
-        with lab.router.socket() as listener:
-            listener.bind((WEB, 0))
-            listener.listen()
-            self.near = lab.keep(client.socket())
-            self.near.connect(listener.getsockname())
-            self.far = lab.keep(listener.accept()[0])
-
-    def goes_on(self):
-        for speaker, hearer in (self.near, self.far), (self.far, self.near):
-            hearer.settimeout(10)
-            speaker.sendall(bytes(5000))
-            heard = 0
-            while heard < 5000:
-                heard += len(hearer.recv(5000))
-        return True
 
 
 @pytest.mark.parametrize("with_daemon", [True, False])
@@ -89,6 +69,7 @@ def test_status_shows_its_address_engine_and_counters_to_any_user(client):
         "prefix": PREFIX,
         "uplink": "eth0",
         "mtu": 1472,
+        "shared_ports": None,
         "destinations": [],
         "silent_resolvers": [],
     }
@@ -213,8 +194,8 @@ def test_it_comes_back_after_its_translator_or_its_link_has_gone(client):
     clat.wait_for("again in 1 s")
     wait_for_ipv4(client)
     client.ip("link del clat")
-    clat.wait_for("again in 2 s")
     wait_for_ipv4(client)
+    assert clat.log.count("translating") == 3
 
 
 def test_a_bad_config_leaves_the_last_good_one_in_use(client):

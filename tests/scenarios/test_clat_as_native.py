@@ -3,6 +3,7 @@ import errno
 import select
 import socket
 import time
+from itertools import product
 
 import pytest
 
@@ -12,13 +13,16 @@ from lab.clat import (
     ENGINES,
     IP_MTU_DISCOVER,
     IP_PMTUDISC_DONT,
+    SHARING,
     UDP_GRO,
     UDP_SEGMENT,
     add_container,
     behind_a_hop,
     echoes_bulk,
     embedded,
+    engine_of,
     finding,
+    host_for,
     start,
     state,
     wait_for_ipv4,
@@ -35,13 +39,13 @@ from lab.zones import BACKUP_PREFIX, PREFIX, WEB
 SO_RCVBUFFORCE, IP_PMTUDISC_OMIT = 33, 5
 
 
-@pytest.fixture(params=[NATIVE, *ENGINES])
+@pytest.fixture(params=[NATIVE, *ENGINES, *SHARING])
 def uplink(request):
     return request.param
 
 
 def connect(lab, uplink, config=""):
-    client = lab.up(f"{config}\n{ENGINES.get(uplink, '')}")
+    client = host_for(lab, uplink, config)
     if uplink == NATIVE:
         lab.router.ip("addr add 192.168.1.1/24 dev lan")
         client.ip(*LEASE)
@@ -104,12 +108,15 @@ def test_no_datagram_overtakes_a_batch_or_a_large_one(lab, uplink, has_df):
     for sender, receiver in (near, far), (far, near):
         count = send_mixed(sender)
         assert numbers_at(receiver, count) == list(range(count))
-    if uplink == "bpf":
+    if engine_of(uplink) == "bpf":
         grown = {name: n - before[name] for name, n in state(client)["counters"].items()}
         assert grown["accelerated"] == grown["sent"] + grown["received"]
 
 
-@pytest.mark.parametrize("joining", ["rx-gro-list", "UDP_GRO"])
+@pytest.mark.parametrize(
+    "uplink, joining",
+    [*product([NATIVE, *ENGINES], ["rx-gro-list", "UDP_GRO"]), *product(SHARING, ["rx-gro-list"])],
+)
 def test_datagrams_that_the_kernel_has_joined_arrive_in_order(lab, uplink, joining):
     client = connect(lab, uplink)
     near, far = datagram_ends(lab, client, uplink)
@@ -119,7 +126,7 @@ def test_datagrams_that_the_kernel_has_joined_arrive_in_order(lab, uplink, joini
         other = lab.keep(client.socket(socket.AF_INET6, socket.SOCK_DGRAM))
         other.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_V6ONLY, 1)
         other.setsockopt(socket.IPPROTO_UDP, UDP_GRO, 1)
-        other.bind(("::", near.getsockname()[1]))
+        other.bind(("::", far.getpeername()[1]))
     joined = lab.count("udp length > 2000", client, "input")
     count = send_mixed(far)
     assert numbers_at(near, count) == list(range(count))
@@ -136,13 +143,13 @@ def test_a_full_sized_datagram_without_df_passes_where_fragments_are_dropped(lab
     assert far.recv(2000) == BULK[:1444]
 
 
-@pytest.mark.parametrize("engine", ENGINES)
+@pytest.mark.parametrize("engine", [*ENGINES, "bpf-shared"])
 @pytest.mark.parametrize("threshold, tries", [("", 2), ("fragment_above: 1280", 1)])
 @pytest.mark.parametrize("mode", [IP_PMTUDISC_DONT, IP_PMTUDISC_OMIT])
 def test_a_datagram_without_df_finds_the_paths_mtu(lab, engine, threshold, tries, mode):
     """With OMIT the sender learns nothing, as kernel WireGuard does not under wg-quick's rules."""
     client, _ = behind_a_hop(lab, engine, 1400)
-    accelerator = engine == "bpf"
+    accelerator = engine_of(engine) == "bpf"
     client.configure(f"prefixes: {PREFIX}\nclat: {{accelerator: {accelerator}, {threshold}}}")
     container = add_container(lab, client)
     start(client)

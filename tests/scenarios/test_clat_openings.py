@@ -16,11 +16,6 @@ ETH_P_ARP = 0x806
 ANY = {socket.AF_INET: "0.0.0.0", socket.AF_INET6: "::"}
 
 
-@pytest.fixture(params=ENGINES)
-def engine(request):
-    return request.param
-
-
 def clat_config(engine, more):
     return f"clat: {{accelerator: {engine == 'bpf'}, {more}}}"
 

@@ -8,15 +8,17 @@ from lab.cable import Cable
 from lab.clat import (
     BULK,
     ENGINES,
-    IP_MTU_DISCOVER,
-    IP_PMTUDISC_DONT,
+    SHARING,
     UDP_SEGMENT,
     add_container,
     behind_a_hop,
     echoes_bulk,
+    echoes_datagram,
     embedded,
+    engine_of,
     finding,
     go_without_tcx,
+    host_for,
     launch,
     settings,
     start,
@@ -30,34 +32,25 @@ from lab.zones import GLOBAL, PREFIX, WEB
 
 FAR = "203.0.113.130"
 ARPHRD_PPP, ARPHRD_NONE = 512, 0xFFFE
+with_either_address = pytest.mark.parametrize("engine", [*ENGINES, *SHARING])
 
 
-@pytest.fixture(params=ENGINES)
-def engine(request):
-    return request.param
-
-
-def echoes_datagram(client, size):
-    with client.socket(socket.AF_INET, socket.SOCK_DGRAM) as asking:
-        asking.settimeout(3)
-        asking.setsockopt(socket.IPPROTO_IP, IP_MTU_DISCOVER, IP_PMTUDISC_DONT)
-        asking.sendto(BULK[:size], (WEB, 7))
-        return asking.recv(65535) == BULK[:size]
-
-
+@with_either_address
 def test_streams_datagrams_and_pings_of_any_size_pass(lab, engine):
-    client = lab.up(ENGINES[engine])
+    client = host_for(lab, engine)
     start(client)
     assert echoes_bulk(lab.router, client, WEB)
     assert all(echoes_datagram(client, size) for size in (0, 1, 1232, 1233, 1444, 1445, 20000))
     assert "up to 1472 bytes" in finding(client)["message"]
-    assert state(client)["engine"] == engine
+    assert state(client)["engine"] == engine_of(engine)
+    assert bool(state(client)["shared_ports"]) == (engine in SHARING)
 
 
+@with_either_address
 @pytest.mark.parametrize("prefix", [PREFIX, "2001:db8:100::/40"])
 def test_offloaded_segments_and_split_pings_suit_a_real_ipv6_stack(lab, engine, prefix):
     """The peer has its address in the prefix, and checksums are finished before the wire."""
-    client = lab.up(f"prefixes: {prefix}\n{ENGINES[engine]}")
+    client = host_for(lab, engine, f"prefixes: {prefix}")
     peer = embedded(GLOBAL, prefix)
     lab.router.ip(f"addr add {peer} dev lo")
     launch(client)
@@ -98,6 +91,7 @@ def test_a_udp_tunnel_keeps_both_of_its_checksums(lab, engine):
     assert echoes_bulk(lab.router, client, "10.9.0.2")
 
 
+@with_either_address
 def test_path_mtu_discovery_and_traceroute_cross_both_kinds_of_hop(lab, engine):
     client, _ = behind_a_hop(lab, engine, 1400)
     far = lab.add_host(Host)
@@ -137,8 +131,9 @@ def test_it_works_on_a_link_with_no_link_layer(lab, engine, kind):
     assert state(client)["engine"] == (engine if kind == ARPHRD_NONE else "tun")
 
 
+@with_either_address
 def test_it_works_behind_a_firewall_that_drops_by_default_and_carries_containers(lab, engine):
-    client = lab.up(ENGINES[engine])
+    client = host_for(lab, engine)
     client.start_daemon()
     container = add_container(lab, client)
     replies = "ct state established,related accept"

@@ -10,6 +10,8 @@ from lab import link_fakes
 from lab.clat import (
     drop_unassigned_addresses,
     finding,
+    go_without_nat,
+    have_one_address,
     hears_from_another_port,
     launch,
     pids_of,
@@ -122,17 +124,21 @@ def test_a_local_rule_that_clatd_left_is_repaired_and_an_admins_is_not(client, l
     assert local_rules(client) == ([repaired] if repaired else before)
 
 
-def test_a_lease_of_one_address_is_shared(lab):
+def test_without_the_kernels_nat_it_shares_a_lease_of_one_address(lab):
     client = lab.up()
-    lease = "/128 valid_lft 600 preferred_lft 600"
-    client.ip(f"addr del {CLIENT}/64 dev eth0", f"addr add {CLIENT}{lease} dev eth0")
+    go_without_nat(client)
+    have_one_address(lab, client, "valid_lft 600 preferred_lft 600")
     assert f"starting clatd for 2001:db8:64::/96, from {CLIENT}" in start(client).log
     assert not own_address(client) and not hears_from_another_port(lab, client)
+    assert "no nftables NAT" in finding(client, "CLAT address")["message"]
+    client.configure("clat: {share_address: false}")
+    wait_until(lambda: state(client).get("engine") == "bpf")
 
 
 @pytest.mark.parametrize("is_down_at_first", [False, True])
-def test_the_address_is_shared_on_a_network_that_drops_any_other(lab, is_down_at_first):
+def test_without_the_kernels_nat_it_serves_a_network_that_drops_others(lab, is_down_at_first):
     client = lab.up()
+    go_without_nat(client)
     drop_unassigned_addresses(lab)
     if is_down_at_first:
         lab.router.ip(f"route add blackhole {PREFIX} metric 1")

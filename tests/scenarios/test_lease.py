@@ -10,7 +10,7 @@ import time
 import pytest
 
 from lab import fakes
-from lab.clat import ENGINES, TRANSLATOR, go_without_tcx, pids_of, state, works
+from lab.clat import ENGINES, SHARING, TRANSLATOR, go_without_tcx, pids_of, state, works
 from lab.discovering import ONLY_SRV
 from lab.host import Host, wait_until
 from lab.laptop import NATIVE, PINNED, Laptop
@@ -26,7 +26,7 @@ def uplink(request):
     return request.param
 
 
-@pytest.mark.parametrize("uplink", [NATIVE, *ENGINES])
+@pytest.mark.parametrize("uplink", [NATIVE, *ENGINES, *SHARING])
 def test_the_carrier_goes_as_at_each_roam(lab, uplink):
     laptop = Laptop(lab, uplink)
     laptop.resolver.fault = fakes.silence  # So nothing here can rest on a new discovery.
@@ -37,7 +37,7 @@ def test_the_carrier_goes_as_at_each_roam(lab, uplink):
         laptop.assert_unharmed()
 
 
-@pytest.mark.parametrize("uplink", [NATIVE, *ENGINES])
+@pytest.mark.parametrize("uplink", [NATIVE, *ENGINES, *SHARING])
 def test_the_units_restart_as_at_each_upgrade(lab, uplink):
     laptop = Laptop(lab, uplink)
     for unit in reversed(laptop.units):
@@ -49,9 +49,11 @@ def test_the_units_restart_as_at_each_upgrade(lab, uplink):
     laptop.clat.restart()
     laptop.assert_unharmed()
     laptop.clat.stop()
-    wait_until(lambda: "clat" not in laptop.host.shell("ip link; tc filter show dev eth0").stdout)
+    traces = "ip link; tc filter show dev eth0; nft list tables"
+    wait_until(lambda: "clat" not in laptop.host.shell(traces).stdout)
 
 
+@pytest.mark.parametrize("uplink", [NATIVE, "bpf", "bpf-shared"])
 def test_all_beyond_the_router_is_silent_for_twelve_seconds(lab, uplink):
     laptop = Laptop(lab, uplink)
     lab.filter(f"ip6 daddr {PREFIX} drop; ip daddr {WEB} drop", hook="prerouting")
@@ -228,8 +230,9 @@ def test_with_a_typo_restarted_units_wait_and_come_back_without_the_defaults(lab
 
 
 @pytest.mark.parametrize("number", [signal.SIGSTOP, signal.SIGKILL])
-def test_a_translator_that_is_stopped_or_killed_is_replaced(lab, number):
-    laptop = Laptop(lab, "tun")
+@pytest.mark.parametrize("uplink", ["tun", "tun-shared"])
+def test_a_translator_that_is_stopped_or_killed_is_replaced(lab, uplink, number):
+    laptop = Laptop(lab, uplink)
     [first] = pids_of(laptop.host, TRANSLATOR)
     os.kill(first, number)
     wait_until(lambda: first not in pids_of(laptop.host, TRANSLATOR))

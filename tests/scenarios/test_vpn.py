@@ -8,7 +8,7 @@ from socket import AF_INET6, AF_UNSPEC
 import pytest
 
 from lab.cable import Cable
-from lab.clat import ENGINES, add_container, embedded, start, state, works
+from lab.clat import ENGINES, add_container, embedded, host_for, start, state, works
 from lab.client import columns
 from lab.discovering import ONLY_SRV
 from lab.host import REPO, wait_until
@@ -31,7 +31,7 @@ class Traveller:
 
     def __init__(self, lab, uplink="bpf", config=""):
         self.lab, self.is_native = lab, uplink == NATIVE
-        self.host = host = lab.up(f"{config}\n{ENGINES.get(uplink, '')}")
+        self.host = host = host_for(lab, uplink, config)
         self.servers = Servers(lab)
         self.advertiser = lab.add_advertiser(rdnss(RESOLVER))
         lab.router.ip("addr add 192.168.1.1/24 dev lan")
@@ -95,9 +95,13 @@ class Traveller:
         return {f["check"]: f for f in report["checks"] if f["result"] != "ok"}, report
 
 
-@pytest.mark.parametrize("server", [SERVER, SERVER_NAME])
-@pytest.mark.parametrize("client", CLIENTS)
-@pytest.mark.parametrize("uplink", [NATIVE, "bpf"])
+@pytest.mark.parametrize(
+    "uplink, client, server",
+    [
+        *product([NATIVE, "bpf"], CLIENTS, [SERVER, SERVER_NAME]),
+        *product(["bpf-shared"], CLIENTS, [SERVER]),
+    ],
+)
 def test_a_full_tunnel_outlasts_trouble_and_nothing_leaks(lab, uplink, client, server):
     traveller = Traveller(lab, uplink)
     traveller.connect(client, server)

@@ -1,3 +1,4 @@
+#include "net/translator_probe.h"
 #include "tests/unit/made_up_clat.h"
 #include "tests/unit/unit.h"
 
@@ -155,11 +156,75 @@ TEST(a_network_that_answers_the_host_but_never_the_clat_ends_a_cautious_lease)
 {
     clat_reset(METHOD_SRV);
     clat.answers_clat = false;
-    assert_int_equal(after(SECONDS(5)), LEASE_BOUND);
+    assert_int_equal(after(SECONDS(3)), LEASE_BOUND);
     assert_int_equal(after(SECONDS(2)), LEASE_TRYING);
-    assert_true(lease_lacks_address(&clat.lease));
+    assert_false(lease_fails_to_share(&clat.lease));
     clat.answers_clat = true;
     assert_int_equal(after(SECONDS(10)), LEASE_BOUND);
+}
+
+static void check_route_stays(const struct lease *before)
+{
+    assert_true(!lease_has_route(before) || clat.lease.state == LEASE_BOUND);
+}
+
+TEST(where_only_the_host_is_answered_it_shares_in_four_seconds_however_far_the_nat64_is)
+{
+    for (unsigned run = 0; run < 2 * FARTHEST_TRANSLATOR; run++) {
+        clat_reset(run % 2 ? METHOD_SRV : METHOD_IPV4ONLY);
+        clat.hops_to_nat64 = 1 + run / 2;
+        clat.may_share = true;
+        clat.answers_clat = false;
+        clat.observe = check_route_stays;
+        assert_int_equal(after(SECONDS(4)), LEASE_BOUND);
+        assert_int_equal(clat.lease.address.kind, ADDRESS_SHARED);
+        clat.carrier_changes += 2;
+        assert_int_equal(after(HOUR), LEASE_BOUND);
+        assert_int_equal(clat.actions.wake_at, NEVER);
+    }
+}
+
+TEST(neither_a_far_nat64_nor_an_outage_is_a_reason_to_share)
+{
+    for (unsigned hops = 1; hops <= FARTHEST_TRANSLATOR; hops++)
+        for (millis outage = 0; outage < SECONDS(9); outage += 170) {
+            clat_reset(METHOD_IPV4ONLY);
+            clat.hops_to_nat64 = hops;
+            clat.may_share = true;
+            clat.answers_clat = clat.answers_host = !outage;
+            clat_runs_for(outage);
+            clat.answers_clat = clat.answers_host = true;
+            assert_int_equal(after(SECONDS(15)), LEASE_BOUND);
+            assert_int_equal(clat.lease.address.kind, ADDRESS_OWN);
+        }
+}
+
+TEST(a_subnet_with_no_room_is_shared_at_once)
+{
+    for (uint8_t length = 64; length <= 128; length++) {
+        clat_reset(METHOD_SRV);
+        clat.subnet_length = length;
+        clat.may_share = true;
+        assert_int_equal(after(0), LEASE_BOUND);
+        assert_int_equal(clat.lease.address.kind, length < 127 ? ADDRESS_OWN : ADDRESS_SHARED);
+    }
+}
+
+TEST(without_the_kernels_nat_it_tries_an_address_of_its_own_and_later_the_nat_again)
+{
+    for (int answers = 0; answers <= 1; answers++) {
+        clat_reset(METHOD_IPV4ONLY);
+        clat.subnet_length = 128;
+        clat.may_share = true;
+        clat.has_nat = false;
+        clat.answers_clat = answers;
+        clat_runs_for(0);
+        assert_true(lease_fails_to_share(&clat.lease));
+        assert_int_equal(after(HOUR), answers ? LEASE_BOUND : LEASE_TRYING);
+        clat.has_nat = true;
+        assert_int_equal(after(SECONDS(700)), LEASE_BOUND);
+        assert_int_equal(clat.lease.address.kind, answers ? ADDRESS_OWN : ADDRESS_SHARED);
+    }
 }
 
 TEST(a_lease_moves_to_a_new_subnet_only_if_the_nat64_answers_that_and_not_its_own)
@@ -263,6 +328,8 @@ TEST(whatever_happens_only_the_listed_evidence_ends_a_lease)
         seed[2] = run;
         clat_reset(METHOD_SRV);
         clat.is_cautious = run % 2;
+        clat.may_share = run % 3;
+        clat.subnet_length = run % 5 ? 64 : 128;
         clat.observe = only_evidence_or_thirty_seconds_of_trouble_end_a_lease;
         for (int i = 0; i < 200; i++) {
             something_happens();

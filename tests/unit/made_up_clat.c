@@ -2,8 +2,6 @@
 
 #include "tests/unit/unit.h"
 
-static const unsigned HOPS_TO_NAT64 = 6;
-
 struct made_up_clat clat;
 
 void clat_reset(enum method method)
@@ -13,6 +11,9 @@ void clat_reset(enum method method)
                                  .subnet = 1,
                                  .answers_clat = true,
                                  .answers_host = true,
+                                 .subnet_length = 64,
+                                 .has_nat = true,
+                                 .hops_to_nat64 = 6,
                                  .is_cautious = true,
                                  .now = SECONDS(1000)};
 }
@@ -49,6 +50,8 @@ static struct survey make_survey(void)
                                                      .config_stamp = clat.config_stamp}
                                     : clat.lease.plan.grant;
     plan->ipv4.tunnel = clat.has_vpn;
+    plan->subnet_length = clat.subnet_length;
+    plan->may_share = clat.may_share;
     plan->uplink = (struct link_details){UPLINK, .carrier_changes = clat.carrier_changes};
     plan->kernels_source.s6_addr[7] = clat.new_subnet ? clat.new_subnet : clat.subnet;
     plan->source = clat.lease.plan.source.s6_addr[7] == clat.subnet ? clat.lease.plan.source
@@ -65,11 +68,17 @@ static void decide(void)
     clat.probes += clat.actions.probes;
     if (clat.observe)
         clat.observe(&before);
-    clat.news = (struct lease_news){
-        clat.actions.probes && clat.actions.probe_hops >= HOPS_TO_NAT64 &&
-            (clat.answers_clat || (clat.new_subnet && clat.answers_host &&
-                                   clat.lease.plan.source.s6_addr[7] == clat.new_subnet)),
-        clat.actions.probes_from_host && clat.answers_host};
+
+    bool is_shared = clat.lease.address.kind == ADDRESS_SHARED;
+    bool is_as_host =
+        is_shared || (clat.new_subnet && clat.lease.plan.source.s6_addr[7] == clat.new_subnet);
+    bool cannot_share = clat.actions.translates && is_shared && !clat.has_nat;
+
+    clat.news = (struct lease_news){!cannot_share && clat.actions.probes &&
+                                        clat.actions.probe_hops >= clat.hops_to_nat64 &&
+                                        (clat.answers_clat || (is_as_host && clat.answers_host)),
+                                    clat.actions.probes_from_host && clat.answers_host,
+                                    clat.hops_to_nat64, .cannot_share = cannot_share};
 }
 
 void clat_runs_for(millis duration)
@@ -79,7 +88,7 @@ void clat_runs_for(millis duration)
     for (unsigned at_one_moment = 0;; at_one_moment++) {
         decide();
 
-        millis next = clat.news.is_answered || clat.news.host_is_answered
+        millis next = clat.news.is_answered || clat.news.host_is_answered || clat.news.cannot_share
                           ? clat.now
                           : latest(clat.actions.wake_at, clat.now);
 

@@ -28,6 +28,10 @@ extern struct made_up_clat {
     bool has_vpn;
     bool answers_clat;
     bool answers_host;
+    uint8_t subnet_length;
+    bool may_share;
+    bool has_nat;
+    unsigned hops_to_nat64;
     bool is_cautious;
     /* Called after each decision. It may be NULL. */
     void (*observe)(const struct lease *before);

@@ -1,5 +1,4 @@
-/* Runs clatd, which sets a CLAT up and has TAYGA translate. It serves where /etc/clatd.conf has
- * settings, and where the host can have no second address. */
+/* Runs clatd, which sets a CLAT up and has TAYGA translate. clat/clatd/handover.h says when. */
 #pragma once
 
 #include "clat/clatd/leftovers.h"

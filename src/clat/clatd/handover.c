@@ -11,13 +11,13 @@ void handover_open(struct handover *handover, struct host *host)
         say("warning: clatd is not installed, so /etc/clatd.conf does not apply");
 }
 
-/* Only clatd can share the host's address. A lease of a single address says that it must. */
 static bool must_share_address(const struct handover *handover, const struct plan *plan)
 {
+    const struct plan *failed = &handover->failed_to_share_on;
+
     return plan->uplink.framing == FRAMING_UNKNOWN ||
-           (!plan_has_configured_address(plan) &&
-            (plan_is_for_same_attachment(&handover->lacks_address_on, plan) ||
-             address_details_of(&plan->source, plan->uplink.ifindex).ifa_prefixlen > 64));
+           (plan->may_share && plan_is_for_same_attachment(failed, plan) &&
+            ip6_equal(&failed->configured, &plan->configured));
 }
 
 bool handover_is_needed(struct handover *handover, const struct lease *own)
@@ -32,8 +32,8 @@ bool handover_is_needed(struct handover *handover, const struct lease *own)
         return false;
     if (clatd->leftovers.config.has_settings)
         return true;
-    if (lease_lacks_address(own))
-        handover->lacks_address_on = own->plan;
+    if (lease_fails_to_share(own))
+        handover->failed_to_share_on = own->plan;
     /* While there is no way to the prefix, whichever CLAT holds a lease keeps it. */
     if (IN6_IS_ADDR_UNSPECIFIED(&plan->source))
         return lease_has_route(&handover->lease);

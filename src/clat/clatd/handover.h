@@ -13,14 +13,15 @@ struct handover {
     struct lease lease;
     bool has_failed;
     bool is_declined;
-    struct plan lacks_address_on; /* where our own CLAT could have none, or all zeros */
+    struct plan failed_to_share_on; /* of our own CLAT, or all zeros */
 };
 
 /* The caller has cleaned up after an earlier clatd. Both structs must stay in place. */
 void handover_open(struct handover *handover, struct host *host);
 
 /* By the last survey, and what our own CLAT has found: if clatd is installed, and /etc/clatd.conf
- * has settings, or ours cannot serve the uplink or have an address on it. */
+ * has settings, or ours cannot serve the uplink, or must share the host's address and has no NAT
+ * for that. */
 bool handover_is_needed(struct handover *handover, const struct lease *own);
 
 /* As the functions of clat/supervisor.h. */

@@ -45,8 +45,7 @@ static bool passes_trial(const struct in6_addr *address, uint32_t ifindex)
 bool trial_address_claim(const struct plan *plan, struct in_addr ipv4, struct in6_addr *own)
 {
     for (unsigned attempt = 0; attempt < ADDRESS_ATTEMPTS; attempt++) {
-        *own = own_address_derive(&plan->source, &plan->uplink.hardware, attempt);
-        own_address_make_neutral(own, &plan->grant.pool.prefix, ipv4);
+        *own = own_address_derive(plan, ipv4, attempt);
         if (passes_trial(own, plan->uplink.ifindex))
             return true;
         say("%s is taken, or cannot be tested", ip6_text(own).text);

@@ -26,6 +26,7 @@ struct siit_mapping {
     struct private_ranges private_ranges;
     unsigned fragment_above; /* the size in IPv6 beyond which a packet without DF is split, or 0 */
     bool accepts_connections;
+    uint16_t first_port; /* 0, unless `ipv6` is the host's own, which then has the lower ports */
 };
 
 /* There must be room for a fragment header too. */

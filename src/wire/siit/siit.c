@@ -224,6 +224,8 @@ static enum siit_verdict admit_ipv4(struct passage *passage)
         !mapping_admits(mapping, peer) ||
         !peer_filter_lets_out(&passage->siit->filter, peer.s_addr, destination_port(passage)))
         return bounce(passage, ICMP_DEST_UNREACH, ICMP_NET_ANO, 0);
+    if (mapping->first_port && !shared_ports_let_out(mapping->first_port, from, passage->payload))
+        return bounce(passage, ICMP_DEST_UNREACH, ICMP_PKT_FILTERED, 0);
     if (from->source_route_at)
         return bounce(passage, ICMP_DEST_UNREACH, ICMP_SR_FAILED, 0);
     if (from->hops <= 1)
@@ -243,6 +245,9 @@ static enum siit_verdict admit_ipv6(struct passage *passage)
         return SIIT_SPOOFED;
     passage->siit->has_heard_prefix |=
         prefix_extract(&mapping->prefix, &from->source.v6, &(struct in_addr){0});
+    if (mapping->first_port && !shared_ports_take_in(mapping->first_port, from, passage->payload,
+                                                     &passage->siit->hosts_datagrams))
+        return SIIT_HOSTS_OWN;
     if (!map_peer(mapping, &from->source, &passage->to.source) ||
         !peer_filter_lets_in(&passage->siit->filter, passage->to.source.v4.s_addr)) {
         if (!passage->is_icmp_error)

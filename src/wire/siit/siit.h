@@ -3,6 +3,7 @@
 
 #include "bpf/peer_filter.h"
 #include "wire/siit/icmp.h"
+#include "wire/siit/shared_ports.h"
 
 enum {
     SIIT_HEADROOM = IPV6_HEADER_SIZE + FRAGMENT_HEADER_SIZE,
@@ -28,6 +29,7 @@ enum siit_verdict {
     SIIT_SPOOFED,        /* not from the host's address, or not from a peer to it */
     SIIT_UNTRANSLATABLE, /* the other version has nothing like it */
     SIIT_UNDELIVERABLE,  /* out of hops, too big and so on, which earns the sender an error */
+    SIIT_HOSTS_OWN,      /* for the IPv6 side of a shared address */
     SIIT_VERDICT_COUNT,
 };
 
@@ -52,6 +54,7 @@ struct siit {
     struct in_addr new_narrow_path; /* a peer for the caller to add to the filter, or 0 */
     millis errors_spent_until[2];   /* to IPv4, and to IPv6 */
     struct split_echo echoes[2];    /* from IPv4, and from IPv6 */
+    struct hosts_datagrams hosts_datagrams;
     uint8_t error[SIIT_HEADROOM + LARGEST_ICMP_ERROR];
 };
 
