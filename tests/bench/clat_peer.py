@@ -137,6 +137,9 @@ def clat_against_network_manager(lab):
         small = functools.partial(rate, f"{flag} {packets} 64")
         compare(f"small UDP {way}", small, PEER, 1, (64e3, "thousand a second"))
         compare(f"QUIC {way}", functools.partial(quic, lab, way), "native", 0.85, gigabits)
+    for host in lab.router, *clients.values():
+        # Or else the search for a port that is not in TIME_WAIT would soon be all that is measured.
+        host.sysctl("net.ipv4.tcp_max_tw_buckets", 0)
     compare("new TCP connections", connections, "native", 0.85, (1e3, "thousand a second"))
     for client in clients.values():
         client.sysctl("net.ipv4.ip_no_pmtu_disc", 1)
