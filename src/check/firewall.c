@@ -1,5 +1,6 @@
 #include "check/firewall.h"
 
+#include "net/clat_status.h"
 #include "net/command.h"
 #include "net/trace.h"
 #include "os/files.h"
@@ -104,7 +105,8 @@ bool firewall_filters_own_packets(char chain[MESSAGE_SIZE])
 
         if (json_unpack(found, "{ss ss ss}", "family", &names[0], "table", &names[1], "name",
                         &names[2]) < 0 ||
-            is_text(found, "family", "ip") || is_text(found, "hook", "forward"))
+            is_text(found, "family", "ip") || is_text(found, "hook", "forward") ||
+            strncmp(names[1], CLAT_TABLE_PREFIX, strlen(CLAT_TABLE_PREFIX)) == 0)
             continue;
 
         bool drops = is_text(found, "policy", "drop");

@@ -6,6 +6,8 @@
 
 #define CLAT_UNANSWERED_TEXT "the NAT64 does not answer its address" /* one of the obstacles */
 
+#define CLAT_TABLE_PREFIX "nat64srv_clat_" /* of the names of its nftables tables */
+
 /* Returns the listening socket, or -1. */
 int clat_status_listen(void);
 

@@ -34,7 +34,7 @@ from lab.host import wait_until
 from lab.installing import documented_block
 from lab.laptop import Laptop
 from lab.network import CLIENT
-from lab.zones import SYNTHESISED, WEB
+from lab.zones import PREFIX, SYNTHESISED, WEB
 
 RESERVED = "net.ipv4.ip_local_reserved_ports"
 PEER = "203.0.113.5"
@@ -338,6 +338,12 @@ def test_at_the_limit_for_one_peer_a_connection_waits_and_nothing_else_suffers(l
         near.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, bytes([1, 0, 0, 0, 0, 0, 0, 0]))
         near.close()
     assert is_connected(late, 40)
+
+
+def test_check_does_not_blame_the_clats_own_rules_for_a_silent_nat64(lab, client):
+    start(client)
+    lab.router.ip(f"route add blackhole {PREFIX} metric 1")
+    assert "firewall" not in finding(client, "translator")["advice"]
 
 
 def test_check_warns_of_a_kubelet_that_would_take_the_clats_address(lab, client):

@@ -1,6 +1,7 @@
 #include "clat/sharing/sharing.h"
 
 #include "clat/sharing/stale_flows.h"
+#include "net/clat_status.h"
 #include "net/file_watch.h"
 #include "net/service_manager.h"
 #include "os/files.h"
@@ -95,7 +96,7 @@ static int make_tables(const struct sharing_terms *terms, char problem[MESSAGE_S
     char name[64];
 
     clock_gettime(CLOCK_REALTIME, &now);
-    (void)snprintf(name, sizeof name, "nat64srv_clat_%08x",
+    (void)snprintf(name, sizeof name, CLAT_TABLE_PREFIX "%08x",
                    (unsigned)now.tv_sec * 1000U + (unsigned)(now.tv_nsec / 1000000));
 
     char *rules = sharing_rules(terms, name);
