@@ -8,7 +8,7 @@ _nat64srv() {
     1,*) choices="discover status run lookup daemon serve clat check zone export --version" ;;
     *,discover) choices="--verbose --json" ;;
     *,status | *,lookup) choices="--json" ;;
-    *,check) choices="--json --prometheus --strict --config" ;;
+    *,check) choices="--json --prometheus --strict --allow-unneeded --config" ;;
     *,daemon) choices="--verbose --no-wait --wait-for-config" ;;
     *,clat) choices="--auto --clean-up --looped-server --wait-for-config --wait-online" ;;
     *,serve) choices="--listen --allow --wait-for-config" ;;

@@ -1,5 +1,6 @@
 import pytest
 
+from lab import causes
 from lab.clat import ENGINES
 from lab.client import FRONTS
 from lab.network import Lab
@@ -41,9 +42,22 @@ def up(lab, front):
     return bring_up
 
 
+def pytest_sessionfinish(session):
+    """A whole run must have produced each of check's causes."""
+    config = session.config
+    if "tests/scenarios" in config.args and not (config.option.keyword or is_worker(config)):
+        if missing := causes.never_produced():
+            print(f"\nFAILED: no test produces these causes: {' '.join(missing)}")
+            session.exitstatus = pytest.ExitCode.TESTS_FAILED
+
+
+def is_worker(config):
+    return hasattr(config, "workerinput")
+
+
 def pytest_unconfigure(config):
     reporter = config.pluginmanager.get_plugin("terminalreporter")
-    if reporter and not hasattr(config, "workerinput"):
+    if reporter and not is_worker(config):
         passed, failed, errors, skipped = (
             len(reporter.stats.get(kind, [])) for kind in ("passed", "failed", "error", "skipped")
         )

@@ -113,7 +113,7 @@ static bool synthesise(struct in_addr v4, struct in6_addr *address)
                                                                      : STAKE_FRESHNESS,
                   &snapshot);
     if (decide(snapshot, now, &entry) != VERDICT_SYNTHESISED ||
-        state_knows_dead(&snapshot->state, entry.prefixes, now))
+        state_knows_stopped(&snapshot->state, entry.prefixes, now))
         return false;
     *address = prefix_embed(entry.prefixes, v4);
     prefixes_remember(entry.prefixes);

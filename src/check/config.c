@@ -1,4 +1,4 @@
-#include "check/parts.h"
+#include "check/config.h"
 
 #include "os/command_search.h"
 
@@ -23,7 +23,7 @@ static bool has_unauthenticated_source(const struct config *config)
     return memchr(config->domain_sources + SOURCE_FQDN, true, SOURCE_COUNT - SOURCE_FQDN);
 }
 
-static void check_conflicts(struct diagnosis *run, const struct config *config)
+static void check_conflicts(struct report *report, const struct config *config)
 {
     const struct policy *policy = &config->policy;
     const struct fallback *fallback = &config->fallback;
@@ -43,8 +43,7 @@ static void check_conflicts(struct diagnosis *run, const struct config *config)
          "with require_dnssec and the methods srv and ipv4only off, no prefix can be proven"},
         {cannot_prove && config->domain_count > 0,
          "with the methods srv and ipv4only off, domains has no effect"},
-        {config->additions.fallback_names[0] &&
-             fallback->prefix_count + fallback->server_count == 0,
+        {policy->fallback_names[0] && fallback->prefix_count + fallback->server_count == 0,
          "without fallback.prefixes or fallback.dns64, fallback.names has no effect"},
         {is_never && policy->forced_names[0], "with synthesize: never, force.names has no effect"},
         {is_never && policy->mode == MODE_FORWARD,
@@ -54,8 +53,7 @@ static void check_conflicts(struct diagnosis *run, const struct config *config)
 
     for (size_t i = 0; i < COUNT_OF(conflicts); i++)
         if (conflicts[i].holds)
-            report(run, LEVEL_WARNING, "Remove one of the keys; `man nat64srv.yaml` explains each.",
-                   "%s", conflicts[i].text);
+            report_add(report, (struct observation){CAUSE_KEYS_CONFLICT, conflicts[i].text});
 }
 
 static bool read_file_alone(const char *path, struct loaded_config *loaded,
@@ -70,23 +68,21 @@ static bool read_file_alone(const char *path, struct loaded_config *loaded,
     return loaded->stamp;
 }
 
-bool check_config(struct diagnosis *run, struct loaded_config *loaded, const char *path)
+bool check_config(struct report *report, struct loaded_config *loaded, const char *path)
 {
     char error[CONFIG_ERROR_SIZE];
     bool good = path ? read_file_alone(path, loaded, error) : loaded_config_read(loaded, error);
     const char *hook = loaded->config.hook_arguments[0];
 
-    run->subject = "config";
     if (*error)
-        report(run, good ? LEVEL_WARNING : LEVEL_FAILED,
-               "Correct it; `man nat64srv.yaml` has every key.", "%s", error);
+        report_add(report, (struct observation){CAUSE_CONFIG_FAULTY, error, .is_tolerable = good});
     else if (!path && *hook && !command_find(hook, (char[PATH_MAX]){0}))
-        report(run, LEVEL_WARNING, "Correct `on_change`, or make the file executable.",
-               "on_change names %s, which is no program", hook);
+        report_add(report, (struct observation){CAUSE_HOOK_NOT_FOUND, hook});
     else
-        report(run, LEVEL_OK, NULL, "%s %s", loaded->path,
-               loaded->stamp ? "is valid" : "does not exist, so the defaults apply");
+        report_add(report,
+                   (struct observation){loaded->stamp ? CAUSE_CONFIG_VALID : CAUSE_CONFIG_ABSENT,
+                                        loaded->path});
     if (good)
-        check_conflicts(run, &loaded->config);
+        check_conflicts(report, &loaded->config);
     return good;
 }

@@ -67,9 +67,10 @@ void describe_refusals(json_t *status, const struct plan *plan,
     json_object_set_new(status, "silent_resolvers", resolvers);
 }
 
-json_t *describe_obstacle(const char *text)
+json_t *describe_obstacle(enum clat_obstacle obstacle)
 {
-    return must(json_pack("{ss}", "obstacle", text));
+    return must(
+        json_pack("{ss}", "obstacle", clat_obstacle_code(obstacle ? obstacle : CLAT_HAS_FAILED)));
 }
 
 static bool is_passing(const struct lease *lease)
@@ -79,7 +80,7 @@ static bool is_passing(const struct lease *lease)
 
 void log_lease_change(const struct lease *before, const struct lease *lease)
 {
-    const char *obstacle = clat_obstacle_texts[lease->obstacle];
+    const char *obstacle = clat_obstacle_text(lease->obstacle);
 
     if (lease->restart_at > before->restart_at)
         say("the CLAT has failed; starting it again in %d s", (int)(lease->restart_pause / 1000));

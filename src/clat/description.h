@@ -12,6 +12,7 @@ json_t *describe_clat(const char *engine, const struct plan *plan, const struct 
 json_t *describe_engine(const struct engine *engine);
 void describe_refusals(json_t *status, const struct plan *plan,
                        const struct resolver_trials *trials);
-json_t *describe_obstacle(const char *text);
+/* A CLAT that is off with no obstacle has failed. */
+json_t *describe_obstacle(enum clat_obstacle obstacle);
 
 void log_lease_change(const struct lease *before, const struct lease *lease);

@@ -4,7 +4,7 @@
 #include "clat/packet_socket.h"
 #include "clat/range_list.h"
 #include "clat/sysctls.h"
-#include "net/translator_probe.h"
+#include "net/nat64_probe.h"
 #include "os/files.h"
 
 #include <signal.h>
@@ -41,7 +41,7 @@ void engine_probe(struct engine *engine, unsigned hops)
     use_next_hop(engine);
     give_order(engine,
                (struct order){ORDER_PROBE, .hops = hops,
-                              .target = hops ? probe_trace_target(pool) : pool->translator});
+                              .target = hops ? probe_trace_target(pool) : pool->nat64_address});
 }
 
 static void read_news(void *context, int descriptor)

@@ -1,8 +1,7 @@
 #include "clat/lease.h"
 
-#include "net/clat_status.h"
+#include "net/nat64_probe.h"
 #include "net/ping.h"
-#include "net/translator_probe.h"
 
 #include <string.h>
 
@@ -21,26 +20,6 @@ enum {
     COMPARISON_STEPS = 5,
 };
 
-static const char NO_PREFIX[] = "no NAT64 prefix is known";
-
-const char *const clat_obstacle_texts[CLAT_OBSTACLE_COUNT] = {
-    [CLAT_UNTRIED] = "it waits for the NAT64 to answer",
-    [CLAT_UNANSWERED] = CLAT_UNANSWERED_TEXT,
-    [CLAT_ADDRESS_REFUSED] = CLAT_UNANSWERED_TEXT,
-    [CLAT_ROUTES_UNREADABLE] = "the IPv4 routes cannot be read",
-    [CLAT_NO_ROUTE] = "this host has no route to the NAT64 prefix",
-    [CLAT_PREFIX_UNKNOWN] = NO_PREFIX,
-    [CLAT_UNSERVED_LINK] = "the uplink is of a kind that only clatd serves",
-    [CLAT_HAS_FAILED] = "it has failed, and will try again",
-    [CLAT_NATIVE_IPV4] = "this host has a native IPv4 default route",
-    [CLAT_OTHER_CLAT] = "this host has another CLAT",
-    [CLAT_IPV4_BARRED] = "this host has a route or a rule of its own for IPv4",
-    [CLAT_NO_PREFIX] = NO_PREFIX,
-    [CLAT_ADDRESS_IS_HOSTS] = "clat.address is one of the host's own addresses",
-    [CLAT_CONFIGURED_ADDRESS_TAKEN] = "another node has clat.address",
-    [CLAT_ALL_ADDRESSES_TAKEN] = "each address that it tried is taken",
-};
-
 static bool needs_probe(enum clat_obstacle obstacle)
 {
     return obstacle >= CLAT_UNTRIED && obstacle <= CLAT_ADDRESS_REFUSED;
@@ -56,14 +35,20 @@ static millis longer(millis pause)
     return earliest(latest(2 * pause, FIRST_PAUSE), LONGEST_PAUSE);
 }
 
+static bool is_from_config(const struct offer *offer)
+{
+    return offer->method == METHOD_STATIC || offer->method == METHOD_FALLBACK;
+}
+
 static bool is_announced(const struct offer *offer)
 {
-    return offer->method != METHOD_STATIC && offer->method != METHOD_IPV4ONLY;
+    return !is_from_config(offer) && offer->method != METHOD_IPV4ONLY;
 }
 
 static bool is_from_dns(const struct offer *offer)
 {
-    return offer->method == METHOD_SRV || offer->method == METHOD_IPV4ONLY || offer->is_fallback;
+    return offer->method == METHOD_SRV || offer->method == METHOD_IPV4ONLY ||
+           offer->method == METHOD_FALLBACK;
 }
 
 /* When a prefix that is no longer offered goes at the latest. */
@@ -103,7 +88,7 @@ static bool is_answer(const struct grant *grant, const struct state *state, mill
 
     if (!state->discovered || !phase_has_result(state_phase(state, now)))
         return false;
-    if (offer->method == METHOD_STATIC && state->config_stamp != grant->config_stamp)
+    if (is_from_config(offer) && state->config_stamp != grant->config_stamp)
         return true;
     if (!is_from_dns(offer))
         return unanswered != ALL_METHODS;
@@ -246,7 +231,7 @@ static void adopt_plan(struct lease *lease, const struct plan *plan, millis now)
  * first packet from the prefix ends either. */
 static bool has_sent_whole_round(const struct trial *trial)
 {
-    return trial->step >= (trial->host_is_answered ? COMPARISON_STEPS : FARTHEST_TRANSLATOR + 1);
+    return trial->step >= (trial->host_is_answered ? COMPARISON_STEPS : FARTHEST_NAT64 + 1);
 }
 
 static void end_silent_round(struct lease *lease, millis now)

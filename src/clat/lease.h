@@ -12,6 +12,7 @@
 #pragma once
 
 #include "clat/address_choice.h"
+#include "net/clat_obstacle.h"
 
 enum lease_state {
     LEASE_OFF,
@@ -19,32 +20,6 @@ enum lease_state {
     LEASE_BOUND,   /* it has its address and its route */
     LEASE_HOLDING, /* it keeps both through some trouble */
 };
-
-enum clat_obstacle {
-    CLAT_NO_OBSTACLE,
-    /* These need a probe. */
-    CLAT_UNTRIED,
-    CLAT_UNANSWERED,
-    CLAT_ADDRESS_REFUSED, /* evidence too: the NAT64 answers the host, but has never answered us */
-    /* These may pass. */
-    CLAT_ROUTES_UNREADABLE,
-    CLAT_NO_ROUTE,
-    CLAT_PREFIX_UNKNOWN, /* on this network, so far */
-    CLAT_UNSERVED_LINK,
-    CLAT_HAS_FAILED,
-    /* These are evidence. */
-    CLAT_NATIVE_IPV4,
-    CLAT_OTHER_CLAT,
-    CLAT_IPV4_BARRED,
-    CLAT_NO_PREFIX,
-    CLAT_ADDRESS_IS_HOSTS,
-    CLAT_CONFIGURED_ADDRESS_TAKEN,
-    CLAT_ALL_ADDRESSES_TAKEN,
-    CLAT_OBSTACLE_COUNT,
-};
-
-/* Each completes "the CLAT is off, as". */
-extern const char *const clat_obstacle_texts[CLAT_OBSTACLE_COUNT];
 
 #define HOLDING_TIME SECONDS(30)
 #define LONGEST_EXPIRED_USE SECONDS(24 * 3600)

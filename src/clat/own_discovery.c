@@ -2,6 +2,7 @@
 
 #include "clat/confinement.h"
 #include "discovery/refresh.h"
+#include "state/encoding.h"
 #include "state/state_directory.h"
 
 #include <signal.h>
@@ -10,11 +11,13 @@
 #include <unistd.h>
 
 static int results;
+/* Encoded, so that the publisher checks it as it would any file. */
+static struct state_files message;
 
 static bool hand_over(struct state *state)
 {
-    state_seal(state);
-    return send(results, state, sizeof *state, MSG_NOSIGNAL) == sizeof *state;
+    state_encode(state, &message);
+    return send(results, &message, sizeof message, MSG_NOSIGNAL) == sizeof message;
 }
 
 static void discover(const struct loaded_config *loaded, struct state *state)
@@ -44,12 +47,10 @@ static void publish_results(struct state *state)
         directory_lock(&directory, "helper") < 0)
         return;
     prctl(PR_SET_PDEATHSIG, SIGKILL);
-    while (recv(results, state, sizeof *state, 0) == sizeof *state) {
-        const struct additions additions = state->catalog.additions;
-
-        if (state_decode(state, state->size))
+    while (recv(results, &message, sizeof message, 0) == sizeof message) {
+        if (state_decode(&message.main, encoded_size(&message.main), state))
             return;
-        state_decode_additions(&additions, sizeof additions, state);
+        state_decode_additions(&message.main, &message.additions, sizeof message.additions, state);
         refresh_publish(state);
     }
 }

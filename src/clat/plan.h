@@ -4,7 +4,7 @@
 #include "clat/next_hop.h"
 #include "net/ipv4_uplink.h"
 #include "net/link_details.h"
-#include "state/format.h"
+#include "state/state.h"
 
 /* From the state that last offered the prefix. */
 struct grant {

@@ -1,4 +1,4 @@
-/* The packets of net/translator_probe.h, as IPv4. The translator sends them as if they were the
+/* The packets of net/nat64_probe.h, as IPv4. The translator sends them as if they were the
  * host's, so an answer vouches for the CLAT's address too, and needs no IPv4 route. */
 #pragma once
 

@@ -50,19 +50,16 @@ static bool goes_through_clat(const struct plan *plan, struct in_addr address)
 
 static void list_doubtful(const struct plan *plan, struct in_addr doubtful[MAX_RESOLVERS])
 {
-    struct resolv_conf system;
-    struct resolvers *listed = &system.resolvers;
+    struct resolvers listed;
     bool has_ipv6 = false;
 
-    resolv_conf_read(&system);
-    if (listed->count > 0 && is_resolved_stub(listed->items))
-        resolvers_read_list(RESOLVED_UPSTREAMS_PATH, listed);
-    for (size_t i = 0; i < listed->count; i++)
-        has_ipv6 |= listed->items[i].address.family == AF_INET6;
-    for (size_t i = 0; has_ipv6 && i < listed->count; i++)
-        if (listed->items[i].address.family == AF_INET &&
-            goes_through_clat(plan, listed->items[i].address.v4))
-            doubtful[i] = listed->items[i].address.v4;
+    resolvers_read_upstreams(&listed);
+    for (size_t i = 0; i < listed.count; i++)
+        has_ipv6 |= listed.items[i].address.family == AF_INET6;
+    for (size_t i = 0; has_ipv6 && i < listed.count; i++)
+        if (listed.items[i].address.family == AF_INET &&
+            goes_through_clat(plan, listed.items[i].address.v4))
+            doubtful[i] = listed.items[i].address.v4;
 }
 
 static struct resolver_trial *find(struct resolver_trials *trials, in_addr_t address)

@@ -86,7 +86,7 @@ const struct state *state_source_read(struct state_source *source)
 
     watch_files(source);
     if (!state_read(state, &kind))
-        memset(state, 0, offsetof(struct state, catalog.notes));
+        state_clear(state);
     /* While the config's file is bad, nobody could use a state that is made from the last good one.
      */
     if (!phase_is_tended(state_phase(state, now)) && !source->discovery &&

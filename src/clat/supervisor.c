@@ -37,7 +37,7 @@ static struct in6_addr address_of(const struct lease *lease)
 
 static struct lease_news take_news(struct supervisor *supervisor)
 {
-    const struct translator_probe *probe = &supervisor->host_probe;
+    const struct nat64_probe *probe = &supervisor->host_probe;
     struct lease_news news = engine_take_news(&supervisor->engine);
 
     news.has_failed |= supervisor->failures.has_failed;
@@ -45,7 +45,7 @@ static struct lease_news take_news(struct supervisor *supervisor)
     supervisor->failures = (struct lease_news){0};
     news.host_is_answered = probe_is_answer(probe->result);
     if (probe->result == PROBE_TRACED)
-        news.host_hops = probe->known_hops ? (unsigned)probe->known_hops : FARTHEST_TRANSLATOR;
+        news.host_hops = probe->known_hops ? (unsigned)probe->known_hops : FARTHEST_NAT64;
     if (news.host_is_answered || news.is_answered)
         probe_reset(&supervisor->host_probe);
     return news;
@@ -185,15 +185,14 @@ bool supervisor_has_settled(const struct supervisor *supervisor)
 json_t *supervisor_describe(const struct supervisor *supervisor)
 {
     const struct lease *lease = &supervisor->lease;
-    const char *obstacle = clat_obstacle_texts[lease->obstacle ? lease->obstacle : CLAT_HAS_FAILED];
 
     if (!supervisor->device.has_route)
-        return describe_obstacle(obstacle);
+        return describe_obstacle(lease->obstacle);
 
     json_t *status = describe_engine(&supervisor->engine);
 
     describe_refusals(status, &lease->plan, &supervisor->resolvers);
     if (lease->state == LEASE_HOLDING)
-        json_object_set_new(status, "holding", json_string(obstacle));
+        json_object_set_new(status, "holding", json_string(clat_obstacle_code(lease->obstacle)));
     return status;
 }

@@ -7,7 +7,7 @@
 #include "clat/lease_store.h"
 #include "clat/resolver_trials.h"
 #include "clat/sharing/sharing.h"
-#include "net/translator_probe.h"
+#include "net/nat64_probe.h"
 
 #include <jansson.h>
 
@@ -19,8 +19,8 @@ struct supervisor {
     struct engine engine;
     struct sharing sharing;
     struct resolver_trials resolvers;
-    struct translator_probe host_probe; /* from the host's address, to compare with the CLAT's */
-    struct lease_news failures;         /* of the last step */
+    struct nat64_probe host_probe; /* from the host's address, to compare with the CLAT's */
+    struct lease_news failures;    /* of the last step */
 };
 
 /* It takes over the lease of an earlier run. Both structs must stay in place. */

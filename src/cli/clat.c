@@ -1,4 +1,4 @@
-#include "check/tunnel_loop.h"
+#include "check/host/tunnel_loop.h"
 #include "clat/lease_store.h"
 #include "clat/service.h"
 #include "cli/command.h"

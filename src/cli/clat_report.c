@@ -11,14 +11,17 @@ struct clat_report clat_report_read(void)
     struct clat_report report = {0};
     struct ipv4_uplink uplink;
     json_t *status = clat_status_ask();
+    enum clat_obstacle trouble = clat_status_obstacle(status, "holding");
 
     ipv4_uplink_read(&uplink, 0, NULL);
-    text_format(report.obstacle, sizeof report.obstacle, "%s",
-                clat_status_text(status, "obstacle"));
+    report.obstacle = clat_status_obstacle(status, "obstacle");
+    if (trouble)
+        json_object_update_new(status, json_pack("{ss ss}", "holding", clat_obstacle_text(trouble),
+                                                 "holding_code", clat_obstacle_code(trouble)));
     if (uplink.clat_link[0])
         report.running = must(json_pack("{ss ss}", "interface", uplink.clat_link, "address",
                                         ip4_text(uplink.clat_address).text));
-    if (report.running && !*report.obstacle)
+    if (report.running && !report.obstacle)
         json_object_update(report.running, status);
     json_decref(status);
     return report;
@@ -46,8 +49,8 @@ void clat_report_print(const struct clat_report *report)
     json_t *clat = report->running;
 
     if (!clat) {
-        if (*report->obstacle)
-            printf("CLAT: off, as %s\n", report->obstacle);
+        if (report->obstacle)
+            printf("CLAT: off, as %s\n", clat_obstacle_text(report->obstacle));
         return;
     }
     printf("CLAT: %s on %s", clat_status_text(clat, "address"),

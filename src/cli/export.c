@@ -48,7 +48,7 @@ static void print_bind(const struct catalog *catalog, const struct pool *pool)
     for (size_t i = 0; ip4_class_range(i, &range, &class); i++)
         if (class == IP4_SPECIAL || global_only)
             printf("        %s%s;\n", class == IP4_GLOBAL ? "" : "!", ip4_range_text(&range).text);
-    if (pool->offer.is_fallback && !global_only)
+    if (pool->offer.method == METHOD_FALLBACK && !global_only)
         print_private_ranges(pool_private_ranges(pool, policy));
     for (size_t i = 0; i < pool->destination_count; i++)
         printf("        %s;\n", ip4_range_text(&pool->destinations[i]).text);
@@ -115,7 +115,7 @@ static void warn_of_losses(const struct format *format, const struct policy *pol
 {
     if (format->is_firewall)
         return;
-    if (!format->has_ranges_and_suffix && pool->offer.is_fallback)
+    if (!format->has_ranges_and_suffix && pool->offer.method == METHOD_FALLBACK)
         say("warning: the output does not keep private addresses from the fallback");
     if (policy->excluded_names[0])
         say("warning: the output leaves out exclude.names");

@@ -149,7 +149,7 @@ static void note_fallback(const struct answer *answer, json_t *notes)
     const struct catalog *catalog = &snapshot->state.catalog;
     const struct pool *first = catalog_first_pool(catalog, clock_now());
 
-    if (!first || !first->offer.is_fallback)
+    if (!first || first->offer.method != METHOD_FALLBACK)
         return;
     for (const struct entry *entry = answer->entries; entry < answer->entries + answer->entry_count;
          entry++) {

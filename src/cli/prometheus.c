@@ -3,7 +3,6 @@
 #include "net/clat_status.h"
 
 #include <stdio.h>
-#include <string.h>
 
 static void describe(const char *metric, const char *type, const char *help)
 {
@@ -17,18 +16,15 @@ static void print_numbers(const char *metric, const char *label, json_t *numbers
                json_object_iter_key(item), json_integer_value(json_object_iter_value(item)));
 }
 
-static void print_worst_results(const json_t *list)
+static void print_worst_results(const struct report *report)
 {
     json_auto_t *worst = must(json_object());
 
     for (enum level level = LEVEL_OK; level <= LEVEL_FAILED; level++)
-        for (size_t i = 0; i < json_array_size(list); i++) {
-            const json_t *item = json_array_get(list, i);
-
-            if (strcmp(json_string_value(json_object_get(item, "result")), level_names[level]) == 0)
-                json_object_set_new(worst, json_string_value(json_object_get(item, "check")),
+        for (size_t i = 0; i < report->count; i++)
+            if (report->findings[i].level == level)
+                json_object_set_new(worst, cause_subject(report->findings[i].cause),
                                     json_integer(level));
-        }
     describe("check_result", "gauge", "Each check's worst result: 0 ok, 1 warning, 2 failed.");
     print_numbers("check_result", "check", worst);
 }
@@ -44,21 +40,22 @@ static void print_clat(void)
     print_numbers("clat_packets_total", "outcome", json_object_get(status, "counters"));
 }
 
-void prometheus_print(const struct diagnosis *diagnosis, bool is_of_host)
+void prometheus_print(const struct report *report, const struct diagnosis *host)
 {
-    const struct pool *active = diagnosis->active;
-
-    print_worst_results(diagnosis->list);
-    if (!is_of_host)
+    print_worst_results(report);
+    if (!host)
         return;
+
+    const struct pool *active = host->active;
+
     describe("condition", "gauge", "1 for the condition that the host is in.");
     for (enum condition condition = 0; condition < CONDITION_COUNT; condition++)
         printf("nat64srv_condition{condition=\"%s\"} %d\n", condition_names[condition],
-               condition == diagnosis->condition);
+               condition == host->condition);
     describe("prefix_info", "gauge", "The active NAT64 prefix.");
     if (active)
         printf("nat64srv_prefix_info{prefix=\"%s\",method=\"%s\",trust=\"%s\"} 1\n",
-               prefix_text(&active->prefix).text, offer_method_name(&active->offer),
+               prefix_text(&active->prefix).text, method_names[active->offer.method],
                trust_names[active->offer.trust]);
     print_clat();
 }

@@ -49,7 +49,7 @@ static void add_row(struct listing *listing, const struct offer *offer, enum rol
 
     row_add(row, "%s", role_names[role]);
     row_add(row, "%s", subject);
-    row_add(row, "%s", offer_method_name(offer));
+    row_add(row, "%s", method_names[offer->method]);
     row_add(row, "%u", offer->priority);
     row_add(row, "%s", trust_names[offer->trust]);
     row_add(row, "%s",
@@ -72,14 +72,14 @@ static void list_offer(struct listing *listing, const struct offer *offer, enum 
     text_format(interface, sizeof interface, "%s", device);
     json_object_update_new(
         must(fields),
-        json_pack("{ss si si ss ss ss so ss so so}", "method", offer_method_name(offer), "priority",
-                  offer->priority, "weight", offer->weight, "trust", trust_names[offer->trust],
-                  "state", role_names[role], "reason", remark ? remark : ordinary, "expires_in",
-                  offer->expires == NEVER
-                      ? json_null()
-                      : json_integer((offer->expires - listing->now + 999) / 1000),
-                  "source", offer->source, "domain", text_or_null(offer->domain), "interface",
-                  text_or_null(interface)));
+        json_pack(
+            "{ss si si ss ss ss so ss so so}", "method", method_names[offer->method], "priority",
+            offer->priority, "weight", offer->weight, "trust", trust_names[offer->trust], "state",
+            role_names[role], "reason", remark ? remark : ordinary, "expires_in",
+            offer->expires == NEVER ? json_null()
+                                    : json_integer((offer->expires - listing->now + 999) / 1000),
+            "source", offer->source, "domain", text_or_null(offer->domain), "interface",
+            text_or_null(interface)));
     json_array_append_new(listing->array, fields);
     add_row(listing, offer, role, subject, remark);
 }
@@ -87,9 +87,9 @@ static void list_offer(struct listing *listing, const struct offer *offer, enum 
 static void list_pool(struct listing *listing, const struct pool *pool)
 {
     struct address_text prefix = prefix_text(&pool->prefix);
-    struct ip4_range ipv4_pool = {pool->translator, pool->ipv4_length};
-    struct address_text translator =
-        pool->ipv4_length <= 32 ? ip4_range_text(&ipv4_pool) : ip4_text(pool->translator);
+    struct ip4_range ipv4_pool = {pool->nat64_address, pool->ipv4_length};
+    struct address_text nat64_address =
+        pool->ipv4_length <= 32 ? ip4_range_text(&ipv4_pool) : ip4_text(pool->nat64_address);
     json_t *destinations = must(json_array());
     enum standing standing = pool_standing(pool, listing->now);
     bool is_for_names = standing_is_for_names(standing);
@@ -102,7 +102,7 @@ static void list_pool(struct listing *listing, const struct pool *pool)
         json_array_append_new(destinations,
                               json_string(ip4_range_text(&pool->destinations[i]).text));
     if (standing_is_silent(standing))
-        remark = "its translator does not answer, and another one does";
+        remark = "its NAT64 does not answer, and another one does";
     else if (standing == STANDING_DETOURED)
         remark = "the route to it leaves by another interface than the one it was learned on";
     else if (is_for_names)
@@ -111,7 +111,7 @@ static void list_pool(struct listing *listing, const struct pool *pool)
         remark = "its router now advertises another";
     list_offer(listing, &pool->offer, role, prefix.text,
                json_pack("{ss so so}", "prefix", prefix.text, "ipv4_pool",
-                         text_or_null(pool->translator.s_addr ? translator.text : ""),
+                         text_or_null(pool->nat64_address.s_addr ? nat64_address.text : ""),
                          "destinations", destinations),
                remark);
 }
@@ -164,10 +164,10 @@ static void print_for_people(const struct state *state, struct listing *pools,
     for (size_t i = 0; i < catalog->resolver_prefix_count; i++)
         printf("note: the resolver itself synthesises with %s\n",
                prefix_text(&catalog->resolver_prefixes[i]).text);
-    if (catalog->additions.lost_proof[0])
-        printf("note: the prefix is no longer proven: %s\n", catalog->additions.lost_proof);
+    if (catalog->lost_proof[0])
+        printf("note: the prefix is no longer proven: %s\n", catalog->lost_proof);
     for (size_t i = 0; i < catalog->note_count; i++)
-        printf("note: %s\n", catalog->notes[i]);
+        printf("note: %s\n", catalog->notes[i].text);
 }
 
 static json_t *describe(const struct state *state, const struct listing *pools,
@@ -181,14 +181,15 @@ static json_t *describe(const struct state *state, const struct listing *pools,
         json_array_append_new(resolver_prefixes,
                               json_string(prefix_text(&catalog->resolver_prefixes[i]).text));
     for (size_t i = 0; i < catalog->note_count; i++)
-        json_array_append_new(notes, json_string(catalog->notes[i]));
-    return json_pack("{sO sO so so ss ss sb sb sI sO? ss?}", "prefixes", pools->array, "dns64",
+        json_array_append_new(notes, json_string(catalog->notes[i].text));
+    return json_pack("{sO sO so so ss ss sb sb sI sO? ss? ss?}", "prefixes", pools->array, "dns64",
                      dns64->array, "resolver_prefixes", resolver_prefixes, "notes", notes, "mode",
                      mode_names[catalog->policy.mode], "synthesize",
                      synthesize_names[catalog->policy.synthesize], "daemon", state->from_daemon,
                      "pending", state_phase(state, pools->now) == PHASE_AWAITED, "refresh_in",
                      (json_int_t)(latest(state->refresh_at - pools->now, 0) + 999) / 1000, "clat",
-                     clat->running, "clat_obstacle", *clat->obstacle ? clat->obstacle : NULL);
+                     clat->running, "clat_obstacle", clat_obstacle_text(clat->obstacle),
+                     "clat_obstacle_code", clat_obstacle_code(clat->obstacle));
 }
 
 int report_state(const struct state *state, bool json)

@@ -61,10 +61,10 @@ static const char *describe_prefix(struct zone *zone, int option, const char *te
     if (option == '4') {
         const char *problem = ip4_range_parse(text, &range);
 
-        pool->translator = range.base;
+        pool->nat64_address = range.base;
         pool->ipv4_length = range.length;
         return !problem && ip4_classify(range.base) == IP4_SPECIAL
-                   ? "no translator can have such an address"
+                   ? "no NAT64 can have such an address"
                    : problem;
     }
     if (!text_to_number(text, UINT16_MAX, &number))
@@ -131,7 +131,7 @@ static void print_pool(const struct zone *zone, size_t index)
            srv_pool_port(pool->prefix.length, pool->ipv4_length), target);
     printf("%s %u IN AAAA %s\n", target, zone->ttl, ip6_text(&address).text);
     if (pool->ipv4_length != NO_IPV4_LENGTH)
-        printf("%s %u IN A %s\n", target, zone->ttl, ip4_text(pool->translator).text);
+        printf("%s %u IN A %s\n", target, zone->ttl, ip4_text(pool->nat64_address).text);
 }
 
 static void print_denial(const struct zone *zone)

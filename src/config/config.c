@@ -82,7 +82,7 @@ static const struct key force_keys[] = {
 static const struct key fallback_keys[] = {
     LIST("prefixes", PREFIX, value_prefix, fallback.prefixes, fallback.prefix_count),
     LIST("dns64", SERVER, value_server, fallback.servers, fallback.server_count),
-    NAMES("a domain such as git.example", value_name_in_1024, additions.fallback_names),
+    NAMES("a domain such as git.example", value_name_in_1024, policy.fallback_names),
     {0},
 };
 

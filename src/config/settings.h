@@ -38,7 +38,6 @@ struct fallback {
 
 struct config {
     struct policy policy;
-    struct additions additions;
     struct fallback fallback;
     bool require_dnssec;
     char trust_anchors[MAX_VALUE_SIZE]; /* empty: the distribution's root key */

@@ -1,4 +1,4 @@
-/* IP addresses, ranges and the classes that matter to a translator. */
+/* IP addresses, ranges and the classes that matter to a NAT64. */
 #pragma once
 
 #include "core/base.h"

@@ -2,53 +2,51 @@
 
 #include <string.h>
 
-const char *const method_names[METHOD_COUNT] = {"static", "srv", "dhcpv6", "pcp", "ra", "ipv4only"};
+const char *const method_names[METHOD_COUNT] = {"static", "srv",      "dhcpv6",  "pcp",
+                                                "ra",     "ipv4only", "fallback"};
 const char *const trust_names[TRUST_COUNT] = {"unvalidated", "dnssec", "config"};
 const char *const mode_names[MODE_COUNT] = {"local", "forward"};
 const char *const synthesize_names[SYNTHESIZE_COUNT] = {"auto", "always", "never"};
 
 bool offer_is_usable(const struct offer *offer, millis now)
 {
-    return !offer->rejected && !offer->overruled && now < offer->expires;
+    return offer->status == OFFER_USABLE && now < offer->expires;
 }
 
 void offer_reject(struct offer *offer, const char *format, ...)
 {
-    if (offer->rejected)
+    if (offer->status == OFFER_REJECTED)
         return;
-    offer->rejected = true;
+    offer->status = OFFER_REJECTED;
     TEXT_FORMAT_ARGUMENTS(offer->reason, format);
 }
 
 enum standing pool_standing(const struct pool *pool, millis now)
 {
-    if (pool->offer.rejected)
+    enum offer_status status = pool->offer.status;
+
+    if (status == OFFER_REJECTED)
         return STANDING_REJECTED;
     if (now >= pool->offer.expires)
         return STANDING_EXPIRED;
-    if (pool->reserve == RESERVE_FOR_NAMES)
-        return pool->silent ? STANDING_SILENT_FOR_NAMES : STANDING_FOR_NAMES;
-    if (pool->offer.overruled)
-        return pool->reserve == RESERVE_STANDBY ? STANDING_BY : STANDING_OVERRULED;
-    if (pool->silent)
+    if (status == OFFER_FOR_NAMES)
+        return pool->is_passed_over ? STANDING_SILENT_FOR_NAMES : STANDING_FOR_NAMES;
+    if (status != OFFER_USABLE)
+        return status == OFFER_STANDS_BY ? STANDING_BY : STANDING_OVERRULED;
+    if (pool->is_passed_over)
         return STANDING_SILENT;
-    return pool->detoured ? STANDING_DETOURED : STANDING_FIT;
+    return pool->is_detoured ? STANDING_DETOURED : STANDING_FIT;
 }
 
 struct private_ranges pool_private_ranges(const struct pool *pool, const struct policy *policy)
 {
     struct private_ranges ranges = {1};
 
-    if (pool->offer.is_fallback) {
+    if (pool->offer.method == METHOD_FALLBACK) {
         ranges.count = policy->forced_ipv4_count;
         memcpy(ranges.items, policy->forced_ipv4, ranges.count * sizeof *ranges.items);
     }
     return ranges;
-}
-
-const char *offer_method_name(const struct offer *offer)
-{
-    return offer->is_fallback ? "fallback" : method_names[offer->method];
 }
 
 const struct pool *catalog_first_pool(const struct catalog *catalog, millis now)
@@ -71,7 +69,7 @@ bool catalog_has_networks_prefix(const struct catalog *catalog, millis now)
 {
     const struct pool *active = catalog_active_pool(catalog, now);
 
-    return active && !active->offer.is_fallback;
+    return active && active->offer.method != METHOD_FALLBACK;
 }
 
 const struct pool *catalog_pool_of(const struct catalog *catalog, millis now,
@@ -94,7 +92,7 @@ const struct offer *catalog_srv_veto(const struct catalog *catalog, millis now, 
         const struct offer *offer = &catalog->pools[i].offer;
 
         if (offer->method == METHOD_SRV && offer->priority < priority &&
-            !catalog->pools[i].detoured && offer_is_usable(offer, now) &&
+            !catalog->pools[i].is_detoured && offer_is_usable(offer, now) &&
             (!only_validated || offer->trust == TRUST_DNSSEC))
             return offer;
     }
@@ -143,7 +141,8 @@ static bool policy_is_sound(const struct policy *policy)
                                 MAX_FORCED_RANGES) &&
            policy->hide_unreachable_ipv4 < HIDE_COUNT &&
            list_is_ended(policy->excluded_names, EXCLUDED_NAMES_SIZE) &&
-           list_is_ended(policy->forced_names, FORCED_NAMES_SIZE);
+           list_is_ended(policy->forced_names, FORCED_NAMES_SIZE) &&
+           list_is_ended(policy->fallback_names, FALLBACK_NAMES_SIZE);
 }
 
 static bool offer_is_sound(const struct offer *offer)
@@ -169,7 +168,7 @@ bool catalog_is_sound(const struct catalog *catalog)
             !prefix_length_is_valid(catalog->resolver_prefixes[i].length))
             return false;
     for (size_t i = 0; i < catalog->note_count; i++)
-        if (i == MAX_NOTES || !is_printable(catalog->notes[i], MESSAGE_SIZE))
+        if (i == MAX_NOTES || !is_printable(catalog->notes[i].text, MESSAGE_SIZE))
             return false;
     for (size_t i = 0; i < catalog->dns64_count; i++)
         if (i == MAX_DNS64_SERVERS || !offer_is_sound(&catalog->dns64[i].offer))
@@ -177,42 +176,54 @@ bool catalog_is_sound(const struct catalog *catalog)
     for (size_t i = 0; i < catalog->pool_count; i++)
         if (i == MAX_POOLS || !pool_is_sound(&catalog->pools[i]))
             return false;
-    return policy_is_sound(&catalog->policy) && offer_is_sound(&catalog->denial);
+    return policy_is_sound(&catalog->policy) && offer_is_sound(&catalog->denial) &&
+           is_printable(catalog->lost_proof, MESSAGE_SIZE);
 }
 
-bool additions_are_sound(const struct additions *additions)
-{
-    return list_is_ended(additions->fallback_names, FALLBACK_NAMES_SIZE) &&
-           is_printable(additions->lost_proof, MESSAGE_SIZE);
-}
-
-bool catalog_has_note(const struct catalog *catalog, const char *note)
+static bool has_note(const struct catalog *catalog, const char *text)
 {
     for (size_t i = 0; i < catalog->note_count; i++)
-        if (strcmp(catalog->notes[i], note) == 0)
+        if (strcmp(catalog->notes[i].text, text) == 0)
             return true;
     return false;
 }
 
-void catalog_note(struct catalog *catalog, const char *format, ...)
+void catalog_add_note(struct catalog *catalog, const struct note *note)
 {
-    char note[MESSAGE_SIZE] = "";
+    static const struct note overflow = {
+        "more notes were left out; `nat64srv discover -v` shows every step"};
 
-    TEXT_FORMAT_ARGUMENTS(note, format);
-    if (catalog_has_note(catalog, note))
+    if (has_note(catalog, note->text))
         return;
     if (catalog->note_count < MAX_NOTES)
-        memcpy(catalog->notes[catalog->note_count++], note, sizeof note);
+        catalog->notes[catalog->note_count++] = *note;
     else
-        text_format(catalog->notes[MAX_NOTES - 1], MESSAGE_SIZE,
-                    "more notes were left out; `nat64srv discover -v` shows every step");
+        catalog->notes[MAX_NOTES - 1] = overflow;
+}
+
+void catalog_note(struct catalog *catalog, const char *format, ...)
+{
+    struct note note = {0};
+
+    TEXT_FORMAT_ARGUMENTS(note.text, format);
+    catalog_add_note(catalog, &note);
+}
+
+void catalog_drop_routine_notes(struct catalog *catalog)
+{
+    uint32_t kept = 0;
+
+    for (size_t i = 0; i < catalog->note_count; i++)
+        if (!catalog->notes[i].is_routine)
+            catalog->notes[kept++] = catalog->notes[i];
+    catalog->note_count = kept;
 }
 
 /* Which of two offers to keep when there is room for one. */
 static bool is_better(const struct offer *offer, const struct offer *other)
 {
-    if (offer->rejected != other->rejected)
-        return other->rejected;
+    if ((offer->status == OFFER_REJECTED) != (other->status == OFFER_REJECTED))
+        return other->status == OFFER_REJECTED;
     if (offer->trust != other->trust)
         return offer->trust > other->trust;
     if (offer->priority != other->priority)
@@ -281,9 +292,9 @@ void catalog_add_pool(struct catalog *catalog, const struct pool *pool)
     /* Of two links that lead to one SRV record, the one that the route takes counts. */
     for (struct pool *twin = catalog->pools; twin < catalog->pools + catalog->pool_count; twin++)
         if (has_same_origin(&twin->offer, &pool->offer) && is_same_pool(twin, pool) &&
-            twin->detoured && !pool->detoured && !pool->offer.rejected) {
+            twin->is_detoured && !pool->is_detoured && pool->offer.status != OFFER_REJECTED) {
             twin->offer.ifindex = pool->offer.ifindex;
-            twin->detoured = false;
+            twin->is_detoured = false;
         }
     add_offer(catalog, pools, (const struct offer *)pool);
 }
@@ -350,20 +361,25 @@ void catalog_copy_offers(struct catalog *to, const struct catalog *from, offer_t
             catalog_add_dns64(to, &from->dns64[i]);
 }
 
+static void forget_ranking(struct offer *offer)
+{
+    if (offer->status != OFFER_REJECTED)
+        offer->status = OFFER_USABLE;
+}
+
 void catalog_keep_discovered(struct catalog *catalog)
 {
     uint32_t kept = 0;
 
     catalog->note_count = 0;
     for (size_t i = 0; i < catalog->pool_count; i++) {
-        catalog->pools[i].offer.overruled = false;
-        catalog->pools[i].reserve = RESERVE_NONE;
-        if (catalog->pools[i].offer.method != METHOD_STATIC || catalog->pools[i].offer.is_fallback)
+        forget_ranking(&catalog->pools[i].offer);
+        if (catalog->pools[i].offer.method != METHOD_STATIC)
             catalog->pools[kept++] = catalog->pools[i];
     }
     catalog->pool_count = kept;
     for (size_t i = 0; i < catalog->dns64_count; i++)
-        catalog->dns64[i].offer.overruled = false;
+        forget_ranking(&catalog->dns64[i].offer);
 }
 
 bool name_is_listed(const char *list, const char *name)

@@ -1,8 +1,5 @@
-/* All that a lookup needs to know: the policy, and what the network offers, best first.
- *
- * These structs are stored in the state file as they are. They hold no pointers, and use uint8_t
- * for flags and enums so that any byte is a legal value. Their layout is frozen: state/format.h
- * says how to add to it. */
+/* All that a lookup needs to know: the policy, and what the network offers, best first. These
+ * structs hold no pointers, so they can be copied and sent through a pipe. */
 #pragma once
 
 #include "core/prefix.h"
@@ -20,6 +17,7 @@ enum {
     FORCED_NAMES_SIZE = 1024,
     FALLBACK_NAMES_SIZE = 1024,
     MAX_NOTES = 16,
+    OFFER_DOMAIN_SIZE = 128,
     NO_IPV4_LENGTH = 0xff,
     /* What the SRV draft gives the host's own resolver, as a source of prefixes and as a DNS64. */
     RESOLVER_PRIORITY = 250,
@@ -29,12 +27,13 @@ enum {
 #define SHORTEST_LIFETIME SECONDS(5)
 
 enum method {
-    METHOD_STATIC,
+    METHOD_STATIC, /* the config's `prefixes` */
     METHOD_SRV,
     METHOD_DHCPV6,
     METHOD_PCP,
     METHOD_RA,
     METHOD_IPV4ONLY,
+    METHOD_FALLBACK,
     METHOD_COUNT,
 };
 
@@ -76,11 +75,11 @@ extern const char *const synthesize_names[SYNTHESIZE_COUNT];
 
 /* All zeros are the defaults. */
 struct policy {
-    uint8_t mode;
-    uint8_t synthesize;
-    uint8_t private_under_wkp;
+    uint8_t mode;                  /* enum mode */
+    uint8_t synthesize;            /* enum synthesize */
     uint8_t hide_unreachable_ipv4; /* enum hiding */
-    uint16_t edns_prefix64;        /* the option's code, or 0 */
+    bool private_under_wkp;
+    uint16_t edns_prefix64; /* the option's code, or 0 */
     uint32_t excluded_ipv4_count;
     uint32_t excluded_ipv6_count;
     struct ip4_range excluded_ipv4[MAX_EXCLUDED_RANGES];
@@ -89,11 +88,17 @@ struct policy {
     uint32_t forced_ipv4_count;
     struct ip4_range forced_ipv4[MAX_FORCED_RANGES];
     char forced_names[FORCED_NAMES_SIZE];
+    char fallback_names[FALLBACK_NAMES_SIZE];
 };
 
-/* i386 aligns 64-bit numbers to 4 bytes and others to 8, so padding near them must be explicit. */
-#pragma GCC diagnostic push
-#pragma GCC diagnostic error "-Wpadded"
+/* Ranking sets the middle three. The offer's `reason` says why it is not plainly usable. */
+enum offer_status {
+    OFFER_USABLE,
+    OFFER_FOR_NAMES, /* it serves the policy's fallback_names, and nothing else */
+    OFFER_STANDS_BY, /* it takes over if the better ones fall silent */
+    OFFER_OVERRULED, /* sound, but the policy or a better offer rules it out */
+    OFFER_REJECTED,  /* faulty in itself */
+};
 
 /* What pools and DNS64 servers have in common: who offered them, and on what terms. */
 struct offer {
@@ -101,45 +106,34 @@ struct offer {
     uint32_t ifindex; /* where it was learned, or 0 */
     uint16_t priority;
     uint16_t weight;
-    uint8_t method;
-    uint8_t trust;
-    uint8_t order;          /* breaks ties: its domain's place, or its own in its answer */
-    uint8_t rejected;       /* faulty in itself */
-    uint8_t overruled;      /* sound, but the policy or a better offer rules it out */
+    enum method method;
+    enum trust trust;
+    enum offer_status status;
+    uint16_t resolver;      /* a hash of the DNS64 whose answer showed it, or 0 */
+    uint16_t order;         /* breaks ties: its domain's place, or its own in its answer */
     char source[NAME_SIZE]; /* the SRV target, router or server */
-    char domain[128];
+    char domain[OFFER_DOMAIN_SIZE];
     char reason[MESSAGE_SIZE];
-    uint8_t is_fallback; /* from the config's `fallback`; its method is METHOD_STATIC */
-    uint16_t resolver;   /* a hash of the DNS64 whose answer showed it, or 0 */
 };
 
-/* What an overruled pool may still be used for; see enum standing. */
-enum reserve {
-    RESERVE_NONE,
-    RESERVE_STANDBY,
-    RESERVE_FOR_NAMES,
-};
-
+/* A prefix on offer. The name is the SRV draft's. */
 struct pool {
     struct offer offer;
     struct prefix prefix;
-    struct in_addr translator; /* the base of its IPv4 pool, or 0 */
+    struct in_addr nat64_address; /* the base of the NAT64's IPv4 pool, or 0 */
     uint8_t ipv4_length;
-    uint8_t silent;            /* its translator stopped answering while another one answers */
-    uint8_t detoured;          /* the kernel routes it out of another interface than its own */
     uint8_t destination_count; /* 0: it serves every destination */
+    bool is_detoured;          /* the kernel routes it out of another link than its own */
+    bool is_passed_over;       /* its NAT64 does not answer, and another may */
+    bool has_stopped;          /* its NAT64 has answered on this network, and does no more */
     struct ip4_range destinations[MAX_DESTINATIONS];
-    uint8_t reserve;
-    uint8_t is_dead; /* its translator has answered on this network, and has stopped */
-    uint8_t padding[2];
 };
 
 struct dns64_server {
     struct offer offer;
     struct in6_addr address;
     uint16_t port;
-    uint8_t tcp;
-    uint8_t padding[5];
+    bool tcp;
 };
 
 /* A resolver that a router or a DHCPv6 server names. */
@@ -147,55 +141,50 @@ struct advertised_resolver {
     millis expires;
     struct in6_addr address;
     uint32_t ifindex;
-    uint32_t unused;
 };
 
-/* What 0.2.0's layout has no room for. New members go at the end, and all zeros must be harmless.
- */
-struct additions {
-    char fallback_names[FALLBACK_NAMES_SIZE];
-    /* Why no prefix has trust dnssec, if one had it on this network and with this config. */
-    char lost_proof[MESSAGE_SIZE];
+struct note {
+    char text[MESSAGE_SIZE];
+    bool is_routine; /* a method has found nothing, which matters only if all have */
 };
 
+/* The counts come before the long lists, so that zeros up to `notes` make an empty catalog. */
 struct catalog {
     struct policy policy;
-    uint8_t strict; /* refuse a resolver's synthesis even with nothing to put in its place */
-    uint8_t resolver_unasked; /* so the resolver may synthesise, though no prefix is listed */
-    uint8_t unanswered; /* a bit for each method whose offers may be missing only for silence */
-    uint8_t padding;
+    bool strict;           /* refuse a resolver's synthesis even with nothing to put in its place */
+    bool resolver_unasked; /* so the resolver may synthesise, though no prefix is listed */
+    uint8_t unanswered;    /* a bit for each method whose offers may be missing only for silence */
     uint32_t resolver_prefix_count;
     uint32_t note_count;
     uint32_t dns64_count;
     uint32_t pool_count;
-    struct offer denial; /* the best validated SRV record with target ".", if it has not expired */
     uint32_t advertised_count;
-    uint32_t additions_checksum; /* 0 if there are none */
+    struct offer denial; /* the best validated SRV record with target ".", if it has not expired */
+    /* Why no prefix has trust dnssec, if one had it on this network and with this config. */
+    char lost_proof[MESSAGE_SIZE];
     struct advertised_resolver advertised[MAX_ADVERTISED_RESOLVERS];
     struct prefix resolver_prefixes[MAX_RESOLVER_PREFIXES];
-    char notes[MAX_NOTES][MESSAGE_SIZE];
+    struct note notes[MAX_NOTES];
     struct dns64_server dns64[MAX_DNS64_SERVERS];
-    struct pool pools[MAX_POOLS]; /* the file ends after those in use */
-    struct additions additions;   /* in a file of their own */
+    struct pool pools[MAX_POOLS];
 };
 
-#pragma GCC diagnostic pop
-
+/* For any name, now. */
 bool offer_is_usable(const struct offer *offer, millis now);
 void offer_reject(struct offer *offer, const char *format, ...) PRINTF_LIKE(2);
 
-/* How a pool stands, best first. Only ranking writes the flags that encode it. */
+/* How a pool stands, best first: its offer's status, with what time and the probes have added. */
 enum standing {
     STANDING_FIT,
-    STANDING_FOR_NAMES, /* it serves the additions' fallback_names, and nothing else */
-    STANDING_DETOURED,  /* the kernel routes it out of another link than its own */
-    STANDING_SILENT,    /* its translator has been passed over */
+    STANDING_FOR_NAMES,
+    STANDING_DETOURED, /* the kernel routes it out of another link than its own */
+    STANDING_SILENT,   /* its NAT64 has been passed over */
     STANDING_SILENT_FOR_NAMES,
     /* From here on it is not in use. */
-    STANDING_BY,        /* it takes over if the better ones fall silent */
-    STANDING_OVERRULED, /* sound, but the policy or a better offer rules it out */
+    STANDING_BY,
+    STANDING_OVERRULED,
     STANDING_EXPIRED,
-    STANDING_REJECTED, /* faulty in itself */
+    STANDING_REJECTED,
 };
 
 enum standing pool_standing(const struct pool *pool, millis now);
@@ -229,9 +218,6 @@ struct private_ranges {
 /* All of them, but for a fallback only those of `force.ipv4`. */
 struct private_ranges pool_private_ranges(const struct pool *pool, const struct policy *policy);
 
-/* The method as reports name it. */
-const char *offer_method_name(const struct offer *offer);
-
 /* The best usable pool, or NULL. */
 const struct pool *catalog_active_pool(const struct catalog *catalog, millis now);
 
@@ -252,17 +238,17 @@ const struct offer *catalog_srv_veto(const struct catalog *catalog, millis now, 
 /* True if no answer could be changed, so that lookups need not be looked at. */
 bool catalog_is_inert(const struct catalog *catalog, millis now);
 
-/* True if bytes from outside are safe to use as a catalog. */
+/* Whether its lengths and enums are in range, and its texts are printable and ended. */
 bool catalog_is_sound(const struct catalog *catalog);
-bool additions_are_sound(const struct additions *additions);
 
 /* These skip repeats. When the catalog is full they say so in a note. */
 void catalog_note(struct catalog *catalog, const char *format, ...) PRINTF_LIKE(2);
+void catalog_add_note(struct catalog *catalog, const struct note *note);
 void catalog_add_pool(struct catalog *catalog, const struct pool *pool);
 void catalog_add_dns64(struct catalog *catalog, const struct dns64_server *server);
 void catalog_add_resolver_prefix(struct catalog *catalog, const struct prefix *prefix);
 
-bool catalog_has_note(const struct catalog *catalog, const char *note);
+void catalog_drop_routine_notes(struct catalog *catalog);
 
 /* Turns a published catalog back into findings: without notes, static prefixes or overruling. */
 void catalog_keep_discovered(struct catalog *catalog);

@@ -37,7 +37,7 @@ void rules_set_names(struct rules *rules, const char *asked, const char *canonic
     rules->name_is_forced =
         !rules->name_is_excluded && lists_either(policy->forced_names, asked, canonical);
     rules->name_has_fallback =
-        lists_either(rules->catalog->additions.fallback_names, asked, canonical);
+        lists_either(rules->catalog->policy.fallback_names, asked, canonical);
 }
 
 /* Returns VERDICT_SYNTHESISED if nothing rules the address out. */
@@ -110,7 +110,7 @@ static bool may_serve(const struct rules *rules, const struct pool *pool, const 
     bool doubts_default_route = policy->synthesize == SYNTHESIZE_ALWAYS;
 
     /* The host may have gained IPv4 since the state was written. */
-    if (pool->offer.is_fallback &&
+    if (pool->offer.method == METHOD_FALLBACK &&
         entry->route >= (doubts_default_route ? ROUTE_SPECIFIC : ROUTE_DEFAULT))
         return false;
     return (rules->name_has_fallback ? standing_is_in_use(standing)
@@ -152,12 +152,11 @@ static const struct pool *choose_pool(const struct rules *rules, const struct en
  * address from each to try (RFC 7050, section 3, and RFC 8781, section 5). */
 static bool is_unranked_beside(const struct pool *pool, const struct pool *best)
 {
-    if (pool->offer.method != best->offer.method || pool->offer.ifindex != best->offer.ifindex ||
-        pool->offer.is_fallback != best->offer.is_fallback)
+    if (pool->offer.method != best->offer.method || pool->offer.ifindex != best->offer.ifindex)
         return false;
     /* Pools from one advertisement, or from one of the fallback's servers, have the same
      * `order`. */
-    if (best->offer.method == METHOD_RA || best->offer.is_fallback)
+    if (best->offer.method == METHOD_RA || best->offer.method == METHOD_FALLBACK)
         return pool->offer.order == best->offer.order;
     return best->offer.method == METHOD_IPV4ONLY;
 }
@@ -219,7 +218,7 @@ static bool is_in_known_prefix(const struct catalog *catalog, const struct in6_a
                                struct in_addr *v4)
 {
     for (size_t i = 0; i < catalog->pool_count; i++)
-        if (!catalog->pools[i].offer.rejected &&
+        if (catalog->pools[i].offer.status != OFFER_REJECTED &&
             prefix_extract(&catalog->pools[i].prefix, address, v4))
             return true;
     for (size_t i = 0; i < catalog->resolver_prefix_count; i++)
@@ -313,7 +312,7 @@ static bool decide_all_ipv6(const struct rules *rules, struct entry *entries, si
 }
 
 /* Whether it is to give way to a synthesised address, ours or the resolver's, but glibc would sort
- * it first. A CLAT's route leads to the same translator, so that may. */
+ * it first. A CLAT's route leads to the same NAT64, so that may. */
 static bool would_come_first(const struct rules *rules, const struct entry *entry,
                              const struct entry *accepted)
 {

@@ -84,7 +84,7 @@ struct entry {
 /* Sets the rules' fields about the name. Both the name asked and its canonical name count. */
 void rules_set_names(struct rules *rules, const char *asked, const char *canonical);
 
-/* Whether to reach the entry's IPv4 address through a translator. Fills in the entry. */
+/* Whether to reach the entry's IPv4 address through a NAT64. Fills in the entry. */
 enum verdict decide_ipv4(const struct rules *rules, struct entry *entry);
 enum verdict decide_ipv6(const struct rules *rules, const struct in6_addr *address);
 

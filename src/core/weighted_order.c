@@ -5,7 +5,7 @@
 /* Offers with the same tier compete by weight. */
 static uint32_t tier(const struct offer *offer)
 {
-    uint32_t unusable = offer->rejected || offer->overruled;
+    uint32_t unusable = offer->status != OFFER_USABLE;
 
     return unusable << 24 | (uint32_t)offer->priority << 8 | offer->method;
 }

@@ -1,11 +1,8 @@
 #include "daemon/change_log.h"
 
-#include <string.h>
-
 static bool has_same_origin(const struct pool *a, const struct pool *b)
 {
-    return prefix_equal(&a->prefix, &b->prefix) && a->offer.method == b->offer.method &&
-           a->offer.is_fallback == b->offer.is_fallback;
+    return prefix_equal(&a->prefix, &b->prefix) && a->offer.method == b->offer.method;
 }
 
 static const char *cause_of_demotion(const struct pool *listed, millis now)
@@ -17,7 +14,7 @@ static const char *cause_of_demotion(const struct pool *listed, millis now)
         return "the route to it leaves by another link";
     case STANDING_SILENT:
     case STANDING_SILENT_FOR_NAMES:
-        return "its translator does not answer";
+        return "its NAT64 does not answer";
     default:
         return listed->offer.reason;
     }
@@ -29,8 +26,8 @@ static const char *cause_of_change(const struct change_log *log, const struct st
     const struct catalog *catalog = &state->catalog;
     const struct pool *old = &log->active;
 
-    if (old->offer.trust == TRUST_DNSSEC && catalog->additions.lost_proof[0])
-        return catalog->additions.lost_proof;
+    if (old->offer.trust == TRUST_DNSSEC && catalog->lost_proof[0])
+        return catalog->lost_proof;
     if (state->config_stamp != log->config_stamp)
         return "the config has changed";
     if (active && active->offer.trust == TRUST_DNSSEC &&
@@ -53,7 +50,7 @@ static struct pool_text pool_text(const struct pool *pool)
     struct pool_text out;
 
     text_format(out.text, sizeof out.text, "%s (%s, %s)", prefix_text(&pool->prefix).text,
-                offer_method_name(&pool->offer), trust_names[pool->offer.trust]);
+                method_names[pool->offer.method], trust_names[pool->offer.trust]);
     return out;
 }
 
@@ -62,9 +59,9 @@ bool change_log_follow(struct change_log *log, const struct state *state, millis
 {
     const struct pool *active = catalog_active_pool(&state->catalog, now);
     char past[2 * MESSAGE_SIZE] = "";
-    bool is_news = active && log->has_active
-                       ? strcmp(pool_text(active).text, pool_text(&log->active).text) != 0
-                       : active || log->has_active;
+    bool is_news = active && log->has_active ? !has_same_origin(active, &log->active) ||
+                                                   active->offer.trust != log->active.offer.trust
+                                             : active || log->has_active;
 
     if (is_news && log->has_active)
         text_format(past, sizeof past, "; it was %s: %s", pool_text(&log->active).text,

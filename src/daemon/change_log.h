@@ -1,7 +1,7 @@
 /* One line for each change of the active prefix, its method or its trust, with the cause. */
 #pragma once
 
-#include "state/format.h"
+#include "state/state.h"
 
 enum {
     CHANGE_LINE_SIZE = 3 * MESSAGE_SIZE,

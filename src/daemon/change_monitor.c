@@ -16,12 +16,13 @@ static const millis SETTLING_TIME = 40;
 static const unsigned MOST_EARLY_LOOKS = 4;
 
 /* With no default route anywhere, any link may lead to the resolver. */
-static void lose(struct change_monitor *monitor, uint32_t ifindex, bool may_be_way_out)
+static void lose(struct change_monitor *monitor, uint32_t ifindex, bool may_lead_to_resolver)
 {
-    bool was_way_out = may_be_way_out && network_trusts_link(&monitor->network, ifindex);
+    bool led_to_resolver =
+        may_lead_to_resolver && network_role_of(&monitor->network, ifindex) >= LINK_POSSIBLE_UPLINK;
 
-    monitor->has_changed |= was_way_out;
-    monitor->handlers->link_lost(monitor->context, ifindex, was_way_out);
+    monitor->has_changed |= led_to_resolver;
+    monitor->handlers->link_lost(monitor->context, ifindex, led_to_resolver);
 }
 
 static void note_first_sign(struct change_monitor *monitor)
@@ -51,20 +52,19 @@ enum extent {
 static bool includes(const struct network *network, const struct network *part, enum extent extent)
 {
     for (size_t i = 0; i < part->address_count; i++)
-        if ((extent == ALL_LINKS || network_rests_on(part, part->addresses[i].ifindex)) &&
+        if ((extent == ALL_LINKS ||
+             network_role_of(part, part->addresses[i].ifindex) > LINK_SIDE) &&
             !contains(network->addresses, network->address_count, &part->addresses[i],
                       part->addresses[i].temporary ? 8 : 16))
             return false;
     for (size_t i = 0; i < part->router_count; i++)
         if (!contains(network->routers, network->router_count, &part->routers[i], 16))
             return false;
-    for (size_t i = 0; i < part->link_count; i++) {
-        const struct link *link = network_link(network, part->links[i].ifindex);
-
-        if (part->links[i].is_uplink && !(link && link->is_uplink))
+    for (size_t i = 0; i < part->link_count; i++)
+        if (part->links[i].role == LINK_UPLINK &&
+            network_role_of(network, part->links[i].ifindex) != LINK_UPLINK)
             return false;
-    }
-    return network->way_out == part->way_out && network->vpn == part->vpn;
+    return network->main_uplink == part->main_uplink && network->vpn == part->vpn;
 }
 
 /* The subnets of the link that the state rests on, or if there are none, all that it had. */
@@ -115,9 +115,11 @@ static void check_network(void *context)
     for (size_t i = 0; i < before->link_count; i++) {
         uint32_t ifindex = before->links[i].ifindex;
 
-        /* A link that has only become a dead end takes nothing with it but its own offers. */
+        /* Beside a working uplink, another link takes nothing with it but its own offers. */
         if (has_left(monitor, &now, ifindex))
-            lose(monitor, ifindex, ifindex == before->way_out || network_rests_on(&now, ifindex));
+            lose(monitor, ifindex,
+                 ifindex == before->main_uplink || network_role_of(&now, ifindex) == LINK_UPLINK ||
+                     network_role_of(&now, now.addresses[0].ifindex) != LINK_UPLINK);
     }
 
     bool changed = monitor->has_changed || !includes(before, &now, UPLINKS) ||
@@ -137,7 +139,8 @@ static void check_routes(void *context)
 {
     struct change_monitor *monitor = context;
 
-    if (network_way_out() != monitor->network.way_out || vpn_tunnel() != monitor->network.vpn)
+    if (network_main_uplink() != monitor->network.main_uplink ||
+        vpn_tunnel() != monitor->network.vpn)
         note_first_sign(monitor);
     monitor->handlers->routes_changed(monitor->context);
 }
@@ -165,17 +168,16 @@ static bool state_has_subnet_on(const struct state *state, uint32_t ifindex)
     return false;
 }
 
-/* With no way out, any link may become it, but that takes a route, which is no such news. With a
- * way out and no address, any link may bring the first. */
-static bool is_side_news(const struct change_monitor *monitor, const struct kernel_change *change)
+/* Whether a change is to a link or an address that no prefix rests on, so that a look can wait. A
+ * possible uplink becomes a real one only by a route, which is no such change. */
+static bool can_wait(const struct change_monitor *monitor, const struct kernel_change *change)
 {
-    const struct network *network = &monitor->network;
     uint32_t ifindex = change->ifindex;
-    bool is_main_link = network->links[0].is_uplink && network_rests_on(network, ifindex) &&
-                        (network_link(network, ifindex) || network->address_count == 0);
+    enum link_role role = network_role_of(&monitor->network, ifindex);
 
     return (change->kind == CHANGE_LINK || change->kind == CHANGE_ADDRESS) &&
-           !monitor->has_changed && ifindex != network->way_out && !is_main_link &&
+           !monitor->has_changed && ifindex != monitor->network.main_uplink &&
+           (role <= LINK_SIDE || role == LINK_POSSIBLE_UPLINK) &&
            !(change->kind == CHANGE_ADDRESS && change->is_removal &&
              state_has_subnet_on(monitor->published, ifindex));
 }
@@ -222,7 +224,7 @@ static void on_kernel_change(void *context, const struct kernel_change *change)
     if (change->kind == CHANGE_LINK && change->is_removal &&
         network_link(&monitor->network, change->ifindex))
         lose(monitor, change->ifindex, true);
-    if (is_side_news(monitor, change)) {
+    if (can_wait(monitor, change)) {
         look_at_side_links(monitor);
     } else if (change->family == AF_INET) {
         if (change->kind != CHANGE_ROUTE ||

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "net/network.h"
-#include "state/format.h"
+#include "state/state.h"
 
 enum watched_file {
     FILE_ANCHORS,
@@ -19,7 +19,7 @@ struct change_handlers {
     void (*first_sign)(void *context);
     /* The link lost its carrier or the subnets that the state rests on: it may now lead somewhere
      * else. */
-    void (*link_lost)(void *context, uint32_t ifindex, bool was_way_out);
+    void (*link_lost)(void *context, uint32_t ifindex, bool led_to_resolver);
     void (*network_changed)(void *context);    /* or its resolvers, or the clock */
     void (*side_links_changed)(void *context); /* and nothing else */
     void (*routes_changed)(void *context);

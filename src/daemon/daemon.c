@@ -86,11 +86,11 @@ static void handle(struct daemon *daemon, struct daemon_event event)
 static void on_findings(void *context, const struct findings *findings)
 {
     struct daemon *daemon = context;
+    bool is_settled = findings->is_settled;
 
-    for (size_t i = 0; findings->is_settled && i < findings->catalog.note_count; i++)
-        if (!catalog_has_note(&daemon->memory.findings.catalog, findings->catalog.notes[i]))
-            say("%s", findings->catalog.notes[i]);
     handle(daemon, (struct daemon_event){EVENT_FINDINGS, .findings = findings});
+    if (is_settled)
+        publisher_log_new_notes(&daemon->publisher, &daemon->memory.published.catalog);
 }
 
 static void on_timer(void *daemon)
@@ -122,12 +122,12 @@ static void on_side_links_changed(void *daemon)
     handle(daemon, (struct daemon_event){EVENT_SIDE_LINKS_CHANGED});
 }
 
-static void on_link_lost(void *context, uint32_t ifindex, bool was_way_out)
+static void on_link_lost(void *context, uint32_t ifindex, bool led_to_resolver)
 {
     struct daemon *daemon = context;
 
     daemon->publisher.log.has_lost_link = true;
-    handle(daemon, (struct daemon_event){EVENT_LINK_LOST, ifindex, was_way_out});
+    handle(daemon, (struct daemon_event){EVENT_LINK_LOST, ifindex, led_to_resolver});
 }
 
 static void on_routes(void *daemon)

@@ -1,6 +1,5 @@
 #include "daemon/decisions.h"
 
-#include "discovery/lost_proof.h"
 #include "discovery/schedule.h"
 
 #include <stdlib.h>
@@ -36,6 +35,7 @@ struct decision {
     struct daemon_memory *memory;
     millis now;
     struct actions actions;
+    bool starts_afresh; /* for the next ranking */
 };
 
 static void move(struct daemon_memory *memory, enum transition transition)
@@ -81,7 +81,8 @@ static void rank(struct decision *decision)
 {
     struct daemon_memory *memory = decision->memory;
     const struct config *config = &memory->loaded->config;
-    struct ranking_input input = {config, memory->network, decision->now};
+    struct ranking_input input = {config, memory->network, decision->now,
+                                  .starts_afresh = decision->starts_afresh};
     struct findings *all = must(malloc(sizeof *all));
 
     *all = memory->findings;
@@ -90,10 +91,11 @@ static void rank(struct decision *decision)
     rank_findings(&input, all, &memory->published);
     health_follow(&memory->health, &memory->published.catalog,
                   fallback_may_ask_servers(config, memory->network), decision->now);
-    input.silent = health_passed_over(&memory->health);
-    input.dead = health_known_dead(&memory->health);
-    if (input.silent.count > 0 || input.dead.count > 0)
+    input.passed_over = health_passed_over(&memory->health);
+    input.stopped_answering = health_stopped_answering(&memory->health);
+    if (input.passed_over.count > 0 || input.stopped_answering.count > 0)
         rank_findings(&input, all, &memory->published);
+    decision->starts_afresh = false;
     free(all);
 }
 
@@ -102,9 +104,9 @@ static void follow_need_for_fallback(struct decision *decision)
 {
     struct daemon_memory *memory = decision->memory;
     const struct pool *active = catalog_active_pool(&memory->published.catalog, decision->now);
-    bool is_needed =
-        fallback_may_ask_servers(&memory->loaded->config, memory->network) &&
-        (!active || active->offer.is_fallback || health_network_is_silent(&memory->health));
+    bool is_needed = fallback_may_ask_servers(&memory->loaded->config, memory->network) &&
+                     (!active || active->offer.method == METHOD_FALLBACK ||
+                      health_network_is_silent(&memory->health));
 
     if (is_needed && !memory->needs_fallback && !has_seen_change(memory)) {
         request_discovery(memory, throttle_admit(&memory->for_fallback, decision->now));
@@ -138,10 +140,10 @@ static void publish_soon(struct decision *decision, millis delay)
     decision->memory->publish_at = earliest(decision->memory->publish_at, decision->now + delay);
 }
 
-static bool is_networks(const struct offer *offer, const void *unused)
+static bool is_from_network(const struct offer *offer, const void *unused)
 {
     (void)unused;
-    return !offer->is_fallback;
+    return offer->method != METHOD_FALLBACK;
 }
 
 static void note_change(struct decision *decision)
@@ -151,11 +153,10 @@ static void note_change(struct decision *decision)
 
     if (loaded_config_end_proofs(memory->loaded, &memory->published, &findings->catalog))
         stop_discovery(decision);
-    if (memory->published.config_stamp != memory->loaded->stamp)
-        lost_proof_forget(&memory->published.catalog);
+    decision->starts_afresh |= memory->published.config_stamp != memory->loaded->stamp;
     /* No resolver has answered yet, so the network must get its turn before the fallback. */
     if (!findings->has_answer && (findings->failed || !findings->is_settled))
-        catalog_filter(&findings->catalog, is_networks, NULL);
+        catalog_filter(&findings->catalog, is_from_network, NULL);
     tell_lookups_to_wait(decision);
     publish(decision);
 }
@@ -189,7 +190,7 @@ static void on_first_sign(struct decision *decision)
         note_change(decision);
 }
 
-/* Only so often, or none would end while a link flaps. */
+/* Only a few discoveries in a row are abandoned, or none would end while a link flaps. */
 static void abandon_discovery(struct decision *decision)
 {
     if (decision->memory->abandoned >= MOST_ABANDONED)
@@ -210,7 +211,7 @@ static void on_network_changed(struct decision *decision)
     request_discovery(memory, when);
 }
 
-/* Such a link may bring a pool or a resolver, but it casts no doubt on what we have. */
+/* A side link may bring a prefix or a resolver, but it casts no doubt on what we have. */
 static void on_side_links_changed(struct decision *decision)
 {
     millis when = throttle_admit(&decision->memory->for_side_links, decision->now);
@@ -224,7 +225,7 @@ static bool is_lost(const struct offer *offer, const void *context)
 {
     const struct daemon_event *loss = context;
 
-    return offer->ifindex ? offer->ifindex == loss->lost_link : loss->was_way_out;
+    return offer->ifindex ? offer->ifindex == loss->lost_link : loss->led_to_resolver;
 }
 
 static bool survives(const struct offer *offer, const void *loss)
@@ -272,7 +273,7 @@ static void remember_network(struct decision *decision, const struct daemon_even
     catalog_filter(&known->offers, is_lost, loss);
 }
 
-/* What routers have said on it since `lost_at` is the next network's. */
+/* What routers have said on the link since `lost_at` is the next network's. */
 static void drop_offers_of_link(struct decision *decision, const struct daemon_event *event,
                                 millis lost_at)
 {
@@ -283,12 +284,12 @@ static void drop_offers_of_link(struct decision *decision, const struct daemon_e
     announcement_cache_forget(memory->heard, event->lost_link, lost_at);
     strike_off(&memory->discovering_on, event->lost_link);
     strike_off(&memory->discovered_on, event->lost_link);
-    if (event->was_way_out) {
+    if (event->led_to_resolver) {
         stop_discovery(decision);
         health_forget_answers(&memory->health);
         memory->findings.catalog.resolver_prefix_count = 0;
         memory->findings.catalog.unanswered = ALL_METHODS;
-        lost_proof_forget(&memory->published.catalog);
+        decision->starts_afresh = true;
         note_change(decision);
     } else if (had_offers) {
         on_network_changed(decision);
@@ -297,7 +298,7 @@ static void drop_offers_of_link(struct decision *decision, const struct daemon_e
 
 static void on_link_lost(struct decision *decision, const struct daemon_event *event)
 {
-    if (event->was_way_out)
+    if (event->led_to_resolver)
         remember_network(decision, event);
     drop_offers_of_link(decision, event, decision->now);
 }
@@ -334,7 +335,7 @@ static void follow_return(struct decision *decision)
     memory->discovered_on = *memory->network;
 }
 
-/* An advertised prefix takes effect at once. Finding its translator, or using an advertised
+/* An advertised prefix takes effect at once. Finding its NAT64, or using an advertised
  * resolver or domain, needs a discovery. */
 static void on_announcement(struct decision *decision, unsigned kinds)
 {
@@ -358,11 +359,11 @@ static bool is_worth_taking(const struct offer *offer, const void *discovered_on
     return offer->method != METHOD_RA && !is_from_lost_link(offer, discovered_on);
 }
 
-/* Only settled findings change the notes, so that a note that recurs is not logged again. */
+/* Only settled findings change the notes, so that `status` does not lose them meanwhile. */
 static void take_findings(struct daemon_memory *memory, const struct findings *findings)
 {
     struct catalog *catalog = &memory->findings.catalog;
-    char notes[MAX_NOTES][MESSAGE_SIZE];
+    struct note notes[MAX_NOTES];
     uint32_t note_count = catalog->note_count;
 
     memcpy(notes, catalog->notes, sizeof notes);
@@ -398,7 +399,7 @@ static void on_findings(struct decision *decision, const struct findings *findin
     millis now = decision->now;
 
     take_findings(memory, findings);
-    /* Such an offer may have kept the other methods from being asked. */
+    /* An offer from a link that has gone may have kept the other methods from being asked. */
     if (catalog_has_offer(&findings->catalog, is_from_lost_link, &memory->discovered_on))
         request_discovery(memory, throttle_admit(&memory->for_host, now));
     if (findings->is_settled) {
@@ -516,7 +517,7 @@ struct discovery_options daemon_discovery_options(const struct daemon_memory *me
         .heard = memory->heard,
         .watch_portal_closely_until = schedule_portal_watch(&memory->published.history, now),
         .unchanged_since = memory->published.history.unchanged_since,
-        .find_translators = true,
+        .finds_nat64_addresses = true,
         .network_is_silent = health_network_is_silent(&memory->health),
     };
 }

@@ -1,5 +1,6 @@
-/* All that the daemon decides, as one function of its state, an event and the time. It does no I/O:
- * daemon.c turns what happens into events, and carries out the actions.
+/* All that the daemon decides, as one function of its state, an event and the time. daemon.c turns
+ * what happens into events, and carries out the actions. The one thing that a decision finds out
+ * for itself is where a route leads, through network->routes, which tests replace.
  *
  *                    a discovery starts     a change      settled findings    it is abandoned
  *     RESTING        DISCOVERING            CHANGED       RESTING             RESTING
@@ -8,12 +9,12 @@
  *     OVERTAKEN      -                      OVERTAKEN     CHANGED             CHANGED
  *
  * Whoever abandons a discovery also reports a change. Readers see none of these states, but the
- * `enum phase` of state/format.h and each pool's `enum standing` of core/catalog.h. */
+ * `enum phase` of state/state.h and each pool's `enum standing` of core/catalog.h. */
 #pragma once
 
 #include "core/throttle.h"
 #include "daemon/known_networks.h"
-#include "daemon/translator_health.h"
+#include "daemon/nat64_health.h"
 #include "discovery/loaded_config.h"
 
 enum daemon_state {
@@ -29,7 +30,8 @@ enum event_kind {
     EVENT_FIRST_SIGN,      /* of a change; EVENT_NETWORK_CHANGED follows when the burst has ended */
     EVENT_NETWORK_CHANGED, /* or the resolvers, the config, the trust anchors or the clock */
     EVENT_SIDE_LINKS_CHANGED, /* only links that are no uplink, such as a split VPN's */
-    EVENT_LINK_LOST, /* its carrier or its subnets; for a way out, EVENT_NETWORK_CHANGED follows */
+    EVENT_LINK_LOST, /* its carrier or its subnets; if it led to the resolver, EVENT_NETWORK_CHANGED
+                        follows */
     EVENT_ROUTES_CHANGED,
     EVENT_ANNOUNCEMENT, /* from a router; `heard` has it already */
     EVENT_FINDINGS,
@@ -42,8 +44,8 @@ enum event_kind {
 struct daemon_event {
     enum event_kind kind;
     uint32_t lost_link;
-    bool was_way_out; /* so what came through the resolver is lost with it */
-    unsigned kinds;   /* a bit for each kind of announcement that appeared or went */
+    bool led_to_resolver; /* so what came through the resolver is lost with it */
+    unsigned kinds;       /* a bit for each kind of announcement that appeared or went */
     const struct findings *findings;
     struct prefix probed;
     enum probe_result result;
@@ -68,7 +70,7 @@ struct daemon_memory {
     enum daemon_state state;
     struct state published;
     struct findings findings;
-    struct translator_health health;
+    struct nat64_health health;
     struct network discovering_on;
     /* An advertisement counts only on a link that a discovery has covered, since SRV may rule it
      * out. */

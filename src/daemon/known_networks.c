@@ -29,7 +29,7 @@ static bool has_same_router(const struct network *then, const struct network *no
                 ip6_equal(&old->address, &now->routers[i].address))
                 return true;
     }
-    return !had_router && network_trusts_link(now, ifindex);
+    return !had_router && network_role_of(now, ifindex) >= LINK_POSSIBLE_UPLINK;
 }
 
 bool known_network_has_new_subnet(const struct known_network *known, const struct network *network)

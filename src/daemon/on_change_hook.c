@@ -78,7 +78,7 @@ static void run_if_due(struct hook *hook)
 void hook_announce(struct hook *hook, const struct pool *pool)
 {
     hook->newest = pool ? prefix_text(&pool->prefix) : (struct address_text){""};
-    hook->method = pool ? offer_method_name(&pool->offer) : "";
+    hook->method = pool ? method_names[pool->offer.method] : "";
     hook->trust = pool ? trust_names[pool->offer.trust] : "";
     run_if_due(hook);
 }

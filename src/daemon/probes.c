@@ -21,7 +21,7 @@ static struct candidate_probe *take_probe(struct probes *probes, const struct po
     return found;
 }
 
-void probes_follow(struct probes *probes, const struct translator_health *health,
+void probes_follow(struct probes *probes, const struct nat64_health *health,
                    struct probe_orders orders)
 {
     struct candidate_probe *kept[MAX_PROBED] = {0};
@@ -35,8 +35,8 @@ void probes_follow(struct probes *probes, const struct translator_health *health
         else if (candidate->probe != PROBE_RUNNING)
             probe_reset(&kept[i]->probe);
         if (candidate->health != HEALTH_PRESUMED && kept[i]->logged == HEALTH_PRESUMED)
-            say("the translator of %s does not answer%s", prefix_text(&candidate->pool.prefix).text,
-                candidate->health == HEALTH_DEAD ? ", and a router has no route to it" : "");
+            say("the NAT64 of %s does not answer%s", prefix_text(&candidate->pool.prefix).text,
+                candidate->health == HEALTH_REFUSED ? ", and a router has no route to it" : "");
         kept[i]->logged = candidate->health;
     }
     for (size_t i = 0; i < MAX_PROBED; i++) {
@@ -50,7 +50,7 @@ void probes_follow(struct probes *probes, const struct translator_health *health
 bool probes_take_result(struct probes *probes, struct prefix *prefix, enum probe_result *result)
 {
     for (size_t i = 0; i < MAX_PROBED && probes->slots[i]; i++) {
-        struct translator_probe *probe = &probes->slots[i]->probe;
+        struct nat64_probe *probe = &probes->slots[i]->probe;
 
         if (probe->result > PROBE_RUNNING) {
             *prefix = probe->pool.prefix;

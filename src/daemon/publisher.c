@@ -3,6 +3,7 @@
 #include "lookup/hosts_file.h"
 #include "net/service_manager.h"
 #include "os/files.h"
+#include "state/encoding.h"
 #include "state/reader.h"
 #include "state/writer.h"
 
@@ -60,10 +61,17 @@ static void claim_again_if_lost(struct publisher *publisher)
     publisher->lock = directory_lock(&directory, "daemon");
 }
 
+static uint64_t checksum_of(const struct state *state)
+{
+    static struct state_files files;
+
+    state_encode(state, &files);
+    return encoded_checksum(&files.main);
+}
+
 bool publisher_write(struct publisher *publisher, struct state *state)
 {
-    state_seal(state);
-    if (state->checksum == publisher->checksum && !publisher_has_lost_file(publisher))
+    if (checksum_of(state) == publisher->checksum && !publisher_has_lost_file(publisher))
         return true;
     claim_again_if_lost(publisher);
 
@@ -74,7 +82,7 @@ bool publisher_write(struct publisher *publisher, struct state *state)
         /* The old state file may name a prefix that we know to be gone. */
         unlink(publisher->state_path);
     }
-    publisher->checksum = is_written ? state->checksum : 0;
+    publisher->checksum = is_written ? checksum_of(state) : 0;
     publisher->stamp = file_stamp(publisher->state_path);
     if (is_written)
         hosts_file_index(&publisher->directory);
@@ -93,4 +101,18 @@ void publisher_announce(struct publisher *publisher, const struct state *state)
     if (change_log_follow(&publisher->log, state, now, line))
         say("%s", line);
     hook_announce(&publisher->hook, pool);
+}
+
+void publisher_log_new_notes(struct publisher *publisher, const struct catalog *catalog)
+{
+    for (size_t i = 0; i < catalog->note_count; i++) {
+        bool is_new = true;
+
+        for (size_t j = 0; j < publisher->logged_count; j++)
+            is_new &= strcmp(publisher->logged[j].text, catalog->notes[i].text) != 0;
+        if (is_new)
+            say("%s", catalog->notes[i].text);
+    }
+    publisher->logged_count = catalog->note_count;
+    memcpy(publisher->logged, catalog->notes, sizeof publisher->logged);
 }

@@ -14,6 +14,8 @@ struct publisher {
     uint64_t checksum; /* of what was last written */
     uint64_t stamp;    /* of its file */
     struct change_log log;
+    size_t logged_count;
+    struct note logged[MAX_NOTES];
     struct hook hook;
 };
 
@@ -31,3 +33,6 @@ bool publisher_write(struct publisher *publisher, struct state *state);
 bool publisher_has_lost_file(const struct publisher *publisher);
 
 void publisher_announce(struct publisher *publisher, const struct state *state);
+
+/* Logs those that the last settled result did not have. */
+void publisher_log_new_notes(struct publisher *publisher, const struct catalog *catalog);

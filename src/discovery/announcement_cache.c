@@ -38,12 +38,13 @@ static struct cached_announcement *make_room(struct announcement_cache *cache,
 
     for (struct cached_announcement *old = cache->items; old < cache->items + cache->count; old++) {
         count += old->announcement.kind == kind;
-        if (old->announcement.kind == kind && !network_trusts_link(network, old->sender.ifindex))
+        if (old->announcement.kind == kind &&
+            network_role_of(network, old->sender.ifindex) < LINK_POSSIBLE_UPLINK)
             outsider = old;
     }
     if (count < MAX_ANNOUNCEMENTS_PER_KIND)
         return &cache->items[cache->count++];
-    return network_trusts_link(network, sender->ifindex) ? outsider : NULL;
+    return network_role_of(network, sender->ifindex) >= LINK_POSSIBLE_UPLINK ? outsider : NULL;
 }
 
 unsigned announcement_cache_add(struct announcement_cache *cache, const struct network *network,
@@ -131,7 +132,7 @@ void announcement_cache_keep_trusted(struct announcement_cache *cache,
     size_t kept = 0;
 
     for (size_t i = 0; i < cache->count; i++)
-        if (network_trusts_link(network, cache->items[i].sender.ifindex))
+        if (network_role_of(network, cache->items[i].sender.ifindex) >= LINK_POSSIBLE_UPLINK)
             cache->items[kept++] = cache->items[i];
     cache->count = kept;
 }
@@ -193,7 +194,8 @@ void announcement_cache_export(const struct announcement_cache *cache, enum meth
             .order = is_superseded(cache, cached),
         };
 
-        if (cached->sender.method != method || !network_trusts_link(network, offer.ifindex))
+        if (cached->sender.method != method ||
+            network_role_of(network, offer.ifindex) < LINK_POSSIBLE_UPLINK)
             continue;
         if (announcement->kind == ANNOUNCED_RESOLVER)
             add_resolver(catalog, cached);

@@ -33,6 +33,17 @@ void discovery_note(struct discovery *discovery, const char *format, ...)
     catalog_note(&discovery->findings.catalog, "%s", message);
 }
 
+void discovery_note_nothing(struct discovery *discovery, enum proof_obstacle obstacle,
+                            const char *format, ...)
+{
+    struct note note = {.is_routine = true};
+
+    TEXT_FORMAT_ARGUMENTS(note.text, format);
+    discovery_tell(discovery, "%s", note.text);
+    catalog_add_note(&discovery->findings.catalog, &note);
+    discovery_blame(discovery, obstacle, note.text);
+}
+
 void discovery_blame(struct discovery *discovery, enum proof_obstacle obstacle, const char *text)
 {
     struct findings *findings = &discovery->findings;
@@ -53,6 +64,23 @@ void discovery_note_obstacle(struct discovery *discovery, enum proof_obstacle ob
     discovery_blame(discovery, obstacle, message);
 }
 
+/* With no link, a resolver on this host refuses or fails each query, which is no fault of its own.
+ */
+static void note_failure(struct discovery *discovery, const struct question *question,
+                         const char *subject)
+{
+    const struct network *network = discovery->options.network;
+    enum proof_obstacle obstacle = question->dnssec ? OBSTACLE_NO_ANSWER : OBSTACLE_NONE;
+
+    if (!network_is_online(network) && !network->routes->has_ipv4() && !network->vpn)
+        discovery_note_obstacle(
+            discovery, obstacle,
+            "DNS does not answer, and this host has no default route or no address");
+    else
+        discovery_note_obstacle(discovery, obstacle, "%s of %s: %s",
+                                record_type_name(question->type), subject, question->reply.problem);
+}
+
 const struct reply *discovery_answer(struct discovery *discovery, const struct question *question,
                                      const char *subject, enum progress *progress)
 {
@@ -66,9 +94,7 @@ const struct reply *discovery_answer(struct discovery *discovery, const struct q
     if (reply->result == RESULT_FAILED || reply->security == SECURITY_UNKNOWN) {
         progress_add(progress, PROGRESS_FAILED);
         findings->failed = true;
-        discovery_note_obstacle(discovery, question->dnssec ? OBSTACLE_NO_ANSWER : OBSTACLE_NONE,
-                                "%s of %s: %s", record_type_name(question->type),
-                                subject ? subject : question->name, reply->problem);
+        note_failure(discovery, question, subject ? subject : question->name);
         return NULL;
     }
     findings->has_answer = true;

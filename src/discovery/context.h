@@ -64,8 +64,8 @@ struct discovery {
     /* Each step works these out afresh. */
     millis now;
     struct findings findings;
-    enum progress extras; /* of the questions that no prefix waits for */
-    enum progress spares; /* the same, but their silence is no failure */
+    enum progress side_questions;  /* those that no prefix waits for, as about DNS64 servers */
+    enum progress spare_resolvers; /* those that are silent while another answers: no failure */
     bool has_made_up_answer;
     size_t domain_count;
     struct local_domain domains[MAX_LOCAL_DOMAINS];
@@ -81,6 +81,10 @@ void discovery_blame(struct discovery *discovery, enum proof_obstacle obstacle, 
 /* Both a note and that. */
 void discovery_note_obstacle(struct discovery *discovery, enum proof_obstacle obstacle,
                              const char *format, ...) PRINTF_LIKE(3);
+
+/* The same, for a method that has found nothing. That is no news if another finds a prefix. */
+void discovery_note_nothing(struct discovery *discovery, enum proof_obstacle obstacle,
+                            const char *format, ...) PRINTF_LIKE(3);
 
 /* The question's answer. Without one it returns NULL, and adds to `progress` why. A failure is
  * noted in the findings under `subject`, or if that is NULL under the question's name. */

@@ -7,9 +7,10 @@
 #include "discovery/methods/fallback.h"
 #include "discovery/methods/ipv4only.h"
 #include "discovery/methods/srv/srv.h"
+#include "discovery/nat64_name.h"
 #include "discovery/ranking.h"
 #include "discovery/schedule.h"
-#include "discovery/translators.h"
+#include "discovery/silence.h"
 #include "dns/beneath_vpn.h"
 #include "dns/real_resolvers.h"
 #include "dns/resolved.h"
@@ -55,7 +56,7 @@ static void note_what_srv_rules_out(struct pipeline *pipeline)
     const struct discovery *discovery = &pipeline->discovery;
     const struct config *config = discovery->config;
 
-    for (enum method method = METHOD_SRV; method < METHOD_COUNT; method++)
+    for (enum method method = METHOD_SRV; method <= METHOD_IPV4ONLY; method++)
         pipeline->is_ruled_out[method] =
             catalog_srv_veto(&discovery->findings.catalog, discovery->now, config->require_dnssec,
                              (uint16_t)config->priorities[method]);
@@ -93,44 +94,11 @@ static void extend_lifetimes(struct pipeline *pipeline, enum method method)
 
         pool->offer.expires =
             latest(pool->offer.expires,
-                   pipeline->alive_at + (pool->offer.rejected ? REJECTED_LIFETIME : least));
+                   pipeline->alive_at +
+                       (pool->offer.status == OFFER_REJECTED ? REJECTED_LIFETIME : least));
     }
 }
 
-struct silence {
-    const struct discovery *discovery;
-    enum method method;
-    struct method_report report;
-    enum progress portal;
-};
-
-static bool is_unanswered(const struct offer *offer, const void *context)
-{
-    const struct silence *silence = context;
-
-    if (offer->method != silence->method || silence->discovery->now >= offer->expires ||
-        !offer_still_applies(silence->discovery->config, silence->discovery->options.network,
-                             offer))
-        return false;
-    for (size_t i = 0; i < MAX_RESOLVERS; i++)
-        if (offer->resolver && offer->resolver == silence->report.silent_resolvers[i])
-            return true;
-    if (silence->portal != PROGRESS_ANSWERED)
-        return true;
-    return !(offer->method == METHOD_SRV && srv_has_replaced(silence->discovery, offer)) &&
-           (silence->report.progress != PROGRESS_ANSWERED ||
-            silence->report.silent_links & discovery_link_bit(silence->discovery, offer->ifindex));
-}
-
-static bool is_complete(const struct method_report *report)
-{
-    for (size_t i = 0; i < MAX_RESOLVERS; i++)
-        if (report->silent_resolvers[i])
-            return false;
-    return report->progress == PROGRESS_ANSWERED && !report->silent_links;
-}
-
-/* Only an answer withdraws an offer. Through silence and errors it stands until it expires. */
 static enum progress take_report(struct pipeline *pipeline, enum method method,
                                  struct method_report report)
 {
@@ -141,10 +109,7 @@ static enum progress take_report(struct pipeline *pipeline, enum method method,
 
     progress_add(&report.progress, portal);
     extend_lifetimes(pipeline, method);
-    if (!is_complete(&report))
-        discovery->findings.catalog.unanswered |= (uint8_t)(1U << method);
-    catalog_copy_offers(&discovery->findings.catalog, discovery->options.previous, is_unanswered,
-                        &(struct silence){discovery, method, report, portal});
+    silence_keep_offers(discovery, method, report, portal != PROGRESS_ANSWERED);
     return report.progress;
 }
 
@@ -203,14 +168,16 @@ static enum progress run_ipv4only(struct pipeline *pipeline)
 
     /* With require_dnssec, a prefix is of no use until it is confirmed. */
     if (discovery->validator)
-        progress_add(discovery->config->require_dnssec ? &report.progress : &discovery->extras,
-                     translators_confirm(discovery));
+        progress_add(discovery->config->require_dnssec ? &report.progress
+                                                       : &discovery->side_questions,
+                     nat64_name_confirm_prefixes(discovery));
     return take_report(pipeline, METHOD_IPV4ONLY, report);
 }
 
-static bool awaits_any_extra(const struct discovery *discovery)
+static bool awaits_inessential(const struct discovery *discovery)
 {
-    return discovery->extras == PROGRESS_WAITING || discovery->spares == PROGRESS_WAITING;
+    return discovery->side_questions == PROGRESS_WAITING ||
+           discovery->spare_resolvers == PROGRESS_WAITING;
 }
 
 /* `network` is the progress of the other methods. Until they have had their time, the fallback's
@@ -224,11 +191,11 @@ static enum progress run_fallback(struct pipeline *pipeline, enum progress netwo
 
     if (fallback->prefix_count + fallback->server_count == 0)
         return PROGRESS_ANSWERED;
-    if ((network == PROGRESS_WAITING || awaits_any_extra(discovery)) && discovery->now < due)
+    if ((network == PROGRESS_WAITING || awaits_inessential(discovery)) && discovery->now < due)
         timer_advance(&discovery->step, due);
     else
         report = fallback_report(discovery);
-    return take_report(pipeline, METHOD_STATIC, report);
+    return take_report(pipeline, METHOD_FALLBACK, report);
 }
 
 static void begin_step(struct pipeline *pipeline)
@@ -238,7 +205,7 @@ static void begin_step(struct pipeline *pipeline)
     discovery->now = clock_now();
     memset(&discovery->findings, 0, sizeof discovery->findings);
     discovery->findings.recheck_at = NEVER;
-    discovery->extras = discovery->spares = PROGRESS_ANSWERED;
+    discovery->side_questions = discovery->spare_resolvers = PROGRESS_ANSWERED;
     discovery->has_made_up_answer = false;
     if (!pipeline->is_settled)
         pipeline->alive_at = discovery->now;
@@ -249,7 +216,8 @@ static void begin_step(struct pipeline *pipeline)
                        MAX_HOST_LINKS, MAX_HOST_ADDRESSES, MAX_ROUTERS);
 }
 
-/* The extras get the time for a few tries. The findings then settle without them. */
+/* Side questions and spare resolvers get the time for a few tries. The findings then settle without
+ * them. */
 static void settle_if_done(struct pipeline *pipeline, enum progress progress)
 {
     struct discovery *discovery = &pipeline->discovery;
@@ -259,7 +227,7 @@ static void settle_if_done(struct pipeline *pipeline, enum progress progress)
         return;
     if (progress == PROGRESS_WAITING)
         timer_advance(&discovery->step, discovery->now + REPORT_INTERVAL);
-    else if (awaits_any_extra(discovery) && discovery->now < deadline)
+    else if (awaits_inessential(discovery) && discovery->now < deadline)
         timer_advance(&discovery->step, deadline);
     else
         pipeline->is_settled = true;
@@ -273,7 +241,7 @@ static void report_if_changed(struct pipeline *pipeline)
     findings->is_settled = pipeline->is_settled;
     findings->took = pipeline->took;
     findings->failed |= discovery->options.skip_validation;
-    findings->awaits_extras = discovery->extras == PROGRESS_WAITING;
+    findings->awaits_side_question = discovery->side_questions == PROGRESS_WAITING;
 
     uint64_t hash = hash_bytes(0, findings, sizeof *findings);
 
@@ -308,14 +276,14 @@ static void step(void *context)
         return;
     if (can_win(pipeline, METHOD_IPV4ONLY))
         progress_add(&progress, run_ipv4only(pipeline));
-    if (discovery->options.find_translators)
-        progress_add(&discovery->extras, translators_find(discovery));
+    if (discovery->options.finds_nat64_addresses)
+        progress_add(&discovery->side_questions, nat64_name_find_addresses(discovery));
     if (links == PROGRESS_WAITING)
         return;
     progress_add(&progress, run_fallback(pipeline, progress));
     settle_if_done(pipeline, progress);
     report_if_changed(pipeline);
-    pipeline->is_over = progress != PROGRESS_WAITING && !awaits_any_extra(discovery) &&
+    pipeline->is_over = progress != PROGRESS_WAITING && !awaits_inessential(discovery) &&
                         !links_are_open &&
                         (!discovery->next_portal_poll || discovery->findings.is_outdated);
 }

@@ -25,7 +25,9 @@ static uint32_t trusted_links(const struct discovery *discovery)
     uint32_t links = 0;
 
     for (size_t i = 0; i < network->link_count; i++)
-        links |= (uint32_t)network_trusts_link(network, network->links[i].ifindex) << i;
+        links |=
+            (uint32_t)(network_role_of(network, network->links[i].ifindex) >= LINK_POSSIBLE_UPLINK)
+            << i;
     return links;
 }
 
@@ -116,7 +118,7 @@ struct method_report link_exchange_report(struct link_exchange *exchange)
     for (size_t i = 0; offers && i < offers->pool_count; i++)
         catalog_add_pool(catalog, &offers->pools[i]);
     for (size_t i = 0; offers && i < offers->note_count; i++)
-        discovery_note(discovery, "%s", offers->notes[i]);
+        discovery_note(discovery, "%s", offers->notes[i].text);
     return (struct method_report){link_exchange_is_awaited(exchange) ? PROGRESS_WAITING
                                                                      : PROGRESS_ANSWERED,
                                   ~exchange->heard_links};

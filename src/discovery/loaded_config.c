@@ -90,7 +90,7 @@ void state_set_subnets(struct state *state, const struct network *network,
     for (size_t i = 0; i < network->address_count; i++) {
         const struct link_address *own = &network->addresses[i];
 
-        if ((network_trusts_link(network, own->ifindex) ||
+        if ((network_role_of(network, own->ifindex) >= LINK_POSSIBLE_UPLINK ||
              catalog_has_offer(&state->catalog, was_learned_on, &own->ifindex)) &&
             (network_has_subnet_of(found_on, own) ||
              !networks_share_subnet(network, found_on, own->ifindex)))

@@ -3,7 +3,7 @@
 
 #include "config/config.h"
 #include "net/network.h"
-#include "state/format.h"
+#include "state/state.h"
 
 struct loaded_config {
     struct config config;

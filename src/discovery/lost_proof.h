@@ -4,9 +4,7 @@
 
 #include "discovery/findings.h"
 
-/* Sets the new catalog's `lost_proof`, from the last one's and from the findings. */
+/* Sets the new catalog's `lost_proof`, from the last one and from the findings. `last` is NULL if
+ * it was for another network or config. */
 void lost_proof_follow(const struct catalog *last, const struct findings *findings,
                        struct catalog *catalog);
-
-/* Another network or config starts afresh. The catalog is then fit only to be `last` above. */
-void lost_proof_forget(struct catalog *last);

@@ -21,11 +21,11 @@ static bool is_in_fallback(const struct fallback *fallback, const struct pool *p
 bool offer_still_applies(const struct config *config, const struct network *network,
                          const struct offer *offer)
 {
-    if (offer->is_fallback)
+    if (offer->method == METHOD_FALLBACK)
         return is_in_fallback(&config->fallback, (const struct pool *)offer);
     /* SRV records are found from the host's own addresses, which a neighbour cannot influence. */
     return offer->method == METHOD_SRV || !offer->ifindex ||
-           network_trusts_link(network, offer->ifindex);
+           network_role_of(network, offer->ifindex) >= LINK_POSSIBLE_UPLINK;
 }
 
 /* For an SRV offer, leaving by a link with no address of its own is no detour: that link carries
@@ -47,7 +47,7 @@ bool pool_is_detoured(const struct network *network, const struct pool *pool)
 
 bool denial_is_detoured(const struct network *network, const struct offer *denial)
 {
-    return leaves_elsewhere(network, denial, network->way_out);
+    return leaves_elsewhere(network, denial, network->main_uplink);
 }
 
 /* `synthesize: always` is the cure for a default route that leads nowhere. */
@@ -62,11 +62,13 @@ bool fallback_may_ask_servers(const struct config *config, const struct network 
            !relies_on_ipv4(config, network);
 }
 
-static void PRINTF_LIKE(2) overrule(struct offer *offer, const char *format, ...)
+/* The first reason counts. */
+static void PRINTF_LIKE(3)
+    restrict_to(enum offer_status status, struct offer *offer, const char *format, ...)
 {
-    if (offer->rejected || offer->overruled)
+    if (offer->status != OFFER_USABLE)
         return;
-    offer->overruled = true;
+    offer->status = status;
     TEXT_FORMAT_ARGUMENTS(offer->reason, format);
 }
 
@@ -77,14 +79,15 @@ static void apply_policy(const struct config *config, const struct catalog *cata
         catalog_srv_veto(catalog, now, config->require_dnssec, offer->priority);
 
     if (config->require_dnssec && offer->trust == TRUST_UNVALIDATED)
-        overrule(offer, "it is not validated, and require_dnssec is set");
-    if (offer->method <= METHOD_SRV || !veto)
+        restrict_to(OFFER_OVERRULED, offer, "it is not validated, and require_dnssec is set");
+    if (offer->method <= METHOD_SRV || offer->method == METHOD_FALLBACK || !veto)
         return;
     if (veto == &catalog->denial)
-        overrule(offer, "%s says with priority %u that it has no NAT64", veto->domain,
-                 veto->priority);
+        restrict_to(OFFER_OVERRULED, offer, "%s says with priority %u that it has no NAT64",
+                    veto->domain, veto->priority);
     else
-        overrule(offer, "an SRV record with priority %u outranks this method", veto->priority);
+        restrict_to(OFFER_OVERRULED, offer, "an SRV record with priority %u outranks this method",
+                    veto->priority);
 }
 
 static bool works(const struct pool *pool, millis now)
@@ -97,7 +100,7 @@ static bool is_from_own_resolver(const struct offer *offer)
     return offer->method == METHOD_IPV4ONLY && !offer->ifindex;
 }
 
-/* A resolver that the network did not advertise may be a VPN's or a public one, whose translator is
+/* A resolver that the network did not advertise may be a VPN's or a public one, whose NAT64 is
  * elsewhere. So its prefix stands by while the network names another. */
 static void distrust_resolver(const struct catalog *catalog, millis now, struct pool *pool)
 {
@@ -108,7 +111,7 @@ static void distrust_resolver(const struct catalog *catalog, millis now, struct 
         return;
     for (const struct pool *other = catalog->pools; other < catalog->pools + catalog->pool_count;
          other++) {
-        if (is_from_own_resolver(&other->offer) || other->offer.is_fallback ||
+        if (is_from_own_resolver(&other->offer) || other->offer.method == METHOD_FALLBACK ||
             !offer_is_usable(&other->offer, now))
             continue;
         if (prefix_equal(&other->prefix, &pool->prefix))
@@ -119,9 +122,9 @@ static void distrust_resolver(const struct catalog *catalog, millis now, struct 
     }
     if (!rival)
         return;
-    overrule(&pool->offer, "only the resolver uses it; the network's prefix is %s",
-             prefix_text(&rival->prefix).text);
-    pool->reserve = RESERVE_STANDBY;
+    restrict_to(OFFER_STANDS_BY, &pool->offer,
+                "only the resolver uses it; the network's prefix is %s",
+                prefix_text(&rival->prefix).text);
 }
 
 static void hold_fallback_back(const struct ranking_input *input, struct catalog *catalog)
@@ -131,22 +134,19 @@ static void hold_fallback_back(const struct ranking_input *input, struct catalog
     const struct pool *rival = NULL;
 
     for (const struct pool *pool = catalog->pools; pool < end && !rival; pool++)
-        if (!pool->offer.is_fallback && works(pool, now))
+        if (pool->offer.method != METHOD_FALLBACK && works(pool, now))
             rival = pool;
     for (struct pool *pool = catalog->pools; pool < end; pool++) {
-        if (!pool->offer.is_fallback || !offer_is_usable(&pool->offer, now))
+        if (pool->offer.method != METHOD_FALLBACK || !offer_is_usable(&pool->offer, now))
             continue;
-        if (relies_on_ipv4(input->config, input->network)) {
-            overrule(&pool->offer, "this host has IPv4");
-        } else if (rival) {
-            overrule(&pool->offer, "it stands by while %s works", prefix_text(&rival->prefix).text);
-            pool->reserve = RESERVE_STANDBY;
-        } else if (catalog->additions.fallback_names[0]) {
-            /* Marked as overruled, so that literals, the CLAT and 0.2.0's libraries do not use the
-             * pool. */
-            overrule(&pool->offer, "it serves only the domains under fallback.names");
-            pool->reserve = RESERVE_FOR_NAMES;
-        }
+        if (relies_on_ipv4(input->config, input->network))
+            restrict_to(OFFER_OVERRULED, &pool->offer, "this host has IPv4");
+        else if (rival)
+            restrict_to(OFFER_STANDS_BY, &pool->offer, "it stands by while %s works",
+                        prefix_text(&rival->prefix).text);
+        else if (catalog->policy.fallback_names[0])
+            restrict_to(OFFER_FOR_NAMES, &pool->offer,
+                        "it serves only the domains under fallback.names");
     }
 }
 
@@ -161,19 +161,19 @@ static bool lists(const struct prefix_list *list, const struct prefix *prefix)
 static void inspect(const struct ranking_input *input, const struct findings *findings,
                     struct pool *pool)
 {
-    pool->detoured = pool_is_detoured(input->network, pool);
-    pool->silent = lists(&input->silent, &pool->prefix);
-    pool->is_dead = lists(&input->dead, &pool->prefix);
-    for (size_t i = 0; i < findings->translator_count && !pool->translator.s_addr; i++)
-        if (prefix_equal(&findings->translators[i].prefix, &pool->prefix))
-            pool->translator = findings->translators[i].address;
+    pool->is_detoured = pool_is_detoured(input->network, pool);
+    pool->is_passed_over = lists(&input->passed_over, &pool->prefix);
+    pool->has_stopped = lists(&input->stopped_answering, &pool->prefix);
+    for (size_t i = 0; i < findings->nat64_address_count && !pool->nat64_address.s_addr; i++)
+        if (prefix_equal(&findings->nat64_addresses[i].prefix, &pool->prefix))
+            pool->nat64_address = findings->nat64_addresses[i].address;
 }
 
-static void keep_translator(const struct catalog *previous, struct pool *pool)
+static void keep_nat64_address(const struct catalog *previous, struct pool *pool)
 {
-    for (size_t i = 0; i < previous->pool_count && !pool->translator.s_addr; i++)
+    for (size_t i = 0; i < previous->pool_count && !pool->nat64_address.s_addr; i++)
         if (prefix_equal(&previous->pools[i].prefix, &pool->prefix))
-            pool->translator = previous->pools[i].translator;
+            pool->nat64_address = previous->pools[i].nat64_address;
 }
 
 /* Those that are not in use stay in the order of their offers. */
@@ -231,7 +231,6 @@ static void gather(const struct ranking_input *input, const struct catalog *foun
 
     *catalog = *found;
     catalog->policy = config->policy;
-    catalog->additions = config->additions;
     catalog->pool_count = catalog->dns64_count = 0;
     catalog->denial = (struct offer){0};
     for (size_t i = 0; i < config->prefix_count; i++)
@@ -245,7 +244,7 @@ static void gather(const struct ranking_input *input, const struct catalog *foun
     if (denial_is_detoured(input->network, &catalog->denial))
         catalog->denial = (struct offer){0};
     if (!network_is_online(input->network) ||
-        !network_link(input->network, input->network->way_out))
+        !network_link(input->network, input->network->main_uplink))
         catalog->unanswered = ALL_METHODS;
     catalog->resolver_unasked = config->priorities[METHOD_IPV4ONLY] == PRIORITY_OFF;
     catalog->strict =
@@ -263,8 +262,8 @@ void rank_findings(const struct ranking_input *input, const struct findings *fin
     gather(input, &findings->catalog, unranked);
     for (size_t i = 0; i < unranked->pool_count; i++) {
         inspect(input, findings, &unranked->pools[i]);
-        if (findings->translators_unknown)
-            keep_translator(&state->catalog, &unranked->pools[i]);
+        if (findings->nat64_addresses_unknown)
+            keep_nat64_address(&state->catalog, &unranked->pools[i]);
     }
     for (size_t i = 0; i < unranked->pool_count; i++)
         apply_policy(config, unranked, now, &unranked->pools[i].offer);
@@ -273,10 +272,13 @@ void rank_findings(const struct ranking_input *input, const struct findings *fin
     hold_fallback_back(input, unranked);
     for (size_t i = 0; i < unranked->dns64_count; i++)
         if (config->require_dnssec && unranked->dns64[i].offer.trust == TRUST_UNVALIDATED)
-            overrule(&unranked->dns64[i].offer, "it is not validated, and require_dnssec is set");
-    lost_proof_follow(&state->catalog, findings, unranked);
+            restrict_to(OFFER_OVERRULED, &unranked->dns64[i].offer,
+                        "it is not validated, and require_dnssec is set");
+    lost_proof_follow(input->starts_afresh ? NULL : &state->catalog, findings, unranked);
     state->catalog = *unranked;
     rank_pools(unranked, now, state);
     rank_dns64(unranked, state);
+    if (catalog_has_networks_prefix(&state->catalog, now))
+        catalog_drop_routine_notes(&state->catalog);
     free(unranked);
 }

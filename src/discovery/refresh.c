@@ -127,14 +127,15 @@ static void run_discovery(struct refresh *refresh)
     millis hurry_at = options->in_a_hurry ? clock_now() + WORTH_WAITING : NEVER;
 
     loop_open(&loop);
-    worker_start(&refresh->worker, &loop,
-                 &(struct discovery_options){.config = &refresh->loaded->config,
-                                             .network = &refresh->network,
-                                             .previous = &refresh->previous,
-                                             .find_translators = options->find_translators,
-                                             .verbose = options->verbose,
-                                             .on_findings = on_findings,
-                                             .context = refresh});
+    worker_start(
+        &refresh->worker, &loop,
+        &(struct discovery_options){.config = &refresh->loaded->config,
+                                    .network = &refresh->network,
+                                    .previous = &refresh->previous,
+                                    .finds_nat64_addresses = options->finds_nat64_addresses,
+                                    .verbose = options->verbose,
+                                    .on_findings = on_findings,
+                                    .context = refresh});
     while (!refresh->is_settled && clock_now() < hurry_at)
         loop_step(&loop);
     /* With no daemon to do it, the helper stays to send lost packets again. */

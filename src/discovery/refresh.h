@@ -6,7 +6,7 @@
 struct refresh_options {
     bool on_request; /* the user asked for it: root publishes for the host, whatever the config */
     bool verbose;
-    bool find_translators;
+    bool finds_nat64_addresses;
     bool policy_only;     /* publish the config's part, and stop */
     bool in_a_hurry;      /* stop after a few seconds with what there is */
     bool keeps_listening; /* if it finds nothing, release the helper lock and await late replies */

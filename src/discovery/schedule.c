@@ -25,7 +25,7 @@ millis schedule_least_lifetime(millis took, millis unchanged_since, millis now)
 /* A daemon's discovery goes on until its open questions are settled. Any other ends here. */
 static bool has_failed(const struct findings *findings, const struct state *state)
 {
-    return findings->failed || (findings->awaits_extras && !state->from_daemon);
+    return findings->failed || (findings->awaits_side_question && !state->from_daemon);
 }
 
 static void update_history(const struct findings *findings, millis now, struct state *state)
@@ -41,7 +41,7 @@ static void update_history(const struct findings *findings, millis now, struct s
         history->unchanged_since = now;
     if (has_failed(findings, state) && !history->failing_since)
         history->failing_since = now;
-    if (!findings->failed && !findings->awaits_extras)
+    if (!findings->failed && !findings->awaits_side_question)
         history->failing_since = 0;
     history->result = result;
     history->is_captive = findings->is_captive;

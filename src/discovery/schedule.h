@@ -2,7 +2,7 @@
 #pragma once
 
 #include "discovery/findings.h"
-#include "state/format.h"
+#include "state/state.h"
 
 /* How long lookups wait for a discovery that has just begun. */
 #define WORTH_WAITING ((millis)1900)

@@ -59,7 +59,7 @@ static void report_failure(struct worker *worker, const char *note, const char *
     struct findings *findings = &worker->message.findings;
 
     *findings = (struct findings){
-        .is_settled = true, .failed = true, .recheck_at = NEVER, .translators_unknown = true};
+        .is_settled = true, .failed = true, .recheck_at = NEVER, .nat64_addresses_unknown = true};
     findings->catalog = *worker->options.previous;
     findings->catalog.unanswered = ALL_METHODS;
     catalog_note(&findings->catalog, "%s%s", note, cause);

@@ -61,3 +61,13 @@ void resolv_conf_read_for_dnssec(struct resolv_conf *resolv_conf)
                 "systemd-resolved is set to use only TLS and has no UDP stub; set `resolvers`"};
     }
 }
+
+void resolvers_read_upstreams(struct resolvers *resolvers)
+{
+    struct resolv_conf system;
+
+    resolv_conf_read(&system);
+    *resolvers = system.resolvers;
+    if (resolvers->count > 0 && is_resolved_stub(resolvers->items))
+        resolvers_read_list(RESOLVED_UPSTREAMS_PATH, resolvers);
+}

@@ -15,3 +15,6 @@ void resolv_conf_read_for_dnssec(struct resolv_conf *resolv_conf);
 
 /* Its stub or its proxy. */
 bool is_resolved_stub(const struct endpoint *resolver);
+
+/* resolv.conf's servers, or if that names systemd-resolved, those that it asks. */
+void resolvers_read_upstreams(struct resolvers *resolvers);

@@ -129,14 +129,14 @@ static enum tls_setting ask_about_link(json_int_t ifindex)
 /* A server is listed as [ifindex, family, address], and those of one link together. */
 static enum tls_setting ask_about_links_of(const json_t *servers)
 {
-    json_int_t way_out = network_way_out();
-    json_int_t last = way_out;
-    enum tls_setting highest = ask_about_link(way_out);
+    json_int_t main_uplink = network_main_uplink();
+    json_int_t last = main_uplink;
+    enum tls_setting highest = ask_about_link(main_uplink);
 
     for (size_t i = 0; highest != TLS_ONLY && i < json_array_size(servers); i++) {
         json_int_t ifindex = json_integer_value(json_array_get(json_array_get(servers, i), 0));
         enum tls_setting setting =
-            ifindex == last || ifindex == way_out ? highest : ask_about_link(ifindex);
+            ifindex == last || ifindex == main_uplink ? highest : ask_about_link(ifindex);
 
         highest = MAX(highest, setting);
         last = ifindex;

@@ -1,7 +1,7 @@
 /* The one rule for when a lookup or a socket call turns to a discovery. */
 #pragma once
 
-#include "state/format.h"
+#include "state/state.h"
 
 /* What the call's result has riding on the state. */
 enum stake {

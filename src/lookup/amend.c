@@ -56,7 +56,7 @@ static const struct in_addr *hint_of_dns64(const struct answer *answer)
     return NULL;
 }
 
-/* Worth one wait per network: traffic meant for a VPN must not leave through the translator. */
+/* Worth one wait per network: traffic meant for a VPN must not leave through the NAT64. */
 static bool may_be_a_detour(const struct answer *answer)
 {
     const struct in_addr *embedded = hint_of_dns64(answer);

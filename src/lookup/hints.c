@@ -3,6 +3,8 @@
 #include "os/environment.h"
 #include "os/route_probe.h"
 
+#include <strings.h>
+
 #define IPV4_ONLY_CURE "use `nat64srv run` or `nat64srv clat`"
 
 static bool is_wanted(const struct request *request)
@@ -37,6 +39,11 @@ void hint_at_answer(const struct request *request, const struct rules *rules,
                                 "that line, or " IPV4_ONLY_CURE);
     if (request->report && has_unroutable(answer, VERDICT_SYNTHESISED))
         request_report(request, "a program that asks for IPv4 only has no route; " IPV4_ONLY_CURE);
+    /* A lookup does not know the protocol, so the name must tell. */
+    if (answer_has_verdict(answer, VERDICT_SYNTHESISED) &&
+        strncasecmp(request->name, "ftp", 3) == 0)
+        request_report(request, "if wget fails because the FTP server refuses `EPSV 2`, list the "
+                                "name under `exclude.names`, and the CLAT carries it");
 }
 
 /* Under `run`, the socket wrappers serve such a program. */

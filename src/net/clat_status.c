@@ -65,6 +65,14 @@ const char *clat_status_text(const json_t *status, const char *key)
     return text ? text : "";
 }
 
+enum clat_obstacle clat_status_obstacle(const json_t *status, const char *key)
+{
+    for (enum clat_obstacle obstacle = CLAT_UNTRIED; obstacle < CLAT_OBSTACLE_COUNT; obstacle++)
+        if (strcmp(clat_status_text(status, key), clat_obstacle_code(obstacle)) == 0)
+            return obstacle;
+    return CLAT_NO_OBSTACLE;
+}
+
 unsigned clat_status_first_port(const json_t *status)
 {
     const json_t *ports = json_object_get(status, "shared_ports");

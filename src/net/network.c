@@ -18,17 +18,17 @@ static const struct network_routes kernels_routes = {network_exit_for, has_own_i
 struct survey {
     struct network *network;
     const struct route_summary *routes;
-    bool wants_uplinks; /* in this pass over the addresses */
+    enum link_role role; /* of the links that this pass takes */
     bool wants_deprecated;
     bool has_failed;
 };
 
 /* Adds the link to the network. False if it has no carrier, or there is no room. Links are asked
  * for one by one, as a list of all is long on a host with containers. */
-static bool take_link(struct survey *survey, uint32_t ifindex, bool is_uplink)
+static bool take_link(struct survey *survey, uint32_t ifindex)
 {
     struct network *network = survey->network;
-    struct link link = {ifindex, .is_uplink = is_uplink};
+    struct link link = {ifindex, .role = survey->role};
 
     if (!ifindex || ifindex == network->vpn)
         return false;
@@ -70,17 +70,22 @@ static void add_router(struct survey *survey, struct link_address router)
 {
     struct network *network = survey->network;
 
-    if (take_link(survey, router.ifindex, true) && !IN6_IS_ADDR_UNSPECIFIED(&router.address))
+    if (take_link(survey, router.ifindex) && !IN6_IS_ADDR_UNSPECIFIED(&router.address))
         append(network, network->routers, &network->router_count, MAX_ROUTERS, &router);
 }
 
 /* A link that leads to one subnet and no further, as a bridge for containers does, leads to no
  * NAT64. Asking about its addresses would only hold up the uplink's questions. */
-static bool is_dead_end(const struct survey *survey, const struct ifaddrmsg *address)
+static enum link_role role_by_address(const struct survey *survey, const struct ifaddrmsg *address)
 {
-    return !network_rests_on(survey->network, address->ifa_index) && address->ifa_prefixlen >= 64 &&
-           address->ifa_prefixlen < 128 &&
-           !route_summary_has_link(survey->routes, address->ifa_index);
+    enum link_role others = survey->role == LINK_UPLINK ? LINK_DEAD_END : survey->role;
+
+    if (network_role_of(survey->network, address->ifa_index) == LINK_UPLINK)
+        return LINK_UPLINK;
+    return others == LINK_SIDE && address->ifa_prefixlen >= 64 && address->ifa_prefixlen < 128 &&
+                   !route_summary_has_link(survey->routes, address->ifa_index)
+               ? LINK_DEAD_END
+               : others;
 }
 
 static void on_address(struct nlmsghdr *message, void *context)
@@ -88,51 +93,60 @@ static void on_address(struct nlmsghdr *message, void *context)
     struct survey *survey = context;
     struct network *network = survey->network;
     const struct ifaddrmsg *header = NLMSG_DATA(message);
-    const struct link *link = network_link(network, header->ifa_index);
     const struct in6_addr *own = rtnetlink_own_ipv6(message);
     struct ifa_cacheinfo times = {0};
 
     netlink_copy(message, sizeof *header, IFA_CACHEINFO, &times, sizeof times);
-    if (own && (link && link->is_uplink) == survey->wants_uplinks &&
-        header->ifa_scope == RT_SCOPE_UNIVERSE && !(header->ifa_flags & IFA_F_TENTATIVE) &&
+    if (own && header->ifa_scope == RT_SCOPE_UNIVERSE && !(header->ifa_flags & IFA_F_TENTATIVE) &&
         (survey->wants_deprecated || !(header->ifa_flags & IFA_F_DEPRECATED)) &&
-        !is_dead_end(survey, header) && take_link(survey, header->ifa_index, false))
+        role_by_address(survey, header) == survey->role && take_link(survey, header->ifa_index))
         append(network, network->addresses, &network->address_count, MAX_HOST_ADDRESSES,
                &(struct link_address){header->ifa_index, *own, header->ifa_flags & IFA_F_TEMPORARY,
                                       times.cstamp});
 }
 
-static bool read_addresses(struct survey *survey, bool of_uplinks, bool wants_deprecated)
+static bool read_addresses(struct survey *survey, enum link_role role, bool wants_deprecated)
 {
-    survey->wants_uplinks = of_uplinks;
+    survey->role = role;
     survey->wants_deprecated = wants_deprecated;
     return rtnetlink_list(RTM_GETADDR, AF_INET6, on_address, survey);
 }
 
-/* The way out may be by a route that is no default, or whose nexthop object is not spelled out. */
+/* The main uplink may be reached by a route that is no default, or whose nexthop object is not
+ * spelled out. */
 static void read_uplinks(struct survey *survey)
 {
-    struct link_address way_out = network_router_for(&any_global_ipv6);
+    struct link_address main_uplink = network_router_for(&any_global_ipv6);
 
     for (size_t i = 0; i < survey->routes->count; i++)
         if (survey->routes->hops[i].is_default)
             add_router(survey, survey->routes->hops[i].router);
-    survey->network->way_out = way_out.ifindex;
-    add_router(survey, way_out);
+    survey->network->main_uplink = main_uplink.ifindex;
+    add_router(survey, main_uplink);
+}
+
+static enum link_role role_beside_uplinks(const struct network *uplinks)
+{
+    if (uplinks->link_count == 0)
+        return LINK_POSSIBLE_UPLINK;
+    return uplinks->address_count == 0 ? LINK_ADDRESS_SOURCE : LINK_SIDE;
 }
 
 bool network_read_with(struct network *network, struct route_summary *routes)
 {
-    struct survey survey = {network, routes};
+    struct survey survey = {network, routes, LINK_UPLINK};
     bool complete = route_summary_update(routes);
 
     *network = (struct network){&kernels_routes, .vpn = vpn_tunnel()};
     read_uplinks(&survey);
     /* Some providers deprecate a server's only address. The kernel then sends from it all the
      * same. */
-    complete = complete && read_addresses(&survey, true, false) &&
-               (network->address_count > 0 || read_addresses(&survey, true, true)) &&
-               read_addresses(&survey, false, false) && !survey.has_failed;
+    complete = complete && read_addresses(&survey, LINK_UPLINK, false) &&
+               (network->address_count > 0 || read_addresses(&survey, LINK_UPLINK, true)) &&
+               read_addresses(&survey, role_beside_uplinks(network), false) && !survey.has_failed;
+    /* Any link may bring the first address. */
+    if (network->link_count > 0 && network->address_count == 0)
+        network->role_of_others = LINK_ADDRESS_SOURCE;
     if (!complete)
         *network = (struct network){&kernels_routes};
     return complete;
@@ -178,18 +192,13 @@ bool networks_share_subnet(const struct network *a, const struct network *b, uin
     return false;
 }
 
-bool network_trusts_link(const struct network *network, uint32_t ifindex)
+enum link_role network_role_of(const struct network *network, uint32_t ifindex)
 {
     const struct link *link = network_link(network, ifindex);
 
-    return link && (link->is_uplink || !network->links[0].is_uplink);
-}
-
-bool network_rests_on(const struct network *network, uint32_t ifindex)
-{
-    const struct link *first = network_link(network, network->addresses[0].ifindex);
-
-    return !first || !first->is_uplink || network_trusts_link(network, ifindex);
+    if (link)
+        return link->role;
+    return ifindex && ifindex == network->vpn ? LINK_TUNNEL : network->role_of_others;
 }
 
 static void read_router(struct nlmsghdr *route, void *router)
@@ -243,7 +252,7 @@ uint32_t network_exit_for(const struct in6_addr *address)
     return network_router_for(address).ifindex;
 }
 
-uint32_t network_way_out(void)
+uint32_t network_main_uplink(void)
 {
     return network_exit_for(&any_global_ipv6);
 }

@@ -9,10 +9,27 @@ enum {
     MAX_ROUTERS = 16,
 };
 
+/* What a link is for. Each role has all that the ones before it have. */
+enum link_role {
+    /* These two are not among a network's links. */
+    LINK_DEAD_END, /* it has no carrier or no address, or leads to one subnet, as a container's does
+                    */
+    LINK_TUNNEL,   /* a VPN that has taken IPv4's default route */
+    /* Its addresses may lead to SRV records, as a split VPN's do. */
+    LINK_SIDE,
+    /* No uplink has an address, so the host sends from this link's, as from loopback. From here on,
+     * a change to the link makes the prefix doubtful. */
+    LINK_ADDRESS_SOURCE,
+    /* No link has a default route. From here on, the link's neighbours may offer a prefix. */
+    LINK_POSSIBLE_UPLINK,
+    /* It has a default route, with or without a gateway, or is the main uplink. */
+    LINK_UPLINK,
+};
+
 struct link {
     uint32_t ifindex;
     char name[IF_NAMESIZE];
-    bool is_uplink; /* it has a default route, with or without a gateway, or is the way out */
+    enum link_role role;
 };
 
 /* What is asked of the kernel each time. Tests put their own in its place. */
@@ -27,8 +44,9 @@ struct network_routes {
 struct network {
     const struct network_routes *routes;
     bool overflowed;
-    uint32_t way_out; /* what network_way_out said */
-    uint32_t vpn;     /* what vpn_tunnel said; it is not among the links */
+    uint32_t main_uplink;          /* what network_main_uplink said */
+    uint32_t vpn;                  /* what vpn_tunnel said; it is not among the links */
+    enum link_role role_of_others; /* that are not among the links */
     size_t link_count;
     size_t address_count;
     size_t router_count;
@@ -45,6 +63,9 @@ bool network_read_with(struct network *network, struct route_summary *routes);
 /* NULL if the interface is not one of the network's links. */
 const struct link *network_link(const struct network *network, uint32_t ifindex);
 
+/* Of any interface. */
+enum link_role network_role_of(const struct network *network, uint32_t ifindex);
+
 bool network_has_address_on(const struct network *network, uint32_t ifindex);
 
 /* Whether it has an address in that one's /64, on the same link. */
@@ -53,16 +74,8 @@ bool networks_share_subnet(const struct network *a, const struct network *b, uin
 
 static inline bool network_is_online(const struct network *network)
 {
-    return network->way_out && network->address_count > 0;
+    return network->main_uplink && network->address_count > 0;
 }
-
-/* Whether the link's neighbours are listened to. While any link has a default route, only those
- * that have one are, so a guest behind a bridge is not. */
-bool network_trusts_link(const struct network *network, uint32_t ifindex);
-
-/* An uplink, or any link while no uplink has an address, as on a server that has its own on
- * loopback. The other links are side links. */
-bool network_rests_on(const struct network *network, uint32_t ifindex);
 
 /* The interface that a packet from this sender came in by, as far as it can be told. */
 uint32_t network_link_of(const struct sockaddr_in6 *sender);
@@ -74,11 +87,11 @@ struct link_address network_router_for(const struct in6_addr *address);
 /* The link that a socket must be bound to in order to go that way, or 0 if it need not be. */
 uint32_t network_link_to_bind(const struct in6_addr *address);
 
-/* That link alone. */
+/* The link of network_router_for. */
 uint32_t network_exit_for(const struct in6_addr *address);
 
 /* The link to the IPv6 internet. A tunnel may take that with routes that are no default. */
-uint32_t network_way_out(void);
+uint32_t network_main_uplink(void);
 
 /* Whether the route works is not tested. A CLAT's route does not count. */
 bool network_has_ipv4_route(void);

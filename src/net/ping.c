@@ -11,10 +11,10 @@ struct echo {
 bool ping_target(const struct pool *pool, struct in6_addr *target)
 {
     /* Nothing may be sent to the addresses of ipv4only.arpa. */
-    if (ip4_classify(pool->translator) == IP4_SPECIAL ||
-        ip4_in_range(pool->translator, &(struct ip4_range){well_known_address(0), 31}))
+    if (ip4_classify(pool->nat64_address) == IP4_SPECIAL ||
+        ip4_in_range(pool->nat64_address, &(struct ip4_range){well_known_address(0), 31}))
         return false;
-    *target = prefix_embed(&pool->prefix, pool->translator);
+    *target = prefix_embed(&pool->prefix, pool->nat64_address);
     return true;
 }
 

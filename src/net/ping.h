@@ -1,4 +1,4 @@
-/* Echo requests through a translator to its own IPv4 address (the heuristic draft, section 3.2). */
+/* Echo requests through a NAT64 to its own IPv4 address (the heuristic draft, section 3.2). */
 #pragma once
 
 #include "core/catalog.h"

@@ -23,6 +23,17 @@ struct attempt {
     bool has_edns;
 };
 
+/* How one upstream has treated this question so far. */
+struct upstream_record {
+    uint8_t sent;
+    uint8_t errors;
+    millis pauses_until;
+    bool has_replied;
+    bool needs_stream; /* for the next attempt, as UDP has just failed */
+    bool is_truncated;
+    bool lacks_edns;
+};
+
 /* All zeros until it is started. */
 struct upstream_exchange {
     struct upstreams *upstreams;
@@ -39,15 +50,7 @@ struct upstream_exchange {
     millis deadline;
     unsigned generation;
     size_t turn;
-    struct experience {
-        uint8_t sent;
-        uint8_t errors;
-        millis pauses_until;
-        bool has_replied;
-        bool needs_stream;
-        bool is_truncated;
-        bool lacks_edns;
-    } with[MAX_RESOLVERS];
+    struct upstream_record records[MAX_RESOLVERS];
     size_t attempt_count;
     struct attempt attempts[MAX_ATTEMPTS];
 };

@@ -70,7 +70,6 @@ static uint64_t hash_of(const struct catalog *catalog, millis now)
 {
     uint64_t hash = hash_bytes(catalog->strict, &catalog->policy, sizeof catalog->policy);
 
-    hash = hash_bytes(hash, &catalog->additions, sizeof catalog->additions);
     for (size_t i = 0; i < catalog->resolver_prefix_count; i++)
         hash = hash_bytes(hash, &catalog->resolver_prefixes[i].bits, sizeof(struct in6_addr));
     for (const struct pool *pool = catalog->pools; pool < catalog->pools + catalog->pool_count;

@@ -4,6 +4,7 @@
 #include "os/environment.h"
 #include "os/files.h"
 #include "os/identity.h"
+#include "state/encoding.h"
 
 #include <errno.h>
 #include <string.h>
@@ -12,7 +13,8 @@
 const char state_outdated[] = "it was made for another boot, config or network";
 
 /* The files are read and not mapped: SELinux lets few programs map them, and logs each refusal. */
-static void read_additions(const struct state_directory *directory, struct state *state)
+static void read_additions(const struct state_directory *directory,
+                           const struct frozen_state *main_file, struct state *state)
 {
     struct stat status;
     AUTO_CLOSE int file = directory_open_trusted(directory, "additions", &status);
@@ -23,7 +25,7 @@ static void read_additions(const struct state_directory *directory, struct state
     AUTO_UNMAP struct mapping copy = map_memory((size_t)status.st_size);
 
     if (copy.bytes && read(file, copy.bytes, copy.size) == status.st_size)
-        state_decode_additions(copy.bytes, copy.size, state);
+        state_decode_additions(main_file, copy.bytes, copy.size, state);
 }
 
 /* A writer that is done replaces the file before it lets go of the lock. */
@@ -62,22 +64,27 @@ static const char *read_file(const struct state_directory *directory, struct sta
                               : "it cannot be opened";
 
     /* With a byte to spare, a file that is too long shows as such. */
+    AUTO_UNMAP struct mapping copy = map_memory(sizeof(struct frozen_state) + 1);
+
+    if (!copy.bytes)
+        return "there is no memory to read it into";
+
     const char *problem =
-        state_decode(state, (size_t)latest(read(file, state, STATE_FILE_SIZE + 1), 0));
+        state_decode(copy.bytes, (size_t)latest(read(file, copy.bytes, copy.size), 0), state);
 
     if (problem)
         return problem;
     /* A lock shows that the file is of this boot, to a program that may not read /proc/sys too. */
     if (!(state->from_daemon && file_is_locked(file)) && is_of_another_boot(state))
         return state_outdated;
-    if (state->catalog.additions_checksum)
-        read_additions(directory, state);
+    if (encoded_has_additions(copy.bytes))
+        read_additions(directory, copy.bytes, state);
     if (state->pending_until && has_lost_its_writer(file))
         state->pending_until = state->refresh_at = state->expires = 0;
-    /* Only the daemon would see a translator come back. */
+    /* Only the daemon would see a NAT64 come back. */
     for (size_t i = 0; i < state->catalog.pool_count; i++)
-        if (state->catalog.pools[i].is_dead && has_lost_its_writer(file))
-            state->catalog.pools[i].is_dead = false;
+        if (state->catalog.pools[i].has_stopped && has_lost_its_writer(file))
+            state->catalog.pools[i].has_stopped = false;
     return NULL;
 }
 

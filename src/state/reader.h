@@ -1,7 +1,7 @@
 /* Finds the state that applies to this process. Safe in a signal handler. */
 #pragma once
 
-#include "state/format.h"
+#include "state/state.h"
 #include "state/state_directory.h"
 
 /* The one reason to ignore a file that is no sign of trouble. */

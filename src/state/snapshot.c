@@ -5,7 +5,6 @@
 #include "os/identity.h"
 #include "state/reader.h"
 
-#include <string.h>
 #include <unistd.h>
 
 /* Leaves the daemon time to withdraw a prefix and still be noticed within a second. While a
@@ -75,8 +74,7 @@ static void keep_if_out_of_reach(struct snapshot *fresh, bool was_denied)
     if ((network_namespace && network_namespace != old->state.network_namespace) ||
         subnets_compare(&old->state.subnets) == SUBNETS_GONE)
         return;
-    memcpy(&fresh->state, &old->state, old->state.size);
-    fresh->state.catalog.additions = old->state.catalog.additions;
+    state_copy(&fresh->state, &old->state);
     fresh->view = old->view;
     fresh->directory = old->directory;
 }
@@ -92,7 +90,7 @@ struct snapshot *snapshot_reload(void)
 
     fresh->view = root_directory_id() + geteuid();
     if (!state_read(&fresh->state, &fresh->directory)) {
-        memset(&fresh->state, 0, offsetof(struct state, catalog.notes));
+        state_clear(&fresh->state);
         keep_if_out_of_reach(fresh, directory_is_denied());
     }
     fresh->check_at =

@@ -2,7 +2,7 @@
  * safe in a signal handler and after fork. */
 #pragma once
 
-#include "state/format.h"
+#include "state/state.h"
 #include "state/state_directory.h"
 
 #include <stdatomic.h>

@@ -3,6 +3,7 @@
 #include "os/clock.h"
 #include "os/files.h"
 #include "os/identity.h"
+#include "state/encoding.h"
 
 #include <dirent.h>
 #include <errno.h>
@@ -118,20 +119,21 @@ bool directory_replace(const struct state_directory *directory, const char *role
 bool state_write(const struct state_directory *directory, struct state *state)
 {
     static int locked_file = -1; /* tells readers that the discovery or the daemon is alive */
+    static struct state_files files;
     bool is_locked = state->pending_until || state->from_daemon;
 
     state->boot = boot_id();
     state->network_namespace = directory->network_namespace;
     state->written = clock_now();
-    state_seal(state);
+    state_encode(state, &files);
     sweep(directory);
     label_as_hosts_file(directory);
-    if (state->catalog.additions_checksum &&
-        !directory_replace(directory, "additions", &state->catalog.additions,
-                           sizeof state->catalog.additions))
+    if (encoded_has_additions(&files.main) &&
+        !directory_replace(directory, "additions", &files.additions, sizeof files.additions))
         return false;
 
-    int file = replace(directory, "state", &(struct iovec){state, state->size}, is_locked);
+    int file = replace(directory, "state", &(struct iovec){&files.main, encoded_size(&files.main)},
+                       is_locked);
 
     if (file < 0)
         return false;

@@ -30,7 +30,7 @@ static void read_destinations(const uint8_t *bytes, size_t size, struct pool *po
         offer_reject(&pool->offer, "it lists more than %d IPv4 prefixes", MAX_DESTINATIONS);
     else if (count > 0 && count * DESTINATION_SIZE > size - 2)
         offer_reject(&pool->offer, "its list of IPv4 prefixes is cut short");
-    for (size_t i = 0; i < count && !pool->offer.rejected; i++) {
+    for (size_t i = 0; i < count && pool->offer.status != OFFER_REJECTED; i++) {
         const uint8_t *entry = bytes + 2 + i * DESTINATION_SIZE;
         struct ip4_range *range = &pool->destinations[pool->destination_count];
 

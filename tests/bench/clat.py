@@ -113,7 +113,7 @@ def clat_sharing(lab):
             show_ratio(what, *results.values(), 0.9, (1e9 / 8, "Gbit/s"))
         what = f"CLAT {engine}, shared address, connections at once"
         show(f"{what}, to four peers", connections_at_once(lab, shared, 4, 2500), least=10000)
-        show(f"{what}, to one peer", connections_at_once(lab, shared, 1, 5000))
+        show(f"{what}, to one peer", connections_at_once(lab, host(engine, 128), 1, 5000))
 
 
 def connections_at_once(lab, client, peers, each):

@@ -35,6 +35,10 @@ def clat_of(guest, before=""):
     return guest.report("status", before)["clat"] or {}
 
 
+def faults(guest):
+    return [check["cause"] for check in guest.report("check")["checks"] if check["advice"]]
+
+
 def wait_for_prefix(guest, prefix, trust="dnssec"):
     def is_active():
         pools = columns(guest.report("status")["prefixes"], "state", "prefix", "trust")

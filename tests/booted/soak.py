@@ -86,14 +86,18 @@ def come_and_go(guest, title, count, pause=0):
 
 
 def test_links_come_and_go(guest):
-    """Refreshes and advertisements cost time too, so both hosts are watched for equally long."""
+    """Refreshes and advertisements cost time too, so an idle host's cost is taken off both."""
     burst = come_and_go(guest, "50 links in a burst", 50)
     many = come_and_go(guest, "500 links", 500)
     pause = (many["seconds"] - burst["seconds"]) / 100
     few = come_and_go(guest, "50 links in as long", 50, pause)
-    for unit in UNITS:
-        print(f"  {unit}: ten times the links cost {many[unit] / few[unit]:.1f} times")
-    assert all(many[unit] <= 10 * few[unit] for unit in UNITS)
+    with measured(guest, "no link in as long") as idle:
+        time.sleep(many["seconds"])
+    growth = {unit: (many[unit] - idle[unit]) / (few[unit] - idle[unit]) for unit in UNITS}
+    for unit, factor in growth.items():
+        print(f"  {unit}: ten times the links cost {factor:.1f} times")
+    # A cost that grows with the square would give 100.
+    assert all(0 < factor <= 15 for factor in growth.values())
 
 
 def test_a_flood_of_advertisements(lab, guest):

@@ -10,16 +10,17 @@ from booted.admin import (
     clat_of,
     configure,
     denials,
+    faults,
     fetches,
     type_in,
     wait_for_prefix,
 )
-from booted.every_client import assert_every_client_works, set_up_clients
+from booted.every_client import DOCKERS_RESOLVER, assert_every_client_works, set_up_clients
 from booted.guest import PORT
 from lab import fakes
 from lab.clat import SHARED_PORTS
 from lab.host import wait_until
-from lab.installing import documented, documented_yaml
+from lab.installing import documented, documented_block, documented_yaml
 from lab.network import RESOLVER, Lab
 from lab.zones import GLOBAL, PREFIX, WEB, Zone
 
@@ -100,8 +101,7 @@ def test_apt_install_alone_makes_every_client_work(lab, guest):
     wait_until(lambda: fetches(guest, GLOBAL), 30)
     assert_every_client_works(lab, guest, NAME, GLOBAL)
     assert_shares(guest, "2001:db8:1::50")
-    assert fetches(guest, PROVIDERS_SERVICE)
-    assert "All is well" in guest.run("nat64srv check").stdout
+    assert fetches(guest, PROVIDERS_SERVICE) and faults(guest) == ["docker-lacks-resolver"]
 
 
 def test_and_again_after_a_reboot(lab, guest):
@@ -111,6 +111,15 @@ def test_and_again_after_a_reboot(lab, guest):
     assert_every_client_works(lab, guest, NAME, GLOBAL)
     assert_shares(guest, "2001:db8:1::50")
     assert denials(guest) == []
+
+
+def test_the_manuals_steps_give_containers_names_where_dockers_resolver_is_out_of_reach(lab, guest):
+    lab.filter(f"ip daddr {DOCKERS_RESOLVER} drop")
+    assert not fetches(guest, NAME, IN_CONTAINER)
+    configure(guest, documented_block("docs/clat.md", "yaml", "172.17.0.1"))
+    guest.write("/etc/docker/daemon.json", documented_block("docs/clat.md", "json", "dns"))
+    guest.run("systemctl enable --now nat64srv-serve; systemctl restart docker")
+    assert fetches(guest, NAME, IN_CONTAINER) and faults(guest) == []
 
 
 def test_a_download_outlasts_a_restart_a_crash_and_the_reload_of_a_saved_ruleset(lab, guest):
@@ -136,7 +145,7 @@ def test_it_works_beside_a_firewall_and_docker(guest, firewall):
     try:
         assert serves_all(guest)
         guest.run("systemctl stop nat64srv-auto-clat; systemctl start nat64srv-auto-clat")
-        assert serves_all(guest) and "All is well" in guest.run("nat64srv check").stdout
+        assert serves_all(guest) and faults(guest) == []
     finally:
         guest.run(turn_off)
 

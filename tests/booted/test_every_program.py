@@ -8,6 +8,7 @@ from booted.admin import (
     NAME,
     clat_of,
     denials,
+    faults,
     fetches,
     move_while_asleep,
     running,
@@ -72,7 +73,7 @@ def test_apt_install_alone_makes_every_client_work(lab, guest, clients):
     assert list(running(guest)) == ["nat64srv", "nat64srv-auto-clat"]
     wait_until(lambda: fetches(guest, WEB), 30)
     assert_every_client_works(lab, guest)
-    assert clat_of(guest)["engine"] == "bpf" and "All is well" in guest.run("nat64srv check").stdout
+    assert clat_of(guest)["engine"] == "bpf" and faults(guest) == ["docker-lacks-resolver"]
     assert guest.run("ps -o user= -C nat64srv-siit").stdout.split() == ["nobody"]
     assert guest.run("sysctl -n net.ipv6.conf.ens2.forwarding").stdout == "0\n"
 

@@ -108,7 +108,7 @@ def test_the_commands_of_the_readmes_table(guest):
 def test_the_readmes_other_commands(guest):
     commands = re.findall(r"^\$ (nat64srv .*)", (REPO / "README.md").read_text(), re.MULTILINE)
     check, discover, run = (guest.run(f"{command} 2>&1").stdout for command in commands)
-    assert "All is well: names resolve, and the NAT64 translator answers." in check
+    assert "All is well: names resolve, and the NAT64 answers." in check
     assert "validated: . > net > example.net (libunbound and the second check agree)" in discover
     assert run == fakes.GREETING
 

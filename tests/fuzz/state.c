@@ -1,7 +1,8 @@
 /* The input is tried as a file, and then as edits to a good state that is sealed again, since no
  * fuzzer would get past the checksum. */
+#include "core/hash.h"
 #include "core/synthesis.h"
-#include "state/format.h"
+#include "state/encoding.h"
 #include "tests/fuzz/fuzz.h"
 
 #include <string.h>
@@ -20,25 +21,40 @@ static void use(const struct catalog *catalog)
                 *method_names[catalog->pools[i].offer.method]);
 }
 
+static void seal(struct state_files *files)
+{
+    struct frozen_state *file = &files->main;
+    size_t start = offsetof(struct frozen_state, boot);
+
+    file->catalog.pool_count %= MAX_POOLS + 1;
+    file->size = (uint32_t)(offsetof(struct frozen_state, catalog.pools) +
+                            file->catalog.pool_count * sizeof(struct frozen_pool));
+    file->catalog.additions_checksum =
+        (uint32_t)hash_bytes(0, &files->additions, sizeof files->additions) | 1;
+    file->checksum = hash_bytes(0, (uint8_t *)file + start, file->size - start);
+}
+
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
-    static struct state edited;
-    static struct state decoded;
+    static struct state_files files;
+    static struct state state;
 
-    memcpy(&decoded, data, size < sizeof decoded ? size : sizeof decoded);
-    state_decode(&decoded, size);
-    memset(&edited, 0, sizeof edited);
-    edited.catalog.pool_count = 2;
-    edited.catalog.pools[0] = edited.catalog.pools[1] =
+    memcpy(&files, data, size < sizeof files ? size : sizeof files);
+    state_decode(&files.main, size, &state);
+    memset(&files, 0, sizeof files);
+    state_clear(&state);
+    state.catalog.pool_count = 2;
+    state.catalog.pools[0] = state.catalog.pools[1] =
         (struct pool){.offer.expires = 1, .prefix = well_known_prefix};
+    state_encode(&state, &files);
     for (; size >= 3; data += 3, size -= 3)
-        ((uint8_t *)&edited)[read_be16(data) % sizeof edited] = data[2];
-    edited.catalog.pool_count %= MAX_POOLS + 1;
-    state_seal(&edited);
-    decoded = edited;
-    if (!state_decode(&decoded, edited.size))
-        use(&decoded.catalog);
-    state_decode_additions(&edited.catalog.additions, sizeof edited.catalog.additions, &decoded);
-    name_is_listed(decoded.catalog.additions.fallback_names, "a.b");
+        ((uint8_t *)&files)[read_be16(data) % sizeof files] = data[2];
+    seal(&files);
+    if (state_decode(&files.main, files.main.size, &state))
+        return 0;
+    state_decode_additions(&files.main, &files.additions, sizeof files.additions, &state);
+    use(&state.catalog);
+    state_encode(&state, &files);
+    require(!state_decode(&files.main, files.main.size, &state));
     return 0;
 }

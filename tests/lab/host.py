@@ -9,6 +9,8 @@ import subprocess
 import time
 from pathlib import Path
 
+from . import causes
+
 REPO = Path("/run/lab/repo")
 CLONE_NEWNET = 0x40000000
 
@@ -133,6 +135,7 @@ class Host:
             None,
             result.returncode,
         ), f"{command} ended with {result.returncode}:\n{result.stdout}{result.stderr}"
+        causes.note_those_in(result.stdout)
         return result
 
     def shell(self, script, **options):

@@ -7,7 +7,7 @@ from pathlib import Path
 from . import fakes
 from .host import REPO, Host
 
-RELEASES = {"0.1.0": "90e5181", "0.2.0": "5a6e70e", "0.3.0": "c09dad8"}
+RELEASES = {"0.1.0": "90e5181", "0.2.0": "5a6e70e", "0.3.0": "c09dad8", "0.4.0": "922da6f"}
 UNSTAGED = ["build/servers"]
 WRITABLE_VAR = """
 mkdir /tmp/var /tmp/var.work

@@ -16,7 +16,7 @@ def faults(client, target):
 def test_a_mistyped_prefix_is_a_warning(lab):
     lab.zones["example.net"] = Zone(MISTYPED)
     assert faults(lab.up(), "example.net") == [
-        "warning translator: the translator of 2001:db8:46::/96 does not answer this host"
+        "warning translator: the NAT64 of 2001:db8:46::/96 does not answer this host"
     ]
 
 
@@ -84,3 +84,16 @@ def test_the_printed_denial_turns_the_other_methods_off(lab):
     assert client.discover()["prefixes"] == []
     assert "no NAT64, with priority 20" in client.run("nat64srv check example.net").stdout
     assert "goes with no --prefix" in client.run(f"{zone} --prefix {PREFIX}", status=2).stderr
+
+
+def test_a_warning_with_the_word_unsigned_hides_no_unsigned_target(lab):
+    lab.zones["example.net"] = Zone(
+        POOL.replace("10 10", "250 10") + "_nat64._ipv6 SRV 251 10 9632 pool.sites.example.\n"
+    )
+    lab.zones["sites.example"].records += "pool AAAA 2001:db8:64::c000:aa\n"
+    checks = lab.up().report("check example.net")["checks"]
+    assert [cause for cause, advice in columns(checks, "cause", "advice") if advice] == [
+        "priority-too-low",
+        "signature-missing",
+        "priority-too-low",
+    ]

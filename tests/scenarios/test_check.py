@@ -5,16 +5,32 @@ import re
 import pytest
 
 from lab import fakes
+from lab.causes import TABLE
 from lab.client import NOBODY, columns
-from lab.host import REPO, wait_until
+from lab.host import wait_until
+from lab.network import LEASE
 from lab.zones import BACKUP_PREFIX, POOL, PREFIX, REVERSE, Zone
+
+OTHER_PROGRAMS = """man make systemctl journalctl timedatectl apt nft ip firewall-cmd
+    %2 wg getent unset rndc resolvectl""".split()
+OTHERS_SETTINGS = [
+    "nat64srv_dynamic [!UNAVAIL=return]",
+    "ct state established,related accept",
+    "/etc/resolv.conf",
+    "node-ip: ADDRESS",
+    "DNS =",
+    "no-aaaa",
+    "dnssec-policy",
+    "dnssec-policy default",
+    "optout",
+]
 
 
 def faults(client, domain="", **options):
     """Every fault comes with advice, and a failure sets the exit status."""
     report = client.report(f"check {domain}", **options)
     found = [check for check in report["checks"] if check["result"] in ("failed", "warning")]
-    assert all("`" in check["advice"] for check in found)
+    assert all(check["advice"] for check in found)
     assert report["ok"] == ("failed" not in columns(found, "result"))
     return [f"{check['result']} {check['check']}: {check['message']}" for check in found]
 
@@ -36,7 +52,7 @@ def test_the_last_line_gives_the_conclusion(client):
     def last_line(domain="", status=0):
         return client.run(f"nat64srv check {domain}", status=status).stdout.splitlines()[-1]
 
-    assert last_line() == "All is well: names resolve, and the NAT64 translator answers."
+    assert last_line() == "All is well: names resolve, and the NAT64 answers."
     assert last_line("example.net") == (
         "All is well: hosts can use these records if they have a signed PTR record under "
         "example.net, or name it under `domains`."
@@ -130,13 +146,39 @@ def test_an_operator_may_type_an_internationalised_domain(lab):
     assert "_nat64._ipv6.xn--bcher-kva.example." in zone
 
 
-def test_every_advice_in_the_source_names_a_command_or_a_key():
-    """Advice is the only text there that is a sentence."""
-    source = "".join(path.read_text() for path in (REPO / "src/check").glob("*.c"))
-    joined = re.sub(r'"[\s\\]+"', "", source)
-    texts = re.findall(r'"((?:[^"\\\n]|\\.)*)"', joined)
-    advice = [text for text in texts if re.fullmatch(r"[A-Z].* .*\.", text)]
-    assert len(advice) > 30 and [text for text in advice if "`" not in text] == []
+def is_key(client, text):
+    """`text` is a key as the manual writes it, perhaps with a value."""
+    *parents, key = text.partition(":")[0].split(".")
+    client.write("/tmp/key.yaml", "".join(f"{parent}:\n  " for parent in parents) + f"{key}:\n")
+    said = client.run("nat64srv check --config /tmp/key.yaml", status=None).stdout
+    return re.fullmatch(r"[a-z_0-9]+", key) and "unknown key" not in said
+
+
+def is_command(client, text):
+    """Ours must have each option that is given to it."""
+    program, *words = text.removeprefix("sudo ").split(" |")[0].split()
+    if program != "nat64srv":
+        return program in OTHER_PROGRAMS and bool(words)
+    usage = client.run(f"nat64srv {words[0]} --help", status=None)
+    return usage.returncode == 0 and all(word in usage.stdout for word in words if word[0] == "-")
+
+
+def test_every_cure_names_a_command_or_a_key_that_exists(lab):
+    expand = "-DCAUSE(name,subject,level,message,...)=name level __VA_ARGS__"
+    table = lab.router.run(["cpp", "-P", expand, TABLE.resolve()]).stdout
+    faults = re.findall(r"^(\w+) (?:WARNING|FAILED) (.*)", re.sub(r'"\s+"', "", table), re.M)
+    assert len(faults) > 80
+    unmended = []
+    for name, cure in faults:
+        quoted = re.findall("`(.*?)`", cure)
+        ours = [text for text in quoted if text.removeprefix("sudo ").startswith("nat64srv ")]
+        assert all(is_command(lab.router, text) for text in ours), name
+        if not any(
+            text in OTHERS_SETTINGS or is_command(lab.router, text) or is_key(lab.router, text)
+            for text in quoted
+        ):
+            unmended.append(name)
+    assert unmended == ["CLATD_REFUSES_PREFIX"]  # whose cure comes from the CLAT
 
 
 def test_the_module_must_be_installed_and_placed(client):
@@ -291,3 +333,19 @@ def test_each_dns64_server_must_answer_inside_a_pool(lab):
         and "does not synthesise" in found[1]
         and "does not answer" in found[2]
     )
+
+
+def test_a_host_with_ipv4_passes_only_if_that_is_allowed(lab):
+    client = lab.up("methods: {srv: off}")
+    lab.router.ip("addr add 192.168.1.1/24 dev lan")
+    client.run("nat64srv check --allow-unneeded", status=1)
+    client.ip(*LEASE)
+    assert "failed" not in client.run("nat64srv check", status=1).stdout
+    plain, allowed = (client.report(f"check {flag}") for flag in ("", "--allow-unneeded"))
+    assert [(r["condition"], r["ok"]) for r in (plain, allowed)] == [
+        ("unneeded", False),
+        ("unneeded", True),
+    ]
+    assert ("no-prefix-but-ipv4", "failed") in columns(plain["checks"], "cause", "result")
+    metrics = client.run("nat64srv check --allow-unneeded --strict --prometheus").stdout
+    assert 'nat64srv_check_result{check="prefix"} 0' in metrics

@@ -30,7 +30,7 @@ from lab.clat import (
 )
 from lab.client import NOBODY
 from lab.host import wait_until
-from lab.installing import documented
+from lab.installing import documented, documented_block
 from lab.laptop import NATIVE
 from lab.link_fakes import prefix64
 from lab.network import LEASE, RESOLVER
@@ -256,3 +256,26 @@ def test_its_own_probes_count_as_no_fault(lab, engine, config):
     counted = {name for name, count in state(client)["counters"].items() if count}
     assert "MULTICAST" not in client.run("ip link show clat").stdout  # which invites LLMNR
     assert works(client) and counted <= {"sent", "received", "accelerated"}
+
+
+@pytest.mark.parametrize("has_dns64", [False, True])
+def test_the_manuals_cure_lets_wget_use_an_ftp_server_that_refuses_ipv6(lab, has_dns64):
+    def wget():
+        return client.run(f"wget -t1 -O- ftp://{name}/hello", status=None)
+
+    name, files = "ftp.any.sites.example", lab.directory / "files"
+    client = lab.up()
+    if has_dns64:
+        client.use_resolver(lab.add_dns64().address)
+    files.mkdir()
+    (files / "hello").write_text(fakes.GREETING)
+    stock = "listen=YES\nanonymous_enable=YES\nrun_as_launching_user=YES\nseccomp_sandbox=NO\n"
+    lab.router.start(f"vsftpd {lab.write(f'{stock}anon_root={files}')}")
+    wait_until(lambda: ":21 " in lab.router.run("ss -ltn").stdout)
+    client.start_daemon()
+    start(client)
+    assert wget().stdout == "" and "EPSV" in wget().stderr
+    assert "`exclude.names`" in client.run(f"nat64srv lookup {name}").stdout
+    cure = documented_block("docs/troubleshooting.md", "yaml", "exclude")
+    client.configure(cure.replace("ftp.example.org", name))
+    wait_until(lambda: wget().stdout == fakes.GREETING)

@@ -18,7 +18,6 @@ from lab.clat import (
     echoes_datagram,
     embedded,
     finding,
-    findings,
     hears_from_another_port,
     host_for,
     listen_at_site,
@@ -29,7 +28,6 @@ from lab.clat import (
     stop,
     works,
 )
-from lab.client import NOBODY
 from lab.host import wait_until
 from lab.installing import documented_block
 from lab.laptop import Laptop
@@ -344,23 +342,3 @@ def test_check_does_not_blame_the_clats_own_rules_for_a_silent_nat64(lab, client
     start(client)
     lab.router.ip(f"route add blackhole {PREFIX} metric 1")
     assert "firewall" not in finding(client, "translator")["advice"]
-
-
-def test_check_warns_of_a_kubelet_that_would_take_the_clats_address(lab, client):
-    def warnings_with(name, *arguments, host=client):
-        host.write(f"/tmp/{name}", "#!/bin/bash\necho up; read -t 60 <> <(:)\n", 0o755)
-        node = host.start([f"/tmp/{name}", *arguments]).wait_for("up")
-        found = findings(client, "Kubernetes", user=NOBODY)
-        node.stop()
-        return found
-
-    start(client)
-    [found] = warnings_with("kubelet", "--config=/var/lib/kubelet/config.yaml")
-    assert found["result"] == "warning" and "192.0.0.1" in found["message"]
-    assert "`KUBELET_EXTRA_ARGS=--node-ip=" in found["advice"]
-    assert not warnings_with("kubelet", f"--node-ip={CLIENT}")
-    assert not warnings_with("kubelet", host=lab.router)
-    client.write("/etc/rancher/k3s/config.yaml", "# node-ip: ::1\n")
-    assert "`node-ip: " in warnings_with("k3s-server")[0]["advice"]
-    client.write("/etc/rancher/k3s/config.yaml", f"node-ip: {CLIENT}\n")
-    assert not warnings_with("k3s-server")

@@ -154,13 +154,20 @@ def test_it_works_behind_a_firewall_that_drops_by_default_and_carries_containers
 
 
 @pytest.mark.parametrize(
-    "hook, cause", [("output", "no packet reaches"), ("input", "answers come")]
+    "hook, cause", [("output", "clat-probes-stopped"), ("input", "clat-replies-dropped")]
 )
 def test_check_names_the_hosts_own_firewall(lab, client, hook, cause):
     start(client)
     lab.filter("meta nfproto ipv4 ip daddr != 127.0.0.1 drop", client, hook)
     found = finding(client)
-    assert found["result"] == "warning" and cause in found["message"]
+    assert found["result"] == "warning" and found["cause"] == cause
+
+
+def test_under_an_allow_list_check_says_only_that_its_probes_are_stopped(lab, client):
+    start(client)
+    lab.filter("oifname clat tcp dport 80 accept; oifname clat drop", client, "output")
+    client.start(["sh", "-c", f"while curl -s http://{WEB}/; do sleep 0.1; done"])
+    assert works(client) and finding(client)["cause"] == "clat-probes-stopped"
 
 
 def test_a_router_does_not_forward_the_clats_packets_back(lab, client):

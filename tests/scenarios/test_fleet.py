@@ -1,6 +1,7 @@
 """What an admin of many hosts learns from exit codes, JSON, metrics, the log and the hook."""
 import os
 import pty
+import re
 import subprocess
 
 import pytest
@@ -9,7 +10,8 @@ from lab import clat, fakes
 from lab.client import NOBODY, columns
 from lab.host import wait_until
 from lab.installing import documented_block
-from lab.zones import BACKUP_PREFIX, POOL, PREFIX, WEB, Zone
+from lab.network import CLIENT
+from lab.zones import BACKUP_PREFIX, POOL, PREFIX, REVERSE, WEB, Zone
 
 NAME = "web.sites.example"
 FALLBACK = f"fallback: {{prefixes: ['{BACKUP_PREFIX}']}}"
@@ -82,7 +84,7 @@ def test_a_lost_proof_is_remembered_until_the_config_changes(lab, client, has_da
 def test_a_host_whose_only_translator_is_silent_is_not_healthy(lab):
     dead = "2001:db8:46::/96"
     client = lab.up(f"prefixes: {dead}\nmethods: {{srv: off}}")
-    assert verdict(client) == ("silent", True, 1, f"the translator of {dead} does not answer")
+    assert verdict(client) == ("silent", True, 1, f"the NAT64 of {dead} does not answer")
 
 
 def test_another_network_without_a_proof_has_lost_none(lab, client):
@@ -103,8 +105,8 @@ def test_a_move_to_another_translator_is_a_warning_that_names_the_dead_one(lab, 
     daemon = client.start_daemon()
     lab.router.ip(f"route add unreachable {PREFIX} metric 1")
     client.becomes_active(BACKUP_PREFIX)
-    assert verdict(client) == (second, True, 1, f"the translator of {PREFIX} does not answer")
-    assert changes(daemon)[-1].endswith("its translator does not answer")
+    assert verdict(client) == (second, True, 1, f"the NAT64 of {PREFIX} does not answer")
+    assert changes(daemon)[-1].endswith("its NAT64 does not answer")
 
 
 def test_promtool_accepts_the_metrics(client):
@@ -199,11 +201,17 @@ def test_check_suspects_the_hosts_own_firewall_before_the_operator(lab, hook, ru
 
 
 def test_a_probe_that_the_hosts_own_firewall_rejects_does_not_bring_the_fallback(lab):
+    """A refusal by a router would make the prefix yield even to a fallback that is silent."""
     client = lab.up(FALLBACK)
-    lab.filter("udp dport 33434-33534 reject with icmpv6 admin-prohibited", client, "output")
+    lab.add_translator(BACKUP_PREFIX, 254)
+    probes = "udp dport 33434-33534"
+    lab.filter(f"ip6 daddr {PREFIX} {probes} reject with icmpv6 admin-prohibited", client, "output")
     lab.filter("icmpv6 type echo-request drop", client, "output")
-    client.start_daemon().wait_for(f"the translator of {PREFIX} does not answer")
-    assert client.active() == PREFIX
+    lab.filter(f"ip6 daddr {BACKUP_PREFIX} {probes} drop", hook="prerouting")
+    client.start_daemon().wait_for(f"the NAT64 of {BACKUP_PREFIX} does not answer")
+    assert client.active() == PREFIX and client.curl().stdout == fakes.GREETING
+    lab.router.run("nft delete table inet t")
+    client.becomes_active(BACKUP_PREFIX)
 
 
 def test_run_says_on_a_terminal_that_there_is_no_prefix(client):
@@ -240,3 +248,35 @@ def test_a_firewall_follows_the_exported_prefixes(lab):
     assert client.curl(status=None).returncode != 0
     client.run("nft flush chain inet nat64srv output")
     assert client.curl().stdout == fakes.GREETING
+
+
+def test_a_method_that_finds_nothing_is_news_only_if_all_do(lab):
+    lab.zones["example.net"] = Zone()
+    client = lab.up()
+    daemon = client.start_daemon()
+    daemon.wait_for("no _nat64._ipv6 SRV record")
+    assert "no _nat64._ipv6 SRV record" in client.run("nat64srv status", status=1).stdout
+    daemon.stop()
+    client.use_resolver(lab.add_dns64().address)
+    daemon = client.start_daemon()
+    client.becomes_active(PREFIX)
+    assert client.settled()["notes"] == [] and "SRV" not in daemon.log
+    assert "no _nat64._ipv6 SRV record" in client.run("nat64srv discover -v").stderr
+
+
+def test_a_reconnect_behind_resolved_logs_nothing_that_reads_like_an_attack(lab, client):
+    dns64 = lab.add_dns64().address
+    lab.zones[REVERSE].records = ""
+    lab.publish()
+    client.start_resolved("", with_bus=True)
+    client.run(f"resolvectl dns eth0 {dns64}")
+    daemon = client.start_daemon()
+    client.becomes_active(PREFIX)
+    client.ip("route del ::/0", f"addr del {CLIENT}/64 dev eth0")
+    client.run("resolvectl revert eth0")
+    daemon.wait_for("this host has no default route or no address")
+    client.run(f"resolvectl dns eth0 {dns64}")
+    client.ip(f"addr add {CLIENT}/64 dev eth0", "route add ::/0 via fe80::1 dev eth0")
+    client.becomes_active(PREFIX)
+    wait_until(lambda: client.settled()["notes"] == [])
+    assert not re.search("refused|PTR|local name", daemon.log), daemon.log

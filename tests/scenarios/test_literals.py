@@ -244,7 +244,7 @@ def test_connect_fails_at_once_where_the_daemon_knows_the_translator_to_be_dead(
     assert error_of_connect() == 0
     route = f"{'unreachable' if death == 'no route' else 'blackhole'} {PREFIX} metric 1"
     lab.router.ip(f"route add {route}")
-    daemon.wait_for(f"the translator of {PREFIX} does not answer")
+    daemon.wait_for(f"the NAT64 of {PREFIX} does not answer")
     sent = lab.count("tcp dport 80", client)
     assert error_of_connect() == errno.ENETUNREACH and sent() == 0
     if death == "silence":

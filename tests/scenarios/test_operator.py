@@ -53,7 +53,7 @@ def test_zone_refuses_bad_arguments_by_name(lab):
         ("--pool 10.0.0.0/8", "must follow the --prefix"),
         ("--dns64 192.0.2.1", "global IPv6 address"),
         ("--dns64 ::1", "global IPv6 address"),
-        ("--prefix 64:ff9b::/96 --pool 0.0.0.0/0", "no translator can"),
+        ("--prefix 64:ff9b::/96 --pool 0.0.0.0/0", "no NAT64 can"),
         ("--ttl", "--ttl needs a value"),
     ]:
         assert message in lab.router.run(f"nat64srv zone {arguments}", status=2).stderr

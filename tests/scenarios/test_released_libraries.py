@@ -1,5 +1,6 @@
 """A program that has a release's libraries loaded keeps working under today's daemon."""
 import fcntl
+import json
 import socket
 import tempfile
 import time
@@ -14,14 +15,19 @@ from lab.link_fakes import pref64
 from lab.zones import BACKUP_PREFIX, PREFIX, SYNTHESISED, Zone
 
 NAME = "web.sites.example"
+OTHER = "two.sites.example"
 IN_BACKUP = "2001:db8:65::c633:6407"
 NO_HELPER = {"NAT64SRV_ON_DEMAND": 0}
 
 
-@pytest.fixture(params=["0.2.0", "0.3.0"])
+@pytest.fixture(params=["0.2.0", "0.3.0", "0.4.0"])
 def old(lab, request):
+    return build_of(lab, request.param)
+
+
+def build_of(lab, version):
     """The directory of that release's build. All workers share it."""
-    commit = RELEASES[request.param]
+    commit = RELEASES[version]
     tree = Path(tempfile.gettempdir(), f"built-{commit}")
     with open(f"{tree}.lock", "w") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
@@ -81,6 +87,30 @@ def test_todays_libraries_read_that_releases_state(lab, old, front):
     client = lab.up(front=front)
     client.start_daemon(f"{old}/nat64srv daemon")
     assert client.addresses(NAME, env=NO_HELPER) == [SYNTHESISED]
+
+
+@pytest.mark.parametrize(
+    "config",
+    [
+        f"fallback: {{prefixes: {BACKUP_PREFIX}}}",
+        f"methods: {{srv: off}}\nfallback: {{prefixes: {BACKUP_PREFIX}, names: {NAME}}}",
+        f"prefixes: {BACKUP_PREFIX}\nrequire_dnssec: true\nforce: {{ipv4: 10.0.0.0/8}}",
+    ],
+    ids=["standing by", "for names", "static"],
+)
+def test_a_release_reads_from_todays_state_what_it_reads_from_0_4_0s(lab, old, config):
+    """By its lookups, and by its `status` if it knows the config's keys."""
+
+    def seen_after(writer):
+        client.shell(f"rm -rf /run/nat64srv; {writer} discover")
+        status = client.run(f"{old}/nat64srv status --json", status=None).stdout or "{}"
+        offers = [{**offer, "expires_in": None} for offer in json.loads(status).get("prefixes", [])]
+        with old_program(client, old, "nss") as program:
+            return offers, [program.getaddrinfo(name).addresses for name in (NAME, OTHER)]
+
+    client = lab.up(config)
+    before = seen_after(build_of(lab, "0.4.0") / "nat64srv")
+    assert any(before) and seen_after("nat64srv") == before
 
 
 def test_additions_that_do_not_belong_to_the_state_are_not_used(lab):

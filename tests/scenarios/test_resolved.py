@@ -37,7 +37,7 @@ def test_resolved_is_bypassed_for_nothing_else(lab, why):
         client.write("/etc/hosts", f"{CLIENT} server.lan\n")
     client.start_resolved(f"DNS={server}#dns.example" + "\nDNSOverTLS=yes" * (why == "only TLS"))
     report = client.discover()
-    assert report["prefixes"] == [] and "seems made up by the resolver" in report["notes"][0]
+    assert report["prefixes"] == [] and "has only a local name" in report["notes"][0]
     assert [kind for _, kind in lab.queries(in_clear)].count("PTR") == (why != "only TLS")
 
 

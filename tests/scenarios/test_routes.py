@@ -207,9 +207,9 @@ def test_each_unranked_prefix_gives_an_address_so_a_dead_one_is_survived(lab, fr
     assert client.curl().stdout == fakes.GREETING
     assert "each gives an address" in decisions(client)[0]["reason"]
     said = columns(client.report("check")["checks"], "result", "message")
-    fault = f"the translator of {dead} does not answer, and a router has no route to it"
+    fault = f"the NAT64 of {dead} does not answer, and a router has no route to it"
     assert ("warning", fault) in said
-    assert ("ok", f"the translator of {PREFIX} answers") in said
+    assert ("ok", f"the NAT64 of {PREFIX} answers") in said
 
 
 def test_ranked_prefixes_give_one_address(up):

@@ -119,7 +119,7 @@ TEST(a_fallback_takes_only_the_private_addresses_that_are_forced)
 
     start("force: {ipv4: 10.9.0.0/16}\nsynthesize: always");
     assert_string_equal(list_for(GIVEN("10.0.0.1")), "2001:db8:64::a00:1 10.0.0.1 ");
-    catalog.pools[0].offer.is_fallback = true;
+    catalog.pools[0].offer.method = METHOD_FALLBACK;
     for (size_t i = 0; i < COUNT_OF(private); i++)
         assert_null(strchr(list_for(GIVEN(private[i])), ':'));
     assert_string_equal(list_for(GIVEN("10.9.0.1")), "2001:db8:64::a09:1 10.9.0.1 ");

@@ -31,14 +31,14 @@ static void start(void)
 TEST(a_move_and_the_way_back_are_logged_once_each_with_their_causes)
 {
     start();
-    simulated.translators[0] = PROBE_SILENT;
+    simulated.nat64s[0] = PROBE_SILENT;
     daemon_runs_for(SECONDS(60));
-    assert_true(
-        state_knows_dead(&simulated.file, &simulated.file.catalog.pools[1].prefix, simulated.now));
-    simulated.translators[0] = PROBE_PINGED;
+    assert_true(state_knows_stopped(&simulated.file, &simulated.file.catalog.pools[1].prefix,
+                                    simulated.now));
+    simulated.nat64s[0] = PROBE_PINGED;
     daemon_runs_for(SECONDS(60));
     assert_string_equal(said, "the active prefix is " SECOND " (srv, dnssec); it was " FIRST
-                              " (srv, dnssec): its translator does not answer|"
+                              " (srv, dnssec): its NAT64 does not answer|"
                               "the active prefix is " FIRST " (srv, dnssec); it was " SECOND
                               " (srv, dnssec): the new one ranks higher|");
 }
@@ -48,12 +48,12 @@ TEST(a_proof_is_lost_by_expiry_but_not_by_a_move)
     start();
     daemon_gets((struct daemon_event){EVENT_LINK_LOST, UPLINK, true});
     assert_contains(said, "its link or subnet has gone");
-    assert_string_equal(simulated.file.catalog.additions.lost_proof, "");
+    assert_string_equal(simulated.file.catalog.lost_proof, "");
     start();
     simulated.dns = DNS_FAILS;
     daemon_runs_for(SECONDS(1000));
-    assert_contains(simulated.file.catalog.additions.lost_proof, "expired");
-    assert_contains(said, simulated.file.catalog.additions.lost_proof);
+    assert_contains(simulated.file.catalog.lost_proof, "expired");
+    assert_contains(said, simulated.file.catalog.lost_proof);
 }
 
 TEST(a_signed_pool_that_is_rejected_does_not_stand_in_for_a_lost_proof)
@@ -67,5 +67,5 @@ TEST(a_signed_pool_that_is_rejected_does_not_stand_in_for_a_lost_proof)
     offer_reject(&pool.offer, "it is multicast");
     catalog_add_pool(&next, &pool);
     lost_proof_follow(&last, &findings, &next);
-    assert_contains(next.additions.lost_proof, "expired or changed");
+    assert_contains(next.lost_proof, "expired or changed");
 }

@@ -54,7 +54,8 @@ TEST(every_key_of_format_1_reaches_its_field)
     assert_string_equal(config.domains[0], "a.example");
     assert_memory_equal(config.domain_sources, ((bool[]){false, true, true, true, true}),
                         sizeof config.domain_sources);
-    assert_memory_equal(config.priorities, ((int32_t[]){0, PRIORITY_OFF, 9, 7, PRIORITY_OFF, 300}),
+    assert_memory_equal(config.priorities,
+                        ((int32_t[]){0, PRIORITY_OFF, 9, 7, PRIORITY_OFF, 300, 0}),
                         sizeof config.priorities);
     assert_string_equal(config.well_known_name, "w.example");
     assert_true(prefix_equal(config.prefixes, &well_known_prefix));
@@ -279,8 +280,8 @@ TEST(the_fallback_takes_prefixes_servers_and_names_within_limits)
     assert_true(prefix_equal(config.fallback.prefixes, &well_known_prefix));
     assert_string_equal(endpoint_text(&config.fallback.servers[0]).text, "[2001:db8::64]:53");
     assert_string_equal(config.fallback.servers[1].tls_name, "a.example");
-    assert_true(name_is_listed(config.additions.fallback_names, "api.github.com") &&
-                name_is_listed(config.additions.fallback_names, "ghcr.io"));
+    assert_true(name_is_listed(config.policy.fallback_names, "api.github.com") &&
+                name_is_listed(config.policy.fallback_names, "ghcr.io"));
     assert_refused("fallback: 64:ff9b::/96", "a mapping such as");
     assert_refused("fallback: {prefixes: 2001:db8::/95}", "its length must be");
     assert_refused("fallback: {dns64: '::1,::2,::3,::4,::5,::6,::7,::8,::9'}", "8");

@@ -204,15 +204,15 @@ TEST(a_lone_prefix_is_never_probed)
     assert_int_equal(simulated.probes, 0);
 }
 
-TEST(a_silent_translator_yields_within_ten_seconds_to_one_that_answers_and_comes_back)
+TEST(a_silent_nat64_yields_within_ten_seconds_to_one_that_answers_and_comes_back)
 {
     daemon_reset("");
     simulated.has_backup = true;
     start_and_settle();
-    simulated.translators[0] = PROBE_SILENT;
+    simulated.nat64s[0] = PROBE_SILENT;
     daemon_runs_for(SECONDS(10));
     assert_string_equal(daemon_prefix().text, SECOND);
-    simulated.translators[0] = PROBE_TRACED;
+    simulated.nat64s[0] = PROBE_TRACED;
     daemon_runs_for(SECONDS(10));
     assert_string_equal(daemon_prefix().text, FIRST);
 }
@@ -221,29 +221,29 @@ TEST(a_dead_prefix_yields_at_once_even_to_a_silent_one_but_silence_to_none)
 {
     for (enum probe_result own = PROBE_SILENT; own <= PROBE_REFUSED; own++) {
         daemon_reset(WITH_FALLBACK);
-        simulated.translators[0] = own;
-        simulated.translators[1] = PROBE_SILENT;
+        simulated.nat64s[0] = own;
+        simulated.nat64s[1] = PROBE_SILENT;
         start_and_settle();
         for (int second = 0; second < 60; second++, daemon_runs_for(SECONDS(1)))
             assert_string_equal(daemon_prefix().text, own == PROBE_REFUSED ? SECOND : FIRST);
     }
 }
 
-TEST(only_a_translator_that_has_answered_on_this_network_is_known_to_be_dead)
+TEST(only_a_nat64_that_has_answered_on_this_network_is_known_to_have_stopped)
 {
-    const struct translator_health *health = &simulated.memory.health;
+    const struct nat64_health *health = &simulated.memory.health;
 
     daemon_reset("prefixes: ['" FIRST "', '" SECOND "']");
-    simulated.translators[0] = PROBE_REFUSED;
+    simulated.nat64s[0] = PROBE_REFUSED;
     start_and_settle();
-    assert_int_equal(health_known_dead(health).count, 0);
-    simulated.translators[0] = PROBE_TRACED;
+    assert_int_equal(health_stopped_answering(health).count, 0);
+    simulated.nat64s[0] = PROBE_TRACED;
     daemon_runs_for(SECONDS(20));
-    simulated.translators[0] = PROBE_SILENT;
+    simulated.nat64s[0] = PROBE_SILENT;
     daemon_runs_for(SECONDS(20));
-    assert_int_equal(health_known_dead(health).count, 1);
+    assert_int_equal(health_stopped_answering(health).count, 1);
     HAPPENS(EVENT_LINK_LOST, UPLINK, true);
-    assert_int_equal(health_known_dead(health).count, 0);
+    assert_int_equal(health_stopped_answering(health).count, 0);
 }
 
 TEST(containers_that_come_and_go_neither_stop_a_discovery_nor_cast_doubt_on_its_result)
@@ -280,7 +280,7 @@ TEST(an_offer_from_a_link_that_went_during_the_discovery_is_dropped_and_another_
 {
     daemon_reset("");
     HAPPENS(EVENT_STARTED);
-    HAPPENS(EVENT_LINK_LOST, UPLINK, .was_way_out = false);
+    HAPPENS(EVENT_LINK_LOST, UPLINK, .led_to_resolver = false);
     daemon_runs_for(simulated.discovery_takes);
     assert_string_equal(daemon_prefix().text, "");
     assert_int_equal(simulated.discoveries, 2);

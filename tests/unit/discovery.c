@@ -13,7 +13,7 @@ TEST(the_well_known_addresses_are_never_pinged)
                                               "192.0.0.172"};
 
     for (size_t i = 0; i < COUNT_OF(translators); i++) {
-        struct pool pool = {.prefix = well_known_prefix, .translator = ip4(translators[i])};
+        struct pool pool = {.prefix = well_known_prefix, .nat64_address = ip4(translators[i])};
 
         assert_int_equal(ping_target(&pool, &(struct in6_addr){0}), i == 3);
     }

@@ -1,4 +1,4 @@
-#include "net/translator_probe.h"
+#include "net/nat64_probe.h"
 #include "tests/unit/made_up_clat.h"
 #include "tests/unit/unit.h"
 
@@ -24,7 +24,7 @@ TEST(only_a_prefix_that_is_not_announced_waits_for_the_nat64_and_only_in_the_cau
     for (enum method method = 0; method < METHOD_COUNT; method++) {
         clat_reset(method);
         clat.answers_clat = clat.answers_host = false;
-        assert_int_equal(after(HOUR), method == METHOD_STATIC || method == METHOD_IPV4ONLY
+        assert_int_equal(after(HOUR), method == METHOD_STATIC || method >= METHOD_IPV4ONLY
                                           ? LEASE_TRYING
                                           : LEASE_BOUND);
         clat.is_cautious = false;
@@ -81,7 +81,7 @@ TEST(trouble_is_held_through_for_thirty_seconds_with_nothing_sent)
 TEST(a_prefix_that_expires_in_silence_stays_for_a_day_if_it_came_from_dns)
 {
     for (enum method method = METHOD_SRV; method < METHOD_COUNT; method++) {
-        bool is_from_dns = method == METHOD_SRV || method == METHOD_IPV4ONLY;
+        bool is_from_dns = method == METHOD_SRV || method >= METHOD_IPV4ONLY;
 
         bind_by(method);
         clat.mood = STATE_GETS_NO_ANSWER;
@@ -135,7 +135,9 @@ TEST(an_edit_of_the_config_ends_a_prefix_that_is_no_longer_offered_only_if_it_be
         bind_by(method);
         clat.mood = STATE_GETS_NO_ANSWER;
         clat.config_stamp++;
-        assert_int_equal(after(0), method == METHOD_STATIC ? LEASE_OFF : LEASE_BOUND);
+        assert_int_equal(after(0), method == METHOD_STATIC || method == METHOD_FALLBACK
+                                       ? LEASE_OFF
+                                       : LEASE_BOUND);
         clat.requires_dnssec = true;
         assert_int_equal(after(0), method == METHOD_SRV ? LEASE_BOUND : LEASE_OFF);
     }
@@ -170,7 +172,7 @@ static void check_route_stays(const struct lease *before)
 
 TEST(where_only_the_host_is_answered_it_shares_in_four_seconds_however_far_the_nat64_is)
 {
-    for (unsigned run = 0; run < 2 * FARTHEST_TRANSLATOR; run++) {
+    for (unsigned run = 0; run < 2 * FARTHEST_NAT64; run++) {
         clat_reset(run % 2 ? METHOD_SRV : METHOD_IPV4ONLY);
         clat.hops_to_nat64 = 1 + run / 2;
         clat.may_share = true;
@@ -186,7 +188,7 @@ TEST(where_only_the_host_is_answered_it_shares_in_four_seconds_however_far_the_n
 
 TEST(neither_a_far_nat64_nor_an_outage_is_a_reason_to_share)
 {
-    for (unsigned hops = 1; hops <= FARTHEST_TRANSLATOR; hops++)
+    for (unsigned hops = 1; hops <= FARTHEST_NAT64; hops++)
         for (millis outage = 0; outage < SECONDS(9); outage += 170) {
             clat_reset(METHOD_IPV4ONLY);
             clat.hops_to_nat64 = hops;

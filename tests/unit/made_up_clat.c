@@ -22,10 +22,10 @@ static const struct state *make_state(void)
 {
     static struct state state;
 
-    memset(&state, 0, offsetof(struct state, catalog.notes));
+    state_clear(&state);
     if (clat.mood == STATE_IS_ABSENT)
         return &state;
-    state.size = state.discovered = state.from_daemon = 1;
+    state.written = state.discovered = state.from_daemon = true;
     state.refresh_at = state.expires = clat.now + SECONDS(60);
     state.pending_until = clat.mood == STATE_DISCOVERS ? clat.now + 1 : 0;
     state.proof_basis = clat.proof_basis;
@@ -36,7 +36,8 @@ static const struct state *make_state(void)
     state.catalog.pool_count = clat.mood == STATE_OFFERS || clat.mood == STATE_OVERRULES;
     state.catalog.pools[0] = clat.pool;
     state.catalog.pools[0].offer.expires = clat.now + SECONDS(300);
-    state.catalog.pools[0].offer.overruled = clat.mood == STATE_OVERRULES;
+    state.catalog.pools[0].offer.status =
+        clat.mood == STATE_OVERRULES ? OFFER_OVERRULED : OFFER_USABLE;
     return &state;
 }
 

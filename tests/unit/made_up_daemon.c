@@ -1,5 +1,6 @@
 #include "tests/unit/made_up_daemon.h"
 
+#include "discovery/silence.h"
 #include "tests/unit/unit.h"
 
 static const millis ROUND_TRIP = 20;
@@ -20,7 +21,7 @@ void daemon_reset(const char *yaml)
         .ttl = SECONDS(300),
         .discovery_takes = 100,
         .queries_per_discovery = 10,
-        .translators = {PROBE_PINGED, PROBE_PINGED},
+        .nat64s = {PROBE_PINGED, PROBE_PINGED},
         .now = SECONDS(1000),
         .memory = {&loaded, &host.network, &heard},
         .findings_at = NEVER,
@@ -31,12 +32,12 @@ static enum probe_result fate_of(const struct candidate *candidate)
 {
     struct prefix first = prefix_of(FIRST);
 
-    return simulated.translators[!prefix_equal(&candidate->pool.prefix, &first)];
+    return simulated.nat64s[!prefix_equal(&candidate->pool.prefix, &first)];
 }
 
 void daemon_gets(struct daemon_event event)
 {
-    const struct translator_health *health = &simulated.memory.health;
+    const struct nat64_health *health = &simulated.memory.health;
     struct actions actions = daemon_decide(&simulated.memory, &event, simulated.now);
 
     simulated.actions = actions;
@@ -44,7 +45,7 @@ void daemon_gets(struct daemon_event event)
         simulated.findings_at = NEVER;
     if (actions.publish) {
         simulated.file = simulated.memory.published;
-        simulated.file.size = 1;
+        simulated.file.written = simulated.now;
     }
     for (size_t i = 0; i < health->count; i++) {
         if (!(actions.probes.to_start & 1U << i))
@@ -63,38 +64,42 @@ void daemon_gets(struct daemon_event event)
         simulated.observe(&event);
 }
 
+/* The DNS is made up, but the rule for what outlasts its silence is the real one. */
 static void end_discovery(void)
 {
-    static struct findings findings;
+    static struct discovery discovery;
+    struct findings *findings = &discovery.findings;
     struct discovery_options options = daemon_discovery_options(&simulated.memory, simulated.now);
     struct pool first = pool_from(METHOD_SRV, FIRST, simulated.now + simulated.ttl);
     struct pool backup = pool_from(METHOD_SRV, SECOND, first.offer.expires);
     struct pool fallback = fallback_pool(SECOND);
+    bool fails = simulated.dns == DNS_FAILS;
 
-    findings = (struct findings){.is_settled = true,
-                                 .failed = simulated.dns == DNS_FAILS,
-                                 .has_answer = simulated.dns != DNS_FAILS,
-                                 .recheck_at = first.offer.expires,
-                                 .query_count = simulated.queries_per_discovery};
+    discovery.options = options;
+    discovery.config = options.config;
+    discovery.now = simulated.now;
+    *findings = (struct findings){.is_settled = true,
+                                  .failed = fails,
+                                  .has_answer = !fails,
+                                  .recheck_at = first.offer.expires,
+                                  .query_count = simulated.queries_per_discovery};
     backup.offer.priority++;
-    if (simulated.dns == DNS_FAILS) {
-        findings.catalog = *options.previous;
-        findings.catalog.unanswered = 1U << METHOD_SRV;
-    }
     if (simulated.dns == DNS_OFFERS)
-        catalog_add_pool(&findings.catalog, &first);
+        catalog_add_pool(&findings->catalog, &first);
     if (simulated.dns == DNS_OFFERS && simulated.has_backup)
-        catalog_add_pool(&findings.catalog, &backup);
+        catalog_add_pool(&findings->catalog, &backup);
+    silence_keep_offers(&discovery, METHOD_SRV,
+                        (struct method_report){fails ? PROGRESS_FAILED : PROGRESS_ANSWERED}, false);
     if (options.config->fallback.prefix_count > 0)
-        catalog_add_pool(&findings.catalog, &fallback);
+        catalog_add_pool(&findings->catalog, &fallback);
     simulated.findings_at = NEVER;
-    daemon_gets((struct daemon_event){EVENT_FINDINGS, .findings = &findings});
+    daemon_gets((struct daemon_event){EVENT_FINDINGS, .findings = findings});
 }
 
 /* Returns when the next probe ends. */
 static millis next_probe(const struct candidate **candidate)
 {
-    const struct translator_health *health = &simulated.memory.health;
+    const struct nat64_health *health = &simulated.memory.health;
     millis next = NEVER;
 
     for (size_t i = 0; i < health->count; i++)

@@ -1,4 +1,4 @@
-/* The daemon's decisions on the made-up host, with a made-up clock, worker and translators. */
+/* The daemon's decisions on the made-up host, with a made-up clock, worker and NAT64s. */
 #pragma once
 
 #include "daemon/decisions.h"
@@ -20,7 +20,7 @@ extern struct made_up_daemon {
     millis ttl;
     millis discovery_takes;
     size_t queries_per_discovery;
-    enum probe_result translators[2]; /* of FIRST and SECOND */
+    enum probe_result nat64s[2]; /* of FIRST and SECOND */
     /* Called after each event. It may be NULL. */
     void (*observe)(const struct daemon_event *event);
 

@@ -20,8 +20,9 @@ void host_reset(void)
     static const struct network_routes routes = {exit_for, has_ipv4};
 
     host = (struct made_up_host){
-        .network = {&routes, .way_out = UPLINK, .link_count = 2, .address_count = 2,
-                    .router_count = 1, .links = {{UPLINK, "eth0", true}, {BRIDGE, "br0"}},
+        .network = {&routes, .main_uplink = UPLINK, .link_count = 2, .address_count = 2,
+                    .router_count = 1,
+                    .links = {{UPLINK, "eth0", LINK_UPLINK}, {BRIDGE, "br0", LINK_SIDE}},
                     .addresses = {{UPLINK, ip6("2001:db8:1::10")}, {BRIDGE, ip6("fd00::1")}},
                     .routers = {{UPLINK, ip6("fe80::1")}}},
         .exit = UPLINK,
@@ -38,9 +39,9 @@ void configure(struct config *config, const char *yaml)
 
 struct pool pool_from(enum method method, const char *prefix, millis expires)
 {
-    static const uint16_t priorities[METHOD_COUNT] = {0, 10, 100, 150, 200, 250};
+    static const uint16_t priorities[METHOD_COUNT] = {0, 10, 100, 150, 200, 250, UINT16_MAX};
 
-    return (struct pool){{expires, UPLINK, priorities[method], .method = (uint8_t)method,
+    return (struct pool){{expires, UPLINK, priorities[method], .method = method,
                           .trust = method == METHOD_SRV ? TRUST_DNSSEC : TRUST_UNVALIDATED},
                          prefix_of(prefix)};
 }
@@ -48,7 +49,7 @@ struct pool pool_from(enum method method, const char *prefix, millis expires)
 struct pool fallback_pool(const char *prefix)
 {
     return (struct pool){
-        {NEVER, .priority = UINT16_MAX, .trust = TRUST_CONFIG, .is_fallback = true},
+        {NEVER, .priority = UINT16_MAX, .method = METHOD_FALLBACK, .trust = TRUST_CONFIG},
         prefix_of(prefix)};
 }
 

@@ -30,7 +30,7 @@ TEST(the_phases_of_a_state)
     static struct state state;
 
     assert_int_equal(state_phase(&state, 100), PHASE_ABSENT);
-    state_seal(&state);
+    state.written = 1;
     assert_int_equal(state_phase(&state, 100), PHASE_POLICY_ONLY);
     state.pending_until = 200;
     state.refresh_at = 300;

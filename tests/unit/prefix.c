@@ -109,9 +109,9 @@ TEST(the_port_spells_both_lengths)
         assert_true(srv_pool_read(cases[i].port, &address, &pool));
         assert_string_equal(prefix_text(&pool.prefix).text, "2001:db8:64::/96");
         assert_int_equal(pool.ipv4_length, cases[i].ipv4_length);
-        assert_int_equal(pool.offer.rejected, *cases[i].rejection != '\0');
+        assert_int_equal(pool.offer.status == OFFER_REJECTED, *cases[i].rejection != '\0');
         assert_contains(pool.offer.reason, cases[i].rejection);
-        if (!pool.offer.rejected)
+        if (pool.offer.status != OFFER_REJECTED)
             assert_int_equal(srv_pool_port(96, pool.ipv4_length), cases[i].port);
     }
 }

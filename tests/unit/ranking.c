@@ -82,7 +82,7 @@ TEST(a_link_without_a_default_route_offers_nothing_while_another_has_one)
     findings.catalog.pools[0].offer.ifindex = BRIDGE;
     assert_string_equal(winner().text, B);
     assert_int_equal(state.catalog.pool_count, 1);
-    host.network.links[0].is_uplink = false;
+    host.network.links[0].role = host.network.links[1].role = LINK_POSSIBLE_UPLINK;
     host.exit = 0;
     assert_string_equal(winner().text, A);
 }
@@ -101,7 +101,7 @@ TEST(a_prefix_that_only_the_resolver_uses_stands_by_until_the_networks_is_silent
     start("", pool_from(METHOD_RA, A, LATER), pool_from(METHOD_IPV4ONLY, B, LATER));
     findings.catalog.pools[1].offer.ifindex = 0;
     assert_int_equal(standing_of(B), STANDING_BY);
-    input.silent = (struct prefix_list){1, {prefix_of(A)}};
+    input.passed_over = (struct prefix_list){1, {prefix_of(A)}};
     assert_int_equal(standing_of(A), STANDING_SILENT);
     assert_string_equal(winner().text, B);
 }
@@ -110,7 +110,7 @@ TEST(the_fallback_stands_by_while_another_prefix_works)
 {
     start(WITH_FALLBACK, fallback_pool(B), pool_from(METHOD_IPV4ONLY, A, LATER));
     assert_int_equal(standing_of(B), STANDING_BY);
-    input.silent = (struct prefix_list){1, {prefix_of(A)}};
+    input.passed_over = (struct prefix_list){1, {prefix_of(A)}};
     assert_string_equal(winner().text, B);
     configure(&config, "fallback: {prefixes: ['" B "'], names: [example.com]}");
     assert_int_equal(standing_of(B), STANDING_FOR_NAMES);

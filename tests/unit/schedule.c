@@ -66,7 +66,7 @@ TEST(a_question_that_is_always_open_at_first_and_then_fails_still_backs_off)
 
     start((struct findings){0});
     for (int i = 0; i < 15; i++) {
-        findings = (struct findings){.awaits_extras = true, .recheck_at = NEVER};
+        findings = (struct findings){.awaits_side_question = true, .recheck_at = NEVER};
         schedule_refresh(&findings, now, &state);
         assert_true(state.refresh_at - now >= SECONDS(60));
         findings = (struct findings){.failed = true};

@@ -67,11 +67,12 @@ static void something_happens(void)
     simulated.has_backup = up_to(1);
     simulated.ttl = SHORTEST_LIFETIME + up_to(SECONDS(100));
     simulated.discovery_takes = 1 + up_to(up_to(3) ? 200 : SECONDS(10) - 1);
-    simulated.translators[up_to(1)] = (enum probe_result)(PROBE_SILENT + up_to(3));
+    simulated.nat64s[up_to(1)] = (enum probe_result)(PROBE_SILENT + up_to(3));
     host.has_ipv4 = !up_to(3);
-    event.was_way_out = event.lost_link == UPLINK;
+    event.led_to_resolver = event.lost_link == UPLINK;
     daemon_gets(event);
-    if (event.kind == EVENT_FIRST_SIGN || (event.kind == EVENT_LINK_LOST && event.was_way_out)) {
+    if (event.kind == EVENT_FIRST_SIGN ||
+        (event.kind == EVENT_LINK_LOST && event.led_to_resolver)) {
         daemon_runs_for(up_to(40));
         if (event.kind == EVENT_LINK_LOST && up_to(1)) { /* to a network that it has never seen */
             host.network.addresses[0].address.s6_addr16[3]++;
@@ -100,7 +101,7 @@ TEST(whatever_happens_only_an_answer_withdraws_a_prefix_and_no_wait_is_endless)
         simulated.dns = DNS_OFFERS;
         simulated.discovery_takes = 100;
         simulated.ttl = HOUR;
-        simulated.translators[0] = PROBE_PINGED;
+        simulated.nat64s[0] = PROBE_PINGED;
         daemon_gets((struct daemon_event){EVENT_NETWORK_CHANGED});
         daemon_runs_for(SECONDS(30));
         assert_int_equal(daemon_phase(), PHASE_CURRENT);

@@ -111,7 +111,7 @@ TEST(a_pool_that_failed_validation_takes_no_address_away)
     struct in6_addr address = ip6("2001:db8:1::1");
 
     start_with("2001:db8:64::/96");
-    add_pool("2001:db8:1::/96")->offer.rejected = true;
+    add_pool("2001:db8:1::/96")->offer.status = OFFER_REJECTED;
     assert_int_equal(decide_ipv6(&rules, &address), VERDICT_NATIVE);
 }
 
@@ -128,7 +128,7 @@ TEST(a_full_catalog_keeps_the_best_and_says_so)
     }
     assert_int_equal(catalog.pool_count, MAX_POOLS);
     assert_int_equal(catalog.pools[MAX_POOLS - 1].offer.priority, 1);
-    assert_contains(catalog.notes[0], "more than 48 prefixes");
+    assert_contains(catalog.notes[0].text, "more than 48 prefixes");
 }
 
 TEST(suffixes_match_whole_labels_in_any_case)

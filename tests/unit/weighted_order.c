@@ -16,8 +16,9 @@ static size_t winner(const struct offer *offers, size_t count, uint64_t seed,
     rank_offers(order, count, seed, favourite);
     for (size_t i = 0; i < count; i++) {
         seen |= 1U << (order[i] - offers);
-        if (i > 0 && !order[i]->rejected)
-            assert_true(!order[i - 1]->rejected && order[i - 1]->priority <= order[i]->priority);
+        if (i > 0 && order[i]->status != OFFER_REJECTED)
+            assert_true(order[i - 1]->status != OFFER_REJECTED &&
+                        order[i - 1]->priority <= order[i]->priority);
     }
     assert_int_equal(seen, (1U << count) - 1);
     return (size_t)(order[0] - offers);
@@ -33,7 +34,7 @@ TEST(pools_win_in_proportion_to_their_weights)
     const struct offer offers[] = {
         SRV(.priority = 20, .weight = 999), SRV(.priority = 10, .weight = 10),
         SRV(.priority = 10, .weight = 30), SRV(.priority = 10, .weight = 60),
-        SRV(.priority = 1, .weight = 999, .rejected = true)};
+        SRV(.priority = 1, .weight = 999, .status = OFFER_REJECTED)};
     const size_t percent[] = {0, 10, 30, 60, 0};
     size_t wins[COUNT_OF(offers)] = {0};
 

@@ -84,7 +84,7 @@ static bool start(struct clatd *clatd)
     text_format(prefix, sizeof prefix, "plat-prefix=%s", ip6_range_text(&range).text);
     text_format(mtu, sizeof mtu, "v4-defaultroute-mtu=%s", mtu_of(clatd).text);
     text_format(address, sizeof address, "clat-v6-addr=%s", ip6_text(&clatd->own_address).text);
-    if (clatd->plan.grant.pool.offer.is_fallback &&
+    if (clatd->plan.grant.pool.offer.method == METHOD_FALLBACK &&
         !private_filter_place(clatd->leftovers.config.link, &clatd->plan.grant.private_ranges)) {
         say("clatd is not started, as nft cannot keep private addresses from the fallback");
         return false;
@@ -125,7 +125,7 @@ static bool has_ended(struct clatd *clatd)
     clatd->pid = 0;
     if (status != 0)
         leftovers_remove(&clatd->leftovers);
-    else if (clatd->plan.grant.pool.offer.is_fallback)
+    else if (clatd->plan.grant.pool.offer.method == METHOD_FALLBACK)
         private_filter_remove();
     local_rule_place(0);
     leftovers_dismiss(&clatd->leftovers);

@@ -2,8 +2,6 @@
 
 #include "clat/description.h"
 
-static const char DECLINED[] = "/etc/clatd.conf has settings, which only `nat64srv clat` applies";
-
 void handover_open(struct handover *handover, struct host *host)
 {
     handover->host = host;
@@ -63,7 +61,7 @@ void handover_step(struct handover *handover)
 
     if (host->is_cautious) {
         if (!handover->is_declined)
-            say("the CLAT is off: %s", DECLINED);
+            say("the CLAT is off: %s", clat_obstacle_text(CLAT_LEFT_TO_CLATD));
         handover->is_declined = true;
         return;
     }
@@ -101,12 +99,10 @@ bool handover_has_settled(const struct handover *handover)
 json_t *handover_describe(const struct handover *handover)
 {
     const struct clatd *clatd = &handover->process;
-    enum clat_obstacle obstacle = handover->lease.obstacle;
-    json_t *status =
-        clatd->pid ? describe_clat("clatd", &clatd->plan, clatd_address(clatd))
-        : handover->is_declined
-            ? describe_obstacle(DECLINED)
-            : describe_obstacle(clat_obstacle_texts[obstacle ? obstacle : CLAT_HAS_FAILED]);
+    enum clat_obstacle obstacle =
+        handover->is_declined ? CLAT_LEFT_TO_CLATD : handover->lease.obstacle;
+    json_t *status = clatd->pid ? describe_clat("clatd", &clatd->plan, clatd_address(clatd))
+                                : describe_obstacle(obstacle);
 
     if (clatd->refusal.cure)
         json_object_update_new(status, json_pack("{ss ss}", "refusal", clatd->refusal.reason,

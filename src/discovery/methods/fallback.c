@@ -45,7 +45,7 @@ struct method_report fallback_report(struct discovery *discovery)
     const struct fallback *fallback = &discovery->config->fallback;
     bool asks_servers = fallback_may_ask_servers(discovery->config, discovery->options.network) &&
                         (discovery->options.network_is_silent || !has_prefix(discovery));
-    struct offer terms = {.method = METHOD_STATIC, .priority = UINT16_MAX, .is_fallback = true};
+    struct offer terms = {.method = METHOD_FALLBACK, .priority = UINT16_MAX};
 
     if (!network_is_online(discovery->options.network))
         return (struct method_report){PROGRESS_ANSWERED};

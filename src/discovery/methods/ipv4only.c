@@ -106,8 +106,8 @@ static void list_prefixes_of(struct discovery *discovery, struct client *client,
     struct prefix prefixes[MAX_RECORDS];
     size_t count = read_prefixes(discovery, answers, prefixes);
 
-    progress_add(is_idle_spare(discovery, client, resolver, name) ? &discovery->spares
-                                                                  : &discovery->extras,
+    progress_add(is_idle_spare(discovery, client, resolver, name) ? &discovery->spare_resolvers
+                                                                  : &discovery->side_questions,
                  progress_of(answers));
     for (size_t i = 0; i < count; i++)
         catalog_add_resolver_prefix(&discovery->findings.catalog, &prefixes[i]);
@@ -165,7 +165,7 @@ static size_t add_pools(struct discovery *discovery, struct answers answers, str
         struct pool pool = {terms, prefixes[i], .ipv4_length = NO_IPV4_LENGTH};
 
         pool.offer.expires = answers.ipv6->reply.expires;
-        if (!terms.is_fallback)
+        if (terms.method != METHOD_FALLBACK)
             pool.offer.order += (uint8_t)prefix_preference(&prefixes[i]);
         if (terms.ifindex || !is_advertised(catalog, &pool))
             catalog_add_pool(catalog, &pool);
@@ -247,24 +247,25 @@ static void take_note(struct discovery *discovery, struct answers answers, size_
         found > 0)
         return;
     if (reply->result == RESULT_NXDOMAIN && !server)
-        discovery_note(discovery, "%s does not exist, so that method is not available", name);
+        discovery_note_nothing(discovery, OBSTACLE_NONE,
+                               "%s does not exist, so that method is not available", name);
     else
-        discovery_note(discovery, "%s shows no DNS64 at %s", name,
-                       server ? server : "the resolver");
+        discovery_note_nothing(discovery, OBSTACLE_NONE, "%s shows no DNS64 at %s", name,
+                               server ? server : "the resolver");
 }
 
 /* A silent spare is not a failure, which would be retried within seconds. But the result must not
  * be kept for long either. */
 static void note_idle_spare(struct discovery *discovery, struct answers answers, const char *server)
 {
-    progress_add(&discovery->spares, progress_of(answers));
+    progress_add(&discovery->spare_resolvers, progress_of(answers));
     discovery->findings.recheck_at = 0;
     if (progress_of(answers) == PROGRESS_FAILED)
         discovery_note(discovery, "%s gave no answer for %s", server, answers.ipv6->name);
 }
 
 /* One resolver's denial says nothing of another, so each is asked. Once one has answered, the
- * result waits for the others only as it does for the extras. */
+ * result waits for the others only as it does for a side question. */
 static void ask_each(struct discovery *discovery, struct client *client, const char *name,
                      struct offer terms, struct method_report *report)
 {
@@ -278,20 +279,21 @@ static void ask_each(struct discovery *discovery, struct client *client, const c
         struct answers answers = ask(client, i, name);
 
         terms.resolver = endpoint_hash(resolver);
-        if (terms.is_fallback)
+        if (terms.method == METHOD_FALLBACK)
             text_format(terms.source, sizeof terms.source, "%s", server.text);
         if (is_idle_spare(discovery, client, i, name))
             note_idle_spare(discovery, answers, server.text);
         else
             take_note(discovery, answers, add_pools(discovery, answers, terms),
-                      count > 1 || terms.is_fallback ? server.text : NULL, &progress);
+                      count > 1 || terms.method == METHOD_FALLBACK ? server.text : NULL, &progress);
         if (progress_of(answers) == PROGRESS_ANSWERED)
             has_answer = true;
         else
             report->silent_resolvers[i] = terms.resolver;
-        terms.order = (uint8_t)(terms.order + (terms.is_fallback ? 1 : PREFIX_PREFERENCES));
+        terms.order =
+            (uint8_t)(terms.order + (terms.method == METHOD_FALLBACK ? 1 : PREFIX_PREFERENCES));
     }
-    progress_add(has_answer ? &discovery->extras : &report->progress, progress);
+    progress_add(has_answer ? &discovery->side_questions : &report->progress, progress);
 }
 
 struct method_report ipv4only_report(struct discovery *discovery)
@@ -303,7 +305,7 @@ struct method_report ipv4only_report(struct discovery *discovery)
     ask_each(discovery, discovery->dns, discovery->config->well_known_name, terms_on(discovery, 0),
              &report);
     if (advertised > 0) {
-        progress_add(&discovery->extras, report.progress);
+        progress_add(&discovery->side_questions, report.progress);
         report.progress = PROGRESS_ANSWERED;
     }
     return report;

@@ -254,7 +254,7 @@ static enum siit_verdict admit_ipv6(struct passage *passage)
             return SIIT_SPOOFED;
         passage->to.source.v4 = DUMMY_IPV4;
     }
-    /* A translator's own address, which its errors come from, is often a private one. */
+    /* A NAT64's own address, which its errors come from, is often a private one. */
     if (!passage->is_icmp_error && !mapping_admits(mapping, passage->to.source.v4))
         return SIIT_SPOOFED;
     if (starts_with(from, IPPROTO_TCP) && tcp_opens_connection(passage->payload) &&

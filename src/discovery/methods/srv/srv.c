@@ -24,14 +24,14 @@ static const struct reply *read_target(struct discovery *discovery, const struct
     return &question->reply;
 }
 
-static struct in_addr read_translator(struct discovery *discovery, const char *target)
+static struct in_addr read_nat64_address(struct discovery *discovery, const char *target)
 {
     struct question *question = client_ask(discovery->dns, target, GETDNS_RRTYPE_A, true);
     const struct reply *reply = &question->reply;
 
     if (!validator_judge(discovery->validator, question))
-        progress_add(&discovery->extras, PROGRESS_WAITING);
-    discovery->findings.translators_unknown |=
+        progress_add(&discovery->side_questions, PROGRESS_WAITING);
+    discovery->findings.nat64_addresses_unknown |=
         reply->security == SECURITY_UNCHECKED || reply->security == SECURITY_UNKNOWN;
     return reply->count > 0 && reply->security == SECURITY_SECURE ? reply->records[0].address.v4
                                                                   : (struct in_addr){0};
@@ -41,20 +41,20 @@ static enum progress add_pools(struct discovery *discovery, struct claim claim,
                                const struct record *record)
 {
     const struct reply *addresses = read_target(discovery, record, &claim);
-    struct in_addr translator = read_translator(discovery, record->name);
+    struct in_addr nat64_address = read_nat64_address(discovery, record->name);
 
     for (size_t i = 0; addresses && i < addresses->count; i++) {
         const struct in6_addr *address = &addresses->records[i].address.v6;
         struct pool pool = {.offer = claim.offer};
 
         if (!IN6_IS_ADDR_MULTICAST(address))
-            pool.translator = translator;
+            pool.nat64_address = nat64_address;
         if (!srv_pool_read(record->port, address, &pool)) {
             discovery_note(discovery, "%s, the address of %s, holds neither 192.0.0.170 nor .171",
                            ip6_text(address).text, record->name);
             continue;
         }
-        pool.detoured = pool_is_detoured(discovery->options.network, &pool);
+        pool.is_detoured = pool_is_detoured(discovery->options.network, &pool);
         catalog_add_pool(&discovery->findings.catalog, &pool);
     }
     return claim_outcome(&claim);
@@ -107,7 +107,7 @@ static enum progress add_dns64_servers(struct discovery *discovery, const struct
     enum progress progress = claim_outcome(&claim);
     const struct reply *reply = discovery_answer(discovery, question, NULL, &progress);
 
-    if (!reply || (reply->count == 0 && claim.offer.rejected))
+    if (!reply || (reply->count == 0 && claim.offer.status == OFFER_REJECTED))
         return progress;
     claim_depend_on(discovery, &claim, question, reply->count > 0 ? "SRV record" : "denial of",
                     NULL);
@@ -192,6 +192,6 @@ struct method_report srv_report(struct discovery *discovery)
         pools.progress = validate_ptr_denials(discovery);
     if (servers != PROGRESS_ANSWERED)
         keep_previous_dns64(discovery);
-    progress_add(&discovery->extras, servers);
+    progress_add(&discovery->side_questions, servers);
     return pools;
 }

@@ -4,7 +4,7 @@
 #include "discovery/context.h"
 
 /* The report's progress covers only the questions about pools. Questions about DNS64 servers and
- * translators count among the extras, which no prefix waits for. */
+ * NAT64s' addresses are side questions, which no prefix waits for. */
 struct method_report srv_report(struct discovery *discovery);
 
 /* Whether the domain of an earlier offer has now answered, although another one may have failed. */

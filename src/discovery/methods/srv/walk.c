@@ -40,7 +40,7 @@ void claim_depend_on(struct discovery *discovery, struct claim *claim, struct qu
     if (reply->security == SECURITY_SECURE)
         return;
 
-    bool hides = reply->security == SECURITY_BOGUS && !claim->offer.rejected &&
+    bool hides = reply->security == SECURITY_BOGUS && claim->offer.status != OFFER_REJECTED &&
                  (reply->count == 0 || question->type == GETDNS_RRTYPE_AAAA);
 
     claim->offer.trust = TRUST_UNVALIDATED;
@@ -143,8 +143,8 @@ struct walk walk_up(struct discovery *discovery, const struct local_domain *doma
     if (catalog_has_offer(discovery->options.previous, was_found_on,
                           &(struct lost_walk){domain, discovery->now}))
         validate_denials(discovery, domain, &walk);
-    discovery_note_obstacle(discovery, OBSTACLE_NO_RECORD,
-                            "no " NAT64_SERVICE " SRV record from %s up to %s", domain->name,
-                            domain->top);
+    discovery_note_nothing(discovery, OBSTACLE_NO_RECORD,
+                           "no " NAT64_SERVICE " SRV record from %s up to %s", domain->name,
+                           domain->top);
     return walk;
 }

@@ -23,7 +23,7 @@ struct claim {
 
 static inline bool claim_holds(const struct claim *claim)
 {
-    return claim->progress == PROGRESS_ANSWERED && !claim->offer.rejected;
+    return claim->progress == PROGRESS_ANSWERED && claim->offer.status != OFFER_REJECTED;
 }
 
 /* What the claim's method reports. */
