@@ -40,7 +40,7 @@ static void *keep_reading(void *unused)
         CLEANUP(snapshot_release)
         struct snapshot *snapshot = i % 8 ? snapshot_acquire(0) : snapshot_reload();
 
-        CHECK(snapshot && snapshot->state.size);
+        CHECK(snapshot && snapshot->state.written);
         check_whole(&snapshot->state);
     }
     return unused;
@@ -73,7 +73,7 @@ static void forked_under_threads(void)
         if (fork() == 0) {
             alarm(10);
             closefrom(3);
-            _exit(!snapshot_acquire(0)->state.size || !snapshot_reload()->state.size);
+            _exit(!snapshot_acquire(0)->state.written || !snapshot_reload()->state.written);
         }
         CHECK(wait(&status) > 0 && status == 0);
     }
@@ -120,7 +120,7 @@ static void warm_reads(void)
     for (int i = 0; i < 10000; i++) {
         snapshot_release(&snapshot);
         snapshot = snapshot_acquire(earliest(clock_now(), last_warm));
-        CHECK(snapshot->state.size > 0);
+        CHECK(snapshot->state.written > 0);
     }
     getppid();
 }
