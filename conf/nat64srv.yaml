@@ -59,11 +59,15 @@
 # Where `nat64srv serve` listens, and whom it serves besides this host.
 #serve: {listen: ["[::1]:53"], allow: []}
 
-# The CLAT's IPv6 address, if it may not choose one; whether it may use BPF; whether it accepts TCP
-# connections; and the size above which it splits a packet that may be split.
+# The CLAT, which gives the host its IPv4 route.
 #clat:
+#  # An IPv6 address for the CLAT alone, if it may not choose one.
 #  address: auto
+#  # Where the network accepts no second address, share the host's.
 #  share_address: true
+#  # Translate in the kernel, with BPF.
 #  accelerator: true
+#  # Let TCP connections in, to every server that listens on 0.0.0.0.
 #  incoming_tcp: false
+#  # The size above which a packet without "don't fragment" is split.
 #  fragment_above: auto

@@ -16,6 +16,7 @@ struct checker {
     struct client *dns;
     struct validator *validator;
     char anchor_problem[CONFIG_ERROR_SIZE]; /* empty if answers can be validated */
+    bool has_met_bogus;
 };
 
 /* Those that a discovery asks where there is no VPN. */

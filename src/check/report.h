@@ -38,7 +38,7 @@ struct observation {
     const char *first; /* the values; NULL counts as empty */
     const char *second;
     const char *third;
-    bool is_tolerable; /* this time, so a failure is only a warning */
+    bool is_tolerable; /* a failure is reported as a warning */
 };
 
 void report_add(struct report *report, struct observation observation);

@@ -2,6 +2,11 @@
 
 #include "clat/own_address.h"
 
+enum {
+    /* In a smaller subnet, a new address is too likely to be the router's or a neighbour's. */
+    LONGEST_ROOMY_SUBNET = 112,
+};
+
 bool address_is_left(const struct address_choice *choice, enum address_kind kind)
 {
     return choice->tried[kind].taken < (kind == ADDRESS_OWN ? ADDRESS_ATTEMPTS : 1);
@@ -16,7 +21,7 @@ enum address_kind address_choose(const struct address_choice *choice, const stru
                                  bool is_confirmed, bool can_share)
 {
     bool is_configured = plan_has_configured_address(plan);
-    bool has_room = plan->subnet_length <= LONGEST_SUBNET_WITH_ROOM ||
+    bool has_room = plan->subnet_length <= LONGEST_ROOMY_SUBNET ||
                     (is_confirmed && choice->kind == ADDRESS_OWN);
 
     if (is_configured && may_work(choice, ADDRESS_CONFIGURED))

@@ -125,7 +125,7 @@ void engine_stop(struct engine *engine)
     kill(engine->translator, SIGKILL);
     waitpid(engine->translator, NULL, 0);
     blackhole_remove(&engine->settings.address);
-    sysctls_restore();
+    sysctls_restore_arp();
     engine->translator = 0;
     engine->news = (struct lease_news){0};
     engine->accelerated_replies = NONE_AWAITED;
@@ -170,7 +170,8 @@ static void follow_next_hop(const struct engine *engine)
         return;
 
     struct neighbour neighbour = next_hop_look_up(&plan->next_hop);
-    struct order order = {ORDER_NEXT_HOP, {plan->next_hop.address, neighbour.hardware}};
+    struct order order = {
+        ORDER_NEXT_HOP, {plan->next_hop.address, neighbour.hardware}, plan->ipv4.tunnel};
 
     if (neighbour.is_resolved)
         give_order(engine, order);
@@ -217,9 +218,7 @@ bool engine_follow(struct engine *engine, const struct plan *plan,
     engine->settings = *settings;
     if (!engine->translator && !start_translator(engine, &mapping, device->descriptor))
         return false;
-    if (settings->first_port)
-        sysctls_reserve_ports(settings->first_port);
-    else
+    if (!settings->first_port)
         blackhole_add(&settings->address);
     follow_next_hop(engine);
     if (settings->wants_accelerator)

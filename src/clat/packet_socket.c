@@ -63,11 +63,17 @@ static bool filter_own_address(int descriptor, const struct in6_addr *address)
     return lock_filter(descriptor, &(struct sock_fprog){COUNT_OF(code), code});
 }
 
-/* Errors from anywhere, and all from the prefix but for plain TCP and UDP to the host's ports. */
+/* Solicitations, errors from anywhere, and all from the prefix but for plain TCP and UDP to the
+ * host's ports. */
 static bool filter_shared_address(int descriptor, const struct siit_mapping *mapping)
 {
     struct sock_filter code[] = {
         LEAVE_IF_FOR_OTHER_HOST,
+        LOAD(BPF_B, NEXT_HEADER_AT),
+        SKIP_UNLESS(IPPROTO_ICMPV6, 11),
+        LOAD(BPF_B, IPV6_HEADER_SIZE),
+        SKIP_UNLESS(ND_NEIGHBOR_SOLICIT, 9),
+        TAKE_IF_AT(IPV6_HEADER_SIZE + 8, &mapping->ipv6),
         REQUIRE_PREFIX(DESTINATION_AT, &mapping->ipv6, 128),
         LOAD(BPF_B, NEXT_HEADER_AT),
         SKIP_UNLESS(IPPROTO_ICMPV6, 3),

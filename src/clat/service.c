@@ -159,6 +159,7 @@ int clat_run(struct loaded_config *loaded, bool is_cautious)
     /* The device and the nftables tables go with this process, unless the service manager keeps
      * them for the next. */
     engine_stop(&service.own.engine);
+    sysctls_release_ports();
     handover_stop(&service.clatd);
     return EXIT_GOOD;
 }

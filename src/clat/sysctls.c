@@ -35,7 +35,8 @@ void sysctls_open(int note_file)
     if (pread(file, &note, sizeof note, 0) != sizeof note)
         note = (struct note){0};
     note.ports_before[LIST_SIZE - 1] = note.ports_after[LIST_SIZE - 1] = '\0';
-    sysctls_restore();
+    sysctls_release_ports();
+    sysctls_restore_arp();
 }
 
 void sysctls_ignore_arp(uint32_t uplink)
@@ -62,15 +63,27 @@ static bool write_reserved(const char *list, const char *more)
     return dprintf(sysctl, "%s%s%s\n", list, *list && *more ? "," : "", more) > 0;
 }
 
-/* If the admin has written the list since, it is theirs. */
-static void release_ports(void)
+static char *last_range_of(char *list)
+{
+    char *comma = strrchr(list, ',');
+
+    return comma ? comma + 1 : list;
+}
+
+/* What others have added to the list since then stays, and so does a list without our range. */
+void sysctls_release_ports(void)
 {
     char list[LIST_SIZE];
 
     if (!*note.ports_after)
         return;
-    if (read_reserved(list) && strcmp(list, note.ports_after) == 0)
-        write_reserved(note.ports_before, "");
+
+    char *last = read_reserved(list) ? last_range_of(list) : list;
+
+    if (strcmp(last, last_range_of(note.ports_after)) == 0) {
+        *(last > list ? last - 1 : last) = '\0';
+        write_reserved(list, note.ports_before);
+    }
     *note.ports_after = '\0';
     save_note();
 }
@@ -84,12 +97,11 @@ static bool leaves_enough_ports(uint16_t first)
 }
 
 /* The kernel sorts and joins the list's ranges. */
-static bool reserves_all_from(const char *list, uint16_t first)
+static bool reserves_all_from(char *list, uint16_t first)
 {
-    const char *comma = strrchr(list, ',');
     char *rest = NULL;
 
-    return strtoul(comma ? comma + 1 : list, &rest, 10) <= first && strcmp(rest, "-65535") == 0;
+    return strtoul(last_range_of(list), &rest, 10) <= first && strcmp(rest, "-65535") == 0;
 }
 
 void sysctls_reserve_ports(uint16_t first)
@@ -99,7 +111,7 @@ void sysctls_reserve_ports(uint16_t first)
 
     (void)snprintf(ours, sizeof ours, "%u-65535", first);
     if (!leaves_enough_ports(first)) {
-        release_ports();
+        sysctls_release_ports();
     } else if (read_reserved(list) && !reserves_all_from(list, first) &&
                write_reserved(list, ours)) {
         stpcpy(note.ports_before, list);
@@ -108,9 +120,8 @@ void sysctls_reserve_ports(uint16_t first)
     }
 }
 
-void sysctls_restore(void)
+void sysctls_restore_arp(void)
 {
-    release_ports();
     if (!note.arp_link)
         return;
     link_setting_swap(note.arp_link, IPV4_ARP_IGNORE, 1, 0);

@@ -26,6 +26,7 @@ struct translator {
     size_t link_header_size;
     struct ether_header link_header;
     bool has_next_hop;
+    bool is_beneath_vpn;
     bool awaits_answer;
     struct order probe; /* that waits for a next hop, if its kind is ORDER_PROBE */
     millis optimistic_until;
@@ -90,13 +91,13 @@ static void send_neighbour_message(const struct translator *translator, struct n
     write_frame(translator, translator->setup.packet_socket, parts, COUNT_OF(parts));
 }
 
-/* The kernel does the neighbour discovery for a shared one. */
 static bool has_own_address(const struct translator *translator)
 {
     return !translator->siit.mapping.first_port;
 }
 
-/* False if the frame is not neighbour discovery. */
+/* False if the frame is not neighbour discovery. The kernel answers for a shared address, but a
+ * VPN's kill switch may stop its answers. */
 static bool answer_neighbour(const struct translator *translator, const uint8_t *frame, size_t size,
                              millis now)
 {
@@ -104,7 +105,7 @@ static bool answer_neighbour(const struct translator *translator, const uint8_t 
     enum nd_meaning meaning =
         nd_read(&translator->identity, now < translator->optimistic_until, frame, size, &reply);
 
-    if (meaning == ND_ASKS_FOR_US)
+    if (meaning == ND_ASKS_FOR_US && (has_own_address(translator) || translator->is_beneath_vpn))
         send_neighbour_message(translator, reply);
     if (meaning == ND_CLAIMS_OURS && now < translator->optimistic_until)
         tell(translator, (struct news){NEWS_ADDRESS_TAKEN});
@@ -122,8 +123,7 @@ static void take_frame(struct translator *translator, int family, size_t size, m
         return;
     memcpy(&offloads, frame - sizeof offloads, sizeof offloads);
     size -= sizeof offloads;
-    if (link_header_size && has_own_address(translator) &&
-        answer_neighbour(translator, frame, size, now))
+    if (link_header_size && answer_neighbour(translator, frame, size, now))
         return;
 
     bool is_partial = offloads.flags & VIRTIO_NET_HDR_F_NEEDS_CSUM;
@@ -179,6 +179,7 @@ static void read_order(struct translator *translator)
     if (order.kind == ORDER_NEXT_HOP) {
         memcpy(translator->link_header.ether_dhost, &order.next_hop.hardware, ETH_ALEN);
         translator->has_next_hop = true;
+        translator->is_beneath_vpn = order.is_beneath_vpn;
     } else if (order.kind == ORDER_FILTER) {
         translator->siit.filter = order.filter;
     } else if (order.kind == ORDER_SOLICIT) {
@@ -235,7 +236,6 @@ void translator_run(const struct translator_setup *setup)
     translator.setup.control = kept[2];
     translator.siit = (struct siit){setup->mapping, send_packet, &translator, setup->filter};
     translator.identity = (struct link_identity){setup->mapping.ipv6, setup->uplink.hardware};
-    translator.optimistic_until = clock_now() + DUPLICATE_TEST_TIME;
     translator.has_next_hop = !is_ethernet;
     if (is_ethernet) {
         translator.link_header_size = ETH_HLEN;
@@ -243,6 +243,7 @@ void translator_run(const struct translator_setup *setup)
         memcpy(translator.link_header.ether_shost, &setup->uplink.hardware, ETH_ALEN);
     }
     if (is_ethernet && has_own_address(&translator)) {
+        translator.optimistic_until = clock_now() + DUPLICATE_TEST_TIME;
         send_neighbour_message(&translator, nd_duplicate_test(&translator.identity));
         send_neighbour_message(&translator, nd_announcement(&translator.identity));
     }

@@ -23,6 +23,7 @@ struct order {
         ORDER_PROBE,   /* and tell of the next packet from the prefix */
     } kind;
     struct link_identity next_hop;
+    bool is_beneath_vpn; /* with ORDER_NEXT_HOP */
     struct in6_addr host;
     unsigned hops; /* of a step of a trace, or 0 for a ping */
     struct in_addr target;

@@ -101,7 +101,7 @@ static void list_pool(struct listing *listing, const struct pool *pool)
     for (size_t i = 0; i < pool->destination_count; i++)
         json_array_append_new(destinations,
                               json_string(ip4_range_text(&pool->destinations[i]).text));
-    if (standing_is_silent(standing))
+    if (standing_is_passed_over(standing))
         remark = "its NAT64 does not answer, and another one does";
     else if (standing == STANDING_DETOURED)
         remark = "the route to it leaves by another interface than the one it was learned on";

@@ -30,11 +30,11 @@ enum standing pool_standing(const struct pool *pool, millis now)
     if (now >= pool->offer.expires)
         return STANDING_EXPIRED;
     if (status == OFFER_FOR_NAMES)
-        return pool->is_passed_over ? STANDING_SILENT_FOR_NAMES : STANDING_FOR_NAMES;
+        return pool->is_passed_over ? STANDING_PASSED_OVER_FOR_NAMES : STANDING_FOR_NAMES;
     if (status != OFFER_USABLE)
         return status == OFFER_STANDS_BY ? STANDING_BY : STANDING_OVERRULED;
     if (pool->is_passed_over)
-        return STANDING_SILENT;
+        return STANDING_PASSED_OVER;
     return pool->is_detoured ? STANDING_DETOURED : STANDING_FIT;
 }
 
@@ -65,7 +65,7 @@ const struct pool *catalog_active_pool(const struct catalog *catalog, millis now
     return NULL;
 }
 
-bool catalog_has_networks_prefix(const struct catalog *catalog, millis now)
+bool catalog_has_non_fallback_prefix(const struct catalog *catalog, millis now)
 {
     const struct pool *active = catalog_active_pool(catalog, now);
 

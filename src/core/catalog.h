@@ -177,9 +177,9 @@ void offer_reject(struct offer *offer, const char *format, ...) PRINTF_LIKE(2);
 enum standing {
     STANDING_FIT,
     STANDING_FOR_NAMES,
-    STANDING_DETOURED, /* the kernel routes it out of another link than its own */
-    STANDING_SILENT,   /* its NAT64 has been passed over */
-    STANDING_SILENT_FOR_NAMES,
+    STANDING_DETOURED,    /* the kernel routes it out of another link than its own */
+    STANDING_PASSED_OVER, /* its NAT64 does not answer, and another may */
+    STANDING_PASSED_OVER_FOR_NAMES,
     /* From here on it is not in use. */
     STANDING_BY,
     STANDING_OVERRULED,
@@ -196,7 +196,7 @@ static inline bool standing_is_in_use(enum standing standing)
 
 static inline bool standing_is_for_names(enum standing standing)
 {
-    return standing == STANDING_FOR_NAMES || standing == STANDING_SILENT_FOR_NAMES;
+    return standing == STANDING_FOR_NAMES || standing == STANDING_PASSED_OVER_FOR_NAMES;
 }
 
 static inline bool standing_serves_all(enum standing standing)
@@ -204,9 +204,9 @@ static inline bool standing_serves_all(enum standing standing)
     return standing_is_in_use(standing) && !standing_is_for_names(standing);
 }
 
-static inline bool standing_is_silent(enum standing standing)
+static inline bool standing_is_passed_over(enum standing standing)
 {
-    return standing == STANDING_SILENT || standing == STANDING_SILENT_FOR_NAMES;
+    return standing == STANDING_PASSED_OVER || standing == STANDING_PASSED_OVER_FOR_NAMES;
 }
 
 /* The private addresses that a pool may carry. */
@@ -221,8 +221,8 @@ struct private_ranges pool_private_ranges(const struct pool *pool, const struct 
 /* The best usable pool, or NULL. */
 const struct pool *catalog_active_pool(const struct catalog *catalog, millis now);
 
-/* Whether that is not the fallback's. */
-bool catalog_has_networks_prefix(const struct catalog *catalog, millis now);
+/* Whether a prefix is active that is not the fallback's. */
+bool catalog_has_non_fallback_prefix(const struct catalog *catalog, millis now);
 
 /* The best pool that is in use, if only for some names, or NULL. */
 const struct pool *catalog_first_pool(const struct catalog *catalog, millis now);

@@ -121,7 +121,7 @@ static bool may_serve(const struct rules *rules, const struct pool *pool, const 
 
 static bool is_silent(const struct rules *rules, const struct pool *pool)
 {
-    return standing_is_silent(pool_standing(pool, rules->now));
+    return standing_is_passed_over(pool_standing(pool, rules->now));
 }
 
 static const struct pool *choose_pool(const struct rules *rules, const struct entry *entry)
@@ -257,6 +257,8 @@ enum verdict decide_ipv6(const struct rules *rules, const struct in6_addr *addre
         return VERDICT_FOREIGN;
     if (route >= ROUTE_DEFAULT)
         return route == ROUTE_DEFAULT ? VERDICT_FALLBACK : VERDICT_DETOUR;
+    if (route == ROUTE_CLAT && rules->name_is_excluded)
+        return VERDICT_DETOUR;
     /* With no prefix of our own, the resolver's prefix may be the host's only way out. */
     return accepted || !(rules->client_prefix || catalog_active_pool(catalog, rules->now))
                ? VERDICT_ACCEPTED

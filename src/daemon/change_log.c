@@ -12,8 +12,8 @@ static const char *cause_of_demotion(const struct pool *listed, millis now)
         return "the new one ranks higher";
     case STANDING_DETOURED:
         return "the route to it leaves by another link";
-    case STANDING_SILENT:
-    case STANDING_SILENT_FOR_NAMES:
+    case STANDING_PASSED_OVER:
+    case STANDING_PASSED_OVER_FOR_NAMES:
         return "its NAT64 does not answer";
     default:
         return listed->offer.reason;

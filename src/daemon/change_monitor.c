@@ -112,6 +112,9 @@ static void check_network(void *context)
         timer_set(&monitor->network_check, clock_now() + SECONDS(1));
         return;
     }
+
+    bool uplink_has_address = network_role_of(&now, now.addresses[0].ifindex) == LINK_UPLINK;
+
     for (size_t i = 0; i < before->link_count; i++) {
         uint32_t ifindex = before->links[i].ifindex;
 
@@ -119,7 +122,7 @@ static void check_network(void *context)
         if (has_left(monitor, &now, ifindex))
             lose(monitor, ifindex,
                  ifindex == before->main_uplink || network_role_of(&now, ifindex) == LINK_UPLINK ||
-                     network_role_of(&now, now.addresses[0].ifindex) != LINK_UPLINK);
+                     !uplink_has_address);
     }
 
     bool changed = monitor->has_changed || !includes(before, &now, UPLINKS) ||

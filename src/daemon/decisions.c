@@ -186,7 +186,7 @@ static void on_started(struct decision *decision)
 /* With the network's prefix in hand no lookup waits, so the news can wait for the burst to end. */
 static void on_first_sign(struct decision *decision)
 {
-    if (!catalog_has_networks_prefix(&decision->memory->published.catalog, decision->now))
+    if (!catalog_has_non_fallback_prefix(&decision->memory->published.catalog, decision->now))
         note_change(decision);
 }
 

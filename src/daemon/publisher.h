@@ -34,5 +34,5 @@ bool publisher_has_lost_file(const struct publisher *publisher);
 
 void publisher_announce(struct publisher *publisher, const struct state *state);
 
-/* Logs those that the last settled result did not have. */
+/* Logs the notes that the last settled result did not have. */
 void publisher_log_new_notes(struct publisher *publisher, const struct catalog *catalog);

@@ -33,8 +33,8 @@ void discovery_note(struct discovery *discovery, const char *format, ...)
     catalog_note(&discovery->findings.catalog, "%s", message);
 }
 
-void discovery_note_nothing(struct discovery *discovery, enum proof_obstacle obstacle,
-                            const char *format, ...)
+void discovery_note_empty_result(struct discovery *discovery, enum proof_obstacle obstacle,
+                                 const char *format, ...)
 {
     struct note note = {.is_routine = true};
 

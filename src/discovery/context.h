@@ -83,8 +83,8 @@ void discovery_note_obstacle(struct discovery *discovery, enum proof_obstacle ob
                              const char *format, ...) PRINTF_LIKE(3);
 
 /* The same, for a method that has found nothing. That is no news if another finds a prefix. */
-void discovery_note_nothing(struct discovery *discovery, enum proof_obstacle obstacle,
-                            const char *format, ...) PRINTF_LIKE(3);
+void discovery_note_empty_result(struct discovery *discovery, enum proof_obstacle obstacle,
+                                 const char *format, ...) PRINTF_LIKE(3);
 
 /* The question's answer. Without one it returns NULL, and adds to `progress` why. A failure is
  * noted in the findings under `subject`, or if that is NULL under the question's name. */

@@ -92,7 +92,7 @@ static void apply_policy(const struct config *config, const struct catalog *cata
 
 static bool works(const struct pool *pool, millis now)
 {
-    return pool_standing(pool, now) < STANDING_SILENT;
+    return pool_standing(pool, now) < STANDING_PASSED_OVER;
 }
 
 static bool is_from_own_resolver(const struct offer *offer)
@@ -224,6 +224,23 @@ static bool counts_now(const struct offer *offer, const void *context)
     return input->now < offer->expires && offer_still_applies(input->config, input->network, offer);
 }
 
+/* A prefix that the config lists in both places is not its own fallback. */
+static void drop_fallbacks_that_are_static(const struct config *config, struct catalog *catalog)
+{
+    uint32_t kept = 0;
+
+    for (size_t i = 0; i < catalog->pool_count; i++) {
+        const struct pool *pool = &catalog->pools[i];
+        bool is_static = false;
+
+        for (size_t j = 0; j < config->prefix_count; j++)
+            is_static |= prefix_equal(&pool->prefix, &config->prefixes[j]);
+        if (!is_static || pool->offer.method != METHOD_FALLBACK)
+            catalog->pools[kept++] = *pool;
+    }
+    catalog->pool_count = kept;
+}
+
 static void gather(const struct ranking_input *input, const struct catalog *found,
                    struct catalog *catalog)
 {
@@ -241,6 +258,7 @@ static void gather(const struct ranking_input *input, const struct catalog *foun
                              .ipv4_length = NO_IPV4_LENGTH,
                          });
     catalog_copy_offers(catalog, found, counts_now, input);
+    drop_fallbacks_that_are_static(config, catalog);
     if (denial_is_detoured(input->network, &catalog->denial))
         catalog->denial = (struct offer){0};
     if (!network_is_online(input->network) ||
@@ -278,7 +296,7 @@ void rank_findings(const struct ranking_input *input, const struct findings *fin
     state->catalog = *unranked;
     rank_pools(unranked, now, state);
     rank_dns64(unranked, state);
-    if (catalog_has_networks_prefix(&state->catalog, now))
+    if (catalog_has_non_fallback_prefix(&state->catalog, now))
         catalog_drop_routine_notes(&state->catalog);
     free(unranked);
 }

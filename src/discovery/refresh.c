@@ -142,7 +142,7 @@ static void run_discovery(struct refresh *refresh)
     if (options->keeps_listening) {
         fcntl(HELPER_LOCK_DESCRIPTOR, F_OFD_SETLK, &(struct flock){.l_type = F_UNLCK});
         while (refresh->worker.pid &&
-               !catalog_has_networks_prefix(&refresh->state->catalog, clock_now()))
+               !catalog_has_non_fallback_prefix(&refresh->state->catalog, clock_now()))
             loop_step(&loop);
     }
     worker_stop(&refresh->worker);

@@ -141,9 +141,10 @@ void evidence_explain_bogus(const struct evidence *evidence, const char *why_bog
     text_format(reply->problem, sizeof reply->problem, "bogus: %s", cause);
 }
 
+/* The first question is the caller's, and so shows nothing of what libunbound wants. */
 static bool has_keys_of(const struct evidence *evidence, const char *zone)
 {
-    for (size_t i = 0; i < evidence->count; i++)
+    for (size_t i = 1; i < evidence->count; i++)
         if (evidence->items[i]->type == GETDNS_RRTYPE_DNSKEY &&
             name_equal(evidence->items[i]->name, zone))
             return true;

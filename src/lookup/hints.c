@@ -40,7 +40,8 @@ void hint_at_answer(const struct request *request, const struct rules *rules,
     if (request->report && has_unroutable(answer, VERDICT_SYNTHESISED))
         request_report(request, "a program that asks for IPv4 only has no route; " IPV4_ONLY_CURE);
     /* A lookup does not know the protocol, so the name must tell. */
-    if (answer_has_verdict(answer, VERDICT_SYNTHESISED) &&
+    if ((answer_has_verdict(answer, VERDICT_SYNTHESISED) ||
+         answer_has_verdict(answer, VERDICT_ACCEPTED)) &&
         strncasecmp(request->name, "ftp", 3) == 0)
         request_report(request, "if wget fails because the FTP server refuses `EPSV 2`, list the "
                                 "name under `exclude.names`, and the CLAT carries it");

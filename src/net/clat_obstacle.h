@@ -3,17 +3,17 @@
 
 enum clat_obstacle {
     CLAT_NO_OBSTACLE,
-    /* These need a probe. */
+    /* Until a probe is answered. */
     CLAT_UNTRIED,
     CLAT_UNANSWERED,
-    CLAT_ADDRESS_REFUSED, /* evidence too: the NAT64 answers the host, but has never answered us */
-    /* These may pass. */
+    CLAT_ADDRESS_REFUSED, /* conclusive: the NAT64 answers the host, but has never answered us */
+    /* Temporary, so the CLAT keeps its route for a while. */
     CLAT_ROUTES_UNREADABLE,
     CLAT_NO_ROUTE,
     CLAT_PREFIX_UNKNOWN, /* on this network, so far */
     CLAT_UNSERVED_LINK,
     CLAT_HAS_FAILED,
-    /* These are evidence. */
+    /* Conclusive, so the CLAT stops at once. */
     CLAT_NATIVE_IPV4,
     CLAT_OTHER_CLAT,
     CLAT_IPV4_BARRED,

@@ -26,7 +26,7 @@ const char *clat_status_text(const json_t *status, const char *key);
 /* CLAT_NO_OBSTACLE if there is no such code, or no status. */
 enum clat_obstacle clat_status_obstacle(const json_t *status, const char *key);
 
-/* Of those that it has of the host's address, or 0 if it does not share that. */
+/* The first port that the CLAT has of the host's address, or 0 if it has an address of its own. */
 unsigned clat_status_first_port(const json_t *status);
 
 /* The strings of an array, with commas between. */

@@ -146,7 +146,7 @@ bool network_read_with(struct network *network, struct route_summary *routes)
                read_addresses(&survey, role_beside_uplinks(network), false) && !survey.has_failed;
     /* Any link may bring the first address. */
     if (network->link_count > 0 && network->address_count == 0)
-        network->role_of_others = LINK_ADDRESS_SOURCE;
+        network->role_of_unlisted_links = LINK_ADDRESS_SOURCE;
     if (!complete)
         *network = (struct network){&kernels_routes};
     return complete;
@@ -198,7 +198,7 @@ enum link_role network_role_of(const struct network *network, uint32_t ifindex)
 
     if (link)
         return link->role;
-    return ifindex && ifindex == network->vpn ? LINK_TUNNEL : network->role_of_others;
+    return ifindex && ifindex == network->vpn ? LINK_TUNNEL : network->role_of_unlisted_links;
 }
 
 static void read_router(struct nlmsghdr *route, void *router)

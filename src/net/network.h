@@ -9,7 +9,7 @@ enum {
     MAX_ROUTERS = 16,
 };
 
-/* What a link is for. Each role has all that the ones before it have. */
+/* What a link is for, from the least say in the prefix to the most. */
 enum link_role {
     /* These two are not among a network's links. */
     LINK_DEAD_END, /* it has no carrier or no address, or leads to one subnet, as a container's does
@@ -18,7 +18,7 @@ enum link_role {
     /* Its addresses may lead to SRV records, as a split VPN's do. */
     LINK_SIDE,
     /* No uplink has an address, so the host sends from this link's, as from loopback. From here on,
-     * a change to the link makes the prefix doubtful. */
+     * the prefix may depend on the link. */
     LINK_ADDRESS_SOURCE,
     /* No link has a default route. From here on, the link's neighbours may offer a prefix. */
     LINK_POSSIBLE_UPLINK,
@@ -44,9 +44,9 @@ struct network_routes {
 struct network {
     const struct network_routes *routes;
     bool overflowed;
-    uint32_t main_uplink;          /* what network_main_uplink said */
-    uint32_t vpn;                  /* what vpn_tunnel said; it is not among the links */
-    enum link_role role_of_others; /* that are not among the links */
+    uint32_t main_uplink; /* what network_main_uplink said */
+    uint32_t vpn;         /* what vpn_tunnel said; it is not among the links */
+    enum link_role role_of_unlisted_links;
     size_t link_count;
     size_t address_count;
     size_t router_count;

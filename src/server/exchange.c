@@ -61,13 +61,13 @@ static bool is_reply_to(const struct question_key *key, const uint8_t *bytes, si
 static bool preferred_has_failed(const struct upstream_exchange *exchange)
 {
     const struct upstreams *upstreams = exchange->upstreams;
-    const struct upstream_record *record = &exchange->records[upstreams->preferred];
+    const struct upstream_history *history = &exchange->histories[upstreams->preferred];
 
-    return (record->sent > 0 && !record->has_replied) ||
+    return (history->sent > 0 && !history->has_replied) ||
            !upstream_is_usable(&upstreams->items[upstreams->preferred]);
 }
 
-static void take_answer(const struct attempt *attempt, const struct upstream_record *record)
+static void take_answer(const struct attempt *attempt, const struct upstream_history *history)
 {
     struct upstream_exchange *exchange = attempt->exchange;
     struct upstreams *upstreams = exchange->upstreams;
@@ -78,7 +78,7 @@ static void take_answer(const struct attempt *attempt, const struct upstream_rec
             upstreams->preferred_until = clock_now() + PREFERENCE_MEMORY;
         }
         exchange->answerer = &upstreams->items[attempt->upstream];
-        exchange->answerer->ignores_udp = attempt->over_stream && !record->is_truncated;
+        exchange->answerer->ignores_udp = attempt->over_stream && !history->is_truncated;
         exchange->answerer->certificate_fault = NULL;
         exchange->answerer->rest = 0;
     }
@@ -86,13 +86,13 @@ static void take_answer(const struct attempt *attempt, const struct upstream_rec
 }
 
 /* Of an attempt that went to an earlier list of upstreams, nothing is kept. */
-static struct upstream_record *record_of(const struct attempt *attempt)
+static struct upstream_history *history_of(const struct attempt *attempt)
 {
-    static struct upstream_record outdated;
+    static struct upstream_history outdated;
 
-    outdated = (struct upstream_record){0};
+    outdated = (struct upstream_history){0};
     return attempt->generation == attempt->exchange->generation
-               ? &attempt->exchange->records[attempt->upstream]
+               ? &attempt->exchange->histories[attempt->upstream]
                : &outdated;
 }
 
@@ -100,20 +100,20 @@ static void on_reply(struct sent_query *sent, const uint8_t *bytes, size_t size)
 {
     const struct attempt *attempt = (struct attempt *)sent;
     struct upstream_exchange *exchange = attempt->exchange;
-    struct upstream_record *record = record_of(attempt);
+    struct upstream_history *history = history_of(attempt);
     unsigned rcode = LDNS_RCODE_WIRE(bytes);
 
     if (!is_reply_to(&exchange->key, bytes, size))
         return;
     channel_forget(sent);
-    record->has_replied = true;
+    history->has_replied = true;
     if (attempt->generation == exchange->upstreams->generation && !attempt->over_stream)
         exchange->upstreams->items[attempt->upstream].ignores_udp = false;
     if (LDNS_TC_WIRE(bytes) && !attempt->over_stream) {
-        record->is_truncated = true;
+        history->is_truncated = true;
         exchange->turn = attempt->upstream;
     } else if ((rcode == LDNS_RCODE_FORMERR || rcode == LDNS_RCODE_NOTIMPL) && attempt->has_edns) {
-        record->lacks_edns = true;
+        history->lacks_edns = true;
         exchange->turn = attempt->upstream;
     } else {
         ldns_pkt *message = LDNS_TC_WIRE(bytes) ? NULL : message_parse(bytes, size);
@@ -123,26 +123,26 @@ static void on_reply(struct sent_query *sent, const uint8_t *bytes, size_t size)
             exchange->message = message;
         }
         if (!message_is_failure(message)) {
-            take_answer(attempt, record);
+            take_answer(attempt, history);
             return;
         }
         /* Some middleboxes cut a reply without setting TC. */
         if (!message && !attempt->over_stream)
-            record->is_truncated = true;
+            history->is_truncated = true;
         else
-            record->errors = MAX_ERRORS;
+            history->errors = MAX_ERRORS;
     }
     timer_set(&exchange->timer, clock_now());
 }
 
 /* After the first error, the other transport is tried at once. Later errors bring a pause. */
-static void note_error(struct upstream_record *record, bool over_stream)
+static void note_error(struct upstream_history *history, bool over_stream)
 {
-    if (record->errors > 0)
-        record->pauses_until = clock_now() + (FIRST_PAUSE << (record->errors - 1));
-    if (record->errors < MAX_ERRORS)
-        record->errors++;
-    record->needs_stream = !over_stream;
+    if (history->errors > 0)
+        history->pauses_until = clock_now() + (FIRST_PAUSE << (history->errors - 1));
+    if (history->errors < MAX_ERRORS)
+        history->errors++;
+    history->needs_stream = !over_stream;
 }
 
 static void on_break(struct sent_query *sent, struct channel_break how)
@@ -157,7 +157,7 @@ static void on_break(struct sent_query *sent, struct channel_break how)
     if (how.had_worked)
         exchange->turn = attempt->upstream;
     else
-        note_error(record_of(attempt), attempt->over_stream);
+        note_error(history_of(attempt), attempt->over_stream);
     timer_set(&exchange->timer, clock_now());
 }
 
@@ -195,14 +195,14 @@ static millis send_attempt(struct upstream_exchange *exchange, size_t index)
 {
     struct upstreams *upstreams = exchange->upstreams;
     struct upstream *upstream = &upstreams->items[index];
-    struct upstream_record *record = &exchange->records[index];
-    bool over_stream = upstream->endpoint.tls_name[0] || record->is_truncated ||
-                       record->needs_stream ||
-                       (upstream->ignores_udp ? record->sent % 2 == 1 : record->sent % 3 == 2);
+    struct upstream_history *history = &exchange->histories[index];
+    bool over_stream = upstream->endpoint.tls_name[0] || history->is_truncated ||
+                       history->needs_stream ||
+                       (upstream->ignores_udp ? history->sent % 2 == 1 : history->sent % 3 == 2);
     struct channel **slot = &upstream->channels[over_stream];
     uint8_t bytes[LARGEST_OWN_QUERY];
 
-    record->needs_stream = false;
+    history->needs_stream = false;
     if (over_stream && has_fallen_silent(exchange, *slot))
         channel_retire(slot);
 
@@ -214,13 +214,13 @@ static millis send_attempt(struct upstream_exchange *exchange, size_t index)
                                 upstreams->generation,
                                 (uint8_t)index,
                                 over_stream,
-                                !record->lacks_edns};
-    if (record->sent < UINT8_MAX)
-        record->sent++;
+                                !history->lacks_edns};
+    if (history->sent < UINT8_MAX)
+        history->sent++;
     exchange->key.has_edns = attempt->has_edns;
     if (!channel_send(slot, upstreams->loop, &upstream->endpoint, over_stream, &attempt->sent,
                       bytes, question_write(&exchange->key, upstreams->option_code, bytes))) {
-        note_error(record, over_stream);
+        note_error(history, over_stream);
         return 0;
     }
     if (upstream->ignores_udp && !over_stream) {
@@ -239,20 +239,20 @@ static millis send_next(struct upstream_exchange *exchange)
     if (exchange->generation != upstreams->generation) {
         exchange->generation = upstreams->generation;
         exchange->turn = upstreams->preferred;
-        memset(exchange->records, 0, sizeof exchange->records);
+        memset(exchange->histories, 0, sizeof exchange->histories);
     }
     for (size_t i = 0; i < upstreams->count; i++) {
         size_t index = exchange->turn++ % upstreams->count;
-        const struct upstream_record *record = &exchange->records[index];
+        const struct upstream_history *history = &exchange->histories[index];
 
-        if (record->errors == MAX_ERRORS || !upstream_is_usable(&upstreams->items[index]))
+        if (history->errors == MAX_ERRORS || !upstream_is_usable(&upstreams->items[index]))
             continue;
 
-        millis due = clock_now() < record->pauses_until ? 0 : send_attempt(exchange, index);
+        millis due = clock_now() < history->pauses_until ? 0 : send_attempt(exchange, index);
 
         if (due)
             return due;
-        next = earliest(next, record->pauses_until);
+        next = earliest(next, history->pauses_until);
     }
     return next;
 }
@@ -263,7 +263,7 @@ static bool is_waiting(const struct upstream_exchange *exchange)
         const struct attempt *attempt = &exchange->attempts[i];
 
         if (attempt->sent.channel && (attempt->generation != exchange->generation ||
-                                      exchange->records[attempt->upstream].errors < MAX_ERRORS))
+                                      exchange->histories[attempt->upstream].errors < MAX_ERRORS))
             return true;
     }
     return false;
@@ -271,8 +271,8 @@ static bool is_waiting(const struct upstream_exchange *exchange)
 
 static bool has_any_replied(const struct upstream_exchange *exchange)
 {
-    for (size_t i = 0; i < COUNT_OF(exchange->records); i++)
-        if (exchange->records[i].has_replied)
+    for (size_t i = 0; i < COUNT_OF(exchange->histories); i++)
+        if (exchange->histories[i].has_replied)
             return true;
     return false;
 }

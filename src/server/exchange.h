@@ -24,7 +24,7 @@ struct attempt {
 };
 
 /* How one upstream has treated this question so far. */
-struct upstream_record {
+struct upstream_history {
     uint8_t sent;
     uint8_t errors;
     millis pauses_until;
@@ -50,7 +50,7 @@ struct upstream_exchange {
     millis deadline;
     unsigned generation;
     size_t turn;
-    struct upstream_record records[MAX_RESOLVERS];
+    struct upstream_history histories[MAX_RESOLVERS];
     size_t attempt_count;
     struct attempt attempts[MAX_ATTEMPTS];
 };

@@ -27,6 +27,18 @@ enum {
     FALLBACK_BIT = 1 << METHOD_FALLBACK,
 };
 
+/* The file holds these enums as their numbers. */
+_Static_assert(METHOD_STATIC == 0 && METHOD_SRV == 1 && METHOD_DHCPV6 == 2 && METHOD_PCP == 3 &&
+                   METHOD_RA == 4 && METHOD_IPV4ONLY == 5 && METHOD_FALLBACK == 6 &&
+                   METHOD_COUNT == 7,
+               "methods");
+_Static_assert(TRUST_UNVALIDATED == 0 && TRUST_DNSSEC == 1 && TRUST_CONFIG == 2 && TRUST_COUNT == 3,
+               "trusts");
+_Static_assert(MODE_FORWARD == 1 && MODE_COUNT == 2, "modes");
+_Static_assert(SYNTHESIZE_ALWAYS == 1 && SYNTHESIZE_NEVER == 2 && SYNTHESIZE_COUNT == 3,
+               "synthesize");
+_Static_assert(HIDE_ALWAYS == 1 && HIDE_NEVER == 2 && HIDE_COUNT == 3, "hiding");
+
 /* Each list of members serves both ways, from `from` to `to`. */
 #define ONE(member) to->member = (__typeof__(to->member))from->member
 #define WHOLE(member)                                                                              \

@@ -125,7 +125,10 @@ def test_the_readmes_server_with_no_nat64(lab, guest):
 def test_check_names_dockers_firewall_and_clatd_has_its_own_address(lab, guest):
     guest.run("systemctl start docker; tar -C / -c lib lib64 | docker import - bare")
     guest.run("apt update; apt install clatd; systemctl disable --now clatd")
-    guest.run("echo quiet=0 >>/etc/clatd.conf; systemctl enable --now nat64srv-clat")
+    guest.run("echo quiet=0 >>/etc/clatd.conf")
+    type_in(guest, documented("docs/clat.md", "nat64srv-clat"))
+    guest.write("/etc/docker/daemon.json", documented_block("docs/clat.md", "json", "dns"))
+    type_in(guest, documented("docs/clat.md", "restart docker"))
     guest.run("ip6tables -P FORWARD DROP")
     [found] = (item for item in guest.report("check")["checks"] if item["check"] == "CLAT")
     assert not fetches(guest, WEB) and "ip6tables" in found["message"]
@@ -281,7 +284,8 @@ def test_an_upgrade_from_a_release(guest, packages, version):
     after = running(guest)
     assert list(before) == list(after) and not {*before.values()} & {*after.values()}
     wait_for_prefix(guest, BACKUP_PREFIX, "config")
-    assert fetches(guest, NAME) and not guest.succeeds("systemctl is-enabled nat64srv-auto-clat")
+    assert fetches(guest, NAME)
+    assert guest.succeeds("systemctl is-enabled nat64srv-auto-clat") == (version >= "0.4.0")
     assert "2001:db8:65:" in guest.run(f"dig +short @::1 {NAME} AAAA").stdout
     guest.run("dpkg --purge nat64srv libnss-nat64srv")
 

@@ -80,10 +80,11 @@ def documented_block(path, language, word):
 
 
 def documented_yaml(path, word, servers):
-    """The one config in a page that has the word, with the servers for its example addresses."""
-    config = documented_block(path, "yaml", word)
-    addresses = (server.address for server in servers)
-    return re.sub(r"2001:db8:[0-9a-f:]+", lambda _: next(addresses), config)
+    """The one config in a page that has the word, with the lab's servers in place of its own."""
+    ours = (getattr(server, "over_tls", server.address) for server in servers)
+    config = re.sub(r'tls://[^"]+', lambda _: next(ours), documented_block(path, "yaml", word))
+    assert all(found.startswith("2001:db8:") for found in re.findall(r"\w+:[\w:]*:\w+", config))
+    return config
 
 
 def documented(path, word):

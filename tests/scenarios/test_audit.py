@@ -93,7 +93,7 @@ def test_a_warning_with_the_word_unsigned_hides_no_unsigned_target(lab):
     lab.zones["sites.example"].records += "pool AAAA 2001:db8:64::c000:aa\n"
     checks = lab.up().report("check example.net")["checks"]
     assert [cause for cause, advice in columns(checks, "cause", "advice") if advice] == [
-        "priority-too-low",
+        "priority-loses-to-ipv4only",
         "signature-missing",
-        "priority-too-low",
+        "priority-loses-to-ipv4only",
     ]

@@ -8,11 +8,12 @@ from lab import fakes
 from lab.causes import TABLE
 from lab.client import NOBODY, columns
 from lab.host import wait_until
-from lab.network import LEASE
-from lab.zones import BACKUP_PREFIX, POOL, PREFIX, REVERSE, Zone
+from lab.link_fakes import pref64
+from lab.network import CLIENT, LEASE
+from lab.zones import BACKUP_PREFIX, POOL, PREFIX, REVERSE, Zone, reverse_name
 
 OTHER_PROGRAMS = """man make systemctl journalctl timedatectl apt nft ip firewall-cmd
-    %2 wg getent unset rndc resolvectl""".split()
+    %2 df wg getent unset rndc resolvectl""".split()
 OTHERS_SETTINGS = [
     "nat64srv_dynamic [!UNAVAIL=return]",
     "ct state established,related accept",
@@ -33,6 +34,10 @@ def faults(client, domain="", **options):
     assert all(check["advice"] for check in found)
     assert report["ok"] == ("failed" not in columns(found, "result"))
     return [f"{check['result']} {check['check']}: {check['message']}" for check in found]
+
+
+def causes(client, arguments="", **options):
+    return columns(client.report(f"check {arguments}", **options)["checks"], "cause", "result")
 
 
 def assert_first_fault(client, start, domain=""):
@@ -347,5 +352,76 @@ def test_a_host_with_ipv4_passes_only_if_that_is_allowed(lab):
         ("unneeded", True),
     ]
     assert ("no-prefix-but-ipv4", "failed") in columns(plain["checks"], "cause", "result")
-    metrics = client.run("nat64srv check --allow-unneeded --strict --prometheus").stdout
+    metrics = client.run("nat64srv check --allow-unneeded --prometheus").stdout
     assert 'nat64srv_check_result{check="prefix"} 0' in metrics
+    client.write("/etc/root.key", f". DS 1 13 2 {'00' * 32}\n")
+    assert ("anchor-wrong", "warning") in causes(client, "--allow-unneeded")
+    client.use("plain")
+    client.run("nat64srv check --allow-unneeded", status=1)
+
+
+@pytest.mark.parametrize(
+    "command, cause, result",
+    [
+        ("rm /etc/nat64srv.yaml", "config-absent", "ok"),
+        (
+            "echo 'fallback: {names: example.org}' >> /etc/nat64srv.yaml",
+            "keys-conflict",
+            "warning",
+        ),
+        (f"echo '. DS 1 3 2 {'00' * 32}' > /etc/root.key", "anchor-unsupported", "failed"),
+        ("ip route add default via 192.168.1.1", "ipv4-default-works", "ok"),
+        ("ip route add 128.0.0.0/1 via 192.168.1.1", "ipv4-tunnel-works", "ok"),
+    ],
+)
+def test_it_finds_what_an_admin_has_done_to_the_host(lab, command, cause, result):
+    client = lab.up()
+    lab.router.ip("addr add 192.168.1.1/24 dev lan", "addr add 192.0.0.9 dev lo")
+    client.shell(f"ip addr add 192.168.1.10/24 dev eth0; {command}")
+    assert (cause, result) in causes(client)
+
+
+def test_an_anchor_for_one_zone_is_no_fault(lab):
+    client = lab.up("domains: example.net")
+    client.write("/etc/root.key", lab.signer.record("example.net", "key"))
+    assert ("anchor-below-root", "ok") in causes(client) and faults(client) == []
+
+
+def test_it_says_that_require_dnssec_keeps_the_fallback_from_being_asked(lab):
+    lab.zones["example.net"] = Zone()
+    client = lab.up(f"require_dnssec: true\nfallback: {{dns64: '{lab.new_address()}'}}")
+    assert ("fallback-not-asked", "failed") in causes(client)
+
+
+def test_it_names_an_advertised_prefix_that_is_unfit(lab):
+    client = lab.up("methods: {srv: off}")
+    lab.add_advertiser(pref64("fe80::/96"))
+    assert ("prefix-unused", "warning") in causes(client)
+
+
+def test_an_audit_accepts_a_domain_that_says_it_has_no_nat64(lab):
+    lab.zones["example.net"] = Zone("_nat64._ipv6 SRV 0 0 0 .")
+    assert ("srv-says-no-nat64", "ok") in causes(lab.up(), "example.net")
+
+
+def test_it_fails_where_the_state_cannot_be_written(lab):
+    said = lab.up().shell("trap '' XFSZ; ulimit -f 0; nat64srv check --json", status=1).stdout
+    assert ("state-unwritable", "failed") in columns(json.loads(said)["checks"], "cause", "result")
+
+
+def test_silence_is_only_a_warning_where_no_address_is_published_for_pings(lab):
+    client = lab.up(f"prefixes: {PREFIX}")
+    lab.router.ip(f"route add blackhole {PREFIX} metric 1")
+    assert ("nat64-silent", "warning") in causes(client)
+
+
+def test_an_audit_tells_a_zone_that_no_server_has_from_a_name_that_hosts_ignore(lab):
+    lab.zones[REVERSE] = Zone(f"{reverse_name(CLIENT)} PTR net.")
+    client = lab.up()
+    assert ("ptr-name-ignored", "failed") in causes(client, CLIENT)
+
+    def fails_the_zone(query, relay):
+        return fakes.respond(query, rcode=2) if b"\4lame\3net" in query else relay()
+
+    client.use_resolver(lab.add_proxy(fails_the_zone).address)
+    assert ("zone-unreachable", "failed") in causes(client, "lame.net")

@@ -97,17 +97,22 @@ def test_clat_address_names_one_that_nobody_else_has(lab, client):
         assert works(client) and "`clat.address`" in finding(client, "CLAT address")["advice"]
 
 
-@pytest.mark.parametrize("length", [80, 112, 126])
-def test_a_small_subnet_gets_an_address_inside_it(lab, client, length):
+@pytest.mark.parametrize("length, may_share", [(80, True), (112, True), (126, False), (126, True)])
+def test_a_small_subnet_gets_an_address_inside_it_and_a_tiny_one_shares(
+    lab, client, length, may_share
+):
     subnet = ipaddress.ip_network(f"2001:db8:1::/{length}")
-    client.configure(f"prefixes: {PREFIX}")
+    client.configure(f"prefixes: {PREFIX}\nclat: {{share_address: {str(may_share).lower()}}}")
     client.ip(f"addr del {CLIENT}/64 dev eth0", f"addr add {subnet[2]}/{length} dev eth0")
     client.write("/etc/machine-id", "1" * 32)
     lab.filter(f"ip6 saddr != {subnet} iifname lan drop", hook="forward")
-    launch(client, "--auto")
+    clat = launch(client, "--auto")
     wait_for_ipv4(client)
-    address = ipaddress.ip_address(own_address(client))
-    assert address in subnet and address > subnet[2] and not state(client)["shared_ports"]
+    address = ipaddress.ip_address(state(client)["ipv6_address"])
+    if length == 126 and may_share:
+        assert address == subnet[2] and "is taken" not in clat.log
+    else:
+        assert address in subnet and address > subnet[2] and not state(client)["shared_ports"]
 
 
 def test_a_host_with_an_address_for_it_loads_no_table_and_tracks_no_connection(lab, client):

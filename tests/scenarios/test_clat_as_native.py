@@ -191,7 +191,7 @@ def test_a_hotspots_clients_get_ipv4_where_forwarding_is_set_link_by_link(lab, u
 def test_the_manuals_options_let_an_old_pasta_give_a_rootless_container_ipv4(lab, uplink):
     client = connect(lab, uplink)
     client.shell("mount -t tmpfs tmpfs /dev/net; mknod -m 666 /dev/net/tun c 10 200")
-    pasta = documented("docs/programs.md", "pasta ").replace("COMMAND", "")
+    pasta = documented("docs/clat.md", "pasta ").replace("COMMAND", "")
     command = f"{pasta} curl -sS -m3 --retry 3 --retry-all-errors http://{WEB}/"
     client.start(command, user=NOBODY).wait_for(fakes.GREETING)
 
@@ -261,7 +261,7 @@ def test_its_own_probes_count_as_no_fault(lab, engine, config):
 @pytest.mark.parametrize("has_dns64", [False, True])
 def test_the_manuals_cure_lets_wget_use_an_ftp_server_that_refuses_ipv6(lab, has_dns64):
     def wget():
-        return client.run(f"wget -t1 -O- ftp://{name}/hello", status=None)
+        return client.run(f"wget -S -t1 -O- ftp://{name}/hello", status=None)
 
     name, files = "ftp.any.sites.example", lab.directory / "files"
     client = lab.up()
@@ -269,12 +269,13 @@ def test_the_manuals_cure_lets_wget_use_an_ftp_server_that_refuses_ipv6(lab, has
         client.use_resolver(lab.add_dns64().address)
     files.mkdir()
     (files / "hello").write_text(fakes.GREETING)
-    stock = "listen=YES\nanonymous_enable=YES\nrun_as_launching_user=YES\nseccomp_sandbox=NO\n"
+    stock = "listen=YES\nanonymous_enable=YES\n"
+    stock += "run_as_launching_user=YES\nseccomp_sandbox=NO\nftp_username=root\n"
     lab.router.start(f"vsftpd {lab.write(f'{stock}anon_root={files}')}")
     wait_until(lambda: ":21 " in lab.router.run("ss -ltn").stdout)
     client.start_daemon()
     start(client)
-    assert wget().stdout == "" and "EPSV" in wget().stderr
+    assert wget().stdout == "" and "522 Bad network protocol" in wget().stderr
     assert "`exclude.names`" in client.run(f"nat64srv lookup {name}").stdout
     cure = documented_block("docs/troubleshooting.md", "yaml", "exclude")
     client.configure(cure.replace("ftp.example.org", name))

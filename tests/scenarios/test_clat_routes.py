@@ -19,7 +19,7 @@ from lab.clat import (
 from lab.client import columns
 from lab.host import wait_until
 from lab.network import LEASE
-from lab.zones import WEB
+from lab.zones import BACKUP_PREFIX, PREFIX, WEB
 
 NATIVE = {
     "lease": LEASE,
@@ -129,6 +129,22 @@ def test_it_steps_aside_for_another_clat(client):
     client.ip("addr add 192.0.0.5/32 dev eth0")
     client.ip("route add 0.0.0.0/0 via inet6 fe80::1 dev eth0 src 192.0.0.5 metric 20100")
     wait_until(lambda: not pids_of(client, TRANSLATOR))
+
+
+@pytest.mark.parametrize(
+    "prefix, config, cause",
+    [
+        (PREFIX, "require_dnssec: true", "agrees"),
+        (BACKUP_PREFIX, "", "has-unknown-prefix"),
+        (BACKUP_PREFIX, "require_dnssec: true", "has-refused-prefix"),
+    ],
+)
+def test_check_judges_the_prefix_that_nmcli_names(client, prefix, config, cause):
+    """The real NetworkManager needs a booted guest, where debian_testing.py runs it."""
+    client.ip("addr add 192.0.0.5/32 dev eth0", "route add 0.0.0.0/0 dev eth0 src 192.0.0.5")
+    client.write("/usr/local/bin/nmcli", f"#!/bin/sh\necho {prefix}\n", 0o755)
+    client.configure(config)
+    assert other_clat(client)["cause"] == f"network-manager-{cause}"
 
 
 @pytest.mark.parametrize("when", ["before", "meanwhile"])

@@ -89,6 +89,27 @@ def test_both_families_use_one_port_at_once(lab, sharer, port):
     assert not select.select(ends.values(), [], [], 0.2)[0] and refusals() == 0
 
 
+def test_ipv4_on_the_very_port_of_an_ipv6_flow_does_not_end_that(lab, sharer):
+    """A rule of the test's has IPv4 draw that port, as chance would."""
+    ipv6 = Conversation(lab, sharer, SYNTHESISED, 62000)
+    drawn = "meta l4proto { tcp, udp } masquerade to :62000"
+    chain = f"chain c {{ type nat hook postrouting priority 0; {drawn}; }}"
+    sharer.run("nft -f -", stdin=f"table ip chance {{ {chain}; }}")
+    ipv4 = lab.keep(sharer.socket())
+    ipv4.settimeout(0.5)
+    ipv4.connect_ex(ipv6.listener.getsockname())
+    assert ipv6.goes_on()
+
+    with sharer.socket(socket.AF_INET, socket.SOCK_DGRAM) as closed_since:
+        closed_since.sendto(b"", (WEB, 9))
+    asking = datagram_socket(lab, sharer, socket.AF_INET6, port=62000)
+    errors = lab.count("iifname lan icmpv6 type < 128", lab.router, "prerouting")
+    for _ in range(3):
+        asking.sendto(b"hello", (SYNTHESISED, 7))
+        assert asking.recv(99) == b"hello"
+    assert errors() == 0
+
+
 def test_a_port_range_that_is_widened_meanwhile_keeps_the_families_apart(lab, sharer):
     sharer.sysctl("net.ipv4.ip_local_port_range", "60000 65535")
     listener = listen_at_site(lab)
@@ -284,8 +305,16 @@ def test_an_admins_later_list_of_reserved_ports_stays(client):
     client.sysctl(RESERVED, "8080")
     client.configure()
     wait_until(lambda: reserved(client) == "8080,61000-65535")
+    client.sysctl(RESERVED, "8080,9090,61000-65535")
     stop(clat)
-    assert reserved(client) == "8080"
+    assert reserved(client) == "8080,9090"
+
+
+def test_the_ports_stay_reserved_while_the_uplink_is_away(lab, client):
+    start(client)
+    lab.router.ip(f"link set {client.port} down")
+    wait_until(lambda: "holding" in state(client))
+    assert reserved(client) == "61000-65535"
 
 
 def test_after_sigkill_ipv6_works_on_every_port_and_the_rest_is_cleared_later(lab, client):
@@ -330,7 +359,16 @@ def test_at_the_limit_for_one_peer_a_connection_waits_and_nothing_else_suffers(l
     held = []
     while is_connected(late := attempt(), 0.5):
         held.append((late, lab.keep(listener.accept()[0])))
-    assert 4000 < len(held) <= len(SHARED_PORTS)
+    assert 4000 < len(held) < len(SHARED_PORTS)
+    late.close()
+    for _ in range(50 * len(SHARED_PORTS)):  # The kernel tries only some ports for each packet.
+        if len(held) == len(SHARED_PORTS):
+            break
+        if is_connected(stream := attempt(), 0.002):
+            held.append((stream, lab.keep(listener.accept()[0])))
+        else:
+            stream.close()
+    assert len(held) == len(SHARED_PORTS) and not is_connected(late := attempt(), 4)
     assert works(client) and first.goes_on() and Conversation(lab, client, SYNTHESISED).goes_on()
     for near, far in held[:1000]:
         near.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, bytes([1, 0, 0, 0, 0, 0, 0, 0]))

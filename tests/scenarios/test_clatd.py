@@ -144,7 +144,7 @@ def test_without_the_kernels_nat_it_serves_a_network_that_drops_others(lab, is_d
         lab.router.ip(f"route add blackhole {PREFIX} metric 1")
     clat = launch(client)
     if is_down_at_first:
-        assert "NAT64 does not answer" in finding(client)["message"]
+        assert finding(client)["cause"] in ("clat-off", "clat-unanswered")
         lab.router.ip(f"route del blackhole {PREFIX} metric 1")
     wait_until(lambda: works(client), 30)
     assert "the NAT64 answers the host's address, but not" in clat.log
@@ -231,10 +231,15 @@ def test_clatds_config_wins_for_the_address_and_the_mtu(lab, client):
 
 @pytest.mark.parametrize(
     "family, table, chain, name",
-    [("inet", "filter", "forward", "inet filter forward"), ("ip6", "own", "c", "ip6 own c")],
+    [
+        ("inet", "filter", "forward", "inet filter forward"),
+        ("ip6", "own", "c", "ip6 own c"),
+        ("ip6", "filter", "FORWARD", "of ip6tables"),
+    ],
 )
 def test_check_names_a_firewall_and_the_rules_that_mend_it(client, family, table, chain, name):
     start(client)
+    client.run("ln -sf ip6tables-nft /usr/sbin/ip6tables")
     policy = "type filter hook forward priority 0; policy drop;"
     client.run("nft -f -", stdin=f"table {family} {table} {{ chain {chain} {{ {policy} }}; }}")
     assert not works(client) and "sudo" in finding(client, user=NOBODY)["advice"]
@@ -243,6 +248,13 @@ def test_check_names_a_firewall_and_the_rules_that_mend_it(client, family, table
     for command in re.findall(r"`sudo (.*?)`", found["advice"]):
         client.run(command)
     assert works(client) and finding(client)["result"] == "ok"
+
+
+def test_check_knows_firewallds_chain_which_rejects_by_its_last_rule(client):
+    start(client)
+    chain = "chain filter_FORWARD { type filter hook forward priority 10; reject; }"
+    client.run("nft -f -", stdin=f"table inet firewalld {{ {chain}; }}")
+    assert not works(client) and finding(client)["cause"] == "firewalld-drops-forwarding"
 
 
 def test_it_works_on_the_well_known_prefix(lab):

@@ -3,7 +3,10 @@ import re
 
 import pytest
 
+from lab.clat import host_for, start
 from lab.host import REPO
+from lab.installing import documented
+from lab.zones import POOL, SYNTHESISED
 
 
 def test_the_manual_and_the_completion_have_every_command_and_option(lab):
@@ -59,6 +62,84 @@ def test_the_manual_and_the_shipped_config_have_every_key_in_its_place(lab):
         for key in keys_under(lab.router, parent):
             assert re.search(rf"^\.BR? .*\b{key}\b", entry, re.MULTILINE), (parent, key)
             assert re.search(rf"\b{key}:", example), (parent, key)
+
+
+def without_what_varies(text):
+    varying = r"\b\dm +|2001:db8:1:0:\S+|(?<=_in\": )\d+|(?<=CLAT packets).*"
+    return [line.rstrip() for line in re.sub(varying, "", text).splitlines()]
+
+
+def assert_prints_what_it_shows(client, page):
+    blocks = re.findall(r"```console\n(.*?)```", (REPO / page).read_text(), re.DOTALL)
+    examples = re.findall(r"^\$ (.*)\n((?:[^$].*\n)*)", "".join(blocks), re.MULTILINE)
+    assert examples
+    for command, shown in examples:
+        pattern = "".join(
+            r"(?:.*\n)*" if line == "..." else re.escape(line) + r"\n"
+            for line in without_what_varies(shown)
+        )
+        printed = "".join(f"{line}\n" for line in without_what_varies(client.run(command).stdout))
+        assert re.fullmatch(pattern, printed), f"{command} prints:\n{printed}"
+
+
+def fields_in(value):
+    if isinstance(value, dict):
+        return {*value, *fields_in(list(value.values()))}
+    return {field for item in value for field in fields_in(item)} if type(value) is list else set()
+
+
+def test_the_commands_print_what_the_manual_shows_and_it_explains_each_field(lab):
+    lab.zones["example.net"].records += "_dns64._udp SRV 1 0 53 d\nd AAAA 2001:db8:53::53\n"
+    client = lab.up()
+    with_server = client.discover()
+    lab.zones["example.net"].records = POOL
+    lab.publish()
+    client.start_daemon()
+    start(client, "--auto")
+    assert_prints_what_it_shows(client, "docs/output.md")
+    assert_prints_what_it_shows(client, "docs/operators.md")
+    commands = "status", "check", "lookup web.sites.example", f"lookup {SYNTHESISED}"
+    fields = fields_in([with_server, *(client.report(command) for command in commands)])
+    explained = re.sub(r"```.*?```", "", (REPO / "docs/output.md").read_text(), flags=re.DOTALL)
+    assert len(fields) > 50 and [field for field in fields if f"`{field}`" not in explained] == []
+
+    client.shell(f"cd /tmp; {documented('docs/monitoring.md', '--prometheus')}")
+    metrics = re.findall(r"^# TYPE (\w+)", client.path("/tmp/nat64srv.prom").read_text(), re.M)
+    listed = re.findall(r"^\| `(nat64srv_\w+)", (REPO / "docs/monitoring.md").read_text(), re.M)
+    assert sorted(metrics) == sorted(listed)
+
+
+def test_the_clats_page_shows_what_a_host_with_one_address_prints(lab):
+    client = host_for(lab, "bpf-shared")
+    start(client, "--auto")
+    assert_prints_what_it_shows(client, "docs/clat.md")
+
+
+def examples_in(page):
+    section = (REPO / "docs/man" / page).read_text().partition(".SH EXAMPLES")[2]
+    examples = re.findall(r"\.EX\n(.*?)\.EE", section.replace("\\-", "-"), re.DOTALL)
+    assert examples
+    return examples
+
+
+def test_the_examples_of_the_manual_pages_work(client):
+    client.discover()
+    for commands in examples_in("nat64srv.1") + examples_in("nss-nat64srv.8"):
+        assert client.shell(commands).stdout
+    for config in examples_in("nat64srv.yaml.5"):
+        client.write("/tmp/example.yaml", config)
+        client.run("nat64srv check --strict --config /tmp/example.yaml")
+
+
+def test_each_link_between_the_pages_leads_to_a_heading_that_exists():
+    def anchors(page):
+        headings = re.findall(r"^#+ (.*)", page.read_text(), re.MULTILINE)
+        return [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+
+    for page in *REPO.glob("*.md"), *REPO.glob("docs/*.md"):
+        for path, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
+            target = page.parent / path if path else page
+            assert target.exists() and (not anchor or anchor in anchors(target)), (page, path)
 
 
 def test_the_conformance_table_names_tests_that_exist():

@@ -1,6 +1,7 @@
 """`fallback`: a public NAT64 for a server whose network has none."""
 import socket
 import time
+from types import SimpleNamespace
 
 import pytest
 
@@ -251,3 +252,18 @@ def test_a_lookup_waits_for_its_servers_when_they_become_needed(lab):
     client.ip("route del 0.0.0.0/0")
     time.sleep(0.2)
     assert client.addresses(NAME) == IN_PUBLIC[:1]
+
+
+def test_the_readmes_block_works_over_tls(lab):
+    client = lab.up()
+    key, certificate = lab.make_certificate("dns64.example")
+    client.env["SSL_CERT_FILE"] = certificate
+    servers = [SimpleNamespace(address=lab.new_address()) for _ in range(2)]
+    for server in servers:
+        server.over_tls = f"tls://{server.address}#dns64.example"
+        tls = f'tls-service-key: "{key}"\ntls-service-pem: "{certificate}"'
+        options = f"dns64-prefix: {PREFIX}\n{tls}"
+        lab.start_unbound(f"{server.address}@853", options, "dns64 iterator")
+    client.configure(documented_yaml("README.md", "fallback", servers))
+    assert pools(client.discover()) == [(PREFIX, "fallback", "unvalidated", "active")]
+    assert client.curl().stdout == fakes.GREETING

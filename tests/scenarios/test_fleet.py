@@ -182,7 +182,8 @@ def test_lookup_and_the_debug_lines_name_the_cure_for_one_failing_program(client
 @pytest.mark.parametrize(
     "hook, rule, user, words",
     [
-        ("output", f"ip6 daddr {PREFIX} reject", NOBODY, "own firewall stops the probe"),
+        ("output", f"ip6 daddr {PREFIX} reject", NOBODY, "own firewall stops the probe."),
+        ("output", f"ip6 daddr {PREFIX} reject", None, "stops the probe, in the chain inet t"),
         (
             "input",
             f"ip6 saddr {PREFIX} drop",
@@ -190,7 +191,7 @@ def test_lookup_and_the_debug_lines_name_the_cure_for_one_failing_program(client
             "may stop the probe, in the chain inet t input",
         ),
     ],
-    ids=["output", "input"],
+    ids=["output", "output as root", "input"],
 )
 def test_check_suspects_the_hosts_own_firewall_before_the_operator(lab, hook, rule, user, words):
     client = lab.up()

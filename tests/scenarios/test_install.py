@@ -137,5 +137,8 @@ def test_a_user_installs_what_needs_no_root_and_check_judges_run(lab):
     assert client.run("nat64srv run curl -sS web.sites.example", **user).stdout == fakes.GREETING
     said = client.run("nat64srv check --strict", **user).stdout
     assert "under `nat64srv run` get synthesised" in said and "All is well" in said
+    assert '"run-works"' in client.run("nat64srv check --json", **user).stdout
+    client.shell("find /tmp/home -name 'libnat64srv*.so*' -exec truncate -s 0 {} +")
+    assert '"run-fails"' in client.run("nat64srv check --json", status=1, **user).stdout
     client.shell(f"cd /tmp/source; {install.replace('install', 'uninstall')}", **user)
     assert client.run("find /tmp/home -type f,l").stdout == ""

@@ -10,7 +10,7 @@ import time
 import pytest
 
 from lab import fakes
-from lab.clat import ENGINES, SHARING, TRANSLATOR, go_without_tcx, pids_of, state, works
+from lab.clat import ENGINES, SHARING, TRANSLATOR, finding, go_without_tcx, pids_of, state, works
 from lab.discovering import ONLY_SRV
 from lab.host import Host, wait_until
 from lab.laptop import NATIVE, PINNED, Laptop
@@ -142,6 +142,7 @@ def test_ipv4_is_back_with_the_carrier_and_needs_no_round_trip_but_the_routers(l
     laptop.set_carrier(False)
     laptop.clat.process.wait_for("keeps its route")
     assert "no route" in state(laptop.host)["holding"]
+    assert finding(laptop.host)["cause"] == "clat-holding"
     assert "out of service" in laptop.host.run("nat64srv status", status=None).stdout
     probes = lab.count("udp dport 33434", lab.router, "prerouting")
     pings = lab.count("icmpv6 type echo-request", lab.router, "prerouting")

@@ -116,9 +116,10 @@ def test_links_that_come_and_go_cost_no_discovery_or_with_routes_a_few(lab, clie
     client.configure()
     daemon.wait_for("again")  # and so it has seen the links
     client.settled()
-    discoveries = lab.queries().count(("_nat64._ipv6.example.net", "SRV")) - 1
+    queries = lab.queries()
+    assert any(name.endswith("0.0.d.f.ip6.arpa") for name, _ in queries) == is_routed
+    discoveries = queries.count(("_nat64._ipv6.example.net", "SRV")) - 1
     assert 1 <= discoveries <= 4 if is_routed else discoveries == 0
-    assert ("fd00" in daemon.log) == is_routed
 
 
 def add_containers(client, numbers, step):

@@ -50,7 +50,7 @@ def client(lab):
 def install(client, tree, options=""):
     """By the README's line. Enter takes dpkg's default where it asks about an edited config."""
     command = documented("README.md", "apt install")
-    client.shell(f"cd {tree}; {command} -y {options}", stdin="\n", timeout=300)
+    return client.shell(f"cd {tree}; {command} -y {options}", stdin="\n", timeout=300)
 
 
 def hosts_line(client):
@@ -65,7 +65,8 @@ def test_lintian_finds_nothing(lab, current):
 
 
 def test_one_line_gives_a_working_host_and_removal_undoes_it(client, current):
-    install(client, current)
+    assert "run: nat64srv check" in install(client, current).stdout
+    assert "/NEWS.Debian.gz" in client.shell(f"dpkg -c {current}/build/deb/nat64srv_*.deb").stdout
     assert hosts_line(client) == HOSTS.format(OURS)
     wants = client.path("/etc/systemd/system/multi-user.target.wants")
     assert {path.stem for path in wants.glob("nat64*")} == {"nat64srv", "nat64srv-auto-clat"}
@@ -126,7 +127,7 @@ def test_an_upgrade_from_the_first_release_keeps_the_admins_edits(lab, client, c
     every_key = {"NAT64SRV_CONFIG": REPO / "tests/unit/config-format-1.yaml"}
     assert client.status(env=every_key)["prefixes"] == []
 
-    install(client, current)
+    assert "run: nat64srv check" not in install(client, current).stdout
     assert client.status(env=every_key)["prefixes"] == []
     assert client.run("nat64srv --version").stdout != old_version
     assert client.path("/etc/nat64srv.yaml").read_text() == config and hosts_line(client) == line

@@ -95,8 +95,9 @@ def test_todays_libraries_read_that_releases_state(lab, old, front):
         f"fallback: {{prefixes: {BACKUP_PREFIX}}}",
         f"methods: {{srv: off}}\nfallback: {{prefixes: {BACKUP_PREFIX}, names: {NAME}}}",
         f"prefixes: {BACKUP_PREFIX}\nrequire_dnssec: true\nforce: {{ipv4: 10.0.0.0/8}}",
+        f"prefixes: {BACKUP_PREFIX}\nfallback: {{prefixes: {BACKUP_PREFIX}}}",
     ],
-    ids=["standing by", "for names", "static"],
+    ids=["standing by", "for names", "static", "listed twice"],
 )
 def test_a_release_reads_from_todays_state_what_it_reads_from_0_4_0s(lab, old, config):
     """By its lookups, and by its `status` if it knows the config's keys."""
@@ -106,7 +107,7 @@ def test_a_release_reads_from_todays_state_what_it_reads_from_0_4_0s(lab, old, c
         status = client.run(f"{old}/nat64srv status --json", status=None).stdout or "{}"
         offers = [{**offer, "expires_in": None} for offer in json.loads(status).get("prefixes", [])]
         with old_program(client, old, "nss") as program:
-            return offers, [program.getaddrinfo(name).addresses for name in (NAME, OTHER)]
+            return offers, [sorted(program.getaddrinfo(name).addresses) for name in (NAME, OTHER)]
 
     client = lab.up(config)
     before = seen_after(build_of(lab, "0.4.0") / "nat64srv")

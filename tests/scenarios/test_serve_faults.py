@@ -288,6 +288,12 @@ def test_check_tests_what_programs_without_the_module_get(lab, client, dnssec):
     assert works or "`DNSSEC=no`" in found["advice"]
 
 
+def test_check_finds_a_resolver_that_is_listed_before_the_server(client):
+    serve(client)
+    client.write("/etc/resolv.conf", f"nameserver {RESOLVER}\nnameserver ::1\n")
+    assert "serve-bypassed" in [item["cause"] for item in client.report("check")["checks"]]
+
+
 def test_when_idle_behind_resolved_it_starts_no_process(client):
     client.start_daemon()
     server = behind_resolved(client, "no")

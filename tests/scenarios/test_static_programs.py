@@ -65,9 +65,10 @@ def test_without_the_module_the_dynamic_service_stands_aside(client):
 
 
 def test_check_accepts_both_services_and_tells_them_apart(client):
-    for service, words in ("nat64srv", "crashes static"), ("nat64srv_dynamic", "leaves static"):
+    for service, cause in ("nat64srv", "for-static-programs"), ("nat64srv_dynamic", "good"):
         use(client, service)
-        said = client.run("nat64srv check").stdout
-        assert "All is well" in said and words in said
+        checks = client.report("check")["checks"]
+        assert f"hosts-line-{cause}" in [check["cause"] for check in checks]
+        assert {check["result"] for check in checks} == {"ok"}
     client.shell("rm /usr/lib/*/libnss_nat64srv_dynamic.so.2")
     assert "libnss_nat64srv_dynamic.so.2: cannot" in client.run("nat64srv check", status=1).stdout

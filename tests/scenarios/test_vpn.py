@@ -111,9 +111,18 @@ def test_a_full_tunnel_outlasts_trouble_and_nothing_leaks(lab, uplink, client, s
     traveller.restart_units()
     traveller.assert_tunnelled()
     traveller.host.shell(KILL_SWITCH)
+    lab.router.ip("neighbour flush dev lan")  # so that the router must ask, and be answered
+    traveller.assert_tunnelled()
     traveller.forget_neighbours()
     traveller.assert_tunnelled()
     assert capture.tunnelled > 50 and capture.leaks == []
+
+
+def test_check_asks_for_a_resolver_that_the_tunnel_reaches(lab):
+    traveller = Traveller(lab)
+    traveller.connect()
+    traveller.host.use_resolver("10.99.0.53", "options timeout:1 attempts:1\n")
+    assert traveller.findings()[0]["lookup"]["cause"] == "lookup-lacks-vpns-resolver"
 
 
 def test_the_capture_sees_what_passes_by_a_tunnel(lab):

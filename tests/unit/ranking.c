@@ -102,7 +102,7 @@ TEST(a_prefix_that_only_the_resolver_uses_stands_by_until_the_networks_is_silent
     findings.catalog.pools[1].offer.ifindex = 0;
     assert_int_equal(standing_of(B), STANDING_BY);
     input.passed_over = (struct prefix_list){1, {prefix_of(A)}};
-    assert_int_equal(standing_of(A), STANDING_SILENT);
+    assert_int_equal(standing_of(A), STANDING_PASSED_OVER);
     assert_string_equal(winner().text, B);
 }
 

@@ -47,7 +47,7 @@ void audit_client(struct checker *run, const struct in6_addr *address)
         audit_fetch(run, ip6_reverse_name(address, NIBBLES).text, GETDNS_RRTYPE_PTR);
     char name[NAME_SIZE];
 
-    if (reply->count == 0 && !reply_is_spoilt(reply))
+    if (reply->count == 0 && !reply_is_failed_or_bogus(reply))
         report_no_name(run, address);
     for (size_t i = 0; i < reply->count; i++) {
         const char *problem = name_normalise(reply->records[i].name, name);

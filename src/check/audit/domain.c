@@ -21,7 +21,7 @@ static const struct reply *fetch_target(struct checker *run, const struct record
 
     if (reply->is_alias)
         REPORT(run, CAUSE_TARGET_IS_ALIAS, record->name);
-    if (reply->count == 0 && !reply_is_spoilt(reply))
+    if (reply->count == 0 && !reply_is_failed_or_bogus(reply))
         REPORT(run, CAUSE_TARGET_LACKS_ADDRESS, record->name);
     return reply;
 }
@@ -65,7 +65,8 @@ static void audit_pool(struct audit *audit, const struct record *record)
         REPORT(run, CAUSE_POOL_MIXES_MULTICAST, record->name);
     audit->lacks_pool |= reply->count == 0 || report_count(run->report, LEVEL_FAILED) > failures;
     if (record->priority >= RESOLVER_PRIORITY)
-        REPORT(run, CAUSE_PRIORITY_TOO_LOW, record->name, number_text(record->priority).text);
+        REPORT(run, CAUSE_PRIORITY_LOSES_TO_IPV4ONLY, record->name,
+               number_text(record->priority).text);
 }
 
 /* The auditor may be outside the network, where no NAT64 answers, so that is only a warning.

@@ -1,17 +1,32 @@
 #include "check/audit/signatures.h"
 
+#include "discovery/methods/srv/local_domains.h"
+
+#include <string.h>
+
 static const time_t EXPIRY_WARNING = (time_t)3 * 24 * 60 * 60;
 
-bool reply_is_spoilt(const struct reply *reply)
+bool reply_is_failed_or_bogus(const struct reply *reply)
 {
     return reply->result == RESULT_FAILED || reply->security == SECURITY_UNKNOWN ||
            reply->security == SECURITY_BOGUS;
 }
 
-static bool has_bogus(const struct report *report)
+static const char *domain_of(const char *name)
 {
-    return report_has(report, CAUSE_SIGNATURE_BOGUS) ||
-           report_has(report, CAUSE_SIGNATURE_OUT_OF_DATE);
+    const char *domain = registrable_domain(name);
+
+    return domain ? domain : name;
+}
+
+/* One fault of a zone spoils all its records, so only the first is reported. */
+static bool is_reported(const struct report *report, enum cause cause, const char *name)
+{
+    for (size_t i = 0; i < report->count; i++)
+        if (report->findings[i].cause == cause &&
+            strcmp(domain_of(report->findings[i].values[0]), domain_of(name)) == 0)
+            return true;
+    return false;
 }
 
 /* True, having said so, if this host could not get the answer or its keys. */
@@ -22,12 +37,17 @@ static bool report_failure(struct checker *run, const char *name, const char *ki
     enum cause cause = is_ours ? cause_of_no_answer(run, reply) : CAUSE_ZONE_UNREACHABLE;
     char question[2 * NAME_SIZE];
 
+    run->has_met_bogus |= reply->security == SECURITY_BOGUS && reply->result != RESULT_FAILED;
     if (reply->result != RESULT_FAILED && !is_ours)
         return false;
-    text_format(question, sizeof question, "%s %s: ", name, kind);
     /* libunbound gives no verdict on a zone whose keys it has already refused. */
-    if (!report_has_value(run->report, cause, 1, reply->problem) && !has_bogus(run->report))
+    if (run->has_met_bogus)
+        return true;
+    text_format(question, sizeof question, "%s %s: ", name, kind);
+    if (is_ours && !report_has(run->report, cause))
         REPORT(run, cause, question, reply->problem);
+    if (!is_ours && !is_reported(run->report, cause, name))
+        REPORT(run, cause, name, kind, reply->problem);
     return true;
 }
 
@@ -38,11 +58,6 @@ static enum cause cause_of_insecurity(const struct reply *reply)
     if (reply->is_out_of_date)
         return CAUSE_SIGNATURE_OUT_OF_DATE;
     return reply->security == SECURITY_BOGUS ? CAUSE_SIGNATURE_BOGUS : CAUSE_SIGNATURE_MISSING;
-}
-
-static bool is_reported(const struct checker *run, enum cause cause, const struct reply *reply)
-{
-    return report_has_value(run->report, cause, 2, reply->problem);
 }
 
 const struct reply *audit_fetch(struct checker *run, const char *name, uint16_t type)
@@ -56,7 +71,7 @@ const struct reply *audit_fetch(struct checker *run, const char *name, uint16_t 
         (reply->count == 0 && reply->security != SECURITY_BOGUS))
         return reply;
     if (reply->security != SECURITY_SECURE) {
-        if (!is_reported(run, cause_of_insecurity(reply), reply))
+        if (!is_reported(run->report, cause_of_insecurity(reply), name))
             REPORT(run, cause_of_insecurity(reply), name, kind, reply->problem);
     } else if (left >= EXPIRY_WARNING) {
         REPORT(run, CAUSE_SIGNATURE_VALID, name, kind, validity.text);
@@ -72,6 +87,6 @@ void audit_denial(struct checker *run, const char *name, const char *domain)
     enum cause cause = reply->is_unsupported ? CAUSE_DENIAL_UNSUPPORTED : CAUSE_DENIAL_UNPROVEN;
 
     if (!report_failure(run, name, "SRV", reply) && reply->security != SECURITY_SECURE &&
-        !is_reported(run, cause, reply))
+        !is_reported(run->report, cause, domain))
         REPORT(run, cause, domain, name, reply->problem);
 }

@@ -10,4 +10,4 @@ const struct reply *audit_fetch(struct checker *run, const char *name, uint16_t 
 void audit_denial(struct checker *run, const char *name, const char *domain);
 
 /* True if it says nothing of the records, and audit_fetch has said why. */
-bool reply_is_spoilt(const struct reply *reply);
+bool reply_is_failed_or_bogus(const struct reply *reply);

@@ -98,7 +98,7 @@ static void check_address_in_use(struct diagnosis *run, const json_t *status, bo
         REPORT(run, CAUSE_ADDRESS_SHARED, address, number_text(first_port).text);
 }
 
-/* One that the CLAT carries, where PCP has limited it. */
+/* A target for probes: inside the ranges to which PCP limits the CLAT, if there are any. */
 static struct in_addr choose_target(const json_t *status, struct in_addr usual)
 {
     const char *range =
@@ -160,7 +160,7 @@ void check_missing_clat(struct diagnosis *run, bool nat64_answers)
         REPORT(run, CAUSE_CLAT_OFF, clat_obstacle_text(obstacle));
 }
 
-void check_spare_ipv4_lease(struct diagnosis *run)
+void report_clat_off_for_native_ipv4(struct diagnosis *run)
 {
     json_auto_t *status = clat_status_ask();
 

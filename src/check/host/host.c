@@ -147,10 +147,26 @@ void diagnose_host(struct diagnosis *run)
             set_condition(run, CONDITION_FAULTY, "%s", finding_message(&report->findings[i]).text);
 }
 
+static bool only_hinders_discovery(enum cause cause)
+{
+    static const enum cause causes[] = {
+        CAUSE_RESOLVER_LACKS_TCP, CAUSE_RESOLVER_STRIPS_SIGNATURES,
+        CAUSE_CLOCK_WRONG,        CAUSE_ANCHOR_MISSING,
+        CAUSE_ANCHOR_WRONG,       CAUSE_ANCHOR_UNSUPPORTED,
+    };
+
+    for (size_t i = 0; i < COUNT_OF(causes); i++)
+        if (cause == causes[i])
+            return true;
+    return false;
+}
+
 void excuse_unneeded(struct report *report)
 {
     for (struct finding *finding = report->findings; finding < report->findings + report->count;
          finding++)
-        if (finding->level == LEVEL_FAILED)
-            finding->level = finding->cause == CAUSE_NO_PREFIX_BUT_IPV4 ? LEVEL_OK : LEVEL_WARNING;
+        if (finding->cause == CAUSE_NO_PREFIX_BUT_IPV4)
+            finding->level = LEVEL_OK;
+        else if (only_hinders_discovery(finding->cause))
+            finding->level = LEVEL_WARNING;
 }

@@ -14,7 +14,7 @@ void check_paths(struct diagnosis *run, const struct catalog *catalog);
  * it could take the place of an IPv4 lease. `nat64_answers` is about the host's own address. */
 void check_running_clat(struct diagnosis *run, struct in_addr target, bool nat64_answers);
 void check_missing_clat(struct diagnosis *run, bool nat64_answers);
-void check_spare_ipv4_lease(struct diagnosis *run);
+void report_clat_off_for_native_ipv4(struct diagnosis *run);
 void check_clat_beneath_vpn(struct diagnosis *run, bool nat64_answers);
 /* Whether Docker's containers have a resolver, and whether a node of Kubernetes would take the
  * CLAT's IPv4 address for its own. */

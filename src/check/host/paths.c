@@ -13,11 +13,13 @@ static void report_silence(struct diagnosis *run, const struct pool *pool, bool 
     struct address sample = {AF_INET6, .v6 = prefix_embed(&pool->prefix, ANY_GLOBAL_IPV4)};
     struct address_text prefix = prefix_text(&pool->prefix);
     struct in6_addr target = prefix_embed(&pool->prefix, pool->nat64_address);
-    char chain[MESSAGE_SIZE];
+    char chain[MESSAGE_SIZE] = "";
+    bool has_chain = firewall_filters_own_packets(chain);
 
     if (firewall_refuses(&sample))
-        REPORT(run, CAUSE_FIREWALL_STOPS_PROBE, prefix.text, .is_tolerable = is_tolerable);
-    else if (firewall_filters_own_packets(chain))
+        REPORT(run, has_chain ? CAUSE_FIREWALL_CHAIN_STOPS_PROBE : CAUSE_FIREWALL_STOPS_PROBE,
+               prefix.text, chain, .is_tolerable = is_tolerable);
+    else if (has_chain)
         REPORT(run, CAUSE_FIREWALL_MAY_STOP_PROBE, prefix.text, chain,
                .is_tolerable = is_tolerable);
     else if (was_pinged)
@@ -56,7 +58,7 @@ static enum probe_result check_nat64(struct diagnosis *run, const struct pool *p
     return probe.result;
 }
 
-/* Returns whether the active pool's answers. */
+/* Returns whether the active prefix's NAT64 answers. */
 static bool check_nat64s(struct diagnosis *run, const struct catalog *catalog,
                          const struct pool *active)
 {
@@ -134,7 +136,7 @@ void check_paths(struct diagnosis *run, const struct catalog *catalog)
     if (route <= ROUTE_DEAD && catalog_active_pool(catalog, clock_now()))
         check_missing_clat(run, answers);
     if (route == ROUTE_DEFAULT && answers)
-        check_spare_ipv4_lease(run);
+        report_clat_off_for_native_ipv4(run);
     if (route == ROUTE_DEFAULT)
         check_kept_synthesis(run, catalog, active, answers);
 }

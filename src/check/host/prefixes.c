@@ -101,14 +101,14 @@ static void check_fail_over(struct diagnosis *run, const struct catalog *catalog
 
     for (const struct pool *pool = catalog->pools; pool < catalog->pools + catalog->pool_count;
          pool++) {
-        struct address_text dead = prefix_text(&pool->prefix);
+        struct address_text passed_over = prefix_text(&pool->prefix);
 
-        if (!standing_is_silent(pool_standing(pool, clock_now())) || pool == active)
+        if (!standing_is_passed_over(pool_standing(pool, clock_now())) || pool == active)
             continue;
-        set_condition(run, condition, "the NAT64 of %s does not answer", dead.text);
+        set_condition(run, condition, "the NAT64 of %s does not answer", passed_over.text);
         REPORT(run,
                condition == CONDITION_FALLBACK ? CAUSE_MOVED_TO_FALLBACK : CAUSE_MOVED_TO_BACKUP,
-               dead.text, prefix_text(&active->prefix).text);
+               passed_over.text, prefix_text(&active->prefix).text);
     }
     if (active->offer.method == METHOD_FALLBACK)
         set_condition(run, condition, "%s",

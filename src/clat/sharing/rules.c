@@ -16,7 +16,9 @@
  *
  * `remember` and `restore` let any peer answer the host's own UDP, as calls and TFTP need. Whatever
  * else IPv4 does not expect may be a copy of a packet for an IPv6 socket, so it gets no answer.
- * Only the translator says "prohibited", as to a flow that the admin has exempted from tracking. */
+ * Only the translator says "prohibited", as to a flow that the admin has exempted from tracking.
+ *
+ * `hush` stops the two refusals that could end an IPv6 socket's flow on the same port. */
 static const char ipv4_rules[] =
     " map udp_ports { type inet_service : inet_service; flags dynamic; timeout 2m; }\n"
     " chain move {\n"
@@ -28,6 +30,12 @@ static const char ipv4_rules[] =
     "  type filter hook postrouting priority srcnat + 10\n"
     "  ct state new oifname $clat ct original ip saddr $ipv4 meta l4proto udp"
     "   delete @udp_ports { udp sport : 0 } add @udp_ports { udp sport : ct original proto-src }\n"
+    " }\n"
+    " chain hush {\n"
+    "  type filter hook postrouting priority srcnat + 10\n"
+    "  oifname $clat icmp type destination-unreachable icmp code port-unreachable ct status dnat "
+    "drop\n"
+    "  oifname $clat tcp flags & rst == rst ct status & assured == 0 drop\n"
     " }\n"
     " chain restore {\n"
     "  type nat hook prerouting priority dstnat - 10\n"

@@ -1,6 +1,7 @@
 #include "clat/sharing/sharing.h"
 
 #include "clat/sharing/stale_flows.h"
+#include "clat/sysctls.h"
 #include "net/clat_status.h"
 #include "net/file_watch.h"
 #include "net/service_manager.h"
@@ -18,6 +19,8 @@
 #include <unistd.h>
 
 #define STORED_NAME "nftables"
+
+static const millis RECHECK_INTERVAL = SECONDS(60);
 
 /* What `nft list ruleset` has saved does not load while a table in it is still ours. So each pair
  * of tables has a new name, and is replaced when one of these files is written. */
@@ -136,7 +139,7 @@ void sharing_open(struct sharing *sharing, struct loop *loop, struct timer *on_c
     *sharing = (struct sharing){loop, on_change, service_stored_descriptor(STORED_NAME)};
 }
 
-bool sharing_follow(struct sharing *sharing, const struct plan *plan)
+static bool follow_tables(struct sharing *sharing, const struct plan *plan)
 {
     const struct sharing_terms terms = terms_of(plan);
     bool old_tables_serve = have_same_ends(&terms, &sharing->terms);
@@ -168,8 +171,19 @@ bool sharing_follow(struct sharing *sharing, const struct plan *plan)
     return true;
 }
 
+/* Nothing tells us when someone rewrites the reserved ports, or when a shortage has passed. */
+bool sharing_follow(struct sharing *sharing, const struct plan *plan)
+{
+    if (!follow_tables(sharing, plan))
+        return false;
+    sysctls_reserve_ports(FIRST_SHARED_PORT);
+    timer_advance(sharing->on_change, clock_now() + RECHECK_INTERVAL);
+    return true;
+}
+
 void sharing_stop(struct sharing *sharing)
 {
+    sysctls_release_ports();
     release_tables(sharing);
     watcher_stop(&sharing->saved_files);
 }

@@ -247,11 +247,11 @@ static void take_note(struct discovery *discovery, struct answers answers, size_
         found > 0)
         return;
     if (reply->result == RESULT_NXDOMAIN && !server)
-        discovery_note_nothing(discovery, OBSTACLE_NONE,
-                               "%s does not exist, so that method is not available", name);
+        discovery_note_empty_result(discovery, OBSTACLE_NONE,
+                                    "%s does not exist, so that method is not available", name);
     else
-        discovery_note_nothing(discovery, OBSTACLE_NONE, "%s shows no DNS64 at %s", name,
-                               server ? server : "the resolver");
+        discovery_note_empty_result(discovery, OBSTACLE_NONE, "%s shows no DNS64 at %s", name,
+                                    server ? server : "the resolver");
 }
 
 /* A silent spare is not a failure, which would be retried within seconds. But the result must not

@@ -93,12 +93,12 @@ static void add_from_ptr(struct discovery *discovery, const struct link_address 
     if (!reply)
         return;
     if (reply->count == 0)
-        discovery_note_nothing(discovery, OBSTACLE_NO_DOMAIN, "%s has no PTR record",
-                               domain.address.text);
+        discovery_note_empty_result(discovery, OBSTACLE_NO_DOMAIN, "%s has no PTR record",
+                                    domain.address.text);
     /* A name that the resolver made up can never be validated. systemd-resolved also makes one up
      * when its upstream fails. */
     if (reply->count > 0 && reply->looks_made_up) {
-        discovery_note_nothing(
+        discovery_note_empty_result(
             discovery, OBSTACLE_NO_DOMAIN,
             "%s has only a local name, such as systemd-resolved and dnsmasq give; if the "
             "network has SRV records, name their domain under `domains`",

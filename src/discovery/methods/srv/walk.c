@@ -143,8 +143,8 @@ struct walk walk_up(struct discovery *discovery, const struct local_domain *doma
     if (catalog_has_offer(discovery->options.previous, was_found_on,
                           &(struct lost_walk){domain, discovery->now}))
         validate_denials(discovery, domain, &walk);
-    discovery_note_nothing(discovery, OBSTACLE_NO_RECORD,
-                           "no " NAT64_SERVICE " SRV record from %s up to %s", domain->name,
-                           domain->top);
+    discovery_note_empty_result(discovery, OBSTACLE_NO_RECORD,
+                                "no " NAT64_SERVICE " SRV record from %s up to %s", domain->name,
+                                domain->top);
     return walk;
 }
