@@ -22,7 +22,8 @@ static const char *const explanations[VERDICT_COUNT] = {
     [VERDICT_FOREIGN] = "the resolver synthesised it with a prefix not in use",
     [VERDICT_DETOUR] =
         ("the resolver synthesised it, but its IPv4 address is routed "
-         "into a tunnel or by a route of its own, or is too private for the fallback"),
+         "into a tunnel or by a route of its own, or is too private for the fallback, or the "
+         "name is under exclude.names"),
     [VERDICT_SYNTHESISED] = "the name has no usable AAAA",
     [VERDICT_FORWARDED] = "a DNS64 server synthesised the name's IPv6 addresses",
     [VERDICT_HAS_IPV6] = "the name has a usable AAAA",

@@ -120,6 +120,8 @@ def test_the_manuals_steps_give_containers_names_where_dockers_resolver_is_out_o
     guest.write("/etc/docker/daemon.json", documented_block("docs/clat.md", "json", "dns"))
     guest.run("systemctl enable --now nat64srv-serve; systemctl restart docker")
     assert fetches(guest, NAME, IN_CONTAINER) and faults(guest) == []
+    guest.run("docker network create own")
+    assert fetches(guest, NAME, IN_CONTAINER.replace("--rm", "--rm --network own"))
 
 
 def test_a_download_outlasts_a_restart_a_crash_and_the_reload_of_a_saved_ruleset(lab, guest):

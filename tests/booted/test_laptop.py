@@ -97,12 +97,14 @@ def test_the_commands_of_the_readmes_table(guest):
     rows = re.findall(r"^\| (?:A|No) .*", (REPO / "README.md").read_text(), re.MULTILINE)
     assert re.findall(r"`nat64srv (.*?)`", "".join(rows)) == [
         "run -- COMMAND",
-        "check --prometheus",
-        "zone --domain DOMAIN --prefix PREFIX",
+        "check --allow-unneeded --prometheus",
+        "zone --domain DOMAIN --prefix PREFIX --clients RANGE",
     ]
     assert fetches(guest, WEB, "sudo -u nobody nat64srv run --")
-    assert 'condition="healthy"} 1' in guest.run("nat64srv check --prometheus").stdout
-    assert "SRV" in guest.run(f"nat64srv zone --domain example.net --prefix {PREFIX}").stdout
+    metrics = guest.run("nat64srv check --allow-unneeded --prometheus").stdout
+    assert 'condition="healthy"} 1' in metrics
+    zone = f"nat64srv zone --domain example.net --prefix {PREFIX} --clients 2001:db8:1::/48"
+    assert "PTR" in guest.run(zone).stdout
 
 
 def test_the_readmes_other_commands(guest):

@@ -109,6 +109,20 @@ def test_the_commands_print_what_the_manual_shows_and_it_explains_each_field(lab
     assert sorted(metrics) == sorted(listed)
 
 
+@pytest.mark.parametrize(
+    "field, source, pattern",
+    [
+        ("check", "check/causes.def", r'CAUSE\(\w+, "(.*?)"'),
+        ("verdict", "core/synthesis.c", r'\[VERDICT_\w+\] = "(.*?)"'),
+        ("clat_obstacle_code", "net/clat_obstacle.c", r'\[CLAT_\w+\] = {"(.*?)"'),
+    ],
+)
+def test_the_manual_lists_each_code(field, source, pattern):
+    codes = (REPO / "docs/output.md").read_text().partition("## Codes")[2]
+    listed = re.findall("`(.*?)`", re.search(rf"\| `{field}`.*? \| (.*)", codes)[1])
+    assert set(listed) == set(re.findall(pattern, (REPO / "src" / source).read_text()))
+
+
 def test_the_clats_page_shows_what_a_host_with_one_address_prints(lab):
     client = host_for(lab, "bpf-shared")
     start(client, "--auto")
