@@ -208,7 +208,7 @@ TEST(a_subnet_with_no_room_is_shared_at_once)
         clat.subnet_length = length;
         clat.may_share = true;
         assert_int_equal(after(0), LEASE_BOUND);
-        assert_int_equal(clat.lease.address.kind, length < 127 ? ADDRESS_OWN : ADDRESS_SHARED);
+        assert_int_equal(clat.lease.address.kind, length <= 112 ? ADDRESS_OWN : ADDRESS_SHARED);
     }
 }
 
