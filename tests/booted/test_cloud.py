@@ -69,7 +69,7 @@ def lab():
         lab.start_unbound(GLOBAL)
         lab.router.ip(f"addr add {PROVIDERS_SERVICE}/16 dev lan")
         lab.keep(fakes.Site(lab.router, PROVIDERS_SERVICE))
-        be_provider(lab, "lan", "2001:db8:1", lab.add_dns64(WELL_KNOWN).address)
+        lab.advertiser = lab.add_slaac()  # for the first boot, which must not take the one lease
         yield lab
 
 
@@ -77,7 +77,9 @@ def lab():
 def server(lab, guest):
     guest.write("/etc/systemd/network/cloud.network", NETWORK)
     guest.write("/etc/systemd/system/first@.service", AFTER_ONLINE)
-    guest.run("systemctl disable NetworkManager; systemctl enable systemd-networkd")
+    guest.run("systemctl disable --now NetworkManager; systemctl enable systemd-networkd")
+    lab.advertiser.stop()
+    be_provider(lab, "lan", "2001:db8:1", lab.add_dns64(WELL_KNOWN).address)
     guest.reboot()
     guest.wait_for("ip -6 address show ens2 -tentative | grep -q 2001:db8:1::50/128")
     set_up_clients(lab, guest, GLOBAL)
