@@ -9,7 +9,7 @@
 
 enum {
     LONGEST_NEUTRAL_SUBNET = 96, /* 16 bits make an address neutral, and others make it unique */
-    MOST_DRAWS = 32,
+    MOST_DRAWS = 64,
 };
 
 static struct in6_addr draw(const struct plan *plan, unsigned length, unsigned number)
@@ -52,15 +52,34 @@ static bool is_free(const struct in6_addr *own, unsigned length)
            !address_is_this_host(&(struct address){AF_INET6, .v6 = *own});
 }
 
+/* In a small subnet, two draws often give the same address. */
+static struct in6_addr draw_untried(const struct plan *plan, unsigned length, unsigned attempt)
+{
+    struct in6_addr tried[ADDRESS_ATTEMPTS];
+    struct in6_addr own = {0};
+    unsigned count = 0;
+
+    for (unsigned draws = 0; draws < MOST_DRAWS && count <= attempt; draws++) {
+        struct in6_addr drawn = draw(plan, length, draws);
+        bool is_new = is_free(&drawn, length);
+
+        for (unsigned i = 0; i < count; i++)
+            is_new = is_new && !ip6_equal(&drawn, &tried[i]);
+        if (is_new && count < ADDRESS_ATTEMPTS)
+            own = tried[count++] = drawn;
+    }
+    return count > 0 ? own : draw(plan, length, attempt);
+}
+
 struct in6_addr own_address_derive(const struct plan *plan, struct in_addr ipv4, unsigned attempt)
 {
     unsigned length = plan->subnet_length > LONGEST_SUBNET_WITH_ROOM ? 64 : plan->subnet_length;
+
+    if (length > LONGEST_NEUTRAL_SUBNET)
+        return draw_untried(plan, length, attempt);
+
     struct in6_addr own = draw(plan, length, attempt);
 
-    if (length <= LONGEST_NEUTRAL_SUBNET)
-        make_neutral(&own, &plan->grant.pool.prefix, ipv4);
-    else
-        for (unsigned draws = 1; draws < MOST_DRAWS && !is_free(&own, length); draws++)
-            own = draw(plan, length, attempt + draws * ADDRESS_ATTEMPTS);
+    make_neutral(&own, &plan->grant.pool.prefix, ipv4);
     return own;
 }
