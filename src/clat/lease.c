@@ -35,14 +35,9 @@ static millis longer(millis pause)
     return earliest(latest(2 * pause, FIRST_PAUSE), LONGEST_PAUSE);
 }
 
-static bool is_from_config(const struct offer *offer)
-{
-    return offer->method == METHOD_STATIC || offer->method == METHOD_FALLBACK;
-}
-
 static bool is_announced(const struct offer *offer)
 {
-    return !is_from_config(offer) && offer->method != METHOD_IPV4ONLY;
+    return !offer_is_from_config(offer) && offer->method != METHOD_IPV4ONLY;
 }
 
 static bool is_from_dns(const struct offer *offer)
@@ -88,7 +83,7 @@ static bool is_answer(const struct grant *grant, const struct state *state, mill
 
     if (!state->discovered || !phase_has_result(state_phase(state, now)))
         return false;
-    if (is_from_config(offer) && state->config_stamp != grant->config_stamp)
+    if (offer_is_from_config(offer) && state->config_stamp != grant->config_stamp)
         return true;
     if (!is_from_dns(offer))
         return unanswered != ALL_METHODS;

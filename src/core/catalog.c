@@ -231,10 +231,14 @@ static bool is_better(const struct offer *offer, const struct offer *other)
     return offer->order < other->order;
 }
 
-/* A rejected SRV record is listed only until a sound one, from any link, names the same thing. */
+/* A rejected SRV record is listed only until a sound one, from any link, names the same thing.
+ * A prefix that the config lists twice is not its own fallback. */
 static bool has_same_origin(const struct offer *a, const struct offer *b)
 {
-    return a->method == b->method && (a->ifindex == b->ifindex || a->method == METHOD_SRV);
+    bool is_same_method =
+        a->method == b->method || (offer_is_from_config(a) && offer_is_from_config(b));
+
+    return is_same_method && (a->ifindex == b->ifindex || a->method == METHOD_SRV);
 }
 
 /* The pools or the DNS64 servers. Each item starts with its offer. */

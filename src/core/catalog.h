@@ -169,6 +169,11 @@ struct catalog {
     struct pool pools[MAX_POOLS];
 };
 
+static inline bool offer_is_from_config(const struct offer *offer)
+{
+    return offer->method == METHOD_STATIC || offer->method == METHOD_FALLBACK;
+}
+
 /* For any name, now. */
 bool offer_is_usable(const struct offer *offer, millis now);
 void offer_reject(struct offer *offer, const char *format, ...) PRINTF_LIKE(2);

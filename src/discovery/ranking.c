@@ -224,23 +224,6 @@ static bool counts_now(const struct offer *offer, const void *context)
     return input->now < offer->expires && offer_still_applies(input->config, input->network, offer);
 }
 
-/* A prefix that the config lists in both places is not its own fallback. */
-static void drop_fallbacks_that_are_static(const struct config *config, struct catalog *catalog)
-{
-    uint32_t kept = 0;
-
-    for (size_t i = 0; i < catalog->pool_count; i++) {
-        const struct pool *pool = &catalog->pools[i];
-        bool is_static = false;
-
-        for (size_t j = 0; j < config->prefix_count; j++)
-            is_static |= prefix_equal(&pool->prefix, &config->prefixes[j]);
-        if (!is_static || pool->offer.method != METHOD_FALLBACK)
-            catalog->pools[kept++] = *pool;
-    }
-    catalog->pool_count = kept;
-}
-
 static void gather(const struct ranking_input *input, const struct catalog *found,
                    struct catalog *catalog)
 {
@@ -258,7 +241,6 @@ static void gather(const struct ranking_input *input, const struct catalog *foun
                              .ipv4_length = NO_IPV4_LENGTH,
                          });
     catalog_copy_offers(catalog, found, counts_now, input);
-    drop_fallbacks_that_are_static(config, catalog);
     if (denial_is_detoured(input->network, &catalog->denial))
         catalog->denial = (struct offer){0};
     if (!network_is_online(input->network) ||

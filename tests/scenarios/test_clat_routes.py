@@ -110,20 +110,15 @@ def test_the_cautious_form_respects_a_host_that_bars_ipv4(client, guard):
     assert not state(client)
 
 
-def other_clat(client):
-    [found] = (c for c in client.report("check")["checks"] if c["check"] == "other CLAT")
-    return found
-
-
 def test_it_steps_aside_for_another_clat(client):
     """NetworkManager puts the address on the uplink itself."""
     client.ip("addr add 192.0.0.5/32 dev eth0", "route add 0.0.0.0/0 dev eth0 src 192.0.0.5")
     clat = client.start_daemon("nat64srv clat").wait_for("another CLAT")
     assert client.status()["clat"]["interface"] == "eth0" and "translating" not in clat.log
     assert ("CLAT", "warning") in columns(client.report("check")["checks"], "check", "result")
-    assert other_clat(client)["result"] == "ok"
+    assert finding(client, "other CLAT")["result"] == "ok"
     client.configure("require_dnssec: true")
-    assert "does not govern" in other_clat(client)["message"]
+    assert "does not govern" in finding(client, "other CLAT")["message"]
     client.ip("addr del 192.0.0.5/32 dev eth0")
     wait_for_ipv4(client)
     client.ip("addr add 192.0.0.5/32 dev eth0")
@@ -144,7 +139,7 @@ def test_check_judges_the_prefix_that_nmcli_names(client, prefix, config, cause)
     client.ip("addr add 192.0.0.5/32 dev eth0", "route add 0.0.0.0/0 dev eth0 src 192.0.0.5")
     client.write("/usr/local/bin/nmcli", f"#!/bin/sh\necho {prefix}\n", 0o755)
     client.configure(config)
-    assert other_clat(client)["cause"] == f"network-manager-{cause}"
+    assert finding(client, "other CLAT")["cause"] == f"network-manager-{cause}"
 
 
 @pytest.mark.parametrize("when", ["before", "meanwhile"])
