@@ -1,5 +1,4 @@
 """Real VPN clients whose server has only IPv4. Each case runs on native IPv4 too, as a control."""
-import re
 import signal
 import time
 from itertools import product
@@ -8,91 +7,20 @@ from socket import AF_INET6, AF_UNSPEC
 import pytest
 
 from lab.cable import Cable
-from lab.clat import ENGINES, add_container, embedded, host_for, start, state, works
+from lab.clat import ENGINES, start, state, works
 from lab.client import columns
 from lab.discovering import ONLY_SRV
-from lab.host import REPO, wait_until
-from lab.installing import documented, documented_block
+from lab.host import wait_until
 from lab.laptop import NATIVE
 from lab.link_fakes import pref64, rdnss
 from lab.network import CLIENT, LEASE, RESOLVER, ROUTER
+from lab.traveller import CONNECTED, NAME, Traveller
 from lab.unit import Unit
 from lab.vpn import KILL_SWITCH, SERVER, SERVER_NAME, VPN_RESOLVER, WG_QUICK, Capture, Servers
 from lab.zones import BACKUP_PREFIX, POOL, PREFIX, REVERSE, SYNTHESISED, WEB, Zone, reverse_name
 
-NAME = "web.sites.example"
-CONNECTED = "Initialization Sequence Completed"
 ARPHRD_PPP = 512
 CLIENTS = [*WG_QUICK, "OpenVPN"]
-
-
-class Traveller:
-    """A host with both units and a container, on the CLAT or on native IPv4."""
-
-    def __init__(self, lab, uplink="bpf", config=""):
-        self.lab, self.is_native = lab, uplink == NATIVE
-        self.host = host = host_for(lab, uplink, config)
-        self.servers = Servers(lab)
-        self.advertiser = lab.add_advertiser(rdnss(RESOLVER))
-        lab.router.ip("addr add 192.168.1.1/24 dev lan")
-        host.ip(*LEASE * self.is_native)
-        self.units = [lab.keep(Unit(host, name)) for name in ("nat64srv", "nat64srv-auto-clat")]
-        wait_until(lambda: works(host))
-        self.container = add_container(lab, host)
-        self.container.write("/etc/resolv.conf", f"nameserver {VPN_RESOLVER}\n")
-
-    def wg_quick(self, profile):
-        self.host.write("/etc/wireguard/wg0.conf", profile, 0o600)
-        self.host.start("wg-quick up wg0").wait(20)
-
-    def openvpn(self, profile):
-        self.client = self.host.start(f"openvpn --disable-dco --config {self.lab.write(profile)}")
-        self.client.wait_for(CONNECTED)
-
-    def connect(self, client="wg-quick", server=SERVER):
-        if client == "OpenVPN":
-            self.openvpn(self.servers.openvpn_profile(server))
-        else:
-            self.wg_quick(self.servers.wireguard_profile(server, *WG_QUICK[client]))
-        self.host.use_resolver(VPN_RESOLVER)
-        self.assert_tunnelled()
-
-    def assert_tunnelled(self):
-        wait_until(lambda: works(self.host), 20, f"the tunnel:\n{self.units[1].process.log}")
-        for host in self.host, self.container:
-            for site in NAME, WEB:
-                wait_until(lambda: works(host, site))
-                assert self.servers.carried_last_request()
-
-    def roam(self):
-        self.lab.router.ip(f"link set {self.host.port} down")
-        self.host.ip("link show eth0")
-        time.sleep(0.3)
-        self.lab.router.ip(f"link set {self.host.port} up", "link show lan")
-        self.host.ip("link show eth0")
-
-    def move(self, *advertised):
-        """To a network whose NAT64 has another prefix."""
-        lab = self.lab
-        lab.add_translator(BACKUP_PREFIX, 254)
-        lab.add_link("away", "2001:db8:2")
-        lab.router.ip(f"route del {PREFIX}", f"link set {self.host.port} master away")
-        self.host.ip(f"addr del {CLIENT}/64 dev eth0", "addr add 2001:db8:2::10/64 dev eth0")
-        lab.add_advertiser(*advertised, link="away").send(advertised)
-
-    def restart_units(self):
-        for unit in reversed(self.units):
-            unit.end_process()
-        for unit in self.units:
-            unit.start()
-
-    def forget_neighbours(self):
-        self.host.ip("neighbour flush dev eth0")
-        self.lab.router.ip("neighbour flush dev lan")
-
-    def findings(self, **options):
-        report = self.host.report("check", **options)
-        return {f["check"]: f for f in report["checks"] if f["result"] != "ok"}, report
 
 
 @pytest.mark.parametrize(
@@ -116,13 +44,6 @@ def test_a_full_tunnel_outlasts_trouble_and_nothing_leaks(lab, uplink, client, s
     traveller.forget_neighbours()
     traveller.assert_tunnelled()
     assert capture.tunnelled > 50 and capture.leaks == []
-
-
-def test_check_asks_for_a_resolver_that_the_tunnel_reaches(lab):
-    traveller = Traveller(lab)
-    traveller.connect()
-    traveller.host.use_resolver("10.99.0.53", "options timeout:1 attempts:1\n")
-    assert traveller.findings()[0]["lookup"]["cause"] == "lookup-lacks-vpns-resolver"
 
 
 def test_the_capture_sees_what_passes_by_a_tunnel(lab):
@@ -292,117 +213,6 @@ def test_beside_a_clat_only_programs_that_pin_a_server_get_ipv4(lab, front, reso
     assert SYNTHESISED in addresses("wg", "two.sites.example")
 
 
-@pytest.mark.parametrize("client", ["wg-quick", "OpenVPN", "IPv6 barred by a rule", "IPv4 alone"])
-def test_check_knows_a_vpn_from_native_ipv4(lab, client):
-    traveller = Traveller(lab)
-    traveller.connect(client)
-    faults, report = traveller.findings()
-    said = traveller.host.run("nat64srv check").stdout
-    assert faults == {} and "All is well" in said, said
-    assert re.search(r"VPN.*(wg|tun)0 has the IPv4 default route", said)
-    assert re.search(r"CLAT.* beneath the VPN, on eth0", said) and "has IPv4" not in said
-
-
-def test_check_blames_no_nat64_for_a_vpn_over_native_ipv4(lab):
-    traveller = Traveller(lab, NATIVE)
-    traveller.connect()
-    traveller.host.discover()
-    assert traveller.findings()[0] == {}
-
-
-def test_check_blames_the_tunnel_when_its_server_is_silent(lab):
-    traveller = Traveller(lab)
-    traveller.connect()
-    lab.filter(f"ip daddr {SERVER} drop")
-    traveller.host.use_resolver(VPN_RESOLVER, "options timeout:1 attempts:1")
-    faults, _ = traveller.findings()
-    assert set(faults) == {"VPN", "lookup"} and "wg0" in faults["VPN"]["message"]
-    assert not re.search("resolv.conf|firewall", str(faults))
-
-
-def loop_openvpn(traveller, more=""):
-    traveller.openvpn(traveller.servers.openvpn_profile(SERVER, more))
-    traveller.host.ip(f"route del {SERVER}")  # As NetworkManager leaves it.
-
-
-def loop_wireguard(traveller):
-    routes = "Table=off\nPostUp=ip route add 198.51.100.0/24 dev %i"
-    traveller.wg_quick(traveller.servers.wireguard_profile(SERVER, "0.0.0.0/0", routes))
-
-
-@pytest.mark.parametrize("loop", [loop_openvpn, loop_wireguard])
-def test_check_prints_the_cure_for_a_server_that_is_routed_into_its_tunnel(lab, loop):
-    traveller = Traveller(lab)
-    loop(traveller)
-    assert not works(traveller.host)
-    found = traveller.findings()[0]["VPN"]
-    assert found["result"] == "failed" and f"{SERVER}, is routed into" in found["message"]
-    [cure] = re.findall(r"`sudo (.*?)`", found["advice"])
-    assert cure == documented("docs/vpn.md", "ip route add")
-    traveller.host.run(cure)
-    wait_until(lambda: works(traveller.host), 20)
-    assert traveller.servers.carried_last_request() and traveller.findings()[0] == {}
-
-
-def test_check_prints_the_cure_for_a_tunnel_for_ipv6_alone_that_needs_the_clat(lab):
-    def works_by_ipv6():
-        return host.run("ping -c1 -W1 fd00:9::1", status=None).returncode == 0
-
-    traveller = Traveller(lab)
-    host = traveller.host
-    traveller.wg_quick(traveller.servers.wireguard_profile(SERVER, "::/0"))
-    wait_until(lambda: state(host).get("uplink") == "wg0")
-    assert not works_by_ipv6()
-    found = traveller.findings()[0]["VPN"]
-    assert "force" in found["advice"] and embedded(SERVER) in found["advice"]
-    host.run(f"wg set wg0 peer {traveller.servers.keys[0][1]} endpoint [{embedded(SERVER)}]:51820")
-    wait_until(works_by_ipv6, 20)
-
-
-def test_the_dispatcher_script_routes_the_server_for_as_long_as_the_vpn_is_up(lab):
-    def dispatch(event, uuid="1"):
-        variables = {"VPN_IP_IFACE": "tun0", "CONNECTION_UUID": uuid}
-        host.run(f"sh {REPO}/build/dispatcher tun0 {event}", env=variables)
-
-    traveller = Traveller(lab)
-    host = traveller.host
-    loop_openvpn(traveller)
-    before = host.run("ip route").stdout
-    dispatch("vpn-pre-up")
-    traveller.assert_tunnelled()
-    dispatch("vpn-down", "2")
-    assert f"{SERVER} dev clat" in host.run("ip route").stdout
-    dispatch("vpn-down")
-    assert host.run("ip route").stdout == before
-
-
-def test_the_manuals_kill_switch_lets_the_tunnel_follow_a_move(lab):
-    traveller = Traveller(lab)
-    host = traveller.host
-    traveller.units[0].stop()
-    host.run("chown -R 990 /run/nat64srv")
-    as_user = "setpriv --reuid=990 --inh-caps=+net_raw --ambient-caps=+net_raw"
-    host.start_daemon(f"{as_user} nat64srv daemon")
-    traveller.connect()
-    host.run("nft -f -", stdin=documented_block("docs/vpn.md", "nft", "kill_switch"))
-    [for_discovery] = re.findall("`(meta skuid .*?)`", (REPO / "docs/vpn.md").read_text())
-    host.run(f"nft add rule inet kill_switch out {for_discovery.replace('_nat64srv', '990')}")
-    traveller.move(rdnss(lab.add_dns64(BACKUP_PREFIX).address))
-    traveller.assert_tunnelled()
-
-
-@pytest.mark.parametrize("is_barred", [False, True])
-def test_the_manuals_lines_keep_other_programs_from_passing_an_ipv4_tunnel(lab, is_barred):
-    traveller = Traveller(lab)
-    host = traveller.host
-    lines = documented_block("docs/vpn.md", "ini", "PostUp") * is_barred
-    traveller.wg_quick(traveller.servers.wireguard_profile(SERVER, "0.0.0.0/0", lines))
-    host.use_resolver(lab.add_dns64().address)
-    wait_until(lambda: works(host, NAME) and traveller.servers.carried_last_request())
-    host.use("plain")
-    assert works(host, NAME) and traveller.servers.carried_last_request() == is_barred
-
-
 def test_a_public_dns64s_addresses_do_not_pass_by_an_ipv4_tunnel(lab):
     traveller = Traveller(lab)
     traveller.connect("IPv4 alone")
@@ -446,10 +256,3 @@ def test_native_ipv4_by_ppp_stays_native_under_a_vpn(lab):
     host.use_resolver(RESOLVER, "options timeout:1 attempts:1")
     outside = lab.count("iifname line meta l4proto { tcp, udp }", lab.router, "input")
     assert "VPN" not in host.run("nat64srv check", status=None).stdout and outside() == 0
-
-
-def test_the_manuals_config_has_a_tunnel_for_ipv6_alone_reach_its_server_by_name(lab):
-    config = documented_block("docs/vpn.md", "yaml", "force")
-    traveller = Traveller(lab, config=config.replace("vpn.example.com", SERVER_NAME))
-    traveller.wg_quick(traveller.servers.wireguard_profile(SERVER_NAME, "::/0"))
-    traveller.host.run("ping -c1 -w9 fd00:9::1")
