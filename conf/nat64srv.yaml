@@ -10,7 +10,7 @@
 # true: use only DNSSEC-validated prefixes, and those that this file lists.
 #require_dnssec: false
 
-# A file of DNSKEY or DS records. By default, the distribution's root key.
+# A file of DNSKEY or DS records. By default, the distribution's root key, such as this one.
 #trust_anchors: /usr/share/dns/root.key
 
 # For discovery and `nat64srv serve`. By default, those in /etc/resolv.conf, or the
@@ -21,7 +21,7 @@
 # Local domains to search for SRV records, before those from domain_sources.
 #domains: []
 
-# ptr is proved by DNSSEC. fqdn, search, ra and dhcpv6 are not, so their pools are "unvalidated".
+# ptr is proved by DNSSEC. fqdn, search, ra and dhcpv6 are not, so they give "unvalidated" prefixes.
 #domain_sources: [ptr]
 
 # A priority, or off. The lowest number wins, among these and the SRV records' own.
@@ -37,10 +37,10 @@
 # servers to learn them from. Its operator sees the traffic, so `names` can limit it to some domains.
 #fallback: {prefixes: [], dns64: [], names: []}
 
-# IPv4 ranges never to translate, IPv6 ranges to treat as absent, and domains to leave alone.
+# IPv4 ranges never to synthesise, IPv6 ranges to treat as absent, and domains to leave alone.
 #exclude: {ipv4: [], ipv6: [], names: []}
 
-# IPv4 ranges and domains to translate whatever the routes say, such as a VPN's own server.
+# IPv4 ranges and domains to synthesise whatever the routes say, such as a VPN's own server.
 #force: {ipv4: [], names: []}
 
 # Let 64:ff9b::/96 carry private and other non-global IPv4 addresses.

@@ -85,11 +85,11 @@ def test_serve_behind_resolved(guest):
     ask = f"dig +short {NAME} AAAA"
     drop_in = "/etc/systemd/resolved.conf.d/nat64srv.conf"
     assert guest.run(ask).stdout == ""
+    type_in(guest, documented("docs/serve.md", "enable"))
+    assert guest.run(documented("docs/serve.md", "dig")).stdout.count("2001:db8:64::c000:") == 2
     guest.write(drop_in, documented_block("docs/serve.md", "ini", "[Resolve]"))
     type_in(guest, "systemctl restart systemd-resolved")
-    type_in(guest, documented("docs/serve.md", "enable"))
     guest.wait_for(f"{ask} | grep -qx {SYNTHESISED}")
-    assert guest.run(documented("docs/serve.md", "dig")).stdout.count("2001:db8:64::c000:") == 2
     guest.run(f"rm {drop_in}; systemctl restart systemd-resolved")
 
 

@@ -118,8 +118,8 @@ def test_the_commands_print_what_the_manual_shows_and_it_explains_each_field(lab
     ],
 )
 def test_the_manual_lists_each_code(field, source, pattern):
-    codes = (REPO / "docs/output.md").read_text().partition("## Codes")[2]
-    listed = re.findall("`(.*?)`", re.search(rf"\| `{field}`.*? \| (.*)", codes)[1])
+    section = (REPO / "docs/output.md").read_text().partition(f"### `{field}`")[2].split("###")[0]
+    listed = re.findall("`(.*?)`", "".join(re.findall(r"^[^`\n]*\| (`.*?) \|", section, re.M)))
     assert set(listed) == set(re.findall(pattern, (REPO / "src" / source).read_text()))
 
 
