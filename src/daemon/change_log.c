@@ -1,5 +1,7 @@
 #include "daemon/change_log.h"
 
+static const char EXPIRED[] = "it has expired";
+
 static bool has_same_origin(const struct pool *a, const struct pool *b)
 {
     return prefix_equal(&a->prefix, &b->prefix) && a->offer.method == b->offer.method;
@@ -15,9 +17,15 @@ static const char *cause_of_demotion(const struct pool *listed, millis now)
     case STANDING_PASSED_OVER:
     case STANDING_PASSED_OVER_FOR_NAMES:
         return "its NAT64 does not answer";
-    default:
-        return listed->offer.reason;
+    case STANDING_EXPIRED:
+        return EXPIRED;
+    case STANDING_FOR_NAMES:
+    case STANDING_BY:
+    case STANDING_OVERRULED:
+    case STANDING_REJECTED:
+        break;
     }
+    return listed->offer.reason;
 }
 
 static const char *cause_of_change(const struct change_log *log, const struct state *state,
@@ -38,7 +46,7 @@ static const char *cause_of_change(const struct change_log *log, const struct st
             return cause_of_demotion(&catalog->pools[i], now);
     if (log->has_lost_link)
         return "its link or subnet has gone";
-    return now >= old->offer.expires ? "it has expired" : "it is no longer offered";
+    return now >= old->offer.expires ? EXPIRED : "it is no longer offered";
 }
 
 struct pool_text {

@@ -69,3 +69,17 @@ TEST(a_signed_pool_that_is_rejected_does_not_stand_in_for_a_lost_proof)
     lost_proof_follow(&last, &findings, &next);
     assert_contains(next.lost_proof, "expired or changed");
 }
+
+TEST(a_prefix_that_expires_while_it_is_still_listed_is_logged_as_expired)
+{
+    static struct state state;
+    struct change_log log = {0};
+    struct pool pool = pool_from(METHOD_SRV, FIRST, SECONDS(10));
+    char line[CHANGE_LINE_SIZE];
+
+    catalog_add_pool(&state.catalog, &pool);
+    assert_true(change_log_follow(&log, &state, SECONDS(9), line));
+    assert_true(change_log_follow(&log, &state, SECONDS(10), line));
+    assert_string_equal(line,
+                        "no prefix is active; it was " FIRST " (srv, dnssec): it has expired");
+}
