@@ -4,7 +4,8 @@
 # local: build IPv6 addresses here. forward: ask the discovered DNS64 server.
 #mode: local
 
-# auto: only for IPv4 addresses that have no usable route. always. never.
+# When to build an IPv6 address for an IPv4 one: always, never, or with auto only if the host
+# has no usable route to it other than a CLAT's.
 #synthesize: auto
 
 # true: use only DNSSEC-validated prefixes, and those that this file lists.
