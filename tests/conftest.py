@@ -42,6 +42,11 @@ def up(lab, front):
     return bring_up
 
 
+def pytest_configure(config):
+    # A fake server that raises goes silent, and the test could then pass for the wrong reason.
+    config.addinivalue_line("filterwarnings", "error::pytest.PytestUnhandledThreadExceptionWarning")
+
+
 def pytest_sessionfinish(session):
     """A whole run must have produced each of check's causes."""
     config = session.config

@@ -421,7 +421,8 @@ def test_an_audit_tells_a_zone_that_no_server_has_from_a_name_that_hosts_ignore(
     assert ("ptr-name-ignored", "failed") in causes(client, CLIENT)
 
     def fails_the_zone(query, relay):
-        return fakes.respond(query, rcode=2) if b"\4lame\3net" in query else relay()
+        name, _ = fakes.question_of(query)
+        return fakes.respond(query, rcode=2) if name.endswith("lame.net.") else relay()
 
     client.use_resolver(lab.add_proxy(fails_the_zone).address)
     assert ("zone-unreachable", "failed") in causes(client, "lame.net")
