@@ -101,8 +101,8 @@ static struct ip_header draw_message(uint64_t *seed, uint8_t *message)
 {
     static const uint8_t protocols[] = {IPPROTO_TCP, IPPROTO_UDP, IPPROTO_ICMP, IPPROTO_DCCP};
     bool may_be_split = random_next(seed) % 2;
-    struct ip_header header = outgoing(protocols[random_next(seed) % COUNT_OF(protocols)],
-                                       20 + random_next(seed) % (may_be_split ? 4900 : 1441));
+    size_t size = 20 + (size_t)(random_next(seed) % (may_be_split ? 4900 : 1441));
+    struct ip_header header = outgoing(protocols[random_next(seed) % COUNT_OF(protocols)], size);
     size_t field =
         header.protocol == IPPROTO_ICMP ? ICMP_CHECKSUM_AT : transport_checksum_at(header.protocol);
 
