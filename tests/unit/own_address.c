@@ -13,6 +13,6 @@ TEST(in_a_tiny_subnet_the_second_attempt_gives_another_address)
         struct in6_addr second = own_address_derive(&plan, (struct in_addr){0}, 1);
 
         assert_false(ip6_equal(&first, &second));
-        assert_in_range(second.s6_addr[15], 1, 3);
+        assert_int_in_range(second.s6_addr[15], 1, 3);
     }
 }
