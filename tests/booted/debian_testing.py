@@ -29,9 +29,9 @@ def guest(lab):
 
 
 def denials(guest, domain):
-    """But for the one that Debian's policy gives chronyd without us too."""
+    """Since our daemon first started, but for one that Debian's policy gives chronyd anyway."""
     log = guest.run("cat /var/log/audit/audit.log").stdout
-    assert "type=SERVICE_START" in log
+    log = log[re.search("type=SERVICE_START.*unit=nat64srv ", log).end():]
     return [line for line in re.findall(f"denied .*:{domain}:.*", log) if "chrony-dhcp" not in line]
 
 
@@ -67,11 +67,12 @@ def test_a_confined_chronyd_gets_synthesised_addresses_and_logs_no_denial(guest)
 
 def test_a_program_that_is_denied_the_state_resolves_without_us(guest):
     """The control: this is what the label spares chronyd, and what a denial looks like."""
+    guest.run("systemctl freeze nat64srv")  # It would replace the file with a labelled one.
     guest.run("chcon -t var_run_t /run/nat64srv/state-*; systemctl restart chrony")
     guest.run(f"{CHRONYC} add server {NAME}", status=None)
     assert SYNTHESISED not in guest.run(f"{CHRONYC} sources").stdout
     assert denials(guest, "chronyd_t") != []
-    guest.run("systemctl stop chrony; systemctl restart nat64srv")
+    guest.run("systemctl stop chrony; systemctl thaw nat64srv; systemctl restart nat64srv")
 
 
 def test_both_work_again_after_a_night_asleep_and_a_move(lab, guest):

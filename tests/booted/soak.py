@@ -43,14 +43,16 @@ def measured(guest, title, processes=5, restarts=False):
     since = guest.run("date +@%s").stdout.strip()
     guest.start(f"python3 /srv/lookups.py {processes} {NAME} >/run/lookups")
     guest.start("until [ -e /run/stop ]; do pgrep -c nat64srv; sleep 1; done >/run/counts")
+    start = time.monotonic()
     yield took
+    took["seconds"] = time.monotonic() - start
     wait_for_prefix(guest, PREFIX)
     wait_until(lambda: fetches(guest, WEB), 90)
     guest.run("touch /run/stop")
     guest.wait_for("test -s /run/lookups")
     lookups = json.loads(guest.run("cat /run/lookups").stdout)
     most = max(map(int, guest.run("cat /run/counts").stdout.split()))
-    print(f"\n{title}: {lookups}; at most {most} processes of ours")
+    print(f"\n{title}, in {took['seconds']:.0f} s: {lookups}; at most {most} processes of ours")
     if "none" in lookups["answers"]:
         print(guest.run(f"journalctl -u nat64srv -S {since} -n 30 -o short-precise").stdout)
     for unit in UNITS:
@@ -64,39 +66,38 @@ def measured(guest, title, processes=5, restarts=False):
     took["failed lookups"] = lookups["answers"].get("none", 0)
 
 
-def come_and_go(guest, title, count, pause=0):
+def come_and_go(guest, count, rounds):
     """Half of the links get an address, as with Docker, and half a route, as with Calico."""
-    rest = f"sleep {pause}" if pause else ":"
-    with measured(guest, title) as cost:
-        start = time.monotonic()
+    with measured(guest, f"{rounds} times {count} links") as cost:
         guest.run(
-            f"""for n in $(seq {count}); do
-                last="address add fd00:$n::1/64 dev veth$n nodad"
-                ((n % 2)) || last="route add fd00:$n::2/128 dev veth$n"
-                ip -batch - <<<"link add veth$n up type veth peer name peer$n
-                link set peer$n up
-                $last"; {rest}; done
-            for n in $(seq {count}); do ip link delete veth$n; {rest}; done""",
+            f"""for round in $(seq {rounds}); do
+                for n in $(seq {count}); do
+                    last="address add fd00:$n::1/64 dev veth$n nodad"
+                    ((n % 2)) || last="route add fd00:$n::2/128 dev veth$n"
+                    ip -batch - <<<"link add veth$n up type veth peer name peer$n
+                    link set peer$n up
+                    $last"; done
+                for n in $(seq {count}); do ip link delete veth$n; done
+            done""",
             seconds=1800,
         )
-        cost["seconds"] = time.monotonic() - start
-    print(f"  in {cost['seconds']:.0f} s")
     assert cost["failed lookups"] == 0
     return cost
 
 
 def test_links_come_and_go(guest):
-    """Refreshes and advertisements cost time too, so an idle host's cost is taken off both."""
-    burst = come_and_go(guest, "50 links in a burst", 50)
-    many = come_and_go(guest, "500 links", 500)
-    pause = (many["seconds"] - burst["seconds"]) / 100
-    few = come_and_go(guest, "50 links in as long", 50, pause)
-    with measured(guest, "no link in as long") as idle:
+    """One round of the small job is lost in the noise, so it runs ten times. Refreshes and
+    advertisements cost time too, so what an idle host spends in as long is taken off both."""
+    few, many = come_and_go(guest, 50, rounds=10), come_and_go(guest, 500, rounds=1)
+    with measured(guest, "no link") as idle:
         time.sleep(many["seconds"])
-    growth = {unit: (many[unit] - idle[unit]) / (few[unit] - idle[unit]) for unit in UNITS}
+
+    def for_links(cost, unit):
+        return cost[unit] - idle[unit] * cost["seconds"] / idle["seconds"]
+
+    growth = {unit: for_links(many, unit) / (for_links(few, unit) / 10) for unit in UNITS}
     for unit, factor in growth.items():
         print(f"  {unit}: ten times the links cost {factor:.1f} times")
-    # A cost that grows with the square would give 100.
     assert all(0 < factor <= 15 for factor in growth.values())
 
 
