@@ -143,7 +143,8 @@ def test_unrelated_routes_change_in_a_large_table(guest, family):
         guest.run(f"for n in $(seq 45); do for step in del add; do {change}; sleep 0.5; done; done")
         costs.append({unit: usage(guest, unit)[0] - cpu for unit, cpu in before.items()})
     guest.run("systemctl stop monitor; ip link del side")
-    guest.run("sed s/add/del/ /run/routes | ip -force -batch - 2>/dev/null", status=None)
+    if family == 6:  # The IPv4 routes have gone with their link.
+        guest.run("sed s/add/del/ /run/routes | ip -force -batch - 2>/dev/null", status=None)
     print(f"\n90 changes among 100,000 IPv{family} routes, and as long with none, in seconds:")
     for unit in costs[0]:
         print(f"  {unit}: {costs[0][unit]:.2f}, {costs[1][unit]:.2f}")
