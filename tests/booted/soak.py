@@ -14,7 +14,7 @@ from lab.zones import PREFIX, SYNTHESISED, WEB
 UNITS = "nat64srv", "nat64srv-auto-clat"
 # A wait for a prefix and one for the resolver, whose stub glibc asks twice for 5 s.
 LONGEST_LOOKUP = 2 + 10
-# The target is 10, which both miss. A CLAT that listed all links at each event would cost 25.
+# The target is 10, which both miss. A CLAT that listed all links at each event would cost 26.
 MOST_GROWTH = {"nat64srv": 25, "nat64srv-auto-clat": 20}
 
 
